@@ -1,0 +1,6 @@
+"""`python -m monitor` is `gustmon`."""
+
+from monitor.cli.app import main
+
+if __name__ == "__main__":
+    main()

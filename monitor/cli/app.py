@@ -1,0 +1,58 @@
+"""Gathers the subcommands, and turns errors into a message and an exit status."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from monitor.errors import GustmonError
+
+# Each is a module of this package with a function `command`, in the order that `--help` lists them.
+COMMANDS = ("demo", "run", "check", "mute", "export", "replay", "simulate", "scan", "inspect", "fill", "calibrate")
+REPORTS = ("hats", "distributions", "resource")
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+report = typer.Typer(no_args_is_help=True, help="Study a recording, and write the findings as one HTML page.")
+for name in COMMANDS:
+    if find_spec(f"monitor.cli.{name}"):
+        app.command(name)(import_module(f"monitor.cli.{name}").command)
+for name in REPORTS:
+    if find_spec(f"monitor.cli.report_{name}"):
+        report.command(name)(import_module(f"monitor.cli.report_{name}").command)
+app.add_typer(report, name="report")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"gustmon {version('gust-monitor')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Flag Mexican-hat gusts in live anemometer feeds, and study wind recordings."""
+
+
+def main() -> None:
+    """Run `gustmon`. Exit status: 0 done, 1 failed, 2 bad usage or input."""
+    try:
+        app(prog_name="gustmon")
+    except GustmonError as error:
+        print(f"gustmon: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except BrokenPipeError:
+        # The reader, such as `head`, has what it wanted. Python would complain again while flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"gustmon: {where}{error.strerror or error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""The outside world, for demos and tests. Nothing here imports the monitor."""
