@@ -1,0 +1,1 @@
+"""The live panels, and the HTTP server that they share with the health checks."""

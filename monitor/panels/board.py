@@ -1,0 +1,107 @@
+"""The state of the whole monitor, read once a second and shared by all tabs."""
+
+import math
+from collections.abc import Sequence
+from enum import StrEnum
+
+from monitor.core.records import Flag, Kind
+from monitor.core.settings import Sensor
+from monitor.panels import wording
+from monitor.panels.incidents import Incidents
+from monitor.panels.source import Part, SensorStatus, Source
+
+# Twice the default wait for a late reading.
+STALE_AFTER_S = 10.0
+MOST_HEIGHTS = 16
+
+
+class State(StrEnum):
+    """In the order that the overview lists them."""
+
+    OVERSPEED = "overspeed"
+    STUCK = "stuck"
+    SILENT = "silent"
+    STALE = "stale"
+    INVALID = "invalid"
+    FLAT = "flat"
+    MUTED = "muted"
+    LIVE = "live"
+
+
+class Board:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.incidents = Incidents(source)
+        self.statuses: Sequence[SensorStatus] = []
+        self.states: list[State] = []
+        self.health: Sequence[Part] = []
+        self.sensors: list[Sensor] = []
+        self.index: dict[tuple[str, str], int] = {}  # by site and name
+        self.masts: dict[tuple[str, str], list[int]] = {}  # by site and mast, in order; the highest sensor first
+        self.words: list[str] = []  # what a search looks through
+        self.synthetic = 0
+
+    def refresh(self) -> None:
+        self.incidents.refresh()
+        self.statuses = self.source.sensors()
+        self.health = self.source.health()
+        self.states = [self._state(status) for status in self.statuses]
+        sensors = [status.sensor for status in self.statuses]
+        if sensors != self.sensors:
+            self._arrange(sensors)
+
+    def choose(self, site: str, name: str, mast: str) -> int | None:
+        """The sensor named, or else the mast's nearest to hub height. With nothing named, that of the first mast."""
+        if name:
+            return self.index.get((site, name))
+        members = self.masts.get((site, mast)) if site or mast else next(iter(self.masts.values()), None)
+        if not members:
+            return None
+        return min(members, key=lambda i: _distance(self.sensors[i].height, self.sensors[i].turbine.hub_height))
+
+    def neighbours(self, index: int) -> list[int]:
+        """The sensors of its mast, or as many round it as one plot can show."""
+        members = self.mast_of(index)
+        first = max(0, min(members.index(index) - MOST_HEIGHTS // 2, len(members) - MOST_HEIGHTS))
+        return members[first : first + MOST_HEIGHTS]
+
+    def mast_of(self, index: int) -> list[int]:
+        return self.masts[self.sensors[index].site, self.sensors[index].mast]
+
+    def _arrange(self, sensors: list[Sensor]) -> None:
+        self.sensors = sensors
+        self.index = {(sensor.site, sensor.name): index for index, sensor in enumerate(sensors)}
+        self.words = [f"{s.site} {s.mast} {s.name} {wording.height(s.height)}".casefold() for s in sensors]
+        self.synthetic = sum(sensor.synthetic for sensor in sensors)
+        masts: dict[tuple[str, str], list[int]] = {}
+        for index, sensor in enumerate(sensors):
+            masts.setdefault((sensor.site, sensor.mast), []).append(index)
+        for members in masts.values():
+            members.sort(key=lambda i: (-(sensors[i].height or 0), wording.natural(sensors[i].name)))
+        self.masts = {key: masts[key] for key in sorted(masts, key=lambda key: [*map(wording.natural, key)])}
+
+    def _state(self, status: SensorStatus) -> State:
+        standing = self.incidents.standing.get((status.sensor.site, status.sensor.name), ())
+        if is_stale(status):
+            return State.SILENT if Kind.SILENT in standing else State.STALE
+        if Kind.OVERSPEED in standing:
+            return State.OVERSPEED
+        if Kind.STUCK in standing:
+            return State.STUCK
+        if status.time is not None and math.isnan(status.speed):
+            return State.INVALID
+        if status.flag == Flag.FLAT:
+            return State.FLAT
+        return State.MUTED if status.muted else State.LIVE
+
+
+def is_stale(status: SensorStatus) -> bool:
+    return status.age > STALE_AFTER_S + status.sensor.hold
+
+
+def silence(status: SensorStatus) -> str:
+    return f"no data for {wording.duration(status.age)}" if math.isfinite(status.age) else "no data since the start"
+
+
+def _distance(height: float | None, target: float) -> float:
+    return math.inf if height is None else abs(height - target)

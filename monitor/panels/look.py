@@ -1,0 +1,63 @@
+"""Colours, fonts and the style of figures, for the panels and the reports. Bokeh is imported only when drawing."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bokeh.plotting import figure as Figure
+
+FONT = "Inter, 'Segoe UI', Roboto, 'Helvetica Neue', 'Liberation Sans', Arial, sans-serif"
+
+INK = "#16232f"
+MUTED = "#566573"
+FAINT = "#aab4be"
+RULE = "#dde3e9"
+PAPER = "#ffffff"
+BACKDROP = "#eef1f5"
+
+# Okabe and Ito's colours, which stay apart under each kind of colour blindness. Warm ones are kept for alerts.
+BLUE, SKY, GREEN, PURPLE, ORANGE, VERMILION = "#0072b2", "#56b4e9", "#009e73", "#cc79a7", "#e69f00", "#d55e00"
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK)
+DASHES = ("solid", "dashed", "dotted", "dashdot", "dotdash")
+# These differ in lightness too, and always come with a word or a shape.
+LEVELS = {"critical": "#b3261e", "warning": ORANGE, "notice": BLUE}
+
+# From light to dark, so that order survives any colour blindness and a grey printer.
+_RAMP = ((150, 214, 164), (65, 182, 196), (29, 130, 186), (37, 72, 160), (28, 22, 92))
+
+
+def ramp(count: int) -> list[str]:
+    """Colours for ordered things, such as heights from low to high."""
+    colours = []
+    for share in [step / (count - 1) for step in range(count)] if count != 1 else [0.6]:
+        place = share * (len(_RAMP) - 1)
+        below = min(int(place), len(_RAMP) - 2)
+        mixed = (round(a + (b - a) * (place - below)) for a, b in zip(_RAMP[below], _RAMP[below + 1], strict=True))
+        colours.append("#" + bytes(mixed).hex())
+    return colours
+
+
+def css_variables() -> str:
+    values = {"font": FONT, "ink": INK, "muted": MUTED, "faint": FAINT, "rule": RULE, "paper": PAPER}
+    values |= {"backdrop": BACKDROP, "accent": BLUE, "good": GREEN, "synthetic": PURPLE, **LEVELS}
+    return ":root {" + "".join(f"--{name}: {value};" for name, value in values.items()) + "}"
+
+
+def figure(x_label: str, y_label: str, **options: Any) -> "Figure":
+    """An empty figure in the common style. Give each label its unit. Text scales with the page's font size."""
+    from bokeh import plotting
+
+    options = {"tools": "", "toolbar_location": None, "sizing_mode": "stretch_both"} | options
+    plot = plotting.figure(x_axis_label=x_label or None, y_axis_label=y_label or None, **options)
+    plot.update(outline_line_color=None, background_fill_color=PAPER, border_fill_color=PAPER)
+    plot.toolbar.logo = None
+    for grid in plot.grid:
+        grid.update(grid_line_color=RULE, grid_line_alpha=0.7)
+    for axis in plot.axis:
+        axis.update(axis_line_color=FAINT, major_tick_line_color=FAINT, minor_tick_line_color=None, major_tick_in=0)
+        axis.update(axis_label_text_font_style="normal", **text("axis_label_"), **text("major_label_"))
+    return plot
+
+
+def text(prefix: str = "", colour: str = MUTED, size: float = 0.8) -> dict[str, Any]:
+    """The properties of a Bokeh text, such as `text("label_")` for a legend."""
+    return {f"{prefix}text_font": FONT, f"{prefix}text_color": colour, f"{prefix}text_font_size": f"{size}rem"}

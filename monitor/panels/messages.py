@@ -1,0 +1,53 @@
+"""What passes over the WebSocket. The page comes from the same version, so none of this is a public format."""
+
+from typing import Annotated, Any, Literal, Protocol, TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.panels.board import Board
+
+# Named pieces of a view. Each is sent when it differs from what the tab already has.
+Parts: TypeAlias = dict[str, Any]
+
+
+class Show(msgspec.Struct, frozen=True, tag="show"):
+    """What a tab wants to see. These are also the parameters of its address."""
+
+    serial: int = 0
+    view: Literal["", "overview", "mast", "alerts", "distributions"] = ""
+    site: str = ""
+    mast: str = ""
+    sensor: str = ""
+    span: str = ""
+    frame: str = ""
+    id: str = ""
+    search: str = ""
+    only: str = ""
+    page: Annotated[int, msgspec.Meta(ge=0)] = 0
+
+
+class Acknowledge(msgspec.Struct, frozen=True, tag="acknowledge"):
+    id: str
+
+
+class Table(dict[str, dict[str, Any]]):
+    """Rows by key, in order. Only the cells that changed are sent."""
+
+    def changes(self, before: "Table | None") -> dict[str, Any]:
+        rows = {}
+        for key, row in self.items():
+            old = before.get(key, {}) if before else {}
+            if row != old:
+                rows[key] = {name: cell for name, cell in row.items() if name not in old or old[name] != cell}
+        return {"rows": rows} | ({} if before is not None and list(before) == list(self) else {"order": list(self)})
+
+
+class View(Protocol):
+    def parts(self, board: Board) -> Parts: ...
+
+
+def column(values: ArrayLike, digits: int = 3) -> list[float | None]:
+    """Rounded for the wire. NaN becomes null there, so None here keeps equal columns equal."""
+    return [None if value != value else value for value in np.round(np.asarray(values, float), digits).tolist()]

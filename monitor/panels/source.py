@@ -1,0 +1,67 @@
+"""What the panels read from a running monitor."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol
+
+from monitor.core.records import Alert, Rows
+from monitor.core.settings import Analysis, Sensor
+
+
+@dataclass(frozen=True, slots=True)
+class SensorStatus:
+    """One sensor at this moment. NaN means absent."""
+
+    sensor: Sensor
+    time: int | None  # of its newest sample, in microseconds
+    speed: float
+    direction: float
+    flag: int
+    age: float  # seconds on the machine's clock since it was last heard; infinite if not since the start
+    below_rotor: bool = False  # or gust alerts switched off
+    muted: bool = False  # for maintenance
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    """The health of the feed, the store or a sink. `detail` is shown to whoever sees the panels: no secrets."""
+
+    name: str
+    ok: bool
+    detail: str
+
+
+class Source(Protocol):
+    """Called from one thread of the panels, which is not the intake's. Sensors are indices into `sensors()`.
+
+    Times are microseconds since 1970; a span includes its start and not its end.
+    """
+
+    @property
+    def analysis(self) -> Analysis: ...
+
+    def sensors(self) -> Sequence[SensorStatus]: ...
+
+    def health(self) -> Sequence[Part]: ...
+
+    def samples(self, sensors: Sequence[int], start: int, end: int) -> Rows:
+        """Rows of SAMPLE, in any order."""
+
+    def events(self, sensors: Sequence[int], start: int, end: int) -> Rows:
+        """Rows of EVENT, in any order."""
+
+    def alerts_after(self, position: int, limit: int) -> tuple[list[Alert], int]:
+        """The newest `limit` alert records stored after a position (first 0), oldest first, and the next position."""
+
+    def latest_alerts(self) -> list[Alert]:
+        """The newest record of each sensor and kind, oldest first. Asked once, and again after falling far behind."""
+
+    def alert(self, id: str) -> list[Alert]:
+        """Every record of one alert, oldest first; none if it is unknown."""
+
+    def acknowledged(self, ids: Collection[str]) -> dict[str, datetime]:
+        """When each was acknowledged, for those that were."""
+
+    def acknowledge(self, id: str) -> None:
+        """Store that a person has seen this alert. The first time stands."""

@@ -1,0 +1,72 @@
+"""One browser tab: what it shows, and what it has been sent."""
+
+import time
+from datetime import UTC, datetime
+
+import msgspec
+
+from monitor.panels import wording
+from monitor.panels.board import Board
+from monitor.panels.messages import Acknowledge, Parts, Show, Table, View
+
+_REQUEST: msgspec.json.Decoder[Show | Acknowledge] = msgspec.json.Decoder(Show | Acknowledge)
+
+
+class Tab:
+    def __init__(self) -> None:
+        self._show: Show | None = None
+        self._view: View | None = None
+        self._sent: Parts = {}
+
+    def receive(self, message: str | bytes, board: Board) -> None:
+        request = _REQUEST.decode(message)
+        if isinstance(request, Acknowledge):
+            board.incidents.acknowledge(request.id)
+        else:
+            self._show, self._view, self._sent = request, None, {}
+
+    def changes(self, board: Board) -> bytes:
+        """One message with all that differs from the last. The clock is always in it, as a sign of life."""
+        if self._show is None:
+            return b""
+        name = self._show.view or ("mast" if len(board.masts) == 1 else "overview")
+        if self._view is None or name != self._sent.get("view"):
+            self._view, self._sent = _open(name, self._show), {}
+        changes: Parts = {"serial": self._show.serial, "now": wording.clock(datetime.fromtimestamp(time.time(), UTC))}
+        for key, part in ({"view": name} | _header(board) | self._view.parts(board)).items():
+            before = self._sent.get(key)
+            if isinstance(part, Table):
+                if before is None or part != before or list(part) != list(before):
+                    changes[key] = part.changes(before)
+            elif key not in self._sent or part != before:
+                changes[key] = part
+            self._sent[key] = part
+        return msgspec.json.encode(changes)
+
+
+def _open(name: str, show: Show) -> View:
+    # These bring SciPy and the kernels, which the health checks should not wait for.
+    from monitor.panels.views import alerts, distributions, mast, overview
+
+    views = {
+        "overview": overview.Overview,
+        "mast": mast.Mast,
+        "alerts": alerts.Alerts,
+        "distributions": distributions.Distributions,
+    }
+    view: View = views[name](show)
+    return view
+
+
+def _header(board: Board) -> Parts:
+    waiting = [incident for incident in board.incidents.recent if not incident.is_acknowledged]
+    levels = {incident.worst.level.value for incident in waiting}
+    synthetic = "Synthetic data" if board.synthetic == len(board.sensors) else "Some data is synthetic"
+    return {
+        "waiting": {
+            "count": len(waiting),
+            "level": next((x for x in ("critical", "warning") if x in levels), "notice"),
+        },
+        "trouble": [f"{part.name}: {part.detail}" for part in board.health if not part.ok],
+        "synthetic": synthetic if board.synthetic else "",
+    }
