@@ -1,0 +1,53 @@
+# Each target does its own set-up. See docs/development.md.
+
+PYTHON ?= python3
+WORKERS ?= 2
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt
+
+.PHONY: demo test lint bench constraints servers
+
+demo: $(VENV)/.demo
+	$(BIN)/gustmon demo $(ARGS)
+
+# The kernels are compiled once here, or every worker and every process that a test starts would do it at once.
+test: lint servers
+	$(BIN)/python -c "from monitor.core.fleet import warm_up; warm_up()"
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.bench servers
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+servers:
+	scripts/get-servers.sh
+
+# Keeps the present pins where they still fit; ARGS=--upgrade moves them.
+constraints: | $(BIN)/uv
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --group test --group bench --universal \
+		--python-version 3.11 --no-header --no-annotate --output-file constraints.txt $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
+
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
+
+$(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) --editable ".[all]" --group test
+	@touch $@
+
+$(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) --editable ".[all]" --group test --group bench
+	@touch $@
