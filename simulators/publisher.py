@@ -1,0 +1,166 @@
+"""Publishes at QoS 1 from the caller's thread, and sends again whatever a lost connection left unacknowledged."""
+
+import logging
+import secrets
+import ssl
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Self
+from urllib.parse import unquote, urlsplit
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+log = logging.getLogger(__name__)
+
+# Unacknowledged messages at most. All may be sent twice, and the monitor knows repeats among a sensor's last 600 s.
+WINDOW = 500
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+_CONNECT_S = 20
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 3.0
+
+
+class PublishError(Exception):
+    """The broker cannot be reached, or refuses. The message holds no credentials."""
+
+
+@dataclass(frozen=True)
+class Address:
+    scheme: str
+    host: str
+    port: int
+    path: str
+    username: str | None = field(repr=False)
+    password: str | None = field(repr=False)
+
+    @classmethod
+    def parse(cls, url: str) -> Self:
+        """Raises ValueError, without repeating the URL: in a malformed one a password may be anywhere."""
+        try:
+            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+            port = _PORTS[parts.scheme] if parts.port is None else parts.port
+            after_host = parts.path + parts.query + parts.fragment
+            if parts.scheme in _PORTS and parts.hostname and port and "@" not in after_host:
+                parts.hostname.encode("idna")
+                username, password = (part and unquote(part) for part in (parts.username, parts.password))
+                return cls(parts.scheme, parts.hostname, port, parts.path, username, password)
+        except (KeyError, ValueError):
+            pass
+        raise ValueError(
+            "give the broker as mqtt://HOST:PORT, or with mqtts, ws or wss. "
+            "In USER:PASSWORD@ before the host, write / ? # and @ as %2F %3F %23 and %40"
+        )
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
+
+
+class Publisher:
+    """Connects on entry. Once connected, it outlasts an outage of up to `patience` seconds.
+
+    It has no thread of its own, so whoever has nothing to publish calls `idle` instead of sleeping.
+    """
+
+    def __init__(self, broker: str | Address, *, tls: ssl.SSLContext | None = None, patience: float = 600) -> None:
+        self.address = address = Address.parse(broker) if isinstance(broker, str) else broker
+        self.sent = self.acknowledged = 0
+        self._patience = patience
+        self._answer: ReasonCode | None = None
+        self._heard, self._pause = time.monotonic(), _FIRST_PAUSE_S
+        self._client = client = Client(
+            CallbackAPIVersion.VERSION2,
+            f"gustmon-replay-{secrets.token_hex(4)}",
+            transport="websockets" if address.scheme.startswith("ws") else "tcp",
+        )
+        # paho's own window searches all pending messages at each acknowledgement.
+        client.max_inflight_messages = 0
+        client.on_connect = lambda client, userdata, flags, answer, properties: setattr(self, "_answer", answer)
+        client.on_publish = self._count
+        client.ws_set_options(address.path or "/mqtt")
+        if address.username:
+            client.username_pw_set(address.username, address.password)
+        if address.scheme in ("mqtts", "wss"):
+            client.tls_set_context(tls or ssl.create_default_context())
+        client.connect_async(address.host, address.port)
+
+    def __enter__(self) -> Self:
+        self._connect()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._client.disconnect()
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        if self.sent - self.acknowledged >= WINDOW:
+            self._work_until(lambda: self.sent - self.acknowledged <= WINDOW // 2)
+        self._client.publish(topic, payload, qos=1)
+        self.sent += 1
+
+    def flush(self) -> None:
+        """Return once the broker has acknowledged every message."""
+        self._work_until(lambda: self.acknowledged == self.sent)
+
+    def idle(self, seconds: float) -> None:
+        """Look after the connection for at most this long."""
+        if self.acknowledged == self.sent:
+            self._heard = time.monotonic() + seconds
+        self._work(seconds)
+
+    def _count(self, *details: object) -> None:
+        self.acknowledged += 1
+        self._heard, self._pause = time.monotonic(), _FIRST_PAUSE_S
+
+    def _work_until(self, done: Callable[[], bool]) -> None:
+        self._heard = time.monotonic()
+        while not done():
+            self._work(0.5)
+
+    def _work(self, seconds: float) -> None:
+        lost = self._client.loop(seconds)
+        if lost:
+            log.warning("Lost the connection to %s; trying again for up to %g s", self.address, self._patience)
+        problem = f"{self.address} has stopped acknowledging"
+        while time.monotonic() - self._heard < self._patience:
+            if not lost:
+                return
+            time.sleep(self._pause)
+            self._pause = min(self._pause * 2, _LONGEST_PAUSE_S)
+            try:
+                self._connect()
+            except PublishError as error:
+                problem = str(error)
+            else:
+                log.warning("Connected to %s again", self.address)
+                return
+        raise PublishError(
+            f"gave up after {self._patience:g} s, with {self.acknowledged:,} messages acknowledged: {problem}"
+        )
+
+    def _connect(self) -> None:
+        self._answer = None
+        try:
+            self._client.reconnect()
+        except ssl.SSLCertVerificationError as error:
+            raise PublishError(
+                f"the certificate of {self.address} is not trusted ({error.verify_message}). Give its authority's file"
+            ) from None
+        except OSError as error:
+            raise PublishError(
+                f"cannot reach {self.address}: {error.strerror or error}. Check the address, and that the broker runs"
+            ) from None
+        answer = self._await_answer()
+        if answer is None:
+            raise PublishError(
+                f"{self.address} did not answer as an MQTT broker. Check the scheme and port, "
+                "and whether it asks for a client certificate"
+            )
+        if answer.is_failure:
+            raise PublishError(f"{self.address} refused the connection: {answer}. Check the user name and password")
+
+    def _await_answer(self) -> ReasonCode | None:
+        deadline = time.monotonic() + _CONNECT_S
+        while self._answer is None and time.monotonic() < deadline and not self._client.loop(0.5):
+            pass
+        return self._answer

@@ -1,0 +1,106 @@
+"""Plays wind to a broker at a chosen pace."""
+
+import math
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+
+from simulators.messages import Message, messages
+from simulators.publisher import Publisher
+from simulators.series import SECOND, Piece
+
+__all__ = ["Message", "messages", "replay"]
+
+# From a lap's last reading to the next lap's first. Five missing seconds are a break, so the seam is never a gust.
+LAP_GAP = 6 * SECOND
+_HISTORY_BATCH = 30 * SECOND
+_REPORT_S = 0.1
+
+
+def replay(
+    feed: Callable[[], Iterable[Piece]],
+    publisher: Publisher,
+    site: str = "site",
+    *,
+    speed: float = 1.0,
+    now: bool = False,
+    loop: bool = False,
+    history: float = 0.0,
+    end: int | None = None,
+    stop: threading.Event | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> int:
+    """Publish the feed, and return the number of messages once the broker has acknowledged them all.
+
+    `speed` is seconds of wind per second, or infinite. Every message is due at a time counted from the start, so a
+    delay is caught up, never carried on. The first `history` seconds go out at once, in batches.
+
+    With `now`, all stamps move by the same whole seconds, as far as they can without one being sent before its time.
+    Above speed 1 that depends on the feed's `end`, which is found by reading it through unless given.
+
+    With `loop`, each lap carries on in time from the one before. `progress` is given the latest message's time in the
+    feed, and says so again from the start in each lap.
+    """
+    if now and loop and speed != 1:
+        raise ValueError("present-day stamps can loop only at speed 1")
+    rest = (piece for whole in feed() if (piece := [series for series in whole if len(series.time)]))
+    if not (opening := next(rest, None)):
+        return 0
+    first = min(int(series.time[0]) for series in opening)
+    live = first + round(history * SECOND)
+    gain = 0.0
+    if now and speed > 1:
+        # The stamps gain on the clock until the very end, so they start that far behind it.
+        end = max(int(s.time[-1]) for piece in feed() for s in piece if len(s.time)) if end is None else end
+        gain = max(0, end - live) * (1 - 1 / speed)
+    # With `now` the pace follows the clock that the stamps must not pass, even if it is set meanwhile.
+    clock = time.time if now else time.monotonic
+    started = clock()
+    shift = math.floor(started - (live + gain) / SECOND) * SECOND if now else 0
+    live += shift
+
+    stop = stop or threading.Event()
+    pieces: Iterable[Piece] = chain([opening], rest)
+    count, latest, reported = 0, None, -math.inf
+    while True:
+        lap = messages(pieces, site, last=not loop, shift=shift)
+        for message in _batched_before(live, lap) if history else lap:
+            if message.time != latest:
+                latest, due = message.time, started + (message.time - live) / SECOND / speed
+                while not stop.is_set() and (wait := due - clock()) > 0:
+                    publisher.idle(min(wait, 0.1))
+                if stop.is_set():
+                    break
+                if progress and clock() - reported > _REPORT_S:
+                    reported = clock()
+                    progress(latest - shift)
+            publisher.publish(message.topic, message.payload)
+            count += 1
+        if not loop or stop.is_set() or latest is None:
+            publisher.flush()
+            return count
+        pieces, shift = feed(), (latest // SECOND - first // SECOND) * SECOND + LAP_GAP
+
+
+def _batched_before(live: int, singles: Iterable[Message]) -> Iterator[Message]:
+    """Gathers each sensor's readings before `live` into arrays, which spares the demo's slow broker."""
+    held: defaultdict[str, list[Message]] = defaultdict(list)
+    closes = 0
+
+    def release() -> Iterator[Message]:
+        for topic, group in held.items():
+            yield Message(group[-1].time, topic, b"[%b]" % b",".join(message.payload for message in group))
+        held.clear()
+
+    for message in singles:
+        if held and message.time >= closes:
+            yield from release()
+        if message.time >= live:
+            yield message
+            continue
+        if not held:
+            closes = min(message.time + _HISTORY_BATCH, live)
+        held[message.topic].append(message)
+    yield from release()
