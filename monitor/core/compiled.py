@@ -1,0 +1,33 @@
+"""How the core's loops are compiled.
+
+They allocate nothing: callers hand in the state and room for the results. That lets numba leave out reference
+counting, and lets threads work on different sensors at once.
+
+numba renews a cached function only when that function's own file changes. After editing a `helper` that another file
+calls, delete the `__pycache__` folders.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+
+# One row of a structured array, whose fields compiled code reads and writes as attributes.
+Record: TypeAlias = Any
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: _F) -> _F:
+    """Compile a function that Python calls."""
+    try:
+        return cast(_F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        # No folder is writable, as in a read-only container: compile at every start.
+        return cast(_F, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: _F) -> _F:
+    """Compile a function that only compiled code calls."""
+    return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -1,0 +1,232 @@
+"""Any number of sensors, from readings to records.
+
+Invariants:
+
+- All that is remembered of the wind lies in the arrays of `_STATE`, a row of fixed size per sensor.
+- A sensor's records depend on its own readings, in their order, and on its settings. They do not depend on how the
+  readings are cut into batches, on other sensors' readings, or on a snapshot and restore in between.
+- Nothing here does I/O or reads a clock.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Self
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core import checkpoint, cleaning, grid, gusts, intervals, overspeed, ramps, rarity, tape, watch
+from monitor.core.buffers import join_rows, scratch
+from monitor.core.correlator import Best, correlate
+from monitor.core.events import find_events, list_scores
+from monitor.core.messages import to_alert
+from monitor.core.records import CLOSED, EVENT, SAMPLE, SCORE, Alert, Mark, Output, Readings, Rows
+from monitor.core.rows import GUST, HIT, SETUP, WORK, limits_of, setup_of
+from monitor.core.settings import Analysis, Rules, Sensor
+from monitor.core.templates import bank_for
+from monitor.core.units import SECOND
+from monitor.errors import GustmonError
+
+SNAPSHOT_VERSION = 1
+# Readings are worked through in slices that stay in the processor's cache.
+SLICE = 1 << 15
+
+_STATE = {
+    "grid": (grid.GRID, ()),
+    "cleaning": (cleaning.CLEANING, ()),
+    "ring": (tape.RING, ()),
+    "tail": (tape.CONTEXT, (tape.TAIL,)),
+    "gusts": (gusts.GUSTS, ()),
+    "watches": (watch.WATCHES, ()),
+    "ramps": (ramps.RAMPS, ()),
+    "overspeeds": (overspeed.OVERSPEEDS, ()),
+    "intervals": (intervals.OPEN, ()),
+    "amplitudes": (rarity.AMPLITUDES, ()),
+}
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+class _Snapshot(_Versioned):
+    analysis: Analysis
+    sensors: list[Sensor]
+    state: dict[str, dict[str, checkpoint.Column]]
+
+
+class Fleet:
+    """Threads may call `update` at once for different sensors; everything else needs one caller at a time."""
+
+    def __init__(self, analysis: Analysis | None = None, *, scores: bool = False, intervals: bool = True) -> None:
+        self.sensors: list[Sensor] = []
+        self._scores, self._intervals = scores, intervals
+        self._state = {name: np.zeros((0, *shape), kind) for name, (kind, shape) in _STATE.items()}
+        self._setups = np.zeros(0, SETUP)
+        self._masts: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
+        self._changed: set[tuple[str, str]] = set()
+        self._longest_hold, self._watching = 0, False
+        self.reanalyse(analysis or Analysis())
+
+    def reanalyse(self, analysis: Analysis) -> None:
+        """Use other settings from here on."""
+        self.analysis, self._bank, self._limits = analysis, bank_for(analysis), limits_of(analysis)
+
+    def add(self, sensor: Sensor) -> int:
+        """Returns the index by which readings and records name the sensor."""
+        index = len(self.sensors)
+        if index == len(self._setups):
+            self._make_room(index + index // 4 + 8)
+        self.sensors.append(sensor)
+        self.configure(index, sensor)
+        return index
+
+    def configure(self, index: int, sensor: Sensor) -> None:
+        """Change a sensor's settings, keeping what is known of its wind."""
+        before = self.sensors[index].site, self.sensors[index].mast
+        self._masts[before].discard(index)
+        self._masts[sensor.site, sensor.mast].add(index)
+        self._changed |= {before, (sensor.site, sensor.mast)}
+        self.sensors[index] = sensor
+        self._longest_hold = max(self._longest_hold, sensor.hold)
+        self._watching |= sensor.rules.watch
+
+    def muted(self, index: int) -> bool:
+        """Whether the sensor raises no gust, watch or ramp alerts: by its rules, or for being below the rotor."""
+        self._apply_changes()
+        return not self._setups[index]["gust"]
+
+    def behind(self, readings: Readings) -> NDArray[np.bool_]:
+        """Which readings are for a second that their sensor has passed."""
+        state = self._state["grid"]
+        cursor, started = state["cursor"][readings.sensor], state["placed"][readings.sensor] > 0
+        return np.logical_and(started, readings.time // SECOND < cursor)
+
+    def update(self, readings: Readings) -> Output:
+        return join(list(self.steps(readings)))
+
+    def steps(self, readings: Readings) -> Iterator[Output]:
+        """`update` in slices, for callers that need not hold all the records at once."""
+        readings = Readings.of(readings.sensor, readings.time, readings.speed, readings.direction, readings.mark)
+        if len(readings) and not 0 <= readings.sensor.min() <= readings.sensor.max() < len(self.sensors):
+            raise IndexError("a reading names a sensor that has not been added")
+        self._apply_changes()
+        if (readings.sensor[1:] < readings.sensor[:-1]).any():
+            readings = readings[np.argsort(readings.sensor, kind="stable")]
+        length = SLICE // (1 + self._longest_hold // 16)
+        for start in range(0, len(readings), length):
+            yield self._step(readings[start : start + length])
+
+    def finish(self) -> Output:
+        """The end of a recording: settle all that is pending."""
+        return self.update(Readings.of(np.arange(len(self.sensors)), 0, np.nan, mark=Mark.SETTLE))
+
+    def snapshot(self) -> bytes:
+        state = {name: checkpoint.to_columns(rows[: len(self.sensors)]) for name, rows in self._state.items()}
+        return msgspec.msgpack.encode(_Snapshot(SNAPSHOT_VERSION, self.analysis, self.sensors, state))
+
+    @classmethod
+    def restore(cls, data: bytes) -> Self:
+        try:
+            version = msgspec.msgpack.decode(data, type=_Versioned).version
+            if version > SNAPSHOT_VERSION:
+                raise GustmonError(f"The checkpoint has format {version}, from a newer release. Upgrade gustmon.")
+            saved = msgspec.msgpack.decode(data, type=_Snapshot)
+            fleet = cls(saved.analysis)
+            fleet._make_room(len(saved.sensors))
+            for sensor in saved.sensors:
+                fleet.add(sensor)
+            for name, columns in saved.state.items():
+                checkpoint.fill_from(columns, fleet._state[name])
+        except (msgspec.DecodeError, ValueError, KeyError) as error:
+            raise GustmonError(f"The checkpoint is damaged ({error}). Restore the data folder from a backup.") from None
+        return fleet
+
+    def _make_room(self, sensors: int) -> None:
+        def grown(rows: Rows) -> Rows:
+            larger = np.zeros((sensors, *rows.shape[1:]), rows.dtype)
+            larger[: len(rows)] = rows
+            return larger
+
+        self._state = {name: grown(rows) for name, rows in self._state.items()}
+        self._setups = grown(self._setups)
+
+    def _apply_changes(self) -> None:
+        for mast in list(self._changed):
+            members = [(index, self.sensors[index]) for index in self._masts[mast]]
+            highest = max((sensor.height or 0.0 for _, sensor in members), default=0.0)
+            for index, sensor in members:
+                below_rotor = sensor.height is not None and sensor.height < sensor.turbine.lower_tip <= highest
+                muted = below_rotor if sensor.rules.gust == "auto" else not sensor.rules.gust
+                self._setups[index] = setup_of(sensor, muted)
+            self._changed.discard(mast)
+
+    def _step(self, readings: Readings) -> Output:
+        state, work = self._state, np.zeros(1, WORK)
+        samples, faults = self._clean(readings, work)
+        wind = tape.cut(samples, state["ring"], state["tail"], self._setups, self._bank)
+        best = correlate(wind.speeds, wind.runs, self._bank)
+        events, settled = find_events(wind, best, self._bank, self._limits)
+        alerts = self._to_alerts(faults, self._detect(wind, best, len(samples)), events, settled)
+        if len(events):
+            rarity.count_events(state["amplitudes"], events)
+        closed = intervals.gather(samples, state["intervals"]) if self._intervals else np.empty(0, CLOSED)
+        scores = list_scores(wind, best, self._bank) if self._scores else np.empty(0, SCORE)
+        return Output(samples[: cleaning.publish(samples)], events, alerts, closed, scores, int(work["repeats"][0]))
+
+    def _clean(self, readings: Readings, work: Rows) -> tuple[Rows, Rows]:
+        """Cleaned samples, and the hits that are about the sensor rather than the wind."""
+        sensors = min(len(readings), int(readings.sensor[-1] - readings.sensor[0]) + 1)
+        # Each reading, also one that was waiting, can bring an end and the values held after it.
+        room = (len(readings) + sensors * (grid.SLOTS + grid.DOUBTS)) * (3 + self._longest_hold)
+        placed, hits = scratch("placed", room, SAMPLE), scratch("faults", room, HIT)
+        columns = readings.sensor, readings.time, readings.speed, readings.direction, readings.mark
+        grid.place(*columns, self._state["grid"], self._setups, self._limits, work, placed, hits)
+        placed = placed[: work["samples"][0]]
+        room = len(placed) * (1 + self.analysis.max_fill) + sensors * cleaning.QUEUE
+        samples = scratch("cleaned", room, SAMPLE)
+        cleaning.clean(placed, self._state["cleaning"], self._limits, work, samples, hits)
+        return join_rows([samples[: work["samples"][0]]], SAMPLE), hits[: work["hits"][0]]
+
+    def _detect(self, wind: tape.Tape, best: Best, samples: int) -> Rows:
+        state, bank, setups = self._state, self._bank, self._setups
+        # Each window that a sample ends, two for every length, can raise a gust alert; the other kinds one each.
+        hits = scratch("hits", samples * (2 * bank.reach + 3), HIT)
+        columns = wind.speeds, wind.context, wind.runs
+        screen = best.squared_score, best.loudness
+        count = gusts.find_gusts(*columns, *screen, bank.templates, bank.reach, setups, state["gusts"], hits, 0)
+        if self._watching:
+            count = watch.find_watches(*columns, watch.PARTS, setups, state["watches"], hits, count)
+        count = ramps.find_ramps(*columns, setups, state["ramps"], hits, count)
+        return hits[: overspeed.find_overspeeds(*columns, setups, state["overspeeds"], hits, count)]
+
+    def _to_alerts(self, faults: Rows, hits: Rows, events: Rows, settled: NDArray[np.int64]) -> list[Alert]:
+        if not len(faults) + len(hits):
+            return []
+        alerts = []
+        for hit in np.sort(np.concatenate([faults, hits]), order=["sensor", "raised", "kind", "time", "level"]):
+            share = rarity.rarity(self._state["amplitudes"], hit, events, settled) if hit["kind"] == GUST else None
+            alerts.append(to_alert(hit, self.sensors[hit["sensor"]], share))
+        return alerts
+
+
+def join(outputs: Sequence[Output]) -> Output:
+    """Several outputs, in order, as one."""
+    if len(outputs) == 1:
+        return outputs[0]
+    return Output(
+        join_rows([output.samples for output in outputs], SAMPLE),
+        join_rows([output.events for output in outputs], EVENT),
+        [alert for output in outputs for alert in output.alerts],
+        join_rows([output.closed for output in outputs], CLOSED),
+        join_rows([output.scores for output in outputs], SCORE),
+        sum(output.repeats for output in outputs),
+    )
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache, so that the first readings do not wait for that."""
+    fleet = Fleet()
+    fleet.add(Sensor(site="", name="", mast="", rules=Rules(watch=True)))
+    fleet.update(Readings.of(0, 0, 0.0))
