@@ -1,0 +1,140 @@
+"""Writes to InfluxDB so that a line it can never take holds up no other, and nothing else is ever given up.
+
+A refused request is cut into parts until each part is either taken or refused whole. Parts of it may have been stored
+already, which does no harm: the same line written twice is one point.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+from monitor.errors import GustmonError
+from monitor.sinks import influx_api as api
+from monitor.sinks.base import Backoff, Batch, Keep, Rejection, Written
+from monitor.sinks.http import TIMED_OUT, Answer
+from monitor.sinks.lines import Lines, point
+from monitor.sinks.settings import Influx
+
+# The size of request that InfluxDB's manuals advise.
+MOST_LINES = 5000
+# Time-outs shrink the requests, for a slow link, but no further than this.
+FEWEST_LINES = 100
+# Where refused and good lines alternate, telling them apart would take two requests a line. After this many refusals in
+# one batch, the server's own count is believed.
+MOST_REFUSALS = 64
+
+_ESCAPE_OR_TEXT = re.compile(rb'\\.|(?<==)"(?:[^"\\]|\\.)*"(?=[, ])')
+_KEY = re.compile(rb"^[^, ]+|[^, =]+(?==)")
+
+
+@dataclass
+class _Progress:
+    batch: Batch
+    # A stack: the last part goes next.
+    parts: list[list[bytes]]
+    accepted: int = 0
+    refusals: int = 0
+    probed: bool = False
+    rejected: dict[str, list[Rejection]] = field(default_factory=lambda: defaultdict(list))
+
+
+class InfluxSink:
+    name = "influx"
+
+    def __init__(self, settings: Influx) -> None:
+        self._settings = settings
+        self._api = api.WriteApi(settings)
+        self._lines = Lines()
+        self._backoff = Backoff()
+        self._progress: _Progress | None = None
+        self._size = self._largest = MOST_LINES
+
+    def check(self) -> str:
+        answer = self._probe()
+        if not api.written(answer):
+            raise GustmonError(self._api.trouble(answer))
+        name = " ".join(filter(None, ("InfluxDB", answer.version)))
+        return f'{name} at {self._settings.url} takes writes to "{self._settings.bucket}"'
+
+    def write(self, batch: Batch) -> Written | Keep:
+        if not self._progress or self._progress.batch is not batch:
+            lines = self._lines.of(batch).split(b"\n")[:-1]
+            self._progress = _Progress(batch, [lines] if lines else [])
+        progress = self._progress
+        progress.probed = False
+        while progress.parts:
+            if trouble := self._send_next(progress):
+                return self._backoff.keep(self._api.trouble(trouble), trouble.retry_after)
+            self._backoff.reset()
+        self._progress = None
+        return Written(progress.accepted, tuple(map(_merged, progress.rejected.values())))
+
+    def close(self) -> None:
+        self._api.close()
+
+    def _send_next(self, progress: _Progress) -> Answer | None:
+        """Settle the next part or cut it up. Returns the answer that calls for a wait, if there is one."""
+        lines = progress.parts[-1]
+        if len(lines) > self._size:
+            starts = reversed(range(0, len(lines), self._size))
+            progress.parts[-1:] = [lines[start : start + self._size] for start in starts]
+            lines = progress.parts[-1]
+        answer = self._api.post(b"\n".join(lines))
+        if api.written(answer):
+            progress.accepted += len(progress.parts.pop())
+            self._size = min(2 * self._size, self._largest)
+            return None
+        if not api.refused(answer):
+            if answer == TIMED_OUT:
+                self._size = min(self._size, max(len(lines) // 2, FEWEST_LINES))
+            return answer
+        # A wrong org gets the same status as a bad line. Setting lines aside for that would lose everything.
+        if not progress.probed and api.dropped(answer) is None:
+            if not api.written(probe := self._probe()):
+                return probe
+            progress.probed = True
+        progress.refusals += 1
+        progress.parts[-1:] = reversed(self._sort_out(progress, lines, answer))
+        return None
+
+    def _sort_out(self, progress: _Progress, lines: list[bytes], answer: Answer) -> list[list[bytes]]:
+        """Account for what a refusal settles, and return the rest in smaller parts."""
+        count = api.dropped(answer)
+        if len(lines) == 1 or count == len(lines):
+            count = len(lines)
+        elif answer.status == 413:
+            self._size = self._largest = max(len(lines) // 2, min(FEWEST_LINES, self._largest))
+            return _halves(lines)
+        elif len(groups := _by_shape(lines)) > 1:
+            return groups
+        elif api.concerns_the_table(answer):
+            count = len(lines)
+        elif not count or count > len(lines) or progress.refusals <= MOST_REFUSALS:
+            return _halves(lines)
+        cause, advice = api.cause(answer)
+        detail = f"InfluxDB answered {answer.status} ({self._api.said(answer)}). {advice}".strip()
+        progress.rejected[cause].append(Rejection(cause, count, detail, b"\n".join(lines).decode()))
+        progress.accepted += len(lines) - count
+        return []
+
+    def _probe(self) -> Answer:
+        """Write a point that no working server refuses."""
+        return self._api.post(point("gustmon_check", b"", {"ok": True}, datetime.now(UTC)))
+
+
+def _halves(lines: list[bytes]) -> list[list[bytes]]:
+    return [lines[: len(lines) // 2], lines[len(lines) // 2 :]]
+
+
+def _by_shape(lines: list[bytes]) -> list[list[bytes]]:
+    """Lines with the same measurement, tag keys and field keys, which mostly share their fate."""
+    groups = defaultdict(list)
+    for line in lines:
+        groups[tuple(_KEY.findall(_ESCAPE_OR_TEXT.sub(b"", line)))].append(line)
+    return list(groups.values())
+
+
+def _merged(alike: list[Rejection]) -> Rejection:
+    count = sum(rejection.count for rejection in alike)
+    return Rejection(alike[0].cause, count, alike[0].detail, "\n".join(rejection.text for rejection in alike))
