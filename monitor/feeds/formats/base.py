@@ -1,0 +1,143 @@
+"""What every payload format gives and shares."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sized
+from itertools import accumulate
+from typing import Any, ClassVar, TypeVar
+
+import msgspec
+
+from monitor.feeds.messages import Reason, Unusable, shown
+from monitor.feeds.settings import Limits, Source
+from monitor.feeds.state import State
+
+T = TypeVar("T")
+
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_LONGEST_PATH = 1024
+
+
+class Record(msgspec.Struct):
+    """Fields that share a time, with their values as they came."""
+
+    fields: dict[str, Any]
+    time: Any = None
+    tags: dict[str, Any] = {}
+    # The fields that the sender's quality flag refuses, and the units that it states.
+    bad: set[str] = set()
+    units: dict[str, str] = {}
+    historical: bool = False
+    # The device that speaks, in formats that also tell of a device's death.
+    device: str = ""
+
+
+class Death(msgspec.Struct):
+    """A device has stopped, and with it those whose names start with its own and a slash."""
+
+    device: str
+
+
+# An `Unusable` stands for one bad record among others. A message that is bad as a whole raises it.
+Item = Record | Death | Unusable
+
+
+class Format(ABC):
+    # The fields read unless the source names others. Where these are empty, usual names are recognised.
+    speed: ClassVar[str] = ""
+    direction: ClassVar[str] = ""
+    # Whether a message without wind is a fault, and not just the turn of a gateway's other channels.
+    needs_wind: ClassVar[bool] = False
+
+    def __init__(self, source: Source, limits: Limits, state: State) -> None:
+        self.source = source
+        self.limits = limits
+        self.state = state
+
+    @abstractmethod
+    def read(self, topic: str, payload: bytes) -> Iterable[Item]: ...
+
+    def labels(self, from_topic: dict[str, str]) -> dict[str, str]:
+        """Those of the topic's placeholders and wildcards that tell one sensor from another."""
+        return from_topic
+
+    def requests(self) -> list[tuple[str, bytes]]:
+        """Topics and payloads that should be published, since the last call."""
+        return []
+
+    def check_batch(self, count: int | Sized) -> None:
+        count = count if isinstance(count, int) else len(count)
+        if count > self.limits.batch:
+            raise Unusable(Reason.BATCH, f"{count} records are over the limit of {self.limits.batch} ([limits] batch)")
+
+    def load(self, payload: bytes) -> Any:
+        """Any JSON, and also the NaN and byte order mark that some senders add."""
+        if too_deep(payload, self.limits.nesting):
+            raise Unusable(Reason.NESTING, f"nested deeper than {self.limits.nesting} levels ([limits] nesting)")
+        try:
+            return msgspec.json.decode(payload)
+        except (msgspec.DecodeError, UnicodeError):
+            pass
+        try:
+            return json.loads(text(payload), parse_int=_integer)
+        except ValueError as error:
+            raise Unusable(Reason.MALFORMED, f"not JSON: {error}") from None
+
+    def shaped(self, document: Any, shape: type[T]) -> T:
+        try:
+            return msgspec.convert(document, shape)
+        except (msgspec.ValidationError, UnicodeError) as error:
+            raise Unusable(Reason.MALFORMED, f'not of format "{self.source.format}": {str(error)[:200]}') from None
+
+
+def _integer(digits: str) -> int | float:
+    return int(digits) if len(digits) < 30 else float(digits)
+
+
+def text(payload: bytes) -> str:
+    try:
+        return payload.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        raise Unusable(Reason.MALFORMED, f"not UTF-8 text: {shown(payload)}") from None
+
+
+def too_deep(payload: bytes, limit: int) -> bool:
+    if payload.count(b"{") + payload.count(b"[") <= limit:
+        return False
+    outside_strings = payload.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')[::2]
+    brackets = b"".join(outside_strings).translate(None, _NOT_BRACKETS)
+    return any(depth > limit for depth in accumulate(1 if bracket in b"[{" else -1 for bracket in brackets))
+
+
+def flatten(node: dict[str, Any] | list[Any], prefix: str = "", into: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Everything in a JSON document by its path.
+
+    >>> flatten({"wind": [12.4]})
+    {'wind': [12.4], 'wind.0': 12.4}
+    """
+    fields = {} if into is None else into
+    if len(prefix) > _LONGEST_PATH:
+        raise Unusable(Reason.NAME, f"the path {shown(prefix)} is longer than {_LONGEST_PATH} characters")
+    for key, value in node.items() if isinstance(node, dict) else enumerate(node):
+        fields[path := f"{prefix}{key}"] = value
+        if value and isinstance(value, dict | list):
+            flatten(value, f"{path}.", fields)
+    return fields
+
+
+class Moments:
+    """Gathers fields that each have their own time into records, so that a speed meets its direction."""
+
+    def __init__(self) -> None:
+        self.records: list[Record] = []
+        self._open: dict[object, Record] = {}
+
+    def add(self, time: object, name: str, value: Any, good: bool = True, historical: bool = False) -> Record:
+        record = self._open.get((time, historical))
+        if record is None or name in record.fields:
+            record = self._open[time, historical] = Record({}, time, historical=historical)
+            self.records.append(record)
+        record.fields[name] = value
+        if not good:
+            record.bad.add(name)
+        return record

@@ -1,0 +1,29 @@
+"""Kepware IoT Gateway's standard template: a list of tags, each with its own value, quality and time."""
+
+from typing import Any
+
+import msgspec
+
+from monitor.feeds.formats.base import Format, Moments, Record
+
+
+class _Tag(msgspec.Struct):
+    id: str
+    v: Any = None
+    q: bool = True
+    t: int | float | str | None = None
+
+
+class _Update(msgspec.Struct):
+    values: list[_Tag]
+    timestamp: int | float | str | None = None
+
+
+class Reader(Format):
+    def read(self, topic: str, payload: bytes) -> list[Record]:
+        update = self.shaped(self.load(payload), _Update)
+        self.check_batch(update.values)
+        moments = Moments()
+        for tag in update.values:
+            moments.add(update.timestamp if tag.t is None else tag.t, tag.id, tag.v, good=tag.q)
+        return moments.records

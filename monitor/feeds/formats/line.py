@@ -1,0 +1,45 @@
+"""InfluxDB line protocol: `measurement,tag=value field=1.5,count=2i timestamp`, one record a line."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from monitor.feeds.formats.base import Format, Item, Record, text
+from monitor.feeds.messages import Reason, Unusable, shown
+
+# Every repeat is possessive, so a line that does not fit is refused in one pass.
+_WORD = r"(?:[^\\, =]|\\.)++"
+_TAG = rf",({_WORD})=((?:[^\\, ]|\\.)++)"
+_FIELD = rf'({_WORD})=("(?:[^\\"]|\\.)*+"|[^", ]++)'
+_LINE = re.compile(
+    rf"(?P<name>(?:[^\\, ]|\\.)++)(?P<tags>(?:{_TAG})*+) ++(?P<fields>{_FIELD}(?:,{_FIELD})*+)(?: ++(?P<time>-?\d++))?"
+)
+_TAGS, _FIELDS = re.compile(_TAG), re.compile(_FIELD)
+_ESCAPE = re.compile(r'\\([, ="\\])')
+_TRUTHS = dict.fromkeys(("t", "true"), True) | dict.fromkeys(("f", "false"), False)
+
+
+class Reader(Format):
+    def read(self, topic: str, payload: bytes) -> Iterator[Item]:
+        lines = [line for line in map(str.strip, text(payload).split("\n")) if line and not line.startswith("#")]
+        self.check_batch(lines)
+        for line in lines:
+            if not (found := _LINE.fullmatch(line)):
+                yield Unusable(Reason.MALFORMED, f"not line protocol: {shown(line)}")
+                continue
+            fields = {_plain(name): _value(value) for name, value in _FIELDS.findall(found["fields"])}
+            tags = {_plain(name): _plain(value) for name, value in _TAGS.findall(found["tags"])}
+            yield Record({"measurement": _plain(found["name"])} | fields, found["time"], tags)
+
+
+def _plain(word: str) -> str:
+    return _ESCAPE.sub(r"\1", word) if "\\" in word else word
+
+
+def _value(word: str) -> Any:
+    """Numbers stay text, less the mark of an integer: only those that are used get converted."""
+    if word.startswith('"'):
+        return _plain(word[1:-1])
+    if word[-1] in "iu" and word[:-1].lstrip("-").isdigit():
+        return word[:-1]
+    return _TRUTHS.get(word.lower(), word)

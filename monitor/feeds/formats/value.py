@@ -1,0 +1,26 @@
+"""A bare number, with no time. The topic's last level is the field's name."""
+
+from monitor.feeds.fields import recognise
+from monitor.feeds.formats.base import Format, Record, text
+
+
+class Reader(Format):
+    def read(self, topic: str, payload: bytes) -> list[Record]:
+        name = topic.rpartition("/")[2]
+        # A topic spelled out in the settings was chosen for its wind, whatever its last level is called.
+        if not (self._last_level_is_open or self.source.speeds or self.source.directions or recognise(name)):
+            name = "speed"
+        return [Record({name: text(payload).strip().strip('"')})]
+
+    def labels(self, from_topic: dict[str, str]) -> dict[str, str]:
+        """Without the last level, so that `m1/speed` and `m1/direction` are one sensor."""
+        labels = dict(from_topic)
+        if self._last_level_is_open and labels:
+            key, levels = labels.popitem()
+            if parents := levels.rpartition("/")[0]:
+                labels[key] = parents
+        return labels
+
+    @property
+    def _last_level_is_open(self) -> bool:
+        return self.source.topic.endswith(("+", "#"))

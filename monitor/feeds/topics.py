@@ -1,0 +1,89 @@
+"""Topic patterns such as `wind/{site}/{sensor}`, and the MQTT filters that subscribe to them."""
+
+import re
+from collections.abc import Iterable
+
+from monitor.errors import InputError
+
+PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+SPARKPLUG = "spBv1.0"
+
+
+def compile_pattern(pattern: str, gap: str) -> tuple[re.Pattern[str], list[str]]:
+    """A regular expression with a group for each placeholder, which matches `gap`, and the placeholders' names."""
+    pieces = PLACEHOLDER.split(pattern)
+    literals, names = pieces[::2], pieces[1::2]
+    if any("{" in literal or "}" in literal for literal in literals):
+        raise InputError(f'"{pattern}" has an unmatched brace. Write a placeholder as in {{sensor}}')
+    if not all(literals[1:-1]):
+        raise InputError(f'"{pattern}" has two placeholders with nothing between them')
+    return re.compile(f"({gap})".join(map(re.escape, literals)), re.DOTALL), names
+
+
+class TopicPattern:
+    """A topic whose levels may hold placeholders or be wildcards.
+
+    >>> pattern = TopicPattern("wind/{site}/+/ws{height}")
+    >>> pattern.filter, pattern.match("wind/north/m1/ws80")
+    ('wind/+/+/+', {'site': 'north', '+2': 'm1', 'height': '80'})
+    """
+
+    def __init__(self, text: str) -> None:
+        levels = text.split("/")
+        if not text or "\0" in text or len(text.encode()) > 65535:
+            raise InputError('topic must be an MQTT topic, such as "wind/{site}/{sensor}"')
+        if levels[0] in ("$share", "$queue"):
+            raise InputError("a shared subscription would cut each sensor's series apart. Give the plain topic")
+        if "#" in levels[:-1] or any(len(level) > 1 and ("+" in level or "#" in level) for level in levels):
+            raise InputError(f'topic "{text}": + must be a whole level, and # the whole last level')
+        self.filter = "/".join("+" if "{" in level else level for level in levels)
+        self._open_ended = levels[-1] == "#"
+        self._levels = [
+            compile_pattern(f"{{+{depth}}}", ".*") if level == "+" else compile_pattern(level, ".+?")
+            for depth, level in enumerate(levels[:-1] if self._open_ended else levels)
+        ]
+
+    def match(self, topic: str) -> dict[str, str] | None:
+        """What each placeholder and wildcard stands for in `topic`, or None if it does not fit."""
+        levels = topic.split("/")
+        depth = len(self._levels)
+        if len(levels) < depth or (len(levels) > depth and not self._open_ended):
+            return None
+        labels: dict[str, str] = {}
+        for level, (expression, names) in zip(levels, self._levels, strict=False):
+            if not (found := expression.fullmatch(level)):
+                return None
+            labels.update(zip(names, found.groups(), strict=True))
+        if levels[depth:]:
+            labels["#"] = "/".join(levels[depth:])
+        return labels
+
+
+def sparkplug_patterns(topic: str) -> list[str]:
+    """Patterns for every type of message, since data can only be read with the births and deaths beside it."""
+    levels = topic.split("/")
+    if levels[-1] == "#":
+        levels = levels[:-1] + ["+"] * (6 - len(levels))
+    if levels[0] != SPARKPLUG or len(levels) not in (4, 5):
+        raise InputError(f'a Sparkplug topic is "{SPARKPLUG}/<group>/+/<node>/<device>", or "{SPARKPLUG}/<group>/#"')
+    levels[2] = "+"
+    return ["/".join(levels[:depth]) for depth in range(len(levels), 3, -1)]
+
+
+def covers(wide: str, narrow: str) -> bool:
+    """Whether the filter `wide` takes every topic that `narrow` does."""
+    outer, inner = wide.split("/"), narrow.split("/")
+    if inner[0].startswith("$") and outer[0] in ("+", "#"):
+        return False
+    for depth, level in enumerate(outer):
+        if level == "#":
+            return True
+        if depth == len(inner) or inner[depth] == "#" or level not in ("+", inner[depth]):
+            return False
+    return len(outer) == len(inner)
+
+
+def fewest_filters(filters: Iterable[str]) -> tuple[str, ...]:
+    """Leave out filters that another covers: a broker may send a message once for each filter that fits."""
+    distinct = list(dict.fromkeys(filters))
+    return tuple(one for one in distinct if not any(other != one and covers(other, one) for other in distinct))
