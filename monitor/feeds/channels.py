@@ -161,13 +161,13 @@ class Channels:
         if (given := topic_labels.get("sensor", record.tags.get("sensor"))) is not None:
             parts = {"sensor": given} | role.labels
         else:
-            parts = topic_labels | ({} if self._own_keys else dict(sorted(record.tags.items()))) | role.labels
+            parts = topic_labels | ({} if self._own_keys else record.tags) | role.labels
         words = (_text(key, value) for key, value in parts.items() if key not in _NOT_IN_NAME)
         return ".".join(filter(None, dict.fromkeys(words)))
 
     def _height(self, labels: dict[str, Any], fields: dict[str, Any], role: Role) -> float | None:
         setting = self.source.height
-        height = _fill(setting, labels, fields) if isinstance(setting, str) else setting
+        height: Any = _fill(setting, labels, fields) if isinstance(setting, str) else setting
         height = labels.get("height", role.height) if height is None else height
         if isinstance(height, str) and (found := _METRES.fullmatch(height)):
             height = float(found[1])

@@ -125,8 +125,8 @@ class Consumer:
         batch.connection.acknowledgements.append([message.mid for message in batch.messages if message.mid])
         self._wake()
 
-    def publish(self, topic: str, payload: bytes, retain: bool = False, timeout: float = 10.0) -> None:
-        """Publish at QoS 1 from any thread, and return once the broker has confirmed it."""
+    def publish(self, topic: str, payload: bytes, retain: bool = False, timeout: float = 10.0) -> bool:
+        """Publish at QoS 1 from any thread. Returns True once the broker has confirmed it, or raises PublishError."""
         if not 0 < len(topic.encode()) <= 65535 or any(sign in topic for sign in "+#\0"):
             raise ValueError(f"{topic[:100]!r} is no topic to publish on")
         if not (connection := self._connection):
@@ -137,6 +137,7 @@ class Consumer:
             confirmation.result(timeout)
         except TimeoutError:
             raise PublishError(f"the broker did not confirm a message within {timeout:g} s") from None
+        return True
 
     def request(self, topic: str, payload: bytes) -> None:
         """Publish at QoS 0 if there is a connection, without waiting."""

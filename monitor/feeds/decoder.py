@@ -128,7 +128,7 @@ class Decoder:
         route = self._routes.get(message.topic) or self._route(message.topic)
         if (size := message.size or len(message.payload)) > self._limits.payload:
             raise Unusable(Reason.SIZE, f"{size} bytes are over the limit of {self._limits.payload} ([limits] payload)")
-        if not size and route.reader.source.format != "sparkplug":
+        if not size:
             raise Unusable(Reason.MALFORMED, "the payload is empty")
         # Read to the end first, so that a message refused as a whole leaves nothing behind.
         items = list(route.reader.read(message.topic, message.payload))

@@ -8,18 +8,13 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 
-from monitor.core.settings import LONGEST_HOLD_S
+from monitor.core.settings import LONGEST_HOLD_S, _within
 from monitor.core.units import SPEED_UNITS
 from monitor.errors import InputError
 from monitor.feeds.topics import PLACEHOLDER, TopicPattern, compile_pattern, covers, sparkplug_patterns
 
+HIGHEST_M = 10_000
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
-
-
-def _within(settings: object, **ranges: tuple[float, float]) -> None:
-    for name, (low, high) in ranges.items():
-        if not low <= (value := getattr(settings, name)) <= high:
-            raise InputError(f"{name} must be between {low} and {high}, not {value}")
 
 
 class Mqtt(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -164,9 +159,6 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     def patterns(self) -> list[TopicPattern]:
         texts = sparkplug_patterns(self.topic) if self.format == "sparkplug" else [self.topic]
         return [TopicPattern(text) for text in texts]
-
-
-HIGHEST_M = 10_000
 
 
 class Limits(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

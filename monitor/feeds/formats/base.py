@@ -15,7 +15,7 @@ from monitor.feeds.state import State
 T = TypeVar("T")
 
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-_LONGEST_PATH = 1024
+LONGEST_PATH = 1024
 
 
 class Record(msgspec.Struct):
@@ -116,8 +116,8 @@ def flatten(node: dict[str, Any] | list[Any], prefix: str = "", into: dict[str, 
     {'wind': [12.4], 'wind.0': 12.4}
     """
     fields = {} if into is None else into
-    if len(prefix) > _LONGEST_PATH:
-        raise Unusable(Reason.NAME, f"the path {shown(prefix)} is longer than {_LONGEST_PATH} characters")
+    if len(prefix) > LONGEST_PATH:
+        raise Unusable(Reason.NAME, f"the path {shown(prefix)} is longer than {LONGEST_PATH} characters")
     for key, value in node.items() if isinstance(node, dict) else enumerate(node):
         fields[path := f"{prefix}{key}"] = value
         if value and isinstance(value, dict | list):

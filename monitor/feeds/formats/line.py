@@ -28,7 +28,7 @@ class Reader(Format):
                 yield Unusable(Reason.MALFORMED, f"not line protocol: {shown(line)}")
                 continue
             fields = {_plain(name): _value(value) for name, value in _FIELDS.findall(found["fields"])}
-            tags = {_plain(name): _plain(value) for name, value in _TAGS.findall(found["tags"])}
+            tags = {_plain(name): _plain(value) for name, value in sorted(_TAGS.findall(found["tags"]))}
             yield Record({"measurement": _plain(found["name"])} | fields, found["time"], tags)
 
 

@@ -28,4 +28,6 @@ class Reader(Format):
             except Unusable as fault:
                 yield fault
             else:
-                yield Record({"measurement": metric.name} | metric.fields, metric.timestamp, metric.tags)
+                yield Record(
+                    {"measurement": metric.name} | metric.fields, metric.timestamp, dict(sorted(metric.tags.items()))
+                )

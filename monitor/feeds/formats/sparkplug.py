@@ -1,0 +1,186 @@
+"""Sparkplug B. A birth binds aliases to names, data may then come by alias alone, and a death ends it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import msgspec
+from google.protobuf.message import DecodeError
+
+from monitor.feeds.formats.base import LONGEST_PATH, Death, Format, Item, Moments
+from monitor.feeds.formats.sparkplug_schema import Payload
+from monitor.feeds.messages import Reason, Unusable, shown
+from monitor.feeds.settings import Limits, Source
+from monitor.feeds.state import State
+from monitor.feeds.topics import SPARKPLUG
+
+_GOOD = 192
+_BOOLEAN = 11
+# Signed integers travel as unsigned ones. Their width in bits, by data type.
+_SIGNED = {1: 8, 2: 16, 3: 32, 4: 64}
+# A node that has not answered a request for its births is asked again after so many of its messages.
+_ASK_EVERY = 100
+# Births are kept for good, so their names are limited: this many characters for each sensor allowed.
+_CHARACTERS_PER_SENSOR = 4000
+
+
+class _Birth(msgspec.Struct):
+    names: dict[int, str] = {}
+    signed: dict[str, int] = {}
+    units: dict[str, str] = {}
+    # bdSeq, which the death of the same connection repeats.
+    session: int | None = None
+
+    @property
+    def weight(self) -> int:
+        return sum(len(name) + 20 for name in (*self.names.values(), *self.signed, *self.units))
+
+
+class Reader(Format):
+    def __init__(self, source: Source, limits: Limits, state: State) -> None:
+        super().__init__(source, limits, state)
+        # Sources with different topics can hear the same node, and each keeps what it heard.
+        self._key = f"sparkplug/{source.topic}\n"
+        self._births: dict[str, dict[str, _Birth]] = {}
+        self._count = self._weight = 0
+        for device, birth in state.load(self._key, _Birth).items():
+            self._remember(device, birth)
+        # Nodes born since the start. The stored aliases of any other could be out of date.
+        self._current: set[str] = set()
+        self._unanswered: Counter[str] = Counter()
+        self._requests: list[tuple[str, bytes]] = []
+
+    def read(self, topic: str, payload: bytes) -> Iterator[Item]:
+        _, group, kind, node_id, *device_id = topic.split("/")
+        node = f"{group}/{node_id}"
+        device = "/".join((node, *device_id))
+        if kind[1:] not in ("BIRTH", "DATA", "DEATH"):
+            return
+        try:
+            message = Payload.FromString(payload)
+        except (DecodeError, UnicodeError):
+            raise Unusable(Reason.MALFORMED, f"not a Sparkplug B payload: {shown(payload)}") from None
+        birth = self._births.get(node, {}).get(device, _Birth())
+        born = kind.endswith("BIRTH")
+        metrics = list(islice(self._flatten(message.metrics, {} if born else birth.names), self.limits.batch + 1))
+        self.check_batch(max(len(metrics), len(message.metrics)))
+        session = next((_scalar(metric) for name, metric in metrics if name == "bdSeq"), None)
+        session = session if isinstance(session, int) else None
+
+        if kind.endswith("DEATH"):
+            # The broker can publish the will of an old connection after the node is back on a new one.
+            if None in (session, birth.session) or session == birth.session:
+                yield Death(device)
+            return
+        if born:
+            birth = self._record_birth(node, device, metrics, session)
+
+        moments, unknown = Moments(), []
+        for name, metric in metrics:
+            if not name:
+                unknown.append(metric.alias)
+                continue
+            time = metric.timestamp or message.timestamp or None
+            good = _property(metric, "Quality") in (None, _GOOD)
+            # A birth repeats each metric's last value, however old.
+            moments.add(time, name, _value(metric, birth.signed.get(name)), good, metric.is_historical or born)
+        for record in moments.records:
+            record.tags = dict(zip(("group", "node", "device"), (group, node_id, *device_id), strict=False))
+            record.units, record.device = birth.units, device
+            yield record
+        if self.source.rebirth and not born and (unknown or node not in self._current):
+            self._ask_for_births(group, node_id, message.timestamp)
+        if unknown:
+            advice = "" if self.source.rebirth else ". Restart the node, or set rebirth = true to ask it for one"
+            yield Unusable(Reason.ALIAS, f"no birth of {shown(device)} has named the alias {unknown[0]}{advice}")
+
+    def labels(self, from_topic: dict[str, str]) -> dict[str, str]:
+        return {name: value for name, value in from_topic.items() if not name.startswith("+")}
+
+    def requests(self) -> list[tuple[str, bytes]]:
+        requests, self._requests = self._requests, []
+        return requests
+
+    def _flatten(
+        self, metrics: Any, aliases: dict[int, str], prefix: str = "", depth: int = 1
+    ) -> Iterator[tuple[str, Any]]:
+        """Each metric with its name, which is empty if unknown. A template's members are named `instance/member`."""
+        if depth > self.limits.nesting:
+            raise Unusable(Reason.NESTING, f"nested deeper than {self.limits.nesting} levels ([limits] nesting)")
+        for metric in metrics:
+            if not isinstance(name := metric.name, str) or len(prefix) + len(name) > LONGEST_PATH:
+                raise Unusable(Reason.NAME, f"the metric's name {shown(name)} is too long, or not UTF-8")
+            name = prefix + name if name else aliases.get(metric.alias if metric.HasField("alias") else -1, "")
+            yield name, metric
+            if name and metric.HasField("template_value") and not metric.template_value.is_definition:
+                yield from self._flatten(metric.template_value.metrics, aliases, f"{name}/", depth + 1)
+
+    def _record_birth(self, node: str, device: str, metrics: list[tuple[str, Any]], session: int | None) -> _Birth:
+        birth = _Birth(session=session)
+        for name, metric in metrics:
+            if metric.HasField("alias"):
+                birth.names[metric.alias] = name
+            if metric.datatype in _SIGNED:
+                birth.signed[name] = _SIGNED[metric.datatype]
+            if isinstance(unit := _property(metric, "engUnit"), str):
+                birth.units[name] = unit[:20]
+        known = self._births.get(node, {})
+        growth = birth.weight - known.get(device, _Birth()).weight
+        crowded = device not in known and self._count >= 2 * self.limits.sensors
+        if crowded or self._weight + growth > _CHARACTERS_PER_SENSOR * max(self.limits.sensors, 1000):
+            # Its earlier aliases may now mean something else.
+            self._forget([device] if device in known else [])
+            raise Unusable(Reason.SENSORS, f"no room for the birth of {shown(device)} ([limits] sensors)")
+        if device == node:
+            # A node's birth voids the aliases of its devices, whose own births follow.
+            self._forget(list(known))
+        self._remember(device, birth)
+        self.state.save(self._key + device, birth)
+        self._current.add(node)
+        self._unanswered.pop(node, None)
+        return birth
+
+    def _remember(self, device: str, birth: _Birth) -> None:
+        known = self._births.setdefault("/".join(device.split("/")[:2]), {})
+        self._count += device not in known
+        self._weight += birth.weight - known.get(device, _Birth()).weight
+        known[device] = birth
+
+    def _forget(self, devices: list[str]) -> None:
+        for device in devices:
+            self._remember(device, _Birth())
+            self.state.save(self._key + device, _Birth())
+
+    def _ask_for_births(self, group: str, node_id: str, timestamp: int) -> None:
+        node = f"{group}/{node_id}"
+        if node not in self._unanswered and len(self._unanswered) >= self.limits.sensors:
+            self._unanswered.clear()
+        if self._unanswered[node] % _ASK_EVERY == 0:
+            command = Payload(timestamp=timestamp)
+            command.metrics.add(name="Node Control/Rebirth", timestamp=timestamp, datatype=_BOOLEAN, boolean_value=True)
+            self._requests.append((f"{SPARKPLUG}/{group}/NCMD/{node_id}", command.SerializeToString()))
+        self._unanswered[node] += 1
+
+
+def _scalar(holder: Any) -> Any:
+    which = holder.WhichOneof("value")
+    return None if which in (None, "template_value") else getattr(holder, which)
+
+
+def _property(metric: Any, key: str) -> Any:
+    pairs = zip(metric.properties.keys, metric.properties.values, strict=False)
+    return next((_scalar(value) for name, value in pairs if name == key), None)
+
+
+def _value(metric: Any, bits: int | None) -> Any:
+    if metric.is_null:
+        return None
+    value = _scalar(metric)
+    if metric.HasField("float_value"):
+        # The decimal that the sender meant, so that a marker such as -999.9 is still known for one.
+        return float(f"{value:.7g}")
+    if type(value) is int and (bits := _SIGNED.get(metric.datatype, bits)):
+        half = 1 << (bits - 1)
+        return (value + half) % (2 * half) - half
+    return value
