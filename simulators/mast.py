@@ -13,8 +13,8 @@ from simulators.turbulence import ACROSS_WIND_M, Turbulence
 HEIGHTS = (100.0, 90.0, 80.0, 70.0, 60.0, 50.0, 40.0, 30.0)
 START = 1_704_067_200 * SECOND  # 2024-01-01T00:00:00Z
 GUST_S = 10.5
-# Closer together, one gust would lie in the widest template's window around the next.
-CLOSEST_GUSTS_S = 60
+# The least mean spacing. It leaves undisturbed wind between any two gusts, and at both ends.
+CLOSEST_GUSTS_S = 30
 VEER_DEGREES_PER_M = 0.04
 ACROSS_WIND_SHARE = 0.8
 

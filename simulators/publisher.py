@@ -53,6 +53,10 @@ class Address:
             "In USER:PASSWORD@ before the host, write / ? # and @ as %2F %3F %23 and %40"
         )
 
+    @property
+    def secure(self) -> bool:
+        return self.scheme in ("mqtts", "wss")
+
     def __str__(self) -> str:
         return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
 
@@ -81,7 +85,7 @@ class Publisher:
         client.ws_set_options(address.path or "/mqtt")
         if address.username:
             client.username_pw_set(address.username, address.password)
-        if address.scheme in ("mqtts", "wss"):
+        if address.secure:
             client.tls_set_context(tls or ssl.create_default_context())
         client.connect_async(address.host, address.port)
 
@@ -144,7 +148,7 @@ class Publisher:
             self._client.reconnect()
         except ssl.SSLCertVerificationError as error:
             raise PublishError(
-                f"the certificate of {self.address} is not trusted ({error.verify_message}). Give its authority's file"
+                f"the certificate of {self.address} is not trusted ({error.verify_message}). Pass --ca-file"
             ) from None
         except OSError as error:
             raise PublishError(
