@@ -1,1 +1,19 @@
-"""Gust Monitor."""
+"""Gust Monitor. The names in `__all__` are the public Python API; every submodule is internal and may change."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from monitor.core.records import Alert
+    from monitor.core.settings import Analysis, Rules
+    from monitor.core.single import Event, Reading, Records, SensorMonitor
+    from monitor.core.turbine import Turbine
+
+__all__ = ["Alert", "Analysis", "Event", "Reading", "Records", "Rules", "SensorMonitor", "Turbine"]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that `gustmon --help` loads neither numpy nor numba.
+    if name in __all__:
+        return getattr(import_module("monitor.core.single"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -54,7 +54,7 @@ def _gather(samples: Rows, state: Rows, closed: Rows) -> int:
         if flag == RETRACT:
             interval.open = False
         if flag >= END or number != interval.number:
-            count += _close(interval, row.sensor, closed, count)
+            count += _close(interval, row, closed, count)
         if flag >= END:
             continue
         if not interval.open:
@@ -74,19 +74,19 @@ def _gather(samples: Rows, state: Rows, closed: Rows) -> int:
             interval.east += math.sin(math.radians(row.direction))
             interval.north += math.cos(math.radians(row.direction))
         if second == INTERVAL_S - 1:
-            count += _close(interval, row.sensor, closed, count)
+            count += _close(interval, row, closed, count)
     return count
 
 
 @helper
-def _close(interval: Record, sensor: int, closed: Rows, n: int) -> int:
+def _close(interval: Record, sample: Record, closed: Rows, n: int) -> int:
     """Write row n, unless nothing is open or these 10 minutes have been given out before. Returns the rows written."""
     was_open, interval.open = interval.open, False
     if not was_open or covers(interval.given, interval.number):
         return 0
     cover(interval.given, interval.number, _NO_BRIDGE)
     row = closed[n]
-    row.sensor, row.time, row.flat = sensor, interval.number * _LENGTH, interval.flat
+    row.sensor, row.time, row.closed, row.flat = sample.sensor, interval.number * _LENGTH, sample.time, interval.flat
     row.directions, row.direction_changes = interval.directions, interval.direction_changes
     row.east, row.north = interval.east, interval.north
     for k in range(INTERVAL_S):

@@ -48,11 +48,12 @@ class Readings:
         cls, sensor: ArrayLike, time: ArrayLike, speed: ArrayLike, direction: ArrayLike = np.nan, mark: ArrayLike = 0
     ) -> Self:
         """Build from sequences of one length; a single value stands for all rows."""
-        shape = np.broadcast_shapes((1,), *map(np.shape, (sensor, time, speed, direction, mark)))
+        shape = max(np.shape(values) for values in (sensor, time, speed, direction, mark)) or (1,)
 
         def column(values: ArrayLike, kind: type) -> NDArray[Any]:
-            array: NDArray[Any] = np.require(values, kind, "CAW")
-            return array if array.shape == shape else np.full(shape, array, kind)
+            # One layout for every call, or the kernels would be compiled again.
+            array: NDArray[Any] = np.asarray(values, kind)
+            return array if array.shape == shape and array.flags.carray else np.full(shape, array, kind)
 
         return cls(
             column(sensor, np.int32),
@@ -112,6 +113,7 @@ CLOSED = np.dtype(
         ("sensor", "i4"),
         ("flat", "i4"),  # samples left out of `speeds` for being flat
         ("time", "i8"),
+        ("closed", "i8"),  # the time of the sample that closed it: its last second's, a later one's, or the final one's
         ("speeds", "f8", INTERVAL_S),  # one per second; NaN unless the flag is OK or HELD
         ("directions", "i8"),  # how many samples had one
         ("east", "f8"),  # the sum of their sines

@@ -1,0 +1,1 @@
+"""The core over recordings: in this process, or split over a cluster."""

@@ -1,0 +1,121 @@
+"""What `scan` tells a reader about each sensor."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from monitor.core.records import Alert, Flag, Kind, Level, Rows
+from monitor.core.settings import Sensor
+from monitor.tables.text import printable, table_lines
+
+_MEASURED = (Flag.OK, Flag.FLAT, Flag.HELD)
+_FAULTS = {
+    Flag.FILLED: "filled in",
+    Flag.MISSING: "empty",
+    Flag.MARKER: "logger's markers",
+    Flag.RANGE: "out of range",
+    Flag.SPIKE: "spikes",
+    Flag.DROPOUT: "in dropouts",
+    Flag.FLAT: "flat",
+    Flag.STRAY: "with a stray time",
+    Flag.LATE: "late",
+    Flag.DUPLICATE: "duplicates",
+    Flag.SURPLUS: "surplus",
+}
+# More than these would scroll the summary off the screen.
+MOST_ALERTS = 20
+_GRAVITY = {Level.CRITICAL: 2, Level.WARNING: 1}
+
+
+@dataclass(slots=True)
+class Tally:
+    flags: NDArray[np.int64] = field(default_factory=lambda: np.zeros(max(Flag) + 1, np.int64))
+    total: float = 0.0
+    highest: float = 0.0
+    rises: int = 0
+    dips: int = 0
+
+    @property
+    def measured(self) -> int:
+        return int(self.flags[list(_MEASURED)].sum())
+
+    def add(self, samples: Rows, events: Rows) -> None:
+        self.flags += np.bincount(samples["flag"], minlength=len(self.flags))
+        speeds = samples["speed"][samples["flag"] <= max(_MEASURED)]
+        self.total += float(speeds.sum())
+        self.highest = float(speeds.max(initial=self.highest))
+        rises = int(np.count_nonzero(events["amplitude"] > 0))
+        self.rises += rises
+        self.dips += len(events) - rises
+
+
+def summary_lines(
+    sensors: Sequence[Sensor], tallies: Sequence[Tally], muted: Sequence[bool], alerts: Sequence[Alert]
+) -> Iterator[str]:
+    # An alert counts once, at the highest level that it reached.
+    gravest: dict[str, Alert] = {}
+    for alert in alerts:
+        if alert.level != Level.CLEARED:
+            gravest[alert.id] = alert
+    gusts = Counter((alert.sensor, alert.level) for alert in gravest.values() if alert.kind == Kind.GUST)
+    others = Counter(alert.sensor for alert in gravest.values() if alert.kind != Kind.GUST)
+    yield from table_lines(
+        [
+            pl.DataFrame(
+                {
+                    "sensor": sensor.name,
+                    "height m": sensor.height if sensor.height is None or sensor.height % 1 else int(sensor.height),
+                    "samples": tally.measured,
+                    "mean m/s": tally.total / tally.measured if tally.measured else None,
+                    "max m/s": tally.highest if tally.measured else None,
+                    "hats": tally.rises + tally.dips,
+                    "rises": tally.rises,
+                    "dips": tally.dips,
+                    "gust alerts": None
+                    if off
+                    else gusts[sensor.name, Level.WARNING] + gusts[sensor.name, Level.CRITICAL],
+                    "critical": None if off else gusts[sensor.name, Level.CRITICAL],
+                    "other alerts": others[sensor.name],
+                }
+                for sensor, tally, off in zip(sensors, tallies, muted, strict=True)
+            )
+        ]
+    )
+    if notes := list(_notes(sensors, tallies, muted)):
+        yield ""
+        yield from map(printable, notes)
+    yield ""
+    yield from _alert_lines(list(gravest.values()))
+
+
+def _notes(sensors: Sequence[Sensor], tallies: Sequence[Tally], muted: Sequence[bool]) -> Iterator[str]:
+    for sensor, tally in zip(sensors, tallies, strict=True):
+        if faults := [f"{words}: {tally.flags[flag]:,}" for flag, words in _FAULTS.items() if tally.flags[flag]]:
+            yield f"{sensor.name}, samples {'; '.join(faults)}."
+    silenced = [sensor for sensor, off in zip(sensors, muted, strict=True) if off]
+    if low := [sensor for sensor in silenced if sensor.rules.gust == "auto"]:
+        yield f"No gust alerts below the rotor's lower tip at {low[0].turbine.lower_tip:g} m, unless --below-rotor:"
+        yield f"  {', '.join(sensor.name for sensor in low)}"
+    if switched_off := [sensor.name for sensor in silenced if not sensor.rules.gust]:
+        yield f"Gust alerts are switched off in the settings for {', '.join(switched_off)}."
+
+
+def _alert_lines(alerts: Sequence[Alert]) -> Iterator[str]:
+    if not alerts:
+        yield "No alerts."
+        return
+    shown = sorted(alerts, key=lambda alert: (_GRAVITY.get(alert.level, 0), alert.severity or 0))[-MOST_ALERTS:]
+    if len(shown) < len(alerts):
+        yield f"The gravest {len(shown)} of {len(alerts):,} alerts; --show alerts lists all."
+    else:
+        yield f"{len(alerts)} alert{'s' * (len(alerts) > 1)}"
+    rows = [
+        {"time (UTC)": f"{a.time:%Y-%m-%d %H:%M:%S}", "sensor": a.sensor, "kind": a.kind.value}
+        | {"level": a.level.value, "message": a.message}
+        for a in sorted(shown, key=lambda alert: alert.time)
+    ]
+    yield from table_lines([pl.DataFrame(rows)])

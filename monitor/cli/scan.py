@@ -1,0 +1,76 @@
+"""`gustmon scan`."""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli import files, sensors
+from monitor.tables.choices import Format, choose_format
+
+if TYPE_CHECKING:
+    from monitor.archive.scan import Found
+
+
+class Show(StrEnum):
+    SAMPLES = "samples"
+    EVENTS = "events"
+    ALERTS = "alerts"
+    INTERVALS = "intervals"
+    FITS = "fits"
+    SCORES = "scores"
+
+
+def command(
+    paths: files.Paths,
+    show: Annotated[
+        Show | None, typer.Option(help="List these records.", show_default="a summary and the alerts")
+    ] = None,
+    form: Annotated[Format | None, typer.Option("--format", show_default="by the name of --out, else table")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
+    site: sensors.Site = "site",
+    config: sensors.Config = None,
+    iec_class: sensors.IecClass = None,
+    rotor: sensors.Rotor = None,
+    hub_height: sensors.HubHeight = None,
+    below_rotor: sensors.BelowRotor = False,
+    column: files.Column = None,
+    unit: files.Unit = None,
+    timezone: files.Timezone = None,
+    date_format: files.DateFormat = None,
+    start: files.Start = None,
+    mast: files.Description = None,
+) -> None:
+    """Find hats and alerts in recordings, exactly as the monitor would have live."""
+    from monitor.archive.scan import Scanner
+    from monitor.archive.summary import summary_lines
+    from monitor.tables.frames import alert_frame, record_frame
+    from monitor.tables.writers import write, write_lines
+
+    form = choose_format(form, out)
+    recording = files.read(paths, column, unit, timezone, date_format, start, mast, out=[out] if out else [])
+    sensors.require_fast(recording)
+    fleet, analysis = sensors.describe(recording, site, config, iec_class, rotor, hub_height, below_rotor)
+    # A summary is for people; a machine format with no --show gets the alerts alone.
+    summary = show is None and form == Format.TABLE
+    kind = show or Show.ALERTS
+    scanner = Scanner(fleet, analysis, [kind, "summary"] if summary else [kind])
+
+    def pieces() -> Iterator["Found"]:
+        with files.progress("Scanning", total=recording.rows) as advance:
+            for found in scanner.scan(recording.pieces()):
+                advance(found.progress)
+                yield found
+
+    if kind != Show.ALERTS:
+        write(
+            (record_frame(found.rows[kind], fleet).sort("time", maintain_order=True) for found in pieces()), form, out
+        )
+        return
+    alerts = sorted((alert for found in pieces() for alert in found.alerts), key=lambda alert: alert.raised)
+    if summary:
+        write_lines(summary_lines(fleet, scanner.tallies, scanner.muted, alerts), out)
+    else:
+        write([alert_frame(alerts)], form, out)

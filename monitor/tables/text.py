@@ -1,0 +1,64 @@
+"""Tables for people to read, and text that stays text wherever it is shown."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+import polars as pl
+from rich.cells import cell_len
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_DIGITS = {"score": 3, "ti": 3, "shear": 3, "kl": 4, "rarity": 4, "width": 1, "height": 1, "direction": 0}
+
+
+def printable(text: str) -> str:
+    """Control characters spelled out, so that a name cannot move the cursor or forge a line."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def as_text(frame: pl.DataFrame) -> pl.DataFrame:
+    """Times as ISO 8601 with `Z`. Peaks lie on half seconds, so theirs always show the fraction and sort as text."""
+    return frame.with_columns(
+        pl.col(name).dt.to_string(f"%Y-%m-%dT%H:%M:%S{'%.3f' if name == 'time' and 'amplitude' in frame else '%.f'}Z")
+        for name, kind in frame.schema.items()
+        if kind == pl.Datetime
+    )
+
+
+def for_spreadsheets(frame: pl.DataFrame) -> pl.DataFrame:
+    """An apostrophe before text that a spreadsheet would run as a formula."""
+    return frame.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1"))
+
+
+def table_lines(frames: Iterable[pl.DataFrame]) -> Iterator[str]:
+    """Aligned columns, with numbers rounded. The first frame with rows sets the widths, so that output can stream."""
+    header: Sequence[str] = ()
+    widths: list[int] = []
+    for frame in frames:
+        header = frame.columns
+        if frame.is_empty():
+            continue
+        columns = [[_cell(column.name, value) for value in column] for column in as_text(frame)]
+        right = [kind.is_numeric() for kind in frame.dtypes]
+        if not widths:
+            widths = [max(map(cell_len, [name, *cells])) for name, cells in zip(header, columns, strict=True)]
+            yield _line(header, widths, right)
+        for row in zip(*columns, strict=True):
+            yield _line(row, widths, right)
+    if not widths:
+        yield "  ".join(header)
+
+
+def _cell(name: str, value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.{_DIGITS.get(name, 2)}f}" if abs(value) < 1e6 else f"{value:.3g}"
+    return "" if value is None else printable(str(value))
+
+
+def _line(cells: Sequence[str], widths: Sequence[int], right: Sequence[bool]) -> str:
+    padded = []
+    for cell, width, to_right in zip(cells, widths, right, strict=True):
+        space = " " * (width - cell_len(cell))
+        padded.append(space + cell if to_right else cell + space)
+    return "  ".join(padded).rstrip()
