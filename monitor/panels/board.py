@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from enum import StrEnum
+from typing import Any
 
 from monitor.core.records import Flag, Kind
 from monitor.core.settings import Sensor
@@ -38,8 +39,11 @@ class Board:
         self.sensors: list[Sensor] = []
         self.index: dict[tuple[str, str], int] = {}  # by site and name
         self.masts: dict[tuple[str, str], list[int]] = {}  # by site and mast, in order; the highest sensor first
+        self.places: list[tuple[str, str, str]] = []  # site, mast and label, for choosing a mast
         self.words: list[str] = []  # what a search looks through
         self.synthetic = 0
+        # Distributions as drawn, by sensor, quantity and frame, each with the time when it expires.
+        self.fitted: dict[tuple[int, str, str], tuple[float, dict[str, Any]]] = {}
 
     def refresh(self) -> None:
         self.incidents.refresh()
@@ -79,6 +83,7 @@ class Board:
         for members in masts.values():
             members.sort(key=lambda i: (-(sensors[i].height or 0), wording.natural(sensors[i].name)))
         self.masts = {key: masts[key] for key in sorted(masts, key=lambda key: [*map(wording.natural, key)])}
+        self.places = [(site, mast, wording.place(site, mast)) for site, mast in self.masts]
 
     def _state(self, status: SensorStatus) -> State:
         standing = self.incidents.standing.get((status.sensor.site, status.sensor.name), ())

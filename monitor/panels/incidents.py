@@ -67,8 +67,10 @@ class Incidents:
         for record in records:
             self._note(record)
             (self._by_id.get(record.id) or self._place(record)).add(record)
-        if records:
-            for id, time in self._source.acknowledged({record.id for record in records}).items():
+        if ids := {record.id for record in records}:
+            for id in ids:
+                self._by_id[id].acknowledged.pop(id, None)  # a rise to critical voids it
+            for id, time in self._source.acknowledged(ids).items():
                 self._by_id[id].acknowledged[id] = time
         self._position = position
         while len(self.recent) > MOST_INCIDENTS:

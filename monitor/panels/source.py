@@ -3,10 +3,13 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from monitor.core.records import Alert, Rows
 from monitor.core.settings import Analysis, Sensor
+
+if TYPE_CHECKING:
+    from monitor.core.statistics.frames import Frame
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +53,9 @@ class Source(Protocol):
 
     def events(self, sensors: Sequence[int], start: int, end: int) -> Rows:
         """Rows of EVENT, in any order."""
+
+    def open_frame(self, sensor: int, quantity: str, frame: str) -> "Frame | None":
+        """A copy of a frame's summary so far."""
 
     def alerts_after(self, position: int, limit: int) -> tuple[list[Alert], int]:
         """The newest `limit` alert records stored after a position (first 0), oldest first, and the next position."""

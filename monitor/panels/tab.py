@@ -1,6 +1,7 @@
 """One browser tab: what it shows, and what it has been sent."""
 
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 import msgspec
@@ -48,14 +49,13 @@ def _open(name: str, show: Show) -> View:
     # These bring SciPy and the kernels, which the health checks should not wait for.
     from monitor.panels.views import alerts, distributions, mast, overview
 
-    views = {
+    views: dict[str, Callable[[Show], View]] = {
         "overview": overview.Overview,
         "mast": mast.Mast,
         "alerts": alerts.Alerts,
         "distributions": distributions.Distributions,
     }
-    view: View = views[name](show)
-    return view
+    return views[name](show)
 
 
 def _header(board: Board) -> Parts:

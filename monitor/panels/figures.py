@@ -1,0 +1,144 @@
+"""The Bokeh figures, empty. The page finds their data sources by name and fills them from the WebSocket."""
+
+import math
+from typing import Any
+
+from bokeh import models
+from bokeh.core.properties import value
+from bokeh.embed import json_item
+from bokeh.models.annotations.geometry import BoxAnnotation, Slope, Span
+from bokeh.plotting import figure as Figure
+
+from monitor.panels import look
+
+SPEED = "Wind speed (m/s)"
+_SHOWN_TIME: dict[str, Any] = {"@x": "datetime"}
+
+
+def all_figures() -> dict[str, Any]:
+    builders = (speed, score, profile, rose, gust, histogram, quantiles)
+    return {build.__name__: json_item(build()) for build in builders}
+
+
+def speed() -> Figure:
+    plot = _timeline("", SPEED, models.DataRange1d(range_padding=0.12, min_interval=1))
+    lines = _source("lines", "xs", "ys", "colour", "width", "alpha")
+    plot.multi_line("xs", "ys", source=lines, color="colour", line_width="width", alpha="alpha", line_join="round")
+    hat_columns = ("x", "y", "marker", "size", "colour", "amplitude", "width", "score")
+    hats = plot.scatter(
+        "x",
+        "y",
+        source=_source("hats", *hat_columns),
+        marker="marker",
+        size="size",
+        color="colour",
+        line_color=look.PAPER,
+    )
+    marked = _source("marks", "x", "y", "colour", "marker", "size", "text")
+    plot.vspan("x", source=marked, line_color="colour", line_alpha=0.18, line_width=10, level="underlay")
+    marks = plot.scatter("x", "y", source=marked, marker="marker", size="size", color="colour", line_color=look.INK)
+    time = ("Time", "@x{%T} UTC")
+    figures = [("Amplitude", "@amplitude{+0.0} m/s"), ("Width", "@width{0.0} s"), ("Score", "@score{0.00}")]
+    plot.add_tools(
+        models.HoverTool(renderers=[hats], tooltips=[time, *figures], formatters=_SHOWN_TIME, limit=1),
+        models.HoverTool(renderers=[marks], tooltips=[("Alert", "@text"), time], formatters=_SHOWN_TIME, limit=1),
+        models.TapTool(renderers=[marks]),
+    )
+    return plot
+
+
+def score() -> Figure:
+    plot = _timeline("Time (UTC)", "|Score| (0–1)", models.Range1d(start=0, end=1.04))
+    plot.yaxis.ticker = [0, 0.5, 1]
+    plot.add_layout(BoxAnnotation(name="above", top=1, fill_color=look.SKY, fill_alpha=0.2, line_color=None))
+    plot.add_layout(Span(name="threshold", dimension="width", line_color=look.BLUE, line_dash="dashed"))
+    plot.line("x", "y", source=_source("score", "x", "y"), color=look.MUTED, line_join="round")
+    return plot
+
+
+def profile() -> Figure:
+    plot = look.figure(SPEED, "Height (m)", x_range=models.DataRange1d(range_padding=0.15), y_range=(0, 100))
+    plot.axis.ticker = _few_ticks()
+    plot.add_layout(BoxAnnotation(name="rotor", fill_color=look.BACKDROP, fill_alpha=1, line_color=None, level="image"))
+    points = _source("points", "x", "y", "low", "high", "colour")
+    plot.segment("low", "y", "high", "y", source=points, color="colour", line_width=2, alpha=0.6)
+    plot.line("x", "y", source=_source("law", "x", "y"), color=look.MUTED, line_dash="dashed")
+    means = plot.scatter("x", "y", source=points, size=9, color="colour", line_color=look.PAPER)
+    tips = [("Height", "@y{0.[0]} m"), ("Mean", "@x{0.0} m/s"), ("Range", "@low{0.0}–@high{0.0} m/s")]
+    plot.add_tools(models.HoverTool(renderers=[means], tooltips=tips))
+    return plot
+
+
+def rose() -> Figure:
+    plot = look.figure("", "", match_aspect=True, min_border=0)
+    plot.x_range, plot.y_range = models.DataRange1d(range_padding=0), models.DataRange1d(range_padding=0)
+    plot.axis.visible = plot.grid.visible = False
+    plot.rect(0, 0, 2.5, 2.5, alpha=0)  # room for the letters
+    plot.circle(0, 0, [0.5, 1], fill_color=None, line_color=look.RULE)
+    spokes = [turn * math.pi / 4 for turn in range(8)]
+    plot.segment(0, 0, [*map(math.cos, spokes)], [*map(math.sin, spokes)], color=look.RULE)
+    wedges = _source("wedges", "inner", "outer", "start", "end", "colour")
+    plot.annular_wedge(0, 0, "inner", "outer", "start", "end", source=wedges, color="colour", line_color=None)
+    centred: dict[str, Any] = {"text_align": "center", "text_baseline": "middle", "text_font": value(look.FONT)}
+    plot.text([0, 1.13, 0, -1.14], [1.12, 0, -1.14, 0], list("NESW"), **look.text(colour=look.INK) | centred)
+    plot.text("x", "y", "text", source=_source("rings", "x", "y", "text"), **look.text(size=0.72) | centred)
+    return plot
+
+
+def gust() -> Figure:
+    plot = look.figure("Time from the alert (s)", "Speed (m/s)", x_range=(-1, 1), y_range=(0, 1))
+    plot.yaxis.ticker = _few_ticks()
+    samples = _source("samples", "x", "y")
+    plot.line("x", "y", source=samples, color=look.FAINT, line_width=1.2)
+    plot.line("x", "y", source=_source("design", "x", "y"), color=look.VERMILION, line_width=2, line_dash=[5, 3])
+    plot.line("x", "y", source=_source("hat", "x", "y"), color=look.BLUE, line_width=2.5)
+    dots = plot.scatter("x", "y", source=samples, size=4, color=look.INK, line_color=None, name="dots")
+    plot.add_tools(models.HoverTool(renderers=[dots], tooltips="@y{0.00} m/s at @x{+0.0} s", limit=1))
+    return plot
+
+
+def histogram() -> Figure:
+    """The page sets the axes' labels, which depend on the quantity."""
+    plot = look.figure(SPEED, "Density (s/m)", x_range=models.DataRange1d(range_padding=0.04), y_range=(0, 1))
+    plot.yaxis.ticker = _few_ticks()
+    cells = _source("cells", "left", "right", "top")
+    plot.quad("left", "right", "top", 0, source=cells, fill_color="#cfd8e1", line_color=look.PAPER)
+    _curves(plot)
+    return plot
+
+
+def quantiles() -> Figure:
+    plot = look.figure("Fitted quantile (m/s)", "Observed quantile (m/s)", x_range=(0, 1), y_range=(0, 1))
+    plot.add_layout(Slope(gradient=1, y_intercept=0, line_color=look.FAINT, level="underlay"))
+    _curves(plot)
+    plot.scatter("x", "y", source=_source("best", "x", "y", "colour"), size=6, color="colour", line_color=look.PAPER)
+    return plot
+
+
+def _curves(plot: Figure) -> None:
+    curves = _source("curves", "xs", "ys", "colour", "width", "dash")
+    plot.multi_line("xs", "ys", source=curves, color="colour", line_width="width", line_dash="dash")
+
+
+def _timeline(x_label: str, y_label: str, y_range: models.Range) -> Figure:
+    plot = look.figure(
+        x_label, y_label, x_axis_type="datetime", x_range=models.Range1d(start=0, end=1, min_interval=10_000)
+    )
+    plot.y_range = y_range
+    precise, coarse = "%H:%M:%S", "%H:%M"
+    plot.xaxis.formatter = models.DatetimeTickFormatter(
+        seconds=precise, minsec=precise, minutes=coarse, hourmin=coarse, hours=coarse, days="%d %b",
+        context=None, boundary_scaling=False,
+    )  # fmt: skip
+    wheel, box = models.WheelZoomTool(dimensions="width"), models.BoxZoomTool(dimensions="width")
+    plot.add_tools(wheel, box)
+    plot.toolbar.update(active_scroll=wheel, active_drag=box)
+    return plot
+
+
+def _few_ticks() -> models.BasicTicker:
+    return models.BasicTicker(desired_num_ticks=4)
+
+
+def _source(name: str, *columns: str) -> models.ColumnDataSource:
+    return models.ColumnDataSource({column: [] for column in columns}, name=name)

@@ -1,0 +1,66 @@
+import {current, link} from "./address.js"
+import {drawAlerts, drawPaging, filters} from "./controls.js"
+import {facts, fill, h, mark, say} from "./dom.js"
+import {plot, px} from "./plots.js"
+
+const section = document.getElementById("alerts")
+const find = (selector) => section.querySelector(selector)
+const showFilters = filters(section)
+// Figures are slow to make, so they are kept from one alert to the next.
+const cells = []
+
+export async function draw(parts, changed, send) {
+  const {detail} = parts
+  if (changed("view")) showFilters()
+  if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts, current())
+  if (changed("paging")) drawPaging(find(".paging"), parts.paging)
+  if (!changed("alerts", "detail", "plots", "scale")) return
+  for (const row of find(".alerts").children) mark(row, "aria-current", row.dataset.key === detail.key)
+  say(find(".reason"), detail.reason ?? "")
+  find(".detail").hidden = Boolean(detail.reason)
+  if (detail.reason) return
+  if (changed("detail")) drawDetail(detail, send)
+  if (changed("plots", "scale")) await drawPlots(parts.plots, parts.scale)
+}
+
+function drawDetail(detail, send) {
+  say(find(".level"), detail.level)
+  find(".level").className = `level ${detail.level}`
+  say(find("h1"), detail.title)
+  say(find(".where"), detail.where)
+  say(find(".message"), detail.message)
+  say(find(".seen"), detail.acknowledged && `✓ ${detail.acknowledged}`)
+  facts(find(".facts"), detail.facts)
+  find(".facts").hidden = !detail.facts.length
+  find(".synthetic").hidden = !detail.synthetic
+  for (const entry of section.querySelectorAll(".curve")) entry.hidden = !detail.hat
+  find(".acknowledge").hidden = Boolean(detail.acknowledged)
+  find(".acknowledge").onclick = () => send({type: "acknowledge", id: detail.id})
+  find(".live").href = link({view: "mast", site: detail.site, sensor: detail.sensor})
+  const share = find(".link")
+  share.href = link({view: "alerts", id: detail.id})
+  share.textContent = "Copy link"
+  // Browsers offer the clipboard only on HTTPS and localhost. Elsewhere the click puts the link in the address bar.
+  share.onclick = async (event) => {
+    if (navigator.clipboard) event.preventDefault()
+    const copied = await navigator.clipboard?.writeText(share.href).then(() => true, () => false)
+    if (copied) share.textContent = "Copied"
+    else prompt("Copy this link", share.href)
+  }
+}
+
+async function drawPlots({order, rows}, [around, low, high]) {
+  const container = find(".plots"), count = order.length
+  container.style.setProperty("--columns", count <= 2 ? 1 : count <= 4 ? 2 : count <= 6 || count === 9 ? 3 : 4)
+  while (cells.length < count) cells.push(h("div", {}, h("h2"), h("div.plot")))
+  cells.forEach((cell, n) => (n >= count ? cell.remove() : cell.isConnected || container.append(cell)))
+  for (const [n, key] of order.entries()) {
+    const row = rows[key], [heading, element] = cells[n].children
+    fill(heading, [h(`i.sign.${row.level}`, {hidden: !row.level, title: row.level}), h("span", {}, row.label), h("small", {}, row.note)])
+    const gust = await plot(element, "gust")
+    for (const name of ["samples", "hat", "design"]) gust.set(name, row[name])
+    gust.model("dots").glyph.size = {value: px(around > 60 ? 1.5 : count > 4 ? 3.5 : 6)}
+    gust.figure.x_range.setv({start: -around, end: around})
+    gust.figure.y_range.setv({start: low, end: high})
+  }
+}

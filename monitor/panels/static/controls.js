@@ -1,0 +1,50 @@
+// Controls and lists that several views share.
+
+import {change, current, link} from "./address.js"
+import {drawTable, fill, h, mark} from "./dom.js"
+
+export function drawAlerts(container, table, kept = {}) {
+  drawTable(container, table, (row, key) =>
+    h(`a.alert.${row.acknowledged ? "acknowledged" : ""}`, {href: link({...kept, view: "alerts", id: row.id}), "data-key": key},
+      h(`i.sign.${row.level}`),
+      h("span", {}, h("b", {}, row.title), h("small", {}, ` ${row.level}${row.acknowledged ? " ✓" : ""}`)),
+      h("small.end", {}, row.time),
+      h("small", {title: row.where}, row.where),
+      h("small.end", {}, row.size)))
+}
+
+export function drawPaging(element, {page, last, text}) {
+  const button = (label, name, to) => {
+    const made = h("button", {disabled: to < 0 || to > last, "aria-label": name}, label)
+    made.onclick = () => change({page: to})
+    return made
+  }
+  const buttons = last ? [button("‹", "Previous page", page - 1), button("›", "Next page", page + 1)] : []
+  element.replaceChildren(h("span", {}, text), ...buttons)
+}
+
+/** Ties a view's search box and tick box to the address. Returns what sets them from it. */
+export function filters(section) {
+  const search = section.querySelector("[type=search]"), only = section.querySelector("[type=checkbox]")
+  search.oninput = () => change({search: search.value, page: 0}, {replace: true})
+  only.onchange = () => change({only: only.checked && "1", page: 0})
+  return () => {
+    if (document.activeElement !== search) search.value = current().search ?? ""
+    only.checked = Boolean(current().only)
+  }
+}
+
+/** Ties a row of buttons to one parameter of the address. Returns what marks the chosen one. */
+export function choice(group, parameter) {
+  group.onclick = ({target}) => target.value && change({[parameter]: target.value})
+  return (value) => [...group.children].forEach((button) => mark(button, "aria-pressed", button.value === value))
+}
+
+export function drawPlaces(select, places, chosen) {
+  fill(select, places.map(([, , label]) => h("option", {}, label)))
+  select.selectedIndex = places.findIndex(([site, mast]) => site === chosen.site && mast === chosen.mast)
+  select.onchange = () => {
+    const [site, mast] = places[select.selectedIndex]
+    change({site, mast, sensor: ""})
+  }
+}

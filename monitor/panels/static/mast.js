@@ -1,0 +1,163 @@
+import {link} from "./address.js"
+import {choice, drawAlerts, drawPlaces} from "./controls.js"
+import {drawTable, fill, h, mark, say} from "./dom.js"
+import {colour, numbers, plot, px, rem} from "./plots.js"
+
+const section = document.getElementById("mast")
+const find = (selector) => section.querySelector(selector)
+const showSpan = choice(find(".spans"), "span")
+
+// Times arrive in seconds; Bokeh counts milliseconds.
+const MS = 1000
+let lines = [], score, hats = []
+let plots, latest, paused = false
+
+export async function draw(parts, changed) {
+  latest = parts
+  plots ??= await makePlots()
+  if (changed("view")) {
+    // Choosing another height keeps a pause and its zoom; another mast or span ends it.
+    const subject = JSON.stringify([parts.chosen.site, parts.chosen.mast, parts.span])
+    if (subject !== plots.subject) pause(false)
+    plots.subject = subject
+  }
+  if (changed("places", "chosen")) drawPlaces(find(".places"), parts.places, parts.chosen)
+  if (changed("span")) showSpan(parts.span)
+  if (changed("remark")) say(find(".remark"), parts.remark)
+  if (changed("day")) say(find(".day"), parts.day)
+  if (changed("stale")) say(find(".stale-note"), parts.stale)
+  section.classList.toggle("is-stale", Boolean(parts.stale))
+  if (changed("heights")) drawTable(find(".heights"), parts.heights, (row) => chip(row, parts))
+  if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts)
+  if (changed("style", "threshold")) {
+    say(find(".scored"), `${parts.style.label}; a hat scores ${parts.threshold} or more`)
+    plots.score.model("threshold").location = plots.score.model("above").bottom = parts.threshold
+  }
+  if (changed("stream")) take(parts.stream, parts.range[0])
+  if (paused && !changed("style")) return
+  if (changed("stream", "range", "marks", "style")) drawTimeline(parts)
+  if (changed("profile")) drawProfile(parts.profile)
+  if (changed("rose")) drawRose(parts.rose)
+}
+
+async function makePlots() {
+  const made = {
+    speed: await plot(find(".plot.speed"), "speed"),
+    score: await plot(find(".plot.score"), "score"),
+    profile: await plot(find(".profile .plot"), "profile"),
+    rose: await plot(find(".rose .plot"), "rose"),
+  }
+  for (const [one, other] of [[made.speed, made.score], [made.score, made.speed]]) {
+    one.figure.setv({min_border_left: Math.round(4 * rem()), min_border_right: Math.round(rem())})
+    const range = one.figure.x_range
+    range.change.connect(() => other.figure.x_range.setv({start: range.start, end: range.end}))
+    // The live edge would pull a zoomed plot along, so zooming pauses.
+    one.figure.on_event("rangesupdate", () => pause(true))
+  }
+  const {selected} = made.speed.model("marks")
+  selected.properties.indices.change.connect(() => {
+    const id = made.marked[selected.indices[0]]
+    if (!id) return
+    selected.indices = []
+    location.hash = link({view: "alerts", id})
+  })
+  find(".pause").onclick = () => {
+    pause(!paused)
+    if (paused) return
+    drawTimeline(latest)
+    drawProfile(latest.profile)
+    drawRose(latest.rose)
+  }
+  return made
+}
+
+function pause(wanted) {
+  paused = wanted
+  find(".pause").textContent = paused ? "Resume" : "Pause"
+  mark(find(".pause"), "aria-pressed", paused)
+  say(find(".hint"), paused ? "Paused: the plots are not live" : "Drag or scroll on a plot to zoom")
+}
+
+function chip(row, {chosen, span}) {
+  const troubled = row.state !== "live"
+  const href = link({view: "mast", site: chosen.site, sensor: row.name, span})
+  return h(`a.chip.${row.stale ? "stale" : ""}.${troubled ? "troubled" : ""}`,
+    {href, title: `${row.name}: ${row.state}`, style: `border-color: ${row.colour}`, "aria-current": row.focus},
+    h("small", {}, row.label), h("b", {}, row.speed, h("small", {}, troubled ? "" : "m/s")), troubled && h("small", {}, row.state))
+}
+
+/** Adds what has changed to the series, and lets go of what has left the span. */
+function take(stream, start) {
+  if (stream.reset) [lines, score, hats] = [[], undefined, []]
+  for (const [row, piece] of Object.entries(stream.lines ?? {})) lines[row] = splice(lines[row], piece, start)
+  if (stream.score) score = splice(score, stream.score, start)
+  hats = hats.filter(([, time]) => time >= start).concat(stream.hats ?? [])
+}
+
+function splice(series = {x: [], y: []}, {from, step, y}, start) {
+  const kept = (_, n) => series.x[n] >= (start - step) * MS && series.x[n] < from * MS
+  return {
+    x: series.x.filter(kept).concat(y.map((_, n) => (from + n * step) * MS)),
+    y: series.y.filter(kept).concat(y),
+  }
+}
+
+function drawTimeline({style, range, marks, span}) {
+  const {colours, focus} = style
+  const long = span.endsWith("h")
+  // The chosen height is drawn last, on top.
+  const rows = [...colours.keys()].filter((row) => lines[row]).sort((a, b) => (a === focus) - (b === focus) || b - a)
+  plots.speed.set("lines", {
+    xs: rows.map((row) => numbers(lines[row].x)),
+    ys: rows.map((row) => numbers(lines[row].y)),
+    colour: rows.map((row) => colours[row]),
+    width: rows.map((row) => px(row === focus && !long ? 1.9 : 1)),
+    alpha: rows.map((row) => (row === focus ? 1 : long ? 0.4 : 0.55)),
+  })
+  const shown = hats.toSorted(([a], [b]) => (a === focus) - (b === focus))
+  plots.speed.set("hats", {
+    x: shown.map((hat) => hat[1] * MS),
+    y: shown.map((hat) => hat[2]),
+    marker: shown.map(([row, , , amplitude]) => (row !== focus ? "circle" : amplitude > 0 ? "triangle" : "inverted_triangle")),
+    size: shown.map(([row]) => px(row !== focus ? 4.5 : long ? 6 : 10)),
+    colour: ((ink) => shown.map(([row]) => (row === focus ? ink : colours[row])))(colour("ink")),
+    amplitude: shown.map((hat) => hat[3]),
+    width: shown.map((hat) => hat[4]),
+    score: shown.map((hat) => hat[5]),
+  })
+  find(".others").hidden = long || colours.length < 2
+  plots.marked = marks.map(({id}) => id)
+  plots.speed.set("marks", {
+    x: marks.map(({x}) => x * MS),
+    y: marks.map(({y}) => y),
+    colour: marks.map(({level}) => colour(level)),
+    marker: marks.map(({level}) => ({critical: "square", warning: "diamond"})[level] ?? "circle"),
+    size: marks.map(({level}) => px(level === "warning" ? 18 : 12)),
+    text: marks.map(({text}) => text),
+  })
+  plots.score.set("score", score ?? {x: [], y: []})
+  if (!paused) plots.speed.figure.x_range.setv({start: range[0] * MS, end: range[1] * MS})
+}
+
+function drawProfile({reason, points, law, rotor, top, note}) {
+  say(find(".profile .note"), note ?? "")
+  find(".profile p").hidden = Boolean(reason)
+  if (plots.profile.explain(reason)) return
+  plots.profile.set("points", points)
+  plots.profile.set("law", law)
+  plots.profile.model("rotor").setv({bottom: rotor[0], top: rotor[1]})
+  plots.profile.figure.y_range.end = top
+}
+
+function drawRose({reason, wedges, rings, key = [], note}) {
+  say(find(".rose .note"), note ?? "")
+  const classes = key.map(([name, shade]) => h("span", {}, h("i.swatch", {style: `background: ${shade}`}), name))
+  fill(find(".rose .key"), reason ? [] : [...classes, h("span", {}, "m/s")])
+  if (plots.rose.explain(reason)) return
+  plots.rose.set("wedges", wedges)
+  // The rings are labelled on the diagonal that faces away from the longest wedge.
+  const longest = wedges.start[wedges.outer.indexOf(Math.max(...wedges.outer))]
+  const angle = (Math.floor(longest / (Math.PI / 2)) + 2.5) * (Math.PI / 2)
+  const radii = [0.5, 1]
+  plots.rose.set("rings", {x: radii.map((r) => r * Math.cos(angle)), y: radii.map((r) => r * Math.sin(angle)), text: rings})
+}

@@ -1,0 +1,59 @@
+// Puts the Bokeh figures into the page and fills their data sources.
+
+import {h, mark} from "./dom.js"
+
+let figures
+
+export async function loadFigures() {
+  if (figures) return
+  const response = await fetch("figures.json")
+  if (!response.ok) throw new Error(`figures.json: ${response.status}`)
+  figures = await response.json()
+  Bokeh.set_log_level("warn")
+}
+
+export const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize)
+/** Lines and markers are sized in pixels, so they are scaled along with the text. */
+export const px = (size) => (size * rem()) / 14
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`)
+/** JSON has null where a line has a gap; Bokeh wants NaN. */
+export const numbers = (values) => Float64Array.from(values, (value) => value ?? NaN)
+
+class Plot {
+  constructor(element, view) {
+    this.element = element
+    this.view = view
+    this.figure = view.model
+    for (const {glyph} of this.figure.renderers) {
+      for (const name of ["size", "line_width"]) {
+        if (typeof glyph[name]?.value === "number") glyph[name] = {value: px(glyph[name].value)}
+      }
+    }
+  }
+
+  model(name) {
+    return this.figure.document.get_model_by_name(name)
+  }
+
+  set(name, columns) {
+    const numeric = (values) => Array.isArray(values) && values.every((value) => value === null || typeof value === "number")
+    this.model(name).data = Object.fromEntries(
+      Object.entries(columns).map(([key, values]) => [key, numeric(values) ? numbers(values) : values]))
+  }
+
+  /** Covers the figure with the reason why there is nothing to draw, if there is one. */
+  explain(reason) {
+    mark(this.element, "data-reason", reason)
+    return Boolean(reason)
+  }
+}
+
+/** The figure of this name in `element`, made on first use. */
+export function plot(element, name) {
+  element.plot ??= (async () => {
+    const target = element.appendChild(h("div"))
+    const views = await Bokeh.embed.embed_item(structuredClone(figures[name]), target)
+    return new Plot(element, [...views.roots][0])
+  })()
+  return element.plot
+}

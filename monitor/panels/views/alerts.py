@@ -1,0 +1,166 @@
+"""The list of alerts, and one alert with the samples behind it at every height."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.records import Alert, Kind
+from monitor.core.templates import ricker
+from monitor.core.turbine import DESIGN_GUST_S, HAT_SHARE, design_gust_shape
+from monitor.core.units import INTERVAL_S, SECOND, to_microseconds
+from monitor.panels import wording
+from monitor.panels.board import Board
+from monitor.panels.incidents import Incident
+from monitor.panels.messages import Parts, Show, Table, column
+from monitor.panels.views.common import incident_table, reach, title
+from monitor.panels.views.window import Window
+
+PAGE = 100
+# Seconds shown on each side of an alert's time.
+AROUND_S = {Kind.GUST: 20, Kind.WATCH: 20, Kind.RAMP: 40}
+AROUND_STATE_S = 300
+
+
+class Alerts:
+    def __init__(self, show: Show) -> None:
+        self._show = show
+        self._id = show.id
+        self._terms = show.search.casefold().split()
+        self._plotted: object = None
+        self._plots = Table()
+        self._scale: list[float] = []
+
+    def parts(self, board: Board) -> Parts:
+        found = [incident for incident in board.incidents.recent if self._matches(incident)]
+        # With no alert named, the newest opens, and then stays: it must not change under a hand that acknowledges.
+        self._id = self._id or (found[0].worst.id if found else "")
+        last_page = max(0, (len(found) - 1) // PAGE)
+        page = min(self._show.page, last_page)
+        parts: Parts = {
+            "alerts": incident_table(found[page * PAGE :], PAGE),
+            "paging": {"page": page, "last": last_page, "text": wording.count(len(found), "alert")},
+        }
+        incident = board.incidents.find(self._id)
+        if incident is None:
+            gone = "This alert is not in the store. It may have passed its retention, or be another monitor's."
+            return parts | {"detail": {"reason": gone if self._id else "No alerts to show."}}
+        alert = incident.alerts[self._id]
+        self._plot(board, incident, alert)
+        return parts | {"detail": _detail(incident, alert), "scale": self._scale, "plots": self._plots}
+
+    def _matches(self, incident: Incident) -> bool:
+        if self._show.only and incident.is_acknowledged:
+            return False
+        if not self._terms:
+            return True
+        worst, names = incident.worst, " ".join(alert.sensor for alert in incident.alerts.values())
+        words = f"{worst.site} {worst.mast} {names} {worst.kind} {worst.level} {wording.clock(worst.time)}".casefold()
+        return all(term in words for term in self._terms)
+
+    def _plot(self, board: Board, incident: Incident, alert: Alert) -> None:
+        index = board.index.get((alert.site, alert.sensor))
+        members = [] if index is None else board.neighbours(index)
+        around, peak = AROUND_S.get(alert.kind, AROUND_STATE_S), to_microseconds(alert.time) / SECOND
+        # The seconds after the peak may be still to come. A minute later, all of them are stored.
+        progress = [min((board.statuses[i].time or 0) // SECOND, int(peak) + around + 60) for i in members]
+        state = (members, progress, list(incident.alerts.values()))
+        if not members or state == self._plotted:
+            return
+        self._plotted = state
+        window = Window(members, INTERVAL_S + around + 1, int(peak) + around + 1)
+        window.read(board.source, window.start)
+        seconds = np.arange(window.start, window.end, dtype=np.float64) - peak
+        shown = np.abs(seconds) <= around
+        own = {other.sensor: other for other in incident.alerts.values()} | {alert.sensor: alert}
+        labels = wording.labels([board.sensors[index] for index in members])
+        self._plots, drawn = Table(), []
+        for index, label, speeds in zip(members, labels, window.speed, strict=True):
+            if np.isnan(speeds[shown]).all():
+                continue
+            raised = own.get(board.sensors[index].name)
+            plot: dict[str, Any] = {
+                "label": label,
+                "level": raised.level.value if raised else "",
+                "note": "",
+                "samples": {"x": column(seconds[shown]), "y": column(speeds[shown])},
+                "hat": {"x": [], "y": []},
+                "design": {"x": [], "y": []},
+            } | _curves(board, index, seconds, speeds, alert, raised)
+            self._plots[str(index)] = plot
+            drawn += [y for name in ("samples", "hat", "design") for y in plot[name]["y"] if y is not None]
+        low, high = min(drawn, default=0), max(drawn, default=1)
+        margin = 0.06 * (high - low) + 0.1
+        self._scale = [around, round(low - margin, 1), round(high + margin, 1)]
+
+
+def fit_hat(t: NDArray[np.float64], speeds: NDArray[np.float64], width: float) -> tuple[float, float, float] | None:
+    """Least squares for level, slope and amplitude of a hat at t = 0, if its window is complete."""
+    inside = np.abs(t) <= 2 * width + 1e-6
+    if np.isnan(speeds[inside]).any() or inside.sum() < 5:
+        return None
+    terms = np.column_stack([np.ones(inside.sum()), t[inside], ricker(t[inside], width / 2)])
+    level, slope, amplitude = np.linalg.lstsq(terms, speeds[inside])[0]
+    return float(level), float(slope), float(amplitude)
+
+
+def _curves(
+    board: Board, index: int, seconds: NDArray[np.float64], speeds: NDArray[np.float64], alert: Alert, own: Alert | None
+) -> dict[str, Any]:
+    """The hat and the design gust at one height. A height with no alert gets the time and width of the one shown."""
+    model = own or alert
+    if model.width is None:
+        return {}
+    shift = (model.time - alert.time).total_seconds()
+    fitted = fit_hat(seconds - shift, speeds, model.width)
+    if fitted is None:
+        return {"note": "samples missing"}
+    level, slope, amplitude = fitted
+    if own and own.severity and own.amplitude:
+        # From the alert itself, which knows the turbine and the site's factors as they were then.
+        severity, design = own.severity, abs(own.amplitude) / own.severity / HAT_SHARE
+    else:
+        design = board.sensors[index].turbine.design_gust(float(np.nanmean(speeds[seconds <= shift + 1])))
+        severity = abs(amplitude) / (HAT_SHARE * design)
+    t = np.linspace(-2 * model.width, 2 * model.width, 81)
+    u = np.linspace(-DESIGN_GUST_S / 2, DESIGN_GUST_S / 2, 61)
+    gust = np.copysign(design, model.amplitude or 1) * np.array([design_gust_shape(second) for second in u])
+    return {
+        "note": f"{wording.number(amplitude, 1, 'm/s', '+')} · {f'severity {severity:.2f}' if own else 'no alert'}",
+        "hat": {"x": column(t + shift), "y": column(level + slope * t + amplitude * ricker(t, model.width / 2))},
+        "design": {"x": column(u + shift), "y": column(level + slope * u + gust)},
+    }
+
+
+def _detail(incident: Incident, alert: Alert) -> dict[str, Any]:
+    delay = (alert.raised - alert.time).total_seconds()
+    facts = {
+        "Severity": None if alert.severity is None else wording.number(alert.severity, 2),
+        "Amplitude": None if alert.amplitude is None else wording.number(alert.amplitude, 1, "m/s", "+"),
+        "Peak": None if alert.peak_speed is None else wording.number(alert.peak_speed, 1, "m/s"),
+        "10 min mean": None if alert.mean_speed is None else wording.number(alert.mean_speed, 1, "m/s"),
+        "Width": None if alert.width is None else wording.number(alert.width, 1, "s"),
+        "Score": None if alert.score is None else wording.number(alert.score, 2),
+        "Hats this large": None if alert.rarity is None else _rarity(alert.rarity),
+        "Raised after": wording.duration(delay) if delay > 0 else None,
+        "Ended (UTC)": wording.clock(incident.ended[alert.id]) if alert.id in incident.ended else None,
+    }
+    seen = max(incident.acknowledged.values()) if incident.is_acknowledged else None
+    return {
+        "id": alert.id,
+        "key": incident.first.id,
+        "site": alert.site,
+        "sensor": alert.sensor,
+        "level": incident.worst.level.value,
+        "title": title(incident),
+        "where": f"{wording.clock(alert.time)} UTC · {wording.place(alert.site, alert.mast)} · {reach(incident)}",
+        "message": f"{alert.sensor}: {alert.message}",
+        "facts": [(name, value) for name, value in facts.items() if value],
+        "acknowledged": f"Acknowledged {wording.clock(seen)} UTC" if seen else "",
+        "synthetic": alert.synthetic,
+        "hat": alert.width is not None,
+    }
+
+
+def _rarity(share: float) -> str:
+    return f"1 in {1 / share:,.0f}" if share > 0 else "none before"

@@ -1,0 +1,57 @@
+"""Parts that several views share."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+from monitor.panels import wording
+from monitor.panels.board import Board
+from monitor.panels.incidents import Incident
+from monitor.panels.messages import Parts, Show, Table
+
+
+def nothing_chosen(board: Board, show: Show) -> Parts:
+    if not board.sensors:
+        return {"empty": "No sensor has been heard yet. This page fills as soon as one is."}
+    return {"empty": f"There is no “{show.sensor or show.mast}” at the site “{show.site}”. The overview lists all."}
+
+
+def chosen(board: Board, index: int) -> Parts:
+    sensor = board.sensors[index]
+    return {
+        "empty": "",
+        "places": board.places,
+        "chosen": {"site": sensor.site, "mast": sensor.mast, "sensor": sensor.name},
+    }
+
+
+def incident_table(incidents: Iterable[Incident], limit: int) -> Table:
+    table = Table()
+    for incident in islice(incidents, limit):
+        worst = incident.worst
+        table[incident.first.id] = {
+            "id": worst.id,
+            "level": worst.level.value,
+            "title": title(incident),
+            "time": wording.clock(worst.time),
+            "where": f"{wording.place(worst.site, worst.mast)} · {reach(incident)}",
+            "size": "" if worst.severity is None else f"severity {worst.severity:.2f}",
+            "acknowledged": incident.is_acknowledged,
+            "synthetic": worst.synthetic,
+        }
+    return table
+
+
+def title(incident: Incident) -> str:
+    worst = incident.worst
+    size = "" if worst.amplitude is None else " " + wording.number(worst.amplitude, 1, "m/s", "+")
+    return f"{worst.kind.value.capitalize()}{size}{', ended' if incident.is_over else ''}"
+
+
+def reach(incident: Incident) -> str:
+    """Which sensors saw it."""
+    heights = {alert.sensor: alert.height for alert in incident.alerts.values()}
+    known = sorted({height for height in heights.values() if height is not None})
+    if len(heights) == 1:
+        return incident.first.sensor
+    span = f", {known[0]:g}–{known[-1]:g} m" if len(known) > 1 else ""
+    return wording.count(len(heights), "sensor") + span

@@ -1,0 +1,122 @@
+"""One sensor's distributions in a chosen frame: the wind's own, and those of its hats."""
+
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.records import Flag
+from monitor.core.statistics.families import LABELS
+from monitor.core.statistics.frames import bounds
+from monitor.core.statistics.records import FRAMES, UNITS
+from monitor.core.statistics.views import View, describe, describe_values
+from monitor.core.units import INTERVAL_S, SECOND, to_datetime
+from monitor.panels import look, wording
+from monitor.panels.board import Board, is_stale, silence
+from monitor.panels.messages import Parts, Show, column
+from monitor.panels.views.common import chosen, nothing_chosen
+
+NAMES = {"speed": "Wind speed", "peak_speed": "Peak speed", "width": "Width", "amplitude": "|Amplitude|"}
+# Fitting is the dearest thing that the panels do, so tabs share each result for this long.
+REFIT_S = 20.0
+_PROBABILITIES = np.concatenate([[0.002, 0.005], np.linspace(0.01, 0.99, 29), [0.995, 0.998]])
+
+
+class Distributions:
+    def __init__(self, show: Show) -> None:
+        self._show = show
+        self._frame = show.frame if show.frame in FRAMES else "all"
+
+    def parts(self, board: Board) -> Parts:
+        index = board.choose(self._show.site, self._show.sensor, self._show.mast)
+        if index is None:
+            return nothing_chosen(board, self._show)
+        status = board.statuses[index]
+        return chosen(board, index) | {
+            "frame": self._frame,
+            "sensors": [board.sensors[member].name for member in board.mast_of(index)],
+            "stale": silence(status).capitalize() if is_stale(status) else "",
+            **{quantity: self._fitted(board, index, quantity) for quantity in NAMES},
+        }
+
+    def _fitted(self, board: Board, index: int, quantity: str) -> dict[str, Any]:
+        # Ten minutes hold too few hats for a fit.
+        frame = "1h" if quantity != "speed" and self._frame == "10min" else self._frame
+        now, key = time.monotonic(), (index, quantity, frame)
+        board.fitted = {other: kept for other, kept in board.fitted.items() if kept[0] > now}
+        if key not in board.fitted:
+            part = _drawn(_describe(board, index, quantity, frame), quantity, frame)
+            board.fitted[key] = (now + (REFIT_S if part["fits"] else REFIT_S / 10), part)
+        return board.fitted[key][1]
+
+
+def _describe(board: Board, index: int, quantity: str, frame: str) -> View | None:
+    status = board.statuses[index]
+    end = (status.time or 0) // SECOND + 1
+    if frame == "10min":
+        return describe_values(_counted(board, index, end - INTERVAL_S, end))
+    summary = board.source.open_frame(index, quantity, frame)
+    if quantity != "speed" or (summary and is_stale(status)):
+        return summary and describe(summary)
+    # The statistics hear of samples only as each 10 minutes close.
+    recent = _counted(board, index, end - end % INTERVAL_S, end)
+    start = bounds(end - 1)[FRAMES.index(frame)][0] * SECOND
+    if summary and (frame == "all" or summary.start == start):
+        return describe(summary, recent)
+    return describe_values(recent)
+
+
+def _counted(board: Board, index: int, start: int, end: int) -> NDArray[np.float64]:
+    samples = board.source.samples([index], start * SECOND, end * SECOND)
+    return np.asarray(samples["speed"][np.isin(samples["flag"], (Flag.OK, Flag.HELD))])
+
+
+def _drawn(found: View | None, quantity: str, frame: str) -> dict[str, Any]:
+    unit = UNITS[quantity]
+    part: dict[str, Any] = {
+        "x": f"{NAMES[quantity]} ({unit})",
+        "y": f"Density (per {unit})",
+        "fits": [],
+        "note": "",
+        "facts": [],
+    }
+    if found is None or not found.count:
+        return part | {"reason": "Nothing in this frame yet" if quantity == "speed" else "No hats counted yet"}
+    since = "" if found.start is None else f" since {to_datetime(found.start):%Y-%m-%d %H:%M} UTC"
+    note = wording.count(found.count, "sample" if quantity == "speed" else "hat")
+    note += " of the last 10 minutes" if frame == "10min" else since
+    note += f", and {wording.count(found.calms, 'calm')}" if found.calms else ""
+    x = np.linspace(found.edges[0], found.edges[-1], 121)
+    facts = [
+        (name, wording.number(value, 1, unit))
+        for name, value in zip(("Median", "90 %", "99 %"), found.quantile(np.array([0.5, 0.9, 0.99])), strict=True)
+    ]
+    rates = f"{wording.number(found.rise_rate, 0)} rises and {wording.number(found.dip_rate, 0)} dips an hour"
+    moments = [("Mean", wording.number(found.mean, 1, unit)), ("Deviation", wording.number(found.std, 2, unit))]
+    return part | {
+        "note": note,
+        "rates": rates if np.isfinite(found.rise_rate) else "",
+        "facts": moments + facts[::2] if quantity == "speed" else facts,
+        "unfitted": "" if found.fits else found.reason,
+        "edges": column(found.edges),
+        "density": column(found.density, 5),
+        "along": column(x),
+        "observed": column(found.quantile(_PROBABILITIES)),
+        "fits": sorted(
+            (
+                {
+                    "name": LABELS[fit.family],
+                    "colour": look.SERIES[list(LABELS).index(fit.family) % 6],
+                    "dash": look.DASHES[place % len(look.DASHES)],
+                    "best": bool(fit.best),
+                    "kl": float(fit.kl) if np.isfinite(fit.kl) else None,
+                    "parameters": ", ".join(f"{name} {value:.3g}" for name, value in fit.parameters.items()),
+                    "pdf": column(fit.pdf(x), 5),
+                    "quantiles": column(fit.quantile(_PROBABILITIES)),
+                }
+                for place, fit in enumerate(found.fits)
+            ),
+            key=lambda fit: (not fit["best"], fit["kl"] is None, fit["kl"]),
+        ),
+    }

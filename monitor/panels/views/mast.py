@@ -1,0 +1,157 @@
+"""One mast, live: speed per height, hats, the score, the profile and the rose."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.correlator import score_series
+from monitor.core.units import INTERVAL_S, SECOND, to_datetime, to_microseconds
+from monitor.panels import look, wording
+from monitor.panels.board import Board, is_stale, silence
+from monitor.panels.messages import Parts, Show, Table, column
+from monitor.panels.views import shapes
+from monitor.panels.views.common import chosen, incident_table, nothing_chosen, title
+from monitor.panels.views.window import Window, envelope
+
+# Seconds shown, and seconds to a pair of points.
+SPANS = {"2min": (120, 1), "10min": (600, 1), "1h": (3600, 4), "6h": (21600, 24)}
+DEFAULT_SPAN = "10min"
+# Samples wait for a hole to fill, and events for their rivals, so both are stored up to this long after their time.
+SETTLES_S = 120
+SUMMARY_EVERY_S = 5
+
+
+class Mast:
+    def __init__(self, show: Show) -> None:
+        self._show = show
+        self._name = show.span if show.span in SPANS else DEFAULT_SPAN
+        self._span, self._bucket = SPANS[self._name]
+        self._window = Window([], 0, 0)
+        self._focus = -1
+        self._read_to: list[int] = []
+        self._hats: set[tuple[int, int]] = set()
+        self._summary: Parts = {}
+        self._summarised = 0
+
+    def parts(self, board: Board) -> Parts:
+        focus = board.choose(self._show.site, self._show.sensor, self._show.mast)
+        if focus is None:
+            return nothing_chosen(board, self._show)
+        members = board.neighbours(focus)
+        sensor, status = board.sensors[focus], board.statuses[focus]
+        stream = self._stream(board, members, focus)
+        window, row = self._window, members.index(focus)
+        labels = wording.labels([board.sensors[index] for index in members])
+        colours = look.ramp(len(members))[::-1]
+        if stream["reset"] or window.end - self._summarised >= SUMMARY_EVERY_S:
+            self._summarised = window.end
+            self._summary = {
+                "profile": shapes.profile([board.sensors[i] for i in members], window.speed[:, -INTERVAL_S:], colours),
+                "rose": shapes.rose(window.speed[:, -self._span :], window.direction[:, -self._span :], row, labels),
+            }
+        here = [i for i in board.incidents.recent if (i.first.site, i.first.mast) == (sensor.site, sensor.mast)]
+        freshest = min((board.statuses[index] for index in members), key=lambda status: status.age)
+        stale = all(is_stale(board.statuses[index]) for index in members)
+        # The plot runs on into the silence, but not so far that the last data leaves it.
+        shown_end = window.end + (round(min(freshest.age, self._span / 5)) if stale else 0)
+        hidden = len(board.mast_of(focus)) - len(members)
+        return chosen(board, focus) | {
+            "span": self._name,
+            "heights": Table({str(i): _chip(board, i, focus, labels[n], colours[n]) for n, i in enumerate(members)}),
+            "style": {"colours": colours, "focus": row, "label": labels[row]},
+            "threshold": board.source.analysis.event_score,
+            "remark": " ".join(
+                [f"{labels[row]} raises no gust alerts."] * status.below_rotor
+                + [f"{hidden:,} more sensors share this mast; open them from the overview."] * bool(hidden)
+            ),
+            "stale": silence(freshest).capitalize() if stale else "",
+            "day": f"{to_datetime(window.end * SECOND):%Y-%m-%d}" if freshest.time is not None else "",
+            "range": [shown_end - self._span, shown_end],
+            "stream": stream,
+            "marks": [
+                {"id": a.id, "x": x, "y": a.peak_speed, "level": a.level.value, "text": f"{title(i)}, {a.sensor}"}
+                for i in here
+                if (a := i.worst).peak_speed is not None
+                and 0 <= window.end - (x := to_microseconds(a.time) / SECOND) <= self._span
+            ],
+            **self._summary,
+            "alerts": incident_table(here, 20),
+        }
+
+    def _stream(self, board: Board, members: list[int], focus: int) -> Parts:
+        """What the plots lack. A splice replaces a line from its first point on."""
+        newest = [(board.statuses[index].time or 0) // SECOND + 1 for index in members]
+        live = [second for second, index in zip(newest, members, strict=True) if not is_stale(board.statuses[index])]
+        end = max(live or newest) if is_stale(board.statuses[focus]) else newest[members.index(focus)]
+        window = self._window
+        reset = (members, focus) != (window.sensors, self._focus) or not 0 <= end - window.end < self._span
+        if reset:
+            window = self._window = Window(members, max(self._span, INTERVAL_S) + SETTLES_S, end)
+            self._focus, self._read_to, self._hats = focus, [window.start] * len(members), set()
+        window.advance(end)
+        behind = [read for read, second in zip(self._read_to, newest, strict=True) if read < min(second, end)]
+        if not behind:
+            return {"reset": reset}
+        first_shown = end - self._span
+        changed = window.read(board.source, min(behind))
+        self._read_to = [self._cursor(row, min(second, end)) for row, second in enumerate(newest)]
+        # A line is resent from the point before its change, which is empty where a gap has to show.
+        starts = {
+            row: max(int(second) - self._bucket, first_shown) for row, second in enumerate(changed) if second < end
+        }
+        row = members.index(focus)
+        return {
+            "reset": reset,
+            "lines": {row: self._line(row, start) for row, start in starts.items()},
+            "score": self._score(board, row, starts[row]) if row in starts else None,
+            "hats": self._new_hats(board, max(min(behind) - SETTLES_S, first_shown)),
+        }
+
+    def _cursor(self, row: int, newest: int) -> int:
+        """Where to read on: a sensor's status can be a moment ahead of its stored samples."""
+        first = max(newest - SETTLES_S, self._window.start)
+        known = np.flatnonzero(~np.isnan(self._window.speed[row, first - self._window.start :]))
+        return newest if newest <= first else first + (int(known[-1]) + 1 if len(known) else 0)
+
+    def _line(self, row: int, start: int) -> dict[str, Any]:
+        start -= start % self._bucket
+        return self._splice(start, self._window.speed[row, start - self._window.start :], 1)
+
+    def _score(self, board: Board, row: int, changed: int) -> dict[str, Any]:
+        # A new sample alters the score as far back as the widest template reaches.
+        reach = math.ceil(2 * board.source.analysis.max_width) + 1
+        start = max(changed - reach, self._window.end - self._span)
+        start -= start % self._bucket
+        score, _, _ = score_series(self._window.speed[row, start - reach - self._window.start :], board.source.analysis)
+        return self._splice(start, np.abs(score[2 * reach :]), 2)
+
+    def _splice(self, start: int, values: NDArray[np.float64], per_second: int) -> dict[str, Any]:
+        if self._bucket == 1:
+            return {"from": start, "step": 1 / per_second, "y": column(values)}
+        return {"from": start, "step": self._bucket / 2, "y": column(envelope(values, self._bucket * per_second))}
+
+    def _new_hats(self, board: Board, start: int) -> list[list[float]]:
+        # Over a long span, every height's hats would hide the lines.
+        sensors = self._window.sensors if self._bucket == 1 else [self._focus]
+        events = board.source.events(sensors, start * SECOND, self._window.end * SECOND)
+        fields = events[["sensor", "time", "peak_speed", "amplitude", "width", "score"]].tolist()
+        new = [event for event in fields if event[:2] not in self._hats]
+        if new:
+            oldest = (self._window.end - self._span) * SECOND
+            self._hats = {hat for hat in self._hats if hat[1] >= oldest} | {event[:2] for event in new}
+        return [[self._window.sensors.index(i), time / SECOND, *(round(x, 2) for x in rest)] for i, time, *rest in new]
+
+
+def _chip(board: Board, index: int, focus: int, label: str, colour: str) -> dict[str, Any]:
+    status = board.statuses[index]
+    return {
+        "name": status.sensor.name,
+        "label": label,
+        "colour": colour,
+        "speed": wording.number(status.speed),
+        "state": board.states[index].value,
+        "stale": is_stale(status),
+        "focus": index == focus,
+    }

@@ -1,0 +1,77 @@
+"""The vertical profile and the wind rose, as columns for their figures."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.settings import Sensor
+from monitor.panels import look
+from monitor.panels.messages import column
+
+SECTORS = 16
+CLASSES = 5
+
+
+def profile(sensors: list[Sensor], speeds: NDArray[np.float64], colours: list[str]) -> dict[str, Any]:
+    """Mean, lowest and highest speed at each height, and the power law through the means."""
+    rows = [n for n, sensor in enumerate(sensors) if sensor.height and not np.isnan(speeds[n]).all()]
+    if not rows:
+        return {"reason": "No samples" if any(s.height for s in sensors) else "The sensors' heights are not known"}
+    heights = np.array([sensors[n].height for n in rows], float)
+    means = np.nanmean(speeds[rows], axis=1)
+    law, note = {"x": column([]), "y": column([])}, ""
+    if len(set(heights)) > 1 and means.min() > 0:
+        exponent, level = np.polyfit(np.log(heights), np.log(means), 1)
+        along = np.geomspace(heights.min(), heights.max(), 16)
+        law = {"x": column(np.exp(level) * along**exponent, 2), "y": column(along, 1)}
+        note = f"shear {exponent:.2f}".replace("-", "−")
+    turbine = sensors[rows[0]].turbine
+    return {
+        "points": {
+            "y": column(heights),
+            "x": column(means, 2),
+            "low": column(np.nanmin(speeds[rows], axis=1), 1),
+            "high": column(np.nanmax(speeds[rows], axis=1), 1),
+            "colour": [colours[n] for n in rows],
+        },
+        "law": law,
+        "rotor": [turbine.lower_tip, turbine.lower_tip + turbine.rotor],
+        "top": float(heights.max()) * 1.12,
+        "note": note,
+    }
+
+
+def rose(speeds: NDArray[np.float64], directions: NDArray[Any], focus: int, labels: list[str]) -> dict[str, Any]:
+    """The share of samples by direction and speed class, at the nearest height with a vane. The outer ring is 1."""
+    usable = ~np.isnan(speeds) & ~np.isnan(directions)
+    vanes = np.flatnonzero(usable.any(axis=1))
+    if not len(vanes):
+        return {"reason": "No directions in this span"}
+    row = int(vanes[np.abs(vanes - focus).argmin()])
+    speed, direction = speeds[row, usable[row]], directions[row, usable[row]]
+    # The classes cover the bulk of the samples; the first and the last are open.
+    low, high = np.percentile(speed, [2, 98])
+    step = next((step for step in (0.5, 1, 2, 3, 4, 5) if step * CLASSES >= high - low), 10)
+    edges = step * (max(0, round((low + high) / 2 / step - CLASSES / 2)) + np.arange(1, CLASSES))
+    sector = np.floor(direction / 360 * SECTORS + 0.5).astype(int) % SECTORS
+    counts = np.bincount(sector * CLASSES + np.digitize(speed, edges), minlength=SECTORS * CLASSES)
+    shares = 100 * counts.reshape(SECTORS, CLASSES) / len(speed)
+    outer = shares.cumsum(axis=1)
+    ring = next(ring for ring in (5, 10, 15, 20, 25, 30, 40, 50) if 2 * ring >= outer.max() - 1e-9)
+    names = [f"<{edges[0]:g}", *(f"{a:g}–{a + step:g}" for a in edges[:-1]), f"≥{edges[-1]:g}"]
+    colours = look.ramp(CLASSES)
+    sectors, classes = np.nonzero(shares)
+    middle = np.pi / 2 - sectors * 2 * np.pi / SECTORS
+    return {
+        "wedges": {
+            "inner": column((outer - shares)[sectors, classes] / (2 * ring)),
+            "outer": column(outer[sectors, classes] / (2 * ring)),
+            "start": column(middle - 0.92 * np.pi / SECTORS),
+            "end": column(middle + 0.92 * np.pi / SECTORS),
+            "colour": [colours[n] for n in classes],
+        },
+        "rings": [f"{ring} %", f"{2 * ring} %"],
+        "key": list(zip(names, colours, strict=True)),
+        "note": labels[row],
+    }

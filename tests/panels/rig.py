@@ -1,0 +1,125 @@
+"""A monitor held in memory: the real core and statistics behind the panels' protocol, with a clock that tests turn."""
+
+import json
+import math
+import threading
+from datetime import UTC, datetime
+
+import numpy as np
+
+from monitor.core.fleet import Fleet
+from monitor.core.records import EVENT, SAMPLE, Readings
+from monitor.core.settings import Analysis, Sensor
+from monitor.core.statistics.engine import Statistics
+from monitor.core.units import SECOND
+from monitor.panels.board import Board
+from monitor.panels.server import Server
+from monitor.panels.settings import Http
+from monitor.panels.source import Part, SensorStatus
+from monitor.panels.tab import Tab
+
+START = 1_704_067_200  # 2024-01-01T00:00:00Z
+
+
+class Rig:
+    analysis = Analysis()
+
+    def __init__(self):
+        self.fleet, self.statistics = Fleet(self.analysis), Statistics(open_every=0)
+        self.stored, self.found = np.zeros(0, SAMPLE), np.zeros(0, EVENT)
+        self.records, self.seen, self.ages, self.newest = [], {}, {}, {}
+        self.parts = [Part("Feed", True, "subscribed")]
+        self.lock = threading.Lock()
+
+    def add(self, name, site="site", mast=None, **settings):
+        with self.lock:
+            return self.fleet.add(Sensor(site=site, name=name, mast=mast or site, **settings))
+
+    def blow(self, sensor, first, speeds, directions=np.nan):
+        """Speeds for one sensor, from `first` seconds after START."""
+        self.take(Readings.of(sensor, (START + first + np.arange(len(speeds))) * SECOND, speeds, directions))
+
+    def play(self, piece, site="site"):
+        """A piece of the simulators' wind."""
+        known = {(sensor.site, sensor.name): index for index, sensor in enumerate(self.fleet.sensors)}
+        for series in piece:
+            if (site, series.name) not in known:
+                known[site, series.name] = self.add(series.name, site, height=series.height, synthetic=True)
+        columns = [np.broadcast_arrays(known[site, s.name], s.time, s.speed, s.direction) for s in piece]
+        self.take(Readings.of(*map(np.concatenate, zip(*columns, strict=True))))
+
+    def take(self, readings):
+        with self.lock:
+            output = self.fleet.update(readings)
+            self.stored = np.concatenate([self.stored, output.samples], dtype=SAMPLE)
+            self.found = np.concatenate([self.found, output.events], dtype=EVENT)
+            self.records += output.alerts
+            self.records += self.statistics.update(output.closed, output.events, self.fleet.sensors).alerts
+            for sensor, *sample in output.samples[["sensor", "time", "speed", "direction", "flag"]].tolist():
+                self.newest[sensor] = sample
+
+    def sensors(self):
+        with self.lock:
+            return [
+                SensorStatus(
+                    sensor,
+                    *self.newest.get(index, (None, math.nan, math.nan, 0)),
+                    self.ages.get(index, 0.0),
+                    self.fleet.muted(index),
+                )
+                for index, sensor in enumerate(self.fleet.sensors)
+            ]
+
+    def health(self):
+        return self.parts
+
+    def samples(self, sensors, start, end):
+        return _select(self.stored, sensors, start, end)
+
+    def events(self, sensors, start, end):
+        return _select(self.found, sensors, start, end)
+
+    def open_frame(self, sensor, quantity, frame):
+        with self.lock:
+            return self.statistics.open_frame(sensor, quantity, frame)
+
+    def alerts_after(self, position, limit):
+        records = list(self.records)
+        return records[position:][-limit:], len(records)
+
+    def latest_alerts(self):
+        return list({(record.site, record.sensor, record.kind): record for record in self.records}.values())
+
+    def alert(self, id):
+        return [record for record in self.records if record.id == id]
+
+    def acknowledged(self, ids):
+        return {id: self.seen[id] for id in ids if id in self.seen}
+
+    def acknowledge(self, id):
+        self.seen.setdefault(id, datetime.now(UTC))
+
+
+def _select(rows, sensors, start, end):
+    return rows[np.isin(rows["sensor"], sensors) & (rows["time"] >= start) & (rows["time"] < end)]
+
+
+def serve(source, **settings):
+    """A server on a free port, to be used in `with`."""
+    checks = {"health": lambda: (True, "alive"), "ready": lambda: (False, "not subscribed")}
+    return Server(Http(**{"listen": "127.0.0.1:0"} | settings), source, **checks, metrics=lambda: b"messages 1\n")
+
+
+class Viewer:
+    """A tab with no browser. `look` gives the next message."""
+
+    def __init__(self, source, **show):
+        self.board, self.tab = Board(source), Tab()
+        self.send(type="show", **show)
+
+    def send(self, **request):
+        self.tab.receive(json.dumps(request), self.board)
+
+    def look(self):
+        self.board.refresh()
+        return json.loads(self.tab.changes(self.board))
