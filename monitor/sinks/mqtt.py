@@ -15,8 +15,8 @@ from monitor.sinks.settings import DEFAULT_NOTIFY, Notify
 ALERTS_TOPIC = "gustmon/alerts"
 NOTIFICATIONS_TOPIC = "gustmon/notifications"
 
-# Sends a payload to a topic at QoS 1, and says whether the broker acknowledged it.
-Publish: TypeAlias = Callable[[str, bytes], bool]
+# Sends a payload to a topic at QoS 1. Returns once the broker has acknowledged it, or else raises an OSError.
+Publish: TypeAlias = Callable[[str, bytes], object]
 
 
 class MqttSink:
@@ -38,8 +38,10 @@ class MqttSink:
             self._batch, self._sent = batch, 0
         records: list[Alert | Notification] = [*batch.alerts, *batch.notifications]
         for record in records[self._sent :]:
-            if not self._publish(_topic(record), self._payload(record)):
-                return self._backoff.keep("the broker has not acknowledged an alert")
+            try:
+                self._publish(_topic(record), self._payload(record))
+            except OSError as error:
+                return self._backoff.keep(str(error))
             self._sent += 1
             self._backoff.reset()
         self._batch = None

@@ -69,7 +69,7 @@ class WebhookSink:
             notification = msgspec.structs.replace(notification, old=True)
         link = self._notify.panels_url or None
         if link and notification.type != "digest" and notification.kind != Kind.TEST:
-            link = f"{link.rstrip('/')}/?alert={notification.alerts[0].id}"
+            link = f"{link.rstrip('/')}/#view=alerts&id={notification.alerts[0].id}"
         return msgspec.json.encode(FORMATS[self._settings.format](notification, link))
 
     def _post(self, body: bytes) -> Answer:

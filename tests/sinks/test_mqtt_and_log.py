@@ -15,11 +15,7 @@ from tests.sinks.support import NOW, alert, sensor
 
 
 def sink_on(broker, now):
-    def publish(topic, payload):
-        broker.publish(topic, payload)
-        return True
-
-    return MqttSink(publish, clock=lambda: now)
+    return MqttSink(broker.publish, clock=lambda: now)
 
 
 def test_an_alert_is_json_on_its_sensors_topic(mosquitto):
@@ -59,12 +55,12 @@ def test_a_retry_repeats_no_acknowledged_alert():
     answers, got = iter([True, False, True, True]), []
 
     def publish(topic, payload):
-        if acknowledged := next(answers):
-            got.append(json.loads(payload)["id"])
-        return acknowledged
+        if not next(answers):
+            raise ConnectionError("not connected")
+        got.append(json.loads(payload)["id"])
 
     sink, batch = MqttSink(publish), Batch(alerts=[alert(0), alert(60), alert(120)])
-    assert isinstance(sink.write(batch), Keep)
+    assert sink.write(batch) == Keep("not connected", 0.5)
     assert sink.write(batch) == Written(3)
     assert got == [sent.id for sent in batch.alerts]
 

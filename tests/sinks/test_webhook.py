@@ -37,7 +37,7 @@ def test_plain_json_holds_the_words_and_the_alert():
     body = request.json()
     assert (body["title"], body["text"], body["old"]) == (TITLE, "a hat of 4.1 m/s\nAt 2015-10-01T00:00:00Z.", False)
     assert body["alerts"][0]["severity"] == 1.1
-    assert body["link"] == f"https://example.org/wind/?alert={GUST.id}"
+    assert body["link"] == f"https://example.org/wind/#view=alerts&id={GUST.id}"
 
 
 def test_slack_gets_a_text_and_blocks():
@@ -46,7 +46,8 @@ def test_slack_gets_a_text_and_blocks():
     assert body["text"] == TITLE
     assert header == {"type": "header", "text": {"type": "plain_text", "text": TITLE, "emoji": False}}
     assert (section["type"], section["text"]["type"]) == ("section", "plain_text")
-    assert link["text"] == {"type": "mrkdwn", "text": f"<https://example.org/?alert={GUST.id}|Open in Gust Monitor>"}
+    assert link["text"]["type"] == "mrkdwn"
+    assert link["text"]["text"] == f"<https://example.org/#view=alerts&amp;id={GUST.id}|Open in Gust Monitor>"
 
 
 def test_teams_gets_an_adaptive_card():
