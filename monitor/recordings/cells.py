@@ -1,0 +1,54 @@
+"""Numbers as people and programs write them."""
+
+import re
+from collections.abc import Iterable
+
+import polars as pl
+
+# In lower case. Cells that say this are missing, not unreadable.
+MISSING = (
+    *("", "nan", "-nan", "na", "n/a", "n.a.", "k.a.", "null", "none", "nil", "missing", "mm", "\\n", "?"),
+    *("_", "-", "--", "---", "–", "—", ".", "inf", "-inf", "+inf", "#n/a", "#nv", "#value!", "#wert!", "#div/0!"),
+)
+_NUMBER = re.compile(r"'?[-+−]?(\d[\d.,'\u00a0\u202f]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+# Three digits after the mark could as well be thousands, unless what comes before rules that out.
+_THOUSANDS = r"^[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?$"
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell)) and min(cell.count("."), cell.count(",")) <= 1 and not _is_dotted_date(cell)
+
+
+def _is_dotted_date(cell: str) -> bool:
+    return cell.count(".") == 2 and bool(re.match(r"\d+\.\d\d?\.", cell))
+
+
+def has_decimal_commas(cells: Iterable[str], default: bool) -> bool:
+    """Judged by the numbers that can only be read one way; failing those, a lone mark is a decimal mark."""
+    sure, unsure = {",": 0, ".": 0}, {",": 0, ".": 0}
+    for cell in cells:
+        if (match := re.search(r"([.,])\d+$", cell)) and is_number(cell):
+            (unsure if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell) else sure)[match[1]] += 1
+    votes = sure if any(sure.values()) else unsure
+    return votes[","] > votes["."] if any(votes.values()) else default
+
+
+def to_numbers(cells: pl.Series, decimal_comma: bool) -> tuple[pl.Series, pl.Series | None]:
+    """The cells as floats, and which of them held something that is neither a number nor a word for "missing"."""
+    if cells.dtype != pl.String:
+        return cells.cast(pl.Float64, strict=False), None
+    if not decimal_comma:
+        plain = cells.cast(pl.Float64, strict=False)
+        if plain.null_count() == cells.null_count():
+            return plain, None
+    group, point = (".", ",") if decimal_comma else (",", ".")
+    text = pl.first().str.strip_chars().str.replace_all("['\u00a0\u202f]", "").str.replace("−", "-", literal=True)
+    tidy = cells.to_frame().select(text)
+    grouped = pl.first().str.contains(_THOUSANDS.format(mark=group, other=point))
+    ungrouped = pl.when(grouped).then(pl.first().str.replace_all(group, "", literal=True)).otherwise(pl.first())
+    numbers = tidy.select(ungrouped.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)).to_series()
+    return numbers, numbers.is_null() & ~tidy.to_series().fill_null("").str.to_lowercase().is_in(MISSING)

@@ -1,0 +1,115 @@
+"""Settles what each column of a sheet is: from the options, the mast's description, the file, and last its name."""
+
+import re
+from dataclasses import replace
+
+from monitor.core.units import SPEED_UNITS
+from monitor.errors import InputError
+from monitor.recordings import names, units
+from monitor.recordings.iea43 import Description
+from monitor.recordings.model import Options, Quantity
+from monitor.recordings.sheet import Column, Sheet, quoted
+
+
+def name_all(sheet: Sheet) -> None:
+    """Give every column a name of its own."""
+    taken: set[str] = set()
+    for number, column in enumerate(sheet.columns, 1):
+        column.name = column.name or f"column {number}"
+        if names.folded(column.name) in taken:
+            column.name += f" {column.statistic}" if column.statistic else ""
+        while names.folded(column.name) in taken:
+            column.name += f" (column {number})"
+        taken.add(names.folded(column.name))
+
+
+def is_called(name: str, wanted: str) -> bool:
+    return names.folded(wanted) in (names.folded(name), names.folded(names.split_unit(name)[0]))
+
+
+def is_asked_for(column: Column, options: Options) -> bool:
+    return any(is_called(column.name, wanted) for wanted in (*options.columns, *options.speeds))
+
+
+def settle(sheet: Sheet, columns: list[Column], options: Options, description: Description) -> list[Column]:
+    """Copies of `columns` with their quantity, unit and height filled in. What was assumed goes to the notes."""
+    siblings = {column.name.lower() for column in columns}
+    settled = [_recognise(description.apply(column), siblings) for column in columns]
+    _find_components(settled)
+    for column in settled:
+        if is_asked_for(column, options) and column.quantity is not Quantity.SPEED:
+            _make_speed(sheet, column, options)
+    stated = {names.family(c.name): c.unit for c in settled if c.quantity is Quantity.SPEED and c.unit}
+    given = {column.unit for column in settled if column.quantity in units.IN_SPEED_UNITS and column.unit}
+    for column in settled:
+        if column.quantity in units.IN_SPEED_UNITS:
+            # One unit in the header, as in `Speed (kn), Gust`, is the unit of them all.
+            usual = stated.get(names.family(column.name)) or (next(iter(given)) if len(given) == 1 else None)
+            _settle_unit(sheet, column, options, usual)
+    return settled
+
+
+def _recognise(column: Column, siblings: set[str]) -> Column:
+    unit = units.known_unit(column.unit) or column.unit if column.unit else names.split_unit(column.name)[1]
+    quantity = column.quantity or names.quantity_of(column.name, unit, column.statistic, siblings)
+    height = column.height if column.height is not None else names.height_in(column.name)
+    if quantity in units.IN_SPEED_UNITS and unit and unit not in SPEED_UNITS:
+        quantity = Quantity.OTHER
+    return replace(column, unit=unit, quantity=quantity, height=height or None)
+
+
+def _find_components(columns: list[Column]) -> None:
+    """`u80` alone is a speed; beside `v80` it is half of one."""
+    found: dict[tuple[Quantity, str], Column] = {}
+    for column in columns:
+        if column.quantity in (Quantity.SPEED, Quantity.OTHER) and (part := names.component(column.name)):
+            found.setdefault(part, column)
+    for (kind, rest), column in found.items():
+        partner = found.get((Quantity.V if kind is Quantity.U else Quantity.U, rest))
+        if partner and all(each.unit is None or each.unit in SPEED_UNITS for each in (column, partner)):
+            column.quantity, column.of = kind, rest
+        elif not re.match(r"(wind )?[uv]\b(?! comp)", names.plain(column.name)):
+            column.quantity = Quantity.ANCILLARY
+
+
+def _make_speed(sheet: Sheet, column: Column, options: Options) -> None:
+    if column.unit and column.unit not in SPEED_UNITS and not options.unit:
+        raise InputError(
+            f"{sheet.name}: the column {quoted(column.name)} is in {quoted(column.unit)}, which is no unit of speed "
+            f"known here. If it is a wind speed, pass --unit with one of {', '.join(SPEED_UNITS)}."
+        )
+    if column.quantity is not Quantity.OTHER:
+        sheet.notes.append(f"{quoted(column.name)} is read as a speed, as asked, though it looks like none.")
+    column.quantity, column.of = Quantity.SPEED, None
+
+
+def _settle_unit(sheet: Sheet, column: Column, options: Options, usual: str | None) -> None:
+    if options.unit:
+        unit = units.speed_unit(options.unit)
+        if column.unit not in (None, unit):
+            sheet.notes.append(f"Speeds are read in {unit}, as --unit says, where the file says {column.unit}.")
+        column.unit = unit
+    elif column.unit is None:
+        column.unit = usual or "m/s"
+        sheet.notes.append(f"Speeds with no unit are taken to be in {column.unit}; --unit sets another.")
+
+
+def from_components(sheet: Sheet, columns: list[Column]) -> list[tuple[Column, Column, Column, Column]]:
+    """For each u and v that no speed column covers: those two, and the speed and direction to make of them."""
+    made = []
+    heights = {column.height for column in columns if column.quantity is Quantity.SPEED}
+    taken = {names.folded(column.name) for column in columns}
+    for u in columns:
+        v = next((other for other in columns if other.quantity is Quantity.V and other.of == u.of), None)
+        if u.quantity is not Quantity.U or v is None or u.height in heights:
+            continue
+        suffix = "".join(f"_{word}" for word in re.sub(r"(?<=\d) m\b", "m", u.of or "").split())
+        if {f"speed{suffix}", f"direction{suffix}"} & taken:
+            suffix += "_uv"
+        speed = Column("", f"speed{suffix}", "m/s", u.height, Quantity.SPEED)
+        made.append((u, v, speed, Column("", f"direction{suffix}", "deg", u.height, Quantity.DIRECTION)))
+        sheet.notes.append(
+            f"{speed.name} and direction{suffix} are made from {quoted(u.name)}, taken as eastward, and "
+            f"{quoted(v.name)}, as northward. On a sonic's own axes the speed holds, but not the direction."
+        )
+    return made

@@ -1,0 +1,144 @@
+"""Reads the rows of a text table. A clean block goes straight through polars' parser; any other, line by line."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import polars as pl
+
+from monitor.errors import InputError
+from monitor.recordings.cells import has_decimal_commas, is_missing, is_number
+from monitor.recordings.header import SPACES, Header, find_header, split
+from monitor.recordings.names import folded
+from monitor.recordings.sheet import LINE, Column, Losses, Sheet
+from monitor.recordings.text import Block, Text
+
+_NULLS = ["NAN", "NA", "N/A", "NULL", "null", "MM", "_", "-"]
+_LAYOUTS = {",": "csv", ";": "csv", "|": "csv", "\t": "tsv", SPACES: "text"}
+_TEXT = "text"
+
+
+def read_table(text: Text, lines: list[str]) -> tuple[Sheet, Header]:
+    """`lines` are the first of `text`."""
+    header = find_header(text.name, lines)
+    commas = has_decimal_commas((cell for row in header.rows[:50] for cell in row), header.separator == ";")
+    rows = _Rows(text, header, commas)
+    first = len(header.above)
+    sample = rows.by_line(lines[first:], first + 1, Losses())
+    columns = []
+    for key, name, unit, statistic in zip(rows.keys, header.names, header.units, header.statistics, strict=True):
+        cells = [cell for cell in sample[key].head(200).drop_nulls() if not is_missing(cell)]
+        numeric = sum(map(is_number, cells)) >= len(cells) / 2
+        unit = "" if is_missing(unit) else unit.strip("[]() ")
+        columns.append(Column(key, name, unit or None, statistic=statistic, numeric=numeric))
+    sheet = Sheet(text.name, _LAYOUTS[header.separator], columns, sample, rows.frames, decimal_comma=commas)
+    if commas and any(sample[column.key].str.contains(",").any() for column in columns if column.numeric):
+        sheet.notes.append("A comma in a number is taken as its decimal mark.")
+    if text.code_page:
+        sheet.notes.append("The text is not UTF-8, and is read as Windows-1252.")
+    return sheet, header
+
+
+class _Rows:
+    def __init__(self, text: Text, header: Header, decimal_comma: bool) -> None:
+        self.text = text
+        self.header = header
+        self.decimal_comma = decimal_comma
+        self.keys = [str(index) for index in range(len(header.names))]
+        self.repeats = [line.strip().lower() for line in header.above]
+        self.names = [folded(name) for name in header.names]
+        # A spreadsheet may end every row with empty cells.
+        self.width = max(len(self.keys), min(map(len, header.rows), default=0))
+
+    def frames(self, numbers: Collection[str], losses: Losses) -> Iterator[pl.DataFrame]:
+        before: list[bytes] = []
+        for block in self.text.blocks():
+            if (skip := len(self.header.above) + 1 - block.first) >= block.count:
+                continue
+            if skip > 0:
+                data = block.data.split(b"\n", skip)[-1]
+                block = Block(data, block.first + skip, block.count - skip, block.ended)
+            if not block.ended and self._cut_short(block.data, before):
+                losses.add("row", "the last line is cut off", pl.Series([block.first]))
+                continue
+            before = block.data[-20_000:].split(b"\n")[1:-1]
+            frame = self._at_once(block, numbers)
+            if frame is None:
+                frame = self.by_line(block.data.decode().split("\n")[:-1], block.first, losses)
+            yield frame
+
+    def _cut_short(self, last: bytes, before: list[bytes]) -> bool:
+        """Many files lack the final line end. It is a cut where the last number is shorter than those above it."""
+
+        def decimals(line: bytes) -> int | None:
+            cell = (split(line.decode(errors="replace").rstrip("\n"), self.header.separator) or [""])[-1]
+            return len(re.sub(r"^[^.,]*[.,]?", "", cell)) if is_number(cell) else None
+
+        above = sorted(count for line in before[-100:] if (count := decimals(line)) is not None)
+        own = decimals(last)
+        if own is None or len(above) < 3:
+            return last.count(b'"') % 2 == 1
+        return own < above[0] or last.rstrip()[-1:] in b".,"
+
+    def _at_once(self, block: Block, numbers: Collection[str]) -> pl.DataFrame | None:
+        separator = self.header.separator
+        count = np.count_nonzero(np.frombuffer(block.data, np.uint8) == ord(separator))
+        if separator == SPACES or count != block.count * (self.width - 1):
+            return None
+        if self.decimal_comma and (separator == "," or re.search(rb"\.\d{3}(?!\d)", block.data)):
+            return None
+        spare = [str(index) for index in range(len(self.keys), self.width)]
+        try:
+            frame = pl.read_csv(
+                block.data,
+                has_header=False,
+                separator=separator,
+                schema={key: pl.Float64 if key in numbers else pl.String for key in self.keys + spare},
+                null_values=_NULLS,
+                decimal_comma=self.decimal_comma,
+            )
+        except pl.exceptions.PolarsError:
+            return None
+        if frame.height != block.count or any(frame[key].null_count() < frame.height for key in spare):
+            return None
+        return frame.drop(spare).with_row_index(LINE, block.first)
+
+    def by_line(self, lines: list[str], first: int, losses: Losses) -> pl.DataFrame:
+        """Every cell as text. Empty rows, comments and repeats of the header are no loss."""
+        line, size = pl.col(_TEXT), len(self.keys)
+        frame = pl.DataFrame({_TEXT: lines}, schema={_TEXT: pl.String}).with_row_index(LINE, first)
+        frame = frame.filter(line.str.contains(r'[^\s,;|"\x00]'))
+        frame = frame.filter(~line.str.strip_chars().str.to_lowercase().is_in(self.repeats))
+        self._refuse_other_columns(frame)
+        frame = frame.filter(~line.str.contains(r"^\s*(#\s|#$|#[^N\d])"))
+        cells = frame.select(LINE, self._cells(frame[_TEXT].str.contains('"', literal=True).any()))
+        fits = (line.list.len() >= size) & (line.list.slice(size).list.join("").str.strip_chars(' "') == "")
+        losses.add("row", f"not the header's {size} columns", cells.filter(~fits)[LINE])
+        each = (line.list.get(int(key)).str.strip_chars(' \t"\u00a0').alias(key) for key in self.keys)
+        return cells.filter(fits).select(LINE, *each)
+
+    def _cells(self, quotes: bool) -> pl.Expr:
+        line, separator = pl.col(_TEXT), self.header.separator
+        if separator == SPACES:
+            return line.str.extract_all(r'"[^"]*"|\S+')
+        if not quotes:
+            return line.str.split(separator)
+        mark = rf"\x{ord(separator):02x}"
+        cells = (line + separator).str.extract_all(rf'(?: *"(?:[^"]|"")*" *|[^{mark}]*){mark}')
+        return cells.list.eval(pl.element().str.strip_suffix(separator))
+
+    def _refuse_other_columns(self, frame: pl.DataFrame) -> None:
+        """Files joined end to end may differ in their columns or units, and the rows alone would not show it."""
+        names = {name for name in self.names if name}
+        unit = self.header.setting("parameter")
+        wordy = frame.filter(~pl.col(_TEXT).str.contains(r"\d[:/-]\d|\d{8}|^[\d\s.,;+-]*$"))
+        for number, line in wordy.head(1000).select(LINE, _TEXT).iter_rows():
+            cells = [folded(cell) for cell in split(line.lstrip("# "), self.header.separator)]
+            renamed = sum(map(bool, cells)) > 1 and names & set(cells) and not any(map(is_number, cells))
+            if renamed and cells[: len(self.names)] == self.names:
+                self.repeats.append(line.strip().lower())
+            elif renamed or (unit and re.match(r"#\s*parameter", line, re.IGNORECASE)):
+                raise InputError(
+                    f"{self.text.name}, line {number}: a second header, with other columns than the first. "
+                    "Split the file there, and give both parts."
+                )

@@ -1,0 +1,1 @@
+"""One reader for each layout. `detect.read_sheet` chooses among them by the content of a file."""

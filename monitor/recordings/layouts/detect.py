@@ -1,0 +1,50 @@
+"""Chooses the reader for a file by its content. Its name plays no part."""
+
+from monitor.recordings.delimited import read_table
+from monitor.recordings.layouts import campbell, erddap, fino1, ndbc, nmea, nrg, parquet, vector, windographer, workbook
+from monitor.recordings.model import Options
+from monitor.recordings.sheet import NotARecordingError, Sheet
+from monitor.recordings.sources import ZIP, Source
+from monitor.recordings.text import Text
+
+# Each recognises its own kind of text table, adds what only that layout knows, and says whether it did.
+_REFINERS = (
+    fino1.refine_bsh,
+    fino1.refine_bsh_csv,
+    campbell.refine,
+    nrg.refine,
+    windographer.refine,
+    ndbc.refine,
+    erddap.refine,
+    fino1.refine_1hz,
+)
+
+
+def read_sheet(source: Source, options: Options) -> Sheet:
+    magic = source.start(16)
+    if magic.startswith(parquet.MAGIC):
+        sheet = parquet.read(source)
+    elif magic.startswith(vector.NPY):
+        sheet = vector.read_npy(source)
+    elif magic.startswith(vector.MAT):
+        sheet = vector.read_mat(source)
+    elif magic.startswith(ZIP):
+        sheet = workbook.read(source, lambda text: _read_text(text, options))
+    else:
+        sheet = _read_text(source, options)
+    if not sheet.sample.height:
+        raise NotARecordingError(
+            f"{source.name}: no row fits the header's {len(sheet.columns)} columns. Check the separators, and that no "
+            "decimal comma stands unquoted between commas."
+        )
+    return sheet
+
+
+def _read_text(source: Source, options: Options) -> Sheet:
+    text = Text(source)
+    lines = text.head()
+    if nmea.recognise(lines):
+        return nmea.read(text, options)
+    sheet, header = read_table(text, lines)
+    any(refine(sheet, header) for refine in _REFINERS)
+    return sheet

@@ -1,0 +1,187 @@
+"""Logs of NMEA 0183 sentences.
+
+Wind sentences carry no time. Each takes the stamp at the start of its line or in its tag block, or else the time of the
+latest sentence that had one. Apparent and true wind are different things on a moving vessel, and stay apart.
+"""
+
+import re
+from collections.abc import Collection, Iterator
+from datetime import date
+from functools import reduce
+from itertools import islice
+from operator import xor
+
+import polars as pl
+
+from monitor.core.units import MARKERS, SECOND, SPEED_UNITS, to_datetime
+from monitor.errors import InputError
+from monitor.recordings.model import Options, Quantity
+from monitor.recordings.sheet import LINE, Column, Losses, NotARecordingError, Sheet
+from monitor.recordings.stamps import DAY, parse_stamps, parse_start
+from monitor.recordings.text import Text
+
+_SENTENCE = re.compile(
+    r"(?P<before>[^$!]*)[$!](?P<body>[A-Z]{2}(?P<type>[A-Z]{3}),[^*]*)(?:\*(?P<sum>[0-9A-Fa-f]{2}))?"
+)
+_UNITS = {"N": SPEED_UNITS["kn"], "M": 1.0, "K": SPEED_UNITS["km/h"], "S": SPEED_UNITS["mph"]}
+_CLOCK_FIELD = {"ZDA": 1, "RMC": 1, "GGA": 1, "GLL": 5}
+# MWV with R or T gives an angle from the bow or the instrument's mark; MWD and MDA give a bearing.
+_KINDS = ("MWV_R", "MWV_T", "MWD", "MDA", "VWR", "VWT")
+_ROWS = 100_000
+_Row = tuple[int, str | None, int | None, str, float | None, float | None]
+_SCHEMA = {
+    LINE: pl.Int64, "prefix": pl.String, "0": pl.Int64, "1": pl.String,
+    "2": pl.Float64, "3": pl.Float64,
+}
+
+
+def recognise(lines: list[str]) -> bool:
+    filled = [line for line in lines[:200] if line.strip()]
+    return sum(bool(_SENTENCE.match(line)) for line in filled) > len(filled) / 2
+
+
+def read(text: Text, options: Options) -> Sheet:
+    # A wind sentence that comes before the first date is dated from that.
+    first = _first_date(text)
+    given = parse_start(options.start)[0] if options.start else None
+
+    def frames(numbers: Collection[str], losses: Losses) -> Iterator[pl.DataFrame]:
+        rows = _Log(first, given, losses).rows(text)
+        while batch := list(islice(rows, _ROWS)):
+            frame = pl.DataFrame(batch, schema=_SCHEMA, orient="row")
+            written = parse_stamps(frame["prefix"], True, None)[0]
+            yield frame.with_columns(written.fill_null(frame["0"]).cast(pl.Datetime("us")).alias("0")).drop("prefix")
+
+    sample = next(frames((), Losses()), None)
+    if sample is None:
+        raise NotARecordingError(f"{text.name}: an NMEA log with no valid wind sentence (MWV, MWD, MDA, VWR or VWT).")
+    columns = [
+        Column("0", "time", numeric=False),
+        Column("1", "sensor", numeric=False),
+        Column("2", "speed", "m/s", quantity=Quantity.SPEED),
+        Column("3", "direction", "deg", quantity=Quantity.DIRECTION),
+    ]
+    sheet = Sheet(text.name, "nmea", columns, sample.head(400), frames, zone="UTC")
+    sheet.notes.append("MWV and VW angles are from the bow or the instrument's mark; the R kinds are apparent wind.")
+    if sample["0"].null_count() == sample.height:
+        raise InputError(f"{text.name}: the log holds no times. Pass --start with the time of its first sentence.")
+    if first is None and given is None and sample["0"].dt.year().max() == 1970:
+        sheet.warnings.append("the log has times of day but no date, so starts on 1970-01-01; --start gives the day")
+    elif first is None and given is not None:
+        sheet.notes.append("The log has no date, so starts at --start; with no clock either, at one reading a second.")
+    return sheet
+
+
+def _sentences(text: Text, losses: Losses) -> Iterator[tuple[int, str, str, list[str]]]:
+    for block in text.blocks(1 << 20):
+        damaged = []
+        for number, line in enumerate(block.data.decode().split("\n")[:-1], block.first):
+            match = _SENTENCE.match(line.strip().strip('"'))
+            if match and match["type"] not in _CLOCK_FIELD and match["type"] not in ("MWV", *_KINDS):
+                continue
+            if match and (
+                int(match["sum"], 16) == reduce(xor, match["body"].encode()) if match["sum"] else block.ended
+            ):
+                yield number, match["before"], match["type"], match["body"].split(",") + [""] * 20
+            elif line.strip() and "$P" not in line:
+                damaged.append(number)
+        losses.add("row", "no sentence, or a wrong checksum", pl.Series(damaged))
+
+
+def _clock(kind: str, fields: list[str]) -> tuple[int | None, int | None]:
+    """Microseconds into the day, and those at the day's start."""
+    match = re.fullmatch(r"([01]\d|2[0-3])([0-5]\d)([0-6]\d(?:\.\d+)?)", fields[_CLOCK_FIELD[kind]])
+    if not match:
+        return None, None
+    clock = round(((int(match[1]) * 60 + int(match[2])) * 60 + float(match[3])) * SECOND)
+    try:
+        parts = fields[2:5] if kind == "ZDA" else re.findall("..", fields[9]) if kind == "RMC" else []
+        day, month, year = map(int, parts)
+        year += 0 if year > 99 else 2000 if year < 80 else 1900
+        return clock, (date(year, month, day) - to_datetime(0).date()).days * DAY
+    except (ValueError, OverflowError):
+        return clock, None
+
+
+def _first_date(text: Text) -> int | None:
+    """The start of the log's first day."""
+    days, previous = 0, 0
+    for _, _, kind, fields in islice(_sentences(text, Losses()), _ROWS):
+        clock, midnight = _clock(kind, fields) if kind in _CLOCK_FIELD else (None, None)
+        if clock is not None:
+            days, previous = days + (clock < previous - DAY // 2), clock
+        if midnight is not None:
+            return midnight - days * DAY
+    return None
+
+
+class _Log:
+    def __init__(self, first: int | None, given: int | None, losses: Losses) -> None:
+        self.midnight = first if first is not None else (given or 0) // DAY * DAY
+        self.given, self.losses = given, losses
+        self.clock: int | None = None
+        self.counts = dict.fromkeys(_KINDS, 0)
+
+    def rows(self, text: Text) -> Iterator[_Row]:
+        waiting: list[_Row] = []  # for a time: the next clock's bounds the sentences since the last
+        for number, before, kind, fields in _sentences(text, self.losses):
+            if kind in _CLOCK_FIELD:
+                was = self.clock
+                if (now := self._tick(kind, fields)) is not None and now != was:
+                    yield from self._stamped(waiting, now - SECOND if was is None else was, now)
+                    waiting = []
+            elif wind := _wind(kind, fields):
+                unix = re.search(r"(?:^|c:)(\d{10})(\d{3}|\.\d+)?(?!\d)", before)
+                time = round(float(f"{unix[1]}.{(unix[2] or '0').lstrip('.')}") * SECOND) if unix else None
+                prefix = before.strip(" \t,;:[]") if re.match(r"\[?\d{4}-", before) else None
+                waiting.append((number, prefix, time, *wind))
+                if len(waiting) >= _ROWS:
+                    yield from self._stamped(waiting, None, None) if self.clock is None else waiting
+                    waiting = []
+        yield from self._stamped(waiting, self.clock, None if self.clock is None else self.clock + SECOND)
+
+    def _tick(self, kind: str, fields: list[str]) -> int | None:
+        clock, midnight = _clock(kind, fields)
+        if clock is None:
+            return None
+        if midnight is not None:
+            self.midnight = midnight
+        elif self.clock is not None and self.midnight + clock < self.clock - DAY // 2:
+            self.midnight += DAY
+        self.clock = self.midnight + clock
+        return self.clock
+
+    def _stamped(self, rows: list[_Row], start: int | None, end: int | None) -> Iterator[_Row]:
+        """Sentences of one kind between two ticks are spread evenly over that time, at most a second apart."""
+        totals, seen = dict.fromkeys(_KINDS, 0), dict.fromkeys(_KINDS, 0)
+        for row in rows:
+            totals[row[3]] += 1
+        for number, prefix, time, kind, speed, direction in rows:
+            if time is None and start is not None and end is not None:
+                time = start + seen[kind] * min(abs(end - start) // totals[kind], SECOND)
+            elif time is None and self.given is not None:
+                time = self.given + self.counts[kind] * SECOND
+            seen[kind], self.counts[kind] = seen[kind] + 1, self.counts[kind] + 1
+            yield number, prefix, time, kind, speed, direction
+
+
+def _float(cell: str) -> float | None:
+    try:
+        return float(cell)
+    except ValueError:
+        return None
+
+
+def _wind(kind: str, fields: list[str]) -> tuple[str, float | None, float | None] | None:
+    if kind == "MWV":
+        if fields[2] not in ("R", "T"):
+            return None
+        speed = _float(fields[3])
+        if fields[5] == "V" or fields[4] not in _UNITS or speed is None:
+            return f"MWV_{fields[2]}", None, None
+        return f"MWV_{fields[2]}", speed if speed in MARKERS else speed * _UNITS[fields[4]], _float(fields[1])
+    angle, knots, metres = (_float(fields[at]) for at in {"MWD": (1, 5, 7), "MDA": (13, 17, 19)}.get(kind, (1, 3, 5)))
+    if angle is not None and kind.startswith("VW") and fields[2] == "L":
+        angle = -angle % 360
+    speed = metres if metres is not None or knots is None else knots * _UNITS["N"]
+    return None if speed is None and kind == "MDA" else (kind, speed, angle)

@@ -1,0 +1,48 @@
+"""NRG text exports (SymphoniePRO, LOGR and the older Symphonie): a description of each channel above the table."""
+
+import re
+
+from monitor.recordings.header import Header, split
+from monitor.recordings.model import Quantity
+from monitor.recordings.names import height_in, quantity_of
+from monitor.recordings.sheet import Sheet
+from monitor.recordings.units import known_unit
+
+_COLUMN = re.compile(r"ch(\d+)(?:.*?_)?(avg|sd|min|max|gustdir|gust|samples|sum|total)(?:_(.*))?", re.IGNORECASE)
+
+
+def refine(sheet: Sheet, header: Header) -> bool:
+    matches = [_COLUMN.fullmatch(column.name) for column in sheet.columns]
+    if not any(matches) or not re.search(r"NRG|^\W*SDR", header.titles, re.IGNORECASE | re.MULTILINE):
+        return False
+    sheet.layout, sheet.zone = "nrg", header.setting("time zone") or header.setting(r"time offset \(hrs\)")
+    channels = _channels(header)
+    for column, match in zip(sheet.columns, matches, strict=True):
+        if not match:
+            continue
+        about, statistic = channels.get(match[1], {}), match[2].lower()
+        column.unit = match[3] or about.get("units") or None
+        height = about.get("height", "")
+        column.height = height_in(column.name) or height_in(f"{height} x") or height_in(f"{height} m x")
+        unit = known_unit(column.unit or "") or column.unit
+        # Solar loggers have angles too: of the sun, and of trackers.
+        vane = unit == "deg" and not re.search("angle|azimuth|tilt|inclin", about.get("description", ""), re.I)
+        vertical = "vert" in about.get("description", "").lower()
+        kind = "direction" if vane else "vertical" if vertical else "channel"
+        quantity = quantity_of(kind, unit, statistic)
+        unknown = quantity is Quantity.OTHER or statistic in ("gustdir", "sum", "total")
+        column.quantity = Quantity.ANCILLARY if unknown else quantity
+    return True
+
+
+def _channels(header: Header) -> dict[str, dict[str, str]]:
+    """By number. A channel that was set up anew appears again, and its latest settings stand."""
+    channels: dict[str, dict[str, str]] = {}
+    current: dict[str, str] = {}
+    for line in header.above:
+        key, value, *_ = (*split(line, header.separator), "", "")
+        key = key.lower().rstrip(":# ")
+        if key == "channel":
+            current = channels[value] = {}
+        current.setdefault(key, value)
+    return channels

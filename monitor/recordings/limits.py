@@ -1,0 +1,21 @@
+"""How much a recording may hold. Past these it is refused."""
+
+MIB = 1 << 20
+
+LINE_BYTES = MIB
+COLUMNS = 2_000
+CHANNELS = 20_000  # over all files and stations
+FILES = 20_000
+HEADER_LINES = 5_000
+
+UNPACKED_BYTES = 20 << 30  # each packed file
+# Stamps keep even a frozen sensor's file from packing much better than 50 to 1.
+PACKING_RATIO = 250
+PACKING_RATIO_FROM_BYTES = 32 * MIB
+NESTING = 2  # a gzip file in a zip file
+
+# Workbooks, .mat files and archives within archives cannot be read in pieces.
+WHOLE_BYTES = 512 * MIB
+SHEET_CELLS = 20_000_000
+
+GRID_CELLS = 100_000_000

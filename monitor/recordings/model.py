@@ -1,0 +1,142 @@
+"""What callers give the readers and get back. Times are microseconds since 1970, UTC; NaN means absent."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.records import Readings
+from monitor.core.units import SECOND
+from monitor.errors import InputError
+from monitor.recordings import limits
+
+Times: TypeAlias = NDArray[np.int64]
+Values: TypeAlias = NDArray[np.float64]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What a file does not say, or says wrongly."""
+
+    columns: tuple[str, ...] = ()  # these are speeds, and the only anemometers
+    speeds: tuple[str, ...] = ()  # these are speeds too
+    unit: str | None = None
+    timezone: str | None = None
+    date_format: str | None = None
+    start: str | None = None
+    description: Path | None = None  # IEA Task 43
+    wind_needed: bool = True  # else a recording with no speed opens, and has no anemometers
+
+
+class Quantity(StrEnum):
+    SPEED = "speed"
+    SPEED_STD = "speed_std"
+    SPEED_MIN = "speed_min"
+    SPEED_MAX = "speed_max"
+    TURBULENCE = "turbulence_intensity"
+    DIRECTION = "direction"
+    DIRECTION_STD = "direction_std"
+    U = "u"
+    V = "v"
+    VERTICAL = "vertical_speed"
+    TEMPERATURE = "temperature"  # °C
+    PRESSURE = "pressure"  # hPa
+    HUMIDITY = "humidity"  # %
+    POWER = "power"  # kW
+    ANCILLARY = "ancillary"  # known not to be wind: flags, counters, position, waves, battery
+    OTHER = "other"  # not recognised
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One numeric column. `unit` is the file's; the values handed out are converted."""
+
+    name: str
+    quantity: Quantity
+    unit: str | None = None
+    height: float | None = None
+    station: str | None = None
+    of: str | None = None  # the speed or vane that this is a statistic of
+    step: float | None = None  # seconds
+
+
+@dataclass(frozen=True)
+class Anemometer:
+    """A speed channel, and the names of the channels that go with it."""
+
+    name: str
+    height: float | None
+    station: str | None
+    step: float | None
+    vane: str | None = None
+    std: str | None = None
+    minimum: str | None = None
+    maximum: str | None = None
+
+
+@dataclass(frozen=True)
+class Series:
+    """One anemometer's rows. An empty cell is NaN; a logger's marker or a negative speed comes as it was written."""
+
+    time: Times
+    speed: Values
+    direction: Values
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A stretch of time, with one series for each of the recording's anemometers."""
+
+    series: list[Series]
+
+    @property
+    def rows(self) -> int:
+        return sum(len(series.time) for series in self.series)
+
+    def readings(self) -> Readings:
+        """Sensor after sensor, each numbered by its place among the anemometers."""
+        return Readings.of(
+            np.repeat(np.arange(len(self.series), dtype=np.int32), [len(series.time) for series in self.series]),
+            np.concatenate([series.time for series in self.series]),
+            np.concatenate([series.speed for series in self.series]),
+            np.concatenate([series.direction for series in self.series]),
+        )
+
+
+@dataclass(frozen=True)
+class Table:
+    """Whole columns on common stamps. Whatever is not a valid value is NaN."""
+
+    time: Times
+    columns: dict[str, Values]
+    step: float | None
+    find: Callable[[str], Channel]
+
+    def __getitem__(self, name: str) -> Values:
+        return self.columns[self.find(name).name]
+
+    def regular(self) -> "Table":
+        """On an even grid of `step`. A row goes to the nearest point, where the first valid value wins."""
+        if self.step is None or not len(self.time):
+            return self
+        step = round(self.step * SECOND)
+        phases, counts = np.unique(self.time % step, return_counts=True)
+        phase = int(phases[counts.argmax()])
+        slots = (self.time - phase + step // 2) // step
+        size = int(slots[-1] - slots[0]) + 1
+        if size * len(self.columns) > max(limits.GRID_CELLS, 4 * len(self.time) * len(self.columns)):
+            raise InputError(
+                f"{len(self.time):,} rows are spread over {size:,} steps of {self.step:g} s, too thinly to be laid on "
+                "an even grid. Give one period of measurement at a time."
+            )
+        columns = {}
+        for name, values in self.columns.items():
+            valid = np.flatnonzero(~np.isnan(values))
+            taken, first = np.unique(slots[valid], return_index=True)
+            columns[name] = np.full(size, np.nan)
+            columns[name][taken - slots[0]] = values[valid[first]]
+        return Table((slots[0] + np.arange(size)) * step + phase, columns, self.step, self.find)

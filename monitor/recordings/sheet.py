@@ -1,0 +1,83 @@
+"""What every layout makes of a file: named columns, and rows that come a block at a time."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from monitor.errors import InputError
+from monitor.recordings.model import Quantity
+
+LINE = "line"
+
+
+class NotARecordingError(InputError):
+    """The file holds no table of readings. In a folder or an archive, such a file is passed over."""
+
+
+@dataclass
+class Column:
+    """What the file says of a column. The rest is worked out from its name."""
+
+    key: str  # its name in the frames
+    name: str
+    unit: str | None = None
+    height: float | None = None
+    quantity: Quantity | None = None
+    statistic: str = ""  # Avg, Std, Max and the like
+    of: str | None = None
+    markers: tuple[float, ...] = ()
+    numeric: bool = True
+
+
+@dataclass
+class Losses:
+    """Counts what could not be read in one file, by reason, with the first line of each."""
+
+    found: dict[tuple[str, str], tuple[int, int]] = field(default_factory=dict)
+
+    def add(self, what: str, reason: str, lines: pl.Series) -> None:
+        if len(lines):
+            line = int(lines[0])
+            count, first = self.found.get((what, reason), (0, line))
+            self.found[what, reason] = (count + len(lines), min(first, line))
+
+    @property
+    def rows(self) -> int:
+        return sum(count for (what, _), (count, _) in self.found.items() if what == "row")
+
+    def describe(self) -> list[str]:
+        return [
+            f"{count:,} {what}{'s' * (count > 1)} could not be read, {'the first ' * (count > 1)}at line {line}: {why}"
+            for (what, why), (count, line) in sorted(self.found.items(), key=lambda item: item[1][1])
+        ]
+
+
+@dataclass
+class Sheet:
+    """One file's table.
+
+    `frames(numbers, losses)` gives every column under its key, with each row's number under LINE. Columns whose keys
+    are in `numbers` may come as numbers already; any may come as text. `sample` is the start of the same, as text
+    where the file is text.
+    """
+
+    name: str
+    layout: str
+    columns: list[Column]
+    sample: pl.DataFrame
+    frames: Callable[[Collection[str], Losses], Iterator[pl.DataFrame]]
+    station: str | None = None
+    zone: str | None = None
+    decimal_comma: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def quoted(text: object, most: int = 60) -> str:
+    """A file's own text, safe to show in a terminal."""
+    return f'"{printable(str(text)[:most])}{"..." * (len(str(text)) > most)}"'
+
+
+def printable(text: str) -> str:
+    return " ".join("".join(char if char.isprintable() else " " for char in text).split())

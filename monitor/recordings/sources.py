@@ -1,0 +1,168 @@
+"""Finds the files behind the paths given: in folders, zip archives and gzip streams, recognised by content."""
+
+import gzip
+import io
+import lzma
+import os
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import IO, cast
+
+from monitor.errors import InputError
+from monitor.recordings import limits
+from monitor.recordings.sheet import printable
+
+GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+# zipfile raises RuntimeError for a password, and its subclass NotImplementedError for an unknown method.
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A stream of bytes that can be read more than once."""
+
+    name: str
+    path: Path  # the file on disk that holds it
+    size: int  # as stored there
+    opener: Callable[[], AbstractContextManager[IO[bytes]]]
+    named: bool = True  # by the user, rather than found in a folder or an archive
+    depth: int = 0  # layers of packing
+    length: int = 0  # unpacked, where the archive says
+    _reached: list[float] = field(default_factory=lambda: [0.0], compare=False)
+
+    def position(self) -> float:
+        """How many of the stored bytes the latest reading has passed."""
+        return self._reached[0]
+
+    def reach(self, share: float) -> None:
+        self._reached[0] = share * self.size
+
+    def chunks(self, size: int) -> Iterator[bytes]:
+        total = 0
+        with unpacking(self.name), self.opener() as stream:
+            while chunk := stream.read(size):
+                total += len(chunk)
+                if self.depth:
+                    check_unpacked(self.name, total, self.size)
+                if isinstance(stream, gzip.GzipFile) and stream.fileobj and self.depth == 1:
+                    self._reached[0] = cast(IO[bytes], stream.fileobj).tell()
+                else:
+                    self._reached[0] = total * self.size / (self.length or self.size or 1)
+                yield chunk
+
+    def start(self, size: int) -> bytes:
+        with unpacking(self.name), self.opener() as stream:
+            return stream.read(size)
+
+    def whole(self) -> bytes:
+        content = io.BytesIO()
+        for chunk in self.chunks(16 * limits.MIB):
+            content.write(chunk)
+            check_whole(self.name, content.tell())
+        return content.getvalue()
+
+
+def check_unpacked(name: str, unpacked: int, packed: int) -> None:
+    if unpacked > min(limits.UNPACKED_BYTES, max(limits.PACKING_RATIO_FROM_BYTES, limits.PACKING_RATIO * packed)):
+        raise InputError(
+            f"{name}: unpacks to more than {limits.UNPACKED_BYTES >> 30} GiB, or {limits.PACKING_RATIO} times its "
+            "size, which is the limit. If it really is a recording, unpack it first."
+        )
+
+
+def check_whole(name: str, size: int) -> None:
+    if size > limits.WHOLE_BYTES:
+        raise InputError(
+            f"{name}: holds more than {limits.WHOLE_BYTES >> 20} MiB, the limit for a file that must be read whole. "
+            "Split or unpack it, or save it as CSV."
+        )
+
+
+@contextmanager
+def unpacking(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError(f"{name}: cannot be unpacked ({error}). Copy it again, or unpack it first.") from None
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror or error}") from None
+
+
+def find_sources(paths: Iterable[Path], stack: ExitStack) -> list[Source]:
+    """`stack` keeps archives and copies of pipes for as long as the sources are needed."""
+    sources: list[Source] = []
+    seen = set()
+    for given in paths:
+        with unpacking(printable(str(given))):
+            for path in _walk(given) if given.is_dir() else [given]:
+                if path.resolve() not in seen:
+                    seen.add(path.resolve())
+                    for source in _unpack(_on_disk(path, path is given, stack), stack):
+                        sources.append(source)
+                        if len(sources) > limits.FILES:
+                            raise InputError(f"{given}: more than {limits.FILES:,} files. Give fewer at a time.")
+    return sources
+
+
+def _hidden(name: str) -> bool:
+    return name.startswith((".", "~$", "__MACOSX"))
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not _hidden(name))
+        yield from filter(Path.is_file, (Path(parent, name) for name in sorted(names) if not _hidden(name)))
+
+
+def _on_disk(path: Path, named: bool, stack: ExitStack) -> Source:
+    name = printable(str(path))
+    if path.is_fifo():
+        copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "piped")
+        with path.open("rb") as pipe, copy.open("wb") as target:
+            shutil.copyfileobj(pipe, target)
+        path = copy
+    return Source(name, path, path.stat().st_size, lambda: path.open("rb"), named)
+
+
+@contextmanager
+def _gunzip(source: Source) -> Iterator[IO[bytes]]:
+    with source.opener() as packed, gzip.GzipFile(fileobj=packed) as stream:
+        yield cast(IO[bytes], stream)
+
+
+def _unpack(source: Source, stack: ExitStack) -> Iterator[Source]:
+    magic = source.start(4)
+    if not magic.startswith((GZIP, *ZIP)):
+        yield source
+        return
+    archive = None
+    if magic in ZIP:
+        with unpacking(source.name):
+            try:
+                archive = zipfile.ZipFile(io.BytesIO(source.whole()) if source.depth else source.path)
+            except UnicodeDecodeError as error:
+                raise zipfile.BadZipFile(error) from None
+        if "xl/workbook.xml" in archive.namelist():
+            archive.close()
+            yield source
+            return
+        stack.enter_context(archive)
+    if source.depth >= limits.NESTING:
+        raise InputError(f"{source.name}: packed more than {limits.NESTING} layers deep. Unpack it first.")
+    if archive is None:
+        yield from _unpack(replace(source, opener=partial(_gunzip, source), depth=source.depth + 1), stack)
+        return
+    members = [m for m in archive.infolist() if not (m.is_dir() or any(map(_hidden, Path(m.filename).parts)))]
+    check_unpacked(source.name, sum(member.file_size for member in members), source.size)
+    for member in sorted(members, key=lambda member: member.filename):
+        name = f"{source.name}/{printable(member.filename)}"
+        size, opener = min(member.compress_size, source.size), partial(archive.open, member)
+        named = source.named and len(members) == 1
+        yield from _unpack(Source(name, source.path, size, opener, named, source.depth + 1, member.file_size), stack)
