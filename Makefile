@@ -8,11 +8,11 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints co
 
 .PHONY: demo test lint bench constraints servers
 
-demo: $(VENV)/.demo
+demo: $(VENV)/.demo $(VENV)/.kernels
 	$(BIN)/gustmon demo $(ARGS)
 
 # The kernels are compiled once here, or every worker and every process that a test starts would do it at once.
-test: lint servers
+test: lint servers $(VENV)/.kernels
 	$(BIN)/python -c "from monitor.core.fleet import warm_up; warm_up()"
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
 
@@ -22,7 +22,7 @@ lint: $(VENV)/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.bench servers
+bench: $(VENV)/.bench servers $(VENV)/.kernels
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 servers:
@@ -50,4 +50,9 @@ $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/uv
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --editable ".[all]" --group test --group bench
+	@touch $@
+
+# numba renews a cached kernel only when its own file changes, not when a function that it calls does.
+$(VENV)/.kernels: $(shell find monitor/core -name '*.py') | $(BIN)/python
+	@find monitor -name '*.nb[ic]' -delete
 	@touch $@

@@ -20,10 +20,8 @@ def test_a_reading_is_the_default_json_message():
     wind = series("ws100", [1443657607], 12.4, direction=np.array([231.0]), height=100.0, mast="m1", synthetic=True)
     (message,) = messages([[wind]], "north")
     assert message.topic == "wind/north/ws100"
-    assert json.loads(message.payload) == {
-        **{"time": "2015-10-01T00:00:07Z", "speed": 12.4, "direction": 231.0, "height": 100},
-        **{"mast": "m1", "synthetic": True, "last": True},
-    }
+    reading = {"time": "2015-10-01T00:00:07Z", "speed": 12.4, "direction": 231.0, "height": 100}
+    assert json.loads(message.payload) == reading | {"mast": "m1", "synthetic": True, "last": True}
 
 
 def test_values_and_stamps_keep_every_digit_and_what_json_cannot_hold_is_null():

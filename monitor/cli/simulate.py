@@ -1,0 +1,99 @@
+"""`gustmon simulate`: writes a synthetic mast, and the times of its gusts."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli import files
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from simulators.mast import Gust, Mast
+    from simulators.series import Piece
+
+TEN_YEARS_S = 3653 * 86_400
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="CSV, unless the name ends in .parquet.")],
+    seconds: Annotated[int, typer.Option(metavar="N", min=1, max=TEN_YEARS_S, help="Length, at 1 Hz.")] = 3600,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same wind.")] = 0,
+    gusts: Annotated[
+        int | None, typer.Option(metavar="N", min=0, help="Design gusts to add.", show_default="one in 10 minutes")
+    ] = None,
+    truth: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the time of each gust here.")] = None,
+    mean: Annotated[float, typer.Option(metavar="M/S", help="Mean speed at 100 m.")] = 15.0,
+    turbulence: Annotated[float, typer.Option(metavar="SHARE", help="Turbulence intensity at 100 m.")] = 0.08,
+    start: Annotated[str, typer.Option(metavar="TIME", help="The first stamp.")] = "2024-01-01T00:00:00Z",
+) -> None:
+    """Write a synthetic FINO1-like mast: eight heights at 1 Hz, with design gusts at known times."""
+    from monitor.core.units import SECOND
+    from monitor.tables.choices import Format
+    from monitor.tables.writers import write
+    from simulators.mast import CLOSEST_GUSTS_S, Mast, design_gusts
+
+    count = seconds // 600 if gusts is None else gusts
+    if count * CLOSEST_GUSTS_S > seconds:
+        raise InputError(f"--gusts {count} needs --seconds {count * CLOSEST_GUSTS_S} or more, to keep the gusts apart.")
+    if not 1 <= mean <= 50:
+        raise InputError(f"--mean must be between 1 and 50 m/s, not {mean:g}.")
+    if not 0 <= turbulence <= 0.5:
+        raise InputError(f"--turbulence must be between 0 and 0.5, not {turbulence:g}. For 10 %, give 0.1.")
+    if truth and truth.resolve() == out.resolve():
+        raise InputError("--truth and --out name the same file. Give each its own.")
+
+    def form(path: Path) -> Format:
+        return Format.PARQUET if path.suffix.lower() == ".parquet" else Format.CSV
+
+    added = design_gusts(count, seconds, seed)
+    mast = Mast(seed=seed, mean=mean, turbulence=turbulence, start=_whole_second(start) * SECOND, gusts=added)
+    with files.progress("Simulating", total=seconds) as advance:
+
+        def frames() -> "Iterator[pl.DataFrame]":
+            for piece in mast.pieces(seconds, 65_536):
+                yield _wind_frame(piece)
+                advance(len(piece[0].time))
+            # Before the wind's file takes its name, so that a failure here leaves neither.
+            if truth:
+                write([_truth_frame(mast, added)], form(truth), truth)
+
+        write(frames(), form(out), out)
+    gusts_added = f"{count:,} design gust{'s' if count != 1 else ''}"
+    typer.echo(f"Wrote {seconds:,} s of synthetic wind at 8 heights, with {gusts_added}, to {out}", err=True)
+
+
+def _whole_second(text: str) -> int:
+    from monitor.core.units import SECOND, to_microseconds
+
+    try:
+        time = datetime.fromisoformat(text)
+    except ValueError:
+        time = None
+    if time is None or not 1970 <= time.year <= 2200:
+        raise InputError(f'--start must be a time from 1970 to 2200 such as 2024-01-01T00:00:00Z, not "{text}".')
+    return to_microseconds(time) // SECOND
+
+
+def _wind_frame(piece: "Piece") -> "pl.DataFrame":
+    import polars as pl
+
+    speeds = {series.name: series.speed for series in piece}
+    directions = {f"wd{series.height:g}": series.direction for series in piece}
+    time = pl.Series(piece[0].time).cast(pl.Datetime("us", "UTC"))
+    return pl.DataFrame({"time": time, **speeds, **directions}).with_columns(synthetic=1)
+
+
+def _truth_frame(mast: "Mast", gusts: "list[Gust]") -> "pl.DataFrame":
+    import polars as pl
+
+    from simulators.mast import design_speed
+    from simulators.series import SECOND
+
+    peaks = pl.Series([mast.start + round(gust.peak * SECOND) for gust in gusts], dtype=pl.Int64)
+    frame = pl.DataFrame({"time": peaks.cast(pl.Datetime("us", "UTC"))})
+    return frame.with_columns(vgust=design_speed(float(mast.means[0])), synthetic=1)
