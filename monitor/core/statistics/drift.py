@@ -1,0 +1,189 @@
+"""Notices a lasting change in a sensor's ratio to its neighbours, such as a wearing bearing makes.
+
+Weather changes that ratio too, and each of its ways has an answer here:
+
+- Masts and terrain shelter some directions, so the usual ratio is learnt for each sector.
+- Ice and storms pass, so intervals are gathered in blocks of about a day, and most of the recent blocks must agree.
+- Shear follows the seasons, so a neighbour at another height is allowed more, and the profile through all the
+  neighbours, which a change of shear leaves alone, is a reference too.
+- A neighbour may be the one that changed, so the change must remain when any one neighbour is left out.
+
+Ratios are logarithms throughout.
+"""
+
+import math
+from array import array
+from collections.abc import Sequence
+from typing import Self
+
+import msgspec
+import numpy as np
+from river import stats
+
+from monitor.core.records import Alert, Kind, Level, make_alert
+from monitor.core.settings import Sensor
+from monitor.core.statistics.intervals import Report
+from monitor.core.statistics.neighbours import Comparison, has_height, level_of
+from monitor.core.statistics.summaries import Floats
+from monitor.core.units import INTERVAL_S, SECOND, to_datetime
+
+# Below this, in m/s, cups differ by their offsets and the wind by its layers.
+WIND = 4.0
+BLOCK = 100
+WINDOW = 10
+# The least change worth a notice, and how many mean block deviations a change must be.
+LEAST_CHANGE = 0.015
+_DEVIATIONS = 3.0
+# By how much the shear exponent may stay off its usual value for a whole window.
+_SHEAR_SWING = 0.1
+# One more sector stands for "no direction".
+_SECTORS = 36
+# A sector's usual ratio is trusted from this many intervals, and from the second number on it forgets old ones.
+_LEARNT, _REMEMBERED = 10, 2000
+# After so many intervals in a row with other neighbours than the learnt ones, learning starts again.
+_MOST_STRANGERS = 500
+# As it does after so many blocks of a change that is a neighbour's.
+_MOST_UNEXPLAINED = 20
+
+
+class SavedDrift(msgspec.Struct):
+    neighbours: list[int]
+    strangers: int
+    unexplained: int
+    block: bytes
+    block_start: int
+    usual: bytes
+    window: list[tuple[int, list[float]]]
+    noise: list[tuple[float, float]]
+
+
+class Drift:
+    """One sensor's state."""
+
+    __slots__ = ("_block", "_block_start", "_neighbours", "_noise", "_strangers", "_unexplained", "_usual", "_window")
+
+    def __init__(self) -> None:
+        self._start_again([])
+
+    def _start_again(self, neighbours: list[int]) -> None:
+        self._neighbours = list(neighbours)
+        self._strangers = self._unexplained = self._block_start = 0
+        # For each interval, its sector and then its ratio to each neighbour.
+        self._block = array("f")
+        # For each sector, its count and then its mean ratio to each neighbour.
+        self._usual = np.zeros((_SECTORS + 1, 1 + len(neighbours)))
+        # For each recent block, its start and its median departure from the usual ratio to each neighbour.
+        self._window: list[tuple[int, list[float]]] = []
+        # How far earlier blocks have departed, against each neighbour and against their profile.
+        self._noise = [stats.Mean() for _ in range(len(neighbours) + 1)]
+
+    def update(self, report: Report, mast: Comparison, nearest: list[int], sensors: Sequence[Sensor]) -> Alert | None:
+        """`nearest` are the closest neighbours whose cups turn."""
+        winds = mast.winds
+        # The neighbours say whether there is wind: choosing by the sensor's own reading would bias the ratio.
+        if report.sensor not in winds or not nearest or sum([winds[n] for n in nearest]) < WIND * len(nearest):
+            return None
+        self._strangers = 0 if nearest == self._neighbours else self._strangers + 1
+        if not self._neighbours or self._strangers > _MOST_STRANGERS:
+            self._start_again(nearest)
+        ratios = [math.log(report.mean / winds[other]) for other in self._neighbours if other in winds]
+        if len(ratios) < len(self._neighbours):
+            return None
+        if not self._block:
+            self._block_start = report.time
+        self._block.append(_SECTORS if mast.direction is None else int(mast.direction * _SECTORS / 360) % _SECTORS)
+        self._block.extend(ratios)
+        if len(self._block) < BLOCK * (1 + len(ratios)):
+            return None
+        departure = self._learn_block()
+        return None if departure is None else self._judge(departure, report, sensors)
+
+    def save(self) -> SavedDrift:
+        noise = [(mean.n, mean.get()) for mean in self._noise]
+        counters = self._neighbours, self._strangers, self._unexplained
+        return SavedDrift(
+            *counters, self._block.tobytes(), self._block_start, self._usual.tobytes(), self._window, noise
+        )
+
+    def load(self, saved: SavedDrift) -> Self:
+        self._start_again(saved.neighbours)
+        self._strangers, self._unexplained = saved.strangers, saved.unexplained
+        self._block_start, self._window = saved.block_start, saved.window
+        self._block.frombytes(saved.block)
+        self._usual[:] = np.frombuffer(saved.usual).reshape(self._usual.shape)
+        for mean, (count, value) in zip(self._noise, saved.noise, strict=True):
+            if count:
+                mean.update(value, count)
+        return self
+
+    def _learn_block(self) -> list[float] | None:
+        """Returns the block's departure, unless too few of its sectors were known."""
+        table = np.array(self._block, np.float64).reshape(BLOCK, -1)
+        del self._block[:]
+        sectors, counts, usual = table[:, 0].astype(np.intp), self._usual[:, 0], self._usual[:, 1:]
+        departures = table[:, 1:] - usual[sectors]
+        known = counts[sectors] >= _LEARNT
+        typical = np.median(departures[known], axis=0).tolist() if 2 * known.sum() >= BLOCK else None
+        # A day of ice must not teach much.
+        departures[known] = np.clip(departures[known], -0.1, 0.1)
+        counts[:] = np.minimum(counts + np.bincount(sectors, minlength=len(counts)), _REMEMBERED)
+        np.add.at(usual, sectors, departures / counts[sectors, None])
+        return typical
+
+    def _judge(self, departure: list[float], report: Report, sensors: Sequence[Sensor]) -> Alert | None:
+        self._window.append((self._block_start, departure))
+        if len(self._window) <= WINDOW:
+            return None
+        sensor, others = sensors[report.sensor], [sensors[index] for index in self._neighbours]
+        # Two sensors of unknown height count as level, and one beside a known height as far from it.
+        rises = np.array([level_of(other) - level_of(sensor) for other in others])
+        rises = np.where([has_height(other) == has_height(sensor) for other in others], rises, 1.0)
+        references = np.vstack([np.eye(len(others)), _profile(rises)])
+        for noise, value in zip(self._noise, references @ self._window.pop(0)[1], strict=True):
+            noise.update(min(abs(float(value)), 0.05))
+        if self._noise[0].n < WINDOW:
+            return None
+
+        recent = np.array([departures for _, departures in self._window])
+        lower, middle, upper = np.quantile(recent @ references.T, (0.25, 0.5, 0.75), axis=0)
+        # A real profile bends, so the straight one through the neighbours gets an allowance too.
+        weather = _SHEAR_SWING * np.maximum(abs(references @ rises), abs(references @ rises**2))
+        limits = np.maximum(LEAST_CHANGE + weather, [_DEVIATIONS * noise.get() for noise in self._noise])
+        evidence = np.maximum(lower, -upper) / limits
+        if evidence.max() < 1:
+            self._unexplained = 0
+            return None
+        change = float(middle[evidence.argmax()])
+        if not _is_own(change, recent, rises):
+            self._unexplained += 1
+            if self._unexplained > _MOST_UNEXPLAINED:
+                self._start_again(self._neighbours)
+            return None
+
+        changed = (recent @ references[evidence.argmax()]) / change > 0.5
+        since = to_datetime(self._window[int(changed.argmax())][0])
+        self._start_again(self._neighbours)
+        names = ", ".join(other.name for other in others)
+        advice = "Check its bearing and mounting." if len(others) > 1 else "Either of the two may have changed."
+        reading = f"{abs(math.expm1(change)):.1%} {'lower' if change < 0 else 'higher'}".replace("%", " %")
+        message = f"Has read {reading} than usual against {names} since about {since:%Y-%m-%d}. {advice}"
+        raised = to_datetime(report.time + (INTERVAL_S - 1) * SECOND)
+        return make_alert(sensor, Kind.DRIFT, Level.NOTICE, to_datetime(report.time), raised, message)
+
+
+def _profile(rises: Floats) -> Floats:
+    """Each neighbour's weight in the power law through them all, read at the sensor's own height."""
+    offsets = rises - rises.mean()
+    spread = float((offsets * offsets).sum())
+    # Neighbours at nearly one height give no slope to go by.
+    slope = offsets / spread if spread > 0.05 * rises.mean() ** 2 + 1e-9 else 0 * offsets
+    return np.asarray(1 / len(rises) - rises.mean() * slope)
+
+
+def _is_own(change: float, recent: Floats, rises: Floats) -> bool:
+    """Whether over half of the change remains, whichever neighbour is left out."""
+    if len(rises) == 1:
+        return True
+    return all(
+        np.median(recent[:, kept] @ _profile(rises[kept])) / change > 0.5 for kept in ~np.eye(len(rises), dtype=bool)
+    )

@@ -1,0 +1,183 @@
+"""The statistics of any number of sensors, from the core's closed intervals and events.
+
+Invariants:
+
+- Memory is bounded for each sensor, however long it runs.
+- A sensor's records do not depend on how the input is cut into batches, nor on a snapshot and restore in between,
+  provided that the sensors of a mast are less than 10 minutes apart at each cut.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from monitor.core.records import Rows
+from monitor.core.settings import Sensor
+from monitor.core.statistics import features, intervals
+from monitor.core.statistics.features import Features, SavedFeatures
+from monitor.core.statistics.fitting import fit
+from monitor.core.statistics.frames import HOUR, Collect, Frame, Ladder, SavedLadder
+from monitor.core.statistics.masts import Masts, SavedMasts
+from monitor.core.statistics.records import FIT, Results
+from monitor.core.statistics.summaries import AXES, summarise
+from monitor.core.units import INTERVAL_S, SECOND
+from monitor.errors import InputError
+
+SNAPSHOT_VERSION = 1
+# Intervals are measured, and frames fitted, so many at a time, which bounds the memory of a large batch.
+_INTERVALS_AT_ONCE, _FRAMES_AT_ONCE = 128, 2048
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+class _Snapshot(_Versioned):
+    fits: bool
+    masts: SavedMasts
+    speeds: dict[int, SavedLadder]
+    features: dict[int, SavedFeatures]
+
+
+class _Fitter:
+    """Collects frames, to fit many at once."""
+
+    def __init__(self) -> None:
+        self._summaries: defaultdict[str, bytearray] = defaultdict(bytearray)
+        self._labels: defaultdict[str, list[tuple[int, ...]]] = defaultdict(list)
+        self._closed: list[Rows] = []
+        self._open: list[Rows] = []
+
+    def collector(self, sensor: int) -> Collect:
+        def collect(quantity: str, summary: Rows, time: int, frame: int, partial: bool, snapshot: bool) -> None:
+            self._summaries[quantity] += summary.tobytes()
+            self._labels[quantity].append((sensor, time * SECOND, frame, partial, snapshot))
+            if len(self._labels[quantity]) == _FRAMES_AT_ONCE:
+                self._fit(quantity)
+
+        return collect
+
+    def take(self) -> tuple[Rows, Rows]:
+        """The fits of closed frames and of open ones, by time."""
+        for quantity in list(self._labels):
+            self._fit(quantity)
+        return _by_time(self._closed), _by_time(self._open)
+
+    def _fit(self, quantity: str) -> None:
+        rows = fit(np.frombuffer(self._summaries.pop(quantity), AXES[quantity].summary), quantity)
+        labels = np.array(self._labels.pop(quantity))[rows["sensor"]]
+        rows["sensor"], rows["time"], rows["frame"], rows["partial"], snapshot = labels.T
+        self._closed.append(rows[snapshot == 0])
+        self._open.append(rows[snapshot == 1])
+
+
+def _by_time(parts: list[Rows]) -> Rows:
+    if not parts:
+        return np.zeros(0, FIT)
+    rows = np.concatenate(parts)
+    return rows[np.lexsort([rows[name] for name in ("family", "quantity", "frame", "sensor", "time")])]
+
+
+def _speed_ladder() -> Ladder:
+    return Ladder(("speed",), "10min")
+
+
+class Statistics:
+    """With `fits` false, it gives only intervals and alerts. Open frames are fitted every `open_every` seconds of
+    sample time, or never if that is 0. It takes one caller at a time.
+    """
+
+    def __init__(self, *, fits: bool = True, open_every: int = HOUR) -> None:
+        if open_every < 0 or open_every % INTERVAL_S:
+            raise InputError(
+                f"Open frames can be fitted every multiple of 600 s, or never (0), not every {open_every} s"
+            )
+        self.fits, self.open_every = fits, open_every
+        self._masts = Masts()
+        self._speeds: defaultdict[int, Ladder] = defaultdict(_speed_ladder)
+        self._features: defaultdict[int, Features] = defaultdict(Features)
+
+    def update(self, closed: Rows, events: Rows, sensors: Sequence[Sensor]) -> Results:
+        fitter = _Fitter()
+        reports: list[intervals.Report] = []
+        for first in range(0, len(closed), _INTERVALS_AT_ONCE):
+            some = closed[first : first + _INTERVALS_AT_ONCE]
+            reports += intervals.reports(some)
+            if self.fits:
+                self._add_speeds(some, fitter)
+        if reports:
+            self._masts.update(reports, sensors)
+        if self.fits and len(events):
+            self._add_events(events, fitter)
+        return self._results(fitter)
+
+    def release(self, indices: Iterable[int], sensors: Sequence[Sensor]) -> Results:
+        """These sensors have stopped, so their last intervals wait no longer for the rest of their masts."""
+        self._masts.release(indices, sensors)
+        return self._results(_Fitter())
+
+    def finish(self, sensors: Sequence[Sensor]) -> Results:
+        """The end of a recording: the intervals that still wait, and the open frames as partial."""
+        self._masts.release(range(len(sensors)), sensors)
+        fitter = _Fitter()
+        for sensor, ladder in self._speeds.items():
+            ladder.finish(fitter.collector(sensor))
+        for sensor, gathered in self._features.items():
+            gathered.turn_to(None, 0, fitter.collector(sensor))
+        return self._results(fitter)
+
+    def open_frame(self, sensor: int, quantity: str, frame: str) -> Frame | None:
+        """A copy of the frame that is open, or else of the one that has just closed."""
+        held = self._speeds.get(sensor) if quantity == "speed" else self._features.get(sensor)
+        return None if held is None else held.frame(quantity, frame)
+
+    def recent_rates(self, sensor: int) -> tuple[float, float]:
+        """Rises and dips an hour, over the last few hours."""
+        return self._features[sensor].recent_rates() if sensor in self._features else (np.nan, np.nan)
+
+    def snapshot(self) -> bytes:
+        speeds = {sensor: ladder.save() for sensor, ladder in self._speeds.items()}
+        events = {sensor: gathered.save() for sensor, gathered in self._features.items()}
+        return msgspec.msgpack.encode(_Snapshot(SNAPSHOT_VERSION, self.fits, self._masts.save(), speeds, events))
+
+    @classmethod
+    def restore(cls, data: bytes, *, open_every: int = HOUR) -> Self:
+        restored = cls(open_every=open_every)
+        try:
+            version = msgspec.msgpack.decode(data, type=_Versioned).version
+            if version <= SNAPSHOT_VERSION:
+                restored._load(msgspec.msgpack.decode(data, type=_Snapshot))
+                return restored
+        except (msgspec.DecodeError, ValueError, LookupError) as error:
+            raise InputError(
+                f"The saved statistics are damaged ({error}). Restore the data folder from a backup."
+            ) from None
+        raise InputError(f"The saved statistics have format {version}, from a newer release. Upgrade gustmon.")
+
+    def _load(self, saved: _Snapshot) -> None:
+        self.fits = saved.fits
+        self._masts.load(saved.masts)
+        self._speeds.update({sensor: _speed_ladder().load(ladder) for sensor, ladder in saved.speeds.items()})
+        self._features.update({sensor: Features().load(events) for sensor, events in saved.features.items()})
+
+    def _add_speeds(self, closed: Rows, fitter: _Fitter) -> None:
+        pieces = summarise(closed["speeds"])
+        columns = closed["sensor"].tolist(), (closed["time"] // SECOND).tolist(), intervals.punctual(closed).tolist()
+        for sensor, time, complete, piece in zip(*columns, pieces, strict=True):
+            self._speeds[sensor].add(time, {"speed": piece}, complete, self.open_every, fitter.collector(sensor))
+
+    def _add_events(self, events: Rows, fitter: _Fitter) -> None:
+        hours = events["time"] // (HOUR * SECOND) * HOUR
+        columns = events["sensor"].tolist(), hours.tolist(), events["time"].tolist(), features.pack(events)
+        for sensor, hour, time, values in zip(*columns, strict=True):
+            gathered = self._features[sensor]
+            if hour != gathered.hour:
+                gathered.turn_to(hour, self.open_every, fitter.collector(sensor))
+            gathered.add(time, values)
+
+    def _results(self, fitter: _Fitter) -> Results:
+        records, alerts = self._masts.take()
+        return Results(records, *fitter.take(), alerts)

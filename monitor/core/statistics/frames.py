@@ -1,0 +1,190 @@
+"""A sensor's frames, from 10 minutes to all time. Each is the sum of the short pieces that fall in it.
+
+Invariants:
+
+- A frame is given out at most once, even if the sensor's time goes back into it.
+- A piece counts at most once.
+- A frame that has closed stays at hand until the first piece of the next one.
+
+Times in this module are whole seconds since 1970.
+"""
+
+from bisect import bisect_right
+from calendar import monthrange
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self, TypeAlias
+
+import msgspec
+import numpy as np
+
+from monitor.core.records import Rows
+from monitor.core.statistics.records import FRAMES
+from monitor.core.statistics.summaries import AXES, add, empty
+from monitor.core.units import INTERVAL_S, SECOND, to_datetime
+
+HOUR, DAY = 3600, 86400
+_LENGTHS = (INTERVAL_S, HOUR, 12 * HOUR, 2 * DAY, 7 * DAY, 14 * DAY)
+_FIRST_MONDAY = 4 * DAY
+_ALL = FRAMES.index("all")
+_FOR_EVER = 1 << 62
+_MOST_SPANS = 32
+
+# Takes a quantity, one summary, the record's time, the frame's index, and whether it is partial and a snapshot.
+Collect: TypeAlias = Callable[[str, Rows, int, int, bool, bool], None]
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """A copy of one frame as it stands. `start` is in microseconds."""
+
+    quantity: str
+    start: int
+    summary: Rows
+
+
+@lru_cache(maxsize=256)
+def bounds(time: int) -> tuple[tuple[int, int], ...]:
+    """The start and end of each of FRAMES that holds this time."""
+    starts = [time - (time - _FIRST_MONDAY) % length for length in _LENGTHS]
+    date = to_datetime(time * SECOND)
+    month = time - time % DAY - (date.day - 1) * DAY
+    return (
+        *((start, start + length) for start, length in zip(starts, _LENGTHS, strict=True)),
+        (month, month + monthrange(date.year, date.month)[1] * DAY),
+        (-_FOR_EVER, _FOR_EVER),
+    )
+
+
+class Spans:
+    """The stretches of time seen so far, as sorted starts and ends. Past a limit, the shortest gap counts as seen."""
+
+    __slots__ = ("edges",)
+
+    def __init__(self, edges: list[int]) -> None:
+        self.edges = edges
+
+    def touch(self, start: int, end: int) -> bool:
+        place = bisect_right(self.edges, start)
+        return place % 2 == 1 or (place < len(self.edges) and self.edges[place] < end)
+
+    def cover(self, start: int, end: int) -> None:
+        """Add a stretch that touches none."""
+        edges = self.edges
+        place = bisect_right(edges, start)
+        edges[place:place] = start, end
+        for joint in (place + 1, place - 1):
+            if 0 < joint < len(edges) - 1 and edges[joint] == edges[joint + 1]:
+                del edges[joint : joint + 2]
+        if len(edges) > 2 * _MOST_SPANS:
+            # The gaps beside the present stay open: time is about to enter one, or has just jumped the other.
+            here = bisect_right(edges, start)
+            gaps = (gap for gap in range(1, len(edges) - 1, 2) if gap not in (here, here - 2))
+            shortest = min(gaps, key=lambda gap: edges[gap + 1] - edges[gap])
+            del edges[shortest : shortest + 2]
+
+
+class SavedLadder(msgspec.Struct):
+    starts: list[int | None]
+    due: list[bool]
+    first: int | None
+    end: int | None
+    seen: list[int]
+    # For each quantity: which 32-bit words of its summaries are not 0, and those words.
+    summaries: dict[str, tuple[bytes, bytes]]
+
+
+class Ladder:
+    """The frames of some quantities that arrive together, from the frame that is one piece long upwards."""
+
+    __slots__ = ("_due", "_end", "_first", "_seen", "_shortest", "_starts", "_summaries")
+
+    def __init__(self, quantities: tuple[str, ...], shortest: str) -> None:
+        self._shortest = FRAMES.index(shortest)
+        rungs = len(FRAMES) - self._shortest
+        self._summaries = {quantity: empty(quantity, rungs) for quantity in quantities}
+        self._starts: list[int | None] = [None] * rungs
+        self._due = [False] * rungs
+        self._first: int | None = None
+        self._end: int | None = None
+        self._seen = Spans([])
+
+    def add(self, time: int, pieces: dict[str, Rows], complete: bool, open_every: int, collect: Collect) -> None:
+        """Take the piece that starts at `time`. One that is not `complete` may be a recording's last."""
+        frames = bounds(time)[self._shortest :]
+        end = frames[0][1]
+        if self._seen.touch(time, end):
+            return
+        if self._first is None:
+            self._first = time
+        for rung, frame in enumerate(frames):
+            if frame[0] != self._starts[rung]:
+                self._close(rung, False, collect)
+                self._starts[rung], self._due[rung] = frame[0], not self._seen.touch(*frame)
+                for quantity, summaries in self._summaries.items():
+                    summaries[rung] = _nothing(quantity)
+        self._seen.cover(time, end)
+        for quantity, summaries in self._summaries.items():
+            add(summaries, pieces[quantity])
+        for rung, frame in enumerate(frames):
+            if complete and frame[1] == end:
+                self._close(rung, False, collect)
+
+        before, self._end = time if self._end is None else min(self._end, time), end
+        if open_every and before // open_every != end // open_every:
+            for rung in range(1, len(frames)):
+                if self._due[rung]:
+                    for quantity, summaries in self._summaries.items():
+                        collect(quantity, summaries[rung], end, self._shortest + rung, True, True)
+
+    def finish(self, collect: Collect) -> None:
+        for rung in range(len(self._due)):
+            self._close(rung, True, collect)
+
+    def frame(self, quantity: str, name: str, time: int | None = None) -> Frame | None:
+        """The latest frame of that name, provided that it holds `time`."""
+        index = FRAMES.index(name)
+        rung = index - self._shortest
+        if rung < 0 or self._first is None or (time is not None and bounds(time)[index][0] != self._starts[rung]):
+            return None
+        return Frame(quantity, self._start(rung) * SECOND, self._summaries[quantity][rung : rung + 1].copy())
+
+    def save(self) -> SavedLadder:
+        packed = {}
+        for quantity, summaries in self._summaries.items():
+            words = summaries.view(np.uint32)
+            used = words != 0
+            packed[quantity] = np.packbits(used).tobytes(), words[used].tobytes()
+        return SavedLadder(self._starts, self._due, self._first, self._end, self._seen.edges, packed)
+
+    def load(self, saved: SavedLadder) -> Self:
+        if not len(saved.starts) == len(saved.due) == len(self._due):
+            raise ValueError("wrong number of frames")
+        self._starts, self._due, self._first, self._end = saved.starts, saved.due, saved.first, saved.end
+        self._seen = Spans(saved.seen)
+        for quantity, summaries in self._summaries.items():
+            used, values = saved.summaries[quantity]
+            words = summaries.view(np.uint32)
+            words[:] = 0
+            words[np.unpackbits(np.frombuffer(used, np.uint8))[: len(words)].view(bool)] = np.frombuffer(
+                values, np.uint32
+            )
+        return self
+
+    def _start(self, rung: int) -> int:
+        start = self._first if self._shortest + rung == _ALL else self._starts[rung]
+        assert start is not None
+        return start
+
+    def _close(self, rung: int, partial: bool, collect: Collect) -> None:
+        if self._due[rung]:
+            self._due[rung] = False
+            for quantity, summaries in self._summaries.items():
+                collect(quantity, summaries[rung], self._start(rung), self._shortest + rung, partial, False)
+
+
+@lru_cache(maxsize=len(AXES))
+def _nothing(quantity: str) -> Rows:
+    nothing: Rows = empty(quantity, 1)[0]
+    return nothing

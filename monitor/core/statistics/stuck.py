@@ -1,0 +1,64 @@
+"""Tells a frozen cup or vane from a calm, by what the neighbours show."""
+
+from statistics import median
+
+import msgspec
+
+from monitor.core.records import Alert, Kind, Level, make_alert
+from monitor.core.settings import Sensor
+from monitor.core.statistics.intervals import Report
+from monitor.core.statistics.neighbours import Comparison
+from monitor.core.units import INTERVAL_S, SECOND, to_datetime
+
+# Cups and vanes start below 1 m/s. The margin is for a calm near the ground under a breeze aloft.
+WIND = 3.0
+# A coarse vane can rest on one value in a steady wind, so it takes this many intervals in a row.
+_VANE_INTERVALS, _LONE_VANE_INTERVALS = 2, 6
+# A cup that thaws does so for more than a twitch.
+_TURNING_SAMPLES = 60
+
+
+class Stuck(msgspec.Struct, gc=False):
+    """One sensor's state. `cup` and `vane` are the times of the alerts that stand."""
+
+    cup: int | None = None
+    vane: int | None = None
+    vane_still: int = 0
+
+    def update(self, report: Report, mast: Comparison, nearest: list[int], sensor: Sensor) -> list[Alert]:
+        """`nearest` are the closest neighbours whose cups turn."""
+        if report.cup_moves and self.cup is None and report.vane_moves is not False and self.vane is None:
+            self.vane_still = 0
+            return []
+        wind = median(mast.winds[other] for other in nearest) if nearest else 0.0
+        changes = self._judge_cup(report, wind), self._judge_vane(report, mast, mast.winds.get(report.sensor, wind))
+        raised = to_datetime(report.time + (INTERVAL_S - 1) * SECOND)
+        return [
+            make_alert(sensor, Kind.STUCK, level, to_datetime(time), raised, message)
+            for level, time, message in filter(None, changes)
+        ]
+
+    def _judge_cup(self, report: Report, wind: float) -> tuple[Level, int, str] | None:
+        if self.cup is None and report.cup_moves is False and wind >= WIND:
+            self.cup = report.time
+            message = f"The anemometer stands at one value while its neighbours show {wind:.1f} m/s. Check it for ice."
+            return Level.WARNING, self.cup, message
+        if self.cup is not None and report.cup_moves and report.count >= _TURNING_SAMPLES:
+            since, self.cup = self.cup, None
+            return Level.CLEARED, since, f"The anemometer turns again, at {report.mean:.1f} m/s."
+        return None
+
+    def _judge_vane(self, report: Report, mast: Comparison, wind: float) -> tuple[Level, int, str] | None:
+        witnessed = mast.moving_vanes > 0
+        suspect = report.vane_moves is False and wind >= WIND
+        self.vane_still = self.vane_still + 1 if suspect else 0
+        if self.vane is None and self.vane_still >= (_VANE_INTERVALS if witnessed else _LONE_VANE_INTERVALS):
+            # The time makes the alert's id, and ice often takes cup and vane at once.
+            self.vane = report.time + SECOND
+            others = ", while other vanes move" if witnessed else ""
+            message = f"The vane stands at {report.direction:.0f}° in {wind:.1f} m/s of wind{others}. Check it for ice."
+            return Level.WARNING, self.vane, message
+        if self.vane is not None and report.vane_moves:
+            since, self.vane = self.vane, None
+            return Level.CLEARED, since, "The vane moves again."
+        return None
