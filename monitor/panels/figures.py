@@ -21,7 +21,7 @@ def all_figures() -> dict[str, Any]:
 
 
 def speed() -> Figure:
-    plot = _timeline("", SPEED, models.DataRange1d(range_padding=0.12, min_interval=1))
+    plot = _timeline("", SPEED, models.Range1d(start=0, end=1))
     lines = _source("lines", "xs", "ys", "colour", "width", "alpha")
     plot.multi_line("xs", "ys", source=lines, color="colour", line_width="width", alpha="alpha", line_join="round")
     hat_columns = ("x", "y", "marker", "size", "colour", "amplitude", "width", "score")
@@ -57,7 +57,7 @@ def score() -> Figure:
 
 
 def profile() -> Figure:
-    plot = look.figure(SPEED, "Height (m)", x_range=models.DataRange1d(range_padding=0.15), y_range=(0, 100))
+    plot = look.figure(SPEED, "Height (m)", x_range=(0, 1), y_range=(0, 100))
     plot.axis.ticker = _few_ticks()
     plot.add_layout(BoxAnnotation(name="rotor", fill_color=look.BACKDROP, fill_alpha=1, line_color=None, level="image"))
     points = _source("points", "x", "y", "low", "high", "colour")
@@ -87,11 +87,13 @@ def rose() -> Figure:
 
 def gust() -> Figure:
     plot = look.figure("Time from the alert (s)", "Speed (m/s)", x_range=(-1, 1), y_range=(0, 1))
-    plot.yaxis.ticker = _few_ticks()
+    plot.xaxis.ticker = _few_ticks()
+    design = _source("design", "x", "y")
+    plot.patch("x", "y", source=design, fill_color=look.ORANGE, fill_alpha=0.22, line_color=None)
+    plot.line("x", "y", source=design, color=look.VERMILION, line_width=1.3, line_dash=[4, 3])
     samples = _source("samples", "x", "y")
     plot.line("x", "y", source=samples, color=look.FAINT, line_width=1.2)
-    plot.line("x", "y", source=_source("design", "x", "y"), color=look.VERMILION, line_width=2, line_dash=[5, 3])
-    plot.line("x", "y", source=_source("hat", "x", "y"), color=look.BLUE, line_width=2.5)
+    plot.line("x", "y", source=_source("hat", "x", "y"), color=look.BLUE, line_width=2)
     dots = plot.scatter("x", "y", source=samples, size=4, color=look.INK, line_color=None, name="dots")
     plot.add_tools(models.HoverTool(renderers=[dots], tooltips="@y{0.00} m/s at @x{+0.0} s", limit=1))
     return plot
@@ -99,7 +101,7 @@ def gust() -> Figure:
 
 def histogram() -> Figure:
     """The page sets the axes' labels, which depend on the quantity."""
-    plot = look.figure(SPEED, "Density (s/m)", x_range=models.DataRange1d(range_padding=0.04), y_range=(0, 1))
+    plot = look.figure(SPEED, "Density (s/m)", x_range=(0, 1), y_range=(0, 1))
     plot.yaxis.ticker = _few_ticks()
     cells = _source("cells", "left", "right", "top")
     plot.quad("left", "right", "top", 0, source=cells, fill_color="#cfd8e1", line_color=look.PAPER)

@@ -17,7 +17,8 @@ BACKDROP = "#eef1f5"
 # Okabe and Ito's colours, which stay apart under each kind of colour blindness. Warm ones are kept for alerts.
 BLUE, SKY, GREEN, PURPLE, ORANGE, VERMILION = "#0072b2", "#56b4e9", "#009e73", "#cc79a7", "#e69f00", "#d55e00"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK)
-DASHES = ("solid", "dashed", "dotted", "dashdot", "dotdash")
+# Lengths of line and gap, in pixels.
+DASHES = ((8, 4), (3, 3), (12, 3), (2, 5), (5, 6), (14, 6))
 # These differ in lightness too, and always come with a word or a shape.
 LEVELS = {"critical": "#b3261e", "warning": ORANGE, "notice": BLUE}
 

@@ -9,6 +9,7 @@ import msgspec
 from monitor.panels import wording
 from monitor.panels.board import Board
 from monitor.panels.messages import Acknowledge, Parts, Show, Table, View
+from monitor.panels.views.common import incident_table
 
 _REQUEST: msgspec.json.Decoder[Show | Acknowledge] = msgspec.json.Decoder(Show | Acknowledge)
 
@@ -63,6 +64,7 @@ def _header(board: Board) -> Parts:
     levels = {incident.worst.level.value for incident in waiting}
     synthetic = "Synthetic data" if board.synthetic == len(board.sensors) else "Some data is synthetic"
     return {
+        "latest": next(iter(incident_table(waiting, 1).values()), None),
         "waiting": {
             "count": len(waiting),
             "level": next((x for x in ("critical", "warning") if x in levels), "notice"),

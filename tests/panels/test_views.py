@@ -84,7 +84,7 @@ def test_the_mast_shows_the_samples_their_score_and_a_gap_as_a_gap():
     sensor = rig.add("cup")
     speeds[100:130] = np.nan
     rig.blow(sensor, 0, speeds[:100])
-    viewer = Viewer(rig, view="mast")
+    viewer = Viewer(rig, view="mast", span="15min")
     plots = Plots().take(viewer.look())
     rig.blow(sensor, 130, speeds[130:])
     plots.take(viewer.look())

@@ -90,6 +90,11 @@ function drawFrame(changed) {
   say(byId("now"), `${parts.now} UTC`)
   if (changed("synthetic")) say(byId("synthetic"), parts.synthetic)
   if (changed("trouble")) say(byId("trouble"), parts.trouble.join(" · "))
+  if (changed("latest")) {
+    const {latest} = parts
+    say(byId("latest"), latest ? `${latest.title} at ${latest.time.slice(11)} · ${latest.where}` : "")
+    Object.assign(byId("latest"), latest && {className: latest.level, href: link({view: "alerts", id: latest.id})})
+  }
   if (changed("waiting")) {
     const {count, level} = parts.waiting
     say(byId("waiting"), count ? count.toLocaleString("en") : "")

@@ -7,10 +7,10 @@ export function drawAlerts(container, table, kept = {}) {
   drawTable(container, table, (row, key) =>
     h(`a.alert.${row.acknowledged ? "acknowledged" : ""}`, {href: link({...kept, view: "alerts", id: row.id}), "data-key": key},
       h(`i.sign.${row.level}`),
-      h("span", {}, h("b", {}, row.title), h("small", {}, ` ${row.level}${row.acknowledged ? " ✓" : ""}`)),
-      h("small.end", {}, row.time),
-      h("small", {title: row.where}, row.where),
-      h("small.end", {}, row.size)))
+      h("div", {},
+        h("span", {}, h("b", {}, row.title), h("small", {}, ` ${row.level}${row.acknowledged ? " ✓" : ""}`)),
+        h("small", {}, row.time)),
+      h("div", {}, h("small", {title: row.where}, row.where), h("small", {}, row.size))))
 }
 
 export function drawPaging(element, {page, last, text}) {

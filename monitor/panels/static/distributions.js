@@ -27,8 +27,11 @@ export async function draw(parts, changed) {
 }
 
 const bits = (kl) => (kl == null ? "–" : kl.toFixed(4))
-const stroke = ({colour, dash}) =>
-  h("i.stroke", {style: `color: ${colour}; border-top-style: ${dash === "solid" || dash === "dotted" ? dash : "dashed"}`})
+
+function stroke({colour, dash: [line = 1, gap = 0]}) {
+  const pattern = `${colour} 0 ${px(line)}px, transparent 0 ${px(line + gap)}px`
+  return h("i.stroke", {style: `background: repeating-linear-gradient(90deg, ${pattern})`})
+}
 
 /** Fits come best first, and the best is drawn last, on top. */
 function curves(fits, xs, ys) {
@@ -37,7 +40,7 @@ function curves(fits, xs, ys) {
     xs: drawn.map((fit) => numbers(xs(fit))),
     ys: drawn.map((fit) => numbers(ys(fit))),
     colour: drawn.map((fit) => fit.colour),
-    dash: drawn.map((fit) => fit.dash),
+    dash: drawn.map((fit) => fit.dash.map((length) => Math.round(px(length)))),
     width: drawn.map((fit) => px(fit.best ? 2.8 : 1.7)),
   }
 }
@@ -54,7 +57,11 @@ async function drawHistogram(card, part) {
   histogram.figure.left[0].axis_label = part.y
   histogram.set("cells", {left: part.edges.slice(0, -1), right: part.edges.slice(1), top: part.density})
   histogram.set("curves", curves(part.fits, () => part.along, (fit) => fit.pdf))
-  histogram.figure.y_range.end = 1.15 * Math.max(...part.density)
+  // A density can run off to infinity at its left end, so a curve raises the axis only so far.
+  const tallest = Math.max(...part.density), crest = Math.max(tallest, ...part.fits.flatMap((fit) => fit.pdf))
+  histogram.figure.y_range.end = 1.06 * Math.min(crest, 1.4 * tallest)
+  const [first, last] = [part.edges[0], part.edges.at(-1)], room = 0.02 * (last - first)
+  histogram.figure.x_range.setv({start: first - room, end: last + room})
 }
 
 function drawFamilies({fits, reason, unfitted}) {

@@ -1,7 +1,7 @@
 import {link} from "./address.js"
 import {choice, drawAlerts, drawPlaces} from "./controls.js"
 import {drawTable, fill, h, mark, say} from "./dom.js"
-import {colour, numbers, plot, px, rem} from "./plots.js"
+import {colour, fit, numbers, plot, px, rem} from "./plots.js"
 
 const section = document.getElementById("mast")
 const find = (selector) => section.querySelector(selector)
@@ -107,25 +107,26 @@ function drawTimeline({style, range, marks, span}) {
   const long = span.endsWith("h")
   // The chosen height is drawn last, on top.
   const rows = [...colours.keys()].filter((row) => lines[row]).sort((a, b) => (a === focus) - (b === focus) || b - a)
+  plots.speed.explain(!lines.some((line) => line.y.some((y) => y !== null)) && "No valid samples in this span")
   plots.speed.set("lines", {
     xs: rows.map((row) => numbers(lines[row].x)),
     ys: rows.map((row) => numbers(lines[row].y)),
     colour: rows.map((row) => colours[row]),
     width: rows.map((row) => px(row === focus && !long ? 1.9 : 1)),
-    alpha: rows.map((row) => (row === focus ? 1 : long ? 0.4 : 0.55)),
+    alpha: rows.map((row) => (row === focus ? 1 : long ? 0.4 : 0.6)),
   })
   const shown = hats.toSorted(([a], [b]) => (a === focus) - (b === focus))
   plots.speed.set("hats", {
     x: shown.map((hat) => hat[1] * MS),
     y: shown.map((hat) => hat[2]),
     marker: shown.map(([row, , , amplitude]) => (row !== focus ? "circle" : amplitude > 0 ? "triangle" : "inverted_triangle")),
-    size: shown.map(([row]) => px(row !== focus ? 4.5 : long ? 6 : 10)),
+    size: shown.map(([row]) => px(row !== focus ? 4.5 : long ? 6 : 11)),
     colour: ((ink) => shown.map(([row]) => (row === focus ? ink : colours[row])))(colour("ink")),
     amplitude: shown.map((hat) => hat[3]),
     width: shown.map((hat) => hat[4]),
     score: shown.map((hat) => hat[5]),
   })
-  find(".others").hidden = long || colours.length < 2
+  find(".others").hidden = !hats.some(([row]) => row !== focus)
   plots.marked = marks.map(({id}) => id)
   plots.speed.set("marks", {
     x: marks.map(({x}) => x * MS),
@@ -136,6 +137,8 @@ function drawTimeline({style, range, marks, span}) {
     text: marks.map(({text}) => text),
   })
   plots.score.set("score", score ?? {x: [], y: []})
+  // Whole metres a second keep the axis still while the lines move.
+  fit(plots.speed.figure.y_range, lines.flatMap((line) => line.y), 1)
   if (!paused) plots.speed.figure.x_range.setv({start: range[0] * MS, end: range[1] * MS})
 }
 
@@ -147,6 +150,7 @@ function drawProfile({reason, points, law, rotor, top, note}) {
   plots.profile.set("law", law)
   plots.profile.model("rotor").setv({bottom: rotor[0], top: rotor[1]})
   plots.profile.figure.y_range.end = top
+  fit(plots.profile.figure.x_range, [...points.low, ...points.high], 1)
 }
 
 function drawRose({reason, wedges, rings, key = [], note}) {

@@ -19,6 +19,16 @@ export const colour = (name) => getComputedStyle(document.documentElement).getPr
 /** JSON has null where a line has a gap; Bokeh wants NaN. */
 export const numbers = (values) => Float64Array.from(values, (value) => value ?? NaN)
 
+/** Sets a range to hold all values with a little room, at multiples of `step`. */
+export function fit(range, values, step) {
+  let low = Infinity, high = -Infinity
+  for (const value of values) if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)]
+  if (low > high) return
+  const room = 0.04 * (high - low) + 0.1 * step
+  const start = Math.max(Math.floor((low - room) / step) * step, -room)
+  range.setv({start, end: Math.ceil((high + room) / step) * step})
+}
+
 class Plot {
   constructor(element, view) {
     this.element = element

@@ -18,7 +18,7 @@ from monitor.panels.views.window import Window
 
 PAGE = 100
 # Seconds shown on each side of an alert's time.
-AROUND_S = {Kind.GUST: 20, Kind.WATCH: 20, Kind.RAMP: 40}
+AROUND_S = {Kind.GUST: 12, Kind.WATCH: 12, Kind.RAMP: 40}
 AROUND_STATE_S = 300
 
 
@@ -61,7 +61,9 @@ class Alerts:
     def _plot(self, board: Board, incident: Incident, alert: Alert) -> None:
         index = board.index.get((alert.site, alert.sensor))
         members = [] if index is None else board.neighbours(index)
-        around, peak = AROUND_S.get(alert.kind, AROUND_STATE_S), to_microseconds(alert.time) / SECOND
+        widest = max(other.width or 0 for other in incident.alerts.values())
+        around = max(AROUND_S.get(alert.kind, AROUND_STATE_S), round(2 * widest) + 4)
+        peak = to_microseconds(alert.time) / SECOND
         # The seconds after the peak may be still to come. A minute later, all of them are stored.
         progress = [min((board.statuses[i].time or 0) // SECOND, int(peak) + around + 60) for i in members]
         state = (members, progress, list(incident.alerts.values()))

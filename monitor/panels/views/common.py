@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from itertools import islice
 
+from monitor.core.records import Kind
 from monitor.panels import wording
 from monitor.panels.board import Board
 from monitor.panels.incidents import Incident
@@ -36,7 +37,6 @@ def incident_table(incidents: Iterable[Incident], limit: int) -> Table:
             "where": f"{wording.place(worst.site, worst.mast)} · {reach(incident)}",
             "size": "" if worst.severity is None else f"severity {worst.severity:.2f}",
             "acknowledged": incident.is_acknowledged,
-            "synthetic": worst.synthetic,
         }
     return table
 
@@ -44,7 +44,8 @@ def incident_table(incidents: Iterable[Incident], limit: int) -> Table:
 def title(incident: Incident) -> str:
     worst = incident.worst
     size = "" if worst.amplitude is None else " " + wording.number(worst.amplitude, 1, "m/s", "+")
-    return f"{worst.kind.value.capitalize()}{size}{', ended' if incident.is_over else ''}"
+    name = "Dip" if worst.kind is Kind.GUST and (worst.amplitude or 0) < 0 else worst.kind.value.capitalize()
+    return f"{name}{size}{', ended' if incident.is_over else ''}"
 
 
 def reach(incident: Incident) -> str:

@@ -107,8 +107,8 @@ def _drawn(found: View | None, quantity: str, frame: str) -> dict[str, Any]:
             (
                 {
                     "name": LABELS[fit.family],
-                    "colour": look.SERIES[list(LABELS).index(fit.family) % 6],
-                    "dash": look.DASHES[place % len(look.DASHES)],
+                    "colour": look.SERIES[place % len(look.SERIES)],
+                    "dash": () if fit.best else look.DASHES[place % len(look.DASHES)],
                     "best": bool(fit.best),
                     "kl": float(fit.kl) if np.isfinite(fit.kl) else None,
                     "parameters": ", ".join(f"{name} {value:.3g}" for name, value in fit.parameters.items()),

@@ -16,8 +16,8 @@ from monitor.panels.views.common import chosen, incident_table, nothing_chosen, 
 from monitor.panels.views.window import Window, envelope
 
 # Seconds shown, and seconds to a pair of points.
-SPANS = {"2min": (120, 1), "10min": (600, 1), "1h": (3600, 4), "6h": (21600, 24)}
-DEFAULT_SPAN = "10min"
+SPANS = {"2min": (120, 1), "5min": (300, 1), "15min": (900, 1), "1h": (3600, 4), "6h": (21600, 24)}
+DEFAULT_SPAN = "5min"
 # Samples wait for a hole to fill, and events for their rivals, so both are stored up to this long after their time.
 SETTLES_S = 120
 SUMMARY_EVERY_S = 5
@@ -134,7 +134,7 @@ class Mast:
 
     def _new_hats(self, board: Board, start: int) -> list[list[float]]:
         # Over a long span, every height's hats would hide the lines.
-        sensors = self._window.sensors if self._bucket == 1 else [self._focus]
+        sensors = self._window.sensors if self._span <= SPANS[DEFAULT_SPAN][0] else [self._focus]
         events = board.source.events(sensors, start * SECOND, self._window.end * SECOND)
         fields = events[["sensor", "time", "peak_speed", "amplitude", "width", "score"]].tolist()
         new = [event for event in fields if event[:2] not in self._hats]

@@ -1,0 +1,38 @@
+"""`gustmon demo`: broker, feed, monitor and panels in one go."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli import files
+
+
+def command(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="Recordings to play. With none, the wind is synthetic."),
+    ] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port of the panels; 0 takes any free one.")] = 5006,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address of the panels.")] = False,
+    seconds: Annotated[
+        float | None, typer.Option(min=0, max=1e9, help="Stop this long after the panels open.", show_default="never")
+    ] = None,
+    column: files.Column = None,
+    unit: files.Unit = None,
+    timezone: files.Timezone = None,
+    date_format: files.DateFormat = None,
+    start: files.Start = None,
+    mast: files.Description = None,
+) -> None:
+    """See it work: a broker, a feed, the monitor and its live panels, all on this machine."""
+    from monitor.cli import demo_run
+    from monitor.errors import InputError
+
+    if not paths and any((column, unit, timezone, date_format, start, mast)):
+        raise InputError("the options for reading a recording need a FILE. With none, the demo makes its own wind.")
+    with demo_run.interruptible() as stopping:
+        demo_run.check_port(port)
+        recording = files.read(paths, column, unit, timezone, date_format, start, mast) if paths else None
+        site = paths[0].resolve().name.split(".")[0][:64] if paths else ""
+        demo_run.run(recording, site or "demo", port, not no_browser, seconds, stopping)

@@ -1,0 +1,140 @@
+"""The demo's wind: some history, and a live feed that carries on from it without end."""
+
+import itertools
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.cli.replay_feed import Feed, open_feed
+from monitor.core.fleet import Fleet
+from monitor.core.records import Kind, Readings
+from monitor.core.settings import Analysis, Sensor
+from monitor.core.units import SECOND, iso, to_datetime, to_microseconds
+from monitor.errors import InputError
+from monitor.recordings.recording import Recording
+from simulators.mast import Gust, Mast, gusts_every
+from simulators.replay import LAP_GAP
+from simulators.series import Piece, Series
+
+# The longest span of the mast view.
+HISTORY_S = 6 * 3600
+# These bound the time that starting takes.
+MOST_HISTORY_READINGS = 300_000
+MOST_SEARCHED_READINGS = 3_000_000
+# From the start of the live feed to its first gust: time enough for a browser to open.
+LEAD_S = 8
+GUST_EVERY_S = 90
+
+
+@dataclass(frozen=True)
+class Play:
+    sensors: list[Sensor]
+    history: Readings
+    live: Iterator[Piece]
+    note: str
+    due: float | None = None  # when on the machine's clock the live feed begins, if its stamps are of the present
+
+
+def synthetic(site: str) -> Play:
+    now = int(time.time())
+    earlier = [*range(-HISTORY_S + 1500, -900, 2100), -470, -200, -95]
+    sizes = itertools.cycle((1.15, 0.75, -0.9, 0.72))
+    gusts = itertools.chain(
+        [Gust(HISTORY_S + peak + 0.4, size) for peak, size in zip(reversed(earlier), sizes, strict=False)][::-1],
+        gusts_every(GUST_EVERY_S, HISTORY_S + LEAD_S, sizes=(1.2, 0.78, 1.05, -0.85)),
+    )
+    mast = Mast(mean=14.0, turbulence=0.07, shear=0.14, start=(now - HISTORY_S) * SECOND, gusts=gusts)
+    pieces = ([_with_weather(series, now * SECOND) for series in piece] for piece in mast.pieces())
+    note = f"The wind is synthetic: a mast like FINO1, with a gust added every {GUST_EVERY_S} s."
+    return replace(_divide(pieces, site, (now - HISTORY_S) * SECOND, now * SECOND, note), due=now)
+
+
+def recorded(recording: Recording, site: str) -> Play:
+    """Keeps the recorded times, and goes live just before a gust if the recording has one."""
+    feed = open_feed(recording, upsample=True)
+    history = min(HISTORY_S, MOST_HISTORY_READINGS // max(1, feed.sensors)) * SECOND
+    earliest = feed.start + min(history, (feed.end - feed.start) // 2 + SECOND)
+    gust = _gust_near(feed, site, earliest)
+    live = earliest if gust is None else gust - LEAD_S * SECOND
+    where = "" if gust is None else ", just before a gust"
+    note = f"Playing from {iso(to_datetime(live - live % SECOND))}{where}. At its end the recording starts again."
+    if feed.upsampled:
+        note = f"{feed.note}\n{note}"
+    return _divide(_laps(feed), site, live - history, live, note)
+
+
+def _with_weather(series: Series, now: int) -> Series:
+    """The simulated mast's wind is steady. Slow swings give the rose and the long frames something to show."""
+    turns = 2 * np.pi * (series.time - now) / SECOND / 3600
+    strength = 1 + 0.2 * np.sin(turns / 7.3) + 0.07 * np.sin(turns / 1.9)
+    veer = 24 * np.sin(turns / 5.1) + 16 * np.sin(turns / 0.37)
+    direction = None if series.direction is None else (series.direction + veer).round(1) % 360
+    return replace(series, speed=(series.speed * strength).round(2), direction=direction)
+
+
+def _gust_near(feed: Feed, site: str, earliest: int) -> int | None:
+    """The first gust alert after `earliest`, or else the last one before it that leaves a minute of history."""
+    fleet, known, searched, found = Fleet(Analysis()), dict[str, int](), 0, None
+    for piece in feed.pieces():
+        for series in piece:
+            if series.name not in known:
+                known[series.name] = fleet.add(_sensor(series, site))
+        readings = _readings(piece, known)
+        for peak in sorted(to_microseconds(a.time) for a in fleet.update(readings).alerts if a.kind is Kind.GUST):
+            if peak >= earliest:
+                return peak
+            found = peak if peak >= feed.start + 60 * SECOND else None
+        searched += len(readings)
+        if searched > MOST_SEARCHED_READINGS:
+            break
+    return found
+
+
+def _laps(feed: Feed) -> Iterator[Piece]:
+    length = (feed.end // SECOND - feed.start // SECOND) * SECOND + LAP_GAP
+    for lap in itertools.count():
+        played = 0
+        for piece in feed.pieces():
+            played += sum(len(series.time) for series in piece)
+            yield [replace(series, time=series.time + lap * length) for series in piece]
+        if not played:
+            raise InputError("the recording holds no wind speed to play. See what `gustmon inspect` finds in it.")
+
+
+def _divide(pieces: Iterator[Piece], site: str, first: int, live: int, note: str) -> Play:
+    """History from `first` up to `live`, and the rest as the feed."""
+    past: Piece = []
+    rest: Piece = []
+    while not rest:
+        piece = next(pieces)
+        past.extend(_between(piece, first, live))
+        rest = _between(piece, live, np.iinfo(np.int64).max)
+    sensors = {series.name: _sensor(series, site) for series in past}
+    history = _readings(past, {name: index for index, name in enumerate(sensors)})
+    history = history[np.argsort(history.time, kind="stable")]
+    return Play(list(sensors.values()), history, itertools.chain([rest], pieces), note)
+
+
+def _between(piece: Piece, start: int, end: int) -> Piece:
+    cut = []
+    for series in piece:
+        rows = slice(*np.searchsorted(series.time, [start, end]))
+        if rows.stop > rows.start:
+            direction = None if series.direction is None else series.direction[rows]
+            cut.append(replace(series, time=series.time[rows], speed=series.speed[rows], direction=direction))
+    return cut
+
+
+def _sensor(series: Series, site: str) -> Sensor:
+    mast = series.mast or site
+    return Sensor(site=site, name=series.name, mast=mast, height=series.height, synthetic=series.synthetic)
+
+
+def _readings(many: Iterable[Series], indices: dict[str, int]) -> Readings:
+    columns = [
+        np.broadcast_arrays(indices[s.name], s.time, s.speed, np.nan if s.direction is None else s.direction)
+        for s in many
+    ]
+    return Readings.of(*map(np.concatenate, zip(*columns, strict=True))) if columns else Readings.of([], [], [], [], [])

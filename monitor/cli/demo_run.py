@@ -1,0 +1,121 @@
+"""Starts the demo's parts in order, and takes them down again."""
+
+import errno
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+import webbrowser
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+
+from monitor.errors import GustmonError
+
+if TYPE_CHECKING:
+    from monitor.recordings.recording import Recording
+
+HOST = "127.0.0.1"
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+@dataclass
+class Stopping:
+    asked: threading.Event = field(default_factory=threading.Event)
+    # While reading and compiling, nothing looks at `asked`, and nothing is running that needs an orderly end.
+    at_once: bool = True
+
+
+@contextmanager
+def interruptible() -> Iterator[Stopping]:
+    """Ctrl-C, SIGTERM and a closed terminal all end the demo as its normal end."""
+    stopping = Stopping()
+
+    def handle(*_: object) -> None:
+        stopping.asked.set()
+        if stopping.at_once:
+            raise KeyboardInterrupt
+
+    before = [signal.signal(number, handle) for number in _SIGNALS]
+    try:
+        with suppress(KeyboardInterrupt):
+            yield stopping
+    finally:
+        for number, handler in zip(_SIGNALS, before, strict=True):
+            signal.signal(number, handler)
+
+
+def check_port(port: int) -> None:
+    """Fails now rather than after the wait for the kernels."""
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        why = "is in use, perhaps by another demo" if error.errno == errno.EADDRINUSE else "is not open to this user"
+        raise GustmonError(f"port {port} {why}. Pass another with --port, or --port 0 for any free one.") from None
+
+
+def run(
+    recording: "Recording | None", site: str, port: int, browser: bool, seconds: float | None, stopping: Stopping
+) -> None:
+    _say("Starting. The first run takes longer, because it compiles the correlator.")
+    from monitor.cli import demo_feed
+    from monitor.core.fleet import warm_up
+    from monitor.service import logs
+    from monitor.service.config import from_tables
+    from monitor.service.service import Service
+    from monitor.service.settings import Log
+    from simulators.broker import EmbeddedBroker
+    from simulators.publisher import Publisher, PublishError
+    from simulators.replay import replay
+
+    warm_up()
+    play = demo_feed.recorded(recording, site) if recording else demo_feed.synthetic(site)
+    stopping.at_once = False
+    _say(play.note)
+    logs.configure(Log(level="error"))
+    with ExitStack() as stack:
+        folder = stack.enter_context(TemporaryDirectory(prefix="gustmon-demo-"))
+        broker = stack.enter_context(EmbeddedBroker())
+        mqtt = {"url": broker.url, "version": "3.1.1"}
+        service = Service(from_tables({"data_dir": folder, "mqtt": mqtt, "http": {"listen": f"{HOST}:{port}"}}))
+        stack.callback(service.stop)
+        service.preload(play.sensors, play.history)
+        service.start()
+        if not service.wait_ready(60):
+            raise GustmonError("the monitor could not subscribe to the demo's broker")
+        if stopping.asked.is_set():
+            return
+        print(f"Panels: {service.url}", flush=True)
+        _say("Press Ctrl-C to stop. Nothing is kept.")
+        if browser:
+            _open_browser(service.url)
+        if seconds is not None:
+            timer = threading.Timer(seconds, stopping.asked.set)
+            timer.start()
+            stack.callback(timer.cancel)
+
+        def check(_: int) -> None:
+            if service.failure:
+                raise GustmonError(f"the monitor stopped: {service.failure}")
+
+        # The seconds that starting took go out at once, so that stamps made for the present stay in it.
+        overdue = 0.0 if play.due is None else max(0.0, time.time() - play.due)
+        try:
+            with Publisher(broker.url, patience=10) as publisher:
+                replay(lambda: play.live, publisher, site, history=overdue, stop=stopping.asked, progress=check)
+        except PublishError as error:
+            raise GustmonError(f"the demo's feed stopped: {error}") from None
+
+
+def _open_browser(url: str) -> None:
+    # With no screen, Python would start a text browser in this very terminal.
+    if sys.platform != "linux" or any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")):
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
