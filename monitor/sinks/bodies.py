@@ -37,7 +37,8 @@ def slack(notification: Notification, link: str | None) -> dict[str, Any]:
         {"type": "section", "text": text(notification.text, LONGEST_TEXT)},
     ]
     if link:
-        blocks.append({"type": "section", "text": {"type": "mrkdwn", "text": f"<{html.escape(link, quote=False)}|{LINK_TEXT}>"}})
+        markup = f"<{html.escape(link, quote=False)}|{LINK_TEXT}>"
+        blocks.append({"type": "section", "text": {"type": "mrkdwn", "text": markup}})
     return {"text": title["text"], "mrkdwn": False, "blocks": blocks}
 
 

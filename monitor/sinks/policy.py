@@ -26,8 +26,10 @@ BRIEF = frozenset({Kind.GUST, Kind.WATCH, Kind.RAMP})
 LASTING = frozenset({Kind.OVERSPEED, Kind.SILENT, Kind.STUCK})
 # A rise to critical brings the follow-up forward, to when the other heights have had just time to rise too.
 RISE_WAIT_S = 3.0
-# A gust is remembered this long, for a height whose feed lags.
+# A gust is remembered this long, for a height whose feed lags. A storm over a whole fleet goes without, or the state,
+# which is stored at every change, would grow to megabytes.
 MEMORY_S = 300.0
+MOST_REMEMBERED = 500
 # All sites together may send this many times one site's warnings. A dead feed silences every site at once.
 SITES_AT_FULL_RATE = 4
 # A sensor that is taken away never reports the end of its state. The oldest such entries make room.
@@ -224,7 +226,8 @@ class Policy:
                 lane.tallies = {}
 
     def _memory(self, occurrence: _Occurrence) -> float:
-        return self._settings.follow_up_after + (MEMORY_S if occurrence.first.kind in BRIEF else 0)
+        remembered = occurrence.first.kind in BRIEF and len(self._state.occurrences) <= MOST_REMEMBERED
+        return self._settings.follow_up_after + MEMORY_S * remembered
 
     def _lane(self, alert: Alert, old: bool) -> _Lane:
         name = "old" if old else "watch" if alert.kind == Kind.WATCH else "live"
