@@ -1,0 +1,62 @@
+"""`gustmon export`."""
+
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.run import ConfigOption
+from monitor.errors import InputError
+from monitor.tables.choices import Format, choose_format
+
+
+class Kind(StrEnum):
+    SAMPLES = "samples"
+    EVENTS = "events"
+    ALERTS = "alerts"
+    INTERVALS = "intervals"
+    FITS = "fits"
+    REJECTED = "rejected"
+    SET_ASIDE = "set-aside"
+
+
+def command(
+    kind: Annotated[
+        Kind, typer.Argument(help="Records; messages that were rejected; or writes that a sink will never get.")
+    ],
+    config: ConfigOption,
+    form: Annotated[Format | None, typer.Option("--format", help="By default a table, or what --out ends in.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
+    site: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this site. May be repeated.")] = None,
+    sensor: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this sensor. May be repeated.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="From this time on, as 2025-01-31T12:00Z.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="Up to this time, and without it.")] = None,
+    duplicates: Annotated[
+        bool, typer.Option("--duplicates", help="Also the samples whose stamp or second was taken by another.")
+    ] = False,
+) -> None:
+    """Read records from the monitor's store, also while it is running."""
+    form, first, last = choose_format(form, out), _time("--start", start), _time("--end", end)
+    if first is not None and last is not None and first >= last:
+        raise InputError("--end must be later than --start.")
+
+    from monitor.service.config import load
+    from monitor.service.export import Selection, frames
+    from monitor.store.database import Database
+    from monitor.tables.writers import write
+
+    with Database(Path(load(config).data_dir)) as database:
+        if out and (database.owns(out) or out.resolve() == config.resolve()):
+            raise InputError(f"--out {out} is one of the monitor's own files. Name another.")
+        write(frames(database, kind, Selection(site or (), sensor or (), first, last, duplicates)), form, out)
+
+
+def _time(option: str, text: str | None) -> int | None:
+    from monitor.core.units import to_microseconds
+
+    try:
+        return None if text is None else to_microseconds(datetime.fromisoformat(text))
+    except (ValueError, OverflowError):
+        raise InputError(f"{option} {text!r} is no time. Write it as 2025-01-31 or 2025-01-31T12:00:00Z.") from None

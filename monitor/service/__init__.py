@@ -1,0 +1,1 @@
+"""Wires the live parts together: settings, intake, statistics, sinks, health and metrics."""

@@ -1,0 +1,131 @@
+"""Carries records from the outbox to a sink. A position moves only after the sink has answered, so a crash resends."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import msgspec
+
+from monitor.service.metrics import Metrics
+from monitor.service.workers import Worker
+from monitor.sinks.base import Batch, Heartbeat, Keep, Rejection, Sink
+from monitor.sinks.notification import Notification
+from monitor.store import alerts, outbox, refused
+from monitor.store.catalogue import Catalogue
+from monitor.store.database import Database
+from monitor.store.streams import EVENTS, FIT_OPEN, FITS, INTERVALS, SAMPLES
+
+log = logging.getLogger(__name__)
+
+BULK = (SAMPLES, EVENTS, INTERVALS, FITS, FIT_OPEN)
+HEARTBEAT_S = 10.0
+_IDLE_S = 1.0
+_ROWS = 10_000
+_RECORDS = 100
+_decode_notification = msgspec.json.Decoder(Notification).decode
+
+
+class Courier(Worker):
+    """One sink can have several, each with its own streams: alerts never share a queue with samples."""
+
+    def __init__(
+        self,
+        sink: Sink,
+        streams: Sequence[str],
+        database: Database,
+        catalogue: Catalogue,
+        metrics: Metrics,
+        heartbeat: Callable[[], Heartbeat] | None = None,
+    ) -> None:
+        super().__init__(sink.name)
+        self.streams = streams
+        # Why the sink refuses writes; empty in health.
+        self.refusal = ""
+        self._sink, self._database, self._catalogue, self._heartbeat = sink, database, catalogue, heartbeat
+        self._written, self._set_aside, _ = (
+            metrics.records.labels(sink.name, outcome) for outcome in ("written", "set_aside", "dropped")
+        )
+        self._positions: dict[str, int] = {}
+        self._held: tuple[Batch, dict[str, int]] | None = None
+        self._unsaved: tuple[Rejection, ...] | None = None
+        self._resume = self._beat = 0.0
+
+    def start(self) -> None:
+        saved = outbox.positions(self._database, self.name)
+        self._positions = {stream: saved[stream] for stream in self.streams}
+        # Any sooner, and the first heartbeat of every start would say that the monitor is not ready.
+        self._beat = time.monotonic() + _IDLE_S
+        super().start()
+
+    def backlog(self) -> int:
+        return sum(outbox.waiting(self._database, stream, at) for stream, at in self._positions.items())
+
+    def step(self) -> float:
+        self._save()
+        if (wait := self._resume - time.monotonic()) > 0 and not self._stopping.is_set():
+            return wait
+        batch, reached = self._held or self._gather()
+        if not reached and batch.heartbeat is None:
+            return _IDLE_S
+        outcome = self._sink.write(batch)
+        if isinstance(outcome, Keep):
+            # An old heartbeat is worth nothing, and must not stand in the way of alerts.
+            self._held, self._beat = (batch, reached) if reached else None, 0.0
+            self._resume, self.refusal = time.monotonic() + outcome.retry_after, outcome.reason
+            log.warning(
+                "%s: %s. Its records are kept", self.name, outcome.reason.rstrip("."), extra={"kind": self.name}
+            )
+            return max(outcome.retry_after, 0.01)
+        if self.refusal:
+            log.info("%s takes records again", self.name)
+        self._held, self.refusal = None, ""
+        self._positions = self._positions | reached
+        for each in outcome.rejected:
+            self._set_aside.inc(each.count)
+            log.warning("%s: set aside %d records: %s", self.name, each.count, each.detail, extra={"kind": each.cause})
+        if reached:
+            self._written.inc(outcome.accepted)
+            self._unsaved = outcome.rejected
+            self._save()
+        # Frequent records are left to gather, since each request has its price.
+        sizes = [len(rows) for stream in BULK if (rows := getattr(batch, stream.name)) is not None]
+        return _IDLE_S if sizes and max(sizes) < _ROWS and not self._stopping.is_set() else 0.0
+
+    def finish(self) -> None:
+        self._sink.close()
+
+    def _save(self) -> None:
+        if self._unsaved is not None:
+            with self._database.write() as writer:
+                outbox.advance(writer, self.name, self._positions)
+                for each in self._unsaved:
+                    refused.set_aside(writer, self.name, f"{each.cause}: {each.detail}", each.count, each.text)
+            self._unsaved = None
+
+    def _gather(self) -> tuple[Batch, dict[str, int]]:
+        parts: dict[str, Any] = {}
+        reached = {}
+        for name, decode in ((outbox.ALERTS, alerts.decode), (outbox.NOTIFICATIONS, _decode_notification)):
+            if name in self._positions:
+                # A notification that reached people must not reach them again, so each has its own commit.
+                limit = 1 if name == outbox.NOTIFICATIONS else _RECORDS
+                records, position = outbox.take_json(self._database, name, self._positions[name], limit)
+                if records:
+                    parts[name], reached[name] = [decode(record) for record in records], position
+
+        editions = {
+            stream: edition
+            for stream in BULK
+            if stream.name in self._positions
+            and (edition := outbox.next_edition(self._database, stream, self._positions[stream.name])) is not None
+        }
+        if editions:
+            parts["sensors"], until = self._catalogue.as_of(min(editions.values()))
+            for stream in editions:
+                if taken := outbox.take(self._database, stream, self._positions[stream.name], _ROWS, until):
+                    parts[stream.name], reached[stream.name] = taken.rows, taken.position
+
+        if self._heartbeat and not reached and time.monotonic() >= self._beat and not self._stopping.is_set():
+            parts["heartbeat"], self._beat = self._heartbeat(), time.monotonic() + HEARTBEAT_S
+        return Batch(**parts), reached

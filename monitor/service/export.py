@@ -1,0 +1,102 @@
+"""The store's records as frames, a piece at a time. It only reads, so the monitor may be running."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from monitor.core.buffers import join_rows
+from monitor.core.records import Flag, Rows
+from monitor.core.units import to_microseconds
+from monitor.errors import InputError
+from monitor.store import alerts, history, refused
+from monitor.store.catalogue import Catalogue, some_of
+from monitor.store.database import Database
+from monitor.store.streams import SAMPLES, STREAMS, Stream
+from monitor.tables.frames import TIME, alert_frame, record_frame
+
+_ROWS_AT_ONCE = 200_000
+_ALERTS_AT_ONCE = 10_000
+_FAR = 1 << 62
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """No names means all. Times are in microseconds."""
+
+    sites: Collection[str] = ()
+    sensors: Collection[str] = ()
+    start: int | None = None
+    end: int | None = None
+    # Also the readings that found their stamp or their second taken.
+    duplicates: bool = False
+
+    def has(self, site: str, sensor: str) -> bool:
+        return (not self.sites or site in self.sites) and (not self.sensors or sensor in self.sensors)
+
+    @property
+    def span(self) -> range:
+        return range(-_FAR if self.start is None else self.start, _FAR if self.end is None else self.end)
+
+
+def frames(database: Database, kind: str, selection: Selection) -> Iterator[pl.DataFrame]:
+    """At least one frame, so that there is always a header."""
+    if kind in ("rejected", "set-aside"):
+        if selection.sites or selection.sensors:
+            raise InputError(f"What is {kind} belongs to no sensor, so --site and --sensor do not apply.")
+        return iter([_refused(database, kind, selection.span)])
+    known = Catalogue(database).sensors
+    for option, names, found in (
+        ("--site", selection.sites, {sensor.site for sensor in known}),
+        ("--sensor", selection.sensors, {sensor.name for sensor in known}),
+    ):
+        if missing := [name for name in names if name not in found]:
+            raise InputError(f"{option} {missing[0]!r} is not in the store. {some_of(found)}")
+    if kind == "alerts":
+        return _alerts(database, selection)
+    return _records(database, next(stream for stream in STREAMS if stream.name == kind), selection)
+
+
+def _records(database: Database, stream: Stream, selection: Selection) -> Iterator[pl.DataFrame]:
+    reading = history.Reading(database, stream, selection.span.start, selection.span.stop)
+    # Read second, so that it has every sensor that the records name.
+    sensors = Catalogue(database).sensors
+    held: list[Rows] = []
+    count = 0
+    for site, name, index in sorted((sensor.site, sensor.name, index) for index, sensor in enumerate(sensors)):
+        for rows in reading.of(index) if selection.has(site, name) else ():
+            hidden = stream is SAMPLES and not selection.duplicates
+            held.append(rows[~np.isin(rows["flag"], (Flag.DUPLICATE, Flag.SURPLUS))] if hidden else rows)
+            if (count := count + len(rows)) >= _ROWS_AT_ONCE:
+                yield record_frame(join_rows(held, stream.dtype), sensors)
+                held, count = [], 0
+    yield record_frame(join_rows(held, stream.dtype), sensors)
+
+
+def _alerts(database: Database, selection: Selection) -> Iterator[pl.DataFrame]:
+    chosen = (
+        alert
+        for alert in alerts.everything(database)
+        if selection.has(alert.site, alert.sensor) and to_microseconds(alert.time) in selection.span
+    )
+    while True:
+        some = list(islice(chosen, _ALERTS_AT_ONCE))
+        seen = alerts.acknowledged(database, {alert.id for alert in some})
+        yield alert_frame(some).with_columns(acknowledged=pl.Series([seen.get(alert.id) for alert in some], dtype=TIME))
+        if len(some) < _ALERTS_AT_ONCE:
+            return
+
+
+def _refused(database: Database, kind: str, span: range) -> pl.DataFrame:
+    schema: dict[str, Any]
+    if kind == "rejected":
+        rows = [(*row[:-1], row[-1].decode(errors="backslashreplace")) for row in refused.rejected(database)]
+        schema = {"topic": pl.String, "reason": pl.String, "detail": pl.String, "size": pl.Int64, "payload": pl.String}
+    else:
+        rows = refused.writes_set_aside(database)
+        schema = {"sink": pl.String, "reason": pl.String, "count": pl.Int64, "content": pl.String}
+    frame = pl.DataFrame([row for row in rows if row[0] in span], {"time": pl.Int64} | schema, orient="row")
+    return frame.with_columns(pl.col("time").cast(TIME))

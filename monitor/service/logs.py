@@ -1,0 +1,79 @@
+"""Logs on standard error: one line a record, quiet in health, and rate-limited in trouble."""
+
+import json
+import logging
+import re
+import sys
+import threading
+from datetime import UTC, datetime
+
+from monitor.service.settings import Log
+
+# Each kind of line may appear so many times in so many seconds.
+BURST = 5
+WINDOW_S = 300.0
+_ALERTS = "monitor.alerts"
+_KINDS_REMEMBERED = 1000
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+class RateLimit(logging.Filter):
+    """Lines from one place in the code are one kind. The next that passes says how many did not. Alerts all pass."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lock = threading.Lock()
+        self._windows: dict[tuple[str, int, object], tuple[float, int]] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name == _ALERTS:
+            return True
+        kind = (record.pathname, record.lineno, getattr(record, "kind", None))
+        with self._lock:
+            if len(self._windows) > _KINDS_REMEMBERED:
+                self._windows.clear()
+            start, count = self._windows.get(kind, (record.created, 0))
+            if abs(record.created - start) >= WINDOW_S:
+                record.suppressed = max(count - BURST, 0)
+                start, count = record.created, 0
+            self._windows[kind] = (start, count + 1)
+        return count < BURST
+
+
+def _time(record: logging.LogRecord) -> str:
+    return datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+class Text(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        # A name from the feed must not forge a line or steer the terminal.
+        message = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], record.getMessage())
+        if suppressed := getattr(record, "suppressed", 0):
+            message += f" ({suppressed:,} more like this were not logged)"
+        line = f"{_time(record)} {record.levelname:<7} {message}"
+        return f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line
+
+
+class Json(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        fields = {
+            "time": _time(record),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+            "alert": getattr(record, "alert", None),
+            "suppressed": getattr(record, "suppressed", None),
+            "exception": record.exc_info and self.formatException(record.exc_info),
+        }
+        return json.dumps({name: value for name, value in fields.items() if value}, default=str)
+
+
+def configure(settings: Log) -> None:
+    """Libraries log only their warnings, whatever the level."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(Json() if settings.format == "json" else Text())
+    handler.addFilter(RateLimit())
+    level = logging.getLevelNamesMapping()[settings.level.upper()]
+    logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)
+    logging.getLogger("monitor").setLevel(level)
+    logging.captureWarnings(True)

@@ -1,0 +1,85 @@
+"""Turns stored alerts into notifications for people, heeding the mutes. Also tells them when the feed is down."""
+
+import time
+from collections.abc import Callable
+
+import msgspec
+
+from monitor.core.records import Alert, Kind, Level, make_alert
+from monitor.core.settings import Sensor
+from monitor.core.units import SECOND, to_datetime
+from monitor.service.metrics import Metrics
+from monitor.service.presence import span
+from monitor.service.settings import Settings
+from monitor.service.workers import Worker
+from monitor.sinks.policy import Policy
+from monitor.store import alerts, outbox
+from monitor.store.database import Database, insert, now, set_state
+
+NAME = "notifier"
+_IDLE_S = 0.5
+_RECORDS = 1000
+
+
+class Notifier(Worker):
+    def __init__(
+        self,
+        settings: Settings,
+        database: Database,
+        metrics: Metrics,
+        outage: Callable[[], str],
+        told: Callable[[], None],
+    ) -> None:
+        """`outage` says why no wind is being taken in, if so; `told` is called when there are new notifications."""
+        super().__init__(NAME)
+        self._settings, self._database, self._metrics = settings, database, metrics
+        self._outage, self._told = outage, told
+        self._policy: Policy | None = None
+        self._position = 0
+        self._blind: Alert | None = None
+        self._seeing = time.monotonic()
+
+    def step(self) -> float:
+        # After a failed commit the policy is ahead of the store, so it is taken from there again.
+        policy, self._policy = self._policy or self._restore(), None
+        records, position = outbox.take_json(self._database, outbox.ALERTS, self._position, _RECORDS)
+        fresh = [alerts.decode(record) for record in records] + self._own_alerts()
+        mutes, stored = alerts.mutes(self._database), now()
+        notifications = policy.update(
+            fresh,
+            stored / SECOND,
+            lambda alert: any(each.covers(alert.site, alert.mast, alert.sensor) for each in mutes),
+        )
+        if fresh or policy.changed:
+            with self._database.write() as writer:
+                rows = [(None, stored, msgspec.json.encode(each).decode()) for each in notifications]
+                insert(writer, "INTO notifications", rows)
+                set_state(writer, "policy", policy.snapshot())
+                set_state(writer, "outage", msgspec.json.encode(self._blind))
+                outbox.advance(writer, NAME, {outbox.ALERTS: position})
+        self._policy, self._position = policy, position
+        if notifications:
+            self._metrics.notifications.inc(len(notifications))
+            self._told()
+        return 0.0 if len(records) == _RECORDS else _IDLE_S
+
+    def _restore(self) -> Policy:
+        self._position = outbox.positions(self._database, NAME)[outbox.ALERTS]
+        self._blind = msgspec.json.decode(self._database.state("outage") or b"null", type=Alert | None)
+        return Policy(self._settings.notify, self._database.state("policy"))
+
+    def _own_alerts(self) -> list[Alert]:
+        """With no feed no sensor counts as silent, and no gust is seen. People have to know that."""
+        reason, moment = self._outage(), to_datetime(now())
+        name, patience = self._settings.mqtt.client_id, self._settings.alerts.silent_after
+        feed = Sensor(site=name, name="feed", mast=name)
+        if not reason:
+            self._seeing = time.monotonic()
+            if start := self._blind:
+                self._blind = None
+                return [make_alert(feed, Kind.SILENT, Level.CLEARED, start.time, moment, "Wind is coming in again.")]
+        elif not self._blind and 0 < patience < (seconds := time.monotonic() - self._seeing):
+            message = f"The monitor has taken in no wind for {span(seconds)}: {reason}."
+            self._blind = make_alert(feed, Kind.SILENT, Level.CRITICAL, moment, moment, message)
+            return [self._blind]
+        return []

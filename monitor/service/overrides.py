@@ -1,0 +1,81 @@
+"""Gives each sensor its own turbine and thresholds: those of its site, then of its mast, then its own."""
+
+import logging
+from collections import defaultdict
+from fnmatch import fnmatchcase
+
+import msgspec
+
+from monitor.core.settings import Rules, Sensor
+from monitor.core.turbine import Turbine
+from monitor.service.settings import Alerts, Override, Settings
+
+log = logging.getLogger(__name__)
+
+
+def _matches(pattern: str, name: str) -> bool:
+    """Only `*` is special: names such as "WS[1]" are common in SCADA."""
+    return fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]")) if "*" in pattern else pattern == name
+
+
+class Overrides:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._used: set[int] = set()
+        self._merged: dict[tuple[int, ...], tuple[Turbine, Alerts, Rules]] = {}
+        # A fleet may have an entry for each of thousands of sensors, so those that name one are looked up.
+        self._named: dict[str, list[int]] = defaultdict(list)
+        self._patterns: list[int] = []
+        for number, each in enumerate(settings.override):
+            (self._patterns if "*" in each.sensor else self._named[each.sensor]).append(number)
+
+    def matching(self, site: str, mast: str, sensor: str) -> tuple[int, ...]:
+        """The entries that apply, the narrowest last. Among equals, the later one is last."""
+        entries = self._settings.override
+        found = [
+            number
+            for number in (*self._patterns, *self._named.get(sensor, ()))
+            if all(map(_matches, _names(entries[number]), (site, mast, sensor)))
+        ]
+        return tuple(sorted(found, key=lambda number: (_narrowness(entries[number]), number)))
+
+    def merged(self, numbers: tuple[int, ...]) -> tuple[Turbine, Alerts, Rules]:
+        """Raises msgspec.ValidationError if the entries do not go together."""
+        if numbers not in self._merged:
+            turbine, alerts = map(msgspec.structs.asdict, (self._settings.turbine, self._settings.alerts))
+            for number in numbers:
+                turbine |= self._settings.override[number].turbine
+                alerts |= self._settings.override[number].alerts
+            checked = msgspec.convert(alerts, Alerts)
+            self._merged[numbers] = msgspec.convert(turbine, Turbine), checked, checked.rules
+        return self._merged[numbers]
+
+    def apply(self, sensor: Sensor) -> tuple[Sensor, Alerts]:
+        numbers = self.matching(sensor.site, sensor.mast, sensor.name)
+        self._used.update(numbers)
+        while True:
+            try:
+                turbine, alerts, rules = self.merged(numbers)
+                break
+            except msgspec.ValidationError as error:
+                # Patterns that overlap only in this sensor's names could not be tried together at the start.
+                log.error(
+                    "[[override]] number %d is ignored for %s/%s, where it meets the others: %s",
+                    *(numbers[0] + 1, sensor.site, sensor.name, error),
+                )
+                numbers = numbers[1:]
+        heights = [sensor.height, *(self._settings.override[number].height for number in numbers)]
+        height = next((height for height in reversed(heights) if height is not None), None)
+        return msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules), alerts
+
+    def unused(self) -> list[int]:
+        """The entries, counted from 1, that have matched no sensor so far."""
+        return [number + 1 for number in range(len(self._settings.override)) if number not in self._used]
+
+
+def _names(entry: Override) -> tuple[str, str, str]:
+    return entry.site, entry.mast, entry.sensor
+
+
+def _narrowness(entry: Override) -> tuple[int, ...]:
+    return tuple(0 if name == "*" else 1 if "*" in name else 2 for name in reversed(_names(entry)))

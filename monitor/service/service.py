@@ -1,0 +1,236 @@
+"""One monitor: its own topics, MQTT session and store. Builds the parts, starts them, and stops them in order."""
+
+import logging
+import shutil
+import threading
+import time
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
+
+from monitor.core.fleet import warm_up
+from monitor.core.records import Readings
+from monitor.core.settings import Sensor
+from monitor.feeds.consumer import Consumer
+from monitor.panels.server import Server
+from monitor.service import notifier
+from monitor.service.couriers import BULK, Courier
+from monitor.service.intake import Intake
+from monitor.service.keeper import Keeper
+from monitor.service.metrics import Metrics
+from monitor.service.settings import Settings
+from monitor.service.statistics import Statistician
+from monitor.service.view import View
+from monitor.service.workers import Worker
+from monitor.sinks.base import Heartbeat, Sink
+from monitor.sinks.log import LogSink
+from monitor.sinks.mqtt import MqttSink
+from monitor.store import outbox
+from monitor.store.catalogue import Catalogue
+from monitor.store.database import Database
+from monitor.store.outbox import ALERTS, NOTIFICATIONS
+
+log = logging.getLogger(__name__)
+
+# Docker kills a container 10 s after asking it to stop. Whatever is unsent by then waits in the outbox.
+FLUSH_S = 6.0
+_CHECKPOINT_S = 60.0
+_STALLED_S = 120.0
+
+
+class Service:
+    def __init__(self, settings: Settings) -> None:
+        """Takes the data folder and restores the state. Nothing connects or listens until `start`."""
+        self.settings = settings
+        # What ended the intake, if anything did.
+        self.failure: BaseException | None = None
+        self.metrics = Metrics()
+        self.database = Database(Path(settings.data_dir), owner=True)
+        self._thread = threading.Thread(target=self._take_in, name="intake", daemon=True)
+        self._server: Server | None = None
+        self._stopped = False
+        try:
+            self._build()
+        except BaseException:
+            self.database.close()
+            raise
+
+    def _build(self) -> None:
+        settings, database, metrics = self.settings, self.database, self.metrics
+        catalogue = Catalogue(database)
+        self.intake = Intake(settings, database, catalogue, metrics)
+        self._decoder = self.intake.decoder()
+        self._consumer = Consumer(settings.mqtt, self._decoder.filters, settings.limits, self._decoder.stale_filters)
+        self._couriers = [
+            Courier(sink, streams, database, catalogue, metrics, self._heartbeat if beats else None)
+            for sink, streams, beats in self._routes()
+        ]
+        readers = {notifier.NAME: [ALERTS]}
+        for courier in self._couriers:
+            readers.setdefault(courier.name, []).extend(courier.streams)
+        for sink, count in outbox.enrol(database, readers).items():
+            log.warning(
+                "%s is no longer in the settings, and will never get the %d records it had waiting", sink, count
+            )
+
+        self._keeper = Keeper(settings.store, database, metrics)
+        self._statistician = Statistician(settings, database, catalogue, metrics, self._on_alerts)
+        self._notifier = notifier.Notifier(
+            settings, database, metrics, lambda: self.view.outage(), self._on_notifications
+        )
+        others = [self._keeper, self._notifier]
+        self.view = View(database, self.intake, self._consumer, self._statistician, self._couriers, others)
+        self.intake.on_alerts, self.intake.on_checkpoint = self._on_alerts, self._keeper.keep
+        self._add_gauges()
+        warm_up()
+
+    def _routes(self) -> list[tuple[Sink, list[str], bool]]:
+        """Each sink with the streams that it takes, and whether it gets the heartbeat."""
+        settings = self.settings
+        routes: list[tuple[Sink, list[str], bool]] = [
+            (LogSink(settings.notify), [ALERTS], False),
+            (MqttSink(self._consumer.publish, settings.notify), [ALERTS, NOTIFICATIONS], False),
+        ]
+        if settings.influx:
+            from monitor.sinks.influx import InfluxSink
+
+            routes.append((InfluxSink(settings.influx), [ALERTS], True))
+            routes.append((InfluxSink(settings.influx), [stream.name for stream in BULK], False))
+        if settings.webhook:
+            from monitor.sinks.webhook import WebhookSink
+
+            routes.append((WebhookSink(settings.webhook, settings.notify), [NOTIFICATIONS], False))
+        return routes
+
+    def _add_gauges(self) -> None:
+        view, intake, gauge = self.view, self.intake, self.metrics.gauge
+        gauge("ready", "1 while subscribed and able to store", lambda: self.ready()[0])
+        gauge("sensors", "Sensors known", lambda: len(intake.replica.fleet.sensors))
+        gauge("silent_sensors", "Sensors with an open silent alert", lambda: intake.presence.silent)
+        gauge("waiting_messages", "Messages received and not yet committed", lambda: self._consumer.waiting)
+        gauge("statistics_backlog", "Batches that wait for the statistics", self._statistician.backlog)
+        gauge("store_bytes", "Bytes of the store in use", self.database.size)
+        gauge(
+            "disk_free_bytes", "Free bytes on the store's disk", lambda: shutil.disk_usage(self.settings.data_dir).free
+        )
+        self.metrics.gauge_by_sink("sink_backlog", "Records that a sink has yet to take", view.backlogs)
+        self.metrics.gauge_by_sink(
+            "sink_up",
+            "0 while a sink refuses writes",
+            lambda: {name: not trouble for name, trouble in view.sink_troubles().items()},
+        )
+
+    def preload(self, sensors: Sequence[Sensor], readings: Readings) -> None:
+        """Before `start`: take readings as if they had come from the feed. Their `sensor` indexes `sensors`."""
+        self.intake.preload(sensors, readings)
+        self._decoder = self.intake.decoder()
+
+    def start(self) -> None:
+        try:
+            server = Server(
+                self.settings.http, self.view, health=self.healthy, ready=self.ready, metrics=self.metrics.text
+            )
+            server.start()
+        except BaseException:
+            self.stop()
+            raise
+        self._server = server
+        for worker in self._workers:
+            worker.start()
+        self._consumer.start()
+        self._thread.start()
+
+    @property
+    def url(self) -> str:
+        """Of the panels, once started."""
+        return self._server.url if self._server else ""
+
+    def wait_ready(self, timeout: float) -> bool:
+        deadline = time.monotonic() + timeout
+        while not self.ready()[0] and not self.failure and time.monotonic() < deadline:
+            time.sleep(0.02)
+        return self.ready()[0]
+
+    def healthy(self) -> tuple[bool, str]:
+        """False only where a restart would help: not for a broker, a sink or a disk."""
+        if self.failure:
+            return False, "the intake has failed"
+        if self._thread.is_alive() and time.monotonic() - self.intake.turned > _STALLED_S:
+            return False, "the intake has stalled"
+        return True, "ok"
+
+    def ready(self) -> tuple[bool, str]:
+        healthy, reason = self.healthy()
+        reason = "stopping" if self._stopped else self.view.outage() if healthy else reason
+        return not reason, reason or "ready"
+
+    def stop(self) -> None:
+        """Commit what has arrived, checkpoint, and give the sinks a few seconds to take what waits."""
+        if self._stopped:
+            return
+        self._stopped = True
+        if self._server:
+            self._wind_down()
+            self._server.stop()
+        self.database.close()
+
+    def _wind_down(self) -> None:
+        self.intake.stop()
+        self._thread.join(_CHECKPOINT_S)
+        deadline = time.monotonic() + FLUSH_S
+        self._keeper.stop(deadline)
+        # Each stage feeds the next, and the last needs time of its own.
+        self._statistician.stop(deadline - FLUSH_S / 2)
+        self._statistician.join(deadline - FLUSH_S / 3)
+        for stage in ([self._notifier], self._couriers):
+            for worker in stage:
+                worker.stop(deadline)
+            for worker in stage:
+                worker.join(deadline)
+        self._consumer.stop()
+        for checkpointing in (self._keeper, self._statistician):
+            checkpointing.join(deadline + _CHECKPOINT_S)
+        for sink, count in self.view.backlogs().items():
+            if count:
+                log.warning("%s has %d records waiting, which it will get after the next start", sink, count)
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    @property
+    def _workers(self) -> list[Worker]:
+        return [*self._couriers, self._notifier, self._keeper, self._statistician]
+
+    def _take_in(self) -> None:
+        try:
+            self.intake.run(self._consumer, self._decoder)
+        except BaseException as error:
+            log.exception("The intake has failed. Nothing unwritten was acknowledged, so a restart loses nothing")
+            self.failure = error
+
+    def _on_alerts(self) -> None:
+        self._notifier.wake()
+        self._wake_couriers(ALERTS)
+
+    def _on_notifications(self) -> None:
+        self._wake_couriers(NOTIFICATIONS)
+
+    def _wake_couriers(self, stream: str) -> None:
+        for courier in self._couriers:
+            if stream in courier.streams:
+                courier.wake()
+
+    def _heartbeat(self) -> Heartbeat:
+        return Heartbeat(
+            time=datetime.now(UTC),
+            monitor=self.settings.mqtt.client_id,
+            ready=self.ready()[0],
+            sensors=len(self.intake.replica.fleet.sensors),
+            messages=self.intake.tally.messages,
+            backlog=sum(self.view.backlogs().values()),
+        )

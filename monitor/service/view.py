@@ -1,0 +1,122 @@
+"""A running monitor as the panels, the health checks and the heartbeat see it. Nothing here waits for intake."""
+
+import time
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from monitor.core.records import Alert, Rows
+from monitor.core.settings import Analysis
+from monitor.feeds.consumer import Consumer
+from monitor.panels.source import Part, SensorStatus
+from monitor.service.couriers import Courier
+from monitor.service.intake import Intake
+from monitor.service.replica import NEVER
+from monitor.service.statistics import Statistician
+from monitor.service.workers import Worker
+from monitor.store import alerts, history
+from monitor.store.database import Database
+from monitor.store.streams import EVENTS, SAMPLES
+
+if TYPE_CHECKING:
+    from monitor.core.statistics.frames import Frame
+
+_SINK_TITLES = {"influx": "InfluxDB", "mqtt": "MQTT alerts", "webhook": "Webhook"}
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    database: Database
+    intake: Intake
+    consumer: Consumer
+    statistician: Statistician
+    couriers: Sequence[Courier]
+    others: Sequence[Worker]
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.intake.replica.fleet.analysis
+
+    def outage(self) -> str:
+        """Why no wind is being taken in; empty in health."""
+        status = self.consumer.status
+        if self.intake.trouble:
+            return "the store cannot be written. Is its disk full?"
+        return "" if status.subscribed else status.error or "not yet subscribed"
+
+    def backlogs(self) -> dict[str, int]:
+        waiting = dict.fromkeys((courier.name for courier in self.couriers), 0)
+        for courier in self.couriers:
+            waiting[courier.name] += courier.backlog()
+        return waiting
+
+    def sink_troubles(self) -> dict[str, str]:
+        troubles: dict[str, str] = {}
+        for courier in self.couriers:
+            troubles[courier.name] = troubles.get(courier.name) or courier.refusal or courier.trouble
+        return troubles
+
+    def health(self) -> Sequence[Part]:
+        status, tally = self.consumer.status, self.intake.tally
+        feed = f"{tally.messages:,} messages"
+        if tally.rejected:
+            feed += f", {tally.rejected:,} set aside (last reason: {tally.last_rejection})"
+        parts = [
+            Part("Feed", status.subscribed, feed if status.subscribed else status.error or "connecting"),
+            Part("Store", False, self.outage())
+            if self.intake.trouble
+            else Part("Store", True, f"{self.database.size() / 1e6:,.0f} MB"),
+        ]
+        backlogs = self.backlogs()
+        for name, trouble in self.sink_troubles().items():
+            if name in _SINK_TITLES:
+                detail = f"{backlogs[name]:,} records waiting" if backlogs[name] or trouble else "up to date"
+                parts.append(Part(_SINK_TITLES[name], not trouble, f"{detail}: {trouble}" if trouble else detail))
+        troubled = [worker for worker in (self.statistician, *self.others) if worker.trouble]
+        return parts + [Part(worker.name.capitalize(), False, "failing; see the log") for worker in troubled]
+
+    def sensors(self) -> Sequence[SensorStatus]:
+        replica, below_rotor = self.intake.replica, self.intake.below_rotor
+        mutes, ages = alerts.mutes(self.database), (time.time() - self.intake.presence.arrived).tolist()
+        # Intake may be adding sensors to one list after another just now; the shortest counts.
+        rows = zip(replica.fleet.sensors.copy(), replica.latest.copy().tolist(), ages, strict=False)
+        return [
+            SensorStatus(
+                sensor,
+                None if stamp == NEVER else stamp,
+                speed,
+                direction,
+                flag,
+                max(age, 0.0),
+                below_rotor=index < len(below_rotor) and below_rotor[index],
+                muted=any(each.covers(sensor.site, sensor.mast, sensor.name) for each in mutes),
+            )
+            for index, (sensor, (_, flag, stamp, speed, direction, _), age) in enumerate(rows)
+        ]
+
+    def samples(self, sensors: Sequence[int], start: int, end: int) -> Rows:
+        return history.between(self.database, SAMPLES, sensors, start, end)
+
+    def events(self, sensors: Sequence[int], start: int, end: int) -> Rows:
+        return history.between(self.database, EVENTS, sensors, start, end)
+
+    def open_frame(self, sensor: int, quantity: str, frame: str) -> "Frame | None":
+        with self.statistician.lock:
+            engine = self.statistician.engine
+            return engine.open_frame(sensor, quantity, frame) if engine else None
+
+    def alerts_after(self, position: int, limit: int) -> tuple[list[Alert], int]:
+        return alerts.newest_after(self.database, position, limit)
+
+    def latest_alerts(self) -> list[Alert]:
+        return alerts.newest_of_each_kind(self.database)
+
+    def alert(self, id: str) -> list[Alert]:
+        return alerts.with_id(self.database, id)
+
+    def acknowledged(self, ids: Collection[str]) -> dict[str, datetime]:
+        return alerts.acknowledged(self.database, ids)
+
+    def acknowledge(self, id: str) -> None:
+        alerts.acknowledge(self.database, id)

@@ -1,0 +1,1 @@
+"""The embedded SQLite store: journal, checkpoints, outbox, history and alerts. docs/durability.md gives its format."""

@@ -1,0 +1,105 @@
+"""Alerts, and what people did about them: acknowledgements and mutes."""
+
+import json
+import sqlite3
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import msgspec
+
+from monitor.core.records import Alert
+from monitor.core.units import to_datetime
+from monitor.store import outbox
+from monitor.store.database import Database, insert, now
+
+decode = msgspec.json.Decoder(Alert).decode
+
+
+def add(writer: sqlite3.Connection, alerts: Sequence[Alert]) -> None:
+    """A record is never rewritten: the first with its id and level stands."""
+    stored = now()
+    rows = [(None, stored, alert.id, alert.level.value, msgspec.json.encode(alert).decode()) for alert in alerts]
+    insert(writer, "OR IGNORE INTO alerts", rows)
+
+
+def everything(database: Database) -> Iterator[Alert]:
+    """In the order they were stored."""
+    position = 0
+    while True:
+        records, position = outbox.take_json(database, outbox.ALERTS, position, 10_000)
+        if not records:
+            return
+        yield from map(decode, records)
+
+
+def newest_after(database: Database, position: int, limit: int) -> tuple[list[Alert], int]:
+    rows = database.query(
+        "SELECT position, record FROM alerts WHERE position > ? ORDER BY position DESC LIMIT ?", position, limit
+    )
+    return [decode(record) for _, record in reversed(rows)], rows[0][0] if rows else position
+
+
+def newest_of_each_kind(database: Database) -> list[Alert]:
+    """For each sensor, oldest first."""
+    rows = database.query("SELECT record FROM newest_alerts CROSS JOIN alerts USING (position) ORDER BY +position")
+    return [decode(record) for (record,) in rows]
+
+
+def with_id(database: Database, id: str) -> list[Alert]:
+    return [
+        decode(record) for (record,) in database.query("SELECT record FROM alerts WHERE id = ? ORDER BY +position", id)
+    ]
+
+
+def acknowledge(database: Database, id: str) -> None:
+    """The first time stands. An id that no alert has is ignored."""
+    with database.write() as writer:
+        writer.execute("INSERT OR IGNORE INTO acknowledgements SELECT id, ? FROM alerts WHERE id = ?", (now(), id))
+
+
+def acknowledged(database: Database, ids: Collection[str]) -> dict[str, datetime]:
+    rows = database.query(
+        "SELECT id, stored FROM acknowledgements WHERE id IN (SELECT value FROM json_each(?))", json.dumps(list(ids))
+    )
+    return {id: to_datetime(stored) for id, stored in rows}
+
+
+@dataclass(frozen=True, slots=True)
+class Mute:
+    """No notification goes out for these sensors until then. None stands for any name."""
+
+    until: int
+    site: str | None = None
+    mast: str | None = None
+    sensor: str | None = None
+    reason: str = ""
+
+    def covers(self, site: str | None, mast: str | None, sensor: str | None) -> bool:
+        return self.site in (None, site) and self.mast in (None, mast) and self.sensor in (None, sensor)
+
+
+def mute(database: Database, wanted: Mute) -> None:
+    """Replaces a mute of the same sensors."""
+    scope = (wanted.site, wanted.mast, wanted.sensor)
+    with database.write() as writer:
+        writer.execute(
+            "DELETE FROM mutes WHERE until <= ? OR (site IS ? AND mast IS ? AND sensor IS ?)", (now(), *scope)
+        )
+        writer.execute(
+            "INSERT INTO mutes VALUES (NULL, ?, ?, ?, ?, ?, ?)", (now(), wanted.until, *scope, wanted.reason)
+        )
+
+
+def unmute(database: Database, ended: Iterable[Mute]) -> None:
+    with database.write() as writer:
+        for each in ended:
+            writer.execute(
+                "DELETE FROM mutes WHERE site IS ? AND mast IS ? AND sensor IS ?", (each.site, each.mast, each.sensor)
+            )
+
+
+def mutes(database: Database) -> list[Mute]:
+    """Those in force."""
+    rows = database.query("SELECT until, site, mast, sensor, reason FROM mutes WHERE until > ? ORDER BY until", now())
+    return [Mute(*row) for row in rows]

@@ -1,0 +1,113 @@
+"""Keeps the store bounded, by age and by size. What a sink had yet to take is never dropped without a record of it."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from monitor.core.units import SECOND
+from monitor.store import outbox, refused
+from monitor.store.database import Database, now
+from monitor.store.settings import Store
+from monitor.store.streams import DAY, STREAMS
+
+# However small the size limit, the last minutes stay: repeats are recognised by them.
+_YOUNGEST = 600 * SECOND
+_ROWS_AT_ONCE = 500
+_BYTES_AT_ONCE = 2 << 20
+_STREAM_OF = {table: stream for stream, table in outbox.TABLES.items()}
+
+
+@dataclass(slots=True)
+class Dropped:
+    unsent: Counter[str] = field(default_factory=Counter)  # records, by the sink that will never get them
+    early: bool = False  # the size limit cut the ages short
+
+
+def _ages(settings: Store) -> dict[str, int]:
+    detail, summary = int(settings.keep_days * DAY), int(settings.keep_summary_days * DAY)
+    return {
+        **{outbox.TABLES[stream.name]: detail for stream in STREAMS},
+        **dict.fromkeys(("history_samples", "history_events", "rejected", "notifications"), detail),
+        **dict.fromkeys(("history_intervals", "history_fits", "alerts", "set_aside"), summary),
+        "history_fast": min(detail, DAY),
+    }
+
+
+def clear_outbox(database: Database) -> None:
+    """Delete the batches that every reader has taken."""
+    for stream in STREAMS:
+        slowest = database.query("SELECT min(position) FROM positions WHERE stream = ?", stream.name)[0][0]
+        delete_upto(database, outbox.TABLES[stream.name], "data", slowest)
+
+
+def delete_upto(database: Database, table: str, blob: str, position: int | None) -> None:
+    """Delete a table's rows up to a position (None: all), a few at a time."""
+    while rows := database.query(
+        f"SELECT position, length({blob}) FROM {table} WHERE position <= ? ORDER BY position LIMIT ?",
+        1 << 62 if position is None else position,
+        _ROWS_AT_ONCE,
+    ):
+        size = 0
+        last = next((at for at, length in rows if (size := size + length) >= _BYTES_AT_ONCE), rows[-1][0])
+        with database.write() as writer:
+            writer.execute(f"DELETE FROM {table} WHERE position <= ?", (last,))
+
+
+def expire(database: Database, settings: Store) -> Dropped:
+    ages, moment, dropped = _ages(settings), now(), Dropped()
+    for table, age in ages.items():
+        while _drop_oldest(database, table, moment - age, dropped):
+            pass
+    while ages and database.size() > settings.max_size_mb * 1e6:
+        oldest = {table: _oldest(database, table) or moment for table in ages}
+        table = max(ages, key=lambda table: (moment - oldest[table]) / ages[table])
+        # A tenth of the way to the present, so that no table gets far ahead of the others.
+        before = min(oldest[table] + (moment - oldest[table]) // 10, moment - _YOUNGEST)
+        if _drop_oldest(database, table, before, dropped):
+            dropped.early = True
+        else:
+            del ages[table]
+    return dropped
+
+
+def _oldest(database: Database, table: str) -> int | None:
+    rows = database.query(f"SELECT stored FROM {table} ORDER BY position LIMIT 1")
+    return rows[0][0] if rows else None
+
+
+def _drop_oldest(database: Database, table: str, before: int, dropped: Dropped) -> bool:
+    """Delete some of the rows stored up to a time. False if there are none."""
+    if (_oldest(database, table) or before + 1) > before:
+        return False
+    stream = _STREAM_OF.get(table, "")
+    readers = dict(database.query("SELECT reader, position FROM positions WHERE stream = ?", stream))
+    rows = database.query(
+        f"SELECT position, stored FROM {table} WHERE position <= coalesce(?, 1 << 62) ORDER BY position LIMIT ?",
+        readers.pop(outbox.HISTORY, None),
+        _ROWS_AT_ONCE,
+    )
+    last = None
+    for position, stored in rows:
+        if stored > before:
+            break
+        last = position
+    if last is None:
+        return False
+    with database.write() as writer:
+        count = "count(*)" if stream in (outbox.ALERTS, outbox.NOTIFICATIONS) else "sum(count)"
+        lost = {
+            reader: writer.execute(
+                f"SELECT {count} FROM {table} WHERE position > ? AND position <= ?", (position, last)
+            ).fetchone()[0]
+            for reader, position in readers.items()
+            if position < last
+        }
+        for reader, records in lost.items():
+            if records:
+                refused.set_aside(writer, reader, f"{stream} dropped unsent, by the limits under [store]", records)
+        if table == "alerts":
+            writer.execute(
+                "DELETE FROM acknowledgements WHERE id IN (SELECT id FROM alerts WHERE position <= ?)", (last,)
+            )
+        writer.execute(f"DELETE FROM {table} WHERE position <= ?", (last,))
+    dropped.unsent.update({reader: records for reader, records in lost.items() if records})
+    return True
