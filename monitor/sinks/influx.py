@@ -91,7 +91,8 @@ class InfluxSink:
             return answer
         # A wrong org gets the same status as a bad line. Setting lines aside for that would lose everything.
         if not progress.probed and api.dropped(answer) is None:
-            if not api.written(probe := self._probe()):
+            probe = self._probe()
+            if not api.written(probe) and api.dropped(probe) is None:
                 return probe
             progress.probed = True
         progress.refusals += 1

@@ -86,7 +86,7 @@ def follow_up(alerts: Sequence[Alert], old: bool) -> Notification:
     return _about("follow_up", ordered, top, title, [where, f"{lead} {_sensor(top)}: {_message(top)}", _when(top)], old)
 
 
-def digest(tallies: Sequence[Tally], old: bool) -> Notification:
+def digest(tallies: Sequence[Tally], now: float, old: bool) -> Notification:
     ordered = sorted(tallies, key=lambda tally: strength(tally.strongest), reverse=True)
     first, last = min(tally.first for tally in tallies), max(tally.last for tally in tallies)
     count = sum(tally.count for tally in tallies)
@@ -100,7 +100,7 @@ def digest(tallies: Sequence[Tally], old: bool) -> Notification:
         type="digest",
         level=ordered[0].strongest.level,
         time=first,
-        raised=last,
+        raised=datetime.fromtimestamp(now, UTC),
         title=f"Digest: {count} more {'alert' if count == 1 else 'alerts'} at {where}",
         text="\n".join([*lines, f"From {iso(first)} to {iso(last)}."]),
         count=count,

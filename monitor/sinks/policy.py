@@ -9,6 +9,7 @@
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, datetime
 from typing import TypeAlias
 
 import msgspec
@@ -98,7 +99,9 @@ class Policy:
         for alert in [alert for alert in self._state.held.values() if not muted(alert)]:
             self.changed = True
             del self._state.held[alert.id]
-            notifications += self._take(alert, now, old=False, note="It began during a mute, and still lasts.")
+            # It is news now, or the sinks would mark a state that still lasts as old.
+            fresh = msgspec.structs.replace(alert, raised=datetime.fromtimestamp(now, UTC))
+            notifications += self._take(fresh, now, old=False, note="It began during a mute, and still lasts.")
         self.changed |= bool(notifications)
         return notifications
 
@@ -222,7 +225,7 @@ class Policy:
             self._index()
         for name, lane in state.lanes.items():
             if lane.tallies and not 0 < lane.digest_due - now <= settings.digest_after + 1:
-                yield words.digest(list(lane.tallies.values()), old=name == "old")
+                yield words.digest(list(lane.tallies.values()), now, old=name == "old")
                 lane.tallies = {}
 
     def _memory(self, occurrence: _Occurrence) -> float:

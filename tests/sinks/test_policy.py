@@ -78,6 +78,7 @@ def test_a_storm_becomes_a_digest_while_critical_gusts_go_out_at_once():
     assert firsts == [(5 + 30 * n, "warning") for n in range(5)] + [(906, "critical")]
     digests = [(second, notification) for second, notification in told if notification.type == "digest"]
     assert [(second, digest.count) for second, digest in digests] == [(755, 20), (1355, 20), (1955, 15)]
+    assert all(digest.raised.timestamp() == NOW + second for second, digest in digests)
     assert digests[0][1].title == "Digest: 20 more alerts at north"
     assert digests[0][1].text.startswith("north: 20 × gust, strongest at ws30 (30 m) with severity 0.80.")
 
@@ -122,6 +123,12 @@ def test_a_state_that_returns_at_once_is_told_again():
     assert outline(told) == [(0, "alert", "warning"), (2, "alert", "cleared"), (4, "alert", "warning")]
 
 
+def test_an_end_does_not_overtake_a_start_that_waits_for_the_digest():
+    told = run([alert(0), alert(200), *state(Kind.SILENT, sensor(), 300, 900)], max_warnings=2, digest_after=610)
+    assert [type for _, type, _ in outline(told)] == ["alert", "alert", "digest"]
+    assert told[2][1].text.splitlines()[:2] == ["north: 1 × silent (ws100).", "north: 1 × silent ended (ws100)."]
+
+
 def test_an_end_is_told_at_once_even_in_a_storm_or_under_a_mute():
     alerts = [*state(Kind.OVERSPEED, sensor(), 0, 400), *(alert(30 * n) for n in range(12))]
     assert (400, "alert", "cleared") in outline(run(alerts, muted=lambda one, second: second > 390))
@@ -137,7 +144,7 @@ def test_a_state_that_outlasts_a_mute_is_told_when_the_mute_ends():
     told = run(state(Kind.SILENT, sensor(), 10, 4000), muted=lambda one, second: second < 3600)
     assert outline(told) == [(3600, "alert", "warning"), (4000, "alert", "cleared")]
     assert "still lasts" in told[0][1].text
-    assert not told[0][1].old
+    assert (told[0][1].old, told[0][1].raised.timestamp()) == (False, NOW + 3600)
 
 
 def test_a_clock_that_is_set_back_holds_nothing_up():
