@@ -34,12 +34,14 @@ WINDOW = 10
 # The least change worth a notice, and how many mean block deviations a change must be.
 LEAST_CHANGE = 0.015
 _DEVIATIONS = 3.0
-# By how much the shear exponent may stay off its usual value for a whole window.
-_SHEAR_SWING = 0.1
+# By how much the shear exponent, and the profile's bend, may stay off their usual values for a whole window.
+_SHEAR_SWING, _BEND_SWING = 0.1, 0.03
 # One more sector stands for "no direction".
 _SECTORS = 36
-# A sector's usual ratio is trusted from this many intervals, and from the second number on it forgets old ones.
-_LEARNT, _REMEMBERED = 10, 2000
+# With so many intervals, a sector's usual ratio is used; is used as it was a while ago; and starts to forget.
+_LEARNT, _SETTLED, _REMEMBERED = 10, 30, 2000
+# A departure this large is ice or a fault, and nothing to learn from.
+_WILD = 0.1
 # After so many intervals in a row with other neighbours than the learnt ones, learning starts again.
 _MOST_STRANGERS = 500
 # As it does after so many blocks of a change that is a neighbour's.
@@ -50,6 +52,7 @@ class SavedDrift(msgspec.Struct):
     neighbours: list[int]
     strangers: int
     unexplained: int
+    blocks: int
     block: bytes
     block_start: int
     usual: bytes
@@ -60,18 +63,28 @@ class SavedDrift(msgspec.Struct):
 class Drift:
     """One sensor's state."""
 
-    __slots__ = ("_block", "_block_start", "_neighbours", "_noise", "_strangers", "_unexplained", "_usual", "_window")
+    __slots__ = (
+        "_block",
+        "_block_start",
+        "_blocks",
+        "_neighbours",
+        "_noise",
+        "_strangers",
+        "_unexplained",
+        "_usual",
+        "_window",
+    )
 
     def __init__(self) -> None:
         self._start_again([])
 
     def _start_again(self, neighbours: list[int]) -> None:
         self._neighbours = list(neighbours)
-        self._strangers = self._unexplained = self._block_start = 0
+        self._strangers = self._unexplained = self._blocks = self._block_start = 0
         # For each interval, its sector and then its ratio to each neighbour.
         self._block = array("f")
-        # For each sector, its count and then its mean ratio to each neighbour.
-        self._usual = np.zeros((_SECTORS + 1, 1 + len(neighbours)))
+        # For each sector, its count and then its mean ratio to each neighbour: now, and as the last two windows ended.
+        self._usual = np.zeros((3, _SECTORS + 1, 1 + len(neighbours)), np.float32)
         # For each recent block, its start and its median departure from the usual ratio to each neighbour.
         self._window: list[tuple[int, list[float]]] = []
         # How far earlier blocks have departed, against each neighbour and against their profile.
@@ -100,17 +113,17 @@ class Drift:
 
     def save(self) -> SavedDrift:
         noise = [(mean.n, mean.get()) for mean in self._noise]
-        counters = self._neighbours, self._strangers, self._unexplained
+        counters = self._neighbours, self._strangers, self._unexplained, self._blocks
         return SavedDrift(
             *counters, self._block.tobytes(), self._block_start, self._usual.tobytes(), self._window, noise
         )
 
     def load(self, saved: SavedDrift) -> Self:
         self._start_again(saved.neighbours)
-        self._strangers, self._unexplained = saved.strangers, saved.unexplained
+        self._strangers, self._unexplained, self._blocks = saved.strangers, saved.unexplained, saved.blocks
         self._block_start, self._window = saved.block_start, saved.window
         self._block.frombytes(saved.block)
-        self._usual[:] = np.frombuffer(saved.usual).reshape(self._usual.shape)
+        self._usual[:] = np.frombuffer(saved.usual, np.float32).reshape(self._usual.shape)
         for mean, (count, value) in zip(self._noise, saved.noise, strict=True):
             if count:
                 mean.update(value, count)
@@ -120,15 +133,22 @@ class Drift:
         """Returns the block's departure, unless too few of its sectors were known."""
         table = np.array(self._block, np.float64).reshape(BLOCK, -1)
         del self._block[:]
-        sectors, counts, usual = table[:, 0].astype(np.intp), self._usual[:, 0], self._usual[:, 1:]
-        departures = table[:, 1:] - usual[sectors]
-        known = counts[sectors] >= _LEARNT
-        typical = np.median(departures[known], axis=0).tolist() if 2 * known.sum() >= BLOCK else None
-        # A day of ice must not teach much.
-        departures[known] = np.clip(departures[known], -0.1, 0.1)
-        counts[:] = np.minimum(counts + np.bincount(sectors, minlength=len(counts)), _REMEMBERED)
-        np.add.at(usual, sectors, departures / counts[sectors, None])
-        return typical
+        sectors, ratios = table[:, 0].astype(np.intp), table[:, 1:]
+        learning, _, settled = self._usual
+        # The block is held against what was usual before the window began, so that a change cannot excuse itself.
+        usual = np.where(settled[:, :1] >= _SETTLED, settled, learning)[sectors]
+        known = usual[:, 0] >= _LEARNT
+        typical = np.median((ratios - usual[:, 1:])[known], axis=0) if 2 * known.sum() >= BLOCK else None
+
+        if typical is None or abs(typical).max() < _WILD:
+            steps = ratios - learning[sectors, 1:]
+            steps[known] = np.clip(steps[known], -_WILD, _WILD)
+            learning[:, 0] = np.minimum(learning[:, 0] + np.bincount(sectors, minlength=len(learning)), _REMEMBERED)
+            np.add.at(learning[:, 1:], sectors, steps / learning[sectors, :1])
+        self._blocks += 1
+        if self._blocks % WINDOW == 0:
+            self._usual[1:] = self._usual[:-1].copy()
+        return None if typical is None else list(map(float, typical))
 
     def _judge(self, departure: list[float], report: Report, sensors: Sequence[Sensor]) -> Alert | None:
         self._window.append((self._block_start, departure))
@@ -146,8 +166,7 @@ class Drift:
 
         recent = np.array([departures for _, departures in self._window])
         lower, middle, upper = np.quantile(recent @ references.T, (0.25, 0.5, 0.75), axis=0)
-        # A real profile bends, so the straight one through the neighbours gets an allowance too.
-        weather = _SHEAR_SWING * np.maximum(abs(references @ rises), abs(references @ rises**2))
+        weather = _SHEAR_SWING * abs(references @ rises) + _BEND_SWING * abs(references @ rises**2)
         limits = np.maximum(LEAST_CHANGE + weather, [_DEVIATIONS * noise.get() for noise in self._noise])
         evidence = np.maximum(lower, -upper) / limits
         if evidence.max() < 1:

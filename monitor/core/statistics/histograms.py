@@ -4,7 +4,7 @@ Each takes many summaries, none of them empty, and gives arrays of a fixed width
 depend on which others came with it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -66,7 +66,7 @@ def cells(summaries: Rows, axis: Axis, *, even: bool = True) -> Cells:
 
 
 def points(summaries: Rows, axis: Axis, most: int) -> Points:
-    """At most `most` points, shifted and stretched to the exact mean and deviation, which undoes the binning's bias."""
+    """At most `most` points, adjusted to have the exact first four moments, which undoes the binning's bias."""
     counts = summaries["counts"]
     rows, bins = np.nonzero(counts)
     occupied = np.bincount(rows, minlength=len(counts))
@@ -80,7 +80,30 @@ def points(summaries: Rows, axis: Axis, most: int) -> Points:
     mean, deviation = mean_and_deviation(summaries)
     stretch = deviation / np.sqrt((shares * offsets * offsets).sum(axis=1))
     values = mean[:, None] + offsets * stretch[:, None]
-    return Points(np.maximum(values, summaries["low"][:, None] / 2), np.asarray(shares, np.float64))
+    values = np.maximum(values, summaries["low"][:, None] / 2)
+    return Points(values, _reweigh((values - mean[:, None]) / deviation[:, None], shares, summaries))
+
+
+def _reweigh(scores: Floats, shares: NDArray[Any], summaries: Rows) -> Floats:
+    """Multiply the shares by the quartic in the standard scores that gives the exact skewness and kurtosis.
+
+    Near a Rayleigh, the shape of a Rice hangs on the last digits of the fourth moment.
+    """
+    mean, deviation = mean_and_deviation(summaries)
+    sums = summaries["sums"] / summaries["sums"][:, Sum.COUNT, None]
+    second, third, fourth = sums[:, Sum.SQUARES], sums[:, Sum.CUBES], sums[:, Sum.FOURTHS]
+    exact = np.tile([1.0, 0, 1, 0, 0], (len(mean), 1))
+    exact[:, 3] = (third - mean * (3 * second - 2 * mean * mean)) / deviation**3
+    exact[:, 4] = (fourth - mean * (4 * third - mean * (6 * second - 3 * mean * mean))) / deviation**4
+    powers = np.ones((len(mean), 9, scores.shape[1]))
+    for power in range(1, 9):
+        powers[:, power] = powers[:, power - 1] * scores
+    moments = (powers * shares[:, None, :]).sum(axis=2)
+    orders = np.arange(5)
+    # The last factor keeps the matrix regular where there are under five points.
+    matrix = moments[:, orders[:, None] + orders] * (1 + 1e-9 * np.eye(5))
+    factors = 1 + (np.linalg.solve(matrix, (exact - moments[:, :5])[:, :, None]) * powers[:, :5]).sum(axis=1)
+    return np.asarray(np.where((abs(factors - 1) < 0.5).all(axis=1, keepdims=True), shares * factors, shares))
 
 
 def quantiles(summaries: Rows, axis: Axis, probabilities: ArrayLike) -> Floats:

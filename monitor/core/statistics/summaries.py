@@ -32,12 +32,14 @@ class Sum(IntEnum):
     CALMS = 1
     VALUES = 2
     SQUARES = 3
-    LOGS = 4
-    STEPS = 5  # the step, once for each value whose step is known
-    STEPPED = 6  # how many those are
-    RISES = 7
-    DIPS = 8
-    SECONDS = 9  # in which those rises and dips were counted
+    CUBES = 4
+    FOURTHS = 5
+    LOGS = 6
+    STEPS = 7  # the step, once for each value whose step is known
+    STEPPED = 8  # how many those are
+    RISES = 9
+    DIPS = 10
+    SECONDS = 11  # in which those rises and dips were counted
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,10 @@ def summarise(values: ArrayLike, quantity: str = "speed") -> Rows:
     sums[:, Sum.COUNT] = count
     sums[:, Sum.CALMS] = (table == 0).sum(axis=1)
     sums[:, Sum.VALUES] = kept.sum(axis=1)
-    sums[:, Sum.SQUARES] = (kept * kept).sum(axis=1)
+    squares = kept * kept
+    sums[:, Sum.SQUARES] = squares.sum(axis=1)
+    sums[:, Sum.CUBES] = (squares * kept).sum(axis=1)
+    sums[:, Sum.FOURTHS] = (squares * squares).sum(axis=1)
     sums[:, Sum.LOGS] = np.log(np.where(present, ordered, 1.0)).sum(axis=1)
     sums[:, Sum.STEPS] = step * count
     sums[:, Sum.STEPPED] = (step > 0) * count
