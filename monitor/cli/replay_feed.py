@@ -29,8 +29,7 @@ def open_feed(recording: Recording, upsample: bool = False) -> Feed:
     """With `upsample`, a slow recording becomes synthetic 1 Hz wind. A fast one is always left as it is."""
     if recording.slow and upsample:
         return _upsampled(recording)
-    # `simulate` marks its files with this column.
-    synthetic = any(channel.name.lower() == "synthetic" for channel in recording.channels)
+    synthetic = recording.synthetic
 
     def pieces() -> Iterator[Piece]:
         for piece in recording.pieces():
