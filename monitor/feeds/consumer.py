@@ -9,7 +9,6 @@ import contextlib
 import logging
 import selectors
 import socket
-import ssl
 import threading
 import time
 from collections import deque
@@ -20,7 +19,7 @@ from monitor.core.units import SECOND
 from monitor.feeds.connection import CONNECT_TIMEOUT_S, Connection, PublishError, tls_context
 from monitor.feeds.messages import Message
 from monitor.feeds.settings import Limits, Mqtt
-from monitor.feeds.wire import now
+from monitor.feeds.wire import describe, now
 
 __all__ = ["Batch", "Consumer", "PublishError", "Status"]
 
@@ -69,7 +68,7 @@ class Batch:
 
 
 class Consumer:
-    """A `guest` has a clean session and no last will, and so leaves nothing behind at the broker."""
+    """A `guest` has a clean session and no last will, so leaves nothing behind at the broker, and does not log."""
 
     def __init__(
         self, settings: Mqtt, filters: Sequence[str], limits: Limits, stale: Sequence[str] = (), guest: bool = False
@@ -166,7 +165,7 @@ class Consumer:
                 try:
                     trouble = self._visit()
                 except OSError as error:
-                    trouble = _describe(error)
+                    trouble = describe(error)
                 except Exception as error:
                     # Whatever a broker provokes in paho, the intake must go on.
                     log.debug("The MQTT connection failed", exc_info=True)
@@ -202,7 +201,9 @@ class Consumer:
         deadline = time.monotonic() + CONNECT_TIMEOUT_S
         while not connection.accepted:
             if connection.failure or self._stopping.is_set() or time.monotonic() > deadline:
-                return connection.failure or f"no answer within {CONNECT_TIMEOUT_S:g} s"
+                trouble = connection.failure or f"no answer within {CONNECT_TIMEOUT_S:g} s"
+                advice = ". Check the url's port and scheme" + ", and cert_file" * self._settings.tls
+                return trouble if connection.answered or "Check" in trouble else trouble + advice
             self._turn(connection, selector)
 
         self._speaks5 |= connection.version5
@@ -284,6 +285,8 @@ class Consumer:
                 self.status, subscribed=not refused, refused=refused, downgraded=downgraded, error=error * bool(refused)
             )
         )
+        if self._guest:
+            return
         if downgraded:
             log.warning("The broker grants only QoS 0 on %s, so messages can be lost", ", ".join(downgraded))
         if self.status.connections > 1 and not self.status.session_present:
@@ -291,17 +294,10 @@ class Consumer:
 
     def _report(self, status: Status) -> None:
         self.status = status
+        if self._guest:
+            return
         if status.subscribed:
             log.info("Subscribed at %s with MQTT %s", self._settings.address, status.version)
         elif status.error and status.error != self._logged:
             log.warning("%s. Trying again", status.error)
         self._logged = status.error
-
-
-def _describe(error: OSError) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        problem = error.verify_message.rstrip(".")
-        return f"its certificate is not trusted ({problem}). Check ca_file, and the host's name in the url"
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason or error.strerror}). Check the url's port and scheme, and cert_file"
-    return error.strerror or str(error)

@@ -17,7 +17,7 @@ from monitor.feeds.formats.base import Death, Format, Record
 from monitor.feeds.messages import Message, Reason, Rejection, Unusable, shown
 from monitor.feeds.roster import Roster
 from monitor.feeds.settings import Limits, Source
-from monitor.feeds.shortcut import Row, Shortcut
+from monitor.feeds.shortcut import UNSTAMPED, Row, Shortcut
 from monitor.feeds.stamps import Stamps
 from monitor.feeds.state import State
 from monitor.feeds.topics import fewest_filters
@@ -104,6 +104,8 @@ class Decoder:
             quick = shortcuts.get(message.topic)
             usual = quick and not (message.retain or message.size or len(message.payload) > largest)
             if usual and quick and (row := quick.read(message)):
+                if row[1] == UNSTAMPED:
+                    self._arrivals.add(len(rows), row[0], row[4], message)
                 rows.append(row)
                 continue
             try:
@@ -130,8 +132,7 @@ class Decoder:
             raise Unusable(Reason.SIZE, f"{size} bytes are over the limit of {self._limits.payload} ([limits] payload)")
         if not size:
             raise Unusable(Reason.MALFORMED, "the payload is empty")
-        # Read to the end first, so that a message refused as a whole leaves nothing behind.
-        items = list(route.reader.read(message.topic, message.payload))
+        items = route.reader.items(message.topic, message.payload)
         before = len(rows)
         faults: list[Unusable] = []
         for item in items:
@@ -154,7 +155,7 @@ class Decoder:
         if not kept and not any(isinstance(item, Death) for item in items):
             records = [item for item in items if isinstance(item, Record)]
             out.ignored.append(Rejection(message, Reason.NO_WIND, _no_wind(route, records)))
-        elif route.takes_shortcut and rows[-1][1]:
+        elif route.takes_shortcut:
             with contextlib.suppress(ValueError):
                 quick = Shortcut(message.payload, rows[-1][0], self._roster.sensors, route.sources[0][0])
                 self._shortcuts[message.topic] = quick
@@ -182,7 +183,7 @@ class Decoder:
             except Unusable as fault:
                 return [*faults, fault]
             try:
-                index = self._index(reading, channels.source)
+                index = self._index(reading, channels.source, message.arrival)
             except Unusable as fault:
                 faults.append(fault.with_traceback(None))
                 continue
@@ -191,18 +192,18 @@ class Decoder:
             mark = reading.mark | Mark.HISTORICAL * message.retain
             if time is None:
                 self._arrivals.add(len(rows), index, mark, message)
-            rows.append((index, time or 0, reading.speed, reading.direction, mark))
+            rows.append((index, UNSTAMPED if time is None else time, reading.speed, reading.direction, mark))
             if record.device:
                 self._note_member(record.device, index)
         return faults
 
-    def _index(self, reading: Reading, source: Source) -> int | None:
+    def _index(self, reading: Reading, source: Source, arrival: int) -> int | None:
         # A vane's source has its own rate and height, which must not replace the anemometer's.
         if reading.mark & Mark.DIRECTION_ONLY:
             index = self._roster.find(reading.identity)
             if index is not None or not reading.founds_sensor:
                 return index
-        return self._roster.enrol(reading.identity, source)
+        return self._roster.enrol(reading.identity, source, arrival)
 
     def _route(self, topic: str) -> _Route:
         if len(topic) > _LONGEST_TOPIC:

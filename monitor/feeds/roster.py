@@ -3,9 +3,14 @@
 from collections.abc import Sequence
 
 from monitor.core.settings import Sensor
+from monitor.core.units import SECOND
 from monitor.feeds.channels import Identity
 from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.settings import Limits, Source
+
+_NO_TIME = 60 * SECOND
+# A sensor on a crane or a buoy changes its height by less than this from one reading to the next.
+_APART_M = 5.0
 
 
 class Roster:
@@ -14,13 +19,14 @@ class Roster:
         self._limits = limits
         self._indices = {(sensor.site, sensor.name): index for index, sensor in enumerate(known)}
         self._described: dict[int, tuple[Identity, Source]] = {}
-        self._former_mast: dict[int, str] = {}
+        # Where each sensor was before its last move, and when that was last heard of.
+        self._moves: dict[int, tuple[Identity, int]] = {}
         self._changed: set[int] = set()
 
     def find(self, identity: Identity) -> int | None:
         return self._indices.get((identity.site, identity.name))
 
-    def enrol(self, identity: Identity, source: Source) -> int:
+    def enrol(self, identity: Identity, source: Source, arrival: int) -> int:
         """The sensor's index. A new sensor is added, and a known one takes on this description."""
         index = self.find(identity)
         if index is not None and self._described.get(index) == (identity, source):
@@ -44,7 +50,7 @@ class Roster:
             self._indices[identity.site, identity.name] = index
             self.sensors.append(sensor)
         else:
-            self._check_move(index, identity)
+            self._check_move(index, identity, arrival)
             self.sensors[index] = sensor
         self._described[index] = identity, source
         if sensor != known:
@@ -64,12 +70,24 @@ class Roster:
         if not name or any(char == "\0" or "\ud800" <= char <= "\udfff" for char in name):
             raise Unusable(Reason.NAME, f"the {key} {shown(name)} is empty or not text")
 
-    def _check_move(self, index: int, identity: Identity) -> None:
-        """A sensor may move to another mast. One that moves back again is two sensors with one name."""
-        before = self._described[index][0].mast if index in self._described else ""
-        if before and identity.mast and before != identity.mast:
-            if self._former_mast.get(index) == identity.mast:
-                masts = f"masts {shown(before)} and {shown(identity.mast)}"
-                advice = 'Set sensor = "{mast}-{sensor}"'
-                raise Unusable(Reason.AMBIGUOUS, f"{masts} both have a sensor {shown(identity.name)}. {advice}")
-            self._former_mast[index] = before
+    def _check_move(self, index: int, identity: Identity, arrival: int) -> None:
+        """A sensor may move. One that is back again in no time is two sensors with one name."""
+        if index not in self._described or not _apart(before := self._described[index][0], identity):
+            return
+        former, when = self._moves.get(index, (before, 0))
+        if not _apart(former, identity) and when and arrival - when < _NO_TIME:
+            self._moves[index] = former, arrival
+            places = " and ".join(_place(one) for one in (before, identity))
+            advice = 'Tell them apart, as in sensor = "{mast}-{height}"'
+            raise Unusable(Reason.AMBIGUOUS, f"two sensors are named {shown(identity.name)}: {places}. {advice}")
+        self._moves[index] = before, arrival
+
+
+def _apart(one: Identity, other: Identity) -> bool:
+    if one.mast and other.mast and one.mast != other.mast:
+        return True
+    return one.height is not None and other.height is not None and abs(one.height - other.height) >= _APART_M
+
+
+def _place(identity: Identity) -> str:
+    return f"on {shown(identity.mast or identity.site)}" + (f" at {identity.height:g} m" if identity.height else "")

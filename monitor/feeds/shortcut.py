@@ -11,6 +11,7 @@ import msgspec
 
 from monitor.core.records import Mark
 from monitor.core.settings import Sensor
+from monitor.core.units import to_microseconds
 from monitor.feeds.channels import Channels
 from monitor.feeds.messages import Message
 from monitor.feeds.settings import Source
@@ -18,9 +19,11 @@ from monitor.feeds.stamps import FURTHEST_AHEAD, unix_time
 
 # The sensor's index, time, speed, direction and mark.
 Row = tuple[int, int, float, float, int]
+# The time of a row that is yet to be given one.
+UNSTAMPED = -1
 
 
-class _Default(msgspec.Struct, gc=False, forbid_unknown_fields=True):
+class _Default(msgspec.Struct, gc=False):
     speed: float
     time: datetime | int | float | None = None
     direction: float | None = None
@@ -56,25 +59,29 @@ class Shortcut:
         self._plain = (source.unit or "m/s", source.scale, source.offset, source.direction_offset) == ("m/s", 1, 0, 0)
 
     def read(self, message: Message) -> Row | None:
+        payload = message.payload
+        # Nothing may nest, not even in a key that is skipped.
+        if b"[" in payload or payload.count(b"{") != 1:
+            return None
         try:
-            given = _decode(message.payload)
+            given = _decode(payload)
         except ValueError:
             return None
-        stamp = given.time
-        if isinstance(stamp, datetime):
-            if stamp.tzinfo is None:
-                return None
-            time = round(stamp.timestamp() * 1_000_000)
-        elif stamp is None or stamp < 0:
+        said = given.height, given.site, given.mast, given.sensor, given.synthetic
+        if said != self._said or self._sensors[self._index] is not self._sensor:
             return None
+
+        if (stamp := given.time) is None:
+            time = UNSTAMPED
         else:
-            time = unix_time(stamp)
-        if (
-            not 0 <= time <= message.arrival + FURTHEST_AHEAD
-            or (given.height, given.site, given.mast, given.sensor, given.synthetic) != self._said
-            or self._sensors[self._index] is not self._sensor
-        ):
-            return None
+            if not isinstance(stamp, datetime):
+                time = unix_time(stamp) if stamp >= 0 else -1
+            elif stamp.tzinfo:
+                time = round(stamp.timestamp() * 1_000_000)
+            else:
+                time = to_microseconds(stamp) if self._channels.source.timezone == "UTC" else -1
+            if not 0 <= time <= message.arrival + FURTHEST_AHEAD:
+                return None
         speed, direction = given.speed, nan if given.direction is None else given.direction
         if not self._plain:
             speed = self._channels.speed(speed, self._channels.source.unit or "m/s")

@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import msgspec
+
 from monitor.core.units import SECOND, to_microseconds
 from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.settings import Source
@@ -24,6 +26,14 @@ def unix_time(value: float) -> int:
     if value < 1e14:
         return round(value * 1000)
     return round(value) if value < 1e17 else int(value) // 1000
+
+
+def _iso(text: str) -> datetime:
+    """msgspec first, since it rounds nanoseconds where Python cuts them off, and the shortcut must agree with this."""
+    try:
+        return msgspec.convert(text, datetime)
+    except msgspec.ValidationError:
+        return datetime.fromisoformat(text.strip().upper())
 
 
 class Stamps:
@@ -53,7 +63,7 @@ class Stamps:
             if type(value) is str and (found := _UNIX.fullmatch(value)):
                 return unix_time(float(value) if found[1] else int(value))
             if type(value) is str and len(value) >= _SHORTEST_ISO:
-                return self._place(datetime.fromisoformat(value.strip().upper()), arrival)
+                return self._place(_iso(value), arrival)
         except (ValueError, OverflowError, re.error):
             pass
         expected = f'time_format "{self._format}"' if self._format else "ISO 8601 or a Unix time. Set time_format"

@@ -17,7 +17,10 @@ def compile_pattern(pattern: str, gap: str) -> tuple[re.Pattern[str], list[str]]
         raise InputError(f'"{pattern}" has an unmatched brace. Write a placeholder as in {{sensor}}')
     if not all(literals[1:-1]):
         raise InputError(f'"{pattern}" has two placeholders with nothing between them')
-    return re.compile(f"({gap})".join(map(re.escape, literals)), re.DOTALL), names
+    first, *rest = map(re.escape, literals)
+    # Each placeholder but the last ends at the first place it can, for good, so matching takes linear time.
+    groups = [f"(?>({gap}){literal})" for literal in rest[:-1]] + [f"({gap}){literal}" for literal in rest[-1:]]
+    return re.compile(first + "".join(groups), re.DOTALL), names
 
 
 class TopicPattern:

@@ -27,6 +27,15 @@ def now() -> int:
     return time.time_ns() // 1000
 
 
+def describe(error: OSError) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        problem = error.verify_message.rstrip(".")
+        return f"its certificate is not trusted ({problem}). Check ca_file, and the host's name in the url"
+    if isinstance(error, ssl.SSLError):
+        return f"TLS failed ({error.reason or error.strerror}). Check the url's port and scheme, and cert_file"
+    return error.strerror or str(error)
+
+
 def _varint(data: bytes, at: int) -> tuple[int, int]:
     """A variable byte integer and the position after it. Raises IndexError if it is cut off."""
     value = 0
@@ -142,7 +151,7 @@ class Wire:
         except _WOULD_BLOCK:
             pass
         except OSError as error:
-            self.failure = self.failure or error.strerror or str(error)
+            self.failure = self.failure or describe(error)
         return messages, count
 
     def acknowledge(self, mids: Sequence[int]) -> None:
@@ -160,7 +169,7 @@ class Wire:
         except _WOULD_BLOCK:
             pass
         except OSError as error:
-            self.failure = self.failure or error.strerror or str(error)
+            self.failure = self.failure or describe(error)
 
     @property
     def wants_write(self) -> bool:

@@ -15,7 +15,9 @@ from monitor.feeds.state import State
 T = TypeVar("T")
 
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-LONGEST_PATH = 1024
+LONGEST_PATH = 512
+_FIELDS_PER_RECORD = 10
+_MOST_TAGS = 100
 
 
 class Record(msgspec.Struct):
@@ -57,6 +59,17 @@ class Format(ABC):
     @abstractmethod
     def read(self, topic: str, payload: bytes) -> Iterable[Item]: ...
 
+    def items(self, topic: str, payload: bytes) -> list[Item]:
+        """All that `read` gives, so that a message refused as a whole is refused before any of it is used."""
+        items, fields = [], 0
+        for item in self.read(topic, payload):
+            if isinstance(item, Record):
+                self.check_fields(fields := fields + len(item.fields))
+                if len(item.tags) > _MOST_TAGS:
+                    raise Unusable(Reason.BATCH, f"a record has over {_MOST_TAGS} tags")
+            items.append(item)
+        return items
+
     def labels(self, from_topic: dict[str, str]) -> dict[str, str]:
         """Those of the topic's placeholders and wildcards that tell one sensor from another."""
         return from_topic
@@ -70,6 +83,10 @@ class Format(ABC):
         if count > self.limits.batch:
             raise Unusable(Reason.BATCH, f"{count} records are over the limit of {self.limits.batch} ([limits] batch)")
 
+    def check_fields(self, count: int) -> None:
+        if count > (most := _FIELDS_PER_RECORD * max(self.limits.batch, 1000)):
+            raise Unusable(Reason.BATCH, f"it holds over {most} fields ({_FIELDS_PER_RECORD} times [limits] batch)")
+
     def load(self, payload: bytes) -> Any:
         """Any JSON, and also the NaN and byte order mark that some senders add."""
         if too_deep(payload, self.limits.nesting):
@@ -82,6 +99,17 @@ class Format(ABC):
             return json.loads(text(payload), parse_int=_integer)
         except ValueError as error:
             raise Unusable(Reason.MALFORMED, f"not JSON: {error}") from None
+
+    def flatten(self, node: dict[str, Any] | list[Any], prefix: str, into: dict[str, Any]) -> dict[str, Any]:
+        """Adds everything in a JSON document by its path: `{"wind": [12.4]}` gives `wind` and `wind.0`."""
+        if len(prefix) > LONGEST_PATH:
+            raise Unusable(Reason.NAME, f"the path {shown(prefix)} is longer than {LONGEST_PATH} characters")
+        self.check_fields(len(into) + len(node))
+        for key, value in node.items() if isinstance(node, dict) else enumerate(node):
+            into[path := f"{prefix}{key}"] = value
+            if value and isinstance(value, dict | list):
+                self.flatten(value, f"{path}.", into)
+        return into
 
     def shaped(self, document: Any, shape: type[T]) -> T:
         try:
@@ -107,22 +135,6 @@ def too_deep(payload: bytes, limit: int) -> bool:
     outside_strings = payload.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')[::2]
     brackets = b"".join(outside_strings).translate(None, _NOT_BRACKETS)
     return any(depth > limit for depth in accumulate(1 if bracket in b"[{" else -1 for bracket in brackets))
-
-
-def flatten(node: dict[str, Any] | list[Any], prefix: str = "", into: dict[str, Any] | None = None) -> dict[str, Any]:
-    """Everything in a JSON document by its path.
-
-    >>> flatten({"wind": [12.4]})
-    {'wind': [12.4], 'wind.0': 12.4}
-    """
-    fields = {} if into is None else into
-    if len(prefix) > LONGEST_PATH:
-        raise Unusable(Reason.NAME, f"the path {shown(prefix)} is longer than {LONGEST_PATH} characters")
-    for key, value in node.items() if isinstance(node, dict) else enumerate(node):
-        fields[path := f"{prefix}{key}"] = value
-        if value and isinstance(value, dict | list):
-            flatten(value, f"{path}.", fields)
-    return fields
 
 
 class Moments:

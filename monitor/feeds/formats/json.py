@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from monitor.feeds.formats.base import Format, Item, Record, flatten
+from monitor.feeds.formats.base import Format, Item, Record
 from monitor.feeds.messages import Reason, Unusable, shown
 
 _TAGS = ("site", "mast", "sensor", "height")
@@ -16,19 +16,19 @@ class Reader(Format):
 
     def read(self, topic: str, payload: bytes) -> Iterator[Item]:
         document = self.load(payload)
-        outer: dict[str, Any] = {}
+        shared: dict[str, Any] = {}
         if path := self.source.records:
-            outer = flatten(document) if isinstance(document, dict | list) else {}
+            outer = self.flatten(document, "", {}) if isinstance(document, dict | list) else {}
             if path not in outer:
                 raise Unusable(Reason.MALFORMED, f'no field "{path}", which the setting records names')
             document = outer[path]
+            # Of what lies around the records, only what the settings may ask for is copied into each.
+            shared = {name: outer[name] for name in (*_TAGS, "time", *self.source.fields_named()) if name in outer}
         items = document if isinstance(document, list) else [document]
         self.check_batch(items)
-        # Of what lies around the records, only what the settings may ask for is copied into each.
-        shared = {name: outer[name] for name in (*_TAGS, "time", *self.source.fields_named()) if name in outer}
         for item in items:
             if isinstance(item, dict) or (isinstance(item, list) and self.source.speeds):
-                fields = shared | flatten(item)
+                fields = self.flatten(item, "", dict(shared))
                 tags = {name: fields[name] for name in _TAGS if fields.get(name) is not None}
                 yield Record(fields, fields.get("time"), tags)
             else:

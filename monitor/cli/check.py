@@ -1,0 +1,30 @@
+"""`gustmon check`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    config: Annotated[Path, typer.Option(metavar="FILE", help="The settings, in TOML.")],
+    listen: Annotated[float, typer.Option(metavar="SECONDS", min=0, max=3600, help="How long to listen.")] = 3.0,
+    test_alert: Annotated[
+        bool, typer.Option("--test-alert", help="Send a test alert to MQTT and the webhook.")
+    ] = False,
+) -> None:
+    """Validate the settings, try each connection, and show how the feed's messages would be understood.
+
+    It is safe beside a running monitor, and stores nothing.
+    """
+    from monitor.errors import GustmonError
+    from monitor.service.check import Verdict, check
+    from monitor.service.config import load
+
+    failed = []
+    for finding in check(load(config), listen, test_alert):
+        print(finding, flush=True)
+        if finding.verdict is Verdict.FAILED:
+            failed.append(finding.subject)
+    if failed:
+        raise GustmonError(f"the check failed for: {', '.join(dict.fromkeys(failed))}")

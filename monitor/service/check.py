@@ -1,0 +1,215 @@
+"""Tries what `run` would need, and disturbs no monitor that is running.
+
+It connects to the broker as a guest, under a client id of its own, and only reads the store.
+"""
+
+import os
+import secrets
+import sqlite3
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from enum import StrEnum
+from itertools import islice
+from pathlib import Path
+
+import msgspec
+import polars as pl
+
+from monitor.core.records import Mark
+from monitor.core.units import iso, to_datetime
+from monitor.errors import GustmonError
+from monitor.feeds.consumer import Consumer
+from monitor.feeds.decoder import Decoder
+from monitor.feeds.messages import shown
+from monitor.feeds.survey import Heard, Survey
+from monitor.service.overrides import Overrides
+from monitor.service.settings import Settings
+from monitor.sinks.base import Batch, Keep, Sink
+from monitor.sinks.mqtt import MqttSink
+from monitor.sinks.notification import trial
+from monitor.store import journal
+from monitor.store.database import Database
+from monitor.tables.text import printable, table_lines
+
+# Enough for an attempt with each version of MQTT.
+PATIENCE_S = 20.0
+MOST_SENSORS_SHOWN = 40
+
+
+class Verdict(StrEnum):
+    OK = "ok"
+    WARNING = "warning"
+    FAILED = "FAILED"
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    verdict: Verdict
+    subject: str
+    text: str
+    details: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        lines = [f"{self.verdict:<8} {self.subject:<11} {self.text}", *(f"{'':<9}{line}" for line in self.details)]
+        return "\n".join(map(printable, lines))
+
+
+def check(settings: Settings, listen: float, test_alert: bool = False) -> Iterator[Finding]:
+    """Findings as they are made. Raises InputError for settings that cannot be used."""
+    decoder = Decoder(settings.source, settings.limits, state=_known_aliases(settings))
+    guest = msgspec.structs.replace(
+        settings.mqtt, client_id=f"{settings.mqtt.client_id[:180]}-check-{secrets.token_hex(3)}"
+    )
+    consumer = Consumer(guest, decoder.filters, settings.limits, guest=True)
+    sinks = _sinks(settings)
+    yield Finding(Verdict.OK, "settings", f"valid, with {_count(len(settings.source), 'source')}")
+    yield _folder(Path(settings.data_dir))
+
+    consumer.start()
+    try:
+        yield _broker(consumer, settings, decoder.filters)
+        if consumer.status.connected and listen > 0:
+            yield from _listen(consumer, Survey(decoder), listen, settings)
+        if consumer.status.connected and test_alert:
+            yield _try("test alert", _send_trial, MqttSink(consumer.publish, settings.notify))
+    finally:
+        consumer.stop()
+
+    for sink in sinks:
+        with closing(sink):
+            yield _try(sink.name, lambda sink: sink.check(), sink)
+            if test_alert and sink.name == "webhook":
+                yield _try("test alert", _send_trial, sink)
+
+
+def _known_aliases(settings: Settings) -> dict[str, bytes]:
+    """Sparkplug births are sent once, so a short listen would rarely hear them. A monitor that has run may have."""
+    with suppress(GustmonError, sqlite3.Error):
+        if any(source.format == "sparkplug" for source in settings.source):
+            with Database(Path(settings.data_dir)) as database:
+                return {key: value for key, value in journal.decoder_state(database).items() if "/sparkplug/" in key}
+    return {}
+
+
+def _sinks(settings: Settings) -> list[Sink]:
+    sinks: list[Sink] = []
+    if settings.influx:
+        from monitor.sinks.influx import InfluxSink
+
+        sinks.append(InfluxSink(settings.influx))
+    if settings.webhook:
+        from monitor.sinks.webhook import WebhookSink
+
+        sinks.append(WebhookSink(settings.webhook, settings.notify))
+    return sinks
+
+
+def _folder(folder: Path) -> Finding:
+    folder = folder.absolute()
+    nearest = next(path for path in (folder, *folder.parents) if os.access(path, os.F_OK))
+    if not nearest.is_dir():
+        return Finding(Verdict.FAILED, "data_dir", f"{nearest} is not a folder. Choose another data_dir")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        # The service may well run as another user than whoever checks.
+        return Finding(Verdict.WARNING, "data_dir", f"this user cannot write to {nearest}; the monitor's must")
+    return Finding(Verdict.OK, "data_dir", f"{folder} {'can be written' if nearest == folder else 'will be created'}")
+
+
+def _broker(consumer: Consumer, settings: Settings, filters: Sequence[str]) -> Finding:
+    deadline = time.monotonic() + PATIENCE_S
+    while not ((status := consumer.status).subscribed or status.error):
+        if time.monotonic() > deadline:
+            return Finding(Verdict.FAILED, "broker", f"{settings.mqtt.address}: no answer within {PATIENCE_S:g} s")
+        time.sleep(0.01)
+    if status.error:
+        return Finding(Verdict.FAILED, "broker", status.error)
+    text = f"{settings.mqtt.address}, MQTT {status.version}, subscribed to {', '.join(filters)}"
+    if status.downgraded:
+        return Finding(Verdict.WARNING, "broker", f"{text}, but only at QoS 0, so messages can be lost")
+    return Finding(Verdict.OK, "broker", text)
+
+
+def _listen(consumer: Consumer, survey: Survey, seconds: float, settings: Settings) -> Iterator[Finding]:
+    deadline = time.monotonic() + seconds
+    while (left := deadline - time.monotonic()) > 0:
+        batch = consumer.take(left)
+        survey.add(batch.messages)
+        consumer.acknowledge(batch)
+    if not consumer.status.connected or consumer.status.connections > 1:
+        yield Finding(Verdict.FAILED, "broker", consumer.status.error or "the connection broke while listening")
+    if not survey.messages:
+        advice = "Check each source's topic and the account's right to read it, or --listen for longer"
+        yield Finding(Verdict.WARNING, "messages", f"none came in {seconds:g} s. {advice}")
+        return
+
+    summary = f"{survey.messages} in {seconds:g} s: {survey.understood} understood"
+    verdict = Verdict.OK if survey.understood else Verdict.WARNING
+    yield Finding(
+        verdict, "messages", f"{summary}, from {_count(len(survey.heard), 'sensor')}", _table(survey, settings)
+    )
+    for (outcome, reason), count in survey.counts.most_common():
+        example = survey.examples[outcome, reason]
+        # A gateway's other channels are nothing to worry about, once some wind has been found.
+        verdict = Verdict.OK if outcome == "ignored" and survey.understood else Verdict.WARNING
+        details = [f"topic    {example.message.topic[:200]}", f"payload  {_excerpt(example.message.payload)}"]
+        yield Finding(verdict, outcome, f"{_count(count, 'message')} ({reason}): {example.detail}", details)
+    for hint in survey.hints(settings.analysis.max_speed):
+        yield Finding(Verdict.WARNING, "sensors", hint)
+
+
+def _table(survey: Survey, settings: Settings) -> list[str]:
+    if not survey.heard:
+        return []
+    overrides = Overrides(settings)
+    ordered = sorted(survey.heard.values(), key=lambda heard: (heard.sensor.site, heard.sensor.mast, heard.sensor.name))
+    rows = [_row(heard, overrides) for heard in islice(ordered, MOST_SENSORS_SHOWN)]
+    rest = [f"... and {len(ordered) - len(rows)} more"] * (len(ordered) > len(rows))
+    return [*table_lines([pl.DataFrame(rows)]), *rest]
+
+
+def _row(heard: Heard, overrides: Overrides) -> dict[str, object]:
+    sensor, _ = overrides.apply(heard.sensor)
+    notes = {
+        "stamped on arrival": heard.count and not heard.stamped,
+        "bad quality": heard.mark & Mark.BAD,
+        "synthetic": sensor.synthetic,
+    }
+    return {
+        "site": sensor.site,
+        "mast": sensor.mast,
+        "sensor": sensor.name,
+        "height": sensor.height,
+        "readings": heard.count,
+        "last time": iso(to_datetime(heard.time).replace(microsecond=0)) if heard.count else "",
+        "m/s": heard.speed if heard.speed == heard.speed else None,
+        "direction": heard.direction if heard.direction == heard.direction else None,
+        "": ", ".join(note for note, applies in notes.items() if applies),
+    }
+
+
+def _excerpt(payload: bytes) -> str:
+    text = payload[:200].decode(errors="replace")
+    return shown(payload, 100) if "\ufffd" in text[:-1] or not text else text + "..." * (len(payload) > 200)
+
+
+def _send_trial(sink: Sink) -> str:
+    alert, notification = trial(time.time())
+    result = sink.write(Batch(alerts=[alert], notifications=[notification]))
+    if isinstance(result, Keep):
+        raise GustmonError(result.reason)
+    if result.rejected:
+        raise GustmonError(result.rejected[0].detail)
+    return f"confirmed by the {'broker' if sink.name == 'mqtt' else sink.name}"
+
+
+def _try(subject: str, action: Callable[[Sink], str], sink: Sink) -> Finding:
+    try:
+        return Finding(Verdict.OK, subject, action(sink))
+    except (GustmonError, OSError) as error:
+        return Finding(Verdict.FAILED, subject, str(error))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
