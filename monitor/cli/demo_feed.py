@@ -57,7 +57,7 @@ def recorded(recording: Recording, site: str) -> Play:
     history = min(HISTORY_S, MOST_HISTORY_READINGS // max(1, feed.sensors)) * SECOND
     earliest = feed.start + min(history, (feed.end - feed.start) // 2 + SECOND)
     gust = _gust_near(feed, site, earliest)
-    live = earliest if gust is None else gust - LEAD_S * SECOND
+    live = earliest if gust is None else gust - (LEAD_S + 5) * SECOND
     where = "" if gust is None else ", just before a gust"
     note = f"Playing from {iso(to_datetime(live - live % SECOND))}{where}. At its end the recording starts again."
     if feed.upsampled:
@@ -75,17 +75,17 @@ def _with_weather(series: Series, now: int) -> Series:
 
 
 def _gust_near(feed: Feed, site: str, earliest: int) -> int | None:
-    """The first gust alert after `earliest`, or else the last one before it that leaves a minute of history."""
+    """When the first gust alert after `earliest` is raised, or else the last that leaves a minute of history."""
     fleet, known, searched, found = Fleet(Analysis()), dict[str, int](), 0, None
     for piece in feed.pieces():
         for series in piece:
             if series.name not in known:
                 known[series.name] = fleet.add(_sensor(series, site))
         readings = _readings(piece, known)
-        for peak in sorted(to_microseconds(a.time) for a in fleet.update(readings).alerts if a.kind is Kind.GUST):
-            if peak >= earliest:
-                return peak
-            found = peak if peak >= feed.start + 60 * SECOND else None
+        for raised in sorted(to_microseconds(a.raised) for a in fleet.update(readings).alerts if a.kind is Kind.GUST):
+            if raised >= earliest:
+                return raised
+            found = raised if raised >= feed.start + 60 * SECOND else None
         searched += len(readings)
         if searched > MOST_SEARCHED_READINGS:
             break

@@ -1,9 +1,9 @@
 """The state of the whole monitor, read once a second and shared by all tabs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from enum import StrEnum
-from typing import Any
+from typing import Any, TypeVar
 
 from monitor.core.records import Flag, Kind
 from monitor.core.settings import Sensor
@@ -14,6 +14,8 @@ from monitor.panels.source import Part, SensorStatus, Source
 # Twice the default wait for a late reading.
 STALE_AFTER_S = 10.0
 MOST_HEIGHTS = 16
+
+T = TypeVar("T")
 
 
 class State(StrEnum):
@@ -42,10 +44,12 @@ class Board:
         self.places: list[tuple[str, str, str]] = []  # site, mast and label, for choosing a mast
         self.words: list[str] = []  # what a search looks through
         self.synthetic = 0
+        self._shared: dict[Hashable, Any] = {}
         # Distributions as drawn, by sensor, quantity and frame, each with the time when it expires.
         self.fitted: dict[tuple[int, str, str], tuple[float, dict[str, Any]]] = {}
 
     def refresh(self) -> None:
+        self._shared.clear()
         self.incidents.refresh()
         self.statuses = self.source.sensors()
         self.health = self.source.health()
@@ -53,6 +57,17 @@ class Board:
         sensors = [status.sensor for status in self.statuses]
         if sensors != self.sensors:
             self._arrange(sensors)
+
+    def shared(self, key: Hashable, build: Callable[[], T]) -> T:
+        """What tabs have in common is built once for all of them."""
+        if key not in self._shared:
+            self._shared[key] = build()
+        built: T = self._shared[key]
+        return built
+
+    def acknowledge(self, ids: Iterable[str]) -> None:
+        self.incidents.acknowledge(ids)
+        self._shared.clear()
 
     def choose(self, site: str, name: str, mast: str) -> int | None:
         """The sensor named, or else the mast's nearest to hub height. With nothing named, that of the first mast."""

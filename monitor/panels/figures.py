@@ -34,8 +34,8 @@ def speed() -> Figure:
         color="colour",
         line_color=look.PAPER,
     )
-    marked = _source("marks", "x", "y", "colour", "marker", "size", "text")
-    plot.vspan("x", source=marked, line_color="colour", line_alpha=0.18, line_width=10, level="underlay")
+    marked = _source("marks", "x", "y", "colour", "marker", "size", "band", "text")
+    plot.vspan("x", source=marked, line_color="colour", line_alpha=0.2, line_width="band", level="underlay")
     marks = plot.scatter("x", "y", source=marked, marker="marker", size="size", color="colour", line_color=look.INK)
     time = ("Time", "@x{%T} UTC")
     figures = [("Amplitude", "@amplitude{+0.0} m/s"), ("Width", "@width{0.0} s"), ("Score", "@score{0.00}")]
@@ -58,7 +58,7 @@ def score() -> Figure:
 
 def profile() -> Figure:
     plot = look.figure(SPEED, "Height (m)", x_range=(0, 1), y_range=(0, 100))
-    plot.axis.ticker = _few_ticks()
+    plot.xaxis.ticker, plot.yaxis.ticker = _few_ticks(3), _few_ticks()
     plot.add_layout(BoxAnnotation(name="rotor", fill_color=look.BACKDROP, fill_alpha=1, line_color=None, level="image"))
     points = _source("points", "x", "y", "low", "high", "colour")
     plot.segment("low", "y", "high", "y", source=points, color="colour", line_width=2, alpha=0.6)
@@ -81,13 +81,14 @@ def rose() -> Figure:
     plot.annular_wedge(0, 0, "inner", "outer", "start", "end", source=wedges, color="colour", line_color=None)
     centred: dict[str, Any] = {"text_align": "center", "text_baseline": "middle", "text_font": value(look.FONT)}
     plot.text([0, 1.13, 0, -1.14], [1.12, 0, -1.14, 0], list("NESW"), **look.text(colour=look.INK) | centred)
-    plot.text("x", "y", "text", source=_source("rings", "x", "y", "text"), **look.text(size=0.72) | centred)
+    plot.text("x", "y", "text", source=_source("rings", "x", "y", "text"), **look.text(size=10.5) | centred)
     return plot
 
 
 def gust() -> Figure:
-    plot = look.figure("Time from the alert (s)", "Speed (m/s)", x_range=(-1, 1), y_range=(0, 1))
-    plot.xaxis.ticker = _few_ticks()
+    plot = look.figure("", "Speed (m/s)", x_range=(-1, 1), y_range=(0, 1))
+    plot.axis.ticker = _few_ticks()
+    plot.xaxis.formatter = models.PrintfTickFormatter(format="%d s")
     design = _source("design", "x", "y")
     plot.patch("x", "y", source=design, fill_color=look.ORANGE, fill_alpha=0.22, line_color=None)
     plot.line("x", "y", source=design, color=look.VERMILION, line_width=1.3, line_dash=[4, 3])
@@ -126,7 +127,8 @@ def _timeline(x_label: str, y_label: str, y_range: models.Range) -> Figure:
     plot = look.figure(
         x_label, y_label, x_axis_type="datetime", x_range=models.Range1d(start=0, end=1, min_interval=10_000)
     )
-    plot.y_range = y_range
+    # The same margins line the two timelines up.
+    plot.update(y_range=y_range, min_border_left=58, min_border_right=14)
     precise, coarse = "%H:%M:%S", "%H:%M"
     plot.xaxis.formatter = models.DatetimeTickFormatter(
         seconds=precise, minsec=precise, minutes=coarse, hourmin=coarse, hours=coarse, days="%d %b",
@@ -138,8 +140,8 @@ def _timeline(x_label: str, y_label: str, y_range: models.Range) -> Figure:
     return plot
 
 
-def _few_ticks() -> models.BasicTicker:
-    return models.BasicTicker(desired_num_ticks=4)
+def _few_ticks(count: int = 5) -> models.BasicTicker:
+    return models.BasicTicker(desired_num_ticks=count)
 
 
 def _source(name: str, *columns: str) -> models.ColumnDataSource:

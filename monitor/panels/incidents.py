@@ -1,6 +1,8 @@
 """Recent alerts as a person thinks of them: one gust seen at eight heights is one incident."""
 
+import time
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -11,6 +13,8 @@ MOST_RECORDS = 2000
 MOST_INCIDENTS = 1000
 # Alerts of one kind on one mast belong together when their times are this close.
 TOGETHER_S = 5.0
+# Acknowledging hundreds at once must leave the intake its turns at the store.
+BETWEEN_WRITES_S = 0.001
 LASTING = (Kind.OVERSPEED, Kind.STUCK, Kind.SILENT)
 _RANK = {Level.CLEARED: 0, Level.NOTICE: 1, Level.WARNING: 2, Level.CRITICAL: 3}
 
@@ -64,14 +68,15 @@ class Incidents:
             self._clear()
             for record in self._source.latest_alerts():
                 self._note(record)
-        for record in records:
+        # A backlog is stored sensor by sensor.
+        for record in sorted(records, key=lambda record: record.raised):
             self._note(record)
             (self._by_id.get(record.id) or self._place(record)).add(record)
         if ids := {record.id for record in records}:
             for id in ids:
                 self._by_id[id].acknowledged.pop(id, None)  # a rise to critical voids it
-            for id, time in self._source.acknowledged(ids).items():
-                self._by_id[id].acknowledged[id] = time
+            for id, seen in self._source.acknowledged(ids).items():
+                self._by_id[id].acknowledged[id] = seen
         self._position = position
         while len(self.recent) > MOST_INCIDENTS:
             oldest = self.recent.pop()
@@ -91,10 +96,12 @@ class Incidents:
             incident.add(record)
         return incident
 
-    def acknowledge(self, id: str) -> None:
-        if incident := self.find(id):
+    def acknowledge(self, ids: Iterable[str]) -> None:
+        """All alerts of these alerts' incidents."""
+        for incident in filter(None, map(self.find, ids)):
             for member in incident.alerts.keys() - incident.acknowledged.keys():
                 self._source.acknowledge(member)
+                time.sleep(BETWEEN_WRITES_S)
             incident.acknowledged = self._source.acknowledged(list(incident.alerts))
 
     def _note(self, record: Alert) -> None:

@@ -44,12 +44,13 @@ def css_variables() -> str:
 
 
 def figure(x_label: str, y_label: str, **options: Any) -> "Figure":
-    """An empty figure in the common style. Give each label its unit. Text scales with the page's font size."""
+    """An empty figure in the common style. Give each label its unit."""
     from bokeh import plotting
 
     options = {"tools": "", "toolbar_location": None, "sizing_mode": "stretch_both"} | options
     plot = plotting.figure(x_axis_label=x_label or None, y_axis_label=y_label or None, **options)
     plot.update(outline_line_color=None, background_fill_color=PAPER, border_fill_color=PAPER)
+    plot.min_border_top = 8
     plot.toolbar.logo = None
     for grid in plot.grid:
         grid.update(grid_line_color=RULE, grid_line_alpha=0.7)
@@ -59,6 +60,6 @@ def figure(x_label: str, y_label: str, **options: Any) -> "Figure":
     return plot
 
 
-def text(prefix: str = "", colour: str = MUTED, size: float = 0.8) -> dict[str, Any]:
+def text(prefix: str = "", colour: str = MUTED, size: float = 12) -> dict[str, Any]:
     """The properties of a Bokeh text, such as `text("label_")` for a legend."""
-    return {f"{prefix}text_font": FONT, f"{prefix}text_color": colour, f"{prefix}text_font_size": f"{size}rem"}
+    return {f"{prefix}text_font": FONT, f"{prefix}text_color": colour, f"{prefix}text_font_size": f"{size}px"}

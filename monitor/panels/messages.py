@@ -29,7 +29,7 @@ class Show(msgspec.Struct, frozen=True, tag="show"):
 
 
 class Acknowledge(msgspec.Struct, frozen=True, tag="acknowledge"):
-    id: str
+    ids: list[str]
 
 
 class Table(dict[str, dict[str, Any]]):

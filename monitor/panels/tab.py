@@ -23,7 +23,7 @@ class Tab:
     def receive(self, message: str | bytes, board: Board) -> None:
         request = _REQUEST.decode(message)
         if isinstance(request, Acknowledge):
-            board.incidents.acknowledge(request.id)
+            board.acknowledge(request.ids)
         else:
             self._show, self._view, self._sent = request, None, {}
 
@@ -35,7 +35,9 @@ class Tab:
         if self._view is None or name != self._sent.get("view"):
             self._view, self._sent = _open(name, self._show), {}
         changes: Parts = {"serial": self._show.serial, "now": wording.clock(datetime.fromtimestamp(time.time(), UTC))}
-        for key, part in ({"view": name} | _header(board) | self._view.parts(board)).items():
+        for key, part in (
+            {"view": name} | board.shared("header", lambda: _header(board)) | self._view.parts(board)
+        ).items():
             before = self._sent.get(key)
             if isinstance(part, Table):
                 if before is None or part != before or list(part) != list(before):

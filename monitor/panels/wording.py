@@ -43,9 +43,19 @@ def place(site: str, mast: str) -> str:
 
 
 def labels(sensors: list[Sensor]) -> list[str]:
-    """Heights, where they tell a mast's sensors apart, and otherwise names."""
-    heights = [sensor.height for sensor in sensors]
-    return [height(s.height) if s.height is not None and heights.count(s.height) == 1 else s.name for s in sensors]
+    """Short names for a mast's sensors: the height, and the words of the name that tell it from others there."""
+    found = []
+    for sensor in sensors:
+        words = _words(sensor.name)
+        peers = [set(_words(other.name)) for other in sensors if other.height == sensor.height]
+        own = [word for word in words if not all(word in peer for peer in peers)]
+        found.append(sensor.name if sensor.height is None else " ".join([height(sensor.height), *own]))
+    return [label if found.count(label) == 1 else sensor.name for label, sensor in zip(found, sensors, strict=True)]
+
+
+def _words(name: str) -> list[str]:
+    # Spd80mN has the words Spd, 80m and N.
+    return re.findall(r"\d+(?:\.\d+)?m?|[^\W\d_]+", name)
 
 
 def natural(name: str) -> list[str]:

@@ -162,7 +162,7 @@ def test_one_gust_at_several_heights_is_one_entry_with_a_plot_for_every_height(g
 
 def test_acknowledging_stores_every_alert_of_the_gust_and_another_monitor_run_sees_it(gusty):
     viewer = Viewer(gusty, view="alerts")
-    viewer.send(type="acknowledge", id=viewer.look()["detail"]["id"])
+    viewer.send(type="acknowledge", ids=[viewer.look()["detail"]["id"]])
     assert viewer.look()["waiting"]["count"] == 0
     assert gusty.seen.keys() == {alert.id for alert in gusty.records}
     assert Viewer(gusty, view="alerts").look()["detail"]["acknowledged"].startswith("Acknowledged")
@@ -182,7 +182,7 @@ def test_an_alert_that_joins_an_acknowledged_incident_opens_it_again(gusty):
     first = record(gusty, 0, Kind.RAMP, Level.WARNING, 690)
     viewer = Viewer(gusty, view="alerts", id=first.id)
     viewer.look()
-    viewer.send(type="acknowledge", id=first.id)
+    viewer.send(type="acknowledge", ids=[first.id])
     assert viewer.look()["detail"]["acknowledged"]
     record(gusty, 1, Kind.RAMP, Level.CRITICAL, 692)
     assert not viewer.look()["detail"]["acknowledged"]

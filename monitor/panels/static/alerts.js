@@ -13,6 +13,7 @@ export async function draw(parts, changed, send) {
   const {detail} = parts
   if (changed("view")) showFilters()
   if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts, current())
+  if (changed("alerts")) offerAll(parts.alerts, send)
   if (changed("paging")) drawPaging(find(".paging"), parts.paging)
   if (!changed("alerts", "detail", "plots", "scale")) return
   for (const row of find(".alerts").children) mark(row, "aria-current", row.dataset.key === detail.key)
@@ -21,6 +22,13 @@ export async function draw(parts, changed, send) {
   if (detail.reason) return
   if (changed("detail")) drawDetail(detail, send)
   if (changed("plots", "scale")) await drawPlots(parts.plots, parts.scale)
+}
+
+/** Covers the alerts listed at the click, and none that comes while the question is open. */
+function offerAll({order, rows}, send) {
+  const ids = order.filter((key) => !rows[key].acknowledged)
+  find(".all").disabled = !ids.length
+  find(".all").onclick = () => confirm(`Acknowledge the ${ids.length} on this page?`) && send({type: "acknowledge", ids})
 }
 
 function drawDetail(detail, send) {
@@ -35,7 +43,7 @@ function drawDetail(detail, send) {
   find(".synthetic").hidden = !detail.synthetic
   for (const entry of section.querySelectorAll(".curve")) entry.hidden = !detail.hat
   find(".acknowledge").hidden = Boolean(detail.acknowledged)
-  find(".acknowledge").onclick = () => send({type: "acknowledge", id: detail.id})
+  find(".acknowledge").onclick = () => send({type: "acknowledge", ids: [detail.id]})
   find(".live").href = link({view: "mast", site: detail.site, sensor: detail.sensor})
   const share = find(".link")
   share.href = link({view: "alerts", id: detail.id})

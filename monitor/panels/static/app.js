@@ -92,7 +92,7 @@ function drawFrame(changed) {
   if (changed("trouble")) say(byId("trouble"), parts.trouble.join(" · "))
   if (changed("latest")) {
     const {latest} = parts
-    say(byId("latest"), latest ? `${latest.title} at ${latest.time.slice(11)} · ${latest.where}` : "")
+    say(byId("latest"), latest ? `${latest.title} · ${latest.time.replace(parts.now.slice(0, 11), "")} · ${latest.where}` : "")
     Object.assign(byId("latest"), latest && {className: latest.level, href: link({view: "alerts", id: latest.id})})
   }
   if (changed("waiting")) {

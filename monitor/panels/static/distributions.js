@@ -50,7 +50,7 @@ async function drawHistogram(card, part) {
   say(card.querySelector(".note"), (card.dataset.quantity === "amplitude" && part.rates) || part.note)
   facts(card.querySelector(".facts"), part.facts)
   const entries = part.fits.map((fit) => h("span", {title: fit.parameters}, stroke(fit), `${fit.name}, ${bits(fit.kl)} bits`))
-  if (key) fill(key, part.unfitted ? [h("span", {}, `No fit: ${part.unfitted}`)] : entries)
+  if (key) fill(key, part.unfitted ? [h("span", {}, part.unfitted)] : entries)
   const histogram = await plot(card.querySelector(".plot"), "histogram")
   if (histogram.explain(part.reason)) return
   histogram.figure.below[0].axis_label = part.x
@@ -66,7 +66,7 @@ async function drawHistogram(card, part) {
 
 function drawFamilies({fits, reason, unfitted}) {
   const worst = Math.max(1e-9, ...fits.map((fit) => fit.kl ?? 0))
-  mark(find(".families"), "data-reason", reason ?? `No fit: ${unfitted}`)
+  mark(find(".families"), "data-reason", reason ?? unfitted)
   fill(find(".families"), fits.map((fit) =>
     h("div.family", {},
       stroke(fit),
@@ -78,7 +78,7 @@ function drawFamilies({fits, reason, unfitted}) {
 
 async function drawQuantiles({fits, observed, reason, unfitted}) {
   const quantiles = await plot(find(".quantiles .plot"), "quantiles")
-  if (quantiles.explain(reason ?? (unfitted && `No fit: ${unfitted}`))) return
+  if (quantiles.explain(reason ?? unfitted)) return
   quantiles.set("curves", curves(fits, (fit) => fit.quantiles, () => observed))
   quantiles.set("best", {x: fits[0].quantiles, y: observed, colour: observed.map(() => fits[0].colour)})
   const margin = 0.08 * (observed.at(-1) - observed[0])

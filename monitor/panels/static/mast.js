@@ -1,7 +1,7 @@
 import {link} from "./address.js"
 import {choice, drawAlerts, drawPlaces} from "./controls.js"
 import {drawTable, fill, h, mark, say} from "./dom.js"
-import {colour, fit, numbers, plot, px, rem} from "./plots.js"
+import {colour, fit, numbers, plot, px} from "./plots.js"
 
 const section = document.getElementById("mast")
 const find = (selector) => section.querySelector(selector)
@@ -23,14 +23,14 @@ export async function draw(parts, changed) {
   }
   if (changed("places", "chosen")) drawPlaces(find(".places"), parts.places, parts.chosen)
   if (changed("span")) showSpan(parts.span)
-  if (changed("remark")) say(find(".remark"), parts.remark)
+  if (changed("remark", "recent", "stale")) say(find(".remark"), `${parts.stale ? "" : parts.recent} ${parts.remark}`)
   if (changed("day")) say(find(".day"), parts.day)
   if (changed("stale")) say(find(".stale-note"), parts.stale)
   section.classList.toggle("is-stale", Boolean(parts.stale))
   if (changed("heights")) drawTable(find(".heights"), parts.heights, (row) => chip(row, parts))
   if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts)
   if (changed("style", "threshold")) {
-    say(find(".scored"), `${parts.style.label}; a hat scores ${parts.threshold} or more`)
+    say(find(".scored"), `${parts.style.label}${parts.span.endsWith("h") ? ", highest scores" : ""}; a hat scores ${parts.threshold} or more`)
     plots.score.model("threshold").location = plots.score.model("above").bottom = parts.threshold
   }
   if (changed("stream")) take(parts.stream, parts.range[0])
@@ -48,7 +48,6 @@ async function makePlots() {
     rose: await plot(find(".rose .plot"), "rose"),
   }
   for (const [one, other] of [[made.speed, made.score], [made.score, made.speed]]) {
-    one.figure.setv({min_border_left: Math.round(4 * rem()), min_border_right: Math.round(rem())})
     const range = one.figure.x_range
     range.change.connect(() => other.figure.x_range.setv({start: range.start, end: range.end}))
     // The live edge would pull a zoomed plot along, so zooming pauses.
@@ -75,7 +74,7 @@ function pause(wanted) {
   paused = wanted
   find(".pause").textContent = paused ? "Resume" : "Pause"
   mark(find(".pause"), "aria-pressed", paused)
-  say(find(".hint"), paused ? "Paused: the plots are not live" : "Drag or scroll on a plot to zoom")
+  say(find(".hint"), paused ? "Paused: the plots are not live" : "Drag on a plot to zoom")
 }
 
 function chip(row, {chosen, span}) {
@@ -113,7 +112,7 @@ function drawTimeline({style, range, marks, span}) {
     ys: rows.map((row) => numbers(lines[row].y)),
     colour: rows.map((row) => colours[row]),
     width: rows.map((row) => px(row === focus && !long ? 1.9 : 1)),
-    alpha: rows.map((row) => (row === focus ? 1 : long ? 0.4 : 0.6)),
+    alpha: rows.map((row) => (row === focus ? (long ? 0.8 : 1) : long ? 0.45 : 0.6)),
   })
   const shown = hats.toSorted(([a], [b]) => (a === focus) - (b === focus))
   plots.speed.set("hats", {
@@ -126,6 +125,7 @@ function drawTimeline({style, range, marks, span}) {
     width: shown.map((hat) => hat[4]),
     score: shown.map((hat) => hat[5]),
   })
+  find(".hats").hidden = span === "6h"
   find(".others").hidden = !hats.some(([row]) => row !== focus)
   plots.marked = marks.map(({id}) => id)
   plots.speed.set("marks", {
@@ -133,7 +133,8 @@ function drawTimeline({style, range, marks, span}) {
     y: marks.map(({y}) => y),
     colour: marks.map(({level}) => colour(level)),
     marker: marks.map(({level}) => ({critical: "square", warning: "diamond"})[level] ?? "circle"),
-    size: marks.map(({level}) => px(level === "warning" ? 18 : 12)),
+    size: marks.map(({level}) => px((level === "warning" ? 18 : 12) * (long ? 0.75 : 1))),
+    band: marks.map(() => px(long ? 2 : 10)),
     text: marks.map(({text}) => text),
   })
   plots.score.set("score", score ?? {x: [], y: []})
@@ -142,10 +143,10 @@ function drawTimeline({style, range, marks, span}) {
   if (!paused) plots.speed.figure.x_range.setv({start: range[0] * MS, end: range[1] * MS})
 }
 
-function drawProfile({reason, points, law, rotor, top, note}) {
+function drawProfile({points, law, rotor, top, note}) {
   say(find(".profile .note"), note ?? "")
-  find(".profile p").hidden = Boolean(reason)
-  if (plots.profile.explain(reason)) return
+  find(".profile").hidden = !points
+  if (!points) return
   plots.profile.set("points", points)
   plots.profile.set("law", law)
   plots.profile.model("rotor").setv({bottom: rotor[0], top: rotor[1]})
@@ -153,11 +154,12 @@ function drawProfile({reason, points, law, rotor, top, note}) {
   fit(plots.profile.figure.x_range, [...points.low, ...points.high], 1)
 }
 
-function drawRose({reason, wedges, rings, key = [], note}) {
+function drawRose({wedges, rings, key = [], note}) {
   say(find(".rose .note"), note ?? "")
   const classes = key.map(([name, shade]) => h("span", {}, h("i.swatch", {style: `background: ${shade}`}), name))
-  fill(find(".rose .key"), reason ? [] : [...classes, h("span", {}, "m/s")])
-  if (plots.rose.explain(reason)) return
+  fill(find(".rose .key"), [...classes, h("span", {}, "m/s")])
+  find(".rose").hidden = !wedges
+  if (!wedges) return
   plots.rose.set("wedges", wedges)
   // The rings are labelled on the diagonal that faces away from the longest wedge.
   const longest = wedges.start[wedges.outer.indexOf(Math.max(...wedges.outer))]

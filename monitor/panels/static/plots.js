@@ -12,10 +12,11 @@ export async function loadFigures() {
   Bokeh.set_log_level("warn")
 }
 
-export const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize)
-/** Lines and markers are sized in pixels, so they are scaled along with the text. */
-export const px = (size) => (size * rem()) / 14
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`)
+const root = getComputedStyle(document.documentElement)
+const rem = () => parseFloat(root.fontSize)
+/** Bokeh sizes all in pixels, so figures are scaled along with the page's text. */
+export const px = (size) => (size * rem()) / 14.5
+export const colour = (name) => root.getPropertyValue(`--${name}`)
 /** JSON has null where a line has a gap; Bokeh wants NaN. */
 export const numbers = (values) => Float64Array.from(values, (value) => value ?? NaN)
 
@@ -29,16 +30,33 @@ export function fit(range, values, step) {
   range.setv({start, end: Math.ceil((high + room) / step) * step})
 }
 
+const SIZES = [
+  "size", "line_width", "text_font_size", "grid_line_width", "min_border_left", "min_border_right", "min_border_top",
+  "axis_label_text_font_size", "axis_label_standoff", "major_label_text_font_size", "major_label_standoff", "major_tick_out",
+]
+
+/** A Bokeh size is a number, a text such as "12px", either of them as {value}, or a column's name as {field}. */
+function scaled(size) {
+  if (typeof size === "number") return Number.isInteger(size) ? Math.round(px(size)) : px(size)
+  if (typeof size === "string") return `${px(parseFloat(size))}px`
+  return size?.value == null ? size : {value: scaled(size.value)}
+}
+
 class Plot {
   constructor(element, view) {
     this.element = element
     this.view = view
     this.figure = view.model
-    for (const {glyph} of this.figure.renderers) {
-      for (const name of ["size", "line_width"]) {
-        if (typeof glyph[name]?.value === "number") glyph[name] = {value: px(glyph[name].value)}
-      }
-    }
+    this.sizes = [...this.figure.references()].flatMap((model) =>
+      SIZES.filter((name) => name in model.properties).map((name) => [model, name, model[name]]))
+    this.scale()
+    addEventListener("resize", () => this.scale())
+  }
+
+  scale() {
+    if (this.scaledFor === rem()) return
+    this.scaledFor = rem()
+    for (const [model, name, size] of this.sizes) model[name] = scaled(size)
   }
 
   model(name) {

@@ -128,7 +128,7 @@ def _curves(
     u = np.linspace(-DESIGN_GUST_S / 2, DESIGN_GUST_S / 2, 61)
     gust = np.copysign(design, model.amplitude or 1) * np.array([design_gust_shape(second) for second in u])
     return {
-        "note": f"{wording.number(amplitude, 1, 'm/s', '+')} · {f'severity {severity:.2f}' if own else 'no alert'}",
+        "note": wording.number(amplitude, 1, "m/s", "+") + f", severity {severity:.2f}",
         "hat": {"x": column(t + shift), "y": column(level + slope * t + amplitude * ricker(t, model.width / 2))},
         "design": {"x": column(u + shift), "y": column(level + slope * u + gust)},
     }

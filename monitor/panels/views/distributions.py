@@ -98,7 +98,7 @@ def _drawn(found: View | None, quantity: str, frame: str) -> dict[str, Any]:
         "note": note,
         "rates": rates if np.isfinite(found.rise_rate) else "",
         "facts": moments + facts[::2] if quantity == "speed" else facts,
-        "unfitted": "" if found.fits else found.reason,
+        "unfitted": found.reason.capitalize(),
         "edges": column(found.edges),
         "density": column(found.density, 5),
         "along": column(x),

@@ -48,6 +48,7 @@ class Mast:
         if stream["reset"] or window.end - self._summarised >= SUMMARY_EVERY_S:
             self._summarised = window.end
             self._summary = {
+                "recent": _recent(labels[row], window.speed[row, -INTERVAL_S:]),
                 "profile": shapes.profile([board.sensors[i] for i in members], window.speed[:, -INTERVAL_S:], colours),
                 "rose": shapes.rose(window.speed[:, -self._span :], window.direction[:, -self._span :], row, labels),
             }
@@ -117,7 +118,10 @@ class Mast:
 
     def _line(self, row: int, start: int) -> dict[str, Any]:
         start -= start % self._bucket
-        return self._splice(start, self._window.speed[row, start - self._window.start :], 1)
+        values = self._window.speed[row, start - self._window.start :]
+        if self._bucket == 1:
+            return {"from": start, "step": 1, "y": column(values)}
+        return {"from": start, "step": self._bucket / 2, "y": column(envelope(values, self._bucket))}
 
     def _score(self, board: Board, row: int, changed: int) -> dict[str, Any]:
         # A new sample alters the score as far back as the widest template reaches.
@@ -125,15 +129,15 @@ class Mast:
         start = max(changed - reach, self._window.end - self._span)
         start -= start % self._bucket
         score, _, _ = score_series(self._window.speed[row, start - reach - self._window.start :], board.source.analysis)
-        return self._splice(start, np.abs(score[2 * reach :]), 2)
-
-    def _splice(self, start: int, values: NDArray[np.float64], per_second: int) -> dict[str, Any]:
+        values = np.abs(score[2 * reach :])
         if self._bucket == 1:
-            return {"from": start, "step": 1 / per_second, "y": column(values)}
-        return {"from": start, "step": self._bucket / 2, "y": column(envelope(values, self._bucket * per_second))}
+            return {"from": start, "step": 0.5, "y": column(values)}
+        return {"from": start, "step": self._bucket, "y": column(envelope(values, 2 * self._bucket)[1::2])}
 
     def _new_hats(self, board: Board, start: int) -> list[list[float]]:
-        # Over a long span, every height's hats would hide the lines.
+        # Hats come every 13 s or so. Over a long span, those of every height would hide the lines, and then any would.
+        if self._span > SPANS["1h"][0]:
+            return []
         sensors = self._window.sensors if self._span <= SPANS[DEFAULT_SPAN][0] else [self._focus]
         events = board.source.events(sensors, start * SECOND, self._window.end * SECOND)
         fields = events[["sensor", "time", "peak_speed", "amplitude", "width", "score"]].tolist()
@@ -142,6 +146,14 @@ class Mast:
             oldest = (self._window.end - self._span) * SECOND
             self._hats = {hat for hat in self._hats if hat[1] >= oldest} | {event[:2] for event in new}
         return [[self._window.sensors.index(i), time / SECOND, *(round(x, 2) for x in rest)] for i, time, *rest in new]
+
+
+def _recent(label: str, speeds: NDArray[np.float64]) -> str:
+    valid = speeds[~np.isnan(speeds)]
+    if len(valid) < 2:
+        return ""
+    turbulence = f", turbulence {100 * valid.std() / valid.mean():.0f} %" if valid.mean() > 0 else ""
+    return f"Last 10 min at {label}: mean {valid.mean():.1f} m/s, highest {valid.max():.1f} m/s{turbulence}."
 
 
 def _chip(board: Board, index: int, focus: int, label: str, colour: str) -> dict[str, Any]:

@@ -21,6 +21,11 @@ class Overview:
         self._terms = show.search.casefold().split()
 
     def parts(self, board: Board) -> Parts:
+        return board.shared(
+            ("overview", self._show.search, self._show.only, self._show.page), lambda: self._build(board)
+        )
+
+    def _build(self, board: Board) -> Parts:
         found = [index for members in board.masts.values() for index in members if self._matches(board, index)]
         found.sort(key=lambda index: _RANK[board.states[index]])
         last_page = max(0, (len(found) - 1) // PAGE)
@@ -28,7 +33,7 @@ class Overview:
         shown = found[page * PAGE : (page + 1) * PAGE]
         first = page * PAGE + 1
         return {
-            "tiles": _tiles(board),
+            "tiles": board.shared("tiles", lambda: _tiles(board)),
             "sensors": Table({str(index): _row(board, index) for index in shown}),
             "paging": {
                 "page": page,

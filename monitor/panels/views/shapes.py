@@ -14,10 +14,10 @@ CLASSES = 5
 
 
 def profile(sensors: list[Sensor], speeds: NDArray[np.float64], colours: list[str]) -> dict[str, Any]:
-    """Mean, lowest and highest speed at each height, and the power law through the means."""
+    """Mean, lowest and highest speed at each height, and the power law through the means. Empty with no heights."""
     rows = [n for n, sensor in enumerate(sensors) if sensor.height and not np.isnan(speeds[n]).all()]
     if not rows:
-        return {"reason": "No samples" if any(s.height for s in sensors) else "The sensors' heights are not known"}
+        return {}
     heights = np.array([sensors[n].height for n in rows], float)
     means = np.nanmean(speeds[rows], axis=1)
     law, note = {"x": column([]), "y": column([])}, ""
@@ -47,7 +47,7 @@ def rose(speeds: NDArray[np.float64], directions: NDArray[Any], focus: int, labe
     usable = ~np.isnan(speeds) & ~np.isnan(directions)
     vanes = np.flatnonzero(usable.any(axis=1))
     if not len(vanes):
-        return {"reason": "No directions in this span"}
+        return {}
     row = int(vanes[np.abs(vanes - focus).argmin()])
     speed, direction = speeds[row, usable[row]], directions[row, usable[row]]
     # The classes cover the bulk of the samples; the first and the last are open.
