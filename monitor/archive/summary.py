@@ -93,6 +93,8 @@ def summary_lines(
 
 
 def _notes(sensors: Sequence[Sensor], tallies: Sequence[Tally], muted: Sequence[bool]) -> Iterator[str]:
+    if any(sensor.synthetic for sensor in sensors):
+        yield "This is synthetic wind."
     for sensor, tally in zip(sensors, tallies, strict=True):
         if faults := [f"{words}: {tally.flags[flag]:,}" for flag, words in _FAULTS.items() if tally.flags[flag]]:
             yield f"{sensor.name}, samples {'; '.join(faults)}."

@@ -47,7 +47,10 @@ def describe(
     from monitor.core.turbine import Turbine
 
     analysis = Analysis()
-    sensors = [Sensor(site=site, name=a.name, mast=a.station or site, height=a.height) for a in recording.anemometers]
+    sensors = [
+        Sensor(site=site, name=a.name, mast=a.station or site, height=a.height, synthetic=recording.synthetic)
+        for a in recording.anemometers
+    ]
     if config:
         from monitor.service.config import load
         from monitor.service.overrides import Overrides

@@ -25,5 +25,5 @@ def scratch(purpose: str, count: int, kind: np.dtype[np.void]) -> Rows:
 
 def join_rows(parts: Sequence[Rows], kind: np.dtype[np.void]) -> Rows:
     """A copy of the parts, end to end. As bytes, since numpy copies structured rows field by field."""
-    whole = np.concatenate([np.empty(0, np.uint8), *(np.ascontiguousarray(part).view(np.uint8) for part in parts)])
-    return whole.view(kind)
+    filled = [np.ascontiguousarray(part).view(np.uint8) for part in parts if len(part)]
+    return np.concatenate(filled).view(kind) if filled else np.empty(0, kind)

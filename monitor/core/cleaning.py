@@ -9,7 +9,7 @@ Invariants, per sensor:
 
 import numpy as np
 
-from monitor.core.compiled import Record, helper, kernel
+from monitor.core.compiled import Record, codes, helper, kernel
 from monitor.core.records import Flag, Rows
 from monitor.core.rows import AGAIN, CLEARED, END, FIRST_REFUSED, RETRACT, STUCK, WARNING, put_hit, put_sample
 from monitor.core.settings import LONGEST_FILL_S
@@ -26,9 +26,8 @@ CLEANING = np.dtype(
 )
 
 _MARKERS = np.array(MARKERS)
-_FLAT, _FILLED, _MISSING, _MARKER, _RANGE, _SPIKE, _DROPOUT, _BAD, _REPEATED = np.array(
-    [Flag[name] for name in ("FLAT", "FILLED", "MISSING", "MARKER", "RANGE", "SPIKE", "DROPOUT", "BAD", "REPEATED")],
-    np.int64,
+_FLAT, _FILLED, _MISSING, _MARKER, _RANGE, _SPIKE, _DROPOUT, _BAD, _REPEATED = codes(
+    *[Flag[name] for name in ("FLAT", "FILLED", "MISSING", "MARKER", "RANGE", "SPIKE", "DROPOUT", "BAD", "REPEATED")]
 )
 
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 
 # One row of a structured array, whose fields compiled code reads and writes as attributes.
 Record: TypeAlias = Any
@@ -31,3 +32,8 @@ def kernel(function: _F) -> _F:
 def helper(function: _F) -> _F:
     """Compile a function that only compiled code calls."""
     return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def codes(*numbers: int) -> tuple[int, ...]:
+    """Constants for compiled code. Given Python's own integers, numba compiles a helper anew for each value."""
+    return cast(tuple[int, ...], tuple(np.array(numbers, np.int64)))

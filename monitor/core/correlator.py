@@ -127,7 +127,7 @@ def _correlate(
                 score = if_above(spread(group.quiet), squares, zero, a / squares)
                 winner = if_above(score, best, which, winner)
                 best = if_above(score, best, score, best)
-                loud = squares * spread(group.loudness)
+                loud = score * squares * spread(group.loudness)
                 loudest = if_above(loud, loudest, loud, loudest)
             store(scores, i, best)
             store(templates, i, winner)

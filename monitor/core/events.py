@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.compiled import kernel
+from monitor.core.buffers import join_rows
+from monitor.core.compiled import codes, kernel
 from monitor.core.correlator import SLACK, Best, Floats, Speeds, fit, fit_best, peak_speed
 from monitor.core.records import EVENT, SCORE, Flag, Rows
 from monitor.core.rows import AGAIN
@@ -11,7 +12,7 @@ from monitor.core.tape import Tape
 from monitor.core.templates import Bank
 from monitor.core.units import SECOND
 
-_FIRST_INTERPOLATED = np.int64(Flag.FILLED)
+(_FIRST_INTERPOLATED,) = codes(Flag.FILLED)
 
 
 def find_events(tape: Tape, best: Best, bank: Bank, limits: Rows) -> tuple[Rows, NDArray[np.int64]]:
@@ -22,7 +23,7 @@ def find_events(tape: Tape, best: Best, bank: Bank, limits: Rows) -> tuple[Rows,
     lag = bank.reach + bank.rivals
     scores = best.squared_score, best.template
     count = _find(tape.speeds, tape.context, tape.runs, *scores, bank.templates, limits, lag, events, settled)
-    return events[:count].copy(), settled[:count]
+    return join_rows([events[:count]], EVENT), settled[:count]
 
 
 @kernel

@@ -22,7 +22,7 @@ from monitor.core.correlator import Best, correlate
 from monitor.core.events import find_events, list_scores
 from monitor.core.messages import to_alert
 from monitor.core.records import CLOSED, EVENT, SAMPLE, SCORE, Alert, Mark, Output, Readings, Rows
-from monitor.core.rows import GUST, HIT, SETUP, WORK, limits_of, setup_of
+from monitor.core.rows import HIT, SETUP, WORK, limits_of, setup_of
 from monitor.core.settings import Analysis, Rules, Sensor
 from monitor.core.templates import bank_for
 from monitor.core.units import SECOND
@@ -169,8 +169,6 @@ class Fleet:
         best = correlate(wind.speeds, wind.runs, self._bank)
         events, settled = find_events(wind, best, self._bank, self._limits)
         alerts = self._to_alerts(faults, self._detect(wind, best, len(samples)), events, settled)
-        if len(events):
-            rarity.count_events(state["amplitudes"], events)
         closed = intervals.gather(samples, state["intervals"]) if self._intervals else np.empty(0, CLOSED)
         scores = list_scores(wind, best, self._bank) if self._scores else np.empty(0, SCORE)
         return Output(samples[: cleaning.publish(samples)], events, alerts, closed, scores, int(work["repeats"][0]))
@@ -202,13 +200,12 @@ class Fleet:
         return hits[: overspeed.find_overspeeds(*columns, setups, state["overspeeds"], hits, count)]
 
     def _to_alerts(self, faults: Rows, hits: Rows, events: Rows, settled: NDArray[np.int64]) -> list[Alert]:
-        if not len(faults) + len(hits):
+        hits = join_rows([faults, hits], HIT)
+        if not len(hits) + len(events):
             return []
-        alerts = []
-        for hit in np.sort(np.concatenate([faults, hits]), order=["sensor", "raised", "kind", "time", "level"]):
-            share = rarity.rarity(self._state["amplitudes"], hit, events, settled) if hit["kind"] == GUST else None
-            alerts.append(to_alert(hit, self.sensors[hit["sensor"]], share))
-        return alerts
+        hits = hits[np.lexsort([hits[name] for name in ("level", "time", "kind", "raised", "sensor")])]
+        shares = rarity.rate(self._state["amplitudes"], hits, events, settled)
+        return [to_alert(hit, self.sensors[hit["sensor"]], share) for hit, share in zip(hits, shares, strict=True)]
 
 
 def join(outputs: Sequence[Output]) -> Output:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core import spans
-from monitor.core.compiled import Record, helper, kernel
+from monitor.core.compiled import Record, codes, helper, kernel
 from monitor.core.records import Flag, Mark, Rows
 from monitor.core.rows import AGAIN, CLOCK, END, RETRACT, WARNING, put_hit, put_sample
 from monitor.core.spans import cover, covers, precedes_all
@@ -37,7 +37,7 @@ SET_BACK_IN_GAP_AFTER = 120
 SET_BACK_BESIDE_LIVE_AFTER = 1800
 # A clock set back by less than this is left to catch up.
 CATCHES_UP_S = 30
-_NEVER = -(1 << 60)
+_NEVER, _EARLIEST = codes(-(1 << 60), 0)
 
 GRID = np.dtype(
     [(name, "i8") for name in ("placed", "cursor", "head", "given_to", "newest_stamp")]
@@ -58,10 +58,10 @@ GRID = np.dtype(
     align=True,
 )
 
-_OK, _HELD, _BAD, _LATE, _STRAY, _DUPLICATE, _SURPLUS = np.array(
-    [Flag.OK, Flag.HELD, Flag.BAD, Flag.LATE, Flag.STRAY, Flag.DUPLICATE, Flag.SURPLUS], np.int64
+_OK, _HELD, _BAD, _LATE, _STRAY, _DUPLICATE, _SURPLUS = codes(
+    Flag.OK, Flag.HELD, Flag.BAD, Flag.LATE, Flag.STRAY, Flag.DUPLICATE, Flag.SURPLUS
 )
-_MARK_BAD, _VANE, _HISTORICAL, _KNOWN, _LAST, _TICK, _SETTLE = np.array(list(Mark), np.int64)
+_MARK_BAD, _VANE, _HISTORICAL, _KNOWN, _LAST, _TICK, _SETTLE = codes(*Mark)
 
 
 @kernel
@@ -91,7 +91,9 @@ def place(
         direction = directions[n] if 0 <= directions[n] <= 540 else np.nan
         if direction >= 360:
             direction -= 360
-        if mark & _KNOWN:
+        if mark == 0 and _is_plain(g, w, second):
+            _pass_plain(g, w, out, time, speeds[n], direction)
+        elif mark & _KNOWN:
             w.repeats += 1
         elif mark & _VANE:
             if not mark & _MARK_BAD and direction == direction:
@@ -111,6 +113,26 @@ def place(
             if g.doubts:
                 _disbelieve(g, w, out, g.doubts - 1)
             _end(g, w, out, END)
+
+
+@helper
+def _is_plain(g: Record, w: Record, second: int) -> bool:
+    """Whether this is simply the next second of an untroubled 1 Hz sensor, as nearly every reading is."""
+    in_line = (second == g.cursor) & (second > g.head) & (second == g.given_to) & (second == g.given[0, 1])
+    quiet = (g.doubts == 0) & (g.old_count == 0) & (g.placed > 0) & (second * SECOND > g.newest_stamp)
+    return bool(in_line & quiet & (w.rate_hz <= 1) & (w.hold == 0) & (not g.has_vane))
+
+
+@helper
+def _pass_plain(g: Record, w: Record, out: Rows, time: int, speed: float, direction: float) -> None:
+    """What `_take` and `_release` would come to."""
+    second, mark = g.cursor, _fingerprint(speed)
+    g.stamps[g.placed % RECENT_STAMPS], g.stamp_prints[g.placed % RECENT_STAMPS] = time, mark
+    g.prints[second % REMEMBERED_S] = mark
+    g.placed += 1
+    g.newest_stamp, g.head = time, second
+    g.cursor = g.given_to = g.given[0, 1] = second + 1
+    w.samples = put_sample(out, w.samples, w.sensor, _OK, second * SECOND, speed, direction, np.nan)
 
 
 @helper
@@ -169,7 +191,7 @@ def _take(g: Record, w: Record, out: Rows, time: int, speed: float, direction: f
                 g.last_speed = speed
     if refusal != _OK:
         w.samples = put_sample(out, w.samples, w.sensor, refusal, time, np.nan, direction, speed)
-        return second >= g.cursor - w.reorder
+        return bool(second >= g.cursor - w.reorder)
 
     # Holes are the rule where values are held, so nothing waits for them there.
     _release(g, w, out, second if w.hold and w.rate_hz <= 1 else second - w.reorder + 1)
@@ -209,8 +231,11 @@ def _release(g: Record, w: Record, out: Rows, overdue: int) -> None:
         if mark or (second - g.last_second <= w.hold and speed == speed):
             if g.has_vane and direction != direction:
                 direction = _vane_at(g, w, second)
-            if second < g.given_to and covers(g.given, second):
-                flag |= AGAIN
+            # Cleaning will interpolate a short hole before this second, so those seconds count too.
+            first = g.given[0, 1] if 0 <= second - g.given[0, 1] <= w.max_fill else second
+            for given in range(first, min(second + 1, g.given_to)):
+                if covers(g.given, given):
+                    flag |= AGAIN
             cover(g.given, second, w.max_fill)
             g.given_to = max(g.given_to, second + 1)
             w.samples = put_sample(out, w.samples, w.sensor, flag, second * SECOND, speed, direction, np.nan)
@@ -278,7 +303,7 @@ def _doubt(g: Record, w: Record, out: Rows, time: int, speed: float, direction: 
 def _believe(g: Record, w: Record, out: Rows) -> None:
     """Take the earliest reading in doubt."""
     time, speed, direction, bad = g.doubt_time[0], g.doubt_speed[0], g.doubt_direction[0], g.doubt_bad[0] > 0
-    _forget_doubt(g, np.int64(0))
+    _forget_doubt(g, _EARLIEST)
     if g.placed == 1 and time // SECOND < g.cursor - 1:
         _end(g, w, out, RETRACT)
         _restart(g, time // SECOND)

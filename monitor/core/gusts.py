@@ -13,6 +13,9 @@ from monitor.core.units import SECOND
 REMEMBERED = 16
 GUSTS = np.dtype([("raised", "i8"), ("peak", "i8", REMEMBERED), ("level", "i8", REMEMBERED)])
 
+# Positions are ruled out against the least design amplitude of this many at a time.
+BLOCK = 128
+
 # Cleaning knows a dropout by its fall from over 4 m/s. In lighter wind, or with a half-dead second at its edge, it
 # shows as an exact zero beside a reading of this much.
 ZERO_BESIDE = int(1.5 * STEPS)
@@ -38,25 +41,29 @@ def find_gusts(
         setup = setups[run.sensor]
         if not setup.gust:
             continue
-        promising, examined = setup.gust_score * setup.gust_score - SLACK, run.fresh
+        promising, examined, least = setup.gust_score * setup.gust_score - SLACK, run.fresh, 0.0
+        first = max(run.start, run.fresh - reach)
         # The correlator's results only say where a closer look could find something; they never decide.
-        for i in range(max(run.start, run.fresh - reach), run.stop):
-            if max(squared[0, i], squared[1, i]) < promising:
-                continue
-            loud = max(loudness[0, i], loudness[1, i]) * (1 + SLACK) / (setup.gust_warning * setup.gust_warning)
-            first, stop = max(examined, i), min(i + reach + 1, run.stop)
-            possible = False
-            for end in range(first, stop):
-                possible |= loud >= context[end].design * context[end].design
-            if possible:
-                for end in range(first, stop):
-                    if context[end].mean * context[end].gain >= setup.cut_in:
-                        while _raise_best(
-                            x, end, context[end], run, squared, templates, setup, state[run.sensor], hits, count
-                        ):
+        for i in range(first, run.stop):
+            if (i - first) % BLOCK == 0:
+                least = np.inf
+                for end in range(max(i, run.fresh), min(i + BLOCK + reach, run.stop)):
+                    least = min(least, context[end].design)
+            loud = max(loudness[0, i] * (squared[0, i] >= promising), loudness[1, i] * (squared[1, i] >= promising))
+            if _could_alert(loud, least, setup):
+                stop = min(i + reach + 1, run.stop)
+                for end in range(max(examined, i), stop):
+                    now, alerts = context[end], state[run.sensor]
+                    if now.mean * now.gain >= setup.cut_in:
+                        while _raise_best(x, end, now, run, squared, loudness, templates, setup, alerts, hits, count):
                             count += 1
                 examined = stop
     return count
+
+
+@helper
+def _could_alert(loudness: float, design: float, setup: Record) -> bool:
+    return bool(loudness * (1 + SLACK) >= (setup.gust_warning * design) * (setup.gust_warning * design))
 
 
 @helper
@@ -66,6 +73,7 @@ def _raise_best(
     now: Record,
     run: Record,
     squared: Floats,
+    loudness: Floats,
     templates: Rows,
     setup: Record,
     open_alerts: Record,
@@ -77,9 +85,9 @@ def _raise_best(
     for t in range(len(templates)):
         template = templates[t]
         i = end - template.pairs
-        if i + template.phase - template.pairs < run.start or squared[template.phase, i] < promising:
+        if i + template.phase - template.pairs < run.start or template.width < setup.gust_min_width - 1e-9:
             continue
-        if template.width < setup.gust_min_width - 1e-9:
+        if not _could_alert(loudness[template.phase, i], now.design, setup) or squared[template.phase, i] < promising:
             continue
         score, amplitude = fit(x, i, template)
         severity = abs(amplitude) / now.design

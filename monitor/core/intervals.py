@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from monitor.core import spans
-from monitor.core.compiled import Record, helper, kernel
+from monitor.core.compiled import Record, codes, helper, kernel
 from monitor.core.records import CLOSED, Flag, Rows
 from monitor.core.rows import AGAIN, END, FIRST_REFUSED, RETRACT
 from monitor.core.spans import cover, covers
@@ -18,7 +18,7 @@ OPEN = np.dtype(
     # `speeds` holds each speed plus one, and 0 for none.
     + [("given", "i8", spans.SHAPE), ("speeds", "i4", INTERVAL_S)]
 )
-_FLAT, _FIRST_INVALID, _NO_BRIDGE = np.array([Flag.FLAT, Flag.FILLED, 0], np.int64)
+_FLAT, _FIRST_INVALID, _NO_BRIDGE = codes(Flag.FLAT, Flag.FILLED, 0)
 _LENGTH = INTERVAL_S * SECOND
 
 

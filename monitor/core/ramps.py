@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from monitor.core.compiled import helper, kernel
+from monitor.core.compiled import codes, helper, kernel
 from monitor.core.correlator import Speeds
 from monitor.core.records import Flag, Rows
 from monitor.core.rows import AGAIN, CRITICAL, RAMP, WARNING, put_hit
@@ -22,7 +22,7 @@ SPAN_S = BEFORE_S + RISE_S + AFTER_S - 1
 STEP_SHARE = 0.6
 
 RAMPS = np.dtype([("time", "i8"), ("seen", "i8"), ("level", "i8")])
-_FLAT = np.int64(Flag.FLAT)
+(_FLAT,) = codes(Flag.FLAT)
 
 
 @kernel

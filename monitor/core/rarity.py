@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.records import Rows
+from monitor.core.rows import GUST
 
 # Bins 5 % wide, from 0.1 to 50 m/s.
 _EDGES = 0.1 * 1.05 ** np.arange(128)
@@ -11,21 +12,21 @@ AMPLITUDES = np.dtype([("counts", "u4", len(_EDGES) + 1)])
 FEWEST_EVENTS = 100
 
 
-def _bins(amplitudes: NDArray[np.float64]) -> NDArray[np.intp]:
-    return np.searchsorted(_EDGES, np.abs(amplitudes))
+def rate(state: Rows, hits: Rows, events: Rows, settled: NDArray[np.int64]) -> list[float | None]:
+    """Count a batch's events in, and give each hit the share of those settled before it that are as large.
 
-
-def count_events(state: Rows, events: Rows) -> None:
-    np.add.at(state["counts"], (events["sensor"], _bins(events["amplitude"])), 1)
-
-
-def rarity(state: Rows, hit: Rows, events: Rows, settled: NDArray[np.int64]) -> float | None:
-    """The share of the events settled before the hit, and the hit itself, that are at least as large.
-
-    `events` are those of the hit's batch, not yet counted into `state`.
+    The hit counts as one of them. Only gusts have a rarity, and only once there are enough events to tell.
     """
-    earlier = events["amplitude"][(events["sensor"] == hit["sensor"]) & (settled < hit["row"])]
-    counts = state["counts"][hit["sensor"]] + np.bincount(_bins(earlier), minlength=len(_EDGES) + 1)
-    if counts.sum() < FEWEST_EVENTS:
-        return None
-    return float((counts[_bins(hit["amplitude"]) :].sum() + 1) / (counts.sum() + 1))
+    counts, sensors = state["counts"], np.ascontiguousarray(events["sensor"])
+    bins = np.searchsorted(_EDGES, np.abs(events["amplitude"]))
+    shares: list[float | None] = []
+    for kind, sensor, row, amplitude in hits[["kind", "sensor", "row", "amplitude"]].tolist():
+        # Each sensor has its own stretch of the tape, so both columns are in order.
+        earlier = bins[np.searchsorted(sensors, sensor) : np.searchsorted(settled, row)]
+        known = counts[sensor] + np.bincount(earlier, minlength=counts.shape[1])
+        larger = known[np.searchsorted(_EDGES, abs(amplitude)) :].sum()
+        shares.append(
+            float((larger + 1) / (known.sum() + 1)) if kind == GUST and known.sum() >= FEWEST_EVENTS else None
+        )
+    np.add.at(counts, (sensors, bins), 1)
+    return shares

@@ -3,17 +3,17 @@
 import msgspec
 import numpy as np
 
-from monitor.core.compiled import Record, helper
+from monitor.core.compiled import Record, codes, helper
 from monitor.core.records import Flag, Kind, Level, Rows
 from monitor.core.settings import Analysis, Sensor
 from monitor.core.turbine import design_hat_lines
 from monitor.core.units import SECOND
 
-# Between stages, the `flag` of a SAMPLE can also say these.
-END = np.int64(32)  # no sample: nothing will follow on from what came before
-RETRACT = np.int64(33)  # the same, and the one sample so far had a wrong stamp
-AGAIN = np.int64(64)  # a bit beside a Flag: this second has been given out before
-FIRST_REFUSED = np.int64(Flag.LATE)
+# Between stages, the `flag` of a SAMPLE can also be END (no sample: nothing will follow on from what came before) or
+# RETRACT (the same, and the one sample so far had a wrong stamp), or have the bit AGAIN (this second has been given
+# out before).
+END, RETRACT, AGAIN = codes(32, 33, 64)
+(FIRST_REFUSED,) = codes(Flag.LATE)
 
 # An alert before it has a name and a message. `row` is where on the tape it was raised.
 HIT = np.dtype(
@@ -22,8 +22,8 @@ HIT = np.dtype(
 )
 KINDS = (Kind.GUST, Kind.WATCH, Kind.RAMP, Kind.OVERSPEED, Kind.STUCK, Kind.CLOCK)
 LEVELS = (Level.CLEARED, Level.NOTICE, Level.WARNING, Level.CRITICAL)
-GUST, WATCH, RAMP, OVERSPEED, STUCK, CLOCK = np.arange(len(KINDS))
-CLEARED, NOTICE, WARNING, CRITICAL = np.arange(len(LEVELS))
+GUST, WATCH, RAMP, OVERSPEED, STUCK, CLOCK = codes(*range(len(KINDS)))
+CLEARED, NOTICE, WARNING, CRITICAL = codes(*range(len(LEVELS)))
 
 # What the helpers of the grid and of cleaning share: the sensor in hand, settings, and how much has been written.
 WORK = np.dtype(

@@ -39,7 +39,7 @@ GROUP = np.dtype(
         ("size", "i8"),
         ("pairs", "i8"),
         ("quiet", "f4"),  # no score below this sum of squares
-        ("loudness", "f4"),  # times the sum of squares: a bound on the squared amplitude, in (m/s)²
+        ("loudness", "f4"),  # times a squared dot product: a bound on the squared amplitude, in (m/s)²
         ("taps", "f4", (MOST_PAIRS + 1, GROUP_SIZE)),
     ]
 )

@@ -19,10 +19,13 @@ _NAMES = {"flag": {int(flag): flag.name.lower() for flag in Flag}} | {
 _LAST = ("flag", "raw", "filled")
 _ABOUT_SENSOR = {"mast": pl.String(), "height": pl.Float64(), "synthetic": pl.Boolean()}
 _ALERT: dict[str, pl.DataType] = {
-    **{"site": pl.String(), "sensor": pl.String(), "time": TIME},
+    "site": pl.String(),
+    "sensor": pl.String(),
+    "time": TIME,
     **dict.fromkeys(("id", "kind", "level"), pl.String()),
     **dict.fromkeys(("severity", "amplitude", "peak_speed"), pl.Float64()),
-    **{"raised": TIME, "message": pl.String()},
+    "raised": TIME,
+    "message": pl.String(),
     **dict.fromkeys(("score", "width", "mean_speed", "rarity"), pl.Float64()),
     **_ABOUT_SENSOR,
 }
