@@ -48,7 +48,7 @@ class Courier(Worker):
         )
         self._positions: dict[str, int] = {}
         self._held: tuple[Batch, dict[str, int]] | None = None
-        self._unsaved: tuple[Rejection, ...] | None = None
+        self._unsaved: tuple[dict[str, int], tuple[Rejection, ...]] | None = None
         self._resume = self._beat = 0.0
 
     def start(self) -> None:
@@ -80,13 +80,12 @@ class Courier(Worker):
         if self.refusal:
             log.info("%s takes records again", self.name)
         self._held, self.refusal = None, ""
-        self._positions = self._positions | reached
         for each in outcome.rejected:
             self._set_aside.inc(each.count)
             log.warning("%s: set aside %d records: %s", self.name, each.count, each.detail, extra={"kind": each.cause})
         if reached:
             self._written.inc(outcome.accepted)
-            self._unsaved = outcome.rejected
+            self._unsaved = self._positions | reached, outcome.rejected
             self._save()
         # Frequent records are left to gather, since each request has its price.
         sizes = [len(rows) for stream in BULK if (rows := getattr(batch, stream.name)) is not None]
@@ -97,11 +96,12 @@ class Courier(Worker):
 
     def _save(self) -> None:
         if self._unsaved is not None:
+            positions, rejected = self._unsaved
             with self._database.write() as writer:
-                outbox.advance(writer, self.name, self._positions)
-                for each in self._unsaved:
+                outbox.advance(writer, self.name, positions)
+                for each in rejected:
                     refused.set_aside(writer, self.name, f"{each.cause}: {each.detail}", each.count, each.text)
-            self._unsaved = None
+            self._positions, self._unsaved = positions, None
 
     def _gather(self) -> tuple[Batch, dict[str, int]]:
         parts: dict[str, Any] = {}

@@ -107,6 +107,12 @@ class Intake:
         if self.replica.uncheckpointed:
             self.on_checkpoint(self.replica.checkpoint())
 
+    def look(self) -> None:
+        """Do what has come due for sensors that are not being heard."""
+        due, silent = self.presence.look(now())
+        if len(due) or silent:
+            self._record(Entry(due), silent)
+
     def _take(self, consumer: Consumer, decoder: Decoder, batch: Batch) -> None:
         if batch.messages:
             decoded = decoder.decode(batch.messages)
@@ -125,9 +131,8 @@ class Intake:
             log.warning("No sensor so far matches [[override]] number %s", ", ".join(map(str, unused[:20])))
         if moment - self._looked >= _LOOK_S:
             self._looked = moment
-            due, silent = self.presence.look(now()) if subscribed else (_NOTHING, [])
-            if len(due) or silent:
-                self._record(Entry(due), silent)
+            if subscribed:
+                self.look()
             if self._sensors_changed:
                 self._note_rotor()
         overdue = moment - self._checkpointed >= self._settings.store.checkpoint_every

@@ -78,7 +78,6 @@ class Statistician(Worker):
         material, upto, edition, more = self._gather(None)
         if material:
             self._unsaved = self._call(material, edition, self._settings.statistics.open_every), edition
-            self._position = upto
             self._calls.append(_Call(upto, self._settings.statistics.open_every))
             self._save()
         if time.monotonic() - self._checkpointed >= _CHECKPOINT_FACTOR * self._settings.store.checkpoint_every:
@@ -144,7 +143,7 @@ class Statistician(Worker):
                         outbox.append(writer, stream, rows[start : start + 5000], edition)
                 alerts.add(writer, each.alerts)
             set_state(writer, _CALLS, msgspec.json.encode(self._calls))
-        self._unsaved = None
+        self._position, self._unsaved = self._calls[-1].upto, None
         if raised := [alert for each in results for alert in each.alerts]:
             self._metrics.count_alerts(raised)
             self._alerted()

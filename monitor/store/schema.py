@@ -31,6 +31,9 @@ _FIRST = [
     """CREATE TABLE notifications (position INTEGER PRIMARY KEY AUTOINCREMENT, stored INTEGER NOT NULL,
         record TEXT NOT NULL)""",
     "CREATE TABLE acknowledgements (id TEXT PRIMARY KEY, stored INTEGER NOT NULL)",
+    # Whoever saw the warning has not yet seen its rise.
+    """CREATE TRIGGER ask_again AFTER INSERT ON alerts WHEN new.level = 'critical' BEGIN
+        DELETE FROM acknowledgements WHERE id = new.id; END""",
     """CREATE TABLE mutes (position INTEGER PRIMARY KEY, stored INTEGER NOT NULL, until INTEGER NOT NULL,
         site TEXT, mast TEXT, sensor TEXT, reason TEXT NOT NULL)""",
     """CREATE TABLE rejected (position INTEGER PRIMARY KEY, stored INTEGER NOT NULL, topic TEXT NOT NULL,

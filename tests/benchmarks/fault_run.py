@@ -50,7 +50,7 @@ def run(folder, broker, influx, seconds, kills, seed, heights=HEIGHTS, burst=BUR
                     _strike(trouble, monitor, broker, influx, publisher, chance)
             publisher.flush()
         influx.server.start()
-        _await_intake(monitor, broker)
+        monitor.await_intake(broker)
         wait_for(
             lambda: len(stored(folder, "intervals")) >= len(expected.intervals) and not monitor.metric("sink_backlog"),
             300,
@@ -86,18 +86,11 @@ def _strike(trouble, monitor, broker, influx, publisher, chance):
     else:
         # What a broker forgets it never delivers, so the feed pauses until the monitor has subscribed again.
         publisher.flush()
-        _await_intake(monitor, broker)
+        monitor.await_intake(broker)
         broker.stop()
         wait_for(lambda: not monitor.metric("ready"), what="the monitor to miss the broker")
         broker.restart(keep_sessions=False)
         wait_for(lambda: monitor.metric("ready"), what="the monitor to subscribe again")
-
-
-def _await_intake(monitor, broker):
-    """Messages are taken in order, so once a last one is set aside, all before it are stored."""
-    before = monitor.metric("rejections_total", reason="name")
-    broker.publish(f"wind/site/{'x' * 1000}", {"speed": 1})
-    wait_for(lambda: monitor.metric("rejections_total", reason="name") > before, 300, "the monitor to catch up")
 
 
 def main():

@@ -28,8 +28,9 @@ from simulators.mast import Mast, design_gusts
 from tests.servers import free_port, wait_for
 
 START = 1_443_657_600_000_000  # 2015-10-01T00:00:00Z
+KINDS = ("samples", "events", "alerts", "intervals", "fits")
 # No proxy that the environment names is asked for a loopback address.
-_OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def tables(folder, broker, influx=None, **more):
@@ -52,7 +53,7 @@ def started(folder, broker, influx=None, **more):
 def get(url):
     """Status and text; (0, "") while nothing listens."""
     try:
-        with _OPENER.open(url, timeout=30) as answer:
+        with DIRECT.open(url, timeout=30) as answer:
             return answer.status, answer.read().decode()
     except urllib.error.HTTPError as error:
         with error:
@@ -118,12 +119,27 @@ class Process:
         assert status == 200, self.log()
         return metric(text, name, **labels)
 
+    def await_intake(self, broker):
+        """Messages are taken in order, so once a last one is set aside, all before it are stored."""
+        before = self.metric("rejections_total", reason="name")
+        broker.publish(f"wind/site/{'x' * 1000}", {"speed": 1})
+        wait_for(lambda: self.metric("rejections_total", reason="name") > before, 600, "the monitor to catch up")
+
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
         if self.child and self.child.poll() is None:
             self.stop(signal.SIGKILL)
+
+
+def publish(broker, feed):
+    broker.publish_all((message.topic, message.payload) for message in feed)
+
+
+def taken(service, count, **labels):
+    """Wait until so many messages have been committed."""
+    wait_for(lambda: metric(service, "messages_total", **labels) >= count, 120, f"{count} messages")
 
 
 def stored(folder, kind, **selection):
@@ -184,10 +200,10 @@ class Records:
 
     @classmethod
     def of(cls, folder):
-        return cls(*(stored(folder, kind) for kind in ("samples", "events", "alerts", "intervals", "fits")))
+        return cls(*(stored(folder, kind) for kind in KINDS))
 
-    def assert_equal(self, other):
-        for kind in ("samples", "events", "alerts", "intervals", "fits"):
+    def assert_equal(self, other, kinds=KINDS):
+        for kind in kinds:
             frames = [getattr(each, kind).drop("acknowledged", strict=False) for each in (self, other)]
             if kind == "alerts":
                 frames = [frame.filter(pl.col("kind") != "silent") for frame in frames]

@@ -1,0 +1,11 @@
+import pytest
+
+from monitor.store import outbox
+from monitor.store.database import Database
+
+
+@pytest.fixture
+def database(tmp_path):
+    with Database(tmp_path / "var", owner=True) as database:
+        outbox.enrol(database, {"influx": ["samples", "alerts"]})
+        yield database

@@ -1,0 +1,122 @@
+import hashlib
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from monitor.core.records import CLOSED
+from monitor.errors import GustmonError, InputError
+from monitor.store import checkpoints, schema
+from monitor.store.database import FILE_NAME, Database, FolderBusyError, WriteError, set_state
+from monitor.store.streams import STREAMS
+
+
+def limit_pages(database, more):
+    with database.write() as writer:
+        writer.execute(f"PRAGMA max_page_count = {writer.execute('PRAGMA page_count').fetchone()[0] + more}")
+
+
+def test_a_second_owner_is_refused_until_the_first_has_gone(tmp_path):
+    with Database(tmp_path, owner=True):
+        with pytest.raises(FolderBusyError, match="in use by another gustmon"):
+            Database(tmp_path, owner=True)
+        Database(tmp_path).close()
+    Database(tmp_path, owner=True).close()
+
+
+def test_a_guest_creates_nothing(tmp_path):
+    with pytest.raises(InputError, match="does not exist"):
+        Database(tmp_path / "var")
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_upgrade_keeps_the_data_and_runs_once(tmp_path, monkeypatch):
+    with Database(tmp_path, owner=True) as database, database.write() as writer:
+        set_state(writer, "a", 1)
+    step = ["ALTER TABLE state ADD COLUMN note TEXT", "UPDATE state SET value = value + 1"]
+    monkeypatch.setattr(schema, "MIGRATIONS", (*schema.MIGRATIONS, step))
+    with pytest.raises(InputError, match="older format"):
+        Database(tmp_path)
+    for _ in range(2):
+        with Database(tmp_path, owner=True) as database:
+            assert database.query("SELECT value, note FROM state") == [(2, None)]
+
+
+def test_a_failed_upgrade_leaves_the_store_as_it_was(tmp_path, monkeypatch):
+    with Database(tmp_path, owner=True) as database, database.write() as writer:
+        set_state(writer, "a", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(schema, "MIGRATIONS", (*schema.MIGRATIONS, ["DELETE FROM state", "DROP TABLE absent"]))
+        with pytest.raises(GustmonError, match="cannot be opened"):
+            Database(tmp_path, owner=True)
+    with Database(tmp_path, owner=True) as database:
+        assert database.state("a") == 1
+
+
+@pytest.mark.parametrize("owner", [True, False])
+def test_a_newer_format_is_refused_untouched(tmp_path, monkeypatch, owner):
+    with monkeypatch.context() as patch:
+        patch.setattr(schema, "MIGRATIONS", (*schema.MIGRATIONS, ["CREATE TABLE later (a)"]))
+        Database(tmp_path, owner=True).close()
+    before = (tmp_path / FILE_NAME).read_bytes()
+    with pytest.raises(InputError, match="written by a newer gustmon"):
+        Database(tmp_path, owner=owner)
+    assert (tmp_path / FILE_NAME).read_bytes() == before
+
+
+def test_a_file_that_is_not_the_monitors_is_refused(tmp_path):
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as other:
+        other.execute("CREATE TABLE accounts (a)")
+    with pytest.raises(InputError, match="another program's database"):
+        Database(tmp_path, owner=True)
+    (tmp_path / FILE_NAME).write_bytes(b"not a database" * 100)
+    with pytest.raises(GustmonError, match="Restore it from a backup"):
+        Database(tmp_path, owner=True)
+
+
+def test_the_stored_arrays_have_the_layout_of_format_1():
+    """Arrays are stored as their bytes. A change here needs a step in MIGRATIONS that rewrites those."""
+    kinds = {stream.name: stream.dtype for stream in STREAMS} | {"closed": CLOSED}
+    layouts = {name: hashlib.sha256(repr(kind.descr).encode()).hexdigest()[:8] for name, kind in kinds.items()}
+    assert layouts == {
+        "samples": "51ee9e29",
+        "events": "c56771e6",
+        "intervals": "5760c8c1",
+        "fits": "1e6f0d38",
+        "fit_open": "1e6f0d38",
+        "fast": "1f79d868",
+        "closed": "dd1b8a84",
+    }
+
+
+def test_a_full_disk_rolls_the_whole_transaction_back(database):
+    limit_pages(database, 2)
+    with pytest.raises(WriteError, match="full"), database.write() as writer:
+        set_state(writer, "small", 1)
+        set_state(writer, "large", bytes(100_000))
+    assert database.state("small") is None
+
+
+def test_half_a_checkpoint_is_never_loaded(database):
+    first, second = (np.random.default_rng(seed).bytes(2_500_000) for seed in (1, 2))
+    assert checkpoints.load(database, "core") is None
+    checkpoints.save(database, "core", first)
+    limit_pages(database, 400)
+    with pytest.raises(WriteError):
+        checkpoints.save(database, "core", second)
+    assert database.query("SELECT count(*) FROM checkpoints") == [(4,)]
+    assert checkpoints.load(database, "core") == first
+
+    limit_pages(database, 10_000)
+    checkpoints.save(database, "core", second)
+    assert checkpoints.load(database, "core") == second
+    assert database.query("SELECT count(*) FROM checkpoints") == [(3,)]
+
+
+def test_a_damaged_checkpoint_is_said_to_be(database):
+    checkpoints.save(database, "core", b"state")
+    with database.write() as writer:
+        writer.execute("UPDATE checkpoints SET data = x'00ff'")
+    with pytest.raises(GustmonError, match="checkpoint of the core is damaged"):
+        checkpoints.load(database, "core")
