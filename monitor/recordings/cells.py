@@ -10,6 +10,7 @@ MISSING = (
     *("", "nan", "-nan", "na", "n/a", "n.a.", "k.a.", "null", "none", "nil", "missing", "mm", "\\n", "?"),
     *("_", "-", "--", "---", "–", "—", ".", "inf", "-inf", "+inf", "#n/a", "#nv", "#value!", "#wert!", "#div/0!"),
 )
+_COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 _NUMBER = re.compile(r"'?[-+−]?(\d[\d.,'\u00a0\u202f]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 # Three digits after the mark could as well be thousands, unless what comes before rules that out.
 _THOUSANDS = r"^[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?$"
@@ -20,6 +21,8 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    if cell.replace(".", "", 1).isdecimal():
+        return True
     return bool(_NUMBER.fullmatch(cell)) and min(cell.count("."), cell.count(",")) <= 1 and not _is_dotted_date(cell)
 
 
@@ -27,17 +30,24 @@ def _is_dotted_date(cell: str) -> bool:
     return cell.count(".") == 2 and bool(re.match(r"\d+\.\d\d?\.", cell))
 
 
-def has_decimal_commas(cells: Iterable[str], default: bool) -> bool:
-    """Judged by the numbers that can only be read one way; failing those, a lone mark is a decimal mark."""
+def has_decimal_commas(cells: Iterable[str]) -> bool | None:
+    """Judged by the numbers that can only be read one way; failing those, a lone mark is a decimal mark. Or None."""
     sure, unsure = {",": 0, ".": 0}, {",": 0, ".": 0}
     for cell in cells:
         if (match := re.search(r"([.,])\d+$", cell)) and is_number(cell):
             (unsure if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell) else sure)[match[1]] += 1
     votes = sure if any(sure.values()) else unsure
-    return votes[","] > votes["."] if any(votes.values()) else default
+    return votes[","] > votes["."] if any(votes.values()) else None
 
 
-def to_numbers(cells: pl.Series, decimal_comma: bool) -> tuple[pl.Series, pl.Series | None]:
+def from_compass(cells: pl.Series) -> pl.Series:
+    """NNE as 22.5. In German, O is east."""
+    points = cells.str.strip_chars().str.to_uppercase().str.replace_all("O", "E", literal=True)
+    bearings = {point: str(22.5 * index) for index, point in enumerate(_COMPASS)}
+    return points.replace_strict(bearings, default=cells, return_dtype=pl.String)
+
+
+def to_numbers(cells: pl.Series, decimal_comma: bool | None) -> tuple[pl.Series, pl.Series | None]:
     """The cells as floats, and which of them held something that is neither a number nor a word for "missing"."""
     if cells.dtype != pl.String:
         return cells.cast(pl.Float64, strict=False), None
@@ -46,9 +56,13 @@ def to_numbers(cells: pl.Series, decimal_comma: bool) -> tuple[pl.Series, pl.Ser
         if plain.null_count() == cells.null_count():
             return plain, None
     group, point = (".", ",") if decimal_comma else (",", ".")
-    text = pl.first().str.strip_chars().str.replace_all("['\u00a0\u202f]", "").str.replace("−", "-", literal=True)
+    text = pl.first().str.strip_chars().str.replace_all("['\u00a0\u202f]", "").str.normalize("NFKC")
+    text = text.str.replace("−", "-", literal=True)
     tidy = cells.to_frame().select(text)
     grouped = pl.first().str.contains(_THOUSANDS.format(mark=group, other=point))
+    if decimal_comma is None:
+        # With nothing to go by, a lone mark is a decimal mark.
+        grouped &= pl.first().str.contains(".", literal=True)
     ungrouped = pl.when(grouped).then(pl.first().str.replace_all(group, "", literal=True)).otherwise(pl.first())
     numbers = tidy.select(ungrouped.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)).to_series()
     return numbers, numbers.is_null() & ~tidy.to_series().fill_null("").str.to_lowercase().is_in(MISSING)

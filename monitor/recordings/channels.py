@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher, get_close_matches
+from functools import lru_cache
 
 from monitor.errors import InputError
 from monitor.recordings.ingest import Found
@@ -17,6 +18,7 @@ _MEANS = {
     Quantity.DIRECTION_STD: Quantity.DIRECTION,
 }
 _SHOWN = 40
+_COMPARED = 16  # vanes at one height, for the likeness of their names
 
 
 class Catalogue:
@@ -108,13 +110,11 @@ class Catalogue:
             height = self.channels[other].height
             return abs(height - speed.height) if height and speed.height else 1e6 * (height != speed.height)
 
-        def unlikeness(other: int) -> tuple[float, float]:
-            ratio = SequenceMatcher(None, _rest(speed.name), _rest(self.channels[other].name)).ratio()
-            return -round(ratio, 2), abs(other - index - 0.5)
-
         nearest = min(map(distance, vanes), default=0)
-        best = min((other for other in vanes if distance(other) == nearest), key=unlikeness, default=None)
-        return None if best is None else self.channels[best].name
+        level = sorted((other for other in vanes if distance(other) == nearest), key=lambda at: abs(at - index - 0.5))
+        names, own = [self.channels[other].name for other in level], _rest(speed.name)
+        names = [name for name in names if _rest(name) == own] or names[:_COMPARED]
+        return max(names, key=lambda name: SequenceMatcher(None, own, _rest(name)).ratio(), default=None)
 
     def matches(self, name: str) -> list[Channel]:
         """By its name in any case; else by its column's, with or without the unit; else a station's speeds."""
@@ -146,6 +146,7 @@ class Catalogue:
         return found[0]
 
 
+@lru_cache(maxsize=4096)
 def _rest(name: str) -> str:
     words = plain(split_unit(name)[0][:100])
     return re.sub(r"wind|speed|spd|direction|dir|vane|geschwindigkeit|richtung|\bw[sd]\b| ", "", words)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,12 +13,14 @@ from monitor.errors import InputError
 from monitor.recordings import stamps
 from monitor.recordings.cells import to_numbers
 from monitor.recordings.model import Options
+from monitor.recordings.names import plain
 from monitor.recordings.sheet import LINE, Column, NotARecordingError, Sheet, quoted
 from monitor.recordings.stamps import DAY, EARLIEST, LATEST, Role, time_role
 
 Parsed = tuple[pl.Series, pl.Series]
 _EXCEL_1970, _MATLAB_1970 = 25_569, 719_529
 _UNIX = (("s", SECOND), ("ms", 1000), ("µs", 1), ("ns", 0.001))
+_ELAPSED = {"ms": 1000, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND}
 _WITHOUT_DATE = "Pass --start with the time of the first row, such as --start 2015-10-01T00:00:00Z."
 
 
@@ -33,6 +36,7 @@ class Clock:
         self._quick: dict[bool, str | None] = {}
         self._previous: int | None = None
         self._days = 0
+        self._digits = 0
         self._parts: dict[Role, Column] = {}
         self.read: Callable[[pl.DataFrame], Parsed] = self._choose()
 
@@ -60,7 +64,7 @@ class Clock:
             timed = [column for column in dates if not self._mostly(column, _is_whole_day)]
             self.columns = timed[:1] or dates[:1] + clocks[:1]
             if not timed and not clocks:
-                self._parts = _clock_parts(columns, [column for column in named if column not in dates])
+                self._parts = _clock_parts(columns) or self._packed_clock(dates)
                 self.columns += self._parts.values()
             else:
                 self._parts = {}
@@ -78,6 +82,17 @@ class Clock:
             return self._time_of_day
         return self._choose_numbers(named)
 
+    def _packed_clock(self, dates: list[Column]) -> dict[Role, Column]:
+        sample = self.sheet.sample
+        for column in self.sheet.columns:
+            if column not in dates and re.search("time|zeit|hh.?mm", column.name, re.IGNORECASE):
+                cells = sample[column.key].cast(pl.String).drop_nulls().to_list()
+                if digits := _clock_digits(cells, sample[dates[0].key].n_unique() > 1):
+                    self._digits = digits
+                    self.sheet.notes.append(f"The column {quoted(column.name)} is read as {'HHMMSS'[:digits]}.")
+                    return {Role.HOUR: column}
+        return {}
+
     def _choose_numbers(self, named: list[Column]) -> Callable[[pl.DataFrame], Parsed]:
         unnamed = [column for column in self.sheet.columns[:1] if not column.name and len(self.sheet.columns) > 1]
         for column in named + unnamed:
@@ -89,16 +104,20 @@ class Clock:
             for unit, scale in _UNIX:
                 if 1e8 <= middle * scale / SECOND < 7e9:
                     self.sheet.notes.append(f"Times are taken as Unix times in {unit}.")
-                    return lambda frame: self._counted(frame, scale, 0, 1, True)
+                    return partial(self._counted, scale=scale, zero=0, grain=1, zoned=True)
             if self.options.start and column in named:
                 start, zoned = self._start("")
-                self.sheet.notes.append(f"The column {quoted(column.name)} is taken as seconds from the first row.")
-                return lambda frame: self._counted(frame, SECOND, start - round(values[0] * SECOND), 1, zoned)
+                unit = next((word for word in plain(f"{column.name} {column.unit}").split() if word in _ELAPSED), "s")
+                length = _ELAPSED[unit]
+                self.sheet.notes.append(f"The column {quoted(column.name)} is taken to count {unit} from --start.")
+                return partial(
+                    self._counted, scale=length, zero=start - round(values[0] * length), grain=1, zoned=zoned
+                )
             for program, zero in (("Excel", _EXCEL_1970), ("MATLAB", _MATLAB_1970)):
                 if -5_000 < middle - zero < 50_000 and (step < 0.05 or re.search("dat", column.name, re.IGNORECASE)):
                     self.sheet.notes.append(f"Times are taken as {program} serial days.")
                     grain = SECOND if step * DAY > 0.8 * SECOND else 1000
-                    return lambda frame: self._counted(frame, DAY, -zero * DAY, grain, False)
+                    return partial(self._counted, scale=DAY, zero=-zero * DAY, grain=grain, zoned=False)
         if named:
             raise InputError(
                 f"{self.sheet.name}, line {self.sheet.sample[LINE][0]}: cannot read {quoted(self._cells(named[0])[0])} "
@@ -165,6 +184,9 @@ class Clock:
 
     def _formatted(self, cells: pl.Series, form: str) -> Parsed:
         cells = cells.str.strip_chars()
+        if re.fullmatch(r"%y.%m.%d", form):
+            century = cells.str.slice(0, 2).lt("69").replace_strict({True: "20", False: "19"}, default=None)
+            return stamps.parse_stamps(century + cells, True, None)
         if re.match(r"%[dm].%[dm].%[Yy]|%Y.%m.%d", form) and not re.search(r"%[HIT]", form):
             return stamps.parse_stamps(cells, self.day_first, None)
         time = stamps.by_format(cells, form.replace(".%f", "%.f"))
@@ -188,8 +210,9 @@ class Clock:
         for role, length, most in ((Role.HOUR, 3600, 24), (Role.MINUTE, 60, 59), (Role.SECOND, 1, 60)):
             if column := self._parts.get(role):
                 values = self._numbers(frame, column)
-                if time_role(column.name) is Role.STAMP:  # 930 for 09:30
-                    values, length, most = values // 100 * 60 + values % 100, 60, 1440
+                if self._digits:
+                    values *= 10 ** (6 - self._digits)
+                    values, length, most = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100, 1, 86_400
                 seconds += values.set(~values.is_between(0, most).fill_null(True), None) * length
         return (seconds * SECOND).round().cast(pl.Int64, strict=False)
 
@@ -260,9 +283,17 @@ def _calendar_parts(columns: list[Column]) -> dict[Role, Column]:
     return parts if complete else {}
 
 
-def _clock_parts(columns: list[Column], named: list[Column]) -> dict[Role, Column]:
-    """The time of day beside a date: in columns for the hour and minute, or in one as HHMM."""
+def _clock_parts(columns: list[Column]) -> dict[Role, Column]:
     parts = {role: column for role, column in _roles(columns).items() if role in (Role.HOUR, Role.MINUTE, Role.SECOND)}
-    if Role.HOUR in parts:
-        return parts
-    return {Role.HOUR: column for column in named[:1] if column.numeric and re.search("hh.?mm", column.name, re.I)}
+    return parts if Role.HOUR in parts else {}
+
+
+def _clock_digits(cells: list[str], several_days: bool) -> int | None:
+    """6, 4 or 2 for times of day written as HHMMSS, HHMM or HH, with or without their leading zeros."""
+    if not cells or not all(re.fullmatch(r"[0-9]{1,6}", cell) for cell in cells):
+        return None
+    digits = (max(map(len, cells)) + 1) // 2 * 2
+    if not all(re.fullmatch(r"([01]\d|2[0-4])([0-5]\d)*", cell.zfill(digits)) for cell in cells):
+        return None
+    # Just after midnight, 130 could also be 00:01:30. It is not where the rows reach another day, or end.
+    return digits if digits == 6 or several_days or len(cells) < 200 or min(map(len, cells)) == digits else None

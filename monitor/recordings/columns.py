@@ -44,7 +44,7 @@ def settle(sheet: Sheet, columns: list[Column], options: Options, description: D
     for column in settled:
         if column.quantity in units.IN_SPEED_UNITS:
             # One unit in the header, as in `Speed (kn), Gust`, is the unit of them all.
-            usual = stated.get(names.family(column.name)) or (next(iter(given)) if len(given) == 1 else None)
+            usual = stated.get(names.family(column.name)) or (next(iter(given)) if len(given) == 1 else sheet.unit)
             _settle_unit(sheet, column, options, usual)
     return settled
 

@@ -33,6 +33,7 @@ class Evidence:
 
     def day_first(self) -> bool | None:
         """None where the dates do not tell."""
+        self._refuse_year_first()
         by_day, by_month = _impossible(self.dates)
         if by_day and by_month and max(by_day, by_month) < 5 * min(by_day, by_month):
             one, other = (self.dates.filter(_only(key))["cell"][0] for key in ("day", "month"))
@@ -42,7 +43,9 @@ class Evidence:
             )
         if by_day != by_month:
             return by_day < by_month
-        steps = {key: self.dates.drop_nulls()[key].diff().abs().drop_nulls() for key in ("day", "month")}
+        steps = {
+            key: self.dates.drop_nulls(["day", "month"])[key].diff().abs().drop_nulls() for key in ("day", "month")
+        }
         steps = {key: days.filter(days > 0) for key, days in steps.items()}
         daily = {key: int((days == 1).sum()) for key, days in steps.items()}
         for key, other in (("day", "month"), ("month", "day")):
@@ -50,6 +53,16 @@ class Evidence:
             if len(steps[key]) > 11 and steps[key].is_between(28, 31).all() and daily[other] < len(steps[other]):
                 return key == "day"
         return None if daily["day"] == daily["month"] else daily["day"] > daily["month"]
+
+    def _refuse_year_first(self) -> None:
+        by_day, by_month, by_year = ((self.dates[key].diff().abs() == 1).sum() for key in ("day", "month", "year"))
+        if by_year > max(by_day, by_month):
+            cell = self.dates["cell"][0]
+            mark = cell.lstrip("0123456789")[0]
+            raise InputError(
+                f"{self.where}: {quoted(cell)} seems to start with the year. If so, pass --date-format "
+                f"%y{mark}%m{mark}%d; if not, give the order that it has."
+            )
 
     def doubtful(self) -> pl.DataFrame:
         return self.dates.filter(pl.col("day") != pl.col("month"))
@@ -71,11 +84,11 @@ def settle_together(evidence: list[Evidence], verdicts: set[bool]) -> bool:
         return True
     if len(verdicts) == 1:
         return next(iter(verdicts))
-    dates = pl.concat([each.dates for each in evidence]).drop_nulls()
+    dates = pl.concat([each.dates for each in evidence]).drop_nulls(["day", "month"])
     by_day, by_month = ((dates[key].unique().sort().diff() == 1).sum() for key in ("day", "month"))
     if not verdicts and by_day != by_month:
         return by_day > by_month
-    cell, *days = doubtful[0].doubtful().row(0)
+    cell, *days = doubtful[0].doubtful().select("cell", "day", "month").row(0)
     one, other = (f"{date.day} {date:%B}" for date in (to_datetime(day * DAY) for day in days))
     mark, year = cell.lstrip("0123456789")[0], "%Y" if cell[-4:].isdigit() else "%y"
     raise InputError(

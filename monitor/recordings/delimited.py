@@ -6,41 +6,48 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import polars as pl
 
+from monitor.core.units import SPEED_UNITS
 from monitor.errors import InputError
 from monitor.recordings.cells import has_decimal_commas, is_missing, is_number
 from monitor.recordings.header import SPACES, Header, find_header, split
-from monitor.recordings.names import folded
-from monitor.recordings.sheet import LINE, Column, Losses, Sheet
+from monitor.recordings.names import folded, height_in
+from monitor.recordings.sheet import LINE, Column, Losses, Sheet, quoted
 from monitor.recordings.text import Block, Text
+from monitor.recordings.units import known_unit
 
 _NULLS = ["NAN", "NA", "N/A", "NULL", "null", "MM", "_", "-"]
 _LAYOUTS = {",": "csv", ";": "csv", "|": "csv", "\t": "tsv", SPACES: "text"}
+_SPEED_UNIT = re.compile(r"\b(?:knots|knoten|kts|km/h|mph|m/s)\b", re.IGNORECASE)
 _TEXT = "text"
 
 
 def read_table(text: Text, lines: list[str]) -> tuple[Sheet, Header]:
     """`lines` are the first of `text`."""
     header = find_header(text.name, lines)
-    commas = has_decimal_commas((cell for row in header.rows[:50] for cell in row), header.separator == ";")
+    commas = has_decimal_commas(cell for row in header.rows[:30] for cell in row[:100])
     rows = _Rows(text, header, commas)
     first = len(header.above)
     sample = rows.by_line(lines[first:], first + 1, Losses())
     columns = []
-    for key, name, unit, statistic in zip(rows.keys, header.names, header.units, header.statistics, strict=True):
-        cells = [cell for cell in sample[key].head(200).drop_nulls() if not is_missing(cell)]
+    described = zip(rows.keys, header.names, header.units, header.statistics, header.heights, strict=True)
+    for key, name, unit, statistic, height in described:
+        cells = [cell for cell in sample[key].head(100).drop_nulls() if not is_missing(cell)]
         numeric = sum(map(is_number, cells)) >= len(cells) / 2
         unit = "" if is_missing(unit) else unit.strip("[]() ")
-        columns.append(Column(key, name, unit or None, statistic=statistic, numeric=numeric))
+        columns.append(Column(key, name, unit or None, height_in(height), statistic=statistic, numeric=numeric))
     sheet = Sheet(text.name, _LAYOUTS[header.separator], columns, sample, rows.frames, decimal_comma=commas)
-    if commas and any(sample[column.key].str.contains(",").any() for column in columns if column.numeric):
+    if commas:
         sheet.notes.append("A comma in a number is taken as its decimal mark.")
+    mentioned = {known_unit(word) for word in _SPEED_UNIT.findall(header.titles)}
+    sheet.unit = mentioned.pop() if len(mentioned) == 1 else None
+    sheet.warnings += [f"the line {quoted(line)} under the names is not understood" for line in header.unread[:3]]
     if text.code_page:
         sheet.notes.append("The text is not UTF-8, and is read as Windows-1252.")
     return sheet, header
 
 
 class _Rows:
-    def __init__(self, text: Text, header: Header, decimal_comma: bool) -> None:
+    def __init__(self, text: Text, header: Header, decimal_comma: bool | None) -> None:
         self.text = text
         self.header = header
         self.decimal_comma = decimal_comma
@@ -70,15 +77,20 @@ class _Rows:
     def _cut_short(self, last: bytes, before: list[bytes]) -> bool:
         """Many files lack the final line end. It is a cut where the last number is shorter than those above it."""
 
-        def decimals(line: bytes) -> int | None:
+        def digits(line: bytes) -> tuple[int, int] | None:
             cell = (split(line.decode(errors="replace").rstrip("\n"), self.header.separator) or [""])[-1]
-            return len(re.sub(r"^[^.,]*[.,]?", "", cell)) if is_number(cell) else None
+            match = re.fullmatch(r"[-+]?(\d*)[.,]?(\d*)", cell)
+            return (len(match[1]), len(match[2])) if match and is_number(cell) else None
 
-        above = sorted(count for line in before[-100:] if (count := decimals(line)) is not None)
-        own = decimals(last)
-        if own is None or len(above) < 3:
+        above = [found for line in before[-100:] if (found := digits(line))]
+        own = digits(last)
+        if last.count(b'"') % 2 or not own or not above:
             return last.count(b'"') % 2 == 1
-        return own < above[0] or last.rstrip()[-1:] in b".,"
+        decimals = sorted(count for _, count in above)
+        if own[1]:
+            # Among a few rows, a number may be the shortest by chance.
+            return own[1] < decimals[0] and len(above) >= 30
+        return decimals[0] > 0 or (own[0] < above[-1][0] and decimals[len(decimals) // 2] > 0)
 
     def _at_once(self, block: Block, numbers: Collection[str]) -> pl.DataFrame | None:
         separator = self.header.separator
@@ -95,7 +107,7 @@ class _Rows:
                 separator=separator,
                 schema={key: pl.Float64 if key in numbers else pl.String for key in self.keys + spare},
                 null_values=_NULLS,
-                decimal_comma=self.decimal_comma,
+                decimal_comma=bool(self.decimal_comma),
             )
         except pl.exceptions.PolarsError:
             return None
@@ -134,11 +146,12 @@ class _Rows:
         wordy = frame.filter(~pl.col(_TEXT).str.contains(r"\d[:/-]\d|\d{8}|^[\d\s.,;+-]*$"))
         for number, line in wordy.head(1000).select(LINE, _TEXT).iter_rows():
             cells = [folded(cell) for cell in split(line.lstrip("# "), self.header.separator)]
-            renamed = sum(map(bool, cells)) > 1 and names & set(cells) and not any(map(is_number, cells))
+            known = names & set(cells) or any(known_unit(cell) in SPEED_UNITS for cell in cells)
+            renamed = known and sum(map(bool, cells)) > 1 and not any(map(is_number, cells))
             if renamed and cells[: len(self.names)] == self.names:
                 self.repeats.append(line.strip().lower())
             elif renamed or (unit and re.match(r"#\s*parameter", line, re.IGNORECASE)):
                 raise InputError(
-                    f"{self.text.name}, line {number}: a second header, with other columns than the first. "
+                    f"{self.text.name}, line {number}: a second header, with other columns or units than the first. "
                     "Split the file there, and give both parts."
                 )

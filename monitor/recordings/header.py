@@ -18,6 +18,7 @@ from monitor.recordings.units import is_unit
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _STATISTICS = re.compile(r"smp|avg|mean|mittel(wert)?|std|sd|std ?dev|max(imum)?|min(imum)?|tot|wvc|tm[xn]", re.I)
+_HEIGHT = re.compile(r"[\d.,]+ ?(m|ft)", re.I)
 _ENOUGH_ROWS = 30
 
 
@@ -27,6 +28,8 @@ class Header:
     names: list[str]
     units: list[str]
     statistics: list[str]
+    heights: list[str]
+    unread: list[str]  # other lines between the names and the readings
     above: list[str]  # every line before the first reading
     rows: list[list[str]]  # the first readings
 
@@ -58,7 +61,9 @@ def _is_reading(cells: list[str]) -> bool:
     if all(is_number(cell) or looks_like_stamp(cell) for cell in filled):
         return len(cells) > 1 or is_number(filled[0])
     numbers = sum(map(is_number, filled))
-    stamped = any(looks_like_stamp(cell) or (numbers > 1 and re.match(r"\d{8}|\d{5}[.,]", cell)) for cell in filled)
+    # The first cell may also be a stamp in some unusual form, which --date-format can explain.
+    stamped = not is_number(filled[0]) and sum(map(str.isdigit, filled[0])) >= 8
+    stamped |= any(looks_like_stamp(cell) or (numbers > 1 and re.match(r"\d{8}|\d{5}[.,]", cell)) for cell in filled)
     return (numbers > 0 and stamped) or (is_number(filled[0]) and numbers > len(filled) / 2 and not _is_title(filled))
 
 
@@ -80,10 +85,14 @@ def _readings(lines: list[str], separator: str) -> dict[int, list[str]]:
 def find_header(name: str, lines: list[str]) -> Header:
     if not any(line.strip() for line in lines):
         raise NotARecordingError(f"{name}: the file is empty.")
-    found = {separator: _readings(lines, separator) for separator in _SEPARATORS}
+    found = {}
+    for separator in _SEPARATORS:
+        found[separator] = _readings(lines, separator)
+        if len(found[separator]) >= _ENOUGH_ROWS:
+            break
     # Spaces come last: they also split titles, and stamps.
     weights = {key: min(len(rows), _ENOUGH_ROWS) * (0.45 if key == SPACES else 1) for key, rows in found.items()}
-    separator = max(_SEPARATORS, key=lambda key: weights[key])
+    separator = max(found, key=lambda key: weights[key])
     readings = found[separator]
     if not readings:
         first = next(line for line in lines if line.strip())
@@ -117,11 +126,12 @@ def find_header(name: str, lines: list[str]) -> Header:
     if len(names) > limits.COLUMNS:
         raise InputError(f"{name}: more than the limit of {limits.COLUMNS:,} columns. Keep those you need.")
     statistics = next((cells for cells in extra if _share(cells, _STATISTICS.fullmatch) > 0.5), [])
-    units = next((cells for cells in extra if cells is not statistics and _share(cells, is_unit) > 0), [])
-    blank = [""] * len(names)
-    return Header(
-        separator, names, (units + blank)[: len(names)], (statistics + blank)[: len(names)], lines[:start], sample
-    )
+    heights = next((cells for cells in extra if _share(cells, _HEIGHT.fullmatch) >= 0.5), [])
+    extra = [cells for cells in extra if cells not in (statistics, heights)]
+    units = next((cells for cells in extra if _share(cells, is_unit) > 0), [])
+    unread = [" ".join(cells).strip() for cells in extra if cells is not units and not cells[0].endswith(":")]
+    units, statistics, heights = ((row + [""] * len(names))[: len(names)] for row in (units, statistics, heights))
+    return Header(separator, names, units, statistics, heights, unread, lines[:start], sample)
 
 
 def _uncommented(cells: list[str], separator: str) -> list[str]:

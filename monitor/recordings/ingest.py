@@ -10,13 +10,13 @@ from monitor.core.units import SECOND
 from monitor.errors import InputError
 from monitor.recordings import columns as settling
 from monitor.recordings import limits, units
-from monitor.recordings.cells import to_numbers
+from monitor.recordings.cells import from_compass, to_numbers
 from monitor.recordings.clock import Clock
 from monitor.recordings.iea43 import Description
 from monitor.recordings.longform import Keys, Origin
 from monitor.recordings.merge import Run
 from monitor.recordings.model import Options, Quantity, Times, Values
-from monitor.recordings.names import folded, split_unit
+from monitor.recordings.names import folded, quantity_of, split_unit
 from monitor.recordings.sheet import LINE, Column, Losses, Sheet, quoted
 from monitor.recordings.spool import Spool
 from monitor.recordings.zones import UTC, Zone, fixed_zone, second_run, zone_in
@@ -59,6 +59,7 @@ class _Stream:
     first: int | None = None
     last: int = 0
     onward: int = 0  # steps forward less steps back
+    spread: int = 0  # blocks so far, if the stamps are coarser than the rows
 
 
 class Ingest:
@@ -76,18 +77,11 @@ class Ingest:
         asked = [column for column in others if settling.is_asked_for(column, shelf.options)]
         self._keys = Keys(self.sheet, [column for column in others if column not in asked], clock.columns)
         others = [column for column in others if column.key not in self._keys.roles]
-        self._values = [
-            column for column in others if column.numeric or column in asked or self._is_worded_wind(column)
-        ]
-        shelf.text_columns += [column.name for column in others if column not in self._values]
+        self._values = [column for column in others if column.numeric or column in asked or _is_measured(column)]
+        if words := [column.name for column in others if column not in self._values]:
+            shelf.text_columns += words
+            self.sheet.notes.append(f"Columns of text are not read: {', '.join(map(quoted, words[:12]))}.")
         self._zone = self._choose_zone()
-
-    def _is_worded_wind(self, column: Column) -> bool:
-        """An anemometer that starts with a stretch of words, such as `Error`, is one all the same."""
-        settled = settling.settle(
-            Sheet("", "", [], pl.DataFrame(), self.sheet.frames), [column], Options(), Description()
-        )
-        return settled[0].quantity is Quantity.SPEED
 
     def _choose_zone(self) -> Zone:
         titles = " ".join(f"{column.name} {column.unit or ''}" for column in self.clock.columns)
@@ -191,7 +185,10 @@ class Ingest:
         converted = {}
         for column in stream.columns:
             assert column.quantity
-            numbers, unreadable = to_numbers(rows[column.key], self.sheet.decimal_comma)
+            cells = rows[column.key]
+            if column.quantity is Quantity.DIRECTION and not column.numeric:
+                cells = from_compass(cells)
+            numbers, unreadable = to_numbers(cells, self.sheet.decimal_comma)
             if unreadable is not None and column.quantity is not Quantity.ANCILLARY:
                 self.losses.add("cell", f"not a number in {quoted(column.name)}", rows[LINE].filter(unreadable))
             values = numbers.to_numpy()
@@ -207,8 +204,9 @@ class Ingest:
 
     def _store(self, stream: _Stream, time: Times, columns: list[Values]) -> None:
         speeds = [v for key, v in zip(stream.keys, columns, strict=True) if self._quantity(key) is Quantity.SPEED]
-        if speeds:
-            time = self._spread(time, speeds[0])
+        if stream.spread or (speeds and self._shares_stamps(time, speeds[0])):
+            # A second may lie in two blocks. A microsecond for each block keeps its two parts from colliding.
+            time, stream.spread = _spread(time) + stream.spread % 1000, stream.spread + 1
         run = Run(self.shelf.spool, self.sheet.name, time, dict(zip(stream.keys, columns, strict=True)))
         for key in stream.keys:
             self.shelf.found[key].runs.append(run)
@@ -216,13 +214,13 @@ class Ingest:
     def _quantity(self, key: Hashable) -> Quantity | None:
         return self.shelf.found[key].column.quantity
 
-    def _spread(self, time: Times, speed: Values) -> Times:
+    def _shares_stamps(self, time: Times, speed: Values) -> bool:
         """Where most rows repeat a stamp with another speed, keeping the first of each would hide most of the file."""
         same = time[1:] == time[:-1]
         if np.count_nonzero(same) < max(0.4 * len(time), 4):
-            return time
+            return False
         if np.count_nonzero(same & (np.abs(np.diff(speed)) > 0)) < 0.2 * np.count_nonzero(same):
-            return time
+            return False
         firsts = np.flatnonzero(np.append(True, ~same))
         if len(firsts) < 3 or np.median(np.abs(np.diff(time[firsts]))) > SECOND or (time % SECOND).any():
             raise InputError(
@@ -230,6 +228,17 @@ class Ingest:
                 "dropped the seconds, export again with them; if the rows are from several sensors, add a column "
                 'called "station" or "sensor".'
             )
-        counts = np.diff(firsts, append=len(time))
         self.sheet.notes.append("Several rows share each second's stamp, and are taken to be spread evenly over it.")
-        return time + (np.arange(len(time)) - np.repeat(firsts, counts)) * (SECOND // np.repeat(counts, counts))
+        return True
+
+
+def _spread(time: Times) -> Times:
+    firsts = np.flatnonzero(np.diff(time, prepend=time[0] - 1))
+    counts = np.diff(firsts, append=len(time))
+    return time + (np.arange(len(time)) - np.repeat(firsts, counts)) * (SECOND // np.repeat(counts, counts))
+
+
+def _is_measured(column: Column) -> bool:
+    """A sensor that starts with a stretch of words, such as `Error`, is one all the same."""
+    unit = units.known_unit(column.unit or "") or split_unit(column.name)[1]
+    return quantity_of(column.name, unit) not in (Quantity.OTHER, Quantity.ANCILLARY)

@@ -155,7 +155,7 @@ class Track:
         return Window(self.runs if start < end else (), start, end)
 
     def _measure(self) -> list[tuple[int, int, int]]:
-        """Counts rows and steps. Returns the first stamp, last stamp and rows of each period between year-long holes."""
+        """Counts rows and steps. Gives the first stamp, last stamp and rows of each period between year-long holes."""
         self.repeats = self.conflicts = self.rows = seconds = 0
         periods: list[tuple[int, int, int]] = []
         steps: Counter[int] = Counter()

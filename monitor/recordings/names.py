@@ -27,11 +27,13 @@ _NOT_WIND = _words(
     r"|latitude|longitude|wave|welle|swell|current|stromung|rotor|generator|shaft|drehzahl|yaw|pitch|sound|schall|chill"
     r"|shear|veer|friction|ratio\b|precip|prcp|rain|niederschl|sea ?(surface|temp)|water|wasser|dew|taupunkt|radiat"
     r"|boat|vessel|vehicle|ground speed|over ground|setpoint|limit|bearing|gear|call ?sign|heiz|heat|gust ?(dir|factor)"
-    r"|nacelle (dir|pos)|skew|kurt|index|inflow|tilt",
+    r"|nacelle (dir|pos)|skew|kurt|index|inflow|tilt|^synthetic$",
     r"qc|qn|qf|id|lat|lon|rpm|gen|fan|cnr|snr|wvht|dpd|apd|mwd|wtmp|vis|ptdy|tide|hmax|tmx|tmn|run|n|nr|no|ok|valid",
 )
 _BEARING = re.compile(r"(?<=.)\b(n|no)\b")  # north, not a count, unless it opens the name
-_STD = _words(r"std|sigma|deviation|abweich|stabw|sdev|\d ?m[nsew]{0,3}sd\b|(spd|speed|dir|ws|wd)sd", r"sd|dev|sig|rms")
+_STD = _words(
+    r"std|sigma|deviation|abweich|stabw|sdev|\d ?m ?[nsew]{0,3}sd\b|(spd|speed|dir|ws|wd)sd", r"sd|dev|sig|rms"
+)
 _VARIANCE = _words(r"varian|covar", r"var|cov")
 _MAX = _words(r"max|gust(?<!august)|peak|spitze|boe", r"gst|bo|fx|hi|high")
 _MIN = _words(r"minim|min\b|\bmin(?!ute)|lull", r"lo")
@@ -58,7 +60,8 @@ _OTHERS = (
 _HEIGHT = re.compile(r"(?<![\d.,])(\d{1,4}(?:[.,]\d+)?)[ _]?(m(?!in|ax|ean|ph|ps|bar|/s|itt)|ft(?!/)|feet)")
 # Below 10, a bare number more often counts sensors than metres.
 _BARE_HEIGHT = re.compile(
-    r"(?:^[uvwdft]|ws|wd|wg|wr|ff|dd|spd|speed|dir|direction|wind|keit|richtung)[ _]?([1-9]\d{1,2}(?:\.\d+)?)(?!\d| ?min\b.)"
+    r"(?:^[uvwdft]|ws|wd|wg|wr|ff|dd|spd|speed|dir|direction|wind|keit|richtung)"
+    r"[ _]?([1-9]\d{1,2}(?:\.\d+)?)(?!\d| ?min\b.)"
 )
 _COMPONENT = re.compile(
     r"(?:wind )?(?:(?P<u>ux|vx|u|eastward|zonal)|uy|vy|v|northward|meridional)(?: ?(?:wind|wnd|comp(?:onent)?|grd))*"

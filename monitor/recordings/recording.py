@@ -42,6 +42,8 @@ class Recording:
         self._places = {
             channel.name: (track, key) for channel, track, key in zip(self.channels, tracks, shelf.found, strict=True)
         }
+        # `gustmon simulate` marks its files with a column of this name.
+        self.synthetic = any(each.column.name.lower() == "synthetic" for each in shelf.found.values())
         self._text_columns = list(dict.fromkeys(shelf.text_columns))
         chosen = self._choose(shelf.options)
         self.anemometers = [self._catalogue.anemometer(i) for i, c in enumerate(self.channels) if c.name in chosen]
@@ -95,6 +97,8 @@ class Recording:
         )
 
     def _account_for(self, tracks: list[Track]) -> None:
+        if self.synthetic:
+            self.notes.append("The wind is synthetic, as the column of that name says.")
         if fast := [track.step or 1 for track in tracks if track.fast]:
             self.notes.append(f"Readings come {1 / min(fast):.3g} times a second, and are averaged per second for use.")
         if repeats := sum(track.repeats for track in tracks):
@@ -104,7 +108,7 @@ class Recording:
             self.warnings.append(
                 f"{self._where}: {sum(track.conflicts for track in clashing):,} stamps, from {first}, come again with "
                 "another speed; the first is kept. If the clock was put back for winter, pass --timezone; if the "
-                "files are from different masts, give them one at a time."
+                'rows are from different masts, give them apart, or name the mast in a column "station".'
             )
         for track in tracks:
             if track.strays:

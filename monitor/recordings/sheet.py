@@ -69,7 +69,8 @@ class Sheet:
     frames: Callable[[Collection[str], Losses], Iterator[pl.DataFrame]]
     station: str | None = None
     zone: str | None = None
-    decimal_comma: bool = False
+    unit: str | None = None  # of speeds, where the titles name one
+    decimal_comma: bool | None = None  # None where the first rows hold only whole numbers
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -112,7 +112,7 @@ def find_sources(paths: Iterable[Path], stack: ExitStack) -> list[Source]:
 
 
 def _hidden(name: str) -> bool:
-    return name.startswith((".", "~$", "__MACOSX"))
+    return name != ".." and name.startswith((".", "~$", "__MACOSX"))
 
 
 def _walk(folder: Path) -> Iterator[Path]:

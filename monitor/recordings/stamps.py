@@ -123,10 +123,11 @@ def _date(day_first: bool) -> pl.Expr:
 
 
 def both_dates(cells: pl.Series) -> pl.DataFrame:
-    """Each change of date: its cell, and the day's number read day first and read month first."""
+    """Each change of date: its cell, and the day's number when read day, month and year first."""
     dates = cells.str.extract(r"(?:^|[^0-9:/.-])([0-9]{1,2}[-/. ]+[0-9]{1,2}[-/. ]+[0-9]{2,4})").rle().struct[1]
     dates = dates.drop_nulls()
-    return _parts(dates).select(cell=dates, day=_date(True) // DAY, month=_date(False) // DAY)
+    year_first = midnight(*map(_number, "abc")) // DAY
+    return _parts(dates).select(cell=dates, day=_date(True) // DAY, month=_date(False) // DAY, year=year_first)
 
 
 def _by_pattern(cells: pl.Series, day_first: bool) -> pl.DataFrame:

@@ -129,6 +129,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "zone": recording.zone,
         "start": _stamp(recording.start),
         "end": _stamp(recording.end),
+        "synthetic": recording.synthetic,
         "unreadable_rows": recording.unreadable,
         "anemometers": list(vanes),
         "channels": [tally.result() | {"vane": vanes.get(name)} for name, tally in tallies.items()],

@@ -40,8 +40,15 @@ FOREIGN = re.compile(
 )
 _SCALES = {
     **{unit: (factor, 0.0) for unit, factor in SPEED_UNITS.items()},
-    "rad": (180 / np.pi, 0.0), "°F": (5 / 9, -160 / 9), "K": (1.0, -273.15), "W": (1e-3, 0.0), "MW": (1e3, 0.0),
-    "kPa": (10.0, 0.0), "Pa": (0.01, 0.0), "inHg": (33.8639, 0.0), "mmHg": (1.333224, 0.0),
+    "rad": (180 / np.pi, 0.0),
+    "°F": (5 / 9, -160 / 9),
+    "K": (1.0, -273.15),
+    "W": (1e-3, 0.0),
+    "MW": (1e3, 0.0),
+    "kPa": (10.0, 0.0),
+    "Pa": (0.01, 0.0),
+    "inHg": (33.8639, 0.0),
+    "mmHg": (1.333224, 0.0),
 }
 FASTEST = Analysis().max_speed
 _RANGES = {

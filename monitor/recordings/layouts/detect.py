@@ -30,6 +30,8 @@ def read_sheet(source: Source, options: Options) -> Sheet:
         sheet = vector.read_mat(source)
     elif magic.startswith(ZIP):
         sheet = workbook.read(source, lambda text: _read_text(text, options))
+    elif magic.startswith(workbook.OLD_MAGIC):
+        raise NotARecordingError(f"{source.name}: an old or encrypted Office file. Save it as plain xlsx, or as CSV.")
     else:
         sheet = _read_text(source, options)
     if not sheet.sample.height:

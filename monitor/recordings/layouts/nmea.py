@@ -30,8 +30,12 @@ _KINDS = ("MWV_R", "MWV_T", "MWD", "MDA", "VWR", "VWT")
 _ROWS = 100_000
 _Row = tuple[int, str | None, int | None, str, float | None, float | None]
 _SCHEMA = {
-    LINE: pl.Int64, "prefix": pl.String, "0": pl.Int64, "1": pl.String,
-    "2": pl.Float64, "3": pl.Float64,
+    LINE: pl.Int64,
+    "prefix": pl.String,
+    "0": pl.Int64,
+    "1": pl.String,
+    "2": pl.Float64,
+    "3": pl.Float64,
 }
 
 

@@ -12,5 +12,4 @@ def refine(sheet: Sheet, header: Header) -> bool:
     sheet.layout = "windographer"
     if re.search(r"indicate the end of the time step", header.titles, re.IGNORECASE):
         sheet.notes.append("Each stamp marks the end of its step, and is kept as written.")
-    # It writes 9999 for a missing value, which is among the usual markers.
     return True

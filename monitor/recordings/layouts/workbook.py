@@ -16,6 +16,7 @@ from monitor.recordings.model import Options
 from monitor.recordings.sheet import NotARecordingError, Sheet, printable, quoted
 from monitor.recordings.sources import Source, check_unpacked, check_whole, unpacking
 
+OLD_MAGIC = b"\xd0\xcf\x11\xe0"
 _CELL = re.compile(rb' r=["\']([A-Z]{1,3})(\d+)')
 
 
