@@ -76,8 +76,8 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     # Hits this many seconds from an alert's peak, or fewer, belong to that alert.
     gust_merge: float = 5.0
     watch: bool = False
-    watch_score: float = 0.9
-    watch_severity: float = 0.75
+    watch_score: float = 0.8
+    watch_severity: float = 0.7
     ramp: bool = True
     # Shares of the extreme coherent gust, 15 m/s in 10 s.
     ramp_warning: float = 0.5
