@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Validate the settings, try each connection, and show how the feed's messages would be understood.
 
-    It is safe beside a running monitor, and stores nothing.
+    It is safe beside a running monitor.
     """
     from monitor.errors import GustmonError
     from monitor.service.check import Verdict, check

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from typing import Any
+from urllib.parse import unquote
 
 import msgspec
 
@@ -50,10 +51,18 @@ class Channels:
         self._speed_labels = {name for speed in self._speeds for name in PLACEHOLDER.findall(speed)}
         self._speed_labels |= {"field"} if len(self._speeds) > 1 else set()
         self._good = {_word(value) for value in source.good}
+        self._most_channels = max(limits.batch, 1000)
         self._own_keys = source.format == "json"
 
     def readings(self, record: Record, topic: str, labels: dict[str, str]) -> Iterator[Reading | Unusable]:
         found = [(name, role) for name in record.fields for role in self._roles[name]]
+        if len(found) > self._most_channels:
+            raise Unusable(Reason.BATCH, f"a record has over {self._most_channels} wind fields ([limits] batch)")
+        if "%" in topic:
+            # A topic level cannot hold every name. One that is percent-encoded there may be spelled out in the payload.
+            labels = labels | {
+                key: name for key, name in record.tags.items() if unquote(labels.get(key, "")) == name != ""
+            }
         speeds = [(name, role) for name, role in found if role.is_speed]
         # For each set of label names that vanes have, the vanes by those labels' values.
         vanes: dict[tuple[str, ...], dict[tuple[str | None, ...], tuple[str, Role]]] = {}

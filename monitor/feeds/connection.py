@@ -128,8 +128,6 @@ class Connection:
         return self._failure or self.wire.failure
 
     def subscribe(self, filters: Sequence[str], stale: Sequence[str] = ()) -> None:
-        for topic in stale:
-            self._client.unsubscribe(topic)
         # One packet each, since some brokers limit the filters in a packet.
         for topic in filters:
             if self.version5:
@@ -138,6 +136,9 @@ class Connection:
             else:
                 _, mid = self._client.subscribe(topic, 1)
             self._subscribing[mid or 0] = topic
+        # Last, so that a topic which both an old and a new filter take is never without one.
+        for topic in stale:
+            self._client.unsubscribe(topic)
 
     def submit(self, topic: str, payload: bytes, qos: int, retain: bool) -> Future[None]:
         confirmation: Future[None] = Future()

@@ -7,6 +7,7 @@ identifiers may by now belong to other messages.
 
 import contextlib
 import logging
+import math
 import selectors
 import socket
 import threading
@@ -34,8 +35,9 @@ _MESSAGE_OVERHEAD_BYTES = 200
 # window is the broker's, often 20, and every rest lowers the rate.
 _REST_S = {True: 0.005, False: 0.001}
 _SHORT_READ_BYTES = 1 << 15
-# Even on MQTT 5 a broker may keep a smaller window than was asked for, though hardly one under this.
-_SMALLEST_WINDOW = 10
+# A broker does not say what its window is, and even on MQTT 5 it may be smaller than was asked for. So once in this
+# time a group is gathered for its full length: the window holds at least as many messages as then came.
+_PROBE_EVERY_S = 1.0
 # Acknowledgements this late may have left the broker to queue messages.
 _STALL = 2 * SECOND
 _RETRY_S = (0.1, 5.0)
@@ -85,6 +87,8 @@ class Consumer:
         self._batches: deque[Batch] = deque()
         self._weight = 0
         self._idle = False
+        self._least_window = math.inf
+        self._next_probe = 0.0
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
 
@@ -111,13 +115,19 @@ class Consumer:
             if not self._changed.wait_for(lambda: self._batches, timeout):
                 return Batch()
             age = (now() - self._batches[0].messages[0].arrival) / SECOND
+            if probing := time.monotonic() >= self._next_probe:
+                self._least_window = math.inf
             self._changed.wait_for(self._ripe, min(GROUP_S, GROUP_S - age))
             batch = self._batches.popleft()
+            if probing:
+                self._least_window = max(1, sum(1 for message in batch.messages if message.mid))
+                self._next_probe = time.monotonic() + _PROBE_EVERY_S
             self._weight -= batch.weight
         return batch
 
     def acknowledge(self, batch: Batch) -> None:
-        if batch.connection is None or batch.connection is not self._connection:
+        """From any thread, in the order taken. If the batch's connection has been lost, nothing is sent."""
+        if batch.connection is None:
             return
         if now() - batch.messages[0].arrival > _STALL:
             batch.connection.wire.splitter.resumed = now()
@@ -151,7 +161,7 @@ class Consumer:
         if len(self._batches) > 1 or count >= min(LARGEST_BATCH, self._settings.window // 2):
             return True
         # A quiet line may mean that the broker's window is full, and nothing more comes until these are acknowledged.
-        return self._idle and (count >= _SMALLEST_WINDOW or self.status.version != "5")
+        return self._idle and count >= self._least_window
 
     def _wake(self) -> None:
         with contextlib.suppress(OSError):

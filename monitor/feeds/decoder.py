@@ -81,7 +81,7 @@ class Decoder:
         self._patterns = [(pattern, source.topic) for source in sources for pattern in source.patterns()]
         self._routes: dict[str, _Route] = {}
         self._shortcuts: dict[str, Shortcut] = {}
-        self._members = self._state.load("members/", set[int])
+        self._devices = {int(index): device for index, device in self._state.load("device/", str).items()}
         self._dead: set[int] = set()
 
         self.filters = fewest_filters(pattern.filter for pattern, _ in self._patterns)
@@ -194,7 +194,7 @@ class Decoder:
                 self._arrivals.add(len(rows), index, mark, message)
             rows.append((index, UNSTAMPED if time is None else time, reading.speed, reading.direction, mark))
             if record.device:
-                self._note_member(record.device, index)
+                self._note_alive(index, record.device)
         return faults
 
     def _index(self, reading: Reading, source: Source, arrival: int) -> int | None:
@@ -226,15 +226,15 @@ class Decoder:
         )
         return route
 
-    def _note_member(self, device: str, index: int) -> None:
+    def _note_alive(self, index: int, device: str) -> None:
         self._dead.discard(index)
-        if index not in self._members.get(device, ()):
-            self._members.setdefault(device, set()).add(index)
-            self._state.save(f"members/{device}", self._members[device])
+        if self._devices.get(index) != device:
+            self._devices[index] = device
+            self._state.save(f"device/{index}", device)
 
     def _sensors_of(self, device: str) -> set[int]:
         below = f"{device}/"
-        return {index for name, members in self._members.items() if f"{name}/".startswith(below) for index in members}
+        return {index for index, name in self._devices.items() if name == device or name.startswith(below)}
 
 
 def _no_wind(route: _Route, records: list[Record]) -> str:

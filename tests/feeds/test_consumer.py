@@ -320,6 +320,20 @@ def test_acknowledgements_go_out_in_order_and_only_when_given(scripted):
     assert [script.read() for _ in range(3)] == [(PacketTypes.PUBACK, mid.to_bytes(2)) for mid in (9, 300, 2)]
 
 
+def test_a_full_window_is_handed_over_without_waiting_out_the_group(scripted, monkeypatch):
+    consumer, script = scripted
+    monkeypatch.setattr(consumer_module, "_PROBE_EVERY_S", 3600)
+    script.read()
+    script.socket.sendall(connack(True))
+    window = b"".join(publish(True, "a", b"1", mid) for mid in range(1, 21))
+    for _ in range(2):
+        script.socket.sendall(window)
+        wait_for(lambda: consumer.waiting == 20)
+        assert len(consumer.take(60).messages) == 20
+        # The first group has shown the window. Waiting out a second one would now outlast the test.
+        monkeypatch.setattr(consumer_module, "GROUP_S", 3600)
+
+
 def test_stopping_ends_the_thread(mosquitto, start):
     before = set(threading.enumerate())
     start(mosquitto.url).stop()

@@ -151,6 +151,12 @@ def test_names_stay_as_they_came(name):
     assert (feed.sensors[0].site, feed.sensors[0].name) == (name, name)
 
 
+def test_a_payload_may_spell_out_the_name_in_its_topic_but_not_take_another():
+    feed = Feed()
+    assert feed.read("wind/a/ws_m%2Fs", {"time": T, "sensor": "ws_m/s", "speed": 5}) == [Seen("ws_m/s", 0, 5)]
+    assert feed.read("wind/a/ws_m%2Fs", {"time": T, "sensor": "other", "speed": 5}) == [Seen("ws_m%2Fs", 0, 5)]
+
+
 times = st.integers(0, 2 * 10**18) | st.floats() | st.datetimes().map(str) | st.datetimes().map(lambda t: f"{t}4Z")
 payloads = st.fixed_dictionaries(
     {"speed": st.floats() | st.integers() | st.sampled_from([-999, None, "7"])},

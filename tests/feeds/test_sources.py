@@ -1,9 +1,14 @@
+import re
+import tomllib
+from pathlib import Path
+
+import msgspec
 import pytest
 
 from monitor.core.records import Mark
 from monitor.errors import InputError
 from monitor.feeds.settings import Limits, Mqtt, Source, check_sources
-from tests.feeds.support import Feed, Seen, T, message
+from tests.feeds.support import Feed, Seen, T, message, metric, sparkplug
 
 
 def test_json_of_another_shape_by_paths():
@@ -163,3 +168,16 @@ def test_no_password_shows():
     assert (settings.address, settings.port) == ("wss://broker/mqtt", 443)
     assert "hush" not in repr(settings)
     assert "p%40ss" not in repr(settings)
+
+
+def test_the_examples_in_the_manual_work():
+    manual = (Path(__file__).parents[2] / "docs" / "feeds.md").read_text()
+    (examples,) = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    sources = msgspec.convert(tomllib.loads(examples)["source"], list[Source])
+    check_sources(sources)
+    assert Feed(*sources).decode(
+        message("gateway/out", examples.splitlines()[0].removeprefix("# ")),
+        message("iotgateway", {"values": [{"id": "Farm.M1.WS", "v": 5}]}),
+        message("cranes/c1/speed", "6"),
+        message("spBv1.0/north/DDATA/edge/t1", sparkplug(metric("Nacelle/Wind Speed", 7.0))),
+    ) == [Seen("cup4", 0, round(44.6 / 3.6, 6)), Seen("M1", 0, 5), Seen("c1", 0, 6), Seen("t1", 0, 7)]
