@@ -1,0 +1,144 @@
+"""Reads a power curve from a text table, as spreadsheets and data sheets give it."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.errors import InputError
+
+MOST_BYTES = 1 << 20
+_EXAMPLE = 'Give two columns headed "speed (m/s)" and "power (kW)", with a row for each speed.'
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?")
+_THOUSANDS = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_SPEED = re.compile(r"speed|wind|veloc|geschw|m/s|\b(ws|v|u)\b")
+_POWER = re.compile(r"power|leistung|output|\b([km]?w|p)\b")
+_NOT_POWER = re.compile(r"coeff|\bc[pt]\b|thrust|density|std|dev|sound|noise|uncert|%")
+_SPEED_UNITS = {r"km/?h|kph": 1 / 3.6, r"mph": 0.44704, r"kn|kts?|knots?": 1852 / 3600}
+_POWER_UNITS = {"mw": 1000.0, "kw": 1.0, "w": 0.001, "watts?": 0.001}
+
+
+@dataclass(frozen=True)
+class Points:
+    speed: NDArray[np.float64]  # m/s, rising
+    power: NDArray[np.float64]  # kW
+    notes: tuple[str, ...]
+
+
+def read_power_curve(path: Path) -> Points:
+    head, body, decimal_comma = _table(path)
+    width = max(len(cells) for _, cells in body)
+    titles = [" ".join(row[at] for row in head if at < len(row)).lower().replace("_", " ") for at in range(width)]
+    speed_at, power_at = _columns(path, titles)
+    body = [(line, [*cells, *[""] * width]) for line, cells in body]
+    speed = _numbers(path, [(line, cells[speed_at]) for line, cells in body], decimal_comma)
+    power = _numbers(path, [(line, cells[power_at]) for line, cells in body], decimal_comma)
+    speed *= _factor(titles[speed_at], _SPEED_UNITS) or 1.0
+    notes = []
+    if (factor := _factor(titles[power_at], _POWER_UNITS)) is None:
+        # No turbine has a rating of 50 MW, and those under 50 kW are rare.
+        unit = "MW" if power.max() < 50 else "W" if power.max() > 50_000 else "kW"
+        factor = _POWER_UNITS[unit.lower()]
+        notes.append(f"{path.name} names no unit of power. Its highest value, {power.max():g}, is read as {unit}.")
+    if speed[0] > speed[-1]:
+        speed, power, body = speed[::-1], power[::-1], body[::-1]
+    # A speed may come twice, as a sheer drop at cut-out.
+    wrong = np.flatnonzero((np.diff(speed, prepend=0) < 0) | (speed > 90))
+    if len(wrong):
+        raise InputError(
+            f"{path}, line {body[wrong[0]][0]}: speeds must rise from 0 to at most 90 m/s. Give one curve."
+        )
+    if power.max() <= 0 or speed[0] == speed[-1]:
+        raise InputError(f"{path}: the curve gives no power over any range of speeds. {_EXAMPLE}")
+    if power.max() * factor > 100_000:
+        raise InputError(
+            f"{path}: {power.max() * factor / 1000:,g} MW is no turbine's rating. Check the unit of power."
+        )
+    if (power < 0).any():
+        notes.append(f"Negative powers in {path.name}, the turbine's own use, count as zero.")
+    if power[-1] > 0 and speed[-1] < 20:
+        notes.append(f"{path.name} ends at {speed[-1]:g} m/s, which is taken as cut-out. Add a row if it lies higher.")
+    return Points(speed, np.maximum(power, 0) * factor, tuple(notes))
+
+
+def _table(path: Path) -> tuple[list[list[str]], list[tuple[int, list[str]]], bool]:
+    """The rows of names and units, the numbered rows of figures, and whether a comma may be a decimal mark."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Name a CSV file that holds a power curve.") from None
+    if len(data) > MOST_BYTES:
+        raise InputError(f"{path}: over the limit of 1 MiB for a power curve. {_EXAMPLE}")
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file. Save the power curve as CSV.")
+    lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip(" \t,;")]
+    figures = [line for _, line in lines if re.match(r'[\s",;]*[\d.]', line)]
+    if len(figures) < 3:
+        raise InputError(f"{path}: a power curve needs at least 3 rows of numbers. {_EXAMPLE}")
+    mark = next((mark for mark in "\t;," if sum(mark in line for line in figures) > len(figures) / 2), None)
+    head, body = [], []
+    for number, line in lines:
+        if len(line) > 10_000:
+            raise InputError(f"{path}, line {number}: too long for a row of a power curve. {_EXAMPLE}")
+        comment, line = line.lstrip().startswith("#"), line.lstrip("# ")
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=mark), [])] if mark else _words(line)
+        filled = [cell for cell in cells if cell]
+        if len(filled) > 1 and not comment and _NUMBER.fullmatch(filled[0].replace(",", ".")):
+            body.append((number, cells))
+        elif body and not comment:
+            raise InputError(f"{path}, line {number}: expected a speed and a power. Mend the row, or start it with #.")
+        elif not body and len(filled) > 1:
+            head.append(cells)
+    if len(body) < 3:
+        raise InputError(f"{path}: a power curve needs at least 3 rows of numbers. {_EXAMPLE}")
+    # The last row names the columns, unless it is a row of units under the names.
+    units = bool(head) and all(re.fullmatch(r"[\[(]?(-?|[km]?w|m/s|km/h|mph|kn|%)[\])]?", c.lower()) for c in head[-1])
+    if head and mark == "," and (long := [n for n, cells in body if any(cells[max(map(len, head[-2:])) :])]):
+        raise InputError(f"{path}, line {long[0]}: more cells than the header has. Write numbers without commas.")
+    return head[-2 if units else -1 :], body, mark != ","
+
+
+def _words(line: str) -> list[str]:
+    """Split at spaces, keeping a unit in brackets with its name."""
+    return re.findall(r"\S+(?:\s+[\[(][^\])]{0,20}[\])])?", re.sub(r"(?i)wind\s+speed", "speed", line))
+
+
+def _columns(path: Path, titles: list[str]) -> tuple[int, int]:
+    powers = [at for at, title in enumerate(titles) if _POWER.search(title) and not _NOT_POWER.search(title)]
+    speeds = [at for at, title in enumerate(titles) if _SPEED.search(title) and at not in powers]
+    if len(powers) > 1:
+        raise InputError(f"{path}: {len(powers)} columns hold a power. Keep the one for this site's air density.")
+    if powers and speeds:
+        return speeds[0], powers[0]
+    if len(titles) == 2 and not any(map(_NOT_POWER.search, titles)):
+        return (1, 0) if powers == [0] or speeds == [1] else (0, 1)
+    raise InputError(f"{path}: cannot tell which columns hold the speed and the power. {_EXAMPLE}")
+
+
+def _numbers(path: Path, cells: list[tuple[int, str]], decimal_comma: bool) -> NDArray[np.float64]:
+    texts = [re.sub(r"[\s']", "", cell) for _, cell in cells]
+    for mark, grouped in _THOUSANDS.items():
+        marked = [text for text in texts if mark in text]
+        # "1.240" after "801" is twelve hundred and forty; after "0.801" it is not.
+        whole = [text for text in texts if re.fullmatch(r"[1-9]\d\d([.,]\d{1,2})?", text)]
+        other = "," if mark == "." else "."
+        if marked and (whole or (mark == "," and not decimal_comma)):
+            if all(grouped.fullmatch(text.split(other)[0]) for text in marked):
+                texts = [text.replace(mark, "") for text in texts]
+    texts = [text.replace(",", ".") for text in texts]
+    for (line, cell), text in zip(cells, texts, strict=True):
+        if not _NUMBER.fullmatch(text):
+            raise InputError(f"{path}, line {line}: {cell[:40]!r} is no number. Mend the row, or start it with #.")
+    return np.array(texts, np.float64)
+
+
+def _factor(title: str, units: dict[str, float]) -> float | None:
+    return next((factor for unit, factor in units.items() if re.search(rf"\b({unit})\b", title)), None)

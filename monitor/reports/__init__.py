@@ -1,0 +1,1 @@
+"""The numbers of each study as one self-contained HTML page."""

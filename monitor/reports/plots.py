@@ -1,0 +1,77 @@
+"""Figures for a report, and series cut down to what a page can show."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from bokeh.models import BoxZoomTool, DatetimeTickFormatter, GlyphRenderer, HoverTool, ResetTool, SaveTool
+from bokeh.plotting import figure as Figure
+from numpy.typing import ArrayLike, NDArray
+
+from monitor.panels import look
+
+MOST_POINTS = 2000
+_SHORT_TIMES = dict.fromkeys(("seconds", "minsec"), "%H:%M:%S") | dict.fromkeys(
+    ("minutes", "hourmin", "hours"), "%H:%M"
+)
+
+
+def figure(x_label: str, y_label: str, *, time: bool = False, tools: bool = True, **options: Any) -> Figure:
+    """An empty figure. With `time`, x is in `milliseconds`. The wheel is left to scroll the page."""
+    if time:
+        options["x_axis_type"] = "datetime"
+    plot = look.figure(x_label, y_label, **options)
+    plot.min_border_right = 14
+    if tools:
+        plot.add_tools(BoxZoomTool(), ResetTool(), SaveTool())
+        plot.update(toolbar_location="right", toolbar_inner=True)
+        plot.toolbar.autohide = True
+    if time:
+        plot.xaxis.formatter = DatetimeTickFormatter(days="%d %b", months="%b %Y", **_SHORT_TIMES)
+    return plot
+
+
+def hover(plot: Figure, renderer: GlyphRenderer[Any], fields: Mapping[str, str], **options: Any) -> None:
+    """A tooltip of labels and templates, such as `{"Mean": "@y{0.00} m/s", "Time": "@x{%F %H:%M}"}`.
+
+    Users' text belongs in a label, or in a column that a template names. It must not be part of a template.
+    """
+    times = {template.split("{")[0]: "datetime" for template in fields.values() if "{%" in template}
+    tool = HoverTool(renderers=[renderer], tooltips=list(fields.items()), formatters=times, visible=False, **options)
+    plot.add_tools(tool)
+
+
+def colours(count: int) -> list[str]:
+    """For things in no order. Past the palette's end they run from light to dark."""
+    return list(look.SERIES[:count]) if count <= len(look.SERIES) else look.ramp(count)
+
+
+def milliseconds(time: ArrayLike) -> NDArray[np.float64]:
+    """Microseconds since 1970 as Bokeh's times."""
+    return np.asarray(time, np.float64) / 1000
+
+
+def thin(x: ArrayLike, y: ArrayLike, most: int = MOST_POINTS) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+    """At most `most` points of a line: the lowest and highest of each run, so that peaks and long holes survive."""
+    xs, ys = np.asarray(x, np.float64), np.asarray(y, np.float32)
+    if len(xs) <= most:
+        return xs, ys
+    run = -(-len(xs) // (most // 2))
+    runs = np.append(ys, np.full(-len(ys) % run, np.nan, np.float32)).reshape(-1, run)
+    absent = np.isnan(runs)
+    ends = np.stack([np.where(absent, np.inf, runs).argmin(1), np.where(absent, -np.inf, runs).argmax(1)], axis=1)
+    kept = np.unique(ends + run * np.arange(len(runs))[:, None])
+    return xs[kept], ys[kept]
+
+
+def sample(count: int, most: int = MOST_POINTS) -> NDArray[np.int64]:
+    """Evenly spaced indices, with the first and the last, for a scatter or a sorted curve."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def bars(plot: Figure, edges: ArrayLike, heights: ArrayLike, **options: Any) -> GlyphRenderer[Any]:
+    """A histogram, pale so that curves can be read against it."""
+    sides = np.asarray(edges, np.float64)
+    options = {"fill_color": look.SKY, "fill_alpha": 0.4, "line_color": look.PAPER, "line_width": 0.5} | options
+    plot.y_range.update(start=0)
+    return plot.quad(left=sides[:-1], right=sides[1:], top=np.asarray(heights, np.float64), bottom=0, **options)
