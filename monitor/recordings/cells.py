@@ -7,7 +7,7 @@ import polars as pl
 
 # In lower case. Cells that say this are missing, not unreadable.
 MISSING = (
-    *("", "nan", "-nan", "na", "n/a", "n.a.", "k.a.", "null", "none", "nil", "missing", "mm", "\\n", "?"),
+    *("", "nan", "-nan", "na", "n/a", "n.a.", "k.a.", "null", "none", "nil", "missing", "m", "mm", "\\n", "?"),
     *("_", "-", "--", "---", "–", "—", ".", "inf", "-inf", "+inf", "#n/a", "#nv", "#value!", "#wert!", "#div/0!"),
 )
 _COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
@@ -21,6 +21,8 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    if len(cell) > 64:
+        return False
     if cell.replace(".", "", 1).isdecimal():
         return True
     return bool(_NUMBER.fullmatch(cell)) and min(cell.count("."), cell.count(",")) <= 1 and not _is_dotted_date(cell)

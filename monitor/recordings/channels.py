@@ -129,8 +129,8 @@ class Catalogue:
                 [*columns, *(f"{label}.{column}" for label in labels for column in columns)],
                 labels if channel.quantity is Quantity.SPEED else [],
             )
-            for tier, names in zip(tiers, spellings, strict=True):
-                if folded(name) in map(folded, names):
+            for tier, spelt in zip(tiers, spellings, strict=True):
+                if folded(name) in map(folded, spelt):
                     tier.append(channel)
         if found := next(filter(None, tiers), None):
             return found

@@ -284,7 +284,8 @@ def _calendar_parts(columns: list[Column]) -> dict[Role, Column]:
 
 
 def _clock_parts(columns: list[Column]) -> dict[Role, Column]:
-    parts = {role: column for role, column in _roles(columns).items() if role in (Role.HOUR, Role.MINUTE, Role.SECOND)}
+    roles = [Role.HOUR, Role.MINUTE, Role.SECOND]
+    parts = {role: column for role, column in _roles(columns).items() if role in roles}
     return parts if Role.HOUR in parts else {}
 
 

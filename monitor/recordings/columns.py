@@ -94,22 +94,18 @@ def _settle_unit(sheet: Sheet, column: Column, options: Options, usual: str | No
         sheet.notes.append(f"Speeds with no unit are taken to be in {column.unit}; --unit sets another.")
 
 
-def from_components(sheet: Sheet, columns: list[Column]) -> list[tuple[Column, Column, Column, Column]]:
-    """For each u and v that no speed column covers: those two, and the speed and direction to make of them."""
+def from_components(sheet: Sheet, columns: list[Column]) -> list[tuple[Column, Column, Column]]:
+    """Each speed and direction that the sheet has only as components, with its u and v."""
     made = []
-    heights = {column.height for column in columns if column.quantity is Quantity.SPEED}
+    present = {(column.quantity, column.height) for column in columns}
     taken = {names.folded(column.name) for column in columns}
-    for u in columns:
+    for u in (column for column in columns if column.quantity is Quantity.U):
         v = next((other for other in columns if other.quantity is Quantity.V and other.of == u.of), None)
-        if u.quantity is not Quantity.U or v is None or u.height in heights:
-            continue
         suffix = "".join(f"_{word}" for word in re.sub(r"(?<=\d) m\b", "m", u.of or "").split())
-        if {f"speed{suffix}", f"direction{suffix}"} & taken:
-            suffix += "_uv"
-        speed = Column("", f"speed{suffix}", "m/s", u.height, Quantity.SPEED)
-        made.append((u, v, speed, Column("", f"direction{suffix}", "deg", u.height, Quantity.DIRECTION)))
-        sheet.notes.append(
-            f"{speed.name} and direction{suffix} are made from {quoted(u.name)}, taken as eastward, and "
-            f"{quoted(v.name)}, as northward. On a sonic's own axes the speed holds, but not the direction."
-        )
+        for quantity, unit in ((Quantity.SPEED, "m/s"), (Quantity.DIRECTION, "deg")):
+            if v and (quantity, u.height) not in present:
+                name = f"{quantity}{suffix}" + "_uv" * (f"{quantity}{suffix}" in taken)
+                made.append((Column("", name, unit, u.height, quantity), u, v))
+                axes = ", taken as eastward and northward" * (quantity is Quantity.DIRECTION)
+                sheet.notes.append(f"{quoted(name)} is made from {quoted(u.name)} and {quoted(v.name)}{axes}.")
     return made

@@ -19,6 +19,7 @@ _NULLS = ["NAN", "NA", "N/A", "NULL", "null", "MM", "_", "-"]
 _LAYOUTS = {",": "csv", ";": "csv", "|": "csv", "\t": "tsv", SPACES: "text"}
 _SPEED_UNIT = re.compile(r"\b(?:knots|knoten|kts|km/h|mph|m/s)\b", re.IGNORECASE)
 _TEXT = "text"
+_LINES = 1 << 18
 
 
 def read_table(text: Text, lines: list[str]) -> tuple[Sheet, Header]:
@@ -69,10 +70,12 @@ class _Rows:
                 losses.add("row", "the last line is cut off", pl.Series([block.first]))
                 continue
             before = block.data[-20_000:].split(b"\n")[1:-1]
-            frame = self._at_once(block, numbers)
-            if frame is None:
-                frame = self.by_line(block.data.decode().split("\n")[:-1], block.first, losses)
-            yield frame
+            if (frame := self._at_once(block, numbers)) is not None:
+                yield frame
+            elif not block.data.isspace():
+                lines = block.data.decode().split("\n")[:-1]
+                for start in range(0, len(lines), _LINES):
+                    yield self.by_line(lines[start : start + _LINES], block.first + start, losses)
 
     def _cut_short(self, last: bytes, before: list[bytes]) -> bool:
         """Many files lack the final line end. It is a cut where the last number is shorter than those above it."""

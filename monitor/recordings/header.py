@@ -135,7 +135,7 @@ def find_header(name: str, lines: list[str]) -> Header:
 
 
 def _uncommented(cells: list[str], separator: str) -> list[str]:
-    cells = [printable(cell) for cell in [cells[0].lstrip("#"), *cells[1:]]]
+    cells = [printable(cell[: limits.NAME_LENGTH]) for cell in [cells[0].lstrip("#"), *cells[1:]]]
     if separator != SPACES:
         return cells
     joined: list[str] = []

@@ -53,7 +53,7 @@ class _Stream:
     """The rows of one origin in one sheet."""
 
     columns: list[Column]
-    derived: list[tuple[Column, Column, Column, Column]]
+    derived: list[tuple[Column, Column, Column]]
     keys: list[Hashable]
     held: list[pl.DataFrame] = field(default_factory=list)  # rows in an hour that the clock repeats
     first: int | None = None
@@ -158,7 +158,7 @@ class Ingest:
         order = slice(None, None, -1 if stream.onward < 0 else 1)
         earlier, later = (np.concatenate([rows[key] for rows in stream.held])[order] for key in (_TIME, _LATER))
         parts = zip(*(self._convert(stream, rows) for rows in stream.held), strict=True)
-        first, last = (stream.first, stream.last)[order]
+        first, last = [stream.first, stream.last][order]
         second = second_run(earlier, starts_file=earlier[0] == first and earlier[-1] != last)
         self._store(stream, np.where(second, later, earlier), [np.concatenate(part)[order] for part in parts])
         self.sheet.notes.append(
@@ -172,7 +172,7 @@ class Ingest:
         columns = settling.settle(self.sheet, origin.adapt(self._values), shelf.options, shelf.description)
         derived = settling.from_components(self.sheet, columns)
         keys: list[Hashable] = []
-        for column in columns + [made for _, _, *pair in derived for made in pair]:
+        for column in columns + [made for made, _, _ in derived]:
             # Files may differ in a column's unit or letter case; a file's own columns stay apart.
             key = (origin.labels, folded(split_unit(column.name)[0]), column.quantity, column.height)
             keys.append(key if key not in keys else (*key, folded(column.name)))
@@ -196,10 +196,13 @@ class Ingest:
                 values = np.where(np.isin(values, column.markers), np.nan, values)
             converted[column.key] = units.convert(values, column.quantity, column.unit)
         made = []
-        for u, v, _, _ in stream.derived:
+        for column, u, v in stream.derived:
             east, north = converted[u.key], converted[v.key]
             speed = np.hypot(east, north)
-            made += [speed, np.where(speed > 0, np.degrees(np.arctan2(-east, -north)) % 360, np.nan)]
+            if column.quantity is Quantity.SPEED:
+                made.append(speed)
+            else:
+                made.append(np.where(speed > 0, np.degrees(np.arctan2(-east, -north)) % 360, np.nan))
         return [*converted.values(), *made]
 
     def _store(self, stream: _Stream, time: Times, columns: list[Values]) -> None:
@@ -235,7 +238,8 @@ class Ingest:
 def _spread(time: Times) -> Times:
     firsts = np.flatnonzero(np.diff(time, prepend=time[0] - 1))
     counts = np.diff(firsts, append=len(time))
-    return time + (np.arange(len(time)) - np.repeat(firsts, counts)) * (SECOND // np.repeat(counts, counts))
+    within: Times = (np.arange(len(time)) - np.repeat(firsts, counts)) * (SECOND // np.repeat(counts, counts))
+    return time + within
 
 
 def _is_measured(column: Column) -> bool:

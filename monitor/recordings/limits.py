@@ -4,6 +4,7 @@ MIB = 1 << 20
 
 LINE_BYTES = MIB
 COLUMNS = 2_000
+NAME_LENGTH = 200  # a longer name is cut
 CHANNELS = 20_000  # over all files and stations
 FILES = 20_000
 HEADER_LINES = 5_000

@@ -84,6 +84,8 @@ def folded(name: str) -> str:
 @lru_cache(maxsize=4096)
 def split_unit(name: str) -> tuple[str, str | None]:
     """`Speed [km/h]` gives `Speed` and `km/h`. A unit that is not converted here comes as written."""
+    if name.lower() == "sknt":  # as airport weather archives call the speed in knots
+        return name, "kn"
     for match in reversed(list(_BRACKETS.finditer(name))):
         if is_unit(match[1]) or re.fullmatch(r"[^\d/]+/[^\d/]+", match[1]):
             return (name[: match.start()] + name[match.end() :]).strip(), known_unit(match[1]) or match[1]

@@ -20,8 +20,9 @@ from monitor.recordings import limits
 from monitor.recordings.sheet import printable
 
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
-# zipfile raises RuntimeError for a password, and its subclass NotImplementedError for an unknown method.
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError)
+# zipfile raises RuntimeError for a password, and its subclass NotImplementedError for an unknown method; and
+# ValueError where a damaged directory points outside the file.
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,8 @@ def check_whole(name: str, size: int) -> None:
 def unpacking(name: str) -> Iterator[None]:
     try:
         yield
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(f"{name}: cannot be unpacked ({error}). Copy it again, or unpack it first.") from None
     except OSError as error:
@@ -145,10 +148,7 @@ def _unpack(source: Source, stack: ExitStack) -> Iterator[Source]:
     archive = None
     if magic in ZIP:
         with unpacking(source.name):
-            try:
-                archive = zipfile.ZipFile(io.BytesIO(source.whole()) if source.depth else source.path)
-            except UnicodeDecodeError as error:
-                raise zipfile.BadZipFile(error) from None
+            archive = zipfile.ZipFile(io.BytesIO(source.whole()) if source.depth else source.path)
         if "xl/workbook.xml" in archive.namelist():
             archive.close()
             yield source

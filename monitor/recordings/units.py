@@ -97,7 +97,7 @@ def convert(values: Values, quantity: Quantity, unit: str | None) -> Values:
         if np.isinf(values).any():
             values = np.where(np.isinf(values), np.nan, values)
         return values if factor == 1 else np.where(np.isin(values, MARKERS) | (values < 0), values, values * factor)
-    markers = MARKERS
+    markers: tuple[float, ...] = MARKERS
     if quantity is Quantity.PRESSURE:
         markers = tuple(marker for marker in MARKERS if not 0 < marker < 1000)
     elif quantity is Quantity.POWER:

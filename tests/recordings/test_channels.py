@@ -10,15 +10,18 @@ from monitor.recordings.names import height_in, quantity_of, split_unit
 from tests.recordings.files import SPEEDS, TIMES, assert_clean, micros, read, refusal, series, table, write
 
 NAMES = {
-    "speed": "speed; ws; WS_80m_NW; u80; 30m; Spd80mN; Spd80mS; wind_speed; WindSpeed; Windgeschwindigkeit; WG_40; wspd; FF"
-    "; WS_ms_Avg; WS_ms_S_WVT; Wind Speed Mean; Anemometer 2; ws_10min_avg; wind (kn); Ch1 [m/s]; Nacelle wind speed"
-    "; v80; Wind; wind_speed_100m; Mittlere Windgeschwindigkeit; WTG01_WindSpeed; windspeed_cup_91m_135deg_mc; ws_80m_N",
+    "speed": "speed; ws; WS_80m_NW; u80; 30m; Spd80mN; Spd80mS; wind_speed; WindSpeed; Windgeschwindigkeit; WG_40"
+    "; wspd; FF; WS_ms_Avg; WS_ms_S_WVT; Wind Speed Mean; Anemometer 2; ws_10min_avg; wind (kn); Ch1 [m/s]"
+    "; Nacelle wind speed"
+    "; v80; Wind; wind_speed_100m; Mittlere Windgeschwindigkeit; WTG01_WindSpeed; windspeed_cup_91m_135deg_mc"
+    "; ws_80m_N",
     "speed_std": "Spd80mNStd; Spd80mSStd; ws_sd; WS_ms_Std; Wind Speed Std Dev; sigma_ws; std; speed_stdev; u80_std"
     "; Standardabweichung Windgeschwindigkeit; Spd80mNSD; wind speed deviation; 30m_std; wsstd",
     "speed_max": "Spd80mNMax; ws_max; Gust; wind_gust; Böe; Windspitze; max speed; Windgeschwindigkeit Maximum; GST"
     "; WS_10_Max; wsmax; Gust (kn); peak_speed; u80max",
     "speed_min": "Spd80mNMin; ws_min; WS_10_Min; Minimum wind speed; min; ws80min",
-    "direction": "direction; d90; WindDir_80m_S; Windrichtung; wd; Dir78mS; WindDir_D1_WVT; Windvane Mean; wind [deg]; WR",
+    "direction": "direction; d90; WindDir_80m_S; Windrichtung; wd; Dir78mS; WindDir_D1_WVT; Windvane Mean"
+    "; wind [deg]; WR",
     "direction_std": "Dir78mSStd; WindDir_SD1_WVT; wd_std",
     "turbulence_intensity": "TI; Mast_WindSpeed_96m_Turbulence_Intensity; ws_ti",
     "vertical_speed": "w; Uz; LiDAR - 52.5m Vertical Speed; w_m/s",
@@ -50,7 +53,12 @@ def test_names_give_the_height():
     [
         *(("speed [kn]", 1852 / 3600), ("Wind (knots)", 1852 / 3600), ("ws_kts_avg", 1852 / 3600), ("ws_mph", 0.44704)),
         *(("Windgeschwindigkeit in km/h", 1 / 3.6), ("windSpeedKmh", 1 / 3.6), ("speed\n,km/h", 1 / 3.6)),
-        *(("speed\n-,[Knoten]", 1852 / 3600), ("speed (m s-1)", 1), ("speed\nTS,Metres/Second", 1)),
+        *(
+            ("speed\n-,[Knoten]", 1852 / 3600),
+            ("sknt", 1852 / 3600),
+            ("speed (m s-1)", 1),
+            ("speed\nTS,Metres/Second", 1),
+        ),
     ],
 )
 def test_units_are_converted(tmp_path, header, factor):
@@ -120,6 +128,12 @@ def test_components_become_speed_and_direction(tmp_path, names):
     recording = read(tmp_path, table(f"time,{names}", lambda t, v: f"{t},{-0.6 * v},{0.8 * v}"))
     assert_clean(recording)
     np.testing.assert_allclose(series(recording)[2], 180 - np.degrees(np.arctan(0.75)))
+
+
+def test_components_beside_a_speed_give_only_its_direction(tmp_path):
+    recording = read(tmp_path, table("time,ws,u,v", "{t},{v},5,0"))
+    assert_clean(recording)
+    assert series(recording)[2][0] == 270
 
 
 def test_fast_readings_are_averaged_per_second_with_directions_as_vectors(tmp_path):

@@ -79,6 +79,7 @@ def test_missing_files_and_empty_folders_are_input_errors(tmp_path):
 def test_damaged_nested_and_overblown_archives_are_refused(tmp_path, monkeypatch):
     assert "cannot be unpacked" in refusal(tmp_path, gzip.compress(table().encode())[:-12])
     assert "cannot be unpacked" in refusal(tmp_path, zipped(a=table())[:-30])
+    assert "cannot be unpacked" in refusal(tmp_path, gzip.compress(zipped(a=table())[:-6] + b"\0\0\0\x7f\0\0"))
     assert "layers deep" in refusal(tmp_path, zipped(a=zipped(b=zipped(c=table()))))
     monkeypatch.setattr(limits, "PACKING_RATIO_FROM_BYTES", 1 << 18)
     for pack in (gzip.compress, lambda content: zipped(a=content)):

@@ -26,15 +26,18 @@ TOA5 = table(
     '"{t}",1,{v},15,"2020-01-01 00:00:00","NAN"',
 )
 NRG = table(
-    "NRG Export Service\nTime Zone:\tUTC-5:00\nSerial Number:\t820600001\n\nChannel:\t1\nDescription:\tCup\nHeight:\t58.50\n"
-    "Scale Factor:\t0.765000\nOffset:\t0.350000\nChannel:\t2\nDescription:\tAzimuth Angle\nChannel:\t3\nDescription:\t200M\n"
+    "NRG Export Service\nTime Zone:\tUTC-5:00\nSerial Number:\t820600001\n\n"
+    "Channel:\t1\nDescription:\tCup\nHeight:\t58.50\n"
+    "Scale Factor:\t0.765000\nOffset:\t0.350000\n"
+    "Channel:\t2\nDescription:\tAzimuth Angle\nChannel:\t3\nDescription:\t200M\n"
     "\nData\nTimestamp\tCh1_Samples_m/s\tCh2_Samples_Deg\tCh3_Samples_Deg",
     lambda t, v: f"{t - timedelta(hours=5)}\t{v}\t100\t200",
 )
 LAYOUTS = {
     "bsh": bsh("Windgeschwindigkeit_100m"),
     "bsh-csv": table(
-        "#Station;FINO1\n#Time; WSPD_CUP_MC.Cup Anemometer.102.0 [m/s]; WSPD_CUP_MC_FOR.Cup Anemometer.102.0;"
+        "#Station;FINO1\n#Time; WSPD_CUP_MC.Cup Anemometer.102.0 [m/s]; WSPD_CUP_MC_FOR.Cup Anemometer.102.0 [WG_FOR];"
+        ""
         " WSPD_CUP_MAX.Cup Anemometer.102.0 [m/s]; WDIR_VANE.Wind Vane.91.0 [deg]",
         "{t};{v};2;_;nan",
     ),
@@ -93,7 +96,8 @@ def test_ndbc_nines_are_missing_but_99_degrees_is_not(tmp_path):
     recording = read(
         tmp_path,
         "#YY  MM DD hh mm WDIR WSPD GST   PRES\n#yr  mo dy hr mn degT m/s  m/s    hPa\n"
-        "2020 03 14 23 20  99  5.5 99.0  999.0\n2020 03 14 23 10 999 99.0  7.0 9999.0\n2020 03 14 23 00  MM   MM   MM MM\n",
+        "2020 03 14 23 20  99  5.5 99.0  999.0\n2020 03 14 23 10 999 99.0  7.0 9999.0\n"
+        "2020 03 14 23 00  MM   MM   MM MM\n",
     )
     found = recording.table()
     assert (recording.layout, found.time[2]) == ("ndbc", micros("2020-03-14T23:20")[0])
@@ -194,6 +198,7 @@ def test_parquet_with_any_kind_of_time(tmp_path, time):
 def workbook(**sheets):
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"default_date_format": "dd.mm.yyyy hh:mm"}) as book:
+        book.set_properties({"created": START})
         for title, rows in sheets.items():
             sheet = book.add_worksheet(title)
             for number, row in rows.items() if isinstance(rows, dict) else enumerate(rows):

@@ -42,6 +42,7 @@ def refine_bsh_csv(sheet: Sheet, header: Header) -> bool:
     for column, match in zip(sheet.columns, matches, strict=True):
         if re.search(r"_FOR(?![a-z])", column.name, re.IGNORECASE):
             column.quantity = Quantity.ANCILLARY
+            sheet.notes.append("The quality flags in the _FOR columns are not applied.")
         if match:
             column.height = float(match[2].replace(",", "."))
     return True
