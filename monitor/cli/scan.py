@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import files, sensors
+from monitor.errors import InputError
 from monitor.tables.choices import Format, choose_format
 
 if TYPE_CHECKING:
     from monitor.archive.scan import Found
+    from monitor.core.records import Rows
 
 
 class Show(StrEnum):
@@ -23,6 +25,16 @@ class Show(StrEnum):
     SCORES = "scores"
 
 
+class Method(StrEnum):
+    STANDARD = "standard"
+    CLASSIC = "classic"
+
+
+MethodOption = Annotated[
+    Method, typer.Option(help="classic is the method published for FINO1. It is for comparison, and raises no alerts.")
+]
+
+
 def command(
     paths: files.Paths,
     show: Annotated[
@@ -30,6 +42,7 @@ def command(
     ] = None,
     form: Annotated[Format | None, typer.Option("--format", show_default="by the name of --out, else table")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
+    method: MethodOption = Method.STANDARD,
     site: sensors.Site = "site",
     config: sensors.Config = None,
     iec_class: sensors.IecClass = None,
@@ -44,19 +57,25 @@ def command(
     mast: files.Description = None,
 ) -> None:
     """Find hats and alerts in recordings, exactly as the monitor would have live."""
+    from monitor.archive import classic
     from monitor.archive.scan import Scanner
     from monitor.archive.summary import summary_lines
     from monitor.tables.frames import alert_frame, record_frame
     from monitor.tables.writers import write, write_lines
 
     form = choose_format(form, out)
+    if method == Method.CLASSIC and show in (Show.ALERTS, Show.FITS):
+        raise InputError(
+            f"The classic method gives no {show}. Use --show events or --show scores, or leave out --method classic."
+        )
     recording = files.read(paths, column, unit, timezone, date_format, start, mast, out=[out] if out else [])
     sensors.require_fast(recording)
     fleet, analysis = sensors.describe(recording, site, config, iec_class, rotor, hub_height, below_rotor)
-    # A summary is for people; a machine format with no --show gets the alerts alone.
+    # A summary is for people; a machine format with no --show gets the alerts alone, or the classic method's events.
     summary = show is None and form == Format.TABLE
-    kind = show or Show.ALERTS
-    scanner = Scanner(fleet, analysis, [kind, "summary"] if summary else [kind])
+    kind = show or (Show.EVENTS if method == Method.CLASSIC else Show.ALERTS)
+    rescored = method == Method.CLASSIC and kind in (Show.EVENTS, Show.SCORES)
+    scanner = Scanner(fleet, analysis, [Show.SAMPLES] if rescored else [kind, "summary"] if summary else [kind])
 
     def pieces() -> Iterator["Found"]:
         with files.progress("Scanning", total=recording.rows) as advance:
@@ -65,9 +84,13 @@ def command(
                 yield found
 
     if kind != Show.ALERTS:
-        write(
-            (record_frame(found.rows[kind], fleet).sort("time", maintain_order=True) for found in pieces()), form, out
-        )
+        batches: Iterator[Rows] = (found.rows[Show.SAMPLES if rescored else kind] for found in pieces())
+        if rescored:
+            batches = classic.scan_classic(batches, fleet, analysis, kind)
+        if summary:
+            write_lines(classic.summary_lines(batches, fleet, analysis), out)
+        else:
+            write((record_frame(rows, fleet).sort("time", maintain_order=True) for rows in batches), form, out)
         return
     alerts = sorted((alert for found in pieces() for alert in found.alerts), key=lambda alert: alert.raised)
     if summary:

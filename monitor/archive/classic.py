@@ -1,0 +1,61 @@
+"""The classic method over a recording that the core has cleaned."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from monitor.core import classic
+from monitor.core.buffers import join_rows
+from monitor.core.records import EVENT, SCORE, Flag, Rows
+from monitor.core.settings import Analysis, Sensor
+from monitor.core.stretches import Cutter, Stretch, severity
+from monitor.core.units import SECOND
+from monitor.tables.text import table_lines
+
+
+def scan_classic(samples: Iterable[Rows], sensors: Sequence[Sensor], analysis: Analysis, kind: str) -> Iterator[Rows]:
+    """Rows of "scores" or of "events", some for each batch of cleaned samples and some at the end."""
+    cutter, layout = Cutter(len(sensors)), SCORE if kind == "scores" else EVENT
+
+    def records(stretches: Iterable[Stretch]) -> Rows:
+        return join_rows([_records(each, sensors[each.sensor], analysis, layout) for each in stretches], layout)
+
+    for batch in samples:
+        yield records(cutter.add(batch))
+    yield records(cutter.finish())
+
+
+def _records(stretch: Stretch, sensor: Sensor, analysis: Analysis, layout: np.dtype[np.void]) -> Rows:
+    score, width, amplitude = classic.score_series(stretch.speed, analysis)
+    least = analysis.event_score if layout == EVENT else 0.0
+    seconds = np.flatnonzero(abs(score[stretch.own]) >= least) + stretch.own.start
+    rows = np.empty(len(seconds), layout)
+    rows["sensor"], rows["time"] = stretch.sensor, (stretch.first + seconds) * SECOND
+    rows["score"], rows["width"], rows["amplitude"] = score[seconds], width[seconds], amplitude[seconds]
+    if layout == EVENT:
+        rows["peak_speed"], rows["mean_speed"] = stretch.speed[seconds], stretch.trailing_mean(seconds)
+        rows["severity"] = severity(rows["amplitude"], rows["mean_speed"], sensor.turbine)
+        filled, half = np.cumsum(stretch.flag >= Flag.FILLED), classic.half_window(rows["width"])
+        rows["filled"] = filled[seconds + half - 1] - filled[seconds - half - 1]
+    return rows
+
+
+def summary_lines(events: Iterable[Rows], sensors: Sequence[Sensor], analysis: Analysis) -> Iterator[str]:
+    sums = np.zeros((5, len(sensors)))
+    for rows in events:
+        weights = None, rows["score"] > 0, abs(rows["score"]), rows["width"], abs(rows["amplitude"])
+        sums += [np.bincount(rows["sensor"], weight, len(sensors)) for weight in weights]
+    table = [
+        {"sensor": sensor.name, "hats": int(count), "rises": int(rises), "dips": int(count - rises)}
+        | {
+            title: total / count if count else None
+            for title, total in zip(("mean |score|", "mean width s", "mean |amplitude| m/s"), totals, strict=True)
+        }
+        for sensor, (count, rises, *totals) in zip(sensors, sums.T.tolist(), strict=True)
+    ]
+    yield from table_lines([pl.DataFrame(table)])
+    yield ""
+    if any(sensor.synthetic for sensor in sensors):
+        yield "This is synthetic wind."
+    yield f"The classic method counts every second that scores {analysis.event_score:g} or more, and raises no alerts."
