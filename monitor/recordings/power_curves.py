@@ -130,9 +130,9 @@ def _numbers(path: Path, cells: list[tuple[int, str]], decimal_comma: bool) -> N
         # "1.240" after "801" is twelve hundred and forty; after "0.801" it is not.
         whole = [text for text in texts if re.fullmatch(r"[1-9]\d\d([.,]\d{1,2})?", text)]
         other = "," if mark == "." else "."
-        if marked and (whole or (mark == "," and not decimal_comma)):
-            if all(grouped.fullmatch(text.split(other)[0]) for text in marked):
-                texts = [text.replace(mark, "") for text in texts]
+        likely = whole or (mark == "," and not decimal_comma)
+        if likely and all(grouped.fullmatch(text.split(other)[0]) for text in marked):
+            texts = [text.replace(mark, "") for text in texts]
     texts = [text.replace(",", ".") for text in texts]
     for (line, cell), text in zip(cells, texts, strict=True):
         if not _NUMBER.fullmatch(text):

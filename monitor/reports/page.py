@@ -70,7 +70,8 @@ def _findings(page: Page) -> str:
     if page.inputs.synthetic:
         html += _block(Note("The wind in this report is synthetic. It describes no real site.", warning=True))
     for is_text, group in groupby(page.findings, lambda block: isinstance(block, str)):
-        html += _bullets(map(str, group), "findings") if is_text else _blocks(list(group))
+        blocks = list(group)
+        html += _bullets(map(str, blocks)) if is_text else _blocks(blocks)
     return html
 
 
@@ -89,8 +90,8 @@ def _inputs(page: Page) -> str:
     return html + (f"<h3>Settings</h3>{_terms(page.settings)}" if page.settings else "")
 
 
-def _bullets(lines: Iterable[str], style: str = "") -> str:
-    return f'<ul class="{style}">{"".join(f"<li>{_text(line)}</li>" for line in lines)}</ul>'
+def _bullets(lines: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{_text(line)}</li>' for line in lines)}</ul>"
 
 
 def _terms(terms: Mapping[str, str]) -> str:
@@ -130,7 +131,8 @@ def _plot(plot: Plot) -> str:
         return _block(plot.figure)
     return (
         f'{embedding.key(plot.figure)}<div class="plot" style="height:{plot.height:d}px" role="img" '
-        f'aria-label="{_text(plot.title)}"><script type="application/json">{embedding.script(plot.figure)}</script></div>'
+        f'aria-label="{_text(plot.title)}">'
+        f'<script type="application/json">{embedding.script(plot.figure)}</script></div>'
     )
 
 

@@ -31,7 +31,7 @@ def figure(x_label: str, y_label: str, *, time: bool = False, tools: bool = True
     return plot
 
 
-def hover(plot: Figure, renderer: GlyphRenderer[Any], fields: Mapping[str, str], **options: Any) -> None:
+def hover(plot: Figure, renderer: "GlyphRenderer[Any]", fields: Mapping[str, str], **options: Any) -> None:
     """A tooltip of labels and templates, such as `{"Mean": "@y{0.00} m/s", "Time": "@x{%F %H:%M}"}`.
 
     Users' text belongs in a label, or in a column that a template names. It must not be part of a template.
@@ -69,7 +69,7 @@ def sample(count: int, most: int = MOST_POINTS) -> NDArray[np.int64]:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
-def bars(plot: Figure, edges: ArrayLike, heights: ArrayLike, **options: Any) -> GlyphRenderer[Any]:
+def bars(plot: Figure, edges: ArrayLike, heights: ArrayLike, **options: Any) -> "GlyphRenderer[Any]":
     """A histogram, pale so that curves can be read against it."""
     sides = np.asarray(edges, np.float64)
     options = {"fill_color": look.SKY, "fill_alpha": 0.4, "line_color": look.PAPER, "line_width": 0.5} | options
