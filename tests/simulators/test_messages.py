@@ -44,13 +44,13 @@ def test_sensors_are_merged_in_time_and_each_ends_once_even_if_it_ends_early():
     assert [(name, second) for name, second, last in sent if last] == [("early", 1), ("pausing", 500), ("a", 2000)]
 
 
-NAMES = st.text(st.sampled_from('/+#%2F\0\n"\\ é\uffff<>,a'), min_size=1, max_size=12).map(lambda text: f"x{text}x")
+NAMES = st.text(st.sampled_from('/+#%2F\x01\n"\\ é\uffff<>,a'), min_size=1, max_size=12).map(lambda text: f"x{text}x")
 
 
 @given(NAMES, NAMES)
 def test_any_name_makes_a_legal_topic_and_reaches_the_monitor_whole(site, name):
     (message,) = messages([[series(name, [1_600_000_000])]], site)
     assert message.topic.count("/") == 2
-    assert not set(message.topic) & set("+#\0\n\uffff")
+    assert not set(message.topic) & set("+#\x01\n\uffff")
     decoded = Decoder((Source(),), Limits()).decode([Message(message.topic, message.payload, message.time)])
     assert [(sensor.site, sensor.name) for _, sensor in decoded.sensors] == [(site, name)]

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from simulators.mast import Mast
@@ -86,7 +86,6 @@ def test_a_frozen_cup_stays_frozen():
 FIGURES = st.one_of(st.sampled_from([np.nan, 0.0, 5.0, -999.0]), st.floats(0, 90).map(lambda value: round(value, 2)))
 
 
-@settings(max_examples=100)
 @pytest.mark.filterwarnings("error")
 @given(st.lists(st.tuples(st.floats(0, 90), FIGURES, FIGURES, FIGURES), min_size=1, max_size=4), st.integers(1, 120))
 def test_the_mean_is_kept_whatever_the_other_figures_say(intervals, step):
