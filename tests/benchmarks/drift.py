@@ -125,9 +125,7 @@ def main():
     change = parser.parse_args().change
     mast, seasons = brightwind(), (90, 200, 310, 420, 530)
     no_vane = replace(mast, name="BrightWind, vane withheld", directions=mast.directions * np.nan)
-    print(
-        "| Mast | Sensor-years | Notices, nothing added | Changes found | Median delay, days | Longest | Neighbour named |"
-    )
+    print("| Mast | Sensor-years | False notices | Changes found | Median delay, days | Longest | Neighbour named |")
     print("|---|---|---|---|---|---|---|")
     unprompted = []
     for recording, starts in (

@@ -9,7 +9,7 @@ import tracemalloc
 
 import numpy as np
 import polars as pl
-from scipy import optimize, stats
+from scipy import optimize
 
 from monitor.core.fleet import Fleet, join
 from monitor.core.records import Readings
@@ -21,7 +21,8 @@ from monitor.core.units import SECOND
 from tests.core.statistics.scipy_fits import MIXTURE, SCIPY, arguments, mixture_cost, scipy_fit
 from tests.data import FOLDER
 
-LENGTHS = {"10min": 600, "1h": 3600, "12h": 43200, "all": 10**9}
+# SciPy is slow, so frames are sampled: their length, and the seconds from one that is compared to the next.
+SAMPLED = {"10min": (600, 7200), "1h": (3600, 6 * 3600), "12h": (43200, 2 * 86400)}
 
 
 def finse():
@@ -52,14 +53,15 @@ def accuracy():
     fits = np.concatenate(
         [statistics.update(output.closed, output.events, sensors).fits, statistics.finish(sensors).fits]
     )
-    fits = fits[np.isin(fits["frame"], [FRAMES.index(name) for name in LENGTHS])]
+    fits = fits[np.isin(fits["frame"], [FRAMES.index(name) for name in SAMPLED])]
     found, single_shape = {}, None
     for row in fits:
         quantity, frame, family = QUANTITIES[row["quantity"]], FRAMES[row["frame"]], FAMILIES[row["family"]]
-        if quantity == "width" or (frame == "10min" and row["time"] % (1800 * SECOND)):
+        length, every = SAMPLED[frame]
+        if quantity == "width" or row["time"] % (every * SECOND):
             continue
         source = output.closed if quantity == "speed" else output.events
-        source = source[(source["time"] >= row["time"]) & (source["time"] < row["time"] + LENGTHS[frame] * SECOND)]
+        source = source[(source["time"] >= row["time"]) & (source["time"] < row["time"] + length * SECOND)]
         values = abs(source["speeds" if quantity == "speed" else quantity]).ravel()
         single_shape = None if quantity != "speed" else row["shape"] if family == "weibull" else single_shape
         found.setdefault((quantity, family), []).append(compare(fit_of(row), values[values > 0], single_shape))
