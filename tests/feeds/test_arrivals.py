@@ -2,11 +2,14 @@
 
 from itertools import pairwise
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.core.records import Mark
+from monitor.core.fleet import Fleet
+from monitor.core.records import Flag, Mark
+from monitor.core.settings import Analysis
 from tests.feeds.support import US, Feed, T, message
 
 
@@ -89,3 +92,23 @@ def test_the_state_does_not_grow_with_the_stream():
     keys = set(feed.state)
     times(feed, [reading(at, mid=at + 1) for at in range(100, 300)])
     assert set(feed.state) == keys
+
+
+def test_jitter_and_a_backlog_cost_the_core_no_reading():
+    random = np.random.default_rng(1)
+    speeds = np.round(10 + random.normal(0, 0.5, 600), 3)
+    # Sent just on the second, so that jitter often puts two in one second and none in the next.
+    arrivals = np.arange(600) + random.uniform(-0.2, 0.2, 600)
+    arrivals[200:400] = 399.5
+    messages = [
+        message("wind/a/b", {"speed": speed}, at, resumed=T * US + 399_500_000 if at >= 399.5 else 0)
+        for speed, at in zip(speeds.tolist(), arrivals.tolist(), strict=True)
+    ]
+    feed, fleet, samples = Feed(), Fleet(Analysis()), []
+    for start in range(0, 600, 20):
+        feed.decode(*messages[start : start + 20])
+        for _, sensor in feed.out.sensors:
+            fleet.add(sensor)
+        samples += fleet.update(feed.out.readings).samples[["flag", "speed"]].tolist()
+    samples += fleet.finish().samples[["flag", "speed"]].tolist()
+    assert [speed for flag, speed in samples if flag == Flag.OK] == pytest.approx(speeds.tolist())
