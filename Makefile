@@ -44,12 +44,13 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --editable .
 	@touch $@
 
+# Bytecode is compiled here, or each process that a test starts may have to compile the libraries again.
 $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) --editable ".[all]" --group test
+	$(INSTALL) --compile-bytecode --editable ".[all]" --group test
 	@touch $@
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) --editable ".[all]" --group test --group bench
+	$(INSTALL) --compile-bytecode --editable ".[all]" --group test --group bench
 	@touch $@
 
 # numba renews a cached kernel only when its own file changes, not when a function that it calls does.
