@@ -5,6 +5,8 @@ WORKERS ?= 2
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt
+# Or each process that a test starts may have to compile the libraries again. uv would do only those that it adds.
+BYTECODE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ $(VENV)/lib || true
 
 .PHONY: demo test lint bench constraints servers
 
@@ -44,13 +46,14 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --editable .
 	@touch $@
 
-# Bytecode is compiled here, or each process that a test starts may have to compile the libraries again.
 $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) --compile-bytecode --editable ".[all]" --group test
+	$(INSTALL) --editable ".[all]" --group test
+	@$(BYTECODE)
 	@touch $@
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) --compile-bytecode --editable ".[all]" --group test --group bench
+	$(INSTALL) --editable ".[all]" --group test --group bench
+	@$(BYTECODE)
 	@touch $@
 
 # numba renews a cached kernel only when its own file changes, not when a function that it calls does.
