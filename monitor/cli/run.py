@@ -10,7 +10,6 @@ ConfigOption = Annotated[Path, typer.Option("--config", metavar="FILE", help="Th
 
 def command(config: ConfigOption) -> None:
     """Run the monitor: take wind from the broker, store it, raise alerts and serve the panels."""
-    from monitor.service.config import load
     from monitor.service.process import run
 
-    run(load(config))
+    run(config)

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 BULK = (SAMPLES, EVENTS, INTERVALS, FITS, FIT_OPEN)
 HEARTBEAT_S = 10.0
 _IDLE_S = 1.0
+_REMIND_S = 900.0
 _ROWS = 10_000
 _RECORDS = 100
 _decode_notification = msgspec.json.Decoder(Notification).decode
@@ -49,7 +50,7 @@ class Courier(Worker):
         self._positions: dict[str, int] = {}
         self._held: tuple[Batch, dict[str, int]] | None = None
         self._unsaved: tuple[dict[str, int], tuple[Rejection, ...]] | None = None
-        self._resume = self._beat = 0.0
+        self._resume = self._beat = self._remind = 0.0
 
     def start(self) -> None:
         saved = outbox.positions(self._database, self.name)
@@ -57,6 +58,11 @@ class Courier(Worker):
         # Any sooner, and the first heartbeat of every start would say that the monitor is not ready.
         self._beat = time.monotonic() + _IDLE_S
         super().start()
+
+    def retry(self) -> None:
+        """There is reason to think that the sink is back, so the wait after its last refusal ends."""
+        self._resume = 0.0
+        self.wake()
 
     def backlog(self) -> int:
         return sum(outbox.waiting(self._database, stream, at) for stream, at in self._positions.items())
@@ -72,10 +78,7 @@ class Courier(Worker):
         if isinstance(outcome, Keep):
             # An old heartbeat is worth nothing, and must not stand in the way of alerts.
             self._held, self._beat = (batch, reached) if reached else None, 0.0
-            self._resume, self.refusal = time.monotonic() + outcome.retry_after, outcome.reason
-            log.warning(
-                "%s: %s. Its records are kept", self.name, outcome.reason.rstrip("."), extra={"kind": self.name}
-            )
+            self._note_refusal(outcome)
             return max(outcome.retry_after, 0.01)
         if self.refusal:
             log.info("%s takes records again", self.name)
@@ -93,6 +96,13 @@ class Courier(Worker):
 
     def finish(self) -> None:
         self._sink.close()
+
+    def _note_refusal(self, keep: Keep) -> None:
+        moment = time.monotonic()
+        if keep.reason != self.refusal or moment >= self._remind:
+            self._remind = moment + _REMIND_S
+            log.warning("%s: %s. Its records are kept", self.name, keep.reason.rstrip("."), extra={"kind": self.name})
+        self._resume, self.refusal = moment + keep.retry_after, keep.reason
 
     def _save(self) -> None:
         if self._unsaved is not None:

@@ -50,6 +50,7 @@ class _AbandonedError(Exception):
 class Intake:
     def __init__(self, settings: Settings, database: Database, catalogue: Catalogue, metrics: Metrics) -> None:
         self.on_alerts: Callable[[], None] = lambda: None
+        self.on_subscribed: Callable[[], None] = lambda: None
         self.on_checkpoint: Callable[[Checkpoint], None] = lambda checkpoint: checkpoint.write(database)
         # Why the store takes no writes; empty in health.
         self.trouble = ""
@@ -64,7 +65,7 @@ class Intake:
         self._fast = np.zeros(0, bool)
         self._sensors_changed = self._starting = True
         self._looked = self._checkpointed = time.monotonic()
-        self._subscribed_s = 0.0
+        self._subscribed, self._subscribed_s = False, 0.0
 
         # The journal was replayed under the settings of its time. Today's apply from here on.
         changed = self._configure(list(enumerate(self.replica.fleet.sensors)))
@@ -126,6 +127,9 @@ class Intake:
         moment = time.monotonic()
         passed, self.turned = min(moment - self.turned, _LONGEST_TURN_S) * subscribed, moment
         self.presence.advance(passed)
+        if subscribed and not self._subscribed:
+            self.on_subscribed()
+        self._subscribed = subscribed
         self._subscribed_s += passed
         if self._subscribed_s - passed < _UNUSED_AFTER_S <= self._subscribed_s and (unused := self._overrides.unused()):
             log.warning("No sensor so far matches [[override]] number %s", ", ".join(map(str, unused[:20])))

@@ -8,6 +8,7 @@ from monitor.service.metrics import Metrics
 from monitor.service.replica import Checkpoint
 from monitor.service.workers import Worker
 from monitor.store import history, retention
+from monitor.store.catalogue import Catalogue
 from monitor.store.database import Database
 from monitor.store.settings import Store
 from monitor.store.streams import STREAMS
@@ -19,9 +20,10 @@ _EXPIRE_S = 10.0
 
 
 class Keeper(Worker):
-    def __init__(self, settings: Store, database: Database, metrics: Metrics) -> None:
+    def __init__(self, settings: Store, database: Database, catalogue: Catalogue, metrics: Metrics) -> None:
         super().__init__("upkeep")
         self._settings, self._database, self._metrics = settings, database, metrics
+        self._catalogue = catalogue
         self._checkpoints: deque[Checkpoint] = deque(maxlen=1)
         self._expire = 0.0
         self._said_early = False
@@ -38,6 +40,7 @@ class Keeper(Worker):
             self._expire = time.monotonic() + _EXPIRE_S
             retention.clear_outbox(self._database)
             self._apply_limits()
+            self._catalogue.forget(self._database)
         if self._checkpoints:
             self._checkpoints.pop().write(self._database)
         due = [stream for stream in STREAMS if stream.slot and history.is_due(self._database, stream)]

@@ -5,10 +5,9 @@ import logging
 import signal
 import sys
 import time
+from pathlib import Path
 
 from monitor.errors import GustmonError
-from monitor.service import logs
-from monitor.service.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +15,7 @@ log = logging.getLogger(__name__)
 _SWITCH_INTERVAL_S = 0.0005
 
 
-def run(settings: Settings) -> None:
+def run(config: Path) -> None:
     """Until Ctrl-C or SIGTERM. A second one ends the process at once, which loses nothing."""
     asked: list[int] = []
 
@@ -26,8 +25,15 @@ def run(settings: Settings) -> None:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, on_signal)
-    logs.configure(settings.log)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
+
+    # Loaded only now, so that a signal meanwhile is heard, and a mistake in the settings is told without a wait.
+    from monitor.service import logs
+    from monitor.service.config import load
+
+    settings = load(config)
+    logs.configure(settings.log)
+    log.info("Starting, with the store in %s", settings.data_dir)
 
     from monitor.service.service import Service
 
@@ -38,7 +44,7 @@ def run(settings: Settings) -> None:
     # What has been loaded so far lives for good, and would make each full collection stop every thread for long.
     gc.freeze()
     with service:
-        log.info("Panels at %s, store in %s", service.url, settings.data_dir)
+        log.info("Panels at %s", service.url)
         while not asked and not service.failure:
             time.sleep(0.1)
     if service.failure:

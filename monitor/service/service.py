@@ -5,6 +5,7 @@ import shutil
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
@@ -50,11 +51,10 @@ class Service:
         self._thread = threading.Thread(target=self._take_in, name="intake", daemon=True)
         self._server: Server | None = None
         self._stopped = False
-        try:
+        with ExitStack() as on_failure:
+            on_failure.enter_context(self.database)
             self._build()
-        except BaseException:
-            self.database.close()
-            raise
+            on_failure.pop_all()
 
     def _build(self) -> None:
         settings, database, metrics = self.settings, self.database, self.metrics
@@ -74,7 +74,7 @@ class Service:
                 "%s is no longer in the settings, and will never get the %d records it had waiting", sink, count
             )
 
-        self._keeper = Keeper(settings.store, database, metrics)
+        self._keeper = Keeper(settings.store, database, catalogue, metrics)
         self._statistician = Statistician(settings, database, catalogue, metrics, self._on_alerts)
         self._notifier = notifier.Notifier(
             settings, database, metrics, lambda: self.view.outage(), self._on_notifications
@@ -82,6 +82,7 @@ class Service:
         others = [self._keeper, self._notifier]
         self.view = View(database, self.intake, self._consumer, self._statistician, self._couriers, others)
         self.intake.on_alerts, self.intake.on_checkpoint = self._on_alerts, self._keeper.keep
+        self.intake.on_subscribed = next(each.retry for each in self._couriers if each.name == MqttSink.name)
         self._add_gauges()
         warm_up()
 

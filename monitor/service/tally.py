@@ -16,10 +16,10 @@ from monitor.service.metrics import Metrics
 log = logging.getLogger(__name__)
 
 _ADVICE = {
-    Flag.LATE: "came too late to be analysed",
-    Flag.STRAY: "had a stamp that the next ones did not bear out",
-    Flag.DUPLICATE: "had the stamp of another value. Do two sensors share a name, or does it need finer stamps?",
-    Flag.SURPLUS: "found their second taken. If it is faster than 1 Hz, set rate_hz in its [[source]]",
+    Flag.LATE: "too late to be analysed",
+    Flag.STRAY: "a stamp that the following ones did not bear out",
+    Flag.DUPLICATE: "a stamp that another value has. Do two sensors share a name, or are the stamps too coarse?",
+    Flag.SURPLUS: "more than one a second. If the sensor is faster than 1 Hz, set rate_hz in its [[source]]",
 }
 # A few duplicates are ordinary at QoS 1.
 _MANY_DUPLICATES = 100
@@ -54,8 +54,8 @@ class Tally:
             self.last_rejection = reason
             example = examples[reason]
             log.warning(
-                "Set aside %s (%s), as on %s: %s",
-                *(_some(count, "message"), reason, example.message.topic[:200], example.detail),
+                "Set aside %s (%s), last on %s: %s",
+                *(_some(count, "message"), reason, example.message.topic[:100], example.detail),
                 extra={"kind": reason},
             )
 
@@ -67,10 +67,13 @@ class Tally:
             for flag, count in enumerate(np.bincount(flags).tolist()):
                 if count:
                     self._flags[flag].inc(count)
-                    if advice := _ADVICE.get(Flag(flag)):
+                    if flag in _ADVICE:
                         sensor = sensors[output.samples["sensor"][np.argmax(flags == flag)]]
-                        what = _some(count, "reading")
-                        log.warning("%s, as of %s/%s, %s", what, sensor.site, sensor.name, advice, extra={"kind": flag})
+                        log.warning(
+                            "Flagged %s, first at %s/%s: %s",
+                            *(_some(count, "reading"), sensor.site, sensor.name, _ADVICE[Flag(flag)]),
+                            extra={"kind": flag},
+                        )
         if len(output.events):
             self._metrics.events.inc(len(output.events))
         if output.repeats:

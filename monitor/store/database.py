@@ -7,6 +7,7 @@ Every transaction is short, since intake waits for whichever is under way.
 import sqlite3
 import threading
 import time
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ FILE_NAME = "gustmon.sqlite"
 LOCK_NAME = "gustmon.lock"
 # The fewest that any build of SQLite accepts in one statement.
 _VARIABLES = 999
+_RESTORE = "Restore it from a backup, or move it away to start afresh."
 
 
 class WriteError(GustmonError):
@@ -65,7 +67,7 @@ class Database:
             advice = (
                 "Check the folder's permissions and free space."
                 if isinstance(error, sqlite3.OperationalError)
-                else "Restore it from a backup, or move it away to start afresh."
+                else _RESTORE
             )
             raise GustmonError(f"{self.path} cannot be opened: {error}. {advice}") from error
         except BaseException:
@@ -165,8 +167,11 @@ class Database:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self.close()
+        # Corruption is the one error that sqlite3 raises as its base class.
+        if type(error) is sqlite3.DatabaseError or isinstance(error, zlib.error):
+            raise GustmonError(f"{self.path} is damaged: {error}. {_RESTORE}") from error
 
 
 def set_state(writer: sqlite3.Connection, name: str, value: bytes | str | int) -> None:

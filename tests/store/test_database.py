@@ -75,6 +75,16 @@ def test_a_file_that_is_not_the_monitors_is_refused(tmp_path):
         Database(tmp_path, owner=True)
 
 
+def test_damage_within_the_file_is_said_to_be(tmp_path):
+    with Database(tmp_path, owner=True) as database:
+        [(page,)] = database.query("SELECT rootpage FROM sqlite_master WHERE name = 'sensors'")
+    with (tmp_path / FILE_NAME).open("r+b") as file:
+        file.seek((page - 1) * 4096)
+        file.write(b"\xff" * 4096)
+    with pytest.raises(GustmonError, match="is damaged"), Database(tmp_path) as database:
+        database.query("SELECT * FROM sensors")
+
+
 def test_the_stored_arrays_have_the_layout_of_format_1():
     """Arrays are stored as their bytes. A change here needs a step in MIGRATIONS that rewrites those."""
     kinds = {stream.name: stream.dtype for stream in STREAMS} | {"closed": CLOSED}

@@ -167,6 +167,21 @@ def test_a_record_keeps_the_sensor_it_was_decided_under(database):
         assert outbox.take(database, SAMPLES, 0, 100, each.as_of(1)[1]).position == 1
 
 
+def test_editions_are_forgotten_once_no_waiting_record_needs_them(database):
+    catalogue, other = Catalogue(database), msgspec.structs.replace(SENSOR, name="other")
+    heights = [msgspec.structs.replace(SENSOR, height=height) for height in range(500)]
+    for number, changed in enumerate([[(0, heights[0]), (1, other)], *([(0, each)] for each in heights[1:])]):
+        catalogue.note(changed)
+        with database.write() as writer:
+            catalogue.save(writer, changed)
+        if number == 490:
+            add(database, samples(0, [0]), waiting := catalogue.edition)
+    catalogue.forget(database)
+    assert database.query("SELECT count(*) FROM sensors") == [(12,)]
+    for each in (catalogue, Catalogue(database)):
+        assert (each.at(waiting), each.sensors, each.edition) == ([heights[490], other], [heights[499], other], 501)
+
+
 def raise_alert(database, level, message="first"):
     alert = make_alert(SENSOR, Kind.OVERSPEED, level, NOON, NOON, message)
     with database.write() as writer:

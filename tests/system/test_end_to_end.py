@@ -41,7 +41,7 @@ def test_the_process_tells_of_its_start_its_stop_and_its_death(tmp_path, mosquit
         wait_for(lambda: monitor.metric("messages_total", outcome="accepted") == 20)
         assert monitor.stop(signal.SIGINT) == 0
         assert len(stored(tmp_path, "samples")) == 20
-        assert [json.loads(line)["level"] for line in monitor.log().splitlines()] == ["info"] * 3
+        assert [json.loads(line)["level"] for line in monitor.log().splitlines()] == ["info"] * 4
 
         monitor.start()
         status.wait(3)
