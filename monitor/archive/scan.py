@@ -1,29 +1,27 @@
-"""Feeds a recording through the core, piece by piece, with the sensors shared out over the processor's cores."""
+"""Feeds a recording through the core, piece by piece, with the sensors shared out over cores or over a cluster."""
 
 import os
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from itertools import chain
+from typing import TYPE_CHECKING
 
-import numpy as np
+from msgspec.structs import replace
 
+from monitor.archive.cluster import Client
+from monitor.archive.found import Found, keep, together
+from monitor.archive.stretches import STRETCH, readings_of, scan_on
 from monitor.archive.summary import Tally
-from monitor.core.buffers import join_rows
 from monitor.core.fleet import Fleet
-from monitor.core.records import CLOSED, EVENT, SAMPLE, SCORE, Alert, Output, Readings, Rows
 from monitor.core.settings import Analysis, Sensor
 from monitor.recordings.model import Piece, Series
 
-KINDS = {"samples": SAMPLE, "events": EVENT, "scores": SCORE, "closed": CLOSED}
+if TYPE_CHECKING:
+    from monitor.core.statistics.records import Results
 
+__all__ = ["Found", "Scanner"]
 
-@dataclass(slots=True)
-class Found:
-    """What one piece decided."""
-
-    rows: dict[str, Rows] = field(default_factory=dict)  # by kind of record
-    alerts: list[Alert] = field(default_factory=list)
-    progress: int = 0  # rows of the recording
+_PIECE_ROWS = 1 << 20
 
 
 class Scanner:
@@ -32,59 +30,62 @@ class Scanner:
     The kinds are samples, events, scores, intervals, fits, alerts and summary, which fills `tallies`.
     """
 
-    def __init__(self, sensors: Sequence[Sensor], analysis: Analysis, wanted: Collection[str]) -> None:
-        self._wanted = set(wanted)
+    def __init__(
+        self, sensors: Sequence[Sensor], analysis: Analysis, wanted: Collection[str], client: Client | None = None
+    ) -> None:
+        self._wanted, self._client = set(wanted), client
         self._statistics = None
         if self._wanted & {"intervals", "fits", "alerts"}:
             from monitor.core.statistics.engine import Statistics
 
             self._statistics = Statistics(fits="fits" in wanted, open_every=0)
             self._wanted |= {"closed", "events"}
-        self.fleet = Fleet(analysis, scores="scores" in wanted, intervals=self._statistics is not None)
+        self.fleet = Fleet(analysis, scores="scores" in wanted, intervals="closed" in self._wanted)
         for sensor in sensors:
             self.fleet.add(sensor)
         self.muted = [self.fleet.muted(index) for index in range(len(sensors))]
         self.tallies = [Tally() for _ in sensors]
+        # The size of piece that suits the work; any other gives the same records.
+        self.piece_rows = STRETCH * min(len(sensors), 32) if client else _PIECE_ROWS
 
     def scan(self, pieces: Iterable[Piece]) -> Iterator[Found]:
+        for found in self._on_cluster(pieces) if self._client else self._here(pieces):
+            if self._statistics:
+                closed = found.rows.pop("closed")
+                _add(found, self._statistics.update(closed, found.rows["events"], self.fleet.sensors))
+            found.alerts.sort(key=lambda alert: alert.raised)
+            yield found
+        if self._statistics:
+            yield _add(together([], self._wanted - {"closed"}), self._statistics.finish(self.fleet.sensors))
+
+    def _here(self, pieces: Iterable[Piece]) -> Iterator[Found]:
+        everyone = range(len(self.fleet.sensors))
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            # The workers start on a piece before the previous one is handed on, so that writing overlaps with them.
+            # The threads start on a piece before the previous one is handed on, so that writing overlaps with them.
             found = None
-            for piece in pieces:
-                results = pool.map(self._feed, range(len(piece.series)), piece.series)
+            for series in chain((piece.series for piece in pieces), [[None] * len(everyone)]):
+                results = pool.map(self._feed, everyone, series)
                 if found:
                     yield found
-                found = self._gather([output for outputs in results for output in outputs])
-                found.progress = piece.rows
+                found = together(list(results), self._wanted)
             if found:
                 yield found
-        last = self.fleet.finish()
-        if "summary" in self._wanted:
-            for index, tally in enumerate(self.tallies):
-                tally.add(last.samples[last.samples["sensor"] == index], last.events[last.events["sensor"] == index])
-        yield self._gather([self._keep(last)], final=True)
 
-    def _feed(self, index: int, series: Series) -> list[Found]:
-        kept = []
-        for output in self.fleet.steps(Readings.of(index, series.time, series.speed, series.direction)):
-            if "summary" in self._wanted:
-                self.tallies[index].add(output.samples, output.events)
-            kept.append(self._keep(output))
-        return kept
+    def _feed(self, index: int, series: Series | None) -> Found:
+        found = keep(self.fleet.steps(readings_of(index, series)), self._wanted, self.tallies[index])
+        found.progress = len(series.time) if series else 0
+        return found
 
-    def _keep(self, output: Output) -> Found:
-        return Found({kind: getattr(output, kind) for kind in KINDS if kind in self._wanted}, output.alerts)
+    def _on_cluster(self, pieces: Iterable[Piece]) -> Iterator[Found]:
+        # A task sees one sensor, so who is below the rotor is settled here.
+        sensors = [
+            replace(sensor, rules=replace(sensor.rules, gust=not muted))
+            for sensor, muted in zip(self.fleet.sensors, self.muted, strict=True)
+        ]
+        return scan_on(self._client, pieces, sensors, self.fleet.analysis, self._wanted, self.tallies)
 
-    def _gather(self, parts: Sequence[Found], final: bool = False) -> Found:
-        rows = {
-            kind: join_rows([part.rows[kind] for part in parts], KINDS[kind]) for kind in KINDS.keys() & self._wanted
-        }
-        alerts = [alert for part in parts for alert in part.alerts]
-        if self._statistics:
-            results = [self._statistics.update(rows.pop("closed"), rows["events"], self.fleet.sensors)]
-            if final:
-                results.append(self._statistics.finish(self.fleet.sensors))
-            rows["intervals"] = np.concatenate([result.intervals for result in results])
-            rows["fits"] = np.concatenate([result.fits for result in results])
-            alerts += [alert for result in results for alert in result.alerts]
-        return Found(rows, sorted(alerts, key=lambda alert: alert.raised))
+
+def _add(found: Found, results: "Results") -> Found:
+    found.rows |= {"intervals": results.intervals, "fits": results.fits}
+    found.alerts += results.alerts
+    return found

@@ -52,6 +52,11 @@ class Tally:
         self.rises += rises
         self.dips += len(events) - rises
 
+    def merge(self, other: "Tally") -> None:
+        self.flags += other.flags
+        self.total, self.highest = self.total + other.total, max(self.highest, other.highest)
+        self.rises, self.dips = self.rises + other.rises, self.dips + other.dips
+
 
 def summary_lines(
     sensors: Sequence[Sensor], tallies: Sequence[Tally], muted: Sequence[bool], alerts: Sequence[Alert]

@@ -16,7 +16,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core import checkpoint, cleaning, grid, gusts, intervals, overspeed, ramps, rarity, tape, watch
+from monitor.core import checkpoint, cleaning, grid, gusts, intervals, overspeed, ramps, rarity, seams, tape, watch
 from monitor.core.buffers import join_rows, scratch
 from monitor.core.correlator import Best, correlate
 from monitor.core.events import find_events, list_scores
@@ -122,18 +122,28 @@ class Fleet:
         """The end of a recording: settle all that is pending."""
         return self.update(Readings.of(np.arange(len(self.sensors)), 0, np.nan, mark=Mark.SETTLE))
 
+    def outlook(self, index: int) -> bytes:
+        """Equal for two fleets only if later readings, in time order, give the same records but for rarity."""
+        return seams.outlook({name: rows[index] for name, rows in self._state.items()}, self.analysis)
+
+    def take_amplitudes(self, index: int) -> rarity.Counts:
+        """The counts that rarity is judged by. They start again from nothing."""
+        counts = self._state["amplitudes"]["counts"]
+        taken, counts[index] = counts[index].astype(np.int64), 0
+        return taken
+
     def snapshot(self) -> bytes:
         state = {name: checkpoint.to_columns(rows[: len(self.sensors)]) for name, rows in self._state.items()}
         return msgspec.msgpack.encode(_Snapshot(SNAPSHOT_VERSION, self.analysis, self.sensors, state))
 
     @classmethod
-    def restore(cls, data: bytes) -> Self:
+    def restore(cls, data: bytes, *, scores: bool = False, intervals: bool = True) -> Self:
         try:
             version = msgspec.msgpack.decode(data, type=_Versioned).version
             if version > SNAPSHOT_VERSION:
                 raise GustmonError(f"The checkpoint has format {version}, from a newer release. Upgrade gustmon.")
             saved = msgspec.msgpack.decode(data, type=_Snapshot)
-            fleet = cls(saved.analysis)
+            fleet = cls(saved.analysis, scores=scores, intervals=intervals)
             fleet._make_room(len(saved.sensors))
             for sensor in saved.sensors:
                 fleet.add(sensor)
@@ -168,10 +178,11 @@ class Fleet:
         wind = tape.cut(samples, state["ring"], state["tail"], self._setups, self._bank)
         best = correlate(wind.speeds, wind.runs, self._bank)
         events, settled = find_events(wind, best, self._bank, self._limits)
-        alerts = self._to_alerts(faults, self._detect(wind, best, len(samples)), events, settled)
+        alerts, precedents = self._to_alerts(faults, self._detect(wind, best, len(samples)), events, settled)
         closed = intervals.gather(samples, state["intervals"]) if self._intervals else np.empty(0, CLOSED)
         scores = list_scores(wind, best, self._bank) if self._scores else np.empty(0, SCORE)
-        return Output(samples[: cleaning.publish(samples)], events, alerts, closed, scores, int(work["repeats"][0]))
+        samples = samples[: cleaning.publish(samples)]
+        return Output(samples, events, alerts, closed, scores, int(work["repeats"][0]), precedents)
 
     def _clean(self, readings: Readings, work: Rows) -> tuple[Rows, Rows]:
         """Cleaned samples, and the hits that are about the sensor rather than the wind."""
@@ -199,13 +210,16 @@ class Fleet:
         count = ramps.find_ramps(*columns, setups, state["ramps"], hits, count)
         return hits[: overspeed.find_overspeeds(*columns, setups, state["overspeeds"], hits, count)]
 
-    def _to_alerts(self, faults: Rows, hits: Rows, events: Rows, settled: NDArray[np.int64]) -> list[Alert]:
+    def _to_alerts(
+        self, faults: Rows, hits: Rows, events: Rows, settled: NDArray[np.int64]
+    ) -> tuple[list[Alert], list[rarity.Counts]]:
         hits = join_rows([faults, hits], HIT)
         if not len(hits) + len(events):
-            return []
+            return [], []
         hits = hits[np.lexsort([hits[name] for name in ("level", "time", "kind", "raised", "sensor")])]
-        shares = rarity.rate(self._state["amplitudes"], hits, events, settled)
-        return [to_alert(hit, self.sensors[hit["sensor"]], share) for hit, share in zip(hits, shares, strict=True)]
+        counts = rarity.count_in(self._state["amplitudes"], hits, events, settled)
+        alerts = [to_alert(hit, self.sensors[hit["sensor"]]) for hit in hits]
+        return list(map(rarity.rated, alerts, counts)), counts
 
 
 def join(outputs: Sequence[Output]) -> Output:
@@ -219,6 +233,7 @@ def join(outputs: Sequence[Output]) -> Output:
         join_rows([output.closed for output in outputs], CLOSED),
         join_rows([output.scores for output in outputs], SCORE),
         sum(output.repeats for output in outputs),
+        [counts for output in outputs for counts in output.precedents],
     )
 
 

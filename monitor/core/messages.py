@@ -10,11 +10,11 @@ from monitor.core.units import to_datetime
 _FIGURES = ("severity", "amplitude", "peak_speed", "score", "width", "mean_speed")
 
 
-def to_alert(hit: Rows, sensor: Sensor, rarity: float | None) -> Alert:
+def to_alert(hit: Rows, sensor: Sensor) -> Alert:
     kind, level = KINDS[hit["kind"]], LEVELS[hit["level"]]
     known = {name: float(hit[name]) for name in _FIGURES if kind != Kind.CLOCK and not math.isnan(hit[name])}
     time, raised = to_datetime(int(hit["time"])), to_datetime(int(hit["raised"]))
-    return make_alert(sensor, kind, level, time, raised, _message(kind, level, hit, sensor), rarity=rarity, **known)
+    return make_alert(sensor, kind, level, time, raised, _message(kind, level, hit, sensor), **known)
 
 
 def _message(kind: Kind, level: Level, hit: Rows, sensor: Sensor) -> str:

@@ -1,32 +1,34 @@
 """How rare an alert's amplitude is among its sensor's events so far."""
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.records import Rows
-from monitor.core.rows import GUST
+from monitor.core.records import Alert, Kind, Rows
 
 # Bins 5 % wide, from 0.1 to 50 m/s.
 _EDGES = 0.1 * 1.05 ** np.arange(128)
 AMPLITUDES = np.dtype([("counts", "u4", len(_EDGES) + 1)])
 FEWEST_EVENTS = 100
+Counts = NDArray[np.int64]
 
 
-def rate(state: Rows, hits: Rows, events: Rows, settled: NDArray[np.int64]) -> list[float | None]:
-    """Count a batch's events in, and give each hit the share of those settled before it that are as large.
-
-    The hit counts as one of them. Only gusts have a rarity, and only once there are enough events to tell.
-    """
+def count_in(state: Rows, hits: Rows, events: Rows, settled: NDArray[np.int64]) -> list[Counts]:
+    """Add a batch's events to their sensors' counts. Returns, for each hit, the counts as they stood before it."""
     counts, sensors = state["counts"], np.ascontiguousarray(events["sensor"])
     bins = np.searchsorted(_EDGES, np.abs(events["amplitude"]))
-    shares: list[float | None] = []
-    for kind, sensor, row, amplitude in hits[["kind", "sensor", "row", "amplitude"]].tolist():
+    before = []
+    for sensor, row in hits[["sensor", "row"]].tolist():
         # Each sensor has its own stretch of the tape, so both columns are in order.
         earlier = bins[np.searchsorted(sensors, sensor) : np.searchsorted(settled, row)]
-        known = counts[sensor] + np.bincount(earlier, minlength=counts.shape[1])
-        larger = known[np.searchsorted(_EDGES, abs(amplitude)) :].sum()
-        shares.append(
-            float((larger + 1) / (known.sum() + 1)) if kind == GUST and known.sum() >= FEWEST_EVENTS else None
-        )
-    np.add.at(counts, (sensors, bins), 1)
-    return shares
+        before.append(counts[sensor] + np.bincount(earlier, minlength=counts.shape[1]))
+    np.add.at(counts, (sensors, bins), np.uint32(1))
+    return before
+
+
+def rated(alert: Alert, counts: Counts) -> Alert:
+    """A gust alert with the share of these events that are as large, itself counted in, if there are enough."""
+    if alert.kind != Kind.GUST or alert.amplitude is None or counts.sum() < FEWEST_EVENTS:
+        return alert
+    larger = counts[np.searchsorted(_EDGES, abs(alert.amplitude)) :].sum()
+    return msgspec.structs.replace(alert, rarity=float((larger + 1) / (counts.sum() + 1)))

@@ -5,6 +5,7 @@ Frequent records are numpy arrays, in which `sensor` is an index into `Fleet.sen
 """
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from enum import IntEnum, StrEnum
@@ -197,3 +198,5 @@ class Output:
     closed: Rows  # of CLOSED
     scores: Rows  # of SCORE; empty unless asked for
     repeats: int  # readings that were exact repeats, and so left no sample
+    # For each alert, the counts of amplitudes that its rarity was judged by.
+    precedents: Sequence[NDArray[np.int64]] = ()

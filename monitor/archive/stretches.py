@@ -1,0 +1,113 @@
+"""Scans on a cluster: a task for each sensor and piece, with the same records as one process gives.
+
+A task warms up on the readings just before its stretch. Where that leaves it with another outlook than the previous
+task ended on, as in a long overspeed, it is run again from that task's own final state.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.archive.cluster import Client, in_order
+from monitor.archive.found import Found, keep, together
+from monitor.archive.summary import Tally
+from monitor.core import rarity, seams
+from monitor.core.fleet import Fleet
+from monitor.core.records import Mark, Readings
+from monitor.core.settings import Analysis, Sensor
+from monitor.recordings.model import Piece, Series
+
+# Readings of one sensor in a task: under the 10 MB past which Dask warns of a large one.
+STRETCH = 300_000
+_NOTHING = Series(np.empty(0, np.int64), np.empty(0), np.empty(0))
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    index: int
+    sensor: Sensor
+    analysis: Analysis
+    wanted: frozenset[str]
+    # The readings to warm up on, or a snapshot to go on from.
+    before: Series | bytes
+    # None is the recording's end.
+    series: Series | None
+
+
+@dataclass(frozen=True, slots=True)
+class Scanned:
+    found: Found
+    tally: Tally
+    amplitudes: rarity.Counts
+    outlook_before: bytes
+    outlook_after: bytes
+    snapshot: bytes
+
+
+def scan_stretch(stretch: Stretch) -> Scanned:
+    """Runs on a worker."""
+    options = {"scores": "scores" in stretch.wanted, "intervals": "closed" in stretch.wanted}
+    if isinstance(stretch.before, bytes):
+        fleet = Fleet.restore(stretch.before, **options)
+    else:
+        fleet = Fleet(stretch.analysis, **options)
+        fleet.add(stretch.sensor)
+        fleet.update(readings_of(0, stretch.before))
+    fleet.take_amplitudes(0)
+    before, tally = fleet.outlook(0), Tally()
+    found = keep(fleet.steps(readings_of(0, stretch.series)), stretch.wanted, tally)
+    for rows in found.rows.values():
+        rows["sensor"] = stretch.index
+    return Scanned(found, tally, fleet.take_amplitudes(0), before, fleet.outlook(0), fleet.snapshot())
+
+
+def readings_of(index: int, series: Series | None) -> Readings:
+    if series is None:
+        return Readings.of(index, 0, np.nan, mark=Mark.SETTLE)
+    return Readings.of(index, series.time, series.speed, series.direction)
+
+
+def scan_on(
+    client: Client,
+    pieces: Iterable[Piece],
+    sensors: Sequence[Sensor],
+    analysis: Analysis,
+    wanted: Collection[str],
+    tallies: Sequence[Tally],
+) -> Iterator[Found]:
+    """What each piece decides, and last what the end does."""
+    previous: dict[int, Scanned] = {}
+    counts = np.zeros((len(sensors), *rarity.AMPLITUDES["counts"].shape), np.int64)
+    parts: list[Found] = []
+    for stretch, scanned in in_order(client, scan_stretch, _cut(pieces, sensors, analysis, frozenset(wanted))):
+        index = stretch.index
+        if index in previous and previous[index].outlook_after != scanned.outlook_before:
+            scanned = scan_stretch(replace(stretch, before=previous[index].snapshot))
+        found = scanned.found
+        found.alerts = [
+            rarity.rated(a, counts[index] + own) for a, own in zip(found.alerts, found.precedents, strict=True)
+        ]
+        found.progress = len(stretch.series.time) if stretch.series else 0
+        counts[index] += scanned.amplitudes
+        tallies[index].merge(scanned.tally)
+        previous[index] = replace(scanned, found=Found())
+        parts.append(found)
+        if len(parts) == len(sensors):
+            yield together(parts, wanted)
+            parts = []
+
+
+def _cut(
+    pieces: Iterable[Piece], sensors: Sequence[Sensor], analysis: Analysis, wanted: frozenset[str]
+) -> Iterator[Stretch]:
+    leads, length = [_NOTHING] * len(sensors), seams.lead_in(analysis)
+    for piece in pieces:
+        for index, series in enumerate(piece.series):
+            lead = leads[index]
+            yield Stretch(index, sensors[index], analysis, wanted, lead, series)
+            columns = (lead.time, series.time), (lead.speed, series.speed), (lead.direction, series.direction)
+            time, speed, direction = (np.concatenate([old, new[-length:]])[-length:] for old, new in columns)
+            leads[index] = Series(time, speed, direction)
+    for index, lead in enumerate(leads):
+        yield Stretch(index, sensors[index], analysis, wanted, lead, None)

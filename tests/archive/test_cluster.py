@@ -1,0 +1,97 @@
+import os
+import signal
+
+import numpy as np
+import psutil
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from monitor.archive import cluster, stretches
+from monitor.archive.scan import Scanner
+from monitor.core.buffers import join_rows
+from monitor.core.settings import Analysis, Rules, Sensor
+from monitor.errors import GustmonError
+from monitor.recordings.model import Piece, Series
+from tests.core.feeding import T0, assert_same_rows, wind
+from tests.servers import free_port
+
+LENGTH = 30_000
+KINDS = ["samples", "events", "scores", "intervals"]
+SENSORS = [
+    Sensor(site="s", name="low", mast="s", height=10),
+    Sensor(site="s", name="high", mast="s", height=80, rules=Rules(watch=True), factors=(1.1, 0.9) * 18),
+]
+
+
+def recording(seed, seams):
+    """Rough wind with a gale, a dropout, a frozen cup and a hole, each longer than a stretch's warm-up."""
+    rng, columns = np.random.default_rng(seed), []
+    for _ in SENSORS:
+        speeds, kept = wind(LENGTH, 14, 2.4, rng.integers(1000)), np.ones(LENGTH, bool)
+        gale, dropout, frozen, hole = (slice(at, at + 5500) for at in rng.integers(0, LENGTH, 4))
+        speeds[gale] += 13
+        speeds[dropout], speeds[frozen], kept[hole] = 0, 7.7, False
+        speeds[rng.integers(0, LENGTH, 60)] = rng.choice([np.nan, 60, -999], 60)
+        columns.append((np.flatnonzero(kept), speeds[kept], rng.uniform(200, 230, LENGTH)[kept]))
+    for start, stop in zip([0, *seams], [*seams, LENGTH], strict=True):
+        cuts = [slice(*np.searchsorted(seconds, [start, stop])) for seconds, *_ in columns]
+        yield Piece([Series((T0 + t[k]) * 10**6, v[k], d[k]) for (t, v, d), k in zip(columns, cuts, strict=True)])
+
+
+def assert_same_as_one_process(client, seed, pieces):
+    scanners = [Scanner(SENSORS, Analysis(), [*KINDS, "alerts", "summary"], each) for each in (client, None)]
+    got, expected = list(scanners[0].scan(pieces)), list(scanners[1].scan(recording(seed, [])))
+    for kind in KINDS:
+        dtype = expected[0].rows[kind].dtype
+        assert_same_rows(*(join_rows([part.rows[kind] for part in parts], dtype) for parts in (got, expected)))
+    alerts = [sorted((alert for part in parts for alert in part.alerts), key=repr) for parts in (got, expected)]
+    assert alerts[0] == alerts[1]
+    assert any(alert.rarity for alert in alerts[0])
+    assert [tally.measured for tally in scanners[0].tallies] == [tally.measured for tally in scanners[1].tallies]
+
+
+@pytest.fixture(scope="module")
+def client():
+    with cluster.connect("local", workers=2) as connected:
+        yield connected
+
+
+@settings(max_examples=8)
+@given(seed=st.integers(0, 1000), seams=st.lists(st.integers(0, LENGTH), min_size=3, max_size=6).map(sorted))
+def test_the_records_are_a_single_process_s_wherever_the_seams_fall(client, seed, seams):
+    assert_same_as_one_process(client, seed, recording(seed, seams))
+
+
+def test_in_ordinary_wind_the_warm_up_is_enough():
+    speeds = wind(LENGTH, 14, 2.4)
+    time, direction = (T0 + np.arange(LENGTH)) * 10**6, wind(LENGTH, 200, 20)
+    pieces = [
+        Piece([Series(time[k : k + 5003], speeds[k : k + 5003], direction[k : k + 5003])])
+        for k in range(0, LENGTH, 5003)
+    ]
+    results = list(map(stretches.scan_stretch, stretches._cut(pieces, SENSORS[1:], Analysis(), frozenset({"closed"}))))
+    assert [result.outlook_after for result in results[:-1]] == [result.outlook_before for result in results[1:]]
+
+
+def test_a_local_cluster_listens_on_loopback_only(client):
+    processes = [psutil.Process(pid) for pid in (os.getpid(), *client.run(os.getpid).values())]
+    listening = {c.laddr.ip for p in processes for c in p.net_connections() if c.status == psutil.CONN_LISTEN}
+    assert listening == {"127.0.0.1"}
+
+
+def test_a_killed_worker_changes_nothing(client):
+    def pieces():
+        for number, piece in enumerate(recording(1, list(range(2000, LENGTH, 2000)))):
+            if number == 6:
+                os.kill(next(iter(client.run(os.getpid).values())), signal.SIGKILL)
+            yield piece
+
+    assert_same_as_one_process(client, 1, pieces())
+
+
+def test_an_address_with_no_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_S", 0.3)
+    address = f"tcp://127.0.0.1:{free_port()}"
+    with pytest.raises(GustmonError, match=address), cluster.connect(address):
+        pass
