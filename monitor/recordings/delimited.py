@@ -52,6 +52,7 @@ class _Rows:
         self.text = text
         self.header = header
         self.decimal_comma = decimal_comma
+        self.nulls: list[str] | None = None
         self.keys = [str(index) for index in range(len(header.names))]
         self.repeats = [line.strip().lower() for line in header.above]
         self.names = [folded(name) for name in header.names]
@@ -109,10 +110,14 @@ class _Rows:
                 has_header=False,
                 separator=separator,
                 schema={key: pl.Float64 if key in numbers else pl.String for key in self.keys + spare},
-                null_values=_NULLS,
+                null_values=self.nulls,
                 decimal_comma=bool(self.decimal_comma),
             )
         except pl.exceptions.PolarsError:
+            # Looking out for these words slows the parser by half, so it waits for a file that may have them.
+            if self.nulls is None and any(separator.encode() + word.encode() in block.data for word in _NULLS):
+                self.nulls = _NULLS
+                return self._at_once(block, numbers)
             return None
         if frame.height != block.count or any(frame[key].null_count() < frame.height for key in spare):
             return None
