@@ -1,0 +1,137 @@
+"""The correlator on one core, beside numpy.correlate and stumpy.mass, at three sizes of synthetic wind."""
+
+import math
+import time
+
+import numpy as np
+
+from monitor.core.compiled import kernel
+from monitor.core.correlator import correlate, lay_out
+from monitor.core.fleet import SLICE
+from monitor.core.lanes import LANES, load, multiply_add, spread, store
+from monitor.core.settings import Analysis
+from monitor.core.templates import bank_for
+from simulators.mast import Mast
+from tests.core import reference
+from tests.core.feeding import new_fleet, readings
+
+DAY = 86_400
+HATS = [
+    reference.hat(reference.window(phase, tenths) - phase / 2, tenths / 10)
+    for phase in (0, 1)
+    for tenths in reference.TENTHS
+]
+
+
+def wind(seconds):
+    return Mast(turbulence=0.1, heights=[100.0]).take(seconds)[0].speed
+
+
+def least_time(work, repeats):
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def numpy_seconds(speeds, repeats=3):
+    """The numerators alone, in whichever type and length of slice suits numpy best on the first day."""
+
+    def timed(values, kind, length, repeats):
+        values, hats = values.astype(kind), [hat.astype(kind) for hat in HATS]
+
+        def work():
+            for start in range(0, len(values), length):
+                for hat in hats:
+                    np.correlate(values[start : start + length], hat)
+
+        return least_time(work, repeats)
+
+    choices = [(kind, length) for kind in (np.float32, np.float64) for length in (4096, SLICE, len(speeds))]
+    return timed(speeds, *min(choices, key=lambda choice: timed(speeds[:DAY], *choice, 2)), repeats)
+
+
+def stumpy_seconds(speeds):
+    """With the sliding statistics computed once for each length of window, not once for each template."""
+    import numba
+    import stumpy
+
+    def work():
+        shared = {}
+        for hat in HATS:
+            if len(hat) not in shared:
+                _, mean, deviation, constant = stumpy.core.preprocess(speeds, len(hat))
+                shared[len(hat)] = mean, deviation, constant
+            mean, deviation, constant = shared[len(hat)]
+            stumpy.mass(hat, speeds, mean, deviation, T_subseq_isconstant=constant)
+
+    numba.set_num_threads(1)
+    return least_time(work, 3)
+
+
+def kernel_seconds(speeds, repeats):
+    """Score, best template and amplitude bound at every position, in the slices that the core uses."""
+    bank = bank_for(Analysis())
+    slices = [lay_out(speeds[start : start + SLICE]) for start in range(0, len(speeds), SLICE)]
+
+    def work():
+        for x, runs in slices:
+            correlate(x, runs, bank)
+
+    return least_time(work, repeats)
+
+
+def core_seconds(speeds):
+    feed = readings(speeds)
+    return least_time(lambda: sum(len(output.events) for output in new_fleet().steps(feed)), 3)
+
+
+@kernel
+def multiply_and_add(values, turns):
+    a, b, c, factor = load(values, 0), load(values, LANES), load(values, 2 * LANES), spread(0.5)
+    for _ in range(turns):
+        a, b, c = multiply_add(a, factor, factor), multiply_add(b, factor, factor), multiply_add(c, factor, factor)
+    store(values, 0, a + b + c)
+
+
+def peak_flops():
+    """What this core does on independent float32 multiply-adds that never leave its registers."""
+    values, turns = np.ones(3 * LANES, np.float32), 2_000_000
+    return 2 * 3 * LANES * turns / least_time(lambda: multiply_and_add(values, turns), 20)
+
+
+def flops_per_sample():
+    """Additions, multiplications and divisions; not comparisons, nor the integer sums."""
+    groups = bank_for(Analysis()).groups
+    return sum(
+        13 * phase["pairs"].max() + (2 * phase["pairs"] * phase["size"] + phase["size"] + 3).sum() for phase in groups
+    )
+
+
+def main():
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    print("BLAS:", *(f"{pool['internal_api']} {pool.get('architecture')}" for pool in threadpool_info()))
+    print("days  kernel M/s  whole core M/s  numpy M/s  times numpy (target 25)  stumpy M/s  times stumpy (target 150)")
+    fastest = 0.0
+    with threadpool_limits(1):
+        for days in (1, 10, 100):
+            speeds = wind(days * DAY)
+            own = kernel_seconds(speeds, math.ceil(300 / days))
+            core, numpy = core_seconds(speeds), numpy_seconds(speeds, 1 if days > 10 else 5)
+            millions, fastest = len(speeds) / 1e6, max(fastest, len(speeds) / own)
+            line = (
+                f"{days:4} {millions / own:11.1f} {millions / core:15.1f} {millions / numpy:10.2f} {numpy / own:24.1f}"
+            )
+            if days <= 10:
+                mass = stumpy_seconds(speeds)
+                line += f" {millions / mass:11.3f} {mass / own:26.0f}"
+            print(line, flush=True)
+    done, peak = fastest * flops_per_sample(), peak_flops()
+    print(f"Arithmetic: {done / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s, {100 * done / peak:.0f} % of this core's peak")
+
+
+if __name__ == "__main__":
+    main()
