@@ -10,6 +10,7 @@ from monitor.store.database import Database, insert, now
 KEPT_REJECTED = 50_000
 KEPT_SET_ASIDE = 10_000
 KEPT_BYTES = 1024
+KEPT_TOPIC = 200
 KEPT_CONTENT = 64 << 10
 
 
@@ -18,7 +19,7 @@ def reject(writer: sqlite3.Connection, messages: Sequence[tuple[str, str, str, i
     if messages:
         stored = now()
         rows = [
-            (None, stored, _text(topic), reason, _text(detail), size or len(payload), payload[:KEPT_BYTES])
+            (None, stored, _text(topic, KEPT_TOPIC), reason, _text(detail), size or len(payload), payload[:KEPT_BYTES])
             for topic, reason, detail, size, payload in messages
         ]
         insert(writer, "INTO rejected", rows)

@@ -83,7 +83,7 @@ def storm(folder, broker, influx):
         print(
             f"{sensor:<38}{height:>6.0f}{len(samples):>9,}{samples['speed'].max():>11.2f}{error:>22.4f}{len(alerts):>8}"
         )
-        assert error < 0.01
+        assert error < 1e-4
     print(dict(live.alerts["kind"].value_counts().rows()))
 
 

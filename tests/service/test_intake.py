@@ -1,5 +1,7 @@
 """The service with no broker. Readings go in by `preload`; a stop with no start leaves no checkpoint, like a crash."""
 
+from unittest.mock import Mock
+
 import msgspec
 import numpy as np
 import polars as pl
@@ -9,12 +11,14 @@ from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Level, Mark, Readings
 from monitor.core.settings import Analysis, Rules, Sensor
 from monitor.core.units import SECOND
+from monitor.service import statistics
 from monitor.service.config import from_tables
 from monitor.service.service import Service
-from monitor.store import history
-from monitor.store.streams import FAST, SAMPLES
+from monitor.store import history, outbox
+from monitor.store.database import WriteError
+from monitor.store.streams import DAY, FAST, FIT_OPEN, SAMPLES
 from monitor.tables.frames import alert_frame, record_frame
-from tests.system.harness import START, as_readings, metric, stored, wind
+from tests.system.harness import START, Records, as_readings, metric, stored, wind
 
 CUP = Sensor(site="site", name="cup", mast="site")
 
@@ -121,6 +125,51 @@ def test_a_late_reading_is_kept_once(boot, tmp_path):
     for part in (readings[np.r_[0:50, 51:100]], readings[50:51], readings[50:51]):
         service.preload([CUP], part)
     assert flags(tmp_path) == {"ok": 99, "filled": 1, "late": 1}
+
+
+def catch_up(service):
+    while not service.view.statistician.step():
+        pass
+
+
+def test_the_statistics_are_unchanged_by_crashes_and_by_a_full_disk(boot, tmp_path, monkeypatch):
+    series = wind(4000)
+    sensors, readings = as_readings(series)
+    readings.mark[-2:] = Mark.LAST
+    for number, start in enumerate(range(0, len(readings), 1100)):
+        service = boot(statistics={"open_every": 600})
+        service.preload(sensors, readings[start : start + 1100])
+        if number % 3 == 1:
+            with monkeypatch.context() as patch, pytest.raises(WriteError):
+                patch.setattr(statistics, "set_state", Mock(side_effect=WriteError("full")))
+                catch_up(service)
+        if number != 4:
+            catch_up(service)
+        if number == 2:
+            service.view.statistician.finish()
+    Records.of(tmp_path).assert_equal(Records.undisturbed(series))
+    snapshots = outbox.take(service.database, FIT_OPEN, 0, 10**6).rows[
+        ["sensor", "time", "quantity", "frame", "family"]
+    ]
+    assert len(set(snapshots.tolist())) == len(snapshots) > 0
+
+
+def test_upkeep_bounds_the_store_and_says_what_a_sink_lost(boot, tmp_path, caplog):
+    service = boot(influx={"url": "http://127.0.0.1:1"}, store={"keep_days": 1})  # never started, so never asked
+    service.preload([CUP], ramble(100))
+    service.intake.checkpoint()
+    with service.database.write() as writer:
+        writer.execute("UPDATE outbox_samples SET stored = stored - ?", (2 * DAY,))
+    keeper = service.view.others[0]
+    while not keeper.step():
+        pass
+    assert service.database.query("SELECT count(*) FROM journal") == [(0,)]
+    assert service.database.query("SELECT sum(count) FROM history_samples") == [(100,)]
+    service = boot(influx={"url": "http://127.0.0.1:1"}, store={"keep_days": 1})
+    service.view.others[0].step()
+    assert flags(tmp_path) == {}
+    assert metric(service, "sink_records_total", sink="influx", outcome="dropped") == 100
+    assert "influx will never get 100 records" in caplog.text
 
 
 def look(service, seconds):

@@ -40,6 +40,7 @@ def test_the_process_tells_of_its_start_its_stop_and_its_death(tmp_path, mosquit
         mosquitto.publish_all(("wind/a/b", reading(second)) for second in range(20))
         wait_for(lambda: monitor.metric("messages_total", outcome="accepted") == 20)
         assert monitor.stop(signal.SIGINT) == 0
+        assert sorted(path.name for path in (tmp_path / "var").iterdir()) == ["gustmon.lock", "gustmon.sqlite"]
         assert len(stored(tmp_path, "samples")) == 20
         assert [json.loads(line)["level"] for line in monitor.log().splitlines()] == ["info"] * 4
 
