@@ -9,7 +9,7 @@ import polars as pl
 from monitor.core.units import SECOND
 from monitor.errors import InputError
 from monitor.recordings import columns as settling
-from monitor.recordings import limits, units
+from monitor.recordings import filled, limits, units
 from monitor.recordings.cells import from_compass, to_numbers
 from monitor.recordings.clock import Clock
 from monitor.recordings.iea43 import Description
@@ -46,6 +46,7 @@ class Shelf:
     found: dict[Hashable, Found] = field(default_factory=dict)
     zones: list[str] = field(default_factory=list)
     text_columns: list[str] = field(default_factory=list)
+    filled: list[Times] = field(default_factory=list)
 
 
 @dataclass
@@ -73,7 +74,8 @@ class Ingest:
         self._local = self._zoned = False
         self._held_cells = 0
         settling.name_all(self.sheet)
-        others = [column for column in self.sheet.columns if column not in clock.columns]
+        self._method, self._left_out = filled.method_column(self.sheet), 0
+        others = [column for column in self.sheet.columns if column not in (*clock.columns, self._method)]
         asked = [column for column in others if settling.is_asked_for(column, shelf.options)]
         self._keys = Keys(self.sheet, [column for column in others if column not in asked], clock.columns)
         others = [column for column in others if column.key not in self._keys.roles]
@@ -95,7 +97,7 @@ class Ingest:
 
     def run(self, advance: Callable[[], None]) -> None:
         for frame in self.sheet.frames({column.key for column in self._values}, self.losses):
-            for origin, rows in self._keys.split(self._timed(frame), self.losses):
+            for origin, rows in self._keys.split(self._measured(self._timed(frame)), self.losses):
                 if rows.height:
                     self._take(origin, rows)
             advance()
@@ -107,12 +109,26 @@ class Ingest:
                 f"{self.sheet.name}: most of the file is unreadable. {'; '.join(self.losses.describe())}. "
                 + (self._example or "Check the separators, and that no decimal comma stands unquoted between commas.")
             )
+        if self._left_out:
+            self.sheet.warnings.append(f"values made by `gustmon fill` count as missing here ({self._left_out:,})")
         if self._local:
             self.shelf.zones.append(self._zone.name)
             if self._overruled or not self._stated:
                 self.sheet.notes.append(self._overruled or "Times with no zone are taken as UTC; --timezone sets one.")
         if self._zoned:
             self.shelf.zones.append("UTC")
+
+    def _measured(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Empties the values that `fill` made; or, where they are asked for, notes their times."""
+        if self._method is None:
+            return frame
+        made = filled.is_made(self._method)
+        times = frame.filter(made)[_TIME].to_numpy()
+        if self.shelf.options.filled:
+            self.shelf.filled.append(times)
+            return frame
+        self._left_out += len(times)
+        return frame.with_columns(pl.when(~made).then(pl.col(column.key)) for column in self._values)
 
     def _timed(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The rows that have a time, in UTC. LATER differs from TIME in the hour that the clock repeats."""

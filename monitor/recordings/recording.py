@@ -44,6 +44,8 @@ class Recording:
         }
         # `gustmon simulate` marks its files with a column of this name.
         self.synthetic = any(each.column.name.lower() == "synthetic" for each in shelf.found.values())
+        # The stamps of the values that `gustmon fill` made, where `Options.filled` keeps them.
+        self.filled: Times = np.concatenate([np.zeros(0, np.int64), *shelf.filled])
         self._text_columns = list(dict.fromkeys(shelf.text_columns))
         chosen = self._choose(shelf.options)
         self.anemometers = [self._catalogue.anemometer(i) for i, c in enumerate(self.channels) if c.name in chosen]

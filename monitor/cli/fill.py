@@ -1,0 +1,66 @@
+"""`gustmon fill`: fills the holes of one anemometer, and shows how well."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli import files, study
+from monitor.errors import InputError
+from monitor.studies.gaps.names import Method
+
+if TYPE_CHECKING:
+    from monitor.reports.blocks import Page
+
+
+def command(
+    paths: files.Paths,
+    target: Annotated[str, typer.Option(metavar="COLUMN", help="The speed, or station, to fill.", show_default=False)],
+    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="Gets time, speed and method.", show_default=False)],
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="A page with the evidence.")] = None,
+    keep_variance: Annotated[
+        bool, typer.Option("--keep-variance", help="Prefer methods that keep the variance, and so the energy.")
+    ] = False,
+    method: Annotated[
+        Method | None, typer.Option(metavar="NAME", help=f"Use this method alone: {', '.join(Method)}.")
+    ] = None,
+    turbine: study.Turbine = study.DEFAULT_TURBINE,
+    column: files.Column = None,
+    unit: files.Unit = None,
+    timezone: files.Timezone = None,
+    date_format: files.DateFormat = None,
+    start: files.Start = None,
+    description: files.Description = None,
+) -> None:
+    """Fill an anemometer's holes, each by the method that does best on holes of its length."""
+    from monitor.cli import fill_files
+    from monitor.reports.gaps import findings
+    from monitor.studies.gaps.study import fill
+
+    if method and keep_variance:
+        raise InputError("--method leaves --keep-variance nothing to choose. Give one of the two.")
+    if report and report.resolve() == out.resolve():
+        raise InputError(f"{out} is named by both --out and --report. Give each a file of its own.")
+    if report:
+        study.require_extra("fill --report", "pywt")
+    written = [path for path in (out, report) if path]
+    for path in written:
+        study.check_writable(path)
+    turbine = turbine or study.DEFAULT_TURBINE
+    files.refuse_overwriting(written, [Path(turbine)])
+    curve = study.power_curve(turbine)
+    recording = files.read(paths, column, unit, timezone, date_format, start, description, speeds=[target], out=written)
+    station, readings = fill_files.load(recording, target, only_chosen=bool(column))
+    with files.progress("Trying the methods", 1.0) as advance:
+        filling = fill(station, curve, only=method, keep_variance=keep_variance, advance=advance)
+    fill_files.save(filling, readings, recording.synthetic, out)
+    for caution in findings.cautions(filling):
+        study.warn(caution)
+
+    def page() -> "Page":
+        from monitor.reports.gaps.page import page
+
+        choice = f"{method} alone" if method else "lowest RMSE" + " that keeps the variance" * keep_variance
+        return page(filling, study.inputs(recording), {"Choice": choice, "Power curve": curve.name})
+
+    study.deliver(None, findings.summary(filling), page, report, False, recording.synthetic)

@@ -1,0 +1,171 @@
+"""The plots of the filling report."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from bokeh.models import ColorBar, FixedTicker, LinearColorMapper, Range1d, Span
+from bokeh.palettes import Viridis256
+from bokeh.plotting import figure as Figure
+
+from monitor.panels import look
+from monitor.reports import plots
+from monitor.reports.gaps.findings import lasting
+from monitor.studies.gaps.grid import DAY, HOUR, Grid, Values, runs
+from monitor.studies.gaps.names import MEASURED, Method
+from monitor.studies.gaps.neighbours import Neighbour
+from monitor.studies.gaps.spectra import Spectrum
+from monitor.studies.gaps.study import LABELS, Filling
+from monitor.studies.gaps.trials import Trial
+from monitor.studies.gaps.wavelets import CONE, VOICES, Contrast, Scalogram
+
+COLOURS: dict[str, str] = {
+    Method.LINEAR: look.SKY,
+    Method.CALENDAR: look.GREEN,
+    Method.ANALOGUE: look.PURPLE,
+    Method.RATIO: look.ORANGE,
+    Method.REGRESSION: look.BLUE,
+    Method.VARIANCE: look.VERMILION,
+}
+_YEAR = 365.25 * DAY
+_PERIODS = {
+    **{4: "4 s", 15: "15 s", 60: "1 min", 600: "10 min", HOUR: "1 h", 6 * HOUR: "6 h", DAY: "1 d"},
+    **{7 * DAY: "7 d", 30 * DAY: "30 d", 90 * DAY: "90 d", _YEAR: "1 year", 5 * _YEAR: "5 years"},
+}
+_MOST_SHADED = 200
+_DOTS_UP_TO = 300
+
+
+def series(filling: Filling, part: slice = slice(None)) -> Figure:
+    plot = plots.figure("Time (UTC)", "Speed (m/s)", time=True)
+    time, speed, label = plots.milliseconds(filling.grid.time[part]), filling.speed[part], filling.label[part]
+    starts, ends = runs(np.isnan(speed))
+    if len(longest := np.argsort(starts - ends)[:_MOST_SHADED]):
+        half = filling.grid.step * 500
+        sides = {"x0": time[starts[longest]] - half, "x1": time[ends[longest] - 1] + half}
+        plot.vstrip(**sides, fill_color=look.RULE, line_color=look.RULE, legend_label="left empty")
+    for index, name in enumerate(LABELS):
+        own = label == index
+        if own.any() and name in (MEASURED, *COLOURS):
+            style = {"color": COLOURS.get(name, look.FAINT), "legend_label": str(name)}
+            x, y = plots.thin(time, np.where(own, speed, np.nan), 4000)
+            line = plot.line(x, y, **style)
+            plots.hover(plot, line, {"Time": "@x{%F %H:%M}", str(name): "@y{0.0} m/s"})
+            # Short holes are too thin to see as a line.
+            firsts, lasts = runs(own)
+            if name != MEASURED and len(short := firsts[lasts - firsts <= max(len(time) // 1000, 1)][:_DOTS_UP_TO]):
+                plot.scatter(time[short], speed[short], size=5, color=style["color"])
+    plot.update(x_range=Range1d(time[0], time[-1]))
+    plot.y_range.update(start=0)
+    return plot
+
+
+def example(trial: Trial, grid: Grid, measured: Values, methods: Sequence[Method]) -> Figure:
+    """The middle one of the cut holes, or its first 400 steps, with what leads up to it."""
+    cut = np.zeros(grid.size, bool)
+    cut[trial.places] = True
+    starts = runs(cut)[0]
+    starts = starts[np.append(True, np.diff(starts) > trial.length)]
+    start = int(starts[len(starts) // 2])
+    end, margin = start + min(trial.length, 400), min(max(trial.length // 4, 8), 60)
+    shown = slice(max(start - margin, 0), end + margin * (trial.length <= 400))
+    plot = plots.figure("Time (UTC)", "Speed (m/s)", time=True)
+    time = plots.milliseconds(grid.time)
+    half = grid.step * 500
+    plot.vstrip(x0=[time[start] - half], x1=[time[end - 1] + half], color=look.BACKDROP)
+    plot.line(time[shown], measured[shown], color=look.INK, line_width=1.8, legend_label="measured")
+    inside = (trial.places >= start) & (trial.places < end)
+    for method in methods:
+        x, y = time[trial.places[inside]], trial.estimates[method][inside]
+        if not np.isnan(y).all():
+            plot.line(x, y, color=COLOURS[method], line_width=1.3, legend_label=str(method))
+            if len(x) <= 30:
+                plot.scatter(x, y, color=COLOURS[method], size=6)
+    return plot
+
+
+def by_month(neighbours: Sequence[Neighbour], months: Sequence[str], threshold: float) -> Figure:
+    plot = plots.figure("", "Correlation r", x_range=Range1d(-0.3, 11.3))
+    for each, colour in zip(neighbours, plots.colours(len(neighbours)), strict=True):
+        plot.line(np.arange(12), each.by_month, color=colour, line_width=1.5, legend_label=each.name)
+        dots = plot.scatter(np.arange(12), each.by_month, color=colour, size=5)
+        plots.hover(plot, dots, {each.name: "@y{0.000}"})
+    plot.add_layout(Span(location=threshold, dimension="width", line_color=look.MUTED, line_dash="dashed"))
+    plot.xaxis.update(ticker=FixedTicker(ticks=list(range(12))), major_label_overrides=dict(enumerate(months)))
+    return plot
+
+
+def by_lag(neighbours: Sequence[Neighbour], step: float) -> Figure:
+    reach = float(neighbours[0].lags[-1]) * step
+    size, unit = next(
+        each for each in ((DAY, "d"), (HOUR, "h"), (60, "min"), (1, "s")) if reach >= 2 * each[0] or each[0] == 1
+    )
+    plot = plots.figure(f"The neighbour's lead ({unit})", "Correlation r")
+    for each, colour in zip(neighbours, plots.colours(len(neighbours)), strict=True):
+        line = plot.line(each.lags * step / size, each.by_lag, color=colour, line_width=1.5, legend_label=each.name)
+        plots.hover(plot, line, {each.name: "@y{0.000}", "Lead": "@x"})
+        plot.scatter([each.lag * step / size], each.by_lag[each.lags == each.lag], color=colour, size=7)
+    return plot
+
+
+def scalogram(found: Scalogram, grid: Grid, limits: tuple[float, float]) -> Figure:
+    """`limits` are of the power's logarithm."""
+    first, last = plots.milliseconds(grid.time[[0, -1]])
+    low, high = np.log2(found.periods[[0, -1]]) + np.array([-0.5, 0.5]) / VOICES
+    plot = plots.figure("Time (UTC)", "Period", time=True, x_range=Range1d(first, last), y_range=Range1d(low, high))
+    mapper = LinearColorMapper(palette=Viridis256, low=limits[0], high=limits[1], nan_color=look.PAPER)
+    image = np.log10(np.maximum(found.power, 1e-12)).astype(np.float32)
+    plot.image([image], x=first, y=low, dw=last - first, dh=high - low, color_mapper=mapper)
+    y = np.linspace(low, high, 120)
+    reach = np.minimum(CONE * 2**y * 1000, (last - first) / 2)
+    for edge, inner in ((first, first + reach), (last, last - reach)):
+        plot.harea(x1=np.full(len(y), edge), x2=inner, y=y, fill_color=look.PAPER, fill_alpha=0.6)
+        plot.line(inner, y, color=look.INK, line_dash="dashed")
+    ticks = {float(np.log2(period)): label for period, label in _PERIODS.items()}
+    plot.yaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
+    plot.grid.visible = False
+    decades = {power: f"{10.0**power:g}" for power in range(int(np.ceil(limits[0])), int(np.floor(limits[1])) + 1)}
+    bar = ColorBar(color_mapper=mapper, width=10, title="Power (m²/s²)", title_text_font_style="normal")
+    bar.update(ticker=FixedTicker(ticks=list(decades)), major_label_overrides=decades)
+    bar.update(**look.text("title_"), **look.text("major_label_"))
+    plot.add_layout(bar, "right")
+    return plot
+
+
+def _by_period(label: str, periods: Values) -> Figure:
+    plot = plots.figure("Period", label, x_axis_type="log", y_axis_type="log")
+    ticks = {float(period): name for period, name in _PERIODS.items() if periods.min() <= period <= periods.max()}
+    if len(ticks) < 2:
+        ticks = {float(period): lasting(period) for period in (periods.min(), periods.max())}
+    plot.xaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
+    plot.xgrid.ticker = FixedTicker(ticks=list(ticks))
+    return plot
+
+
+def contrast(found: Contrast) -> Figure:
+    plot = _by_period("Power inside over outside", found.periods)
+    for name, ratios in found.ratios.items():
+        style = (
+            {"color": COLOURS[name], "line_width": 1.6} if name in COLOURS else {"color": look.FAINT, "line_width": 6}
+        )
+        line = plot.line(found.periods, np.maximum(ratios, 1e-3), legend_label=name, **style)
+        plots.hover(plot, line, {name: "@y{0.00}"})
+    plot.add_layout(Span(location=1, dimension="width", line_color=look.MUTED, line_dash="dashed"))
+    ticks = {value: f"{value:g}" for value in (0.001, 0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10)}
+    plot.yaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
+    values = np.maximum(np.concatenate([[0.5, 2], *found.ratios.values()]), 1e-3)
+    plot.update(y_range=Range1d(np.nanmin(values) / 1.2, np.nanmax(values) * 1.2))
+    return plot
+
+
+def spectra(found: Mapping[str, Spectrum]) -> Figure:
+    plot = _by_period("Amplitude (m/s)", next(iter(found.values())).periods)
+    for (name, each), colour, width in zip(found.items(), (look.FAINT, look.BLUE), (3, 1), strict=False):
+        # The largest line of each narrow band, so that the peaks keep their height.
+        firsts = np.unique(np.geomspace(1, len(each.periods), 500).astype(np.int64)) - 1
+        tops = [
+            first + int(band.argmax()) for first, band in zip(firsts, np.split(each.amplitude, firsts[1:]), strict=True)
+        ]
+        amplitude = np.maximum(each.amplitude, 1e-6)
+        plot.line(each.periods[tops], amplitude[tops], color=colour, line_width=width, legend_label=name)
+        plot.scatter(each.periods[each.peaks], amplitude[each.peaks], color=colour, size=4 + 2 * width)
+    return plot

@@ -1,0 +1,152 @@
+"""What a filling comes to, in words: for the terminal and for the top of the page."""
+
+import numpy as np
+
+from monitor.reports.words import counted, listed, moment, number, percent
+from monitor.studies.gaps.grid import DAY, HOUR, runs
+from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
+from monitor.studies.gaps.spectra import MOST_MISSING
+from monitor.studies.gaps.study import Band, Filling
+from monitor.studies.gaps.trials import KEPT, Score
+
+# A loss of energy, as a share of the whole series', that is worth a warning.
+_NOTICEABLE = 0.005
+
+
+def lasting(seconds: float) -> str:
+    for size, unit, least in ((365.25 * DAY, "years", 2), (DAY, "d", 2), (HOUR, "h", 2), (60, "min", 2)):
+        if seconds >= least * size or seconds == size:
+            return f"{seconds / size:.3g}\N{NO-BREAK SPACE}{unit}"
+    return f"{seconds:.3g}\N{NO-BREAK SPACE}s"
+
+
+def share(part: float) -> str:
+    """Never rounded to all or to nothing."""
+    if 0 < part < 0.0005 or 0.9995 <= part < 1:
+        return "under 0.1 %" if part < 0.5 else "over 99.9 %"
+    return str(percent(part))
+
+
+def lengths(band: Band, step: float) -> str:
+    return " to ".join(dict.fromkeys(lasting(steps * step) for steps in (band.shortest, band.longest)))
+
+
+def used(band: Band) -> list[tuple[Method, int, Score | None]]:
+    """The methods that filled a band's holes, with the number of values and the score in the trial."""
+    scores = band.trial.scores if band.trial else {}
+    return [(Method(name), count, scores.get(Method(name))) for name, count in band.used.items() if name != UNFILLED]
+
+
+def scored(filling: Filling) -> list[tuple[int, Score]]:
+    return [(count, score) for band in filling.bands for _, count, score in used(band) if score]
+
+
+def expected_rmse(filling: Filling) -> float:
+    """The trials' errors, weighted by the values that each method filled."""
+    parts = scored(filling)
+    total = sum(count for count, _ in parts)
+    return float(np.sqrt(sum(count * score.rmse**2 for count, score in parts) / total)) if total else np.nan
+
+
+def energy_error(filling: Filling) -> float:
+    """What the trials' errors of the mean cube would make of the whole series'."""
+    errors = [count * score.wind_energy for count, score in scored(filling)]
+    return float(np.nansum(errors) / np.count_nonzero(~np.isnan(filling.speed))) if errors else np.nan
+
+
+def overview(filling: Filling) -> list[str]:
+    grid, counts = filling.grid, filling.counts()
+    missing = grid.size - counts[MEASURED]
+    if not missing:
+        return [f"{filling.name} has no holes in its {grid.size:,} steps of {lasting(grid.step)}."]
+    starts, ends = runs(filling.holes)
+    lines = [
+        f"{filling.name} lacks {missing:,} of {grid.size:,} values ({share(missing / grid.size)}), in "
+        f"{counted(len(starts), 'hole')} of up to {lasting((ends - starts).max() * grid.step)}. "
+        f"Filled: {missing - counts.get(UNFILLED, 0):,}. Left empty: {counts.get(UNFILLED, 0):,}."
+    ]
+    if filling.stuck.any():
+        starts, ends = runs(filling.stuck)
+        longest = int((ends - starts).argmax())
+        lines.append(
+            f"The sensor was stuck for {counted(int(filling.stuck.sum()), 'reading')}, which count as holes. The longest "
+            f"stretch lasts {lasting((ends - starts)[longest] * grid.step)}, from {moment(grid.time[starts[longest]])}."
+        )
+    return lines
+
+
+def company(filling: Filling) -> str:
+    names = [f"{each.name} (r {each.r:.3f})" for each in filling.neighbours if not each.unused]
+    if not names:
+        return "No neighbour can be used, so there are only the station's own records to fill from."
+    return f"Neighbours: {listed(names, 4)}." + f" Sectors by {filling.vane}." * bool(filling.vane)
+
+
+def summary(filling: Filling) -> list[str]:
+    lines = [*overview(filling), company(filling)]
+    rows = [("Holes", "Length", "Method", "Values", "RMSE", "Bias", "Variance", "Energy")]
+    for band in (band for band in filling.bands if band.holes):
+        lead = (f"{band.holes:,}", lengths(band, filling.grid.step))
+        for name, count in band.used.items():
+            score = band.trial.scores.get(Method(name)) if band.trial and name != UNFILLED else None
+            rows.append((*lead, name, f"{count:,}", *_figures(score)))
+            lead = ("", "")
+    if len(rows) == 1:
+        return lines
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = [
+        "  ".join(f"{cell:{to}{width}}" for cell, to, width in zip(row, "><<>>>>>", widths, strict=True))
+        for row in rows
+    ]
+    return [
+        *lines,
+        "",
+        *table,
+        "",
+        "Errors (m/s), variance kept and error in energy are from holes cut from known data.",
+    ]
+
+
+def _figures(score: Score | None) -> tuple[str, str, str, str]:
+    if score is None:
+        return "-", "-", "-", "-"
+    cells = number(score.rmse), number(score.bias, signed=True), percent(score.variance, 0)
+    rmse, bias, variance, energy = (
+        cell if isinstance(cell, str) else "-" for cell in (*cells, percent(score.wind_energy, signed=True))
+    )
+    return rmse, bias, variance, energy
+
+
+def cautions(filling: Filling) -> list[str]:
+    grid, found = filling.grid, []
+    starts, ends = runs(np.isnan(filling.speed))
+    if len(starts):
+        longest = int((ends - starts).argmax())
+        found.append(
+            f"Left empty, as no method in use can fill them: {counted(int((ends - starts).sum()), 'value')} in "
+            f"{counted(len(starts), 'stretch', 'stretches')}. The longest lasts "
+            f"{lasting((ends - starts)[longest] * grid.step)}, from {moment(grid.time[starts[longest]])}."
+        )
+    if (missing := float(filling.holes.mean())) > MOST_MISSING:
+        found.append(
+            f"{share(missing)} of the record was missing, which is more than {percent(MOST_MISSING)}: its spectrum "
+            "and dominant periods are shaped by the holes, or by the filling, as well as by the wind."
+        )
+    parts = [(band, *each) for band in filling.bands for each in used(band)]
+    if untried := sum(count for _, _, count, score in parts if not score):
+        found.append(f"There is too little known data to try the method behind {counted(untried, 'filled value')}.")
+    for band in filling.bands:
+        if band.trial and used(band) and band.trial.length < band.shortest:
+            found.append(
+                f"The known data have no room for trial holes of {lengths(band, grid.step)}. The errors given are for "
+                f"{lasting(band.trial.length * grid.step)}, and may be too small."
+            )
+    flattened = any(score and score.variance < KEPT for *_, score in parts)
+    if (error := energy_error(filling)) < -_NOTICEABLE and flattened:
+        found.append(
+            f"The filling is flatter than real wind. By the trials, the whole series understates the wind's energy by "
+            f"about {percent(-error)}."
+            + " For energy, pass --keep-variance."
+            * (filling.only is None and not filling.keep_variance)
+        )
+    return found

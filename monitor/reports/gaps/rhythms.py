@@ -1,0 +1,101 @@
+"""The section that asks whether the filled series keeps the wind's rhythms."""
+
+import numpy as np
+
+from monitor.reports.blocks import Block, Cell, Note, Plot, Section, Strong, Table
+from monitor.reports.gaps import figures
+from monitor.reports.gaps.findings import lasting, share
+from monitor.reports.words import number, percent
+from monitor.studies.gaps import wavelets
+from monitor.studies.gaps.spectra import DOMINANT, MOST_MISSING, Spectrum, spectrum
+from monitor.studies.gaps.study import Filling
+from monitor.studies.missing import Missing
+
+
+def sections(filling: Filling) -> list[Section]:
+    if np.count_nonzero(~filling.holes) < wavelets.LEAST_STEPS:
+        return [Section("Rhythms", [Missing(f"Rhythms need at least {wavelets.LEAST_STEPS} measured values.")])]
+    changed = bool((filling.holes & ~np.isnan(filling.speed)).any())
+    series = (
+        {"Before filling": filling.measured, "After filling": filling.speed}
+        if changed
+        else {"As measured": filling.measured}
+    )
+    found = {title: wavelets.scalogram(values, filling.grid) for title, values in series.items()}
+    powers = np.concatenate([each.power[each.power > 0] for each in found.values()])
+    low, high = np.log10(np.percentile(powers, [2, 99.5])) if len(powers) else (-1, 1)
+    blocks: list[Block] = [
+        "A scalogram shows how strongly the wind varies at each period and time. A good filling looks like its "
+        "surroundings; a dark patch is one that is too smooth."
+    ]
+    caption = "White is a hole. Above the dashed cone of influence, the ends of the record distort the power."
+    for title, each in found.items():
+        blocks.append(Plot(title, figures.scalogram(each, filling.grid, (low, high)), caption, height=280))
+        caption = "The colours are on the same scale as above."
+    if changed:
+        blocks += _contrast(wavelets.contrast(filling))
+    spectra = {title: spectrum(values, filling.grid) for title, values in series.items()}
+    return [Section("Rhythms", blocks), Section("Spectrum", _spectra(spectra, float(filling.holes.mean())))]
+
+
+def _contrast(found: wavelets.Contrast) -> list[Block]:
+    title = "Wavelet power inside the holes, against outside"
+    if all(np.isnan(ratios).all() for ratios in found.ratios.values()):
+        return [Plot(title, Missing("The holes lie too near the record's ends for their power to be measured."))]
+    # The longer half of the periods holds nearly all the power, so the shortest octave has a column of its own.
+    shortest = found.periods[: wavelets.VOICES]
+    rows = [
+        [name, percent(float(np.mean(ratios[: len(shortest)])), 0), percent(found.overall[name], 0)]
+        for name, ratios in found.ratios.items()
+    ]
+    spans = [f"{lasting(periods[0])} to {lasting(periods[-1])}" for periods in (shortest, found.periods)]
+    return [
+        Plot(
+            title,
+            figures.contrast(found),
+            "Each method fills all the real holes that it can. At 1, they are as lively as the measured wind.",
+            span="half",
+        ),
+        Table(
+            "Power kept, by period",
+            ["Method", *spans],
+            rows,
+            "A hole in a stormy season rightly has more power than the rest, and one in a calm less. A hole much "
+            "shorter than a period hardly changes the power at that period.",
+            span="half",
+        ),
+    ]
+
+
+def _spectra(found: dict[str, Spectrum], missing: float) -> list[Block]:
+    blocks: list[Block] = []
+    if missing > MOST_MISSING:
+        text = f"{share(missing)} was missing, more than {percent(MOST_MISSING)}. Read both spectra with care: "
+        blocks.append(
+            Note(text + "holes smear the peaks, and a filling brings the rhythms of its source.", warning=True)
+        )
+    caption = "The largest amplitude in each narrow band. Dots mark the dominant periods. Holes count as the mean."
+    blocks.append(Plot("Fourier spectrum", figures.spectra(found), caption))
+    spectra = list(found.values())
+    rows = []
+    for line in dict.fromkeys(line for each in reversed(spectra) for line in each.peaks):
+        row: list[Cell] = [lasting(spectra[0].periods[line])]
+        for each in spectra:
+            amplitude = number(each.amplitude[line], 3)
+            row.append(str(each.peaks.index(line) + 1) if line in each.peaks else None)
+            row.append(Strong(amplitude) if line in each.distinct else amplitude)
+        if len(spectra) == 2:
+            before, after = (float(each.amplitude[line]) for each in spectra)
+            row.append(percent(after / before - 1 if before else None, signed=True))
+        rows.append(row)
+    header = [
+        f"{what}{when}"
+        for when in ([" before", " after"] if len(spectra) == 2 else [""])
+        for what in ("Rank", "Amplitude")
+    ]
+    caption = (
+        f"The first {DOMINANT} of each spectrum, in m/s. Amplitudes in bold stand out from the periods around them, "
+        "and rank first. The others are the largest of the rest, and may be only the weather of this record."
+    )
+    table = rows or Missing("The spectrum has no peaks.")
+    return [*blocks, Table("Dominant periods", ["Period", *header, *["Change"] * (len(spectra) - 1)], table, caption)]

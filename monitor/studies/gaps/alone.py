@@ -1,0 +1,73 @@
+"""The methods that need only the station itself. Each gives a speed, or NaN, for every wanted point."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from monitor.studies.gaps.grid import DAY, HOUR, Grid, Indices, Values, autocovariance, ends_of
+
+LONGEST_LINEAR_S = 3 * HOUR
+SMOOTHING_DAYS = 15
+SEASON_DAYS = 30
+_MOST_COMPARED = 144
+_LEAST_KNOWN = 0.95
+
+
+def linear(target: Values, grid: Grid, wanted: Indices) -> Values:
+    before, after = ends_of(target, wanted)
+    padded = np.append(target, np.nan)
+    line = padded[before] + (padded[after] - padded[before]) * (wanted - before) / (after - before)
+    return np.where((after - before - 1) * grid.step <= LONGEST_LINEAR_S, line, np.nan)
+
+
+def calendar(target: Values, grid: Grid, wanted: Indices) -> Values:
+    """The other years' average for the calendar day, scaled to meet the hole's ends.
+
+    The scale fades into the hole as fast as the wind forgets: one stormy day says nothing of the next six months.
+    """
+    known = ~np.isnan(target)
+    cells, shape = (grid.year * 365 + grid.day)[known], (int(grid.year[-1]) + 1, 365)
+    sums, counts = (np.bincount(cells, part, shape[0] * 365).reshape(shape) * 1.0 for part in (target[known], None))
+    sums, counts = sums.sum(axis=0) - sums, counts.sum(axis=0) - counts
+    total, number = (uniform_filter1d(part, SMOOTHING_DAYS, axis=1, mode="wrap") for part in (sums, counts))
+    usual = (total / np.where((counts > 0) & (total > 1e-9), number, np.nan))[grid.year, grid.day]
+    departure = target / usual - 1
+    if np.isnan(departure).all():
+        return np.asarray(usual[wanted])
+    before, after = ends_of(target, wanted)
+    padded, memory = np.append(departure, np.nan), _memory(departure)
+    # An AR(1) process, given its values at both ends. An end that is unknown is infinitely far away.
+    near, far = (np.exp(-np.abs(wanted - end) / memory) * ~np.isnan(padded[end]) for end in (before, after))
+    first, last = np.nan_to_num(padded[before]), np.nan_to_num(padded[after])
+    bridge = (near * (1 - far**2) * first + far * (1 - near**2) * last) / (1 - (near * far) ** 2)
+    return np.asarray(usual[wanted] * (1 + bridge))
+
+
+def _memory(values: Values) -> float:
+    """The lag, in steps, at which the autocorrelation falls to 1/e."""
+    lags = np.unique(np.geomspace(1, len(values), 40).astype(np.int64)) - 1
+    covariance = autocovariance(values - np.nanmean(values), lags)
+    return float(max(lags[np.argmax(covariance <= covariance[0] / np.e)], 1))
+
+
+def analogue(target: Values, grid: Grid, wanted: Indices) -> Values:
+    """A copy of the stretch, at the same season and time of day, whose preceding 24 hours match best."""
+    found = np.full(len(wanted), np.nan)
+    before, after = ends_of(target, wanted)
+    day = grid.steps(DAY)
+    back = np.arange(1, day + 1, -(-day // _MOST_COMPARED))
+    known = np.append(0, np.cumsum(~np.isnan(target)))
+    padded = np.append(np.full(day, np.nan), target)
+    firsts = np.flatnonzero(np.diff(before, prepend=-2))
+    for first, last in zip(firsts, np.append(firsts, len(wanted))[1:], strict=True):
+        start, length = before[first] + 1, after[first] - before[first] - 1
+        starts = np.arange(start % day, grid.size - length + 1, day)
+        same_season = np.abs((grid.day[starts] - grid.day[start] + 182) % 365 - 182) <= SEASON_DAYS
+        starts = starts[same_season & (known[starts + length] - known[starts] >= _LEAST_KNOWN * length)]
+        misfit = (padded[day + starts[:, None] - back] - padded[day + start - back]) ** 2
+        pairs = np.count_nonzero(~np.isnan(misfit), axis=1)
+        if (enough := 2 * pairs >= len(back)).any():
+            best = starts[enough][(np.nansum(misfit[enough], axis=1) / pairs[enough]).argmin()]
+            stretch = target[best : best + length]
+            places = np.flatnonzero(~np.isnan(stretch))
+            found[first:last] = np.interp(wanted[first:last] - start, places, stretch[places])
+    return found

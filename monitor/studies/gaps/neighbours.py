@@ -1,0 +1,128 @@
+"""Checks each neighbour against the target, and picks those and the vane that the methods may use."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from monitor.studies.gaps.grid import HOUR, Grid, Indices, Mask, Values, correlation
+from monitor.studies.gaps.stuck import flat, stuck
+
+RATIO_R, REGRESSION_R = 0.7, 0.3
+MOST_USED = 16
+LEAST_PAIRS = 30
+_LEAST_MONTHLY_PAIRS = 20
+# Half a day, so that the daily cycle cannot pass for a lag.
+_FARTHEST_LAG_S, _FARTHEST_LAG_STEPS = 12 * HOUR, 144
+# A neighbour is shifted where that removes this share of the variance that it leaves unexplained.
+_WORTHWHILE = 0.02
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    name: str
+    pairs: int
+    r: float  # at `lag`
+    lag: int  # steps by which the neighbour is shifted; positive where the wind reaches it first
+    by_month: Values
+    lags: Indices
+    by_lag: Values
+    in_holes: float  # the share of the target's holes in which it has a value
+    stuck: int
+    unused: str = ""  # why
+
+
+@dataclass(frozen=True)
+class Scene:
+    """All that a method may know besides the target."""
+
+    grid: Grid
+    speeds: Values  # a row for each neighbour in use, shifted by its lag, the best first
+    r: Values
+    direction: Values | None = None
+
+
+def survey(target: Values, others: Mapping[str, Values], grid: Grid) -> tuple[list[Neighbour], Scene]:
+    """Every neighbour, the best first, and the scene of those in use."""
+    moving = {name: np.where(flat(values, grid), np.nan, values) for name, values in others.items()}
+    likeness = {name: np.nan_to_num(correlation(target, values, LEAST_PAIRS)) for name, values in moving.items()}
+    witnesses = [target, *(moving[name] for name in sorted(moving, key=lambda name: -likeness[name])[:4])]
+    found, shifted = [], {}
+    for name, values in others.items():
+        frozen = stuck(values, grid, witnesses)
+        neighbour, shifted[name] = _compare(name, target, np.where(frozen, np.nan, values), grid)
+        found.append(replace(neighbour, stuck=int(frozen.sum())))
+    found.sort(key=lambda each: -np.nan_to_num(each.r, nan=-2))
+    some_help = any(each.in_holes > 0 and each.r >= REGRESSION_R for each in found)
+    used: list[Neighbour] = []
+    for index, each in enumerate(found):
+        if np.isnan(each.r):
+            found[index] = replace(each, unused="too little in common")
+        elif each.r < REGRESSION_R:
+            found[index] = replace(each, unused=f"r under {REGRESSION_R}")
+        elif some_help and each.in_holes == 0:
+            # It would flatter the trials, and be of no use in the real holes.
+            found[index] = replace(each, unused="absent in every hole")
+        elif len(used) == MOST_USED:
+            found[index] = replace(each, unused=f"not among the best {MOST_USED}")
+        else:
+            used.append(each)
+    speeds = np.array([shifted[each.name] for each in used]).reshape(len(used), grid.size)
+    return found, Scene(grid, speeds, np.array([each.r for each in used]))
+
+
+def choose_vane(vanes: Mapping[str, Values], holes: Mask, scene: Scene) -> tuple[str | None, Scene]:
+    """The first of those that turn through about the most of the holes that neighbours can fill."""
+    reached = ~np.isnan(scene.speeds).all(axis=0)
+    needed = holes & reached if (holes & reached).any() else reached
+    if not needed.any():
+        return None, scene
+    turning = {name: np.where(flat(values, scene.grid), np.nan, values) for name, values in vanes.items()}
+    shares = {name: np.mean(~np.isnan(values[needed])) for name, values in turning.items()}
+    best = max(shares.values(), default=0)
+    name = next((name for name, share in shares.items() if share > 0 and share >= 0.95 * best), None)
+    return name, replace(scene, direction=turning[name] if name else None)
+
+
+def _compare(name: str, target: Values, values: Values, grid: Grid) -> tuple[Neighbour, Values]:
+    reach = min(max(min(grid.steps(_FARTHEST_LAG_S), _FARTHEST_LAG_STEPS), 3), grid.size - 1)
+    lags = np.arange(-reach, reach + 1)
+    by_lag = _lagged_r(target, values, lags)
+    best = int(np.nan_to_num(by_lag, nan=-2).argmax())
+    gain = by_lag[best] ** 2 - by_lag[reach] ** 2
+    lag = int(lags[best]) if by_lag[best] >= REGRESSION_R and gain > _WORTHWHILE * (1 - by_lag[reach] ** 2) else 0
+    values = np.pad(values, reach, constant_values=np.nan)[reach - lag :][: grid.size]
+    months = [grid.month == month for month in range(12)]
+    holes = np.isnan(target)
+    neighbour = Neighbour(
+        name,
+        pairs=int(np.count_nonzero(~np.isnan(target + values))),
+        r=correlation(target, values, LEAST_PAIRS),
+        lag=lag,
+        by_month=np.array([correlation(target[month], values[month], _LEAST_MONTHLY_PAIRS) for month in months]),
+        lags=lags,
+        by_lag=by_lag,
+        in_holes=float(np.mean(~np.isnan(values[holes]))) if holes.any() else np.nan,
+        stuck=0,
+    )
+    return neighbour, values
+
+
+def _lagged_r(target: Values, values: Values, lags: Indices) -> Values:
+    """Pearson's r between target[t] and values[t - lag], over the pairs that each lag has."""
+    if np.isnan(values).all():
+        return np.full(len(lags), np.nan)
+    size = fft.next_fast_len(len(target) + int(lags[-1]), real=True)
+
+    def powers(series: Values) -> list[Values]:
+        centred = np.nan_to_num(series - np.nanmean(series))
+        return [fft.rfft(part, size) for part in (1.0 * ~np.isnan(series), centred, centred**2)]
+
+    y, x = powers(target), powers(values)
+    count, sum_y, sum_x, yy, xx, xy = (
+        fft.irfft(y[i] * np.conj(x[j]), size)[lags] for i, j in ((0, 0), (1, 0), (0, 1), (2, 0), (0, 2), (1, 1))
+    )
+    spread = (count * yy - sum_y**2) * (count * xx - sum_x**2)
+    defined = (count > LEAST_PAIRS - 0.5) & (spread > 1e-9)
+    return np.asarray(np.clip((count * xy - sum_x * sum_y) / np.sqrt(np.where(defined, spread, np.nan)), -1, 1))

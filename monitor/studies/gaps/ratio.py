@@ -1,0 +1,27 @@
+"""The customary method: each well-correlated neighbour, times that year's median ratio to it."""
+
+import numpy as np
+
+from monitor.studies.gaps.grid import Indices, Values
+from monitor.studies.gaps.neighbours import LEAST_PAIRS, RATIO_R, Scene
+
+
+def yearly_ratios(target: Values, neighbour: Values, year: Indices) -> Values:
+    """The median of target / neighbour in each calendar year; NaN in a year with too few pairs."""
+    ratios = target / np.where(neighbour > 0, neighbour, np.nan)
+    parts = np.split(ratios, year.searchsorted(np.arange(1, year[-1] + 1)))
+    known = [part[~np.isnan(part)] for part in parts]
+    return np.array([np.median(part) if len(part) >= LEAST_PAIRS else np.nan for part in known])
+
+
+def ratio(target: Values, scene: Scene, wanted: Indices) -> Values:
+    """The mean over the neighbours that are present. A year without a ratio takes the median of the others'."""
+    total, count = np.zeros(len(wanted)), np.zeros(len(wanted))
+    for neighbour in scene.speeds[scene.r >= RATIO_R]:
+        ratios = yearly_ratios(target, neighbour, scene.grid.year)
+        if not np.isnan(ratios).all():
+            ratios[np.isnan(ratios)] = np.nanmedian(ratios)
+            estimate = neighbour[wanted] * ratios[scene.grid.year[wanted]]
+            total += np.nan_to_num(estimate)
+            count += ~np.isnan(estimate)
+    return total / np.where(count > 0, count, np.nan)

@@ -1,0 +1,46 @@
+"""Carries a model's errors from around a hole into it, as far as such errors have been seen to last."""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+from scipy.optimize import nnls
+
+from monitor.studies.gaps.grid import Values, autocovariance
+
+_LEAST_KNOWN = 50
+# A cup that fails often reads wrongly just before. In standard deviations.
+_LARGEST = 4.0
+
+
+def carried(errors: Values) -> Values:
+    """The expected error at every point, by simple kriging.
+
+    The errors are taken as white noise plus AR(1) processes of several memories, fitted to their autocovariance.
+    """
+    count = int(np.count_nonzero(~np.isnan(errors)))
+    if count < _LEAST_KNOWN or (spread := float(np.sqrt(np.nanmean(errors**2)))) < 1e-9:
+        return np.zeros(len(errors))
+    scaled = np.clip(errors / spread, -_LARGEST, _LARGEST)
+    lags = np.unique(np.geomspace(1, count // 8, 24).astype(np.int64))
+    memories = np.geomspace(1.5, count // 8, 5)
+    variances, _ = nnls(np.exp(-lags[:, None] / memories), autocovariance(scaled, lags))
+    kept = variances > 0.005
+    if not kept.any():
+        return np.zeros(len(errors))
+    noise = max(float(np.nanmean(scaled**2) - variances[kept].sum()), 0.005)
+    return spread * smooth(scaled, memories[kept], variances[kept], noise)
+
+
+def smooth(values: Values, memories: Values, variances: Values, noise: float) -> Values:
+    """The mean of the processes' sum given the values. Interleaved, their precision is banded, so the cost is linear."""
+    parts, weight = len(memories), ~np.isnan(values) / noise
+    phi = np.exp(-1 / memories)
+    precision = 1 / (variances * (1 - phi**2))
+    bands = np.zeros((parts + 1, len(values), parts))
+    bands[0] = precision * (1 + phi**2)
+    bands[0, [0, -1]] = precision
+    bands[parts] = -precision * phi
+    for offset in range(parts):
+        bands[offset, :, : parts - offset] += weight[:, None]
+    pull = np.repeat(weight * np.nan_to_num(values), parts)
+    solved = solveh_banded(bands.reshape(parts + 1, -1), pull, lower=True, overwrite_ab=True, check_finite=False)
+    return np.asarray(solved.reshape(-1, parts).sum(axis=1))

@@ -1,0 +1,50 @@
+"""The Fourier spectrum of a series with holes, and its dominant periods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.signal import find_peaks
+
+from monitor.studies.gaps.grid import DAY, Grid, Values
+
+# With more than this share missing, the spectrum says as much of the holes, or of the filling, as of the wind.
+MOST_MISSING = 0.025
+DOMINANT = 5
+_BY_CHANCE = 0.01
+_LEAST_IN_BAND, _BAND_GROWTH = 12, 1.25
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    periods: Values  # seconds, the longest first
+    amplitude: Values  # m/s
+    peaks: list[int]  # the dominant periods: those that stand out, then the largest of the rest
+    distinct: set[int]  # the peaks that stand out from the background
+
+
+def spectrum(values: Values, grid: Grid) -> Spectrum:
+    """Holes count as the mean, and amplitudes are scaled to the known part, so a steady sine keeps its own."""
+    known = ~np.isnan(values)
+    # Padding to whole days puts the daily cycle on a line of its own.
+    day = grid.steps(DAY)
+    size = -(-grid.size // day) * day if grid.size > 2 * day else grid.size
+    amplitude = 2 * np.abs(fft.rfft(np.where(known, values - values[known].mean(), 0), size))[1:] / known.sum()
+    periods = size * grid.step / np.arange(1, len(amplitude) + 1)
+    found = find_peaks(amplitude)[0]
+    # Noise gives exponentially distributed power, whose median is ln 2 of its mean.
+    threshold = np.log(len(amplitude) / _BY_CHANCE) / np.log(2)
+    distinct = found[amplitude[found] ** 2 > threshold * _background(amplitude**2)[found]]
+    order = np.lexsort((-amplitude[found], ~np.isin(found, distinct)))
+    return Spectrum(periods, amplitude, found[order[:DOMINANT]].tolist(), set(distinct.tolist()))
+
+
+def _background(power: Values) -> Values:
+    """Medians of bands that widen with frequency, joined on logarithmic axes."""
+    edges = [0]
+    while edges[-1] < len(power):
+        edges.append(max(edges[-1] + _LEAST_IN_BAND, int(edges[-1] * _BAND_GROWTH)))
+    edges = edges[1 : -2 if len(edges) > 2 else -1]
+    lines = np.log(np.arange(1, len(power) + 1))
+    centres, medians = ([np.median(band) for band in np.split(each, edges)] for each in (lines, power))
+    return np.asarray(np.exp(np.interp(lines, centres, np.log(np.maximum(medians, 1e-300)))))

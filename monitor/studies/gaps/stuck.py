@@ -1,0 +1,54 @@
+"""Finds the stretches in which a sensor stood still, and tells them from calms."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitor.core.settings import Analysis
+from monitor.core.statistics.stuck import WIND
+from monitor.studies.gaps.grid import DAY, Grid, Mask, Values, correlation, covering
+
+_LEAST_READINGS = 6
+# Coarse values, such as whole knots, repeat by themselves. This is the chance of taking such a run for a fault.
+_BY_CHANCE = 1e-3
+_LONGEST_NATURAL_RUN = 30
+# An idle cup reads its calibration's offset, which lies below this, in m/s.
+_CALM = 1.0
+_WITNESS_R = 0.7
+
+
+def flat(values: Values, grid: Grid) -> Mask:
+    """Runs of one value that are too long for chance. A run goes on across a hole."""
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) < _LEAST_READINGS:
+        return np.zeros(len(values), bool)
+    firsts = np.flatnonzero(np.diff(values[known], prepend=np.inf))
+    lengths = np.diff(firsts, append=len(known))
+    natural = np.minimum(lengths, _LONGEST_NATURAL_RUN)
+    repeats = max(1 - len(natural) / natural.sum(), 1e-9)
+    unlikely = 1 + math.log(_BY_CHANCE / len(firsts)) / math.log(repeats)
+    long = lengths >= max(_LEAST_READINGS, Analysis().flat_after / grid.step, unlikely)
+    return covering(known[firsts[long]], known[(firsts + lengths - 1)[long]] + 1, len(values)) & ~np.isnan(values)
+
+
+def stuck(values: Values, grid: Grid, others: Sequence[Values]) -> Mask:
+    """The flat runs that are no calm: they read wind, or last a day, or the others show wind in half of the run.
+
+    `others` are neighbours with their own flat runs taken out.
+    """
+    still = flat(values, grid)
+    if not still.any():
+        return still
+    places, moving = np.flatnonzero(still), np.where(still, np.nan, values)
+    votes, windy = np.zeros(len(places)), np.zeros(len(places))
+    for other in others:
+        if correlation(moving, other, _LEAST_READINGS) >= _WITNESS_R:
+            both = ~np.isnan(moving + other)
+            votes += ~np.isnan(other[places])
+            windy += other[places] * moving[both].mean() >= WIND * other[both].mean()
+    rank = np.cumsum(~np.isnan(values))[places]
+    run = np.cumsum((np.diff(rank, prepend=-1) > 1) | (np.diff(values[places], prepend=np.inf) != 0)) - 1
+    witnessed = 2 * np.bincount(run, windy) >= np.maximum(np.bincount(run, votes), 1)
+    still[places] = (values[places] >= _CALM) | (witnessed | (np.bincount(run) * grid.step >= DAY))[run]
+    return still

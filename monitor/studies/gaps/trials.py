@@ -1,0 +1,124 @@
+"""Cuts holes from the known data, lets every method fill them from the rest, and scores the results."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.studies.gaps.grid import Indices, Mask, Values, covering
+from monitor.studies.gaps.methods import estimate
+from monitor.studies.gaps.names import Method
+from monitor.studies.gaps.neighbours import Scene
+from monitor.studies.power import PowerCurve
+
+LEAST_CUTS, MOST_CUTS = 3, 300
+# Of the known values, this share is hidden at a time; then all is fitted afresh for the next round.
+_HIDDEN, _MOST_ROUNDS = 0.15, 6
+_LEAST_KNOWN = 0.9
+_LEAST_SHARED = 0.3
+# A method keeps the variance if it gives between this share of it and the inverse.
+KEPT = 0.8
+# With nothing to go by.
+_CUSTOM = (Method.LINEAR, Method.REGRESSION, Method.VARIANCE, Method.RATIO, Method.CALENDAR, Method.ANALOGUE)
+
+
+@dataclass(frozen=True)
+class Score:
+    reach: float  # the share of the cut values that the method could fill
+    shared: bool  # scored on the same values as the others; else on its own
+    bias: float
+    rmse: float
+    variance: float  # over the true values'
+    wind_energy: float  # the relative error of the mean cube
+    turbine_energy: float
+
+
+@dataclass(frozen=True)
+class Trial:
+    length: int  # steps
+    cuts: int
+    places: Indices
+    truth: Values
+    estimates: dict[Method, Values]
+    scores: dict[Method, Score]  # of those that filled any
+
+
+def try_methods(target: Values, scene: Scene, length: int, curve: PowerCurve, seed: int) -> Trial | None:
+    """With holes of `length` steps, or shorter ones where the record has no room. None if it has none at all."""
+    random = np.random.default_rng([seed, length])
+    while len(starts := _starts(target, scene, length, random)) < LEAST_CUTS:
+        if length == 1:
+            return None
+        length = length * 3 // 4
+    at_once = max(int(_HIDDEN * np.count_nonzero(~np.isnan(target)) / length), 1)
+    starts = np.sort(random.permutation(starts)[: min(MOST_CUTS, at_once * _MOST_ROUNDS)])
+    rounds = -(-len(starts) // at_once)
+    places, found = [], []
+    for number in range(rounds):
+        hidden = covering(starts[number::rounds], starts[number::rounds] + length, len(target))
+        places.append(np.flatnonzero(hidden & ~np.isnan(target)))
+        found.append(estimate(np.where(hidden, np.nan, target), scene, places[-1]))
+    order = np.concatenate(places).argsort()
+    where = np.concatenate(places)[order]
+    estimates = {method: np.concatenate([each[method] for each in found])[order] for method in Method}
+    return Trial(length, len(starts), where, target[where], estimates, _scores(target[where], estimates, curve))
+
+
+def _starts(target: Values, scene: Scene, length: int, random: np.random.Generator) -> Indices:
+    """Of stretches that are nearly all known, lie between known values and do not touch."""
+    known = ~np.isnan(target)
+    starts = np.arange(1, len(target) - length)
+
+    def mostly(mask: Mask) -> Mask:
+        sums = np.append(0, np.cumsum(mask))
+        return np.asarray(sums[starts + length] - sums[starts] >= _LEAST_KNOWN * length)
+
+    fitting = mostly(known) & known[starts - 1] & known[starts + length]
+    # Where the neighbours cover part of the record only, that part is where all methods can be compared.
+    for allowed in (starts[fitting & mostly(~np.isnan(scene.speeds).all(axis=0))], starts[fitting]):
+        if len(allowed) > 20 * MOST_CUTS:
+            allowed = np.sort(random.choice(allowed, 20 * MOST_CUTS, replace=False))
+        chosen, place = [], 0
+        while place < len(allowed):
+            chosen.append(allowed[place])
+            place = int(allowed.searchsorted(allowed[place] + length + 1))
+        if len(chosen) >= LEAST_CUTS:
+            break
+    return np.array(chosen, np.int64)
+
+
+def _scores(truth: Values, estimates: dict[Method, Values], curve: PowerCurve) -> dict[Method, Score]:
+    reached = {method: ~np.isnan(values) for method, values in estimates.items() if not np.isnan(values).all()}
+    common, sharing = np.ones(len(truth), bool), set()
+    for method in sorted(reached, key=lambda method: -reached[method].sum()):
+        if (common & reached[method]).mean() >= _LEAST_SHARED:
+            common &= reached[method]
+            sharing.add(method)
+    scores = {}
+    for method, own in reached.items():
+        true, made = (values[common if method in sharing else own] for values in (truth, estimates[method]))
+        scores[method] = Score(
+            reach=float(own.mean()),
+            shared=method in sharing,
+            bias=float(np.mean(made - true)),
+            rmse=float(np.sqrt(np.mean((made - true) ** 2))),
+            variance=_over(made.var(), true.var()),
+            wind_energy=_over(np.mean(made**3), np.mean(true**3)) - 1,
+            turbine_energy=_over(curve.at(made).mean(), curve.at(true).mean()) - 1,
+        )
+    return scores
+
+
+def _over(one: float, other: float) -> float:
+    return float(one / other) if other > 0 else np.nan
+
+
+def ranking(trial: Trial | None, keep_variance: bool) -> list[Method]:
+    """By RMSE, and the untried last. With `keep_variance`, those that keep it go first, and plain regression last."""
+    scores = trial.scores if trial else {}
+
+    def merit(method: Method) -> tuple[bool, bool, bool, float]:
+        score = scores.get(method)
+        flattens = keep_variance and not (score and KEPT <= score.variance <= 1 / KEPT) and method != Method.VARIANCE
+        return keep_variance and method == Method.REGRESSION, score is None, flattens, score.rmse if score else 0
+
+    return sorted(_CUSTOM, key=merit)

@@ -1,0 +1,107 @@
+"""Complex Morlet power, and how each method's compares inside the holes with the measured wind's outside them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pywt
+from scipy.signal import resample_poly
+
+from monitor.studies.gaps.grid import Grid, Mask, Values, runs
+from monitor.studies.gaps.names import Method
+from monitor.studies.gaps.study import Filling
+
+# A Gaussian envelope of unit width, and six radians to that width.
+_CYCLES = 6 / (2 * math.pi)
+_WAVELET = f"cmor2.0-{_CYCLES:.6f}"
+# The cone of influence, in periods: an edge's effect on the power falls by e² over √2 widths.
+CONE = math.sqrt(2) * _CYCLES
+VOICES = 4
+_SHORTEST, _BASE = 4, 8  # periods, in steps
+_COLUMNS = 720
+LEAST_STEPS = 64
+
+
+@dataclass(frozen=True)
+class Scalogram:
+    periods: Values  # seconds
+    power: Values  # m²/s², a row for each period, the record cut into equal columns; NaN in holes
+
+
+@dataclass(frozen=True)
+class Contrast:
+    periods: Values
+    ratios: dict[str, Values]  # mean power inside the holes over that outside, by period
+    overall: dict[str, float]  # the same for the sum over those periods
+
+
+def bridged(values: Values) -> Values:
+    """Straight lines across the holes, about the mean: they add the least power of their own."""
+    known = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), known, values[known] - values[known].mean())
+
+
+def octaves(values: Values, longest: float) -> Iterator[tuple[Values, int, Values]]:
+    """Periods in steps, the steps between columns, and the power. A sine of amplitude A peaks at its variance, A²/2.
+
+    The series is halved for each octave. That keeps the cost linear, and the scales where PyWavelets is accurate.
+    """
+    series, stride, low = bridged(values), 1, _SHORTEST
+    while low * stride <= longest:
+        periods = low * 2 ** (np.arange(VOICES) / VOICES)
+        periods = periods[periods * stride <= longest]
+        scales = periods * _CYCLES
+        found = pywt.cwt(series, scales, _WAVELET, method="conv")[0]
+        # PyWavelets differences the wavelet's integral, which damps short periods by this sinc.
+        yield periods * stride, stride, 2 * np.abs(found) ** 2 / (scales * np.sinc(1 / periods) ** 2)[:, None]
+        if low == _BASE:
+            series, stride = resample_poly(series, 1, 2), stride * 2
+        low = _BASE
+
+
+def scalogram(values: Values, grid: Grid) -> Scalogram:
+    columns = min(_COLUMNS, grid.size)
+    edges = np.linspace(0, grid.size, columns + 1)
+    periods, rows = [], []
+    for own, stride, power in octaves(values, grid.size / (2 * CONE)):
+        bounds = np.arange(power.shape[1] + 1) * stride
+        sums = (np.interp(edges, bounds, np.append(0, np.cumsum(row))) for row in power)
+        rows += [np.diff(each) * stride / np.diff(edges) for each in sums]
+        periods.append(own)
+    empty = np.add.reduceat(np.isnan(values), edges[:-1].astype(np.int64)) > np.diff(edges) / 2
+    return Scalogram(np.concatenate(periods) * grid.step, np.where(empty, np.nan, rows))
+
+
+def contrast(filling: Filling) -> Contrast:
+    """Each method fills all the real holes that it can. Periods run up to the longest filled hole."""
+    holes, grid = filling.holes, filling.grid
+    made = holes & ~np.isnan(filling.speed)
+    starts, ends = runs(made)
+    longest = min(max(int((ends - starts).max(initial=0)), _BASE), grid.size / 8)
+    candidates: dict[str, Values] = {"as filled": filling.speed[holes]}
+    candidates |= {str(method): filling.estimates[method] for method in Method}
+    periods, ratios, overall = np.zeros(0), {}, {}
+    for name, estimates in candidates.items():
+        inside, series = holes.copy(), filling.speed.copy()
+        inside[holes] = ~np.isnan(estimates)
+        if inside.any():
+            series[inside] = estimates[~np.isnan(estimates)]
+            periods, within, without = mean_powers(series, inside, ~holes, longest)
+            ratios[name], overall[name] = within / without, float(np.nansum(within) / without[~np.isnan(within)].sum())
+    return Contrast(periods * grid.step, ratios, overall)
+
+
+def mean_powers(values: Values, one: Mask, other: Mask, longest: float) -> tuple[Values, Values, Values]:
+    """The periods, and the mean power in each of two sets of times, clear of the cone of influence."""
+    rows = []
+    for periods, stride, power in octaves(values, longest):
+        firsts = np.arange(0, len(values), stride)
+        clear = np.minimum(firsts, len(values) - 1 - firsts) >= CONE * periods[:, None]
+        weights = [np.add.reduceat(mask, firsts) * clear for mask in (one, other)]
+        totals = [np.where(each.any(axis=1), each.sum(axis=1), np.nan) for each in weights]
+        rows.append(
+            [periods, *((power * each).sum(axis=1) / total for each, total in zip(weights, totals, strict=True))]
+        )
+    periods, first, second = np.concatenate(rows, axis=1)
+    return periods, first, second
