@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from typing import Self
 
-import msgspec
 import numpy as np
 
 from monitor.core.fleet import Fleet
@@ -27,23 +26,16 @@ _OWNER = "core"
 _REPLAY_READINGS = 50_000
 
 
-class _Saved(msgspec.Struct):
-    position: int
-    fleet: bytes
-    latest: bytes
-    stamp: bytes
-    rest: bytes
-
-
 @dataclass(frozen=True, slots=True)
 class Checkpoint:
     """Taken by intake between two batches, and written by another thread."""
 
-    saved: _Saved
+    position: int
+    pieces: tuple[bytes, ...]
 
     def write(self, database: Database) -> None:
-        checkpoints.save(database, _OWNER, msgspec.msgpack.encode(self.saved))
-        retention.delete_upto(database, journal.TABLE, "entry", self.saved.position)
+        checkpoints.save(database, _OWNER, b"%d" % self.position, *self.pieces)
+        retention.delete_upto(database, journal.TABLE, "entry", self.position)
 
 
 class Replica:
@@ -58,16 +50,15 @@ class Replica:
 
     @classmethod
     def recover(cls, database: Database) -> Self:
-        data = checkpoints.load(database, _OWNER)
-        if data is None:
-            replica = cls(Fleet())
+        if pieces := checkpoints.load(database, _OWNER):
+            reached, fleet, latest, stamp, rest = pieces
+            replica = cls(Fleet.restore(fleet))
+            replica.position = int(reached)
+            replica.latest = np.frombuffer(bytearray(latest), SAMPLE)
+            replica.stamp = np.frombuffer(bytearray(stamp), np.int64)
+            replica.rest = np.frombuffer(bytearray(rest), np.uint8)
         else:
-            saved = msgspec.msgpack.decode(data, type=_Saved)
-            replica = cls(Fleet.restore(saved.fleet))
-            replica.position = saved.position
-            replica.latest = np.frombuffer(bytearray(saved.latest), SAMPLE)
-            replica.stamp = np.frombuffer(bytearray(saved.stamp), np.int64)
-            replica.rest = np.frombuffer(bytearray(saved.rest), np.uint8)
+            replica = cls(Fleet())
         for position, entry in _joined(journal.after(database, replica.position)):
             replica.configure(entry)
             replica.update(entry.readings)
@@ -77,7 +68,7 @@ class Replica:
     def checkpoint(self) -> Checkpoint:
         self.uncheckpointed = 0
         arrays = self.latest.tobytes(), self.stamp.tobytes(), self.rest.tobytes()
-        return Checkpoint(_Saved(self.position, self.fleet.snapshot(), *arrays))
+        return Checkpoint(self.position, (self.fleet.snapshot(), *arrays))
 
     def configure(self, entry: Entry) -> None:
         self.uncheckpointed += len(entry.sensors) + (entry.analysis is not None)

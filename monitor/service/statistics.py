@@ -91,8 +91,8 @@ class Statistician(Worker):
     def _recover(self) -> None:
         from monitor.core.statistics.engine import Statistics
 
-        saved = checkpoints.load(self._database, _OWNER)
-        self._position, state = msgspec.msgpack.decode(saved, type=tuple[int, bytes]) if saved else (0, b"")
+        position, state = checkpoints.load(self._database, _OWNER) or (b"0", b"")
+        self._position = int(position)
         calls = msgspec.json.decode(self._database.state(_CALLS) or b"[]", type=list[_Call])
         self._calls = [call for call in calls if call.upto > self._position]
         self._working = Statistics.restore(state) if state else Statistics()
@@ -152,7 +152,7 @@ class Statistician(Worker):
         if self.engine is not None and self._calls:
             with self.lock:
                 state = self.engine.snapshot()
-            checkpoints.save(self._database, _OWNER, msgspec.msgpack.encode((self._position, state)))
+            checkpoints.save(self._database, _OWNER, b"%d" % self._position, state)
             self._calls = []
             retention.delete_upto(self._database, journal.STATISTICS_TABLE, "entry", self._position)
         self._checkpointed = time.monotonic()

@@ -116,12 +116,12 @@ def test_half_a_checkpoint_is_never_loaded(database):
     with pytest.raises(WriteError):
         checkpoints.save(database, "core", second)
     assert database.query("SELECT count(*) FROM checkpoints") == [(4,)]
-    assert checkpoints.load(database, "core") == first
+    assert checkpoints.load(database, "core") == [first]
 
     limit_pages(database, 10_000)
-    checkpoints.save(database, "core", second)
-    assert checkpoints.load(database, "core") == second
-    assert database.query("SELECT count(*) FROM checkpoints") == [(3,)]
+    checkpoints.save(database, "core", b"7", b"", second)
+    assert checkpoints.load(database, "core") == [b"7", b"", second]
+    assert database.query("SELECT count(*) FROM checkpoints") == [(4,)]
 
 
 def test_a_damaged_checkpoint_is_said_to_be(database):
