@@ -1,0 +1,31 @@
+"""`gustmon report distributions`."""
+
+from monitor.cli import files, study
+
+
+def command(
+    paths: files.Paths,
+    out: study.Out = None,
+    as_json: study.Json = False,
+    column: files.Column = None,
+    unit: files.Unit = None,
+    timezone: files.Timezone = None,
+    date_format: files.DateFormat = None,
+    start: files.Start = None,
+    description: files.Description = None,
+) -> None:
+    """Which distribution describes the wind, in frames from 10 minutes to a month."""
+    from monitor.cli.winds import load
+    from monitor.reports.distributions.findings import summary
+    from monitor.reports.distributions.page import page
+    from monitor.studies.distributions import comparison
+
+    out = study.page_path(out, paths, "distributions", as_json)
+    recording = files.read(paths, column, unit, timezone, date_format, start, description, out=[out])
+    winds = load(recording, keep_calms=False)
+    with files.progress("Fitting", len(winds) * len(comparison.LENGTHS)) as advance:
+        found = {wind.name: comparison.study(wind, lambda: advance(1)) for wind in winds}
+    inputs = study.inputs(recording)
+    study.deliver(
+        {"sensors": found}, summary(found), lambda: page(winds, found, inputs), out, as_json, inputs.synthetic
+    )

@@ -1,0 +1,116 @@
+"""`gustmon report resource`."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli import files, study
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.studies.wind import Wind
+
+
+def command(
+    paths: files.Paths,
+    out: study.Out = None,
+    as_json: study.Json = False,
+    height: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[NAME=]M", help="The height of one sensor, or of all that have none. Repeatable."),
+    ] = None,
+    hub_height: Annotated[float, typer.Option(metavar="M", help="The height to carry the wind to.")] = 100.0,
+    roughness: Annotated[
+        float | None,
+        typer.Option(metavar="M", help="Roughness length.", show_default="from the mast's heights, else 0.0002"),
+    ] = None,
+    turbine: study.Turbine = study.DEFAULT_TURBINE,
+    density: Annotated[float, typer.Option(metavar="KG/M3", help="Air density, for the power density.")] = 1.225,
+    sites: Annotated[bool, typer.Option("--sites", help="Each FILE is a site of its own, not a part of one.")] = False,
+    column: files.Column = None,
+    unit: files.Unit = None,
+    timezone: files.Timezone = None,
+    date_format: files.DateFormat = None,
+    start: files.Start = None,
+    description: files.Description = None,
+) -> None:
+    """The wind resource: distribution, rhythms, spectrum, annual energy and the 50-year wind."""
+    from monitor.cli.winds import load
+    from monitor.reports.resource.findings import cautions, summary
+    from monitor.reports.resource.page import page
+    from monitor.studies.resource.assessment import Settings, assess
+
+    out = study.page_path(out, paths, "resource", as_json)
+    turbine = turbine or study.DEFAULT_TURBINE
+    settings = Settings(study.power_curve(turbine), hub_height, roughness, density)
+    heights = _heights(height or [])
+    files.refuse_overwriting([out] if out else [], [*paths, Path(turbine)])
+    groups = [[path] for path in dict.fromkeys(paths)] if sites else [paths]
+    recordings = [
+        files.read(group, column, unit, timezone, date_format, start, description, out=[out]) for group in groups
+    ]
+    if not sites and len(paths) > 1 and any("come again with another speed" in each for each in recordings[0].warnings):
+        study.warn("To set these files side by side, each as a site of its own, pass --sites.")
+    winds = []
+    for recording, site in zip(recordings, _site_names([group[0] for group in groups]), strict=True):
+        own = load(recording, keep_calms=True)
+        winds += _of_site(own, site) if len(groups) > 1 else own
+    winds = _placed(winds, heights)
+
+    found = {}
+    with files.progress("Assessing", len(winds)) as advance:
+        for name, resource in assess(winds, settings):
+            found[name] = resource
+            advance(1)
+    inputs, warnings = study.inputs(*recordings), cautions(found, settings)
+    for warning in warnings:
+        study.warn(warning)
+    given = {"hub_height": hub_height, "roughness": roughness, "density": density, "turbine": settings.curve.name}
+    numbers = {"sensors": found, "settings": given | {"rated_kw": settings.curve.rated}, "warnings": warnings}
+    lines = summary(found, settings)
+    study.deliver(numbers, lines, lambda: page(winds, found, settings, inputs), out, as_json, inputs.synthetic)
+
+
+def _heights(options: list[str]) -> dict[str, float]:
+    """By sensor. A height with no name has the key ""."""
+    heights = {}
+    for option in options:
+        name, _, text = option.rpartition("=")
+        try:
+            metres = float(text.removesuffix("m"))
+        except ValueError:
+            metres = math.nan
+        if not 0 < metres <= 1000:
+            raise InputError(f"--height {option!r}: give metres between 0 and 1000, as in 4.5 or M2=4.5.")
+        if name in heights:
+            raise InputError(f"--height {option!r}: a height is given twice. Name each sensor, as in M2=4.5.")
+        heights[name] = metres
+    return heights
+
+
+def _placed(winds: list["Wind"], heights: dict[str, float]) -> list["Wind"]:
+    from monitor.reports.words import listed
+
+    names = [wind.name for wind in winds]
+    if unknown := [name for name in heights if name and name not in names]:
+        raise InputError(f"--height: there is no sensor {unknown[0]!r}. The sensors are {listed(names, 20)}.")
+    if len(winds) == 1:
+        heights = {names[0]: heights[""]} | heights if "" in heights else heights
+    elif "" in heights and all(wind.height for wind in winds):
+        raise InputError("--height: every sensor has a height already. To change one, write --height NAME=M.")
+    return [replace(wind, height=heights.get(wind.name) or wind.height or heights.get("")) for wind in winds]
+
+
+def _site_names(paths: list[Path]) -> list[str]:
+    stems = [Path(path.resolve().name.removesuffix(".gz")).stem for path in paths]
+    return stems if len(set(stems)) == len(stems) else [str(path) for path in paths]
+
+
+def _of_site(winds: list["Wind"], site: str) -> list["Wind"]:
+    return [
+        replace(wind, name=site if len(winds) == 1 else f"{site}.{wind.name}", mast=f"{site} {wind.mast or ''}".strip())
+        for wind in winds
+    ]

@@ -1,0 +1,135 @@
+"""The plots of the distributions report. Each family keeps its colour and its dashes throughout."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from bokeh.models import ColumnDataSource, FixedTicker
+from bokeh.plotting import figure as Figure
+
+from monitor.core.statistics.families import LABELS
+from monitor.panels import look
+from monitor.reports import plots
+from monitor.reports.distributions.findings import MIXTURE, NAMES
+from monitor.studies.distributions.comparison import FEWEST_FRAMES, SIMPLE, Comparison, Sample
+from monitor.studies.distributions.frames import FAMILIES
+from monitor.studies.distributions.moments import Moment
+from monitor.studies.missing import Missing
+from monitor.studies.wind import Floats, Integers
+
+_COLOURS = dict(zip(FAMILIES, (look.BLUE, look.ORANGE, look.GREEN, look.PURPLE, look.VERMILION), strict=True))
+_DASHES = dict(zip(FAMILIES, ((), *look.DASHES[:3], ()), strict=True))
+_MARKERS = dict(zip(FAMILIES, ("circle", "square", "triangle", "inverted_triangle", "diamond"), strict=True))
+# The family, the parameter and its name, for the two plots of parameters over time.
+SHAPES = (("weibull", "shape", "Weibull k"), ("nakagami", "shape", "Nakagami m"), ("rice", "shape", "Rice b"))
+SCALES = (
+    *(("weibull", "scale", "Weibull c"), ("nakagami", "scale", "Nakagami √Ω")),
+    *(("normal", "scale", "Normal σ"), ("rice", "scale", "Rice σ")),
+)
+COMPONENTS = ((MIXTURE, "scale", "Slow"), (MIXTURE, "scale2", "Fast"))
+Frames = Mapping[str, Comparison]
+
+
+def _by_length(frames: Frames, label: str, **options: Any) -> Figure:
+    figure = plots.figure("Frame length", label, x_range=(-0.5, len(frames) - 0.5), tools=False, **options)
+    names = {at: NAMES[length] for at, length in enumerate(frames)}
+    figure.xaxis.update(ticker=FixedTicker(ticks=list(names)), major_label_overrides=names)
+    figure.xgrid.ticker = FixedTicker(ticks=[at + 0.5 for at in names])
+    return figure
+
+
+def _dots(figure: Figure, family: str, x: Floats, y: list[float]) -> None:
+    dots = figure.scatter(x, y, marker=_MARKERS[family], size=8, color=_COLOURS[family], legend_label=LABELS[family])
+    plots.hover(figure, dots, {LABELS[family]: "@y{0.0000} bits"})
+
+
+def divergences(frames: Frames) -> Figure:
+    figure = _by_length(frames, "Divergence (bits)")
+    figure.y_range.update(start=0)
+    for column, family in enumerate(FAMILIES):
+        x = np.arange(len(frames)) + 0.16 * (column - 2)
+        standings = [frame.families[family] for frame in frames.values()]
+        for spreads, width in (
+            ([each.kl_p10_p90 for each in standings], 1),
+            ([each.kl_quartiles for each in standings], 4),
+        ):
+            low, high = np.array([(np.nan, np.nan) if isinstance(each, Missing) else each for each in spreads]).T
+            figure.segment(x, low, x, high, color=_COLOURS[family], line_width=width, alpha=0.55)
+        _dots(figure, family, x, [each.kl_median for each in standings])
+    return figure
+
+
+def leads(frames: Frames) -> Figure:
+    figure = _by_length(frames, "Divergence minus Weibull's (bits)")
+    figure.hspan(y=[0], line_color=_COLOURS["weibull"], legend_label="Weibull")
+    for column, family in enumerate(FAMILIES[1:]):
+        x = np.arange(len(frames)) + 0.18 * (column - 1.5)
+        found = [lead for frame in frames.values() if (lead := frame.families[family].against_weibull)]
+        means = np.array([lead.mean for lead in found])
+        margins = np.array([np.nan if isinstance(lead.margin, Missing) else lead.margin for lead in found])
+        figure.segment(x, means - margins, x, means + margins, color=_COLOURS[family], line_width=1.5)
+        _dots(figure, family, x, means.tolist())
+    return figure
+
+
+def wins(frames: Frames, simple: bool) -> Figure:
+    figure = _by_length(frames, "Share of the frames (%)", y_range=(0, 100))
+    figure.xgrid.visible = False
+    bottom = np.zeros(len(frames))
+    for family in SIMPLE if simple else FAMILIES:
+        standings = [frame.families[family] for frame in frames.values()]
+        share = 100 * np.array([each.wins_among_simple if simple else each.wins for each in standings], float)
+        source = ColumnDataSource({"x": np.arange(len(frames)), "low": bottom, "high": bottom + share, "share": share})
+        paint = {"fill_color": _COLOURS[family], "fill_alpha": 0.85, "line_color": look.PAPER}
+        bar = figure.vbar("x", 0.7, "high", "low", source=source, legend_label=LABELS[family], **paint)
+        plots.hover(figure, bar, {LABELS[family]: "@share{0.0} %"})
+        bottom = bottom + share
+    return figure
+
+
+def sample(drawn: Sample | Missing, label: str) -> Figure | Missing:
+    if isinstance(drawn, Missing):
+        return drawn
+    figure = plots.figure(label, "Density (s/m)")
+    figure.x_range.update(range_padding=0)
+    plots.bars(figure, drawn.edges, drawn.density, fill_color=look.FAINT)
+    grid = drawn.grid.astype(np.float32)
+    figure.line(grid, drawn.kernel.astype(np.float32), color=look.INK, line_width=2, legend_label="Kernel")
+    for family, fit in drawn.fits.items():
+        # A density may rise without end towards 0.
+        curve = np.minimum(fit.pdf(grid), 2 * drawn.density.max()).astype(np.float32)
+        style = {"color": _COLOURS[family], "line_dash": list(_DASHES[family]), "line_width": 1.6}
+        figure.line(grid, curve, legend_label=f"{LABELS[family].split()[-1].title()} {fit.kl:.3f}", **style)
+    return figure
+
+
+def parameters(frame: Comparison, which: tuple[tuple[str, str, str], ...], label: str) -> Figure | Missing:
+    if frame.compared < 2:
+        return Missing("There is one frame only.")
+    logarithmic = which == SHAPES
+    figure = plots.figure("Start of the frame (UTC)", label, time=True, y_axis_type="log" if logarithmic else "linear")
+    figure.xaxis.ticker.desired_num_ticks = 4
+    for at, (family, parameter, name) in enumerate(which):
+        values = np.full(len(frame.time), np.nan)
+        values[frame.number] = frame.fits[parameter][:, FAMILIES.index(family)]
+        # A Rice with b = 0 is a Rayleigh, and has no place on a logarithmic axis.
+        values[values < 0.05 * logarithmic] = np.nan
+        colour = look.SKY if family == MIXTURE and not at else _COLOURS[family]
+        _course(figure, frame.time, values, name, colour, 600, legend_label=name)
+    return figure
+
+
+def moment(found: Moment | Missing, label: str) -> Figure | Missing:
+    if isinstance(found, Missing):
+        return found
+    figure = plots.figure("Time (UTC)", label, time=True)
+    _course(figure, found.time, found.values, label, look.BLUE, 1200)
+    return figure
+
+
+def _course(figure: Figure, time: Integers, values: Floats, name: str, colour: str, most: int, **key: Any) -> None:
+    x, y = plots.thin(plots.milliseconds(time), values, most)
+    line = figure.line(x, y, color=colour, line_width=1.1, **key)
+    if len(x) <= 10 * FEWEST_FRAMES:
+        figure.scatter(x, y, color=colour, size=4)
+    plots.hover(figure, line, {"Time": "@x{%F %H:%M}", name: "@y{0.00}"})

@@ -1,0 +1,129 @@
+"""What the comparison of the families says, in words."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from monitor.core.statistics.families import LABELS
+from monitor.recordings.display import duration
+from monitor.reports.blocks import Headline
+from monitor.reports.record import present
+from monitor.reports.words import counted, listed, number, percent
+from monitor.studies.distributions.comparison import FEWEST_FRAMES, LENGTHS, SIMPLE, Comparison, Distributions
+from monitor.studies.missing import Missing
+from monitor.tables.text import table_lines
+
+NAMES = dict(zip(LENGTHS, ("10 min", "1 h", "12 h", "2 days", "1 week", "2 weeks", "1 month"), strict=True))
+MIXTURE = "weibull_mixture"
+Found = Mapping[str, Distributions]
+
+
+def usable(found: Found) -> list[str]:
+    """The sensors that have a fit, or else the first one."""
+    return [name for name, each in found.items() if present(each.frames)] or list(found)[:1]
+
+
+def headlines(each: Distributions) -> list[Headline]:
+    frames = present(each.frames)
+    if not frames:
+        return [Headline("Closest family", Missing("No frame could be fitted."))]
+    judged = [length for length, frame in frames.items() if frame.compared >= FEWEST_FRAMES] or list(frames)
+    tiles = []
+    for length in dict.fromkeys((judged[0], judged[-1])):
+        family = frames[length].closest(SIMPLE)
+        detail = f"with two parameters; {frames[length].families[family].kl_median:.3f} bits"
+        tiles.append(Headline(f"Closest over {NAMES[length]}", LABELS[family], "", detail))
+    first = frames[judged[0]]
+    lead = first.families[MIXTURE].against_weibull
+    if lead:
+        tiles.append(
+            Headline("Mixture beats Weibull", percent(lead.closer, 0), "", f"of {NAMES[judged[0]]} frames, clearly")
+        )
+    lengths = " to ".join(dict.fromkeys(NAMES[length] for length in (next(iter(frames)), list(frames)[-1])))
+    return [*tiles, Headline("Frames compared", f"{sum(frame.compared for frame in frames.values()):,}", "", lengths)]
+
+
+def bullets(found: Found) -> Iterator[str]:
+    name = usable(found)[0]
+    frames = present(found[name].frames)
+    if len(found) > 1:
+        yield f"These findings are of {name}. All {len(found)} sensors are compared below."
+    judged = {length: frame for length, frame in frames.items() if frame.compared >= FEWEST_FRAMES}
+    for length, frame in judged.items():
+        yield _verdict(length, frame)
+    if few := [NAMES[length] for length in frames if length not in judged]:
+        yield f"Frames of {listed(few)} are shown, but there are under {FEWEST_FRAMES} of each: too few for a verdict."
+    if judged:
+        yield _mixture(judged)
+        if len(usable(found)) > 1:
+            yield _agreement(found, next(iter(judged)))
+    reasons: dict[str, list[str]] = {}
+    for length, absent in found[name].frames.items():
+        if isinstance(absent, Missing):
+            reasons.setdefault(absent.reason, []).append(NAMES[length])
+    for reason, lengths in reasons.items():
+        yield f"There is nothing to say of {listed(lengths, 7)}. {reason}"
+
+
+def _verdict(length: str, frame: Comparison) -> str:
+    family = frame.closest(SIMPLE)
+    best, weibull = frame.families[family], frame.families["weibull"]
+    text = (
+        f"Over {NAMES[length]} ({counted(frame.compared, 'frame')}), {LABELS[family]} is the closest family with two "
+    )
+    text += f"parameters, at a median of {best.kl_median:.3f} bits"
+    if lead := best.against_weibull:
+        text += f" against Weibull's {weibull.kl_median:.3f}."
+        text += " Its lead is more than chance." if lead.verdict == "closer" else " That lead may be chance."
+    else:
+        leads = {other: frame.families[other].against_weibull for other in SIMPLE}
+        rivals = [LABELS[other] for other, lead in leads.items() if lead and lead.verdict != "further"]
+        text += f". Its lead over {listed(rivals)} may be chance." if rivals else ". Its lead is more than chance."
+    return f"{text} In {percent(frame.undecided_among_simple, 0)} of single frames, the best two cannot be told apart."
+
+
+def _mixture(judged: Mapping[str, Comparison]) -> str:
+    def span(shares: list[float]) -> str:
+        return " to ".join(dict.fromkeys(f"{100 * share:.0f}" for share in (min(shares), max(shares)))) + "\xa0%"
+
+    standings = [frame.families[MIXTURE] for frame in judged.values()]
+    clear = [each.against_weibull.closer for each in standings if each.against_weibull]
+    return (
+        f"The mixture of two Weibulls is the closest of all in {span([each.wins for each in standings])} of the frames, "
+        f"as is to be expected with five parameters. It is clearly closer than one Weibull in {span(clear)}."
+    )
+
+
+def _agreement(found: Found, length: str) -> str:
+    frames = present({name: each.frames[length] for name, each in found.items()})
+    tally = Counter(frame.closest(SIMPLE) for frame in frames.values())
+    counts = listed(f"{LABELS[family]} at {count}" for family, count in tally.most_common())
+    return f"Of {len(frames)} sensors, the closest family with two parameters over {NAMES[length]} is {counts}."
+
+
+def cautions(found: Found) -> Iterator[str]:
+    if frozen := {name: each.coverage.frozen_time for name, each in found.items() if each.coverage.frozen}:
+        times = listed(f"{name} for {duration(time)}" for name, time in frozen.items())
+        yield f"Frozen stretches are left out, and shown under Record. A reading stood still at {times}."
+    if calms := [f"{number(each.calms, 0)} at {name}" for name, each in found.items() if each.calms]:
+        yield f"Readings of exactly 0 stay out of the fits: {listed(calms)}."
+
+
+def summary(found: Found) -> Iterator[str]:
+    rows = [
+        {"sensor": name, "frame": length, "frames": frame.compared}
+        | {family.removeprefix("weibull_"): f"{each.kl_median:.4f}" for family, each in frame.families.items()}
+        | {"closest of two parameters": frame.closest(SIMPLE)}
+        for name, each in found.items()
+        for length, frame in present(each.frames).items()
+    ]
+    if rows:
+        yield "Median divergence from the observed histogram, in bits:"
+        yield from table_lines([pl.DataFrame(rows)])
+    for name, each in found.items():
+        if isinstance(last := each.frames[LENGTHS[-1]], Missing) and not present(each.frames):
+            shortest = each.frames[LENGTHS[0]]
+            reason = shortest.reason if isinstance(shortest, Missing) and each.coverage.step <= 20 else last.reason
+            yield f"{name}: nothing is fitted. {reason}"
+    yield from cautions(found)

@@ -1,0 +1,85 @@
+"""What a record holds and what was left out of it, for the reports that start from a `Wind`."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from monitor.core.units import to_microseconds
+from monitor.panels import look
+from monitor.recordings.display import duration
+from monitor.reports import plots
+from monitor.reports.blocks import Block, Plot, Table
+from monitor.reports.words import counted, listed, percent
+from monitor.studies.missing import Missing
+from monitor.studies.wind import Coverage, Wind
+
+_MOST_STRETCHES = 10
+_Value = TypeVar("_Value")
+
+
+def present(values: Mapping[str, _Value | Missing]) -> dict[str, _Value]:
+    return {name: value for name, value in values.items() if not isinstance(value, Missing)}
+
+
+def subtitle(coverages: Mapping[str, Coverage], masts: Sequence[str | None]) -> str:
+    sites = [mast for mast in dict.fromkeys(masts) if mast]
+    what = listed(sites or coverages, 8) if sites or len(coverages) < 4 else counted(len(coverages), "anemometer")
+    start, end = min(each.start for each in coverages.values()), max(each.last for each in coverages.values())
+    return f"{what} · {start.day} {start:%B %Y} to {end.day} {end:%B %Y}"
+
+
+def coverage_table(coverages: Mapping[str, Coverage]) -> Table:
+    filled = any(each.filled for each in coverages.values())
+    header = ["Sensor", "From", "To", "Step", "Readings", "Coverage", "Longest gap", "Frozen", "Faults"]
+    rows = [
+        [
+            *(name, f"{each.start:%Y-%m-%d}", f"{each.last:%Y-%m-%d}", duration(each.step), f"{each.count:,}"),
+            # Rounded down, so that 100 % means all.
+            percent(int(each.share * 1000) / 1000),
+            *(duration(time) if time else "0" for time in (each.longest_gap, each.frozen_time)),
+            f"{each.faults:,}",
+            *[percent(each.filled / max(each.count, 1))] * filled,
+        ]
+        for name, each in coverages.items()
+    ]
+    caption = "Frozen stretches, and faults (spikes and dropouts in 1 Hz data), are left out of every figure."
+    return Table("Coverage", header + ["Filled"] * filled, rows, caption)
+
+
+def series(wind: Wind) -> list[Block]:
+    """The speed over time, and its frozen stretches."""
+    if np.isnan(wind.speed).all() and not wind.frozen:
+        return [Plot("Wind speed", Missing("The sensor has no valid reading."))]
+    figure = plots.figure("Time (UTC)", "Speed (m/s)", time=True)
+    figure.y_range.update(start=0)
+    figure.x_range.update(range_padding=0)
+    time = plots.milliseconds(wind.time(np.arange(len(wind.speed))))
+    kinds = [("Measured", wind.measured().speed, look.BLUE)]
+    if wind.filled is not None:
+        kinds.append(("Filled", np.where(wind.filled, wind.speed, np.nan), look.ORANGE))
+    for label, speed, colour in kinds:
+        key = {"legend_label": label} if len(kinds) > 1 or wind.frozen else {}
+        line = figure.line(*plots.thin(time, speed), color=colour, line_width=0.8, **key)
+        plots.hover(figure, line, {"Time": "@x{%F %H:%M}", label: "@y{0.0} m/s"})
+    caption = "The line follows the lowest and highest readings of each short stretch." * (
+        len(time) > plots.MOST_POINTS
+    )
+    blocks: list[Block] = [Plot("Wind speed", figure, caption, height=220)]
+    if wind.frozen:
+        longest = sorted(wind.frozen, key=lambda each: each.start - each.end)
+        spans = np.array([[to_microseconds(each.start), to_microseconds(each.end)] for each in longest[:2000]])
+        left, right = plots.milliseconds(spans).T
+        top = float(np.nanmax(wind.speed, initial=1))
+        paint = {"fill_color": look.VERMILION, "fill_alpha": 0.3, "line_color": look.VERMILION, "line_alpha": 0.3}
+        figure.quad(left=left, right=right, bottom=0, top=top, legend_label="Frozen, and left out", **paint)
+        rows = [
+            [
+                *(f"{each.start:%Y-%m-%d %H:%M}", f"{each.end:%Y-%m-%d %H:%M}"),
+                *(duration((each.end - each.start).total_seconds()), f"{each.value:g} m/s"),
+            ]
+            for each in longest[:_MOST_STRETCHES]
+        ]
+        more = f"The longest {len(rows)} of {len(longest):,}." * (len(longest) > len(rows))
+        blocks.append(Table("Frozen stretches", ["From", "To", "Length", "Reading"], rows, more))
+    return blocks

@@ -1,0 +1,261 @@
+"""Plots and tables of the wind as it was measured."""
+
+import calendar
+from collections.abc import Mapping
+
+import numpy as np
+from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker, Label
+from bokeh.plotting import figure as Figure
+
+from monitor.core.statistics.frames import DAY
+from monitor.core.units import to_microseconds
+from monitor.panels import look
+from monitor.recordings.display import duration
+from monitor.reports import plots
+from monitor.reports.blocks import Block, Cell, Note, Plot, Strong, Table
+from monitor.reports.resource.findings import COMPASS
+from monitor.reports.words import number, percent
+from monitor.studies.missing import Missing
+from monitor.studies.resource.assessment import EXCEEDED, Resource
+from monitor.studies.resource.patterns import Means, Rose
+from monitor.studies.resource.spectrum import Integral, Scales, Spectrum
+from monitor.studies.resource.weibull import Weibull
+from monitor.studies.wind import Floats
+
+_FITS = {
+    "likelihood": "Weibull by likelihood",
+    "moments": "Weibull by moments",
+    "least_squares": "Weibull by least squares",
+    "rayleigh": "Rayleigh",
+}
+_RULES = {"scott": "Scott's width", "freedman_diaconis": "Freedman-Diaconis width"}
+
+
+def distribution(each: Resource) -> list[Block]:
+    if isinstance(each.histograms, Missing):
+        return [each.histograms]
+    fits = {} if isinstance(each.fits, Missing) else each.fits
+    blocks: list[Block] = []
+    for rule, histogram in each.histograms.items():
+        if isinstance(histogram, Missing):
+            blocks.append(Plot(f"Histogram, {_RULES[rule]}", histogram, span="half"))
+            continue
+        figure = plots.figure("Speed (m/s)", "Density (s/m)")
+        plots.bars(figure, histogram.edges, histogram.density, line_width=0.5 * (histogram.bins < 120))
+        speeds = np.linspace(0, histogram.edges[-1], 200)[1:]
+        _curves(figure, speeds, {name: fit.pdf(speeds) for name, fit in fits.items()})
+        caption = f"{histogram.bins:,} bins of {histogram.width:.3g} m/s."
+        blocks.append(Plot(f"Histogram, {_RULES[rule]}", figure, caption, "half", 260))
+    if isinstance(each.fits, Missing):
+        return [*blocks, each.fits]
+    return [*blocks, _errors(each, fits), _fit_table(fits)]
+
+
+def _curves(figure: Figure, speeds: Floats, curves: Mapping[str, Floats]) -> None:
+    styles = (
+        (look.INK, ()),
+        (look.ORANGE, look.DASHES[0]),
+        (look.GREEN, look.DASHES[1]),
+        (look.PURPLE, look.DASHES[2]),
+    )
+    for (name, values), (colour, dash) in zip(curves.items(), styles, strict=False):
+        label = _FITS[name].removeprefix("Weibull by ").capitalize()
+        figure.line(speeds, values, color=colour, line_dash=list(dash), line_width=1.8, legend_label=label)
+
+
+def _errors(each: Resource, fits: Mapping[str, Weibull]) -> Plot:
+    if isinstance(each.speed_duration, Missing) or isinstance(each.calm_share, Missing):
+        return Plot("Fitted minus observed CDF", Missing("There are too few readings."), span="half")
+    figure = plots.figure("Speed (m/s)", "Difference (percentage points)")
+    speeds, place = np.unique(each.speed_duration, return_inverse=True)
+    below = np.bincount(place, 1 - EXCEEDED) / np.bincount(place)
+    below = ((below - each.calm_share) / (1 - each.calm_share))[speeds > 0]
+    speeds = speeds[speeds > 0]
+    figure.hspan(y=[0], line_color=look.FAINT)
+    _curves(figure, speeds, {name: 100 * (fit.cdf(speeds) - below) for name, fit in fits.items()})
+    return Plot("Fitted minus observed CDF", figure, span="half", height=220)
+
+
+def _fit_table(fits: Mapping[str, Weibull]) -> Table:
+    least = min(fit.rmse for fit in fits.values())
+    rows: list[list[Cell]] = []
+    for name, fit in fits.items():
+        error = number(100 * fit.rmse)
+        figures = [number(fit.k, 3), number(fit.c, 3), Strong(error) if fit.rmse == least else error]
+        rows.append([_FITS[name], *figures, number(100 * fit.max_error)])
+    caption = "Errors are distances from the empirical CDF, in percentage points. The least is bold."
+    return Table("Fits", ["Method", "k", "c (m/s)", "RMS error", "Largest"], rows, caption, "half")
+
+
+def roses(rose: Rose | Missing) -> list[Block]:
+    if isinstance(rose, Missing):
+        return [rose]
+    ends = [*rose.class_from[1:], None]
+    labels = [f"{low}-{high}" if high else f"over {low} m/s" for low, high in zip(rose.class_from, ends, strict=True)]
+    by_time = _rose(rose, dict(zip(labels, rose.class_share.T, strict=True)), look.ramp(len(labels)))
+    by_energy = _rose(rose, {"Share of the wind's energy": rose.energy_share}, [look.BLUE])
+    return [
+        Plot("Wind rose", by_time, f"Where the wind came from, by {rose.vane}: {rose.count:,} readings.", "half", 380),
+        Plot("Energy rose", by_energy, "Each reading weighs by the cube of its speed.", "half", 380),
+    ]
+
+
+def _rose(rose: Rose, layers: Mapping[str, Floats], colours: list[str]) -> Figure:
+    figure = plots.figure("", "", tools=False, match_aspect=True)
+    figure.update(x_range=DataRange1d(range_padding=0), y_range=DataRange1d(range_padding=0))
+    for guide in (*figure.axis, *figure.grid):
+        guide.visible = False
+    outer = 100 * np.cumsum(list(layers.values()), axis=0)
+    apart = next(step for step in (2, 5, 10, 20, 25) if 5 * step >= outer.max() - 1e-9)
+    rings = apart * np.arange(1, np.ceil(outer.max() / apart) + 1)
+    figure.circle(0, 0, radius=rings, fill_color=None, line_color=look.RULE)
+    figure.circle(0, 0, radius=1.17 * rings[-1], fill_color=None, line_color=None)
+    angle, half = np.radians(90 - rose.direction), 0.9 * np.pi / len(rose.direction)
+    for (label, shares), radius, colour in zip(layers.items(), outer, colours, strict=True):
+        columns = {"outer": radius, "inner": radius - 100 * shares, "share": 100 * shares, "sector": list(COMPASS)}
+        source = ColumnDataSource(columns | {"low": angle - half, "high": angle + half})
+        wedges = figure.annular_wedge(
+            0, 0, "inner", "outer", "low", "high", source=source, fill_color=colour, line_color=None, legend_label=label
+        )
+        plots.hover(figure, wedges, {"From": "@sector", label: "@share{0.0} %"})
+    centred = {"text_align": "center", "text_baseline": "middle"}
+    for point, turn in zip(COMPASS[::2], angle[::2], strict=True):
+        x, y = 1.09 * rings[-1] * np.cos(turn), 1.09 * rings[-1] * np.sin(turn)
+        figure.add_layout(Label(x=x, y=y, text=point, **centred, **look.text(colour=look.INK)))
+    # The rings are named where the petals are shortest.
+    quiet = angle[np.argmin(outer[-1] + np.roll(outer[-1], 1) + np.roll(outer[-1], -1))]
+    for ring in 0.97 * rings:
+        text = f"{ring / 0.97:.0f} %"
+        figure.add_layout(
+            Label(x=ring * np.cos(quiet), y=ring * np.sin(quiet), text=text, **centred, **look.text(size=10))
+        )
+    return figure
+
+
+def rhythms(each: Resource) -> list[Block]:
+    means = each.means
+    seasons = [[*map(number, means.seasonal.values()), number(means.balanced_mean)]]
+    by_month = np.array([np.nan if isinstance(mean, Missing) else mean for mean in means.by_month.values()])
+    months = _cycle("Month", list(calendar.month_abbr)[1:], by_month, 1)
+    hours = _cycle("Hour (UTC)", [f"{hour:02}" for hour in range(24)], means.by_hour, 3)
+    return [
+        Plot("Daily, weekly and monthly means", _course(means.daily, means.weekly, means.monthly), height=240),
+        Plot("Mean by month of the year", months, span="half", height=200),
+        Plot("Mean by hour of the day", hours, span="half", height=200),
+        Table(
+            "Seasonal means (m/s)",
+            ["", *means.seasonal, "Year, months weighted evenly"],
+            [["Mean", *row] for row in seasons],
+        ),
+    ]
+
+
+def _course(daily: Means | Missing, weekly: Means | Missing, monthly: Means | Missing) -> Figure | Missing:
+    if isinstance(daily, Missing):
+        return daily
+    figure = plots.figure("Time (UTC)", "Mean speed (m/s)", time=True)
+    figure.y_range.update(start=0)
+    figure.x_range.update(range_padding=0.01)
+    kinds = (("Day", daily, look.SKY, 1.0), ("Week", weekly, look.BLUE, 1.8), ("Month", monthly, look.ORANGE, 3.0))
+    for label, means, colour, width in kinds:
+        if isinstance(means, Missing):
+            continue
+        start = plots.milliseconds([to_microseconds(time) for time in means.start])
+        days = [
+            {"Day": 1, "Week": 7}.get(label) or calendar.monthrange(time.year, time.month)[1] for time in means.start
+        ]
+        end = start + np.array(days) * DAY * 1000.0
+        # Each mean is a level stroke. Strokes are joined unless a period is missing between them.
+        after = np.where(end == np.append(start[1:], 0), means.mean, np.nan)
+        x, y = np.column_stack([start, end, end]).ravel(), np.column_stack([means.mean, means.mean, after]).ravel()
+        line = figure.line(*plots.thin(x, y, 3000), color=colour, line_width=width, legend_label=label)
+        plots.hover(figure, line, {label: "@y{0.00} m/s"})
+    return figure
+
+
+def _cycle(label: str, names: list[str], means: Floats | Missing, every: int) -> Figure | Missing:
+    if isinstance(means, Missing):
+        return means
+    if np.isnan(means).all():
+        return Missing("No month of the year has 14 days of readings.")
+    figure = plots.figure(label, "Mean speed (m/s)", x_range=(-0.7, len(names) - 0.3))
+    source = ColumnDataSource({"x": np.arange(len(names)), "mean": means, "name": names})
+    plots.hover(
+        figure,
+        figure.vbar("x", 0.8, "mean", source=source, color=look.BLUE, alpha=0.75, line_color=None),
+        {label: "@name", "Mean": "@mean{0.00} m/s"},
+    )
+    figure.y_range.update(start=0)
+    figure.xgrid.visible = False
+    figure.xaxis.update(
+        ticker=FixedTicker(ticks=list(range(0, len(names), every))), major_label_overrides=dict(enumerate(names))
+    )
+    return figure
+
+
+def scales(each: Resource) -> list[Block]:
+    views = {"The whole record": each.record_scales}
+    blocks: list[Block] = []
+    if isinstance(each.turbulence_scales, Missing):
+        blocks.append(Note(each.turbulence_scales.reason))
+    else:
+        views = {"Turbulence within 10 minutes": each.turbulence_scales} | views
+    for title, view in views.items():
+        spectrum = view.spectrum
+        caption = (
+            "" if isinstance(spectrum, Missing) else f"{spectrum.segments:,} segments of {duration(spectrum.segment)}."
+        )
+        blocks.append(Plot(f"{title}: spectrum", _spectrum(spectrum), caption, "half", 260))
+        blocks.append(Plot(f"{title}: autocorrelation", _correlation(view.integral), "", "half", 260))
+    header = ["", "Lag to 1/e", "Integral time", "Integral length", "von Kármán time", "Length", "Deviation", "Misfit"]
+    caption = (
+        "Lengths are times multiplied by the mean speed. Misfit is how far the spectrum typically lies from the form."
+    )
+    return [*blocks, Table("Scales", header, [[title, *_scale_cells(view)] for title, view in views.items()], caption)]
+
+
+def _scale_cells(view: Scales) -> list[Cell]:
+    def length(metres: float) -> Cell:
+        return number(metres, 0, "m") if metres < 10_000 else number(metres / 1000, 0, "km")
+
+    area = view.integral
+    form = view.spectrum if isinstance(view.spectrum, Missing) else view.spectrum.von_karman
+    cells: list[Cell] = []
+    cells += [area] * 3 if isinstance(area, Missing) else [duration(area.lag), duration(area.time), length(area.length)]
+    if isinstance(form, Missing):
+        return [*cells, *[form] * 4]
+    return [*cells, duration(form.time), length(form.length), number(form.std, 2, "m/s"), percent(form.misfit - 1, 0)]
+
+
+def _spectrum(spectrum: Spectrum | Missing) -> Figure | Missing:
+    if isinstance(spectrum, Missing):
+        return spectrum
+    figure = plots.figure("Frequency (Hz)", "Density ((m/s)²/Hz)", x_axis_type="log", y_axis_type="log")
+    frequency = spectrum.frequency
+    source = ColumnDataSource({"x": frequency, "y": spectrum.density, "period": [duration(1 / f) for f in frequency]})
+    line = figure.line("x", "y", source=source, color=look.BLUE, line_width=1.8, legend_label="Welch")
+    plots.hover(figure, line, {"Period": "@period", "Density": "@y"}, mode="vline")
+    if not isinstance(form := spectrum.von_karman, Missing):
+        dashed = {"color": look.ORANGE, "line_dash": list(look.DASHES[0]), "line_width": 2}
+        figure.line(frequency, form.at(frequency), legend_label="von Kármán", **dashed)
+    return figure
+
+
+def _correlation(integral: Integral | Missing) -> Figure | Missing:
+    if isinstance(integral, Missing):
+        return integral
+    seconds, unit = next(
+        each
+        for each in ((DAY, "days"), (3600, "h"), (60, "min"), (1, "s"))
+        if integral.lag >= 2 * each[0] or each[0] == 1
+    )
+    figure = plots.figure(f"Lag ({unit})", "Autocorrelation")
+    figure.x_range.update(range_padding=0)
+    kept = plots.sample(len(integral.lags), 400)
+    lags, values = integral.lags[kept] / seconds, integral.correlation[kept]
+    before = lags < integral.lag / seconds
+    x, top = np.append(lags[before], integral.lag / seconds), np.append(values[before], 1 / np.e)
+    figure.varea(x=x, y1=0, y2=top, fill_color=look.SKY, fill_alpha=0.3, legend_label="Integral time")
+    figure.line(lags, values, color=look.BLUE, line_width=1.8)
+    figure.hspan(y=[1 / np.e], line_color=look.MUTED, line_dash=list(look.DASHES[1]), legend_label="1/e")
+    return figure

@@ -1,0 +1,234 @@
+"""What the resource figures say, in words."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import polars as pl
+
+from monitor.core.statistics.frames import DAY, HOUR
+from monitor.recordings.display import duration
+from monitor.reports.blocks import Headline
+from monitor.reports.record import present
+from monitor.reports.words import listed, number, percent
+from monitor.studies.missing import Missing
+from monitor.studies.resource.assessment import Resource, Settings
+from monitor.studies.resource.extremes import Extremes
+from monitor.studies.resource.spectrum import TURBULENT_STEP
+from monitor.tables.text import table_lines
+
+COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
+Found = Mapping[str, Resource]
+
+
+def sites(found: Found, settings: Settings) -> dict[str, Resource]:
+    """Each mast's working sensor nearest the hub, the windiest first. One with no mast or height stands alone."""
+    most: dict[object, float] = {}
+    keys = {name: each.mast or (name if isinstance(each.height, Missing) else None) for name, each in found.items()}
+    for name, each in found.items():
+        most[keys[name]] = max(most.get(keys[name], 0), _days(each))
+
+    def fitness(name: str) -> tuple[bool, float, float]:
+        each = found[name]
+        off = np.inf if isinstance(each.height, Missing) else abs(np.log(each.height / settings.hub_height))
+        return _days(each) < most[keys[name]] / 2, off, -_days(each)
+
+    def windiness(name: str) -> list[float]:
+        figures = (found[name].hub_mean_log, found[name].mean)
+        return [0 if isinstance(figure, Missing) else -figure for figure in figures]
+
+    chosen: dict[object, list[str]] = {}
+    for name in sorted(found, key=fitness):
+        chosen.setdefault(keys[name], []).append(name)
+    # Unnamed masts whose sensors all stand at one height are stations side by side.
+    level = {key: key is None and len({found[name].height for name in names}) == 1 for key, names in chosen.items()}
+    names = [name for key, names in chosen.items() for name in (names if level[key] else names[:1])]
+    return {name: found[name] for name in sorted(names, key=windiness)}
+
+
+def _days(each: Resource) -> float:
+    return each.coverage.count * each.coverage.step / DAY
+
+
+def averaging(peaks: Extremes) -> str:
+    return f"{duration(peaks.averaging_time)} mean"
+
+
+def headlines(each: Resource, settings: Settings) -> list[Headline]:
+    at = "as measured" if isinstance(each.height, Missing) else f"measured at {each.height:g} m"
+    hub = f"at {settings.hub_height:g} m"
+    tiles = [
+        Headline("Mean wind", number(each.mean), "m/s", at),
+        Headline("Power density", number(each.power_density, 0), "W/m²", at),
+    ]
+    if isinstance(each.hub, Missing):
+        return [
+            *tiles,
+            Headline("Weibull shape k", number(each.weibull_k), "", "by likelihood"),
+            Headline("Weibull scale c", number(each.weibull_c), "m/s", "by likelihood"),
+            Headline("Annual energy", each.hub),
+        ]
+    share = each.hub["log"].capacity_factor
+    extreme = "" if isinstance(each.extremes, Missing) else f"{averaging(each.extremes)} {hub}"
+    return [
+        *tiles,
+        Headline("Hub-height wind", number(each.hub_mean_log), "m/s", f"{hub}, log law"),
+        Headline("Annual energy", number(each.aep_mwh, 0), "MWh", f"gross; capacity factor {percent(share)}"),
+        Headline("50-year wind", number(each.return_50y, 1), "m/s", extreme),
+    ]
+
+
+def bullets(found: Found, settings: Settings) -> Iterator[str]:
+    ranked = sites(found, settings)
+    name, each = next(iter(ranked.items()))
+    if len(ranked) > 1:
+        yield from _ranking(ranked)
+    elif len(found) > 1:
+        nearest = "" if isinstance(each.height, Missing) else ", the working sensor nearest to hub height"
+        yield f"These findings are of {name}{nearest}. All {len(found)} sensors are compared below."
+    if isinstance(each.mean, Missing):
+        yield each.mean.reason
+        return
+    text = f"The wind averaged {number(each.mean, 2, 'm/s')}"
+    text += "" if isinstance(each.std, Missing) else f", with a deviation of {number(each.std, 2, 'm/s')}"
+    text += f", over {duration(_days(each) * DAY)} of readings."
+    if not isinstance(each.fits, Missing):
+        fit = each.fits["likelihood"]
+        text += f" A Weibull with k = {fit.k:.2f} and c = {number(fit.c, 2, 'm/s')} stays within "
+        text += f"{100 * fit.max_error:.1f} percentage points of its cumulative distribution."
+    yield text
+    yield from _patterns(each)
+    yield from _energy(each, settings)
+    turbulence = each.turbulence_scales
+    if not isinstance(turbulence, Missing) and not isinstance(scale := turbulence.integral, Missing):
+        yield f"Turbulence has an integral time of {duration(scale.time)}, and a length of {number(scale.length, 0, 'm')}."
+
+
+def _ranking(ranked: Found) -> Iterator[str]:
+    energies = present({name: each.aep_mwh for name, each in ranked.items()})
+    means = present({name: each.mean for name, each in ranked.items()})
+    first = next(iter(ranked))
+    if len(energies) > 1 and max(energies.values()) > 0:
+        high, low = max(energies, key=energies.__getitem__), min(energies, key=energies.__getitem__)
+        yield (
+            f"Of {len(energies)} sites, {high} gives the most energy, {number(energies[high], 0, 'MWh')} a year, and "
+            f"{low} the least, {percent(1 - energies[low] / energies[high], 0)} less. {first} has the most wind at hub "
+            "height, and the figures above and the findings below are its own."
+        )
+    elif len(means) > 1:
+        low = min(means, key=means.__getitem__)
+        yield (
+            f"Of {len(means)} sites, {low} is the calmest, at {number(means[low], 2, 'm/s')}. The figures above and the "
+            f"findings below are those of {first}."
+        )
+
+
+def _patterns(each: Resource) -> Iterator[str]:
+    parts = []
+    if not isinstance(rose := each.rose, Missing):
+        often, strong = int(rose.share.argmax()), int(rose.energy_share.argmax())
+        parts.append(
+            f"It blew most often from {COMPASS[often]} ({percent(rose.share[often], 0)} of the time), and "
+            f"{COMPASS[strong]} brought the most energy ({percent(rose.energy_share[strong], 0)})."
+        )
+    if len(seasons := present(each.means.seasonal)) == 4:
+        high, low = max(seasons, key=seasons.__getitem__), min(seasons, key=seasons.__getitem__)
+        parts.append(
+            f"The windiest season is {high}, at {number(seasons[high], 2, 'm/s')}, and the calmest {low}, at "
+            f"{number(seasons[low], 2, 'm/s')}."
+        )
+    if parts:
+        yield " ".join(parts)
+
+
+def _energy(each: Resource, settings: Settings) -> Iterator[str]:
+    if isinstance(each.hub, Missing):
+        return
+    log, power, laws = each.hub["log"], each.hub["power"], each.profile
+    exponent = f"{'a measured' if laws.exponent_source == 'measured' else 'an'} exponent of {number(laws.exponent, 3)}"
+    if each.height == settings.hub_height:
+        yield "The sensor stands at hub height, so nothing is extrapolated." + (
+            f" The mast shows {exponent} for shear." * (laws.exponent_source == "measured")
+        )
+    else:
+        yield (
+            f"At {settings.hub_height:g} m the mean is {number(log.mean, 2, 'm/s')} by the log law, and "
+            f"{number(power.mean, 2, 'm/s')} by the power law with {exponent}."
+        )
+    text = f"One {settings.curve.name} would give {number(log.aep_mwh, 0, 'MWh')} a year before losses"
+    text += f" ({number(power.aep_mwh, 0, 'MWh')} by the power law)" * (each.height != settings.hub_height)
+    yield f"{text}, and run for {percent(log.operating_share, 0)} of the time."
+    if not isinstance(level := log.return_50y, Missing) and not isinstance(peaks := each.extremes, Missing):
+        yield (
+            f"The 50-year wind at the hub is {number(level.speed, 1, 'm/s')} as a {averaging(peaks)}. It rests on "
+            f"{len(peaks.maxima)} {peaks.blocks} maxima, and its 95 % confidence interval runs from {level.low:.1f} to "
+            f"{number(level.high, 1, 'm/s')}."
+        )
+
+
+def cautions(found: Found, settings: Settings) -> list[str]:
+    """Each once, with the sensors that it concerns unless those are all."""
+    concerned: dict[str, list[str]] = {}
+    for name, each in found.items():
+        for text in _cautions(each, settings):
+            concerned.setdefault(text, []).append(name)
+    texts = [text if len(names) == len(found) else f"{listed(names)}: {text}" for text, names in concerned.items()]
+    ranked = [each.coverage for each in sites(found, settings).values() if each.coverage.count]
+    if len(ranked) > 1:
+        shared = (min(each.last for each in ranked) - max(each.start for each in ranked)).total_seconds()
+        if shared < 0.9 * max((each.last - each.start).total_seconds() for each in ranked):
+            texts.append("The sites were measured over different periods, so part of their difference is weather.")
+    return texts
+
+
+def _cautions(each: Resource, settings: Settings) -> Iterator[str]:
+    cover = each.coverage
+    if cover.frozen:
+        yield f"The sensor stood still for {duration(cover.frozen_time)}, which is left out."
+    if isinstance(each.mean, Missing):
+        yield each.mean.reason
+        return
+    if isinstance(each.means.balanced_mean, Missing):
+        yield "The record does not cover a whole year. Annual figures assume that the rest of the year is like it."
+    elif abs(bias := each.mean / max(each.means.balanced_mean, 1e-9) - 1) > 0.015:
+        yield (
+            "Some seasons are measured more than others. The mean is "
+            f"{percent(abs(bias), 0)} {'above' if bias > 0 else 'below'} that of an evenly weighted year."
+        )
+    if cover.share < 0.8 and not cover.frozen:
+        yield "Over a fifth of the record is missing. `gustmon fill` can fill the holes."
+    if cover.filled:
+        yield (
+            f"{percent(cover.filled / cover.count)} of the values are filled, not measured. They count in the means and "
+            "the energy, but not in the extremes, the shear or the spectrum."
+        )
+    if isinstance(each.hub, Missing):
+        yield f"There are no figures at hub height. {each.hub.reason}"
+        return
+    if each.profile.roughness_source == "assumed" and each.height != settings.hub_height:
+        yield f"The roughness is assumed to be the open sea's, {each.profile.roughness:g} m. Set it with --roughness."
+    if cover.step > 3 * HOUR:
+        yield "Means over many hours hide the peaks of the wind, so power density and the 50-year wind are too low."
+    elif cover.step <= TURBULENT_STEP:
+        yield "A power curve holds for 10-minute means. Applied to faster readings, it counts turbulence twice."
+    if not isinstance(each.extremes, Missing) and each.extremes.warning:
+        yield each.extremes.warning
+
+
+def summary(found: Found, settings: Settings) -> Iterator[str]:
+    def row(name: str, each: Resource) -> dict[str, str | float | None]:
+        figures = {
+            **{"height m": each.height, "coverage %": int(each.coverage.share * 1000) / 10, "mean m/s": each.mean},
+            **{"k": each.weibull_k, "c m/s": each.weibull_c, "W/m²": each.power_density, "hub m/s": each.hub_mean_log},
+            **{"MWh a year": each.aep_mwh, "50-year m/s": each.return_50y},
+        }
+        whole = {"W/m²", "MWh a year"}
+        return {"sensor": name} | {
+            key: None if isinstance(value, Missing) else round(value) if key in whole else float(value)
+            for key, value in figures.items()
+        }
+
+    yield from table_lines([pl.DataFrame([row(name, each) for name, each in found.items()], infer_schema_length=None)])
+    yield ""
+    yield f"Hub {settings.hub_height:g} m by the log law; gross energy of one {settings.curve.name}."
+    reasons = (each.return_50y for each in found.values() if not isinstance(each.hub, Missing))
+    yield from dict.fromkeys(f"No 50-year wind. {each.reason}" for each in reasons if isinstance(each, Missing))

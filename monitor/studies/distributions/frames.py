@@ -1,0 +1,94 @@
+"""Fits every family to every frame of one length, and tests which of two describes a frame better."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from monitor.core.records import Rows
+from monitor.core.statistics import records
+from monitor.core.statistics.families import cell_probabilities
+from monitor.core.statistics.fitting import fit
+from monitor.core.statistics.histograms import cells
+from monitor.core.statistics.summaries import AXES, summarise
+from monitor.studies.wind import Floats, Integers, Periods, Wind
+
+FAMILIES = ("weibull", "normal", "nakagami", "rice", "weibull_mixture")
+# Readings are not independent, so a lead is judged by how steadily it holds over this many consecutive parts.
+PARTS = 8
+_CELLS, _ROWS = 1 << 20, 1024
+_LEAST_PROBABILITY = 2.0**-40
+# Families that differ by less, in bits, have become one curve.
+_SAME = 1e-4
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One row a frame, and one column a family. `kl` is NaN where a family has no fit."""
+
+    number: Integers  # the frame's place among the periods
+    fits: Rows
+    apart: NDArray[np.bool_]  # by frame, family and family: one of the two leads by more than chance
+
+
+def margin(parts: Floats) -> Floats:
+    """Half the width of the 95 % interval of a mean over consecutive parts, along the last axis. NaN is absent."""
+    count = np.sum(~np.isnan(parts), axis=-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        offsets = parts - (np.nansum(parts, axis=-1) / count)[..., None]
+        error = np.sqrt(np.nansum(offsets**2, axis=-1) / (count - 1) / count)
+    return np.asarray(special.stdtrit(np.arange(PARTS + 1) - 1, 0.975)[count] * error)
+
+
+def padded(speed: Floats, cuts: Integers, numbers: Integers) -> Iterator[Floats]:
+    """The chosen periods as rows that end in NaN, a bounded number of them at a time."""
+    width = int(np.diff(cuts).max())
+    at_once = int(np.clip(_CELLS // width, 1, _ROWS))
+    for first in range(0, len(numbers), at_once):
+        some = numbers[first : first + at_once]
+        index = cuts[some, None] + np.arange(width)
+        yield np.where(index < cuts[some + 1, None], speed[np.minimum(index, len(speed) - 1)], np.nan)
+
+
+def fit_frames(wind: Wind, frames: Periods, numbers: Integers) -> Fitted:
+    tables, verdicts = zip(*map(_fit_rows, padded(wind.speed, frames.cuts, numbers)), strict=True)
+    return Fitted(numbers, np.concatenate(tables), np.concatenate(verdicts))
+
+
+def _fit_rows(values: Floats) -> tuple[Rows, NDArray[np.bool_]]:
+    summaries = summarise(values)
+    rows = fit(summaries)
+    table = np.zeros((len(values), len(FAMILIES)), records.FIT)
+    table["kl"] = np.nan
+    for column, family in enumerate(FAMILIES):
+        own = rows[rows["family"] == records.FAMILIES.index(family)]
+        table[own["sensor"], column] = own
+    apart = np.zeros((len(values), len(FAMILIES), len(FAMILIES)), bool)
+    whole = ~np.isnan(table["kl"]).any(axis=1)
+    if whole.any():
+        surprise = _surprise(values[whole], table[whole], cells(summaries[whole], AXES["speed"]).edges)
+        kl = table["kl"][whole]
+        lead = np.abs(kl[:, :, None] - kl[:, None, :])
+        apart[whole] = lead > np.maximum(margin(surprise[:, :, None] - surprise[:, None, :]), _SAME)
+    return table, apart
+
+
+def _surprise(values: Floats, table: Rows, edges: Floats) -> Floats:
+    """The mean of -log2(q) by frame, family and part. Between two families it differs as their divergences do."""
+    count, size = edges.shape[0], edges.shape[1] - 1
+    present = values > 0
+    rows = np.nonzero(present)[0]
+    part = (np.cumsum(present, axis=1)[present] - 1) * PARTS // present.sum(axis=1)[rows]
+    # One search serves all frames, once each has a range of its own.
+    shift = 1000.0 * np.arange(count)
+    inside = np.clip(values[present], edges[rows, 0] + 1e-7, edges[rows, -1] - 1e-7)
+    cell = np.searchsorted((edges + shift[:, None]).ravel(), inside + shift[rows], "right") - 1 - rows * (size + 1)
+    counts = np.bincount((rows * PARTS + part) * size + cell, minlength=count * PARTS * size).reshape(count, PARTS, -1)
+    bits = np.empty((count, len(FAMILIES), size))
+    for column, family in enumerate(FAMILIES):
+        own = table[:, column]
+        parameters = {name: own[name][:, None] for name in records.PARAMETERS if not np.isnan(own[name][0])}
+        bits[:, column] = -np.log2(np.maximum(cell_probabilities(family, edges, parameters), _LEAST_PROBABILITY))
+    return np.asarray(bits @ (counts / counts.sum(axis=2, keepdims=True)).transpose(0, 2, 1))

@@ -1,0 +1,171 @@
+"""Gathers the figures of each sensor. The first fields of `Resource` are the fixed keys of the JSON."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from monitor.core.statistics.fitting import FEWEST
+from monitor.errors import InputError
+from monitor.studies.missing import Missing
+from monitor.studies.power import HOURS_A_YEAR, STANDARD_DENSITY, PowerCurve, annual_energy
+from monitor.studies.resource import spectrum, weibull
+from monitor.studies.resource.extremes import YEARS, Extremes, Level, extremes
+from monitor.studies.resource.patterns import Rhythms, Rose, rhythms, rose
+from monitor.studies.resource.profile import ROUGHNESS_RANGE, Profile, profile
+from monitor.studies.wind import Coverage, Floats, Wind, coverage
+
+# The shares of the time at which duration curves are given.
+EXCEEDED = np.linspace(0, 1, 201)
+_Figure = TypeVar("_Figure")
+
+
+@dataclass(frozen=True)
+class Settings:
+    curve: PowerCurve
+    hub_height: float = 100.0
+    roughness: float | None = None
+    density: float = STANDARD_DENSITY
+
+    def __post_init__(self) -> None:
+        for flag, value, (low, high), unit in (
+            ("--hub-height", self.hub_height, (5, 1000), "m"),
+            ("--roughness", self.roughness, ROUGHNESS_RANGE, "m"),
+            ("--density", self.density, (0.5, 2), "kg/m³"),
+        ):
+            if value is not None and not low <= value <= high:
+                raise InputError(f"{flag} must be between {low:g} and {high:g} {unit}, not {value:g}.")
+
+
+@dataclass(frozen=True)
+class Hub:
+    """The wind at hub height under one law, and what the turbine makes of it."""
+
+    factor: float
+    mean: float
+    aep_mwh: float
+    aep_weibull_mwh: float | Missing
+    capacity_factor: float
+    operating_share: float
+    operating_hours: float
+    return_50y: Level | Missing
+    power_duration: Floats  # kW, reached for each share of the time in EXCEEDED
+
+
+@dataclass(frozen=True)
+class Resource:
+    mean: float | Missing
+    std: float | Missing
+    weibull_k: float | Missing
+    weibull_c: float | Missing
+    power_density: float | Missing
+    hub_mean_log: float | Missing
+    hub_mean_power: float | Missing
+    aep_mwh: float | Missing
+    aep_weibull_mwh: float | Missing
+    capacity_factor: float | Missing
+    return_50y: float | Missing
+    max: float | Missing
+    calm_share: float | Missing
+    height: float | Missing
+    mast: str | None
+    coverage: Coverage
+    histograms: dict[str, weibull.Histogram | Missing] | Missing
+    fits: dict[str, weibull.Weibull] | Missing
+    rose: Rose | Missing
+    means: Rhythms
+    speed_duration: Floats | Missing
+    record_scales: spectrum.Scales
+    turbulence_scales: spectrum.Scales | Missing
+    profile: Profile
+    hub: dict[str, Hub] | Missing
+    extremes: Extremes | Missing
+
+
+def assess(winds: Sequence[Wind], settings: Settings) -> Iterator[tuple[str, Resource]]:
+    """Sensor after sensor. Those of one mast share a profile."""
+    masts = defaultdict(list)
+    for wind in winds:
+        masts[wind.mast].append(wind)
+    profiles = {name: profile(mast, settings.roughness) for name, mast in masts.items()}
+    for wind in winds:
+        yield wind.name, _assess(wind, profiles[wind.mast], settings)
+
+
+def _assess(wind: Wind, laws: Profile, settings: Settings) -> Resource:
+    speeds = wind.speed[~np.isnan(wind.speed)]
+
+    def given(least: int, figure: Callable[[], _Figure]) -> _Figure | Missing:
+        if not len(speeds):
+            return Missing("The sensor stood still throughout." if wind.frozen else "The sensor has no valid reading.")
+        return figure() if len(speeds) >= least else Missing(f"It takes {least} readings, not {len(speeds)}.")
+
+    fits = given(1, lambda: weibull.fit_all(speeds))
+    best = fits if isinstance(fits, Missing) else fits["likelihood"]
+    height = wind.height or Missing("The sensor's height is unknown. Give it with --height.")
+    peaks = extremes(wind)
+    hub: dict[str, Hub] | Missing
+    if isinstance(height, Missing):
+        hub = height
+    elif min(height, settings.hub_height) <= 2 * laws.roughness:
+        hub = Missing(f"The log law does not hold this close to a surface with a roughness of {laws.roughness:g} m.")
+    else:
+        factors = laws.factors(height, settings.hub_height).items()
+        hub = given(FEWEST, lambda: {law: _hub(speeds, factor, best, peaks, settings.curve) for law, factor in factors})
+    log, power = (hub, hub) if isinstance(hub, Missing) else (hub["log"], hub["power"])
+    level = log if isinstance(log, Missing) else log.return_50y
+    measured = wind.measured()
+    return Resource(
+        mean=given(1, lambda: float(speeds.mean())),
+        std=given(2, lambda: float(speeds.std())),
+        weibull_k=best if isinstance(best, Missing) else best.k,
+        weibull_c=best if isinstance(best, Missing) else best.c,
+        power_density=given(1, lambda: settings.density / 2 * float(np.mean(speeds**3))),
+        hub_mean_log=log if isinstance(log, Missing) else log.mean,
+        hub_mean_power=power if isinstance(power, Missing) else power.mean,
+        aep_mwh=log if isinstance(log, Missing) else log.aep_mwh,
+        aep_weibull_mwh=log if isinstance(log, Missing) else log.aep_weibull_mwh,
+        capacity_factor=log if isinstance(log, Missing) else log.capacity_factor,
+        return_50y=level if isinstance(level, Missing) else level.speed,
+        max=given(1, lambda: float(speeds.max())),
+        calm_share=given(1, lambda: float(np.mean(speeds == 0))),
+        height=height,
+        mast=wind.mast,
+        coverage=coverage(wind),
+        histograms=given(FEWEST, lambda: weibull.histograms(speeds)),
+        fits=fits,
+        rose=rose(wind),
+        means=rhythms(wind),
+        speed_duration=given(FEWEST, lambda: np.quantile(speeds, 1 - EXCEEDED)),
+        record_scales=spectrum.of_record(measured),
+        turbulence_scales=spectrum.of_turbulence(measured),
+        profile=laws,
+        hub=hub,
+        extremes=peaks,
+    )
+
+
+def _hub(
+    speeds: Floats, factor: float, fit: weibull.Weibull | Missing, peaks: Extremes | Missing, curve: PowerCurve
+) -> Hub:
+    power = curve.at(speeds * factor)
+    mean_power, running = float(power.mean()), float(np.mean(power > 0))
+    fitted = fit if isinstance(fit, Missing) else _weibull_energy(fit, factor, curve) * float(np.mean(speeds > 0))
+    return Hub(
+        factor=factor,
+        mean=float(speeds.mean()) * factor,
+        aep_mwh=annual_energy(mean_power),
+        aep_weibull_mwh=fitted,
+        capacity_factor=mean_power / curve.rated,
+        operating_share=running,
+        operating_hours=running * HOURS_A_YEAR,
+        return_50y=peaks if isinstance(peaks, Missing) else peaks.level(YEARS, factor),
+        power_duration=np.quantile(power, 1 - EXCEEDED),
+    )
+
+
+def _weibull_energy(fit: weibull.Weibull, factor: float, curve: PowerCurve) -> float:
+    edges = np.linspace(curve.speed[0], curve.speed[-1], 5001)
+    return annual_energy(float(np.diff(fit.cdf(edges / factor)) @ curve.at((edges[1:] + edges[:-1]) / 2)))

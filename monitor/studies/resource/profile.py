@@ -1,0 +1,99 @@
+"""How the wind grows with height: the log law and the power law."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Literal
+
+import numpy as np
+
+from monitor.core.statistics.fitting import FEWEST
+from monitor.core.statistics.intervals import shear
+from monitor.core.units import INTERVAL_S, SECOND
+from monitor.studies.missing import Missing
+from monitor.studies.wind import Floats, Integers, Wind
+
+# The smoothest usual surface, so that carrying a speed upwards on it does not flatter a site.
+OPEN_SEA = 0.0002
+ROUGHNESS_RANGE = (1e-6, 3.0)
+# Heights closer together than this ratio show the cups' differences, not the wind's.
+_LEAST_SPAN = 1.2
+
+
+@dataclass(frozen=True)
+class Level:
+    sensor: str
+    height: float
+    mean: float
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One mast's laws. `levels` are means over the times at which all of those sensors measured."""
+
+    exponent: float
+    exponent_source: Literal["measured", "roughness"]
+    roughness: float
+    roughness_source: Literal["given", "measured", "assumed"]
+    levels: list[Level] | Missing
+
+    def factors(self, height: float, hub_height: float) -> dict[str, float]:
+        """What each law multiplies a speed by."""
+        log = math.log(hub_height / self.roughness) / math.log(height / self.roughness)
+        return {"log": log, "power": (hub_height / height) ** self.exponent}
+
+
+def exponent_of(roughness: float) -> float:
+    """Counihan's relation.
+
+    >>> round(exponent_of(0.001), 3)
+    0.096
+    """
+    log = math.log10(roughness)
+    return 0.096 * log + 0.016 * log**2 + 0.24
+
+
+def profile(mast: Sequence[Wind], roughness: float | None) -> Profile:
+    levels = _levels(mast)
+    source: Literal["given", "measured", "assumed"] = "assumed" if roughness is None else "given"
+    roughness = roughness or OPEN_SEA
+    if isinstance(levels, Missing):
+        return Profile(exponent_of(roughness), "roughness", roughness, source, levels)
+    heights, means = [level.height for level in levels], [level.mean for level in levels]
+    slope, intercept = np.polyfit(np.log(heights), means, 1)
+    low, high = ROUGHNESS_RANGE
+    if source == "assumed" and slope > 0 and math.log(low) <= -intercept / slope <= math.log(high):
+        roughness, source = math.exp(-intercept / slope), "measured"
+    return Profile(shear(heights, means), "measured", roughness, source, levels)
+
+
+def _levels(mast: Sequence[Wind]) -> list[Level] | Missing:
+    placed = [(wind, wind.height) for wind in mast if wind.height]
+    if len({height for _, height in placed}) < 2:
+        return Missing("Shear is measured between heights, and this site has no two that are known.")
+    step = round(max(INTERVAL_S, *(wind.step for wind, _ in placed)) * SECOND)
+    blocks = [(wind.name, height, *_blocks(wind.measured(), step)) for wind, height in placed]
+    # A sensor that was dead for most of the time must not cut the others down to its own few days.
+    most = max(len(times) for _, _, times, _ in blocks)
+    blocks = [block for block in blocks if len(block[2]) >= most / 2]
+    shared = reduce(np.intersect1d, (times for _, _, times, _ in blocks))
+    heights = [height for _, height, _, _ in blocks]
+    if max(heights) < _LEAST_SPAN * min(heights):
+        return Missing("The working sensors are too close in height to show the shear.")
+    if len(shared) < FEWEST:
+        return Missing(f"Shear needs {FEWEST} periods of 10 minutes or more in which all heights measured.")
+    levels = [Level(name, height, float(means[np.isin(times, shared)].mean())) for name, height, times, means in blocks]
+    if min(level.mean for level in levels) <= 0:
+        return Missing("A sensor shows no wind at all, so the shear is unknown.")
+    return levels
+
+
+def _blocks(wind: Wind, step: int) -> tuple[Integers, Floats]:
+    """Means over blocks of time that sensors with different steps and starts can share."""
+    valid = np.flatnonzero(~np.isnan(wind.speed))
+    first = wind.start // step
+    block = wind.time(valid) // step - first
+    count = np.bincount(block)
+    kept = np.flatnonzero(count * wind.step * SECOND >= step / 2)
+    return kept + first, np.bincount(block, wind.speed[valid])[kept] / count[kept]
