@@ -20,7 +20,7 @@ from monitor.feeds.settings import Limits, Source
 from monitor.feeds.shortcut import UNSTAMPED, Row, Shortcut
 from monitor.feeds.stamps import Stamps
 from monitor.feeds.state import State
-from monitor.feeds.topics import fewest_filters
+from monitor.feeds.topics import fewest_filters, narrowed
 
 _ROW = np.dtype([("sensor", "i4"), ("time", "i8"), ("speed", "f8"), ("direction", "f8"), ("mark", "u1")])
 _LONGEST_TOPIC = 1024
@@ -59,7 +59,7 @@ class _Route:
 
 
 class Decoder:
-    """`sensors` and `state` are all that earlier runs gave out and committed."""
+    """`sensors` and `state` are all that earlier runs gave out and committed. `within` narrows the subscriptions."""
 
     def __init__(
         self,
@@ -67,6 +67,7 @@ class Decoder:
         limits: Limits,
         sensors: Sequence[Sensor] = (),
         state: Mapping[str, bytes] | None = None,
+        within: Sequence[str] = (),
     ) -> None:
         self._limits = limits
         self._state = State(state or {})
@@ -84,7 +85,8 @@ class Decoder:
         self._devices = {int(index): device for index, device in self._state.load("device/", str).items()}
         self._dead: set[int] = set()
 
-        self.filters = fewest_filters(pattern.filter for pattern, _ in self._patterns)
+        filters = [pattern.filter for pattern, _ in self._patterns]
+        self.filters = fewest_filters(narrowed(filters, within) if within else filters)
         # A persistent session keeps the subscriptions of older settings until it is told to drop them.
         earlier = self._state.load("filters", list[str]).get("", [])
         self.stale_filters = tuple(topic for topic in earlier if topic not in self.filters)

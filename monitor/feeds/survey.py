@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from monitor.core.records import Mark
 from monitor.core.settings import Sensor
@@ -28,6 +28,7 @@ class Heard:
     direction: float = math.nan
     mark: int = 0
     arrival: int = 0
+    topics: set[str] = field(default_factory=set)
 
     @property
     def stamped(self) -> bool:
@@ -59,6 +60,7 @@ class Survey:
             columns = (readings.sensor, readings.time, readings.speed, readings.direction, readings.mark)
             for index, time, speed, direction, mark in zip(*(column.tolist() for column in columns), strict=True):
                 heard = self.heard[index]
+                heard.topics.add(message.topic)
                 heard.direction = heard.direction if math.isnan(direction) else direction
                 if not mark & Mark.DIRECTION_ONLY:
                     heard.first = heard.first if heard.count else time

@@ -1,7 +1,7 @@
 """Topic patterns such as `wind/{site}/{sensor}`, and the MQTT filters that subscribe to them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from monitor.errors import InputError
 
@@ -86,7 +86,35 @@ def covers(wide: str, narrow: str) -> bool:
     return len(outer) == len(inner)
 
 
+def intersection(one: str, other: str) -> str | None:
+    """The filter for the topics that both take, if there are any.
+
+    >>> intersection("wind/+/ws80", "+/north/#")
+    'wind/north/ws80'
+    """
+    first, second = one.split("/"), other.split("/")
+    if any(mine[0] in ("+", "#") and theirs[0].startswith("$") for mine, theirs in ((first, second), (second, first))):
+        return None
+    levels: list[str] = []
+    for depth in range(max(len(first), len(second))):
+        for mine, theirs in ((first, second), (second, first)):
+            if mine[depth : depth + 1] == ["#"]:
+                return "/".join(levels + theirs[depth:])
+        if depth in (len(first), len(second)):
+            return None
+        if first[depth] != second[depth] and "+" not in (first[depth], second[depth]):
+            return None
+        levels.append(second[depth] if first[depth] == "+" else first[depth])
+    return "/".join(levels)
+
+
+def narrowed(filters: Iterable[str], within: Sequence[str]) -> list[str]:
+    """What `filters` take of the topics that fit one of `within`."""
+    return [common for one in filters for other in within if (common := intersection(one, other))]
+
+
 def fewest_filters(filters: Iterable[str]) -> tuple[str, ...]:
     """Leave out filters that another covers: a broker may send a message once for each filter that fits."""
     distinct = list(dict.fromkeys(filters))
-    return tuple(one for one in distinct if not any(other != one and covers(other, one) for other in distinct))
+    wide = [one for one in distinct if "+" in one or "#" in one]
+    return tuple(one for one in distinct if not any(other != one and covers(other, one) for other in wide))
