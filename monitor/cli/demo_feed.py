@@ -4,19 +4,22 @@ import itertools
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from monitor.cli.replay_feed import Feed, open_feed
 from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Readings
 from monitor.core.settings import Analysis, Sensor
 from monitor.core.units import SECOND, iso, to_datetime, to_microseconds
 from monitor.errors import InputError
-from monitor.recordings.recording import Recording
 from simulators.mast import Gust, Mast, gusts_every
 from simulators.replay import LAP_GAP
 from simulators.series import Piece, Series
+
+if TYPE_CHECKING:
+    from monitor.cli.replay_feed import Feed
+    from monitor.recordings.recording import Recording
 
 # The longest span of the mast view.
 HISTORY_S = 6 * 3600
@@ -24,7 +27,7 @@ HISTORY_S = 6 * 3600
 MOST_HISTORY_READINGS = 300_000
 MOST_SEARCHED_READINGS = 3_000_000
 # From the start of the live feed to its first gust: time enough for a browser to open.
-LEAD_S = 8
+LEAD_S = 4
 GUST_EVERY_S = 90
 
 
@@ -51,8 +54,10 @@ def synthetic(site: str) -> Play:
     return replace(_divide(pieces, site, (now - HISTORY_S) * SECOND, now * SECOND, note), due=now)
 
 
-def recorded(recording: Recording, site: str) -> Play:
+def recorded(recording: "Recording", site: str) -> Play:
     """Keeps the recorded times, and goes live just before a gust if the recording has one."""
+    from monitor.cli.replay_feed import open_feed
+
     feed = open_feed(recording, upsample=True)
     history = min(HISTORY_S, MOST_HISTORY_READINGS // max(1, feed.sensors)) * SECOND
     earliest = feed.start + min(history, (feed.end - feed.start) // 2 + SECOND)
@@ -74,7 +79,7 @@ def _with_weather(series: Series, now: int) -> Series:
     return replace(series, speed=(series.speed * strength).round(2), direction=direction)
 
 
-def _gust_near(feed: Feed, site: str, earliest: int) -> int | None:
+def _gust_near(feed: "Feed", site: str, earliest: int) -> int | None:
     """When the first gust alert after `earliest` is raised, or else the last that leaves a minute of history."""
     fleet, known, searched, found = Fleet(Analysis()), dict[str, int](), 0, None
     for piece in feed.pieces():
@@ -92,7 +97,7 @@ def _gust_near(feed: Feed, site: str, earliest: int) -> int | None:
     return found
 
 
-def _laps(feed: Feed) -> Iterator[Piece]:
+def _laps(feed: "Feed") -> Iterator[Piece]:
     length = (feed.end // SECOND - feed.start // SECOND) * SECOND + LAP_GAP
     for lap in itertools.count():
         played = 0

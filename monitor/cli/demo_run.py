@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from monitor.errors import GustmonError
+from monitor.panels import prebuilt
 
 if TYPE_CHECKING:
     from monitor.recordings.recording import Recording
@@ -62,6 +63,7 @@ def run(
     recording: "Recording | None", site: str, port: int, browser: bool, seconds: float | None, stopping: Stopping
 ) -> None:
     _say("Starting. The first run takes longer, because it compiles the correlator.")
+    threading.Thread(target=_prepare_figures, daemon=True).start()
     from monitor.cli import demo_feed
     from monitor.core.fleet import warm_up
     from monitor.service import logs
@@ -109,6 +111,12 @@ def run(
                 replay(lambda: play.live, publisher, site, history=overdue, stop=stopping.asked, progress=check)
         except PublishError as error:
             raise GustmonError(f"the demo's feed stopped: {error}") from None
+
+
+def _prepare_figures() -> None:
+    """On another core, while the kernels compile. A failure shows when the page asks for them."""
+    with suppress(RuntimeError):
+        prebuilt.figures()
 
 
 def _open_browser(url: str) -> None:

@@ -1,5 +1,6 @@
-"""The Bokeh figures, empty. The page finds their data sources by name and fills them from the WebSocket."""
+"""Prints the Bokeh figures as JSON, empty. The page finds their data sources by name and fills them."""
 
+import json
 import math
 from typing import Any
 
@@ -13,11 +14,6 @@ from monitor.panels import look
 
 SPEED = "Wind speed (m/s)"
 _SHOWN_TIME: dict[str, Any] = {"@x": "datetime"}
-
-
-def all_figures() -> dict[str, Any]:
-    builders = (speed, score, profile, rose, gust, histogram, quantiles)
-    return {build.__name__: json_item(build()) for build in builders}
 
 
 def speed() -> Figure:
@@ -146,3 +142,8 @@ def _few_ticks(count: int = 5) -> models.BasicTicker:
 
 def _source(name: str, *columns: str) -> models.ColumnDataSource:
     return models.ColumnDataSource({column: [] for column in columns}, name=name)
+
+
+if __name__ == "__main__":
+    builders = (speed, score, profile, rose, gust, histogram, quantiles)
+    print(json.dumps({build.__name__: json_item(build()) for build in builders}))

@@ -46,7 +46,6 @@ class Hub:
         self._board = Board(source)
         self._clients: dict[Socket, _Client] = {}
         self._worker = ThreadPoolExecutor(1, "panels")
-        self._figures = b""
         self._rested = self._refreshed = self._logged = float("-inf")
 
     def start(self) -> None:
@@ -58,10 +57,6 @@ class Hub:
             socket.close(1001, "The monitor has stopped.")
         self._clients.clear()
         await asyncio.to_thread(self._worker.shutdown, cancel_futures=True)
-
-    async def figures(self) -> bytes:
-        """The empty Bokeh figures, which are built once and filled in the browser."""
-        return self._figures or await self._work(self._build_figures)
 
     def join(self, socket: Socket) -> bool:
         if len(self._clients) >= MOST_TABS:
@@ -113,12 +108,6 @@ class Hub:
             self._board.refresh()
             self._refreshed = time.monotonic()
         return tab.changes(self._board)
-
-    def _build_figures(self) -> bytes:
-        from monitor.panels.figures import all_figures
-
-        self._figures = self._figures or msgspec.json.encode(all_figures())
-        return self._figures
 
     async def _work(self, job: Callable[[], T]) -> T:
         def paced() -> T:

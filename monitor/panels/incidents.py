@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import islice
 
 from monitor.core.records import Alert, Kind, Level
 from monitor.panels.source import Source
@@ -13,6 +14,8 @@ MOST_RECORDS = 2000
 MOST_INCIDENTS = 1000
 # Alerts of one kind on one mast belong together when their times are this close.
 TOGETHER_S = 5.0
+# So many of a mast's incidents are tried for a sensor whose alert comes late.
+LOOK_BACK = 50
 # Acknowledging hundreds at once must leave the intake its turns at the store.
 BETWEEN_WRITES_S = 0.001
 LASTING = (Kind.OVERSPEED, Kind.STUCK, Kind.SILENT)
@@ -68,9 +71,10 @@ class Incidents:
             self._clear()
             for record in self._source.latest_alerts():
                 self._note(record)
+        for record in records:
+            self._note(record)
         # A backlog is stored sensor by sensor.
         for record in sorted(records, key=lambda record: record.raised):
-            self._note(record)
             (self._by_id.get(record.id) or self._place(record)).add(record)
         if ids := {record.id for record in records}:
             for id in ids:
@@ -117,7 +121,11 @@ class Incidents:
 
     def _place(self, record: Alert) -> Incident:
         here = self._by_place.setdefault(_place_of(record), deque())
-        near = (other for other in here if abs((other.first.time - record.time).total_seconds()) <= TOGETHER_S)
+        near = (
+            other
+            for other in islice(here, LOOK_BACK)
+            if abs((other.first.time - record.time).total_seconds()) <= TOGETHER_S
+        )
         incident = next(near, None)
         if incident is None:
             incident = Incident(record)

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from tornado.web import Application, Finish, RequestHandler, StaticFileHandler
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
-from monitor.panels import look
+from monitor.panels import look, prebuilt
 from monitor.panels.access import Access
 from monitor.panels.hub import MOST_TABS, Hub
 from monitor.panels.settings import Http
@@ -142,7 +142,7 @@ class _FiguresHandler(_Handler):
         self.check_host()
         self.check_token()
         self.set_header("Content-Type", "application/json")
-        self.write(await self.settings["hub"].figures())
+        self.write(await asyncio.to_thread(prebuilt.figures))
 
 
 class _FileHandler(_Handler, StaticFileHandler):
@@ -208,7 +208,7 @@ def application(settings: Http, hub: Hub | None, health: Check, ready: Check, me
 
 
 def _bokeh_scripts() -> str:
-    """Found without importing Bokeh, which a monitor that nobody looks at never needs."""
+    """Found without importing Bokeh, which this process never needs."""
     spec = find_spec("bokeh")
     assert spec and spec.origin
     return str(Path(spec.origin).parent / "server" / "static" / "js")

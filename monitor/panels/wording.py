@@ -12,7 +12,7 @@ _POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "
 def number(value: float | None, digits: int = 1, unit: str = "", sign: str = "") -> str:
     if value is None or not math.isfinite(value):
         return "–"
-    return f"{value:{sign},.{digits}f} {unit}".replace("-", "−").rstrip()
+    return f"{value:{sign}z,.{digits}f} {unit}".replace("-", "−").rstrip()
 
 
 def count(amount: int, thing: str) -> str:

@@ -13,7 +13,7 @@ from monitor.core.correlator import score_series
 from monitor.core.records import Kind, Level, make_alert
 from monitor.core.settings import Sensor
 from monitor.core.units import SECOND, to_datetime
-from monitor.panels import incidents
+from monitor.panels import incidents, wording
 from monitor.panels.source import Part
 from monitor.panels.views import shapes
 from simulators.mast import Gust, Mast, design_speed
@@ -253,3 +253,17 @@ def test_synthetic_data_is_labelled_in_every_view(gusty):
     assert {Viewer(gusty, view=view).look()["synthetic"] for view in views} == {"Synthetic data"}
     gusty.add("real")
     assert {Viewer(gusty, view=view).look()["synthetic"] for view in views} == {"Some data is synthetic"}
+
+
+def test_a_backlog_stored_sensor_by_sensor_is_listed_newest_first(gusty):
+    gusty.records.clear()
+    for sensor, second in [(0, 100), (0, 300), (1, 101), (1, 200)]:
+        record(gusty, sensor, Kind.RAMP, Level.WARNING, second)
+    listed = rows(Viewer(gusty, view="alerts").look()["alerts"])
+    assert [row["time"][-5:] for row in listed] == ["05:00", "03:20", "01:40"]
+
+
+def test_sensors_at_one_height_are_told_apart_by_what_differs_in_their_names():
+    named = {"Spd80mN": 80, "Spd80mS": 80, "WS_40m_NW": 40, "WS_40m_S": 40, "cup": 10, "nacelle": None}
+    sensors = [Sensor(site="s", name=name, mast="s", height=height) for name, height in named.items()]
+    assert wording.labels(sensors) == ["80 m N", "80 m S", "40 m NW", "40 m S", "10 m", "nacelle"]

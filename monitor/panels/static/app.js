@@ -75,7 +75,7 @@ async function receive(message) {
   drawFrame(changed)
   if (parts.empty) return
   // Without its figures the view cannot be drawn; connecting again sends all of it anew.
-  if (parts.view !== "overview" && !(await loadFigures().then(() => true, () => lose()))) return
+  if (parts.view !== "overview" && !(await loadFigures())) return lose("The figures could not be loaded.")
   await VIEWS[parts.view].draw(parts, changed, send)
 }
 
@@ -115,5 +115,11 @@ function drawFrame(changed) {
 
 addEventListener("hashchange", ask)
 // A tab that nobody can see costs the monitor nothing.
-document.addEventListener("visibilitychange", () => (document.hidden ? disconnect() : connect()))
+document.addEventListener("visibilitychange", () => {
+  if (!document.hidden) return connect()
+  disconnect()
+  document.title = "Gust Monitor"
+})
+Bokeh.set_log_level("warn")
+loadFigures()
 connect()

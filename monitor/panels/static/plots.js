@@ -2,14 +2,13 @@
 
 import {h, mark} from "./dom.js"
 
-let figures
+let figures, loading
 
+/** Whether the figures are there. A failed request is made again at the next call. */
 export async function loadFigures() {
-  if (figures) return
-  const response = await fetch("figures.json")
-  if (!response.ok) throw new Error(`figures.json: ${response.status}`)
-  figures = await response.json()
-  Bokeh.set_log_level("warn")
+  loading ??= fetch("figures.json").then((response) => response.json())
+  figures = await loading.catch(() => (loading = undefined))
+  return Boolean(figures)
 }
 
 const root = getComputedStyle(document.documentElement)

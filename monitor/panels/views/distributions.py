@@ -58,7 +58,7 @@ def _describe(board: Board, index: int, quantity: str, frame: str) -> View | Non
         return describe_values(_counted(board, index, end - INTERVAL_S, end))
     summary = board.source.open_frame(index, quantity, frame)
     if quantity != "speed" or (summary and is_stale(status)):
-        return summary and describe(summary)
+        return describe(summary) if summary else None
     # The statistics hear of samples only as each 10 minutes close.
     recent = _counted(board, index, end - end % INTERVAL_S, end)
     start = bounds(end - 1)[FRAMES.index(frame)][0] * SECOND
