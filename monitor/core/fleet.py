@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from monitor.core import checkpoint, cleaning, grid, gusts, intervals, overspeed, ramps, rarity, seams, tape, watch
 from monitor.core.buffers import join_rows, scratch
-from monitor.core.correlator import Best, correlate
+from monitor.core.correlator import Best, correlate, score_series
 from monitor.core.events import find_events, list_scores
 from monitor.core.messages import to_alert
 from monitor.core.records import CLOSED, EVENT, SAMPLE, SCORE, Alert, Mark, Output, Readings, Rows
@@ -242,3 +242,4 @@ def warm_up() -> None:
     fleet = Fleet()
     fleet.add(Sensor(site="", name="", mast="", rules=Rules(watch=True)))
     fleet.update(Readings.of(0, 0, 0.0))
+    score_series([0.0], fleet.analysis)
