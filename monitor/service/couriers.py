@@ -2,7 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -13,7 +15,7 @@ from monitor.sinks.base import Batch, Heartbeat, Keep, Rejection, Sink
 from monitor.sinks.notification import Notification
 from monitor.store import alerts, outbox, refused
 from monitor.store.catalogue import Catalogue
-from monitor.store.database import Database
+from monitor.store.database import Database, WriteError
 from monitor.store.streams import EVENTS, FIT_OPEN, FITS, INTERVALS, SAMPLES
 
 log = logging.getLogger(__name__)
@@ -48,13 +50,15 @@ class Courier(Worker):
             metrics.records.labels(sink.name, outcome) for outcome in ("written", "set_aside", "dropped")
         )
         self._positions: dict[str, int] = {}
+        self._saved = self._positions
         self._held: tuple[Batch, dict[str, int]] | None = None
-        self._unsaved: tuple[dict[str, int], tuple[Rejection, ...]] | None = None
+        self._rejected: list[Rejection] = []
+        self._handed: deque[Notification] = deque()
         self._resume = self._beat = self._remind = 0.0
 
     def start(self) -> None:
         saved = outbox.positions(self._database, self.name)
-        self._positions = {stream: saved[stream] for stream in self.streams}
+        self._saved = self._positions = {stream: saved[stream] for stream in self.streams}
         # Any sooner, and the first heartbeat of every start would say that the monitor is not ready.
         self._beat = time.monotonic() + _IDLE_S
         super().start()
@@ -64,20 +68,26 @@ class Courier(Worker):
         self._resume = 0.0
         self.wake()
 
+    def hand(self, notifications: Iterable[Notification]) -> None:
+        """Send these too, which could not be stored."""
+        self._handed.extend(notifications)
+        self.wake()
+
     def backlog(self) -> int:
-        return sum(outbox.waiting(self._database, stream, at) for stream, at in self._positions.items())
+        return sum(outbox.waiting(self._database, stream, at) for stream, at in self._saved.items())
 
     def step(self) -> float:
         self._save()
         if (wait := self._resume - time.monotonic()) > 0 and not self._stopping.is_set():
             return wait
         batch, reached = self._held or self._gather()
-        if not reached and batch.heartbeat is None:
+        records = bool(reached or batch.notifications)
+        if not records and batch.heartbeat is None:
             return _IDLE_S
         outcome = self._sink.write(batch)
         if isinstance(outcome, Keep):
             # An old heartbeat is worth nothing, and must not stand in the way of alerts.
-            self._held, self._beat = (batch, reached) if reached else None, 0.0
+            self._held, self._beat = (batch, reached) if records else None, 0.0
             self._note_refusal(outcome)
             return max(outcome.retry_after, 0.01)
         if self.refusal:
@@ -86,9 +96,10 @@ class Courier(Worker):
         for each in outcome.rejected:
             self._set_aside.inc(each.count)
             log.warning("%s: set aside %d records: %s", self.name, each.count, each.detail, extra={"kind": each.cause})
-        if reached:
+        if records:
             self._written.inc(outcome.accepted)
-            self._unsaved = self._positions | reached, outcome.rejected
+            self._positions = self._positions | reached
+            self._rejected += outcome.rejected
             self._save()
         # Frequent records are left to gather, since each request has its price.
         sizes = [len(rows) for stream in BULK if (rows := getattr(batch, stream.name)) is not None]
@@ -105,15 +116,18 @@ class Courier(Worker):
         self._resume, self.refusal = moment + keep.retry_after, keep.reason
 
     def _save(self) -> None:
-        if self._unsaved is not None:
-            positions, rejected = self._unsaved
-            with self._database.write() as writer:
-                outbox.advance(writer, self.name, positions)
-                for each in rejected:
-                    refused.set_aside(writer, self.name, f"{each.cause}: {each.detail}", each.count, each.text)
-            self._positions, self._unsaved = positions, None
+        """On a full disk the sink still gets what is stored, and the position is written once there is room."""
+        if self._saved != self._positions or self._rejected:
+            with suppress(WriteError):
+                with self._database.write() as writer:
+                    outbox.advance(writer, self.name, self._positions)
+                    for each in self._rejected:
+                        refused.set_aside(writer, self.name, f"{each.cause}: {each.detail}", each.count, each.text)
+                self._saved, self._rejected = self._positions, []
 
     def _gather(self) -> tuple[Batch, dict[str, int]]:
+        if self._handed:
+            return Batch(notifications=[self._handed.popleft()]), {}
         parts: dict[str, Any] = {}
         reached = {}
         for name, decode in ((outbox.ALERTS, alerts.decode), (outbox.NOTIFICATIONS, _decode_notification)):

@@ -1,7 +1,7 @@
 """Turns stored alerts into notifications for people, heeding the mutes. Also tells them when the feed is down."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import msgspec
 
@@ -12,9 +12,10 @@ from monitor.service.metrics import Metrics
 from monitor.service.presence import span
 from monitor.service.settings import Settings
 from monitor.service.workers import Worker
+from monitor.sinks.notification import Notification
 from monitor.sinks.policy import Policy
 from monitor.store import alerts, outbox
-from monitor.store.database import Database, insert, now, set_state
+from monitor.store.database import Database, WriteError, insert, now, set_state
 
 NAME = "notifier"
 _IDLE_S = 0.5
@@ -28,40 +29,51 @@ class Notifier(Worker):
         database: Database,
         metrics: Metrics,
         outage: Callable[[], str],
-        told: Callable[[], None],
+        told: Callable[[Sequence[Notification]], None],
     ) -> None:
-        """`outage` says why no wind is being taken in, if so; `told` is called when there are new notifications."""
+        """`outage` says why no wind is being taken in, if so.
+
+        `told` is called when there are new notifications, with those of them that could not be stored.
+        """
         super().__init__(NAME)
         self._settings, self._database, self._metrics = settings, database, metrics
         self._outage, self._told = outage, told
         self._policy: Policy | None = None
-        self._position = 0
+        self._position, self._unsaved = 0, False
         self._blind: Alert | None = None
         self._seeing = time.monotonic()
 
     def step(self) -> float:
-        # After a failed commit the policy is ahead of the store, so it is taken from there again.
-        policy, self._policy = self._policy or self._restore(), None
+        policy = self._policy = self._policy or self._restore()
         records, position = outbox.take_json(self._database, outbox.ALERTS, self._position, _RECORDS)
         fresh = [alerts.decode(record) for record in records] + self._own_alerts()
-        mutes, stored = alerts.mutes(self._database), now()
+        mutes = alerts.mutes(self._database)
         notifications = policy.update(
             fresh,
-            stored / SECOND,
+            now() / SECOND,
             lambda alert: any(each.covers(alert.site, alert.mast, alert.sensor) for each in mutes),
         )
-        if fresh or policy.changed:
+        self._position = position
+        self._unsaved |= bool(fresh) or policy.changed
+        kept = not self._unsaved or self._save(policy, notifications)
+        if notifications:
+            self._metrics.notifications.inc(len(notifications))
+            self._told([] if kept else notifications)
+        return 0.0 if len(records) == _RECORDS else _IDLE_S
+
+    def _save(self, policy: Policy, notifications: Sequence[Notification]) -> bool:
+        """False on a full disk, which is just when people must still be told."""
+        try:
             with self._database.write() as writer:
-                rows = [(None, stored, msgspec.json.encode(each).decode()) for each in notifications]
+                rows = [(None, now(), msgspec.json.encode(each).decode()) for each in notifications]
                 insert(writer, "INTO notifications", rows)
                 set_state(writer, "policy", policy.snapshot())
                 set_state(writer, "outage", msgspec.json.encode(self._blind))
-                outbox.advance(writer, NAME, {outbox.ALERTS: position})
-        self._policy, self._position = policy, position
-        if notifications:
-            self._metrics.notifications.inc(len(notifications))
-            self._told()
-        return 0.0 if len(records) == _RECORDS else _IDLE_S
+                outbox.advance(writer, NAME, {outbox.ALERTS: self._position})
+        except WriteError:
+            return False
+        self._unsaved = False
+        return True
 
     def _restore(self) -> Policy:
         self._position = outbox.positions(self._database, NAME)[outbox.ALERTS]

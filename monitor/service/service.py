@@ -27,6 +27,7 @@ from monitor.service.workers import Worker
 from monitor.sinks.base import Heartbeat, Sink
 from monitor.sinks.log import LogSink
 from monitor.sinks.mqtt import MqttSink
+from monitor.sinks.notification import Notification
 from monitor.store import outbox
 from monitor.store.catalogue import Catalogue
 from monitor.store.database import Database
@@ -216,15 +217,14 @@ class Service:
 
     def _on_alerts(self) -> None:
         self._notifier.wake()
-        self._wake_couriers(ALERTS)
-
-    def _on_notifications(self) -> None:
-        self._wake_couriers(NOTIFICATIONS)
-
-    def _wake_couriers(self, stream: str) -> None:
         for courier in self._couriers:
-            if stream in courier.streams:
+            if ALERTS in courier.streams:
                 courier.wake()
+
+    def _on_notifications(self, unstored: Sequence[Notification]) -> None:
+        for courier in self._couriers:
+            if NOTIFICATIONS in courier.streams:
+                courier.hand(unstored)
 
     def _heartbeat(self) -> Heartbeat:
         return Heartbeat(

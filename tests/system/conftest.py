@@ -4,7 +4,7 @@ from tests.system import harness
 
 
 @pytest.fixture
-def start(tmp_path, mosquitto):
+def start(tmp_path, mosquitto, caplog):
     """Starts the service in this process, on the test's folder and broker, after stopping the one before."""
     running = []
 
@@ -18,3 +18,5 @@ def start(tmp_path, mosquitto):
     for service in running:
         service.stop()
         assert service.failure is None
+    # A background thread logs its errors and carries on.
+    assert not [record.getMessage() for record in caplog.get_records("call") if record.exc_info]

@@ -14,6 +14,7 @@ from monitor.core.units import SECOND
 from monitor.errors import InputError
 from simulators.mast import Gust, Mast
 from simulators.messages import messages
+from tests.feeds import support as spark
 from tests.servers import wait_for
 from tests.sinks.support import LocalServer
 from tests.system.harness import START, metric, publish, reading, stored, taken, write_toml
@@ -108,6 +109,35 @@ def test_a_broker_that_is_down_is_told_of_and_no_sensor_is_blamed(start, tmp_pat
         ("gustmon", "critical"),
         ("gustmon", "cleared"),
     ]
+
+
+def test_people_are_told_of_a_disk_that_takes_no_write_at_all(start, mosquitto, hook):
+    def allow_writes(allowed):
+        with service.database._turn:
+            service.database._writer.execute(f"PRAGMA query_only = {not allowed}")
+
+    never = [{"sensor": "b", "alerts": {"silent_after": 0}}]
+    service = start(webhook={"url": hook.url}, alerts={"silent_after": 3}, override=never)
+    allow_writes(False)
+    mosquitto.publish("wind/a/b", reading(0))
+    wait_for(lambda: hook.requests)
+    allow_writes(True)
+    wait_for(lambda: len(hook.requests) >= 2)
+    assert [note["level"] for note in hook.notes()] == ["critical", "cleared"]
+    assert "disk full" in hook.notes()[0]["text"]
+
+
+def test_a_sparkplug_death_is_silence_at_once_and_aliases_outlive_a_restart(start, tmp_path, mosquitto):
+    settings = {"source": [{"topic": "spBv1.0/{site}/#", "format": "sparkplug"}], "alerts": {"silent_after": 3600}}
+    service = start(**settings)
+    mosquitto.publish("spBv1.0/farm/DBIRTH/edge/m1", spark.sparkplug(spark.metric("Wind/Speed", 7.0, alias=1)))
+    taken(service, 1)
+    service = start(**settings)
+    data = spark.sparkplug(spark.metric(None, 8.0, alias=1), time=(spark.T + 1) * 1000)
+    mosquitto.publish_all([("spBv1.0/farm/DDATA/edge/m1", data), ("spBv1.0/farm/DDEATH/edge/m1", spark.sparkplug())])
+    taken(service, 2)
+    assert stored(tmp_path, "samples")["speed"].to_list() == [7, 8]
+    assert stored(tmp_path, "alerts").select("kind", "message").rows() == [("silent", "Its gateway has gone offline.")]
 
 
 def test_the_panels_see_each_sensor_as_it_was_before_a_restart(start, mosquitto):
