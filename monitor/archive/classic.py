@@ -1,10 +1,14 @@
 """The classic method over a recording that the core has cleaned."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import polars as pl
 
+from monitor.archive.cluster import Client, in_order
 from monitor.core import classic
 from monitor.core.buffers import join_rows
 from monitor.core.records import EVENT, SCORE, Flag, Rows
@@ -14,19 +18,25 @@ from monitor.core.units import SECOND
 from monitor.tables.text import table_lines
 
 
-def scan_classic(samples: Iterable[Rows], sensors: Sequence[Sensor], analysis: Analysis, kind: str) -> Iterator[Rows]:
+def scan_classic(
+    samples: Iterable[Rows], sensors: Sequence[Sensor], analysis: Analysis, kind: str, client: Client | None = None
+) -> Iterator[Rows]:
     """Rows of "scores" or of "events", some for each batch of cleaned samples and some at the end."""
     cutter, layout = Cutter(len(sensors)), SCORE if kind == "scores" else EVENT
+    work = partial(_records, sensors, analysis, layout)
 
     def records(stretches: Iterable[Stretch]) -> Rows:
-        return join_rows([_records(each, sensors[each.sensor], analysis, layout) for each in stretches], layout)
+        if client:
+            return join_rows([rows for _, rows in in_order(client, work, stretches)], layout)
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            return join_rows(list(pool.map(work, stretches)), layout)
 
     for batch in samples:
         yield records(cutter.add(batch))
     yield records(cutter.finish())
 
 
-def _records(stretch: Stretch, sensor: Sensor, analysis: Analysis, layout: np.dtype[np.void]) -> Rows:
+def _records(sensors: Sequence[Sensor], analysis: Analysis, layout: np.dtype[np.void], stretch: Stretch) -> Rows:
     score, width, amplitude = classic.score_series(stretch.speed, analysis)
     least = analysis.event_score if layout == EVENT else 0.0
     seconds = np.flatnonzero(abs(score[stretch.own]) >= least) + stretch.own.start
@@ -35,7 +45,7 @@ def _records(stretch: Stretch, sensor: Sensor, analysis: Analysis, layout: np.dt
     rows["score"], rows["width"], rows["amplitude"] = score[seconds], width[seconds], amplitude[seconds]
     if layout == EVENT:
         rows["peak_speed"], rows["mean_speed"] = stretch.speed[seconds], stretch.trailing_mean(seconds)
-        rows["severity"] = severity(rows["amplitude"], rows["mean_speed"], sensor.turbine)
+        rows["severity"] = severity(rows["amplitude"], rows["mean_speed"], sensors[stretch.sensor].turbine)
         filled, half = np.cumsum(stretch.flag >= Flag.FILLED), classic.half_window(rows["width"])
         rows["filled"] = filled[seconds + half - 1] - filled[seconds - half - 1]
     return rows

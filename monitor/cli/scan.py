@@ -30,11 +30,6 @@ class Method(StrEnum):
     CLASSIC = "classic"
 
 
-MethodOption = Annotated[
-    Method, typer.Option(help="classic is the method published for FINO1. It is for comparison, and raises no alerts.")
-]
-
-
 def command(
     paths: files.Paths,
     show: Annotated[
@@ -42,7 +37,10 @@ def command(
     ] = None,
     form: Annotated[Format | None, typer.Option("--format", show_default="by the name of --out, else table")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
-    method: MethodOption = Method.STANDARD,
+    method: Annotated[
+        Method, typer.Option(help="classic is the method published for FINO1: for comparison, with no alerts.")
+    ] = Method.STANDARD,
+    cluster: sensors.Cluster = None,
     site: sensors.Site = "site",
     config: sensors.Config = None,
     iec_class: sensors.IecClass = None,
@@ -75,24 +73,26 @@ def command(
     summary = show is None and form == Format.TABLE
     kind = show or (Show.EVENTS if method == Method.CLASSIC else Show.ALERTS)
     rescored = method == Method.CLASSIC and kind in (Show.EVENTS, Show.SCORES)
-    scanner = Scanner(fleet, analysis, [Show.SAMPLES] if rescored else [kind, "summary"] if summary else [kind])
+    wanted = [Show.SAMPLES] if rescored else [kind, "summary"] if summary else [kind]
 
-    def pieces() -> Iterator["Found"]:
+    def pieces(scanner: Scanner) -> Iterator["Found"]:
         with files.progress("Scanning", total=recording.rows) as advance:
-            for found in scanner.scan(recording.pieces()):
+            for found in scanner.scan(recording.pieces(scanner.piece_rows)):
                 advance(found.progress)
                 yield found
 
-    if kind != Show.ALERTS:
-        batches: Iterator[Rows] = (found.rows[Show.SAMPLES if rescored else kind] for found in pieces())
-        if rescored:
-            batches = classic.scan_classic(batches, fleet, analysis, kind)
-        if summary:
-            write_lines(classic.summary_lines(batches, fleet, analysis), out)
-        else:
-            write((record_frame(rows, fleet).sort("time", maintain_order=True) for rows in batches), form, out)
-        return
-    alerts = sorted((alert for found in pieces() for alert in found.alerts), key=lambda alert: alert.raised)
+    with sensors.connect(cluster) as client:
+        scanner = Scanner(fleet, analysis, wanted, client)
+        if kind != Show.ALERTS:
+            batches: Iterator[Rows] = (found.rows[wanted[0]] for found in pieces(scanner))
+            if rescored:
+                batches = classic.scan_classic(batches, fleet, analysis, kind, client)
+            if summary:
+                write_lines(classic.summary_lines(batches, fleet, analysis), out)
+            else:
+                write((record_frame(rows, fleet).sort("time", maintain_order=True) for rows in batches), form, out)
+            return
+        alerts = sorted((alert for found in pieces(scanner) for alert in found.alerts), key=lambda alert: alert.raised)
     if summary:
         write_lines(summary_lines(fleet, scanner.tallies, scanner.muted, alerts), out)
     else:

@@ -1,13 +1,15 @@
-"""The options that say which turbine a recording's sensors guard, for every command that runs the core over files."""
+"""Options for every command that runs the core over files: which turbine the sensors guard, and where to work."""
 
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
+    from monitor.archive.cluster import Client
     from monitor.core.settings import Analysis, Sensor
     from monitor.recordings.recording import Recording
 
@@ -29,6 +31,16 @@ HubHeight = Annotated[
 BelowRotor = Annotated[
     bool, typer.Option("--below-rotor", help="Raise gust alerts below the rotor too.", rich_help_panel=_PANEL)
 ]
+Cluster = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS|local", help="Share the work over a Dask cluster, or over processes started here."),
+]
+
+
+def connect(cluster: str | None) -> "AbstractContextManager[Client | None]":
+    from monitor.archive import cluster as dask
+
+    return nullcontext() if cluster is None else dask.connect(cluster)
 
 
 def describe(
@@ -58,7 +70,7 @@ def describe(
         settings = load(config)
         overrides = Overrides(settings)
         analysis, sensors = settings.analysis, [overrides.apply(sensor)[0] for sensor in sensors]
-    flags = {"iec_class": iec_class, "rotor": rotor, "hub_height": hub_height}
+    flags: dict[str, Any] = {"iec_class": iec_class, "rotor": rotor, "hub_height": hub_height}
     given = {name: value for name, value in flags.items() if value is not None}
     for index, sensor in enumerate(sensors):
         rules = replace(sensor.rules, gust=True) if below_rotor and sensor.rules.gust == "auto" else sensor.rules

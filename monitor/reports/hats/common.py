@@ -1,0 +1,49 @@
+"""Names and plots that the sections share."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from bokeh.plotting import figure as Figure
+
+from monitor.panels import look
+from monitor.reports import plots
+from monitor.reports.blocks import Block, Tabs
+from monitor.studies.hats.study import AtSensor, Study
+from monitor.studies.missing import Missing
+
+Curve = Mapping[float, float | Missing] | Missing
+
+
+def known(value: float | Missing | None) -> float:
+    """For a plot, where NaN leaves a hole."""
+    return math.nan if value is None or isinstance(value, Missing) else float(value)
+
+
+def tabs(study: Study, blocks: Callable[[AtSensor], Sequence[Block]]) -> Tabs:
+    """A pane for each sensor, opening on the one that the findings are about."""
+    return Tabs({name: blocks(study.sensors[name]) for name in dict.fromkeys([study.lead, *study.sensors])})
+
+
+def colours(study: Study) -> dict[str, str]:
+    """The higher, the darker."""
+    return dict(zip(study.sensors, reversed(look.ramp(len(study.sensors))), strict=True))
+
+
+def lines(
+    study: Study, x_label: str, y_label: str, curve: Callable[[AtSensor], Curve], **options: Any
+) -> Figure | Missing:
+    """A line for each sensor, or the first sensor's reason where none has a point."""
+    plot, reasons = plots.figure(x_label, y_label, tools=False, **options), []
+    x_format = "@x{%F}" if options.get("time") else "@x{0.[00]}"
+    for name, colour in colours(study).items():
+        points = curve(study.sensors[name])
+        values = [points] if isinstance(points, Missing) else list(points.values())
+        reasons += [value for value in values if isinstance(value, Missing)]
+        if isinstance(points, Missing) or all(isinstance(value, Missing) for value in values):
+            continue
+        data = {"x": list(points), "y": [known(value) for value in values], "sensor": [name] * len(values)}
+        plot.line("x", "y", source=data, color=colour, line_width=2.5 if name == study.lead else 1.3)
+        dots = plot.scatter("x", "y", source=data, color=colour, size=5)
+        plots.hover(plot, dots, {"Sensor": "@sensor", x_label: x_format, y_label: "@y"})
+    return plot if plot.renderers else reasons[0]

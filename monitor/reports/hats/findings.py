@@ -1,0 +1,185 @@
+"""What the study found, in sentences. The page opens with them, and the terminal gets the same."""
+
+import textwrap
+from collections.abc import Iterator
+
+import polars as pl
+
+from monitor.core.units import to_microseconds
+from monitor.reports.blocks import Block, Headline, Note
+from monitor.reports.hats.names import FEATURES
+from monitor.reports.words import counted, listed, moment, number, percent
+from monitor.studies.hats.features import Spread
+from monitor.studies.hats.finding import MAIN_THRESHOLD
+from monitor.studies.hats.study import AtSensor, Study
+from monitor.studies.hats.surrogates import Comparison, Verdict
+from monitor.studies.missing import Missing
+from monitor.tables.text import table_lines
+
+# A shorter record than this is one weather situation.
+SHORT_HOURS = 24
+
+
+def mean_of(spread: Spread | Missing) -> float | Missing:
+    return spread if isinstance(spread, Missing) else spread.mean
+
+
+def length(hours: float) -> str:
+    if hours < 2:
+        return counted(round(60 * hours), "minute") if hours >= 1 / 30 else counted(round(3600 * hours), "second")
+    return f"{hours:.1f} hours" if hours < 96 else f"{hours / 24:,.1f} days"
+
+
+def headlines(study: Study) -> list[Headline]:
+    lead = study.sensors[study.lead]
+    chance = lead.chance if isinstance(lead.chance, Missing) else lead.chance.by_threshold[MAIN_THRESHOLD].ratio
+    return [
+        Headline("Hats", f"{lead.main.count:,}", "", f"at {study.lead}, in {length(lead.hours)}"),
+        Headline("Against chance", number(chance), "×", "the count in random wind"),
+        Headline("Mean width", number(mean_of(lead.main.width), 1), "s"),
+        Headline("Mean amplitude", number(mean_of(lead.main.amplitude)), "m/s"),
+        Headline("Severe gusts", f"{lead.exposure.whole.severe:,}", "", "75 % of a design gust or more"),
+    ]
+
+
+def findings(study: Study) -> list[Block]:
+    lead = study.sensors[study.lead]
+    sentences = [_count(study, lead), *_chance(lead), *_severe(study, lead), *_fino1(study, lead)]
+    sentences += [*_heights(study), *_together(study), *_best_fits(study), *_breaks(lead)]
+    return [*sentences, *(Note(text, warning=True) for text in _warnings(study))]
+
+
+def summary_lines(study: Study) -> Iterator[str]:
+    def absent(value: float | Missing) -> float | None:
+        return None if isinstance(value, Missing) else float(value)
+
+    rows = [
+        {"sensor": name, "hours": each.hours, "mean m/s": each.exposure.whole.mean_wind, "hats": each.main.count}
+        | {"width s": absent(mean_of(each.main.width)), "amplitude m/s": absent(mean_of(each.main.amplitude))}
+        | {"severe gusts": each.exposure.whole.severe}
+        for name, each in study.sensors.items()
+    ]
+    yield from table_lines([pl.DataFrame(rows)])
+    yield ""
+    lead = study.sensors[study.lead]
+    for sentence in [_count(study, lead), *_chance(lead), *_breaks(lead), *_warnings(study)]:
+        yield from textwrap.wrap(sentence, 100)
+
+
+def _count(study: Study, lead: AtSensor) -> str:
+    if not lead.main.count:
+        return f"At {study.lead}, no hat scores {MAIN_THRESHOLD} or more in {length(lead.hours)} of wind."
+    rises = percent(lead.thresholds[MAIN_THRESHOLD]["rises"].count / lead.main.count, 0)
+    return (
+        f"At {study.lead}, the {study.method} method finds {counted(lead.main.count, 'hat')} with a score of "
+        f"{MAIN_THRESHOLD} or more in {length(lead.hours)}: {lead.hats_per_hour:,.0f} an hour, {rises} of them rises."
+    )
+
+
+def _against(each: Comparison) -> str:
+    if isinstance(each.ratio, Missing):
+        return f"{each.record:,}, against {each.mean:.1f} on average"
+    return f"{each.ratio:.{1 if each.ratio >= 2 else 2}f} times as many"
+
+
+def _chance(lead: AtSensor) -> Iterator[str]:
+    if isinstance(chance := lead.chance, Missing):
+        return
+    shape, severe = chance.by_threshold[MAIN_THRESHOLD], chance.severe
+    part = f", in a sample of {length(chance.hours)}" if chance.hours < 0.9 * lead.hours else ""
+    random = "random wind of the same spectrum"
+    if shape.verdict != Verdict.CHANCE:
+        yield f"There are {shape.verdict} hats than in {random} ({_against(shape)}{part})."
+    elif shape.record:
+        yield f"The number of hats cannot be told from that in {random} ({_against(shape)}{part})."
+    if severe.verdict != Verdict.CHANCE:
+        yield f"There are {severe.verdict} severe hats than chance would give ({_against(severe)})."
+    elif severe.record:
+        yield f"The number of severe hats cannot be told from chance ({_against(severe)})."
+    if {chance.rises.verdict, chance.dips.verdict} == {Verdict.MORE, Verdict.FEWER}:
+        more, fewer = ("Rises", "dips") if chance.rises.verdict == Verdict.MORE else ("Dips", "rises")
+        yield f"{more} outnumber {fewer} by more than chance would give."
+
+
+def _severe(study: Study, lead: AtSensor) -> Iterator[str]:
+    whole = lead.exposure.whole
+    design = f"75 % of the design gust of a class {lead.sensor.turbine.iec_class} turbine"
+    if whole.severe:
+        full = f"{whole.gusts[1.0]:,} of them in full" if whole.gusts[1.0] else "none of them in full"
+        yield f"{counted(whole.severe, 'gust')} at {study.lead} reached {design}, {full}."
+    else:
+        yield f"No gust at {study.lead} reached {design}."
+    worst = max(study.sensors.values(), key=lambda each: each.exposure.whole.severe)
+    if worst.exposure.whole.severe > whole.severe:
+        below = worst.height is not None and worst.height < worst.sensor.turbine.lower_tip
+        where = worst.sensor.name + ", which is below the rotor" * below
+        yield f"Severe gusts were most frequent ({worst.exposure.whole.severe:,}) at {where}."
+    if study.gallery.strongest:
+        top = study.gallery.strongest[0]
+        yield (
+            f"The strongest hat is a {'rise' if top.score > 0 else 'dip'} of {number(abs(top.amplitude), 1, 'm/s')}, "
+            f"{top.width:g} s wide, at {top.sensor} on {moment(to_microseconds(top.time))} UTC: "
+            f"severity {top.severity:.2f}."
+            + " It is narrow enough to be a glitch of the sensor: see the gallery."
+            * (top.width < study.sensors[top.sensor].sensor.rules.gust_min_width)
+        )
+
+
+def _fino1(study: Study, lead: AtSensor) -> Iterator[str]:
+    ours, theirs = lead.classic[MAIN_THRESHOLD], study.fino1[MAIN_THRESHOLD]
+    if ours.count:
+        yield (
+            f"By the classic method, {percent(ours.share)} of the hats over 0.5 at {study.lead} reach {MAIN_THRESHOLD} "
+            f"(FINO1: {percent(theirs.share)}). They are {number(ours.width, 2, 's')} wide (FINO1: {theirs.width}) and "
+            f"{number(ours.amplitude, 2, 'm/s')} high (FINO1: {theirs.amplitude}) on average."
+        )
+
+
+def _heights(study: Study) -> Iterator[str]:
+    mast = study.sensors[study.lead].sensor.mast
+    rows = [e for e in study.sensors.values() if e.height is not None and e.main.count and e.sensor.mast == mast]
+    if rows and (high := rows[0]).height != (low := rows[-1]).height:
+        yield (
+            f"From {low.height:g} m to {high.height:g} m, the mean amplitude goes from "
+            f"{number(mean_of(low.main.amplitude))} to {number(mean_of(high.main.amplitude), 2, 'm/s')}, and the mean "
+            f"width from {number(mean_of(low.main.width), 1)} to {number(mean_of(high.main.width), 1, 's')}."
+        )
+
+
+def _together(study: Study) -> Iterator[str]:
+    joint = study.together[study.sensors[study.lead].sensor.mast]
+    if not isinstance(joint, Missing):
+        yield (
+            f"{percent(1 - joint.by_heights[1], 0)} of the hats are seen at another height too; "
+            f"chance alone would give {percent(1 - joint.by_chance[1], 0)}."
+        )
+
+
+def _best_fits(study: Study) -> Iterator[str]:
+    best = [
+        f"{each.ranked[0].name} for {FEATURES[quantity].lower()}"
+        for quantity, each in study.rankings.items()
+        if not isinstance(each, Missing)
+    ]
+    if best:
+        yield f"The distributions closest to the histograms at {study.lead} are {listed(best)}."
+
+
+def _breaks(lead: AtSensor) -> Iterator[str]:
+    judged = {FEATURES[q].lower(): f.breaks for q, f in lead.families.items() if not isinstance(f.breaks, Missing)}
+    found = [f"between {each.below} and {each.above} for {name}" for name, breaks in judged.items() for each in breaks]
+    if found:
+        yield f"The fits of the published families break {listed(found)}; on FINO1, between 0.8 and 0.85."
+    elif judged:
+        yield "The fits of the published families show no break; on FINO1 they break between 0.8 and 0.85."
+    else:
+        yield "There are too few hats to tell whether the fits of the published families break at some threshold."
+
+
+def _warnings(study: Study) -> Iterator[str]:
+    if (hours := study.sensors[study.lead].hours) < SHORT_HOURS:
+        yield f"The record holds {length(hours)} of wind. It shows that weather, and not the site's climate."
+    if frozen := [f"{name} ({length(e.frozen_hours)})" for name, e in study.sensors.items() if e.frozen_hours]:
+        yield f"Frozen stretches are left out at {listed(frozen)}."
+    if study.without_wind:
+        yield f"Left out, for having no valid wind: {listed(study.without_wind)}."

@@ -1,0 +1,163 @@
+"""Sections on distributions: the ranking, and the published families against the threshold."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from monitor.core.statistics.families import LABELS
+from monitor.core.statistics.feature_fits import PUBLISHED
+from monitor.panels import look
+from monitor.reports import plots
+from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
+from monitor.reports.hats.common import Curve, lines, tabs
+from monitor.reports.hats.features import key
+from monitor.reports.hats.names import FEATURES, significant, titled
+from monitor.reports.words import listed, number
+from monitor.studies.hats.families import PARAMETERS, Family
+from monitor.studies.hats.finding import MAIN_THRESHOLD
+from monitor.studies.hats.ranking import Ranking
+from monitor.studies.hats.study import AtSensor, Study
+from monitor.studies.hats.survey import MOST_SAMPLED
+from monitor.studies.missing import Missing
+
+_DRAWN = 3
+
+
+def rankings(study: Study) -> Section:
+    count = study.sensors[study.lead].main.count
+    hats = f"a random {MOST_SAMPLED:,} of the {count:,}" if count > MOST_SAMPLED else "the"
+    return Section(
+        "Distributions",
+        [
+            f"SciPy's distributions, under SciPy's names, fitted to {hats} hats with a score of {MAIN_THRESHOLD} or "
+            f"more at {study.lead}, and ranked by squared error against the histogram. There are no p-values: widths "
+            "lie on a grid, and neighbouring hats are not independent. For the same reason, differences in AIC "
+            "overstate the evidence.",
+            Tabs({FEATURES[quantity]: list(_ranking(quantity, each)) for quantity, each in study.rankings.items()}),
+        ],
+    )
+
+
+def _ranking(quantity: str, ranking: Ranking | Missing) -> Iterator[Block]:
+    if isinstance(ranking, Missing):
+        yield ranking
+        return
+    seen, label = ranking.observed, titled(quantity)
+    histogram = plots.figure(label, "Density")
+    plots.bars(histogram, seen.edges, seen.density)
+    # The last bin holds the rarest values, and one outlier there would squeeze all the rest.
+    usual = float(np.median(np.diff(seen.edges)))
+    histogram.x_range.update(start=seen.edges[0], end=min(seen.edges[-1], seen.edges[-2] + 2 * usual))
+    centres = np.minimum((seen.edges[1:] + seen.edges[:-1]) / 2, seen.edges[:-1] + 2 * usual)
+    quantiles = plots.figure(f"Observed {label.lower()}", f"Fitted {label.lower()}")
+    quantiles.line(seen.quantiles[[0, -1]], seen.quantiles[[0, -1]], color=look.FAINT)
+    top = float(seen.quantiles[-1] + 0.5 * np.ptp(seen.quantiles))
+    drawn = [each for place, each in enumerate(ranking.ranked) if place < _DRAWN or each.name == PUBLISHED[quantity]]
+    for each, colour, marker in zip(drawn, look.SERIES, ("circle", "triangle", "square", "diamond"), strict=False):
+        name = each.name + " (published)" * (each.name == PUBLISHED[quantity])
+        histogram.line(centres, each.density, color=colour, line_width=2, legend_label=name)
+        shown = np.where(each.quantiles <= top, each.quantiles, np.nan)
+        quantiles.scatter(seen.quantiles, shown, color=colour, marker=marker, size=6, alpha=0.8, legend_label=name)
+    yield Plot(f"{FEATURES[quantity]}: histogram and fits", histogram, span="half")
+    levels = f"From the {100 * seen.levels[0]:.2g} % to the {100 * seen.levels[-1]:.3g} % quantile."
+    yield Plot("Q-Q plot", quantiles, f"{levels} A true fit lies on the line; points far above it are cut off.", "half")
+
+    least = min(each.aic for each in ranking.ranked)
+    rows: list[list[Cell]] = []
+    for place, each in enumerate(ranking.ranked, 1):
+        parameters = ", ".join(f"{name}\xa0{significant(value)}" for name, value in each.parameters.items())
+        figures = significant(each.squared_error), number(each.ks, 4), number(each.aic, 0), number(each.aic - least, 0)
+        rows.append(
+            [str(place), Strong(each.name) if each.name == PUBLISHED[quantity] else each.name, *figures, parameters]
+        )
+    caption = "In bold, the family published for FINO1. KS is the Kolmogorov-Smirnov statistic."
+    for reason in dict.fromkeys(ranking.dropped.values()):
+        caption += f" Not ranked: {listed((n for n, why in ranking.dropped.items() if why == reason), 200)}. {reason}"
+    header = ["Rank", "Distribution", "Squared error", "KS", "AIC", "AIC − least", "Parameters"]
+    yield Table(f"{FEATURES[quantity]}: ranking", header, rows, caption)
+
+
+def families(study: Study) -> Section:
+    rows = [[name, *map(_breaks, each.families.values())] for name, each in study.sensors.items()]
+    cells = [family.breaks for each in study.sensors.values() for family in each.families.values()]
+    unjudged = [cell for cell in cells if isinstance(cell, Missing)]
+    judged = len(unjudged) < len(cells)
+    header = ["Sensor", *(f"{FEATURES[quantity]}: {LABELS[PUBLISHED[quantity]]}" for quantity in PARAMETERS)]
+    caption = (
+        "A break is a step that changes a parameter or the error abruptly, and by more than sampling explains. "
+        "A family's parameters can trade against each other, so a break is a fact about the fit, and need not be one "
+        "about the wind."
+    )
+    return Section(
+        "Threshold",
+        [
+            "On FINO1, the fits of three families break between the thresholds 0.8 and 0.85, which is the published "
+            "reason for 0.85. Here the same families are fitted at every threshold.",
+            Table("Where this record's fits break", header, rows if judged else unjudged[0], caption * judged),
+            Tabs({FEATURES[quantity]: list(_family(study, quantity)) for quantity in PARAMETERS}),
+        ],
+    )
+
+
+def _breaks(family: Family) -> Cell:
+    if isinstance(family.breaks, Missing):
+        return family.breaks
+    found = [
+        f"{each.below} to {each.above} ({each.figure.replace('_', ' ')} {significant(each.before)} "
+        f"to {significant(each.after)})"
+        for each in family.breaks
+    ]
+    return Strong("; ".join(found)) if found else "no break"
+
+
+def _family(study: Study, quantity: str) -> Iterator[Block]:
+    names = [*PARAMETERS[quantity], "squared_error"]
+    breaks = study.sensors[study.lead].families[quantity].breaks
+    for name in names:
+        label, curve = name.replace("_", " ").capitalize(), partial(_curve, quantity, name)
+        plot = lines(study, "Threshold", label, curve, y_axis_type="log" if _wide(study, quantity, name) else "linear")
+        if not isinstance(plot, Missing):
+            plot.x_range.update(start=0.48, end=0.92)
+            plot.xaxis.ticker = [0.5, 0.6, 0.7, 0.8, 0.9]
+            plot.vstrip([0.8], [0.85], color=look.FAINT, fill_alpha=0.25, line_alpha=0, level="underlay")
+            for each in [] if isinstance(breaks, Missing) else breaks:
+                plot.vstrip(
+                    [each.below], [each.above], color=look.ORANGE, fill_alpha=0.3, line_alpha=0, level="underlay"
+                )
+        yield Plot(
+            f"{FEATURES[quantity]}: {label.lower()}", plot, span="quarter" if len(names) == 4 else "third", height=220
+        )
+    yield key(study, "Grey marks FINO1's break, and orange any break at that sensor.")
+    yield tabs(study, lambda each: [_fits(each, quantity)])
+
+
+def _wide(study: Study, quantity: str, name: str) -> bool:
+    curves = (_curve(quantity, name, each) for each in study.sensors.values())
+    values = [v for curve in curves if not isinstance(curve, Missing) for v in curve.values() if isinstance(v, float)]
+    return bool(values) and 0 < 100 * min(values) < max(values)
+
+
+def _curve(quantity: str, name: str, each: AtSensor) -> Curve:
+    return {
+        threshold: fit if isinstance(fit, Missing) else fit.parameters.get(name, fit.squared_error)
+        for threshold, fit in each.families[quantity].fits.items()
+    }
+
+
+def _fits(each: AtSensor, quantity: str) -> Table:
+    names, rows = PARAMETERS[quantity], []
+    for threshold, fit in each.families[quantity].fits.items():
+        cells: list[Cell] = (
+            [fit] * (len(names) + 3)
+            if isinstance(fit, Missing)
+            else [f"{fit.count:,}", *map(significant, [*fit.parameters.values(), fit.squared_error, fit.kl])]
+        )
+        rows.append([str(threshold), *cells])
+    header = ["Threshold", "Hats fitted", *map(str.capitalize, names), "Squared error", "Divergence (bits)"]
+    title = f"{LABELS[PUBLISHED[quantity]]} for {FEATURES[quantity].lower()} at {each.sensor.name}"
+    caption = (
+        "This Pareto starts at the lower edge of the narrowest width, so it differs from the ranking's, whose start is "
+        "free. A shape of 1,000 is its limit, where it is an exponential."
+    )
+    return Table(title, header, rows, caption * (quantity == "width"))

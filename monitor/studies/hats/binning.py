@@ -1,0 +1,34 @@
+"""Histograms that respect the steps in which values come."""
+
+import numpy as np
+
+from monitor.core.statistics import summaries
+from monitor.core.statistics.summaries import AXES, Floats
+
+QUANTITIES = ("peak_speed", "width", "amplitude")
+
+
+def step_of(values: Floats, quantity: str) -> float:
+    """The grid of the widths, the step of a cup, or 0."""
+    return float(summaries.step_of(summaries.summarise(values, quantity), AXES[quantity])[0])
+
+
+def between_steps(edges: Floats, values: Floats, step: float) -> Floats:
+    """The edges, moved to half way between the values where those come in steps. The outer ones take in all."""
+    distinct = np.unique(values)
+    margin = step / 2 or (distinct[-1] - distinct[0]) / (2 * len(values))
+    low, high = max(distinct[0] - margin, min(distinct[0], 0.0)), distinct[-1] + margin
+    inner = edges[(edges > distinct[0]) & (edges <= distinct[-1])]
+    if step:
+        above = distinct.searchsorted(inner)
+        inner = np.maximum((distinct[above - 1] + distinct[above]) / 2, distinct[above] - step / 2)
+    return np.unique(np.concatenate([[low], inner, [high]]))
+
+
+def histogram_edges(values: Floats, step: float) -> Floats:
+    """Equal bins up to the 99.9th percentile, by Rice's rule but at most 50, then one for the rest."""
+    low, high = values.min() - step / 2, np.quantile(values, 0.999, method="higher") + step / 2
+    width = (high - low) / min(50, round(2 * len(values) ** (1 / 3))) or 1.0
+    if step:
+        width = max(round(width / step), 1) * step
+    return between_steps(np.arange(low + width, high - width / 2, width), values, step)

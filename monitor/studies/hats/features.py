@@ -1,0 +1,173 @@
+"""What the hats are like: by threshold, beside FINO1's, and by mean wind and direction."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.records import Rows
+from monitor.core.statistics import fitting, histograms
+from monitor.core.statistics.summaries import AXES, Floats, Sum, mean_and_deviation
+from monitor.studies.hats.finding import FEATURES, THRESHOLDS, from_here_up
+from monitor.studies.hats.survey import Survey, Tally, sampled_at
+from monitor.studies.missing import DRAWN, Missing
+
+SIGNS = {"both": [0, 1], "rises": [0], "dips": [1]}
+WIND_STEP, SECTOR = 2.0, 30.0
+# An interval with less than this says too little about its mean wind and turbulence to be sorted by them.
+LEAST_SECONDS = 300
+FEWEST_IN_BIN = 10
+NO_HATS = Missing("No hat reaches this threshold.")
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Of magnitudes, so that rises and dips can be pooled."""
+
+    mean: float
+    std: float | Missing
+    min: float
+    q1: float | Missing
+    median: float | Missing
+    q3: float | Missing
+    max: float
+
+
+@dataclass(frozen=True)
+class Described:
+    count: int
+    sampled: int  # how many of them the quartiles rest on
+    score: Spread | Missing = NO_HATS
+    width: Spread | Missing = NO_HATS
+    amplitude: Spread | Missing = NO_HATS
+    peak_speed: Spread | Missing = NO_HATS
+
+
+@dataclass(frozen=True)
+class Means:
+    """The figures that were published for each threshold."""
+
+    count: int
+    share: float | Missing  # of the count at the lowest threshold
+    score: float | Missing
+    width: float | Missing
+    amplitude: float | Missing
+
+
+# Marasuli 2023 (OsloMet): FINO1 at 100 m and 1 Hz, classic method, rises and dips pooled.
+FINO1_MEAN_WIND = 15.3
+FINO1 = {
+    threshold: Means(count, count / 742_307, score, width, amplitude)
+    for threshold, count, score, width, amplitude in (
+        (0.5, 742_307, 0.700, 4.09, 0.947),
+        (0.6, 569_541, 0.745, 3.98, 0.951),
+        (0.7, 364_879, 0.797, 3.77, 0.943),
+        (0.8, 163_628, 0.857, 3.42, 0.914),
+        (0.85, 81_992, 0.890, 3.18, 0.895),
+        (0.9, 27_037, 0.925, 2.88, 0.870),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Wind:
+    mean: float
+    std: float
+    weibull_k: float
+    weibull_c: float
+    kl: float
+    calms: int
+    edges: Floats = field(metadata=DRAWN)
+    density: Floats = field(metadata=DRAWN)
+
+
+@dataclass(frozen=True)
+class Bin:
+    """The hats, at the main threshold, of the 10-minute intervals around one mean wind or direction."""
+
+    centre: float
+    hours: float
+    count: int
+    per_hour: float
+    score: float | Missing
+    width: float | Missing
+    amplitude: float | Missing
+    peak_speed: float | Missing
+
+
+def describe(survey: Survey) -> dict[float, dict[str, Described]]:
+    described = {}
+    for band, threshold in enumerate(THRESHOLDS):
+        hats = survey.sample.take(sampled_at(survey.sample, threshold))
+        samples = {"both": hats, "rises": hats.compress(hats["score"] > 0), "dips": hats.compress(hats["score"] < 0)}
+        described[threshold] = {sign: _described(survey.tally, band, SIGNS[sign], samples[sign]) for sign in SIGNS}
+    return described
+
+
+def _described(tally: Tally, band: int, signs: list[int], sample: Rows) -> Described:
+    count = int(tally.count[band:, signs, 0].sum())
+    spreads = {}
+    for column, name in enumerate(FEATURES if count else ()):
+        cells = slice(band, None), signs, column
+        mean = tally.total[cells].sum() / count
+        squares = max(tally.squares[cells].sum() - count * mean * mean, 0.0)
+        std = np.sqrt(squares / (count - 1)) if count > 1 else Missing("One hat has no deviation.")
+        unsampled = [Missing("None of these hats fell into the sample.")] * 3
+        q1, median, q3 = np.quantile(abs(sample[name]), (0.25, 0.5, 0.75)).tolist() if len(sample) else unsampled
+        spreads[name] = Spread(mean, std, tally.low[cells].min(), q1, median, q3, tally.high[cells].max())
+    return Described(count, len(sample), **spreads)
+
+
+def means(tally: Tally) -> dict[float, Means]:
+    counts, totals = from_here_up(tally.count.sum(axis=1))[:, 0], from_here_up(tally.total.sum(axis=1))
+    return {
+        threshold: Means(
+            int(count),
+            count / counts[0] if counts[0] else NO_HATS,
+            *(value / count if count else NO_HATS for value in total[:3]),
+        )
+        for threshold, count, total in zip(THRESHOLDS, counts, totals, strict=True)
+    }
+
+
+def wind(summary: Rows) -> Wind | Missing:
+    fits = fitting.fit(summary)
+    weibull = fits[fits["family"] == 0]
+    if not len(weibull):
+        return Missing(f"A Weibull needs {fitting.FEWEST} speeds above 0 that are not all alike.")
+    (edges,), (shares,) = histograms.cells(summary, AXES["speed"])
+    used = np.diff(edges) > 0
+    edges = np.append(edges[:-1][used], edges[-1])
+    # Calms count in the mean and the deviation, but a Weibull has no room for them.
+    with_calms = summary.copy()
+    with_calms["sums"][:, Sum.COUNT] += summary["sums"][:, Sum.CALMS]
+    mean, std = (float(values[0]) for values in mean_and_deviation(with_calms))
+    shape, scale, kl, calms = weibull[["shape", "scale", "kl", "calms"]][0].tolist()
+    return Wind(mean, std, shape, scale, kl, int(calms), edges, shares[used] / np.diff(edges))
+
+
+def well_covered(intervals: Rows) -> Rows:
+    return intervals.compress(intervals["seconds"] >= LEAST_SECONDS)
+
+
+def by_wind(intervals: Rows) -> list[Bin] | Missing:
+    rows = well_covered(intervals)
+    bins = _bins(rows, (rows["mean"] // WIND_STEP + 0.5) * WIND_STEP)
+    return bins or Missing(f"No 10-minute interval has {LEAST_SECONDS} s of wind.")
+
+
+def by_direction(intervals: Rows) -> list[Bin] | Missing:
+    rows = well_covered(intervals)
+    rows = rows.compress(~np.isnan(rows["direction"]))
+    bins = _bins(rows, (rows["direction"] + SECTOR / 2) % 360 // SECTOR * SECTOR)
+    return bins or Missing(f"No 10-minute interval has a direction and {LEAST_SECONDS} s of wind.")
+
+
+def _bins(intervals: Rows, centres: NDArray[np.float64]) -> list[Bin]:
+    bins, few = [], Missing(f"A mean needs {FEWEST_IN_BIN} hats.")
+    for centre in np.unique(centres):
+        rows = intervals.compress(centres == centre)
+        hours, count = rows["seconds"].sum() / 3600, int(rows["hats"].sum())
+        averages = (total / count if count >= FEWEST_IN_BIN else few for total in rows["sums"].sum(axis=0))
+        bins.append(Bin(float(centre), hours, count, count / hours, *averages))
+    return bins

@@ -1,0 +1,119 @@
+"""From each sensor's survey to the figures of the report."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from monitor.core.buffers import join_rows
+from monitor.core.settings import Sensor
+from monitor.errors import InputError
+from monitor.studies.hats import features, surrogates
+from monitor.studies.hats.exposure import Exposure, exposure
+from monitor.studies.hats.families import Family, fit_published
+from monitor.studies.hats.finding import MAIN_THRESHOLD
+from monitor.studies.hats.gallery import Gallery, gallery
+from monitor.studies.hats.ranking import Ranking, rank
+from monitor.studies.hats.survey import EXAMPLE, Plan, Survey, sampled_at
+from monitor.studies.hats.together import Together, together
+from monitor.studies.missing import DRAWN, Missing
+
+# Every pair of sensors is compared, and every sensor has a line in each plot.
+MOST_SENSORS = 32
+
+
+@dataclass(frozen=True)
+class AtSensor:
+    height: float | None
+    hours: float
+    filled_seconds: int
+    frozen_hours: float
+    hats_per_hour: float
+    wind: features.Wind | Missing
+    thresholds: dict[float, dict[str, features.Described]]
+    classic: dict[float, features.Means]
+    by_wind: list[features.Bin] | Missing
+    by_direction: list[features.Bin] | Missing
+    families: dict[str, Family]
+    chance: surrogates.Chance | Missing
+    exposure: Exposure
+    sensor: Sensor = field(metadata=DRAWN)
+
+    @property
+    def main(self) -> features.Described:
+        return self.thresholds[MAIN_THRESHOLD]["both"]
+
+
+@dataclass(frozen=True)
+class Study:
+    method: str
+    threshold: float
+    lead: str  # the sensor that the findings and the ranking are about
+    sensors: dict[str, AtSensor]  # highest first
+    without_wind: list[str]
+    fino1: dict[float, features.Means]
+    together: dict[str, Together | Missing]
+    gallery: Gallery
+    rankings: dict[str, Ranking | Missing]
+    plan: Plan = field(metadata=DRAWN)
+
+
+def summarise(
+    surveys: Mapping[int, Survey],
+    plan: Plan,
+    everything: bool = False,
+    advance: Callable[[float], None] = lambda _: None,
+) -> Study:
+    """`everything` ranks all of SciPy's distributions. `advance` is told each further share of the work."""
+    order = sorted(surveys, key=lambda index: (plan.sensors[index].mast, -(plan.sensors[index].height or 0)))
+    surveys = {index: surveys[index] for index in order if len(surveys[index].intervals)}
+    if not surveys:
+        raise InputError("No sensor has a valid wind speed. `gustmon inspect` shows how the files were understood.")
+    ranking_share = 0.95 if everything else 3 / (3 + len(surveys))
+    sensors = {}
+    for index, survey in surveys.items():
+        sensors[plan.sensors[index].name] = _at_sensor(survey, plan.sensors[index])
+        advance((1 - ranking_share) / len(surveys))
+    lead = _lead(surveys, plan)
+    hats = lead.sample.take(sampled_at(lead.sample, MAIN_THRESHOLD))
+    return Study(
+        plan.method,
+        MAIN_THRESHOLD,
+        plan.sensors[lead.sensor].name,
+        sensors,
+        [sensor.name for sensor in plan.sensors if sensor.name not in sensors],
+        features.FINO1,
+        together(plan.sensors, surveys),
+        gallery(join_rows([each.examples for each in surveys.values()], EXAMPLE), plan.sensors, plan.method),
+        rank(hats, everything, lambda share: advance(share * ranking_share)),
+        plan,
+    )
+
+
+def _lead(surveys: Mapping[int, Survey], plan: Plan) -> Survey:
+    """The sensor nearest the hub, among those with at least half as many hats as any."""
+    most = max(len(each.peaks) for each in surveys.values())
+
+    def distance(survey: Survey) -> float:
+        sensor = plan.sensors[survey.sensor]
+        return float("inf") if sensor.height is None else abs(sensor.height - sensor.turbine.hub_height)
+
+    return min((each for each in surveys.values() if 2 * len(each.peaks) >= most), key=distance)
+
+
+def _at_sensor(survey: Survey, sensor: Sensor) -> AtSensor:
+    hours = survey.intervals["seconds"].sum() / 3600
+    return AtSensor(
+        sensor.height,
+        hours,
+        survey.filled,
+        survey.frozen / 3600,
+        survey.intervals["hats"].sum() / hours,
+        features.wind(survey.wind),
+        features.describe(survey),
+        features.means(survey.classic),
+        features.by_wind(survey.intervals),
+        features.by_direction(survey.intervals),
+        fit_published(survey.sample),
+        surrogates.compare(survey.compared, survey.chance),
+        exposure(survey.intervals, sensor.turbine.cut_in),
+        sensor,
+    )

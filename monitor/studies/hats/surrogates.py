@@ -1,0 +1,121 @@
+"""How many hats chance would give: wind with the same spectrum and random phases (Theiler and others, 1992)."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from monitor.core.settings import FASTEST, Analysis
+from monitor.core.statistics.summaries import Floats
+from monitor.core.stretches import severity
+from monitor.core.turbine import Turbine
+from monitor.studies.hats.finding import (
+    FIRST_SEVERE,
+    MAIN_BAND,
+    SEVERITIES,
+    THRESHOLDS,
+    class_of,
+    find,
+    from_here_up,
+    runs_of,
+)
+from monitor.studies.missing import Missing
+
+SURROGATES = 19
+SHORTEST_RUN_S = 120
+# A count stands out once it is this many of the surrogates' deviations from their mean. The page makes a dozen
+# comparisons for each sensor, so the customary two would often flag one by chance.
+DEVIATIONS = 3.5
+SHAPE = (1 + SURROGATES, len(THRESHOLDS), len(SEVERITIES), 2)
+
+
+class Verdict(StrEnum):
+    MORE = "more"
+    FEWER = "fewer"
+    CHANCE = "as chance"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    record: int
+    mean: float
+    lowest: int
+    highest: int
+    ratio: float | Missing
+    verdict: Verdict
+
+
+@dataclass(frozen=True)
+class Chance:
+    hours: float
+    by_threshold: dict[float, Comparison]
+    by_severity: dict[float, Comparison]  # by where the class starts, at the main threshold
+    severe: Comparison
+    # Surrogates have as many rises as dips, which real turbulence need not.
+    rises: Comparison
+    dips: Comparison
+
+
+def randomise(speeds: Floats, count: int, random: np.random.Generator) -> Floats:
+    """Rows with the mean, the end-to-end line and, about that line, the spectrum of `speeds`.
+
+    The transform takes the series for periodic. Without the line, the jump from its end to its start would be spread
+    over the surrogates as noise, and noise makes hats.
+    """
+    line = np.linspace(speeds[0], speeds[-1], len(speeds))
+    spectrum = fft.rfft(speeds - line)
+    turns = np.exp(2j * np.pi * random.random((count, len(spectrum))))
+    turns[:, 0] = 1
+    if len(speeds) % 2 == 0:
+        turns[:, -1] = np.sign(turns[:, -1].real)
+    return np.asarray(fft.irfft(spectrum * turns, len(speeds)) + line)
+
+
+def count(
+    speeds: Floats, seed: list[int], method: str, analysis: Analysis, turbine: Turbine
+) -> tuple[int, NDArray[np.int64]]:
+    """The seconds compared in one interval, and hats by series (the record first), band, severity and sign."""
+    seconds, counts, random = 0, np.zeros(SHAPE, np.int64), np.random.default_rng(seed)
+    for start, stop in runs_of(~np.isnan(speeds)):
+        if stop - start >= SHORTEST_RUN_S:
+            run = speeds[start:stop]
+            series = np.full((1 + SURROGATES, len(run) + 1), np.nan)
+            series[0, :-1], series[1:, :-1] = run, randomise(run, SURROGATES, random)
+            # A surrogate of a light wind can dip under 0, which is no speed. A hat does not depend on its level.
+            position, score, _, amplitude = find(series.ravel() + FASTEST / 2 - run.mean(), method, analysis)
+            size = class_of(severity(amplitude, run.mean(), turbine), SEVERITIES)
+            row = position // (2 * series.shape[1])
+            cells = np.ravel_multi_index((row, class_of(score, THRESHOLDS), size, score < 0), SHAPE)
+            counts += np.bincount(cells, minlength=counts.size).reshape(SHAPE)
+            seconds += len(run)
+    return seconds, counts
+
+
+def compare(seconds: int, counts: NDArray[np.int64]) -> Chance | Missing:
+    if not seconds:
+        return Missing(f"Surrogates need {SHORTEST_RUN_S} s without a break within a 10-minute interval.")
+    reaching = from_here_up(counts, axis=1)
+    main = reaching[:, MAIN_BAND]
+    return Chance(
+        seconds / 3600,
+        dict(zip(THRESHOLDS, map(_comparison, reaching.sum(axis=(2, 3)).T), strict=True)),
+        dict(zip(SEVERITIES, map(_comparison, main.sum(axis=2).T), strict=True)),
+        _comparison(main[:, FIRST_SEVERE:].sum(axis=(1, 2))),
+        *map(_comparison, main.sum(axis=1).T),
+    )
+
+
+def _comparison(counts: Floats) -> Comparison:
+    record, others = counts[0], counts[1:]
+    mean = float(others.mean())
+    # Where surrogates have next to no hats, their spread says little; one hat is then the least deviation.
+    margin = DEVIATIONS * max(float(others.std(ddof=1)), 1.0)
+    verdict = Verdict.CHANCE
+    if record > max(others.max(), mean + margin):
+        verdict = Verdict.MORE
+    elif record < min(others.min(), mean - margin):
+        verdict = Verdict.FEWER
+    ratio = float(record / mean) if mean >= 1 else Missing("The surrogates average under one such hat.")
+    return Comparison(int(record), mean, int(others.min()), int(others.max()), ratio, verdict)

@@ -1,0 +1,118 @@
+"""Hats that several heights of one mast see together, beside how often they would by chance."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.settings import Sensor
+from monitor.core.units import INTERVAL_S, SECOND, to_datetime
+from monitor.studies.hats.survey import Survey
+from monitor.studies.missing import Missing
+
+WITHIN_S = 2
+LEAST_SECONDS = 540
+LISTED = 10
+# For chance, a sensor's hats are moved round their own 10 minutes, which keeps their number in each wind.
+_SHIFTS_S = np.array([67, 181, 293, 419, 523])
+_INTERVAL = INTERVAL_S * SECOND
+
+Times = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Of one sensor's hats while the other was measuring, the share that the other saw too."""
+
+    hats: int
+    share: float
+    chance: float
+
+
+@dataclass(frozen=True)
+class Joint:
+    time: datetime
+    rise: bool
+    sensor: str  # whose hat the others are near
+    severity: float
+    heights: list[float]
+
+
+@dataclass(frozen=True)
+class Together:
+    pairs: dict[str, dict[str, Pair]]
+    hats: int  # that another height could have seen, counted at each sensor
+    by_heights: dict[int, float]  # their share by the number of heights that saw them
+    by_chance: dict[int, float]
+    widest: list[Joint]
+
+
+def together(sensors: Sequence[Sensor], surveys: Mapping[int, Survey]) -> dict[str, Together | Missing]:
+    """By mast."""
+    masts: dict[str, dict[Sensor, Survey]] = {}
+    for index, survey in surveys.items():
+        masts.setdefault(sensors[index].mast, {})[sensors[index]] = survey
+    return {name: _mast({s: each for s, each in mast.items() if s.height is not None}) for name, mast in masts.items()}
+
+
+def _mast(surveys: Mapping[Sensor, Survey]) -> Together | Missing:
+    heights = sorted({sensor.height or 0.0 for sensor in surveys})
+    if len(heights) < 2:
+        return Missing("Hats seen together need sensors at two known heights of one mast.")
+    shifts = [0, *(_SHIFTS_S * SECOND)]
+    pairs: dict[str, dict[str, Pair]] = {sensor.name: {} for sensor in surveys}
+    spread = np.zeros((len(shifts), len(heights) + 1), np.int64)
+    joints = []
+    keys = {sensor: np.sort(_keys(each.peaks["time"], each.peaks["severity"])) for sensor, each in surveys.items()}
+    for sensor, survey in surveys.items():
+        order = np.argsort(own := _keys(survey.peaks["time"], survey.peaks["severity"]))
+        own, peaks = own[order], survey.peaks[order]
+        starts, offsets = np.divmod(peaks["time"], _INTERVAL)
+        seen = np.zeros((len(shifts), len(heights), len(own)), bool)
+        watched = np.zeros(len(own), bool)
+        for other, theirs in surveys.items():
+            covered = theirs.intervals["time"][theirs.intervals["seconds"] >= LEAST_SECONDS]
+            both = np.isin(starts, covered // _INTERVAL)
+            if other is sensor or not both.any():
+                continue
+            level = heights.index(other.height or 0.0)
+            # Each height by its own amount, or they would stay together.
+            moves = [shift and (shift + 7 * SECOND * level) for shift in shifts]
+            near = both & [_near(own - offsets + (offsets + move) % _INTERVAL, keys[other]) for move in moves]
+            shares = near.sum(axis=1) / both.sum()
+            pairs[sensor.name][other.name] = Pair(int(both.sum()), float(shares[0]), float(shares[1:].mean()))
+            seen[:, level] |= near
+            watched |= both & (other.height != sensor.height)
+        seen[:, heights.index(sensor.height or 0.0)] = True
+        levels = seen.sum(axis=1)
+        spread += [np.bincount(row[watched], minlength=len(heights) + 1) for row in levels]
+        for row in np.lexsort([-abs(peaks["severity"]), -levels[0]])[:LISTED]:
+            time, size = peaks[row].tolist()
+            at = np.compress(seen[0, :, row], heights).tolist()
+            joints.append(Joint(to_datetime(time), size > 0, sensor.name, abs(size), at))
+    if not (hats := int(spread[0].sum())):
+        return Missing(f"No hat falls in a 10-minute interval of which another height has {LEAST_SECONDS} s.")
+    observed, chance = spread[0, 1:] / hats, spread[1:, 1:].mean(axis=0) / hats
+    return Together(pairs, hats, dict(enumerate(observed, 1)), dict(enumerate(chance, 1)), _widest(joints))
+
+
+def _keys(time: Times, signed: NDArray[np.float64]) -> Times:
+    """Times, with the dips moved far from the rises, so that one search finds a hat of the same sign."""
+    return np.where(signed > 0, time, time + 2**61)
+
+
+def _near(times: Times, others: Times) -> NDArray[np.bool_]:
+    following = np.append(others, np.iinfo(np.int64).max)[others.searchsorted(times - WITHIN_S * SECOND)]
+    return np.asarray(following <= times + WITHIN_S * SECOND)
+
+
+def _widest(joints: list[Joint]) -> list[Joint]:
+    """Each sensor that saw a gust has put it forward; it is listed once."""
+    kept: list[Joint] = []
+    for joint in sorted(joints, key=lambda joint: (-len(joint.heights), -joint.severity)):
+        again = any(k.rise == joint.rise and abs(k.time - joint.time).total_seconds() <= 2 * WITHIN_S for k in kept)
+        if len(joint.heights) > 1 and not again:
+            kept.append(joint)
+    return kept[:LISTED]

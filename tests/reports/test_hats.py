@@ -1,0 +1,88 @@
+import sys
+
+import numpy as np
+import polars as pl
+import pytest
+from typer.testing import CliRunner
+
+from monitor.archive.cluster import connect
+from monitor.cli.app import app
+from monitor.errors import GustmonError, InputError
+from monitor.studies.hats import ranking
+from tests.core.feeding import T0, wind, with_gust
+from tests.reports.viewing import AWKWARD, open_report, strict_json
+
+
+@pytest.fixture(autouse=True)
+def short_ranking(monkeypatch):
+    monkeypatch.setattr(ranking, "SHORT_LIST", ("norm", "expon"))
+
+
+def save(path, step=1, **columns):
+    seconds = T0 - 600 + step * np.arange(len(next(iter(columns.values()))))
+    pl.DataFrame({"time": seconds.astype("datetime64[s]").astype(str), **columns}).write_csv(path)
+    return path
+
+
+def run(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def mast(path):
+    speeds = {name: with_gust(wind(1800, seed=seed), 900, 1.2) for seed, name in enumerate(["ws80", "ws40"])}
+    return save(path, **speeds, wd80=np.repeat([10.0, 100, 200], 600))
+
+
+def test_the_page_opens_offline_and_has_the_numbers_of_the_json_and_of_scan(tmp_path, page):
+    path = mast(tmp_path / "mast.csv")
+    pl.read_csv(path).with_columns(pl.Series(AWKWARD, wind(1800, seed=9)), synthetic=1).write_csv(path)
+    columns = [word for name in ("ws80", "ws40", AWKWARD) for word in ("--column", name)]
+    found = strict_json(run("report", "hats", path, *columns, "--json", "--out", tmp_path / "hats.html"))
+    lead = found["sensors"][found["lead"]]
+    count = run("scan", path, "--column", "ws80", "--show", "events", "--format", "jsonl").count("\n")
+    assert (found["lead"], found["synthetic"], lead["thresholds"]["0.85"]["both"]["count"]) == ("ws80", True, count)
+    assert lead["exposure"]["whole"]["gusts"]["1.0"] == 1
+    text = open_report(page, tmp_path / "hats.html")
+    for words in (f"finds {count} hats", "742,307", "a proxy, and not a load", "needs 200 hats", AWKWARD):
+        assert words in text
+
+
+def test_a_cluster_gives_what_one_process_gives(tmp_path):
+    path = mast(tmp_path / "mast.csv")
+    report = "report", "hats", path, "--method", "classic", "--json"
+    scan = "scan", path, "--method", "classic", "--format", "csv"
+    commands = report, scan, ("scan", path)
+    alone = [run(*command) for command in commands]
+    assert strict_json(alone[0])["sensors"]["ws80"]["classic"]["0.85"]["count"] == alone[1].count(",ws80,")
+    with connect("local", workers=1) as client:
+        assert [run(*command, "--cluster", client.scheduler.address) for command in commands] == alone
+
+
+@pytest.mark.parametrize("speeds", [wind(3), np.full(700, 5.0), wind(150)], ids=["3 s", "steady", "150 s"])
+def test_too_little_wind_gives_reasons_in_place_of_figures(tmp_path, speeds):
+    path = save(tmp_path / "short.csv", ws10=speeds, ws20=np.full(len(speeds), -999.0))
+    assert "no valid wind: ws20" in run("report", "hats", path, "--out", tmp_path / "short.html")
+    found = strict_json(run("report", "hats", path, "--json"))
+    assert found["rankings"]["width"] is None and "needs 30 hats" in found["rankings"]["reasons"]["width"]
+    assert "A ranking needs 30 hats" in (tmp_path / "short.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("step", "columns", "message"),
+    [
+        (600, {"speed": wind(50)}, "hats need 1 Hz data"),
+        (1, {"speed": np.full(50, -999.0)}, "valid"),
+        (1, {f"ws{height}": wind(50) for height in range(1, 34)}, "Choose some with --column"),
+    ],
+)
+def test_a_recording_that_cannot_be_studied_is_refused(tmp_path, step, columns, message):
+    with pytest.raises(InputError, match=message):
+        run("report", "hats", save(tmp_path / "wind.csv", step, **columns), "--json")
+
+
+def test_without_the_extra_the_command_says_how_to_get_it(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "rainflow", None)
+    with pytest.raises(GustmonError, match=r"pip install .*studies"):
+        run("report", "hats", tmp_path / "wind.csv")

@@ -1,0 +1,86 @@
+import operator
+import os
+import time
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from monitor.studies.hats import candidates, ranking
+from monitor.studies.hats.families import find_breaks, fit_published
+from monitor.studies.hats.survey import SAMPLED
+from monitor.studies.missing import Missing
+
+
+def hats(count, seed=0):
+    """Features from the published families, whatever the score."""
+    random, rows = np.random.default_rng(seed), np.zeros(count, SAMPLED)
+    rows["time"], rows["score"] = np.arange(count), random.uniform(0.5, 1, count)
+    rows["peak_speed"] = stats.recipinvgauss.rvs(0.2, 2, 2, count, random_state=random)
+    rows["width"] = np.minimum(np.round(stats.pareto.rvs(6, -2.1, 4, count, random_state=random) * 5) / 5, 10)
+    rows["amplitude"] = stats.exponweib.rvs(2, 1.3, 0, 0.6, count, random_state=random) * random.choice([-1, 1], count)
+    return rows
+
+
+def test_the_true_family_ranks_first_with_scipy_s_own_statistic(monkeypatch):
+    monkeypatch.setattr(ranking, "SHORT_LIST", ("norm", "expon", "recipinvgauss", "pareto"))
+    sample = hats(1000)
+    found = ranking.rank(sample, False, lambda share: None)
+    assert [found[quantity].ranked[0].name for quantity in ("peak_speed", "width")] == ["recipinvgauss", "pareto"]
+    best = found["peak_speed"].ranked[0]
+    fitted, seen = stats.recipinvgauss(*best.parameters.values()), found["peak_speed"].observed
+    assert best.ks == pytest.approx(stats.kstest(sample["peak_speed"], fitted.cdf).statistic)
+    assert best.quantiles == pytest.approx(fitted.ppf(seen.levels), abs=0.01)
+    cells = np.diff(fitted.cdf(seen.cells))
+    assert best.aic == pytest.approx(6 - 2 * np.histogram(sample["peak_speed"], seen.cells)[0] @ np.log(cells))
+
+
+def test_a_grid_is_not_held_against_the_family_that_it_rounds():
+    widths = hats(20_000)["width"]
+    fit = candidates.fit("pareto", candidates.observe(widths, "width"))
+    assert fit.ks < 0.01 < 0.1 < stats.kstest(widths, stats.pareto(6, -2.1, 4).cdf).statistic
+
+
+def test_too_few_hats_give_a_reason():
+    assert all(isinstance(each, Missing) for each in ranking.rank(hats(29), False, lambda share: None).values())
+    family = fit_published(hats(100))["amplitude"]
+    assert [isinstance(each, Missing) for each in (family.fits[0.5], family.fits[0.9], family.breaks)] == [
+        False,
+        True,
+        True,
+    ]
+
+
+def test_a_fit_stops_at_its_time_limit(monkeypatch):
+    monkeypatch.setattr(candidates, "TIME_LIMIT_S", -1)
+    assert candidates.fit("gamma", candidates.observe(hats(100)["peak_speed"], "peak_speed")) == candidates.TOO_SLOW
+
+
+def test_a_worker_that_hangs_or_dies_costs_only_its_own_job():
+    assert len(ranking.every_family()) >= 100 and set(ranking.SHORT_LIST) <= set(ranking.every_family())
+    assert dict(ranking.in_parallel(time.sleep, [(600,)], stuck_after=0.1)) == {0: candidates.TOO_SLOW}
+    results = dict(ranking.in_parallel(operator.call, [(os._exit, 1), (abs, -2), (abs, -3)], stuck_after=200))
+    assert results == {0: Missing("Its fit crashed."), 1: 2, 2: 3}
+
+
+def test_a_break_is_found_where_the_hats_change_and_nowhere_else():
+    sample = hats(30_000)
+    # The hats from 0.8 to 0.85 come from a far stronger wind, so the fit is poor up to the threshold 0.8.
+    band = (sample["score"] >= 0.8) & (sample["score"] < 0.85)
+    sample["peak_speed"][band] += 25
+    found = fit_published(sample)
+    assert [(each.below, each.above) for each in found["peak_speed"].breaks] == [(0.8, 0.85)]
+    assert found["width"].breaks == found["amplitude"].breaks == []
+    assert found["width"].fits[0.5].parameters["shape"] == pytest.approx(6, rel=0.15)
+    assert found["amplitude"].fits[0.5].parameters == pytest.approx(
+        {"shape": 1.3, "exponent": 2, "scale": 0.6, "location": 0}, abs=0.15
+    )
+
+
+def test_neither_a_steady_drift_nor_a_jump_within_the_noise_is_a_break():
+    noise = np.exp(np.random.default_rng(0).normal(size=(6, 25)) * (np.arange(25) > 0))
+    jump, drift = np.array([[1, 1, 3, 3, 3, 3], [1, 2, 4, 8, 16, 32]])[:, :, None]
+    assert find_breaks({"shape": jump * noise, "scale": drift * noise**0.01}) == []
+    assert [(each.below, each.before, each.after) for each in find_breaks({"shape": jump * noise**0.01})] == [
+        (0.6, 1, 3)
+    ]
