@@ -36,9 +36,9 @@ def load(recording: Recording, target: str, only_chosen: bool) -> tuple[Station,
     grid = Grid.through(own, recording.start, recording.end)
     if grid.size > MOST_STEPS or grid.size * (1 + len(speeds) + len(vanes)) > MOST_CELLS:
         raise InputError(
-            f"{where} would have {grid.size:,} steps of {duration(grid.step)}, beside {len(speeds) + len(vanes):,} other "
-            f"columns. The limits are {MOST_STEPS:,} steps and {MOST_CELLS:,} values in all. Give a shorter period, or "
-            "choose the neighbours with --column."
+            f"{where} would have {grid.size:,} steps of {duration(grid.step)}, beside {len(speeds) + len(vanes):,} "
+            f"other columns. The limits are {MOST_STEPS:,} steps and {MOST_CELLS:,} values in all. Give a shorter "
+            "period, or choose the neighbours with --column."
         )
     station = Station(
         name,

@@ -81,11 +81,11 @@ def main():
     print(f"{'':20}  bias   RMSE  over ratio  variance  mean cube")
     for name in rows.columns[1:-1]:
         own = rows.drop_nans(name)
-        made, truth = own[name].to_numpy(), own["truth"].to_numpy()
+        made, truth, error = own[name].to_numpy(), own["truth"].to_numpy(), rmse(own, name)
         # About each station's own mean, or the differences between stations would count as variance kept.
         spread = own.select((pl.col(name, "truth") - pl.col(name, "truth").mean().over("station")).var()).row(0)
         print(
-            f"{name:20}{np.mean(made - truth):+6.2f} {rmse(own, name):6.3f} {rmse(own, name) / rmse(own, 'ratio'):11.3f}"
+            f"{name:20}{np.mean(made - truth):+6.2f} {error:6.3f} {error / rmse(own, 'ratio'):11.3f}"
             f"{spread[0] / spread[1]:10.0%} {np.mean(made**3) / np.mean(truth**3) - 1:+10.1%}"
         )
     print()

@@ -1,22 +1,26 @@
 """The plots of the filling report."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from bokeh.models import ColorBar, FixedTicker, LinearColorMapper, Range1d, Span
+from bokeh.models import FixedTicker, LinearColorMapper, Range1d
+from bokeh.models.annotations.geometry import Span
+from bokeh.models.annotations.legends import ColorBar
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure as Figure
 
 from monitor.panels import look
 from monitor.reports import plots
 from monitor.reports.gaps.findings import lasting
-from monitor.studies.gaps.grid import DAY, HOUR, Grid, Values, runs
+from monitor.studies.gaps.grid import DAY, HOUR, Grid, Values
 from monitor.studies.gaps.names import MEASURED, Method
 from monitor.studies.gaps.neighbours import Neighbour
 from monitor.studies.gaps.spectra import Spectrum
 from monitor.studies.gaps.study import LABELS, Filling
 from monitor.studies.gaps.trials import Trial
 from monitor.studies.gaps.wavelets import CONE, VOICES, Contrast, Scalogram
+from monitor.studies.wind import runs
 
 COLOURS: dict[str, str] = {
     Method.LINEAR: look.SKY,
@@ -27,10 +31,7 @@ COLOURS: dict[str, str] = {
     Method.VARIANCE: look.VERMILION,
 }
 _YEAR = 365.25 * DAY
-_PERIODS = {
-    **{4: "4 s", 15: "15 s", 60: "1 min", 600: "10 min", HOUR: "1 h", 6 * HOUR: "6 h", DAY: "1 d"},
-    **{7 * DAY: "7 d", 30 * DAY: "30 d", 90 * DAY: "90 d", _YEAR: "1 year", 5 * _YEAR: "5 years"},
-}
+_PERIODS = (4, 15, 60, 600, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY, 90 * DAY, _YEAR, 5 * _YEAR)
 _MOST_SHADED = 200
 _DOTS_UP_TO = 300
 
@@ -41,12 +42,12 @@ def series(filling: Filling, part: slice = slice(None)) -> Figure:
     starts, ends = runs(np.isnan(speed))
     if len(longest := np.argsort(starts - ends)[:_MOST_SHADED]):
         half = filling.grid.step * 500
-        sides = {"x0": time[starts[longest]] - half, "x1": time[ends[longest] - 1] + half}
+        sides: dict[str, Any] = {"x0": time[starts[longest]] - half, "x1": time[ends[longest] - 1] + half}
         plot.vstrip(**sides, fill_color=look.RULE, line_color=look.RULE, legend_label="left empty")
     for index, name in enumerate(LABELS):
         own = label == index
         if own.any() and name in (MEASURED, *COLOURS):
-            style = {"color": COLOURS.get(name, look.FAINT), "legend_label": str(name)}
+            style: dict[str, Any] = {"color": COLOURS.get(name, look.FAINT), "legend_label": str(name)}
             x, y = plots.thin(time, np.where(own, speed, np.nan), 4000)
             line = plot.line(x, y, **style)
             plots.hover(plot, line, {"Time": "@x{%F %H:%M}", str(name): "@y{0.0} m/s"})
@@ -84,10 +85,10 @@ def example(trial: Trial, grid: Grid, measured: Values, methods: Sequence[Method
 
 
 def by_month(neighbours: Sequence[Neighbour], months: Sequence[str], threshold: float) -> Figure:
-    plot = plots.figure("", "Correlation r", x_range=Range1d(-0.3, 11.3))
+    plot = plots.figure("", "Correlation r", x_range=(-0.3, 11.3))
     for each, colour in zip(neighbours, plots.colours(len(neighbours)), strict=True):
-        plot.line(np.arange(12), each.by_month, color=colour, line_width=1.5, legend_label=each.name)
-        dots = plot.scatter(np.arange(12), each.by_month, color=colour, size=5)
+        plot.line(np.arange(12.0), each.by_month, color=colour, line_width=1.5, legend_label=each.name)
+        dots = plot.scatter(np.arange(12.0), each.by_month, color=colour, size=5)
         plots.hover(plot, dots, {each.name: "@y{0.000}"})
     plot.add_layout(Span(location=threshold, dimension="width", line_color=look.MUTED, line_dash="dashed"))
     plot.xaxis.update(ticker=FixedTicker(ticks=list(range(12))), major_label_overrides=dict(enumerate(months)))
@@ -114,13 +115,13 @@ def scalogram(found: Scalogram, grid: Grid, limits: tuple[float, float]) -> Figu
     plot = plots.figure("Time (UTC)", "Period", time=True, x_range=Range1d(first, last), y_range=Range1d(low, high))
     mapper = LinearColorMapper(palette=Viridis256, low=limits[0], high=limits[1], nan_color=look.PAPER)
     image = np.log10(np.maximum(found.power, 1e-12)).astype(np.float32)
-    plot.image([image], x=first, y=low, dw=last - first, dh=high - low, color_mapper=mapper)
+    plot.image([image], x=first, y=low, dw=last - first, dh=high - low).glyph.update(color_mapper=mapper)
     y = np.linspace(low, high, 120)
     reach = np.minimum(CONE * 2**y * 1000, (last - first) / 2)
     for edge, inner in ((first, first + reach), (last, last - reach)):
         plot.harea(x1=np.full(len(y), edge), x2=inner, y=y, fill_color=look.PAPER, fill_alpha=0.6)
         plot.line(inner, y, color=look.INK, line_dash="dashed")
-    ticks = {float(np.log2(period)): label for period, label in _PERIODS.items()}
+    ticks = {float(np.log2(period)): lasting(period) for period in _PERIODS}
     plot.yaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
     plot.grid.visible = False
     decades = {power: f"{10.0**power:g}" for power in range(int(np.ceil(limits[0])), int(np.floor(limits[1])) + 1)}
@@ -133,7 +134,7 @@ def scalogram(found: Scalogram, grid: Grid, limits: tuple[float, float]) -> Figu
 
 def _by_period(label: str, periods: Values) -> Figure:
     plot = plots.figure("Period", label, x_axis_type="log", y_axis_type="log")
-    ticks = {float(period): name for period, name in _PERIODS.items() if periods.min() <= period <= periods.max()}
+    ticks = {float(period): lasting(period) for period in _PERIODS if periods.min() <= period <= periods.max()}
     if len(ticks) < 2:
         ticks = {float(period): lasting(period) for period in (periods.min(), periods.max())}
     plot.xaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
@@ -141,31 +142,34 @@ def _by_period(label: str, periods: Values) -> Figure:
     return plot
 
 
-def contrast(found: Contrast) -> Figure:
-    plot = _by_period("Power inside over outside", found.periods)
-    for name, ratios in found.ratios.items():
-        style = (
-            {"color": COLOURS[name], "line_width": 1.6} if name in COLOURS else {"color": look.FAINT, "line_width": 6}
-        )
-        line = plot.line(found.periods, np.maximum(ratios, 1e-3), legend_label=name, **style)
+def contrast(found: Mapping[str, Contrast]) -> Figure:
+    plot = _by_period("Power inside over outside", np.concatenate([each.periods for each in found.values()]))
+    for name, each in found.items():
+        colour, width = (COLOURS[name], 1.6) if name in COLOURS else (look.FAINT, 6)
+        line = plot.line(each.periods, np.maximum(each.ratios, 1e-3), legend_label=name, color=colour, line_width=width)
         plots.hover(plot, line, {name: "@y{0.00}"})
     plot.add_layout(Span(location=1, dimension="width", line_color=look.MUTED, line_dash="dashed"))
-    ticks = {value: f"{value:g}" for value in (0.001, 0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10)}
-    plot.yaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
-    values = np.maximum(np.concatenate([[0.5, 2], *found.ratios.values()]), 1e-3)
-    plot.update(y_range=Range1d(np.nanmin(values) / 1.2, np.nanmax(values) * 1.2))
+    _tick_plainly(plot, (0.001, 0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10))
+    values = np.maximum(np.concatenate([[0.5, 2], *(each.ratios for each in found.values())]), 1e-3)
+    plot.update(y_range=Range1d(values.min() / 1.2, values.max() * 1.2))
     return plot
+
+
+def _tick_plainly(plot: Figure, values: Sequence[float]) -> None:
+    plot.yaxis.update(ticker=FixedTicker(ticks=list(values)), major_label_overrides={at: f"{at:g}" for at in values})
+    plot.ygrid.ticker = FixedTicker(ticks=list(values))
 
 
 def spectra(found: Mapping[str, Spectrum]) -> Figure:
     plot = _by_period("Amplitude (m/s)", next(iter(found.values())).periods)
     for (name, each), colour, width in zip(found.items(), (look.FAINT, look.BLUE), (3, 1), strict=False):
         # The largest line of each narrow band, so that the peaks keep their height.
-        firsts = np.unique(np.geomspace(1, len(each.periods), 500).astype(np.int64)) - 1
+        firsts = np.unique(np.geomspace(1, len(each.periods), 500, endpoint=False).astype(np.int64)) - 1
         tops = [
             first + int(band.argmax()) for first, band in zip(firsts, np.split(each.amplitude, firsts[1:]), strict=True)
         ]
         amplitude = np.maximum(each.amplitude, 1e-6)
         plot.line(each.periods[tops], amplitude[tops], color=colour, line_width=width, legend_label=name)
         plot.scatter(each.periods[each.peaks], amplitude[each.peaks], color=colour, size=4 + 2 * width)
+    _tick_plainly(plot, (0.0001, 0.001, 0.01, 0.03, 0.1, 0.3, 1, 3, 10))
     return plot

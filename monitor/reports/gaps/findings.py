@@ -3,11 +3,12 @@
 import numpy as np
 
 from monitor.reports.words import counted, listed, moment, number, percent
-from monitor.studies.gaps.grid import DAY, HOUR, runs
+from monitor.studies.gaps.grid import DAY, HOUR, Grid, Mask
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
 from monitor.studies.gaps.spectra import MOST_MISSING
 from monitor.studies.gaps.study import Band, Filling
 from monitor.studies.gaps.trials import KEPT, Score
+from monitor.studies.wind import runs
 
 # A loss of energy, as a share of the whole series', that is worth a warning.
 _NOTICEABLE = 0.005
@@ -16,7 +17,7 @@ _NOTICEABLE = 0.005
 def lasting(seconds: float) -> str:
     for size, unit, least in ((365.25 * DAY, "years", 2), (DAY, "d", 2), (HOUR, "h", 2), (60, "min", 2)):
         if seconds >= least * size or seconds == size:
-            return f"{seconds / size:.3g}\N{NO-BREAK SPACE}{unit}"
+            return f"{seconds / size:.3g}\N{NO-BREAK SPACE}{unit.removesuffix('s') if seconds == size else unit}"
     return f"{seconds:.3g}\N{NO-BREAK SPACE}s"
 
 
@@ -54,6 +55,18 @@ def energy_error(filling: Filling) -> float:
     return float(np.nansum(errors) / np.count_nonzero(~np.isnan(filling.speed))) if errors else np.nan
 
 
+def number_of(band: Band) -> str:
+    return "part" if band.used and not band.holes else f"{band.holes:,}"
+
+
+def _stretches(mask: Mask, grid: Grid) -> str:
+    starts, ends = runs(mask)
+    longest = int((ends - starts).argmax())
+    which = f" in {len(starts):,} stretches, the longest" if len(starts) > 1 else ","
+    span = f"{lasting((ends - starts)[longest] * grid.step)} from {moment(grid.time[starts[longest]])}"
+    return f"{counted(int(mask.sum()), 'value')}{which} {span}"
+
+
 def overview(filling: Filling) -> list[str]:
     grid, counts = filling.grid, filling.counts()
     missing = grid.size - counts[MEASURED]
@@ -62,16 +75,12 @@ def overview(filling: Filling) -> list[str]:
     starts, ends = runs(filling.holes)
     lines = [
         f"{filling.name} lacks {missing:,} of {grid.size:,} values ({share(missing / grid.size)}), in "
-        f"{counted(len(starts), 'hole')} of up to {lasting((ends - starts).max() * grid.step)}. "
+        f"{counted(len(starts), 'hole')} of {'up to ' * (len(starts) > 1)}"
+        f"{lasting((ends - starts).max() * grid.step)}. "
         f"Filled: {missing - counts.get(UNFILLED, 0):,}. Left empty: {counts.get(UNFILLED, 0):,}."
     ]
     if filling.stuck.any():
-        starts, ends = runs(filling.stuck)
-        longest = int((ends - starts).argmax())
-        lines.append(
-            f"The sensor was stuck for {counted(int(filling.stuck.sum()), 'reading')}, which count as holes. The longest "
-            f"stretch lasts {lasting((ends - starts)[longest] * grid.step)}, from {moment(grid.time[starts[longest]])}."
-        )
+        lines.append(f"The sensor was stuck, which counts as a hole, for {_stretches(filling.stuck, grid)}.")
     return lines
 
 
@@ -85,8 +94,8 @@ def company(filling: Filling) -> str:
 def summary(filling: Filling) -> list[str]:
     lines = [*overview(filling), company(filling)]
     rows = [("Holes", "Length", "Method", "Values", "RMSE", "Bias", "Variance", "Energy")]
-    for band in (band for band in filling.bands if band.holes):
-        lead = (f"{band.holes:,}", lengths(band, filling.grid.step))
+    for band in (band for band in filling.bands if band.used):
+        lead = (number_of(band), lengths(band, filling.grid.step))
         for name, count in band.used.items():
             score = band.trial.scores.get(Method(name)) if band.trial and name != UNFILLED else None
             rows.append((*lead, name, f"{count:,}", *_figures(score)))
@@ -119,14 +128,8 @@ def _figures(score: Score | None) -> tuple[str, str, str, str]:
 
 def cautions(filling: Filling) -> list[str]:
     grid, found = filling.grid, []
-    starts, ends = runs(np.isnan(filling.speed))
-    if len(starts):
-        longest = int((ends - starts).argmax())
-        found.append(
-            f"Left empty, as no method in use can fill them: {counted(int((ends - starts).sum()), 'value')} in "
-            f"{counted(len(starts), 'stretch', 'stretches')}. The longest lasts "
-            f"{lasting((ends - starts)[longest] * grid.step)}, from {moment(grid.time[starts[longest]])}."
-        )
+    if (empty := np.isnan(filling.speed)).any():
+        found.append(f"Left empty, as no method in use can fill them: {_stretches(empty, grid)}.")
     if (missing := float(filling.holes.mean())) > MOST_MISSING:
         found.append(
             f"{share(missing)} of the record was missing, which is more than {percent(MOST_MISSING)}: its spectrum "
@@ -141,6 +144,13 @@ def cautions(filling: Filling) -> list[str]:
                 f"The known data have no room for trial holes of {lengths(band, grid.step)}. The errors given are for "
                 f"{lasting(band.trial.length * grid.step)}, and may be too small."
             )
+    spread = float(np.nanstd(filling.measured))
+    if blind := [(method, count) for _, method, count, score in parts if score and score.rmse > spread]:
+        found.append(
+            f"{counted(sum(count for _, count in blind), 'value')} by {listed(dict(blind))}: in the trials, the error "
+            f"exceeded the wind's own standard deviation of {spread:.2f} m/s. Such values stand in for typical wind, "
+            "and say nothing of the weather at their time."
+        )
     flattened = any(score and score.variance < KEPT for *_, score in parts)
     if (error := energy_error(filling)) < -_NOTICEABLE and flattened:
         found.append(

@@ -9,12 +9,13 @@ from monitor.reports.blocks import Block, Cell, Headline, Inputs, Note, Page, Pl
 from monitor.reports.gaps import figures, findings, rhythms
 from monitor.reports.gaps.findings import lasting, lengths, share
 from monitor.reports.words import counted, day, listed, moment, number, percent
-from monitor.studies.gaps.grid import Values, runs
+from monitor.studies.gaps.grid import Values
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
 from monitor.studies.gaps.neighbours import RATIO_R, Neighbour
 from monitor.studies.gaps.ratio import yearly_ratios
 from monitor.studies.gaps.study import Band, Filling
 from monitor.studies.missing import Missing
+from monitor.studies.wind import runs
 
 _MOST_HOLES, _MOST_NEIGHBOURS, _MOST_DRAWN = 15, 30, 6
 _MONTHS = list(calendar.month_abbr)[1:]
@@ -28,14 +29,14 @@ _UNABLE = {
 _METHOD = {
     "Holes": "Absent rows, empty cells, loggers' markers, impossible speeds and stuck stretches. A run of one value is "
     "stuck if it is too long for chance and is no calm. Every other measured value is kept as it is.",
-    "Trials": "Holes are grouped by length. For each group, holes of its typical length are cut from the known data, and "
-    "every method is fitted afresh without them. The best method that has a value for a time fills it. Neighbours, "
-    "their lags and the vane are chosen once, on all the known data.",
+    "Trials": "Holes are grouped by length. For each group, holes of its typical length are cut from the known data, "
+    "and every method is fitted afresh without them. The best method that has a value for a time fills it. The "
+    "neighbours, their lags and the vane are chosen once, on all the known data.",
     "linear": "A straight line between the ends of a hole of up to 3 h.",
     "calendar": "The other years' average for the calendar day, smoothed over 15 days, and scaled to meet the hole's "
     "ends. The scale fades into the hole as fast as the wind's autocorrelation does.",
     "analogue": "A copy of the stretch, within 30 days of the season and at the same time of day, whose preceding 24 h "
-    "match best.",
+    "match best; shifted to meet the hole's ends in the same way.",
     "ratio": f"Each neighbour with r of {RATIO_R} or more, times the year's median ratio to it; then their mean.",
     "regression": "Least squares on the neighbours present at each time, with the daily and yearly cycles, and by 30° "
     "sectors as far as they help on held-out times. Its errors around a hole are carried into it by kriging.",
@@ -50,7 +51,7 @@ def page(filling: Filling, inputs: Inputs, settings: Mapping[str, str]) -> Page:
     warnings = [Note(text, warning=True) for text in findings.cautions(filling)]
     return Page(
         title=f"Gap filling: {filling.name}",
-        subtitle=f"{day(grid.time[0])} to {day(grid.time[-1])}, a value every {lasting(grid.step)}",
+        subtitle=f"{day(grid.time[0])} to {day(grid.time[-1])}, in steps of {lasting(grid.step)}",
         headlines=_headlines(filling),
         findings=[*findings.overview(filling), *_verdict(filling), findings.company(filling), *warnings],
         sections=[_holes(filling), _trials(filling), _neighbours(filling), *rhythms.sections(filling)],
@@ -69,11 +70,11 @@ def _headlines(filling: Filling) -> list[Headline]:
     ]
     before = f"{np.nanmean(filling.measured):.2f} m/s as measured"
     tiles.append(Headline("Mean speed", number(float(np.nanmean(filling.speed))), "m/s", before))
-    if findings.scored(filling):
-        tiles.append(
-            Headline("Expected error", number(findings.expected_rmse(filling)), "m/s", "RMSE of a filled value")
-        )
-        energy = number(100 * findings.energy_error(filling), 1, signed=True)
+    if errors := [score.rmse for _, score in findings.scored(filling)]:
+        spread = f", from {min(errors):.2f} to {max(errors):.2f} by hole" * (max(errors) > 2 * min(errors))
+        tiles.append(Headline("Expected error", number(findings.expected_rmse(filling)), "m/s", f"RMSE{spread}"))
+        error = 100 * findings.energy_error(filling)
+        energy = number(error, 1, signed=abs(error) >= 0.05)
         tiles.append(Headline("Error in energy", energy, "%", "expected, of the whole series"))
     return tiles
 
@@ -85,8 +86,9 @@ def _verdict(filling: Filling) -> list[str]:
     for band, method, _, score in parts:
         count = filling.counts()[method]
         if band.trial and score and method not in lines and count >= total / 10:
+            part = share(count / total) if count < total else "All"
             line = (
-                f"{share(count / total)} of the filled values come from the {method} method. On trial holes of "
+                f"{part} of the filled values come from the {method} method. On trial holes of "
                 f"{lasting(band.trial.length * filling.grid.step)} its RMSE was {score.rmse:.2f} m/s"
             )
             customary = band.trial.scores.get(Method.RATIO)
@@ -103,7 +105,7 @@ def _holes(filling: Filling) -> Section:
     blocks: list[Block] = [Plot("The whole series", figures.series(filling), "Each value has its method's colour.")]
     starts, ends = runs(filling.holes)
     order = np.argsort(starts - ends, kind="stable")[:_MOST_HOLES]
-    rows, views = [], {}
+    rows, views = [], dict[str, list[Block]]()
     for start, end in zip(starts[order], ends[order], strict=True):
         part = slice(start, end)
         methods, frozen = filling.counts(part), filling.stuck[part]
@@ -125,21 +127,22 @@ def _trials(filling: Filling) -> Section:
     step, bands = filling.grid.step, filling.bands
     tried = [band for band in bands if band.trial]
     if not tried:
-        return Section("Methods", [Missing("There is too little known data to cut trial holes from.")])
+        return Section("Trials", [Missing("There is too little known data to cut trial holes from.")])
     rows = []
     for band in tried:
         assert band.trial
-        cells: list[Cell] = [lengths(band, step), f"{band.holes:,}", lasting(band.trial.length * step)]
+        cells: list[Cell] = [lengths(band, step), findings.number_of(band), lasting(band.trial.length * step)]
         for method in Method:
             score = band.trial.scores.get(method)
             cells.append(_marked(number(score.rmse, 3), method in band.used) if score else _unable(method))
         rows.append(cells)
     most = sorted(tried, key=lambda band: -sum(band.used.values()))
     return Section(
-        "Methods",
+        "Trials",
         [
             "Holes as long as the real ones were cut from the known data, and each method filled them without seeing "
-            "what was cut. Where the best method has no value, as when the neighbours failed too, the next takes over.",
+            "what was cut. Where the best method has no value, as when the neighbours failed too, the next takes over. "
+            "What the neighbours leave of a long hole counts as a shorter hole of its own.",
             Table(
                 "RMSE by length of hole (m/s)",
                 ["Real holes", "Number", "Trial holes", *Method],
@@ -224,8 +227,8 @@ def _neighbours(filling: Filling) -> Section:
         "In the holes",
     ]
     caption = (
-        "A neighbour is shifted by its lead, the time by which the wind reaches it first; r is after the shift. The last "
-        "column is the share of the holes in which it has a value."
+        "A neighbour is shifted by its lead, the time by which the wind reaches it first; r is after the shift. The "
+        "last column is the share of the holes in which it has a value."
     )
     title = "Every neighbour" if len(rows) == len(filling.neighbours) else f"The best {len(rows)} neighbours"
     blocks: list[Block] = [Table(title, header, rows, caption)]

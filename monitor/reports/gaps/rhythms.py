@@ -33,32 +33,31 @@ def sections(filling: Filling) -> list[Section]:
         blocks.append(Plot(title, figures.scalogram(each, filling.grid, (low, high)), caption, height=280))
         caption = "The colours are on the same scale as above."
     if changed:
-        blocks += _contrast(wavelets.contrast(filling))
+        blocks += _contrast(wavelets.contrasts(filling))
     spectra = {title: spectrum(values, filling.grid) for title, values in series.items()}
     return [Section("Rhythms", blocks), Section("Spectrum", _spectra(spectra, float(filling.holes.mean())))]
 
 
-def _contrast(found: wavelets.Contrast) -> list[Block]:
+def _contrast(found: dict[str, wavelets.Contrast]) -> list[Block]:
     title = "Wavelet power inside the holes, against outside"
-    if all(np.isnan(ratios).all() for ratios in found.ratios.values()):
+    if not found:
         return [Plot(title, Missing("The holes lie too near the record's ends for their power to be measured."))]
-    # The longer half of the periods holds nearly all the power, so the shortest octave has a column of its own.
-    shortest = found.periods[: wavelets.VOICES]
+    # The long periods hold nearly all the power, so the shortest octave has a column of its own.
     rows = [
-        [name, percent(float(np.mean(ratios[: len(shortest)])), 0), percent(found.overall[name], 0)]
-        for name, ratios in found.ratios.items()
+        [name, f"{each.count:,}", percent(float(each.ratios[: wavelets.VOICES].mean()), 0), percent(each.overall, 0)]
+        for name, each in found.items()
     ]
-    spans = [f"{lasting(periods[0])} to {lasting(periods[-1])}" for periods in (shortest, found.periods)]
     return [
         Plot(
             title,
             figures.contrast(found),
-            "Each method fills all the real holes that it can. At 1, they are as lively as the measured wind.",
+            "Each method fills all the real holes that it can, and is followed up to the length of its longest. "
+            "At 1, they are as lively as the measured wind.",
             span="half",
         ),
         Table(
-            "Power kept, by period",
-            ["Method", *spans],
+            "Power kept",
+            ["Method", "Values", "Shortest octave", "All"],
             rows,
             "A hole in a stormy season rightly has more power than the rest, and one in a calm less. A hole much "
             "shorter than a period hardly changes the power at that period.",

@@ -31,32 +31,39 @@ def calendar(target: Values, grid: Grid, wanted: Indices) -> Values:
     total, number = (uniform_filter1d(part, SMOOTHING_DAYS, axis=1, mode="wrap") for part in (sums, counts))
     usual = (total / np.where((counts > 0) & (total > 1e-9), number, np.nan))[grid.year, grid.day]
     departure = target / usual - 1
-    if np.isnan(departure).all():
-        return np.asarray(usual[wanted])
     before, after = ends_of(target, wanted)
-    padded, memory = np.append(departure, np.nan), _memory(departure)
-    # An AR(1) process, given its values at both ends. An end that is unknown is infinitely far away.
-    near, far = (np.exp(-np.abs(wanted - end) / memory) * ~np.isnan(padded[end]) for end in (before, after))
-    first, last = np.nan_to_num(padded[before]), np.nan_to_num(padded[after])
-    bridge = (near * (1 - far**2) * first + far * (1 - near**2) * last) / (1 - (near * far) ** 2)
-    return np.asarray(usual[wanted] * (1 + bridge))
+    padded = np.append(departure, np.nan)
+    scale = 1 + _bridge(padded[before], padded[after], wanted - before, after - wanted, _memory(departure))
+    return np.asarray(usual[wanted] * scale)
+
+
+def _bridge(first: Values, last: Values, since: Indices, until: Indices, memory: float) -> Values:
+    """An AR(1) process about zero, given its values at both ends. An end that is unknown is infinitely far away."""
+    near, far = np.exp(-since / memory) * ~np.isnan(first), np.exp(-until / memory) * ~np.isnan(last)
+    pulls = near * (1 - far**2) * np.nan_to_num(first) + far * (1 - near**2) * np.nan_to_num(last)
+    return np.asarray(pulls / (1 - (near * far) ** 2))
 
 
 def _memory(values: Values) -> float:
     """The lag, in steps, at which the autocorrelation falls to 1/e."""
+    if np.isnan(values).all():
+        return 1.0
     lags = np.unique(np.geomspace(1, len(values), 40).astype(np.int64)) - 1
     covariance = autocovariance(values - np.nanmean(values), lags)
     return float(max(lags[np.argmax(covariance <= covariance[0] / np.e)], 1))
 
 
 def analogue(target: Values, grid: Grid, wanted: Indices) -> Values:
-    """A copy of the stretch, at the same season and time of day, whose preceding 24 hours match best."""
-    found = np.full(len(wanted), np.nan)
+    """A copy of the stretch, at the same season and time of day, whose preceding 24 hours match best.
+
+    It is shifted to meet the hole's ends, by an offset that fades as the calendar method's scale does.
+    """
+    found, opening, closing = np.full((3, len(wanted)), np.nan)
     before, after = ends_of(target, wanted)
     day = grid.steps(DAY)
     back = np.arange(1, day + 1, -(-day // _MOST_COMPARED))
     known = np.append(0, np.cumsum(~np.isnan(target)))
-    padded = np.append(np.full(day, np.nan), target)
+    padded = np.pad(target, day, constant_values=np.nan)
     firsts = np.flatnonzero(np.diff(before, prepend=-2))
     for first, last in zip(firsts, np.append(firsts, len(wanted))[1:], strict=True):
         start, length = before[first] + 1, after[first] - before[first] - 1
@@ -70,4 +77,6 @@ def analogue(target: Values, grid: Grid, wanted: Indices) -> Values:
             stretch = target[best : best + length]
             places = np.flatnonzero(~np.isnan(stretch))
             found[first:last] = np.interp(wanted[first:last] - start, places, stretch[places])
-    return found
+            opening[first:last] = padded[day + start - 1] - padded[day + best - 1]
+            closing[first:last] = padded[day + start + length] - padded[day + best + length]
+    return found + _bridge(opening, closing, wanted - before, after - wanted, _memory(target))

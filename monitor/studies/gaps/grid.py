@@ -94,16 +94,6 @@ class Grid:
         return np.asarray(np.degrees(np.arctan2(east, north)) % 360)
 
 
-def runs(mask: Mask) -> tuple[Indices, Indices]:
-    """Where each run of True starts, and where it has ended."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2]
-
-
-def covering(starts: Indices, ends: Indices, size: int) -> Mask:
-    return np.cumsum(np.bincount(starts, minlength=size + 1) - np.bincount(ends, minlength=size + 1))[:size] > 0
-
-
 def ends_of(values: Values, wanted: Indices) -> tuple[Indices, Indices]:
     """The known points either side of each wanted one: -1, or the length, where there is none."""
     known = np.concatenate([[-1], np.flatnonzero(~np.isnan(values)), [len(values)]])

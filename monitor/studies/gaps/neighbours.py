@@ -42,6 +42,11 @@ class Scene:
     r: Values
     direction: Values | None = None
 
+    @property
+    def reached(self) -> Mask:
+        """Where some neighbour has a value."""
+        return np.asarray(~np.isnan(self.speeds).all(axis=0))
+
 
 def survey(target: Values, others: Mapping[str, Values], grid: Grid) -> tuple[list[Neighbour], Scene]:
     """Every neighbour, the best first, and the scene of those in use."""
@@ -54,7 +59,7 @@ def survey(target: Values, others: Mapping[str, Values], grid: Grid) -> tuple[li
         neighbour, shifted[name] = _compare(name, target, np.where(frozen, np.nan, values), grid)
         found.append(replace(neighbour, stuck=int(frozen.sum())))
     found.sort(key=lambda each: -np.nan_to_num(each.r, nan=-2))
-    some_help = any(each.in_holes > 0 and each.r >= REGRESSION_R for each in found)
+    some_help = any(each.in_holes >= 0.5 and each.r >= REGRESSION_R for each in found)
     used: list[Neighbour] = []
     for index, each in enumerate(found):
         if np.isnan(each.r):
@@ -74,7 +79,7 @@ def survey(target: Values, others: Mapping[str, Values], grid: Grid) -> tuple[li
 
 def choose_vane(vanes: Mapping[str, Values], holes: Mask, scene: Scene) -> tuple[str | None, Scene]:
     """The first of those that turn through about the most of the holes that neighbours can fill."""
-    reached = ~np.isnan(scene.speeds).all(axis=0)
+    reached = scene.reached
     needed = holes & reached if (holes & reached).any() else reached
     if not needed.any():
         return None, scene

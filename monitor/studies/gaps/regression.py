@@ -35,7 +35,8 @@ def regression(target: Values, scene: Scene, wanted: Indices) -> tuple[Values, V
             continue
         places = np.flatnonzero(sets == code)
         seen, unseen = (
-            np.vstack([np.ones(len(at)), scene.speeds[np.ix_(columns, at)], cycles[:, at]]).T for at in (rows, places)
+            np.vstack([np.ones(len(at)), scene.speeds[np.ix_(np.array(columns), at)], cycles[:, at]]).T
+            for at in (rows, places)
         )
         fitted, plain[places] = _fit(seen, target[rows], sector[rows], unseen, sector[places], 1 + len(columns))
         if fitted.std() > _LEAST_STRETCHED_R * target[rows].std() > 0:

@@ -31,7 +31,7 @@ def carried(errors: Values) -> Values:
 
 
 def smooth(values: Values, memories: Values, variances: Values, noise: float) -> Values:
-    """The mean of the processes' sum given the values. Interleaved, their precision is banded, so the cost is linear."""
+    """The mean of the processes' sum given the values. Interleaved, their precision matrix is banded."""
     parts, weight = len(memories), ~np.isnan(values) / noise
     phi = np.exp(-1 / memories)
     precision = 1 / (variances * (1 - phi**2))

@@ -12,6 +12,8 @@ from monitor.studies.gaps.grid import DAY, Grid, Values
 MOST_MISSING = 0.025
 DOMINANT = 5
 _BY_CHANCE = 0.01
+# Holes and seasons put side peaks around a strong rhythm. Periods closer than this share count as one.
+_APART = 0.05
 _LEAST_IN_BAND, _BAND_GROWTH = 12, 1.25
 
 
@@ -35,8 +37,11 @@ def spectrum(values: Values, grid: Grid) -> Spectrum:
     # Noise gives exponentially distributed power, whose median is ln 2 of its mean.
     threshold = np.log(len(amplitude) / _BY_CHANCE) / np.log(2)
     distinct = found[amplitude[found] ** 2 > threshold * _background(amplitude**2)[found]]
-    order = np.lexsort((-amplitude[found], ~np.isin(found, distinct)))
-    return Spectrum(periods, amplitude, found[order[:DOMINANT]].tolist(), set(distinct.tolist()))
+    waiting, peaks = found[np.lexsort((-amplitude[found], ~np.isin(found, distinct)))], list[int]()
+    while len(waiting) and len(peaks) < DOMINANT:
+        peaks.append(int(waiting[0]))
+        waiting = waiting[np.abs(periods[waiting] / periods[peaks[-1]] - 1) > _APART]
+    return Spectrum(periods, amplitude, peaks, set(distinct.tolist()))
 
 
 def _background(power: Values) -> Values:

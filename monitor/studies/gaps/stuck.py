@@ -7,7 +7,9 @@ import numpy as np
 
 from monitor.core.settings import Analysis
 from monitor.core.statistics.stuck import WIND
-from monitor.studies.gaps.grid import DAY, Grid, Mask, Values, correlation, covering
+from monitor.core.units import INTERVAL_S
+from monitor.studies.gaps.grid import DAY, Grid, Mask, Values, correlation
+from monitor.studies.wind import within
 
 _LEAST_READINGS = 6
 # Coarse values, such as whole knots, repeat by themselves. This is the chance of taking such a run for a fault.
@@ -15,6 +17,7 @@ _BY_CHANCE = 1e-3
 _LONGEST_NATURAL_RUN = 30
 # An idle cup reads its calibration's offset, which lies below this, in m/s.
 _CALM = 1.0
+_FALLS_FROM = 4.0
 _WITNESS_R = 0.7
 
 
@@ -25,17 +28,18 @@ def flat(values: Values, grid: Grid) -> Mask:
         return np.zeros(len(values), bool)
     firsts = np.flatnonzero(np.diff(values[known], prepend=np.inf))
     lengths = np.diff(firsts, append=len(known))
-    natural = np.minimum(lengths, _LONGEST_NATURAL_RUN)
-    repeats = max(1 - len(natural) / natural.sum(), 1e-9)
+    # The longest run is the first suspect, so it has no say in what is natural.
+    natural = np.minimum(np.delete(lengths, lengths.argmax()), _LONGEST_NATURAL_RUN)
+    repeats = max((natural - 1).sum() / max(natural.sum(), 1), 1e-9)
     unlikely = 1 + math.log(_BY_CHANCE / len(firsts)) / math.log(repeats)
     long = lengths >= max(_LEAST_READINGS, Analysis().flat_after / grid.step, unlikely)
-    return covering(known[firsts[long]], known[(firsts + lengths - 1)[long]] + 1, len(values)) & ~np.isnan(values)
+    return within(len(values), known[firsts[long]], known[(firsts + lengths - 1)[long]] + 1) & ~np.isnan(values)
 
 
 def stuck(values: Values, grid: Grid, others: Sequence[Values]) -> Mask:
-    """The flat runs that are no calm: they read wind, or last a day, or the others show wind in half of the run.
+    """The flat runs that are no calm: those that read wind, last a day, or begin with a sudden fall from wind.
 
-    `others` are neighbours with their own flat runs taken out.
+    So are those in half of which the others show wind. `others` are neighbours with their own flat runs taken out.
     """
     still = flat(values, grid)
     if not still.any():
@@ -50,5 +54,8 @@ def stuck(values: Values, grid: Grid, others: Sequence[Values]) -> Mask:
     rank = np.cumsum(~np.isnan(values))[places]
     run = np.cumsum((np.diff(rank, prepend=-1) > 1) | (np.diff(values[places], prepend=np.inf) != 0)) - 1
     witnessed = 2 * np.bincount(run, windy) >= np.maximum(np.bincount(run, votes), 1)
-    still[places] = (values[places] >= _CALM) | (witnessed | (np.bincount(run) * grid.step >= DAY))[run]
+    # In slow data, a fall to calm within one step is nothing strange.
+    before = np.append(np.nan, values)[places[np.diff(run, prepend=-1) > 0]]
+    fell = (before > _FALLS_FROM) & (grid.step <= INTERVAL_S)
+    still[places] = (values[places] >= _CALM) | (witnessed | fell | (np.bincount(run) * grid.step >= DAY))[run]
     return still

@@ -1,21 +1,25 @@
 """From a target and its neighbours to the filled series, with the evidence for each choice."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 import numpy as np
 
 from monitor.errors import InputError
 from monitor.studies.gaps import neighbours, trials
-from monitor.studies.gaps.grid import DAY, HOUR, Grid, Indices, Mask, Values, runs
+from monitor.studies.gaps.grid import DAY, HOUR, Grid, Indices, Mask, Values
 from monitor.studies.gaps.methods import estimate
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
 from monitor.studies.gaps.stuck import flat, stuck
 from monitor.studies.power import PowerCurve
+from monitor.studies.wind import runs
 
 LABELS = (MEASURED, UNFILLED, *Method)
 # Holes between two of these lengths, in seconds, share a trial.
 BANDS = (10, 60, 600, HOUR, 3 * HOUR, 12 * HOUR, 2 * DAY, 7 * DAY, 30 * DAY, 90 * DAY, 365 * DAY)
+_ALONE = (Method.LINEAR, Method.CALENDAR, Method.ANALOGUE)
 _SHOWN_WITHOUT_HOLES = (HOUR, DAY, 30 * DAY)
 
 
@@ -33,13 +37,12 @@ class Station:
 
 @dataclass(frozen=True)
 class Band:
-    """The holes of about one length. Lengths are in steps."""
+    """The holes of about one length, with what neighbours left of longer ones. Lengths are in steps."""
 
-    holes: int
+    holes: int  # not counting the remains of longer ones
     shortest: int
     longest: int
     trial: trials.Trial | None
-    ranking: list[Method]
     used: dict[str, int]  # values by label, the most first
 
 
@@ -76,7 +79,6 @@ def fill(
     *,
     only: Method | None = None,
     keep_variance: bool = False,
-    seed: int = 0,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Filling:
     """Each value of a hole comes from the best-ranked method that has one for it."""
@@ -97,32 +99,59 @@ def fill(
     vanes = {name: station.vanes[name] for name in (*order, *station.vanes)}
     vane, scene = neighbours.choose_vane(vanes, holes, scene)
 
-    wanted = np.flatnonzero(holes)
-    estimates = estimate(target, scene, wanted)
-    speed, label = target.copy(), holes.astype(np.int64)
-    starts, ends = runs(holes)
-    lengths = ends - starts
-    band_of = np.searchsorted(BANDS, lengths * grid.step)
-    bands = []
-    for band in np.unique(band_of):
-        own = np.sort(lengths[band_of == band])
-        # The length of the hole that the median missing value lies in.
-        typical = int(own[np.cumsum(own).searchsorted(own.sum() / 2)])
-        trial = trials.try_methods(target, scene, typical, curve, seed)
-        ranking = [only] if only else trials.ranking(trial, keep_variance)
-        inside = np.repeat(band_of == band, lengths)
-        for method in reversed(ranking):
-            taken = inside & ~np.isnan(estimates[method])
-            speed[wanted[taken]], label[wanted[taken]] = estimates[method][taken], LABELS.index(method)
-        bands.append(Band(len(own), int(own[0]), int(own[-1]), trial, ranking, _counts(label[wanted[inside]])))
-        advance(1 / len(np.unique(band_of)))
+    filler = _Filler(target, scene, curve, only, keep_variance)
+    filler.fill(neighbours_only=True, advance=advance)
+    # What the neighbours leave of a hole is a shorter hole, between the values that they gave.
+    filler.fill(neighbours_only=False, advance=advance)
+    bands = [filler.bands[band] for band in sorted(filler.bands)]
     if not bands:
         for length in sorted({grid.steps(seconds) for seconds in _SHOWN_WITHOUT_HOLES}):
-            if 4 * length < grid.size and (trial := trials.try_methods(target, scene, length, curve, seed)):
-                bands.append(Band(0, length, length, trial, trials.ranking(trial, keep_variance), {}))
-    return Filling(
-        station.name, scene, target, frozen, speed, label, estimates, found, vane, bands, only, keep_variance
-    )
+            if 4 * length < grid.size and (trial := trials.try_methods(target, scene, length, curve)):
+                bands.append(Band(0, length, length, trial, {}))
+    made = filler.speed, filler.label, filler.estimates
+    return Filling(station.name, scene, target, frozen, *made, found, vane, bands, only, keep_variance)
+
+
+class _Filler:
+    def __init__(
+        self, target: Values, scene: neighbours.Scene, curve: PowerCurve, only: Method | None, keep_variance: bool
+    ) -> None:
+        self._target, self._scene, self._curve = target, scene, curve
+        self._only, self._keep_variance = only, keep_variance
+        self._holes = np.flatnonzero(np.isnan(target))
+        self.speed, self.label = target.copy(), np.isnan(target) * LABELS.index(UNFILLED)
+        self.estimates = estimate(target, scene, self._holes)
+        self.bands: dict[int, Band] = {}
+
+    def fill(self, neighbours_only: bool, advance: Callable[[float], None]) -> None:
+        """With `neighbours_only`, stops in each ranking at the first method that does without them."""
+        empty = np.isnan(self.speed)
+        wanted, (starts, ends) = np.flatnonzero(empty), runs(empty)
+        estimates = {method: values[empty[self._holes]] for method, values in self.estimates.items()}
+        if 0 < len(wanted) < len(self._holes):
+            estimates |= estimate(self.speed, self._scene, wanted, _ALONE)
+        band_of = np.searchsorted(BANDS, (ends - starts) * self._scene.grid.step)
+        for key in (keys := np.unique(band_of).tolist()):
+            band = self.bands.get(key) or self._new_band((ends - starts)[band_of == key], whole=neighbours_only)
+            ranking = [self._only] if self._only else trials.ranking(band.trial, self._keep_variance)
+            if neighbours_only:
+                ranking = list(takewhile(lambda method: method not in _ALONE, ranking))
+            inside = np.repeat(band_of == key, ends - starts)
+            for method in reversed(ranking):
+                taken = inside & ~np.isnan(estimates[method])
+                self.speed[wanted[taken]], self.label[wanted[taken]] = estimates[method][taken], LABELS.index(method)
+            used = Counter(_counts(self.label[wanted[inside]]))
+            if neighbours_only:
+                del used[UNFILLED]
+            self.bands[key] = replace(band, used=dict((used + Counter(band.used)).most_common()))
+            advance(0.5 / len(keys))
+
+    def _new_band(self, lengths: Indices, whole: bool) -> Band:
+        lengths = np.sort(lengths)
+        # The length of the hole that the median missing value lies in.
+        typical = int(lengths[np.cumsum(lengths).searchsorted(lengths.sum() / 2)])
+        trial = trials.try_methods(self._target, self._scene, typical, self._curve)
+        return Band(len(lengths) if whole else 0, int(lengths[0]), int(lengths[-1]), trial, {})
 
 
 def _counts(labels: Indices) -> dict[str, int]:

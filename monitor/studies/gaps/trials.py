@@ -1,14 +1,16 @@
 """Cuts holes from the known data, lets every method fill them from the rest, and scores the results."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.studies.gaps.grid import Indices, Mask, Values, covering
+from monitor.studies.gaps.grid import Indices, Mask, Values
 from monitor.studies.gaps.methods import estimate
 from monitor.studies.gaps.names import Method
 from monitor.studies.gaps.neighbours import Scene
 from monitor.studies.power import PowerCurve
+from monitor.studies.wind import within
 
 LEAST_CUTS, MOST_CUTS = 3, 300
 # Of the known values, this share is hidden at a time; then all is fitted afresh for the next round.
@@ -42,9 +44,9 @@ class Trial:
     scores: dict[Method, Score]  # of those that filled any
 
 
-def try_methods(target: Values, scene: Scene, length: int, curve: PowerCurve, seed: int) -> Trial | None:
+def try_methods(target: Values, scene: Scene, length: int, curve: PowerCurve) -> Trial | None:
     """With holes of `length` steps, or shorter ones where the record has no room. None if it has none at all."""
-    random = np.random.default_rng([seed, length])
+    random = np.random.default_rng([0, length])
     while len(starts := _starts(target, scene, length, random)) < LEAST_CUTS:
         if length == 1:
             return None
@@ -54,7 +56,7 @@ def try_methods(target: Values, scene: Scene, length: int, curve: PowerCurve, se
     rounds = -(-len(starts) // at_once)
     places, found = [], []
     for number in range(rounds):
-        hidden = covering(starts[number::rounds], starts[number::rounds] + length, len(target))
+        hidden = within(len(target), starts[number::rounds], starts[number::rounds] + length)
         places.append(np.flatnonzero(hidden & ~np.isnan(target)))
         found.append(estimate(np.where(hidden, np.nan, target), scene, places[-1]))
     order = np.concatenate(places).argsort()
@@ -74,7 +76,7 @@ def _starts(target: Values, scene: Scene, length: int, random: np.random.Generat
 
     fitting = mostly(known) & known[starts - 1] & known[starts + length]
     # Where the neighbours cover part of the record only, that part is where all methods can be compared.
-    for allowed in (starts[fitting & mostly(~np.isnan(scene.speeds).all(axis=0))], starts[fitting]):
+    for allowed in (starts[fitting & mostly(scene.reached)], starts[fitting]):
         if len(allowed) > 20 * MOST_CUTS:
             allowed = np.sort(random.choice(allowed, 20 * MOST_CUTS, replace=False))
         chosen, place = [], 0
@@ -102,7 +104,7 @@ def _scores(truth: Values, estimates: dict[Method, Values], curve: PowerCurve) -
             bias=float(np.mean(made - true)),
             rmse=float(np.sqrt(np.mean((made - true) ** 2))),
             variance=_over(made.var(), true.var()),
-            wind_energy=_over(np.mean(made**3), np.mean(true**3)) - 1,
+            wind_energy=_over(float(np.mean(made**3)), float(np.mean(true**3))) - 1,
             turbine_energy=_over(curve.at(made).mean(), curve.at(true).mean()) - 1,
         )
     return scores
@@ -113,12 +115,15 @@ def _over(one: float, other: float) -> float:
 
 
 def ranking(trial: Trial | None, keep_variance: bool) -> list[Method]:
-    """By RMSE, and the untried last. With `keep_variance`, those that keep it go first, and plain regression last."""
+    """By RMSE, and the untried last. With `keep_variance`, by how far they are from keeping it, then by RMSE."""
     scores = trial.scores if trial else {}
 
-    def merit(method: Method) -> tuple[bool, bool, bool, float]:
-        score = scores.get(method)
-        flattens = keep_variance and not (score and KEPT <= score.variance <= 1 / KEPT) and method != Method.VARIANCE
-        return keep_variance and method == Method.REGRESSION, score is None, flattens, score.rmse if score else 0
+    def merit(method: Method) -> tuple[bool, bool, float, float]:
+        score, astray = scores.get(method), 0.0
+        if keep_variance and score and method != Method.VARIANCE:
+            astray = (
+                max(abs(math.log(score.variance)), -math.log(KEPT)) + math.log(KEPT) if score.variance > 0 else math.inf
+            )
+        return keep_variance and method == Method.REGRESSION, score is None, astray, score.rmse if score else 0
 
     return sorted(_CUSTOM, key=merit)

@@ -8,9 +8,10 @@ import numpy as np
 import pywt
 from scipy.signal import resample_poly
 
-from monitor.studies.gaps.grid import Grid, Mask, Values, runs
+from monitor.studies.gaps.grid import Grid, Mask, Values
 from monitor.studies.gaps.names import Method
 from monitor.studies.gaps.study import Filling
+from monitor.studies.wind import runs
 
 # A Gaussian envelope of unit width, and six radians to that width.
 _CYCLES = 6 / (2 * math.pi)
@@ -31,15 +32,18 @@ class Scalogram:
 
 @dataclass(frozen=True)
 class Contrast:
+    """Mean power inside the holes that one method fills, over that in the measured wind."""
+
+    count: int  # of filled values
     periods: Values
-    ratios: dict[str, Values]  # mean power inside the holes over that outside, by period
-    overall: dict[str, float]  # the same for the sum over those periods
+    ratios: Values
+    overall: float  # of the sums over the periods
 
 
 def bridged(values: Values) -> Values:
     """Straight lines across the holes, about the mean: they add the least power of their own."""
     known = np.flatnonzero(~np.isnan(values))
-    return np.interp(np.arange(len(values)), known, values[known] - values[known].mean())
+    return np.asarray(np.interp(np.arange(len(values)), known, values[known] - values[known].mean()))
 
 
 def octaves(values: Values, longest: float) -> Iterator[tuple[Values, int, Values]]:
@@ -73,23 +77,24 @@ def scalogram(values: Values, grid: Grid) -> Scalogram:
     return Scalogram(np.concatenate(periods) * grid.step, np.where(empty, np.nan, rows))
 
 
-def contrast(filling: Filling) -> Contrast:
-    """Each method fills all the real holes that it can. Periods run up to the longest filled hole."""
+def contrasts(filling: Filling) -> dict[str, Contrast]:
+    """Each method fills all the real holes that it can. Its periods run up to the longest of those."""
     holes, grid = filling.holes, filling.grid
-    made = holes & ~np.isnan(filling.speed)
-    starts, ends = runs(made)
-    longest = min(max(int((ends - starts).max(initial=0)), _BASE), grid.size / 8)
     candidates: dict[str, Values] = {"as filled": filling.speed[holes]}
     candidates |= {str(method): filling.estimates[method] for method in Method}
-    periods, ratios, overall = np.zeros(0), {}, {}
+    found = {}
     for name, estimates in candidates.items():
         inside, series = holes.copy(), filling.speed.copy()
         inside[holes] = ~np.isnan(estimates)
-        if inside.any():
-            series[inside] = estimates[~np.isnan(estimates)]
+        series[inside] = estimates[~np.isnan(estimates)]
+        starts, ends = runs(inside)
+        if len(starts):
+            longest = min(max(int((ends - starts).max()), _BASE), grid.size / 8)
             periods, within, without = mean_powers(series, inside, ~holes, longest)
-            ratios[name], overall[name] = within / without, float(np.nansum(within) / without[~np.isnan(within)].sum())
-    return Contrast(periods * grid.step, ratios, overall)
+            if (kept := ~np.isnan(within) & (without > 0)).any():
+                ratios, overall = within[kept] / without[kept], float(within[kept].sum() / without[kept].sum())
+                found[name] = Contrast(int(inside.sum()), periods[kept] * grid.step, ratios, overall)
+    return found
 
 
 def mean_powers(values: Values, one: Mask, other: Mask, longest: float) -> tuple[Values, Values, Values]:
