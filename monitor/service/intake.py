@@ -15,6 +15,7 @@ import numpy as np
 
 from monitor.core.records import Alert, Mark, Output, Readings
 from monitor.core.settings import Analysis, Sensor
+from monitor.core.units import SECOND
 from monitor.feeds.consumer import Batch, Consumer
 from monitor.feeds.decoder import Decoded, Decoder
 from monitor.service import repeats
@@ -172,7 +173,9 @@ class Intake:
         self.replica.configure(entry)
         self._catalogue.note(sensors)
         # A stamp far ahead is not behind, yet may be stored already, as a stray.
-        suspect = self.replica.fleet.behind(readings) | (decoded is not None and decoded.redelivered)
+        reached, step = self.replica.latest["time"][readings.sensor], self.replica.fleet.analysis.reorder * SECOND
+        suspect = self.replica.fleet.behind(readings) | repeats.leaps(readings, reached, step)
+        suspect |= decoded is not None and decoded.redelivered
         readings = repeats.mark(self._database, readings, suspect, self._fast[readings.sensor])
         moment = now()
         silences = self.presence.hear(readings, moment)

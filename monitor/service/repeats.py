@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from monitor.core.records import Flag, Mark, Readings, Rows
 from monitor.core.units import SECOND
+from monitor.service.replica import NEVER
 from monitor.store import history
 from monitor.store.database import Database
 from monitor.store.streams import FAST, FAST_READING, HOUR, SAMPLES, Stream
@@ -34,6 +35,16 @@ def mark(database: Database, readings: Readings, suspect: Mask, fast: Mask) -> R
     if not known.any():
         return readings
     return replace(readings, mark=readings.mark | known * np.uint8(Mark.DUPLICATE))
+
+
+def leaps(readings: Readings, reached: NDArray[np.int64], step: int) -> Mask:
+    """Which lie over `step` ahead of their sensor: of `reached`, and of its reading before them in the batch."""
+    far = (readings.time > reached + step) & (reached != NEVER)
+    if far.any():
+        order = np.argsort(readings.sensor, kind="stable")
+        follows = (np.diff(readings.sensor[order]) == 0) & (np.abs(np.diff(readings.time[order])) <= step)
+        far[order[1:][follows]] = False
+    return far
 
 
 def fast_rows(readings: Readings) -> Rows:

@@ -64,7 +64,7 @@ def run(folder, broker, influx, seconds, kills, seed, heights=HEIGHTS, burst=BUR
     found.samples = found.samples.filter(pl.col("flag") != "stray")
     found.assert_equal(expected)
     expected.assert_in(influx)
-    assert len(strays) == tally["strays"]
+    assert len(strays) == tally["strays"], f"{len(strays)} strays stored, {strays.n_unique()} distinct: {tally}"
     return {
         "messages": len(feed),
         **tally,

@@ -127,6 +127,13 @@ def test_a_late_reading_is_kept_once(boot, tmp_path):
     assert flags(tmp_path) == {"ok": 99, "filled": 1, "late": 1}
 
 
+def test_strays_sent_again_are_kept_once_and_do_not_bear_each_other_out(boot, tmp_path):
+    readings, service = ramble(400)[np.r_[0:20, 200, 20:30, 250, 30:40, 300, 40:400]], boot()
+    for part in (readings[:60], readings[10:60], readings[60:]):
+        service.preload([CUP], part)
+    assert flags(tmp_path) == {"ok": 400, "stray": 3}
+
+
 def catch_up(service):
     while not service.view.statistician.step():
         pass
