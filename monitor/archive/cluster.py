@@ -2,6 +2,7 @@
 
 import importlib.util
 import logging
+import multiprocessing
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -14,6 +15,8 @@ from monitor.errors import GustmonError, InputError
 Client: TypeAlias = Any
 LOCAL = "local"
 CONNECT_S = 10
+# A local worker that is silent for so long is replaced. Dask's own limit is 5 minutes.
+_WORKER_TTL = "60s"
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 
@@ -25,6 +28,8 @@ def connect(address: str, workers: int | None = None) -> Iterator[Client]:
         raise InputError('--cluster needs Dask. In a checkout of the project, run: pip install ".[cluster]"')
     import distributed
 
+    # Importing it sets its log to tell of every connection.
+    logging.getLogger("distributed").setLevel(logging.WARNING)
     with ExitStack() as stack:
         where = address
         if address == LOCAL:
@@ -35,8 +40,9 @@ def connect(address: str, workers: int | None = None) -> Iterator[Client]:
                     processes=True,
                     host="127.0.0.1",
                     dashboard_address=None,
-                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "worker_ttl": _WORKER_TTL},
                     silence_logs=logging.CRITICAL,
+                    preload=[__name__],
                 )
             )
         try:
@@ -49,6 +55,12 @@ def connect(address: str, workers: int | None = None) -> Iterator[Client]:
             ) from None
         _require_workers(client, address)
         yield client
+
+
+def dask_setup(_worker: object) -> None:
+    """Dask calls this in each local worker. Ctrl-C then reaches the command alone, which stops them in good order."""
+    if hasattr(os, "setsid") and multiprocessing.parent_process():
+        os.setsid()
 
 
 def _require_workers(client: Client, address: str) -> None:
