@@ -15,6 +15,7 @@ import json
 import multiprocessing
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime
 from pathlib import Path
 from urllib.parse import urlencode
@@ -86,19 +87,17 @@ def main():
         listener = broker.listen("gustmon/alerts/#")
         start = int(time.time()) - HISTORY_S
         winds = list(feeds(options.masts, start, HISTORY_S + 2 * options.rounds * options.seconds))
-        with Publisher(broker.url) as publisher:
+        with Publisher(broker.url) as publisher, ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as viewer:
+            viewer.submit(int).result()  # its imports are no part of a round
             for wind in winds:
                 for message in itertools.chain.from_iterable(itertools.islice(wind, HISTORY_S)):
                     publisher.publish(message.topic, message.payload)
             publisher.flush()
             monitor.await_intake(broker)
             for with_tabs in [False, True] * options.rounds:
-                hold = hold_pages if options.chromium else hold_sockets
-                viewer = multiprocessing.get_context("spawn").Process(
-                    target=hold, args=(monitor.url, time.time() + options.seconds - 1)
-                )
                 if with_tabs:
-                    viewer.start()
+                    hold = hold_pages if options.chromium else hold_sockets
+                    viewing = viewer.submit(hold, monitor.url, time.time() + options.seconds - 1)
                 used, began = sum(process.cpu_times()[:2]), time.monotonic()
                 for turn in range(options.seconds * len(winds)):
                     while (wait := began + turn / len(winds) - time.monotonic()) > 0:
@@ -109,8 +108,7 @@ def main():
                 publisher.flush()
                 cpu[with_tabs] += sum(process.cpu_times()[:2]) - used
                 if with_tabs:
-                    viewer.join()
-                    assert viewer.exitcode == 0, "the tabs failed"
+                    viewing.result()
 
         delays = {False: [], True: []}
         for message in list(listener.messages):

@@ -267,3 +267,22 @@ def test_sensors_at_one_height_are_told_apart_by_what_differs_in_their_names():
     named = {"Spd80mN": 80, "Spd80mS": 80, "WS_40m_NW": 40, "WS_40m_S": 40, "cup": 10, "nacelle": None}
     sensors = [Sensor(site="s", name=name, mast="s", height=height) for name, height in named.items()]
     assert wording.labels(sensors) == ["80 m N", "80 m S", "40 m NW", "40 m S", "10 m", "nacelle"]
+
+
+def test_an_open_alert_gains_the_samples_that_come_after_it():
+    rig, mast = Rig(), Mast(turbulence=0.01, heights=(100,), gusts=[Gust(100, 1.2)])
+    rig.play(mast.take(107))
+    viewer = Viewer(rig, view="alerts")
+    assert viewer.look()["plots"]["rows"]["0"]["samples"]["y"][-1] is None
+    rig.play(mast.take(40))
+    assert viewer.look()["plots"]["rows"]["0"]["samples"]["y"] == rig.stored["speed"][88:113].tolist()
+
+
+def test_samples_that_are_stored_after_their_status_leave_no_false_gap():
+    rig, speeds = Rig(), wind(200)
+    rig.blow(rig.add("cup"), 0, speeds)
+    everything, rig.stored = rig.stored, rig.stored[:50]
+    viewer = Viewer(rig, view="mast")
+    plots = Plots().take(viewer.look())
+    rig.stored = everything
+    assert list(plots.take(viewer.look()).values("0", 0).values()) == speeds.tolist()

@@ -14,7 +14,7 @@ from monitor.panels.board import Board
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import Parts, Show, Table, column
 from monitor.panels.views.common import incident_table, reach, title
-from monitor.panels.views.window import Window
+from monitor.panels.views.window import LATE_S, Window
 
 PAGE = 100
 # Seconds shown on each side of an alert's time.
@@ -28,7 +28,9 @@ class Alerts:
         self._id = show.id
         self._terms = show.search.casefold().split()
         self._plotted: object = None
+        self._window = Window([], 0, 0)
         self._plots = Table()
+        self._read_to = 0
         self._scale: list[float] = []
 
     def parts(self, board: Board) -> Parts:
@@ -64,14 +66,19 @@ class Alerts:
         widest = max(other.width or 0 for other in incident.alerts.values())
         around = max(AROUND_S.get(alert.kind, AROUND_STATE_S), round(2 * widest) + 4)
         peak = to_microseconds(alert.time) / SECOND
-        # The seconds after the peak may be still to come. A minute later, all of them are stored.
-        progress = [min((board.statuses[i].time or 0) // SECOND, int(peak) + around + 60) for i in members]
+        # The seconds after the peak may be still to come.
+        progress = [min((board.statuses[i].time or 0) // SECOND, int(peak) + around + LATE_S) for i in members]
         state = (members, progress, list(incident.alerts.values()))
         if not members or state == self._plotted:
             return
         self._plotted = state
-        window = Window(members, INTERVAL_S + around + 1, int(peak) + around + 1)
-        window.read(board.source, window.start)
+        window, end = self._window, int(peak) + around + 1
+        if (window.sensors, window.end) == (members, end):
+            window.read(board.source, max(int(peak) - around, self._read_to - LATE_S))
+        else:
+            window = self._window = Window(members, INTERVAL_S + around + 1, end)
+            window.read(board.source, window.start)
+        self._read_to = min(progress)
         seconds = np.arange(window.start, window.end, dtype=np.float64) - peak
         shown = np.abs(seconds) <= around
         own = {other.sensor: other for other in incident.alerts.values()} | {alert.sensor: alert}

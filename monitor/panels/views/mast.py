@@ -7,19 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.correlator import score_series
+from monitor.core.settings import Analysis
 from monitor.core.units import INTERVAL_S, SECOND, to_datetime, to_microseconds
 from monitor.panels import look, wording
 from monitor.panels.board import Board, is_stale, silence
 from monitor.panels.messages import Parts, Show, Table, column
 from monitor.panels.views import shapes
 from monitor.panels.views.common import chosen, incident_table, nothing_chosen, title
-from monitor.panels.views.window import Window, envelope
+from monitor.panels.views.window import LATE_S, Window, envelope
 
 # Seconds shown, and seconds to a pair of points.
 SPANS = {"2min": (120, 1), "5min": (300, 1), "15min": (900, 1), "1h": (3600, 4), "6h": (21600, 24)}
 DEFAULT_SPAN = "5min"
-# Samples wait for a hole to fill, and events for their rivals, so both are stored up to this long after their time.
-SETTLES_S = 120
+# Seconds kept before the span: the widest template's reach, and the start of a bucket.
+MARGIN_S = 80
 SUMMARY_EVERY_S = 5
 
 
@@ -30,7 +31,6 @@ class Mast:
         self._span, self._bucket = SPANS[self._name]
         self._window = Window([], 0, 0)
         self._focus = -1
-        self._read_to: list[int] = []
         self._hats: set[tuple[int, int]] = set()
         self._summary: Parts = {}
         self._summarised = 0
@@ -89,15 +89,19 @@ class Mast:
         window = self._window
         reset = (members, focus) != (window.sensors, self._focus) or not 0 <= end - window.end < self._span
         if reset:
-            window = self._window = Window(members, max(self._span, INTERVAL_S) + SETTLES_S, end)
-            self._focus, self._read_to, self._hats = focus, [window.start] * len(members), set()
+            window = self._window = Window(members, max(self._span, INTERVAL_S) + MARGIN_S, end)
+            self._focus, self._hats = focus, set()
         window.advance(end)
-        behind = [read for read, second in zip(self._read_to, newest, strict=True) if read < min(second, end)]
+        # A status can be ahead of the store, so reading goes on from the last sample found. A sensor whose clock is
+        # ahead of the plot may have none in it, and is not looked for far back.
+        starts_at = np.maximum(
+            window.read_to, np.where(np.array(newest) > end + self._span, end - LATE_S, window.start)
+        )
+        behind = starts_at[starts_at < np.minimum(newest, end)].tolist()
         if not behind:
             return {"reset": reset}
         first_shown = end - self._span
         changed = window.read(board.source, min(behind))
-        self._read_to = [self._cursor(row, min(second, end)) for row, second in enumerate(newest)]
         # A line is resent from the point before its change, which is empty where a gap has to show.
         starts = {
             row: max(int(second) - self._bucket, first_shown) for row, second in enumerate(changed) if second < end
@@ -107,14 +111,8 @@ class Mast:
             "reset": reset,
             "lines": {row: self._line(row, start) for row, start in starts.items()},
             "score": self._score(board, row, starts[row]) if row in starts else None,
-            "hats": self._new_hats(board, max(min(behind) - SETTLES_S, first_shown)),
+            "hats": self._new_hats(board, max(min(behind) - _settling_time(board.source.analysis), first_shown)),
         }
-
-    def _cursor(self, row: int, newest: int) -> int:
-        """Where to read on: a sensor's status can be a moment ahead of its stored samples."""
-        first = max(newest - SETTLES_S, self._window.start)
-        known = np.flatnonzero(~np.isnan(self._window.speed[row, first - self._window.start :]))
-        return newest if newest <= first else first + (int(known[-1]) + 1 if len(known) else 0)
 
     def _line(self, row: int, start: int) -> dict[str, Any]:
         start -= start % self._bucket
@@ -146,6 +144,11 @@ class Mast:
             oldest = (self._window.end - self._span) * SECOND
             self._hats = {hat for hat in self._hats if hat[1] >= oldest} | {event[:2] for event in new}
         return [[self._window.sensors.index(i), time / SECOND, *(round(x, 2) for x in rest)] for i, time, *rest in new]
+
+
+def _settling_time(analysis: Analysis) -> int:
+    """An event is stored once its rivals' widest windows are complete."""
+    return math.ceil(2 * analysis.max_width + analysis.event_separation) + analysis.max_fill + LATE_S
 
 
 def _recent(label: str, speeds: NDArray[np.float64]) -> str:

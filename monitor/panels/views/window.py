@@ -7,6 +7,9 @@ from monitor.core.records import FIRST_STORE_ONLY_FLAG, Flag
 from monitor.core.units import SECOND
 from monitor.panels.source import Source
 
+# How far back to read again for what was not yet stored at the last look.
+LATE_S = 10
+
 
 class Window:
     """The `length` seconds before second `end`, one row a sensor."""
@@ -15,6 +18,7 @@ class Window:
         self.sensors, self.length, self.end = sensors, length, end
         self.speed = np.full((len(sensors), length), np.nan)
         self.direction = np.full((len(sensors), length), np.nan, np.float32)
+        self.read_to = np.full(len(sensors), self.start)  # the second after each row's newest sample
 
     @property
     def start(self) -> int:
@@ -39,6 +43,7 @@ class Window:
             row = order[np.searchsorted(self.sensors, samples["sensor"], sorter=order)]
             second = samples["time"] // SECOND - self.start
             self.speed[row, second], self.direction[row, second] = samples["speed"], samples["direction"]
+            np.maximum.at(self.read_to, row, second + self.start + 1)
         after = self.speed[:, start - self.start :]
         changed = (after != before) & ~(np.isnan(after) & np.isnan(before))
         first: NDArray[np.int64] = np.where(changed.any(axis=1), start + changed.argmax(axis=1), self.end)
