@@ -50,7 +50,8 @@ def command(
     files.refuse_overwriting([out] if out else [], [*paths, Path(turbine)])
     groups = [[path] for path in dict.fromkeys(paths)] if sites else [paths]
     recordings = [
-        files.read(group, column, unit, timezone, date_format, start, description, out=[out]) for group in groups
+        files.read(group, column, unit, timezone, date_format, start, description, out=[out], filled=True)
+        for group in groups
     ]
     if not sites and len(paths) > 1 and any("come again with another speed" in each for each in recordings[0].warnings):
         study.warn("To set these files side by side, each as a site of its own, pass --sites.")

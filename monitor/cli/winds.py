@@ -1,12 +1,8 @@
 """Turns a recording into the records that `report resource` and `report distributions` study."""
 
-import codecs
-import gzip
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 from monitor.cli import files, study
 from monitor.core.statistics.frames import DAY
@@ -17,8 +13,6 @@ from monitor.recordings.model import Anemometer
 from monitor.recordings.recording import Recording
 from monitor.studies.wind import Floats, Integers, Wind, clean
 
-_FILL_HEADER = b"time,speed,method"
-
 
 def load(recording: Recording, keep_calms: bool) -> list[Wind]:
     """Each anemometer on its own grid, cleaned: mast after mast, from the top down."""
@@ -28,12 +22,12 @@ def load(recording: Recording, keep_calms: bool) -> list[Wind]:
         raise InputError(
             f"{recording.paths[0]} has a reading every {duration(recording.step)}. A study needs at least one a day."
         )
-    filled = np.concatenate([_filled_times(path) for path in recording.paths])
+    filled = recording.filled
     winds = []
     with files.progress("Cleaning", len(recording.anemometers)) as advance:
         for anemometer in recording.anemometers:
             wind = _wind(recording, anemometer, recording.step)
-            if len(filled) and wind.name == "speed":
+            if len(filled):
                 wind = replace(wind, filled=~np.isnan(_beside(wind, filled, np.ones(len(filled)))))
             winds.append(clean(wind, keep_calms))
             advance(1)
@@ -69,20 +63,3 @@ def _beside(wind: Wind, time: Integers, values: Floats) -> Floats:
     placed = np.full(len(wind.speed), np.nan)
     placed[slots[kept]] = values[kept]
     return placed
-
-
-def _filled_times(path: Path) -> Integers:
-    """The stamps of the values that `fill` made, if it wrote this file."""
-    if path.is_file():
-        with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
-            head = file.read(64).removeprefix(codecs.BOM_UTF8)
-        if head.startswith(_FILL_HEADER):
-            try:
-                rows = pl.read_csv(path, columns=["time", "method"], infer_schema=False, glob=False)
-                made = rows.filter(pl.col("method") != "measured")["time"]
-                return (
-                    made.str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ", time_unit="us").cast(pl.Int64).drop_nulls().to_numpy()
-                )
-            except pl.exceptions.PolarsError:
-                study.warn(f"{path} is no longer as `fill` wrote it, so its filled values count as measured.")
-    return np.zeros(0, np.int64)

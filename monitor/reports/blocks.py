@@ -60,7 +60,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Tabs:
-    """Alternatives, such as one for each sensor. The screen shows one at a time, and paper all of them.
+    """Alternatives, such as one for each sensor. One shows at a time, and all can be printed.
 
     Choosing a label chooses it in every `Tabs` of the page that has it.
     """

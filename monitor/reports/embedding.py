@@ -7,6 +7,8 @@ from typing import Any
 
 from bokeh import models
 from bokeh.embed import json_item
+from bokeh.models.annotations import Legend
+from bokeh.models.glyph import Glyph
 
 from monitor.panels import look
 
@@ -18,7 +20,8 @@ _TEXTS = ("text", "axis_label", "title")
 def key(figure: models.Plot) -> str:
     """The figure's legends as HTML. They are hidden in the figure itself."""
     entries = []
-    for legend in figure.select(models.Legend):
+    legend: Any
+    for legend in figure.select(Legend):
         legend.visible = False
         for item in legend.items:
             if label := getattr(item.label, "value", None):
@@ -32,7 +35,7 @@ def script(figure: models.Plot) -> str:
     figure.sizing_mode = "stretch_both"
     for model in figure.references():
         for name in _TEXTS:
-            if isinstance(text := getattr(model, name, None), str) and not isinstance(model, models.Glyph):
+            if isinstance(text := getattr(model, name, None), str) and not isinstance(model, Glyph):
                 setattr(model, name, _literal(text))
         if isinstance(model, models.Axis):
             labels = model.major_label_overrides.items()

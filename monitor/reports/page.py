@@ -20,7 +20,10 @@ from monitor.tables.text import printable
 # The browser itself then refuses any request. Bokeh compiles its callbacks, and so needs `eval`.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
 _FIGURE = re.compile(r"[<>≤≥±+−~-]?\s?\d")
-_MOST_TABS = 12
+# Tabs that would not fit on a line, by their letters and padding, become a list to choose from.
+_TAB_LETTERS = 125
+# A cell this short, such as "10 min", is never broken over two lines.
+_SHORT = 12
 
 
 def write(page: Page, path: Path) -> None:
@@ -39,6 +42,7 @@ def render(page: Page) -> str:
         f'<section id="part-{at}"><h2>{_text(title)}</h2>{body}</section>' for at, (title, body) in enumerate(parts)
     )
     synthetic = page.inputs.synthetic
+    print_all = '<button id="print-all">Print with all tabs</button>' if '<div class="tabs">' in body else ""
     static = files(__package__) / "static"
     bokeh = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
     scripts = "".join(f"<script>{code}</script>" for code in [*bokeh, (static / "report.js").read_text("utf-8")])
@@ -50,7 +54,7 @@ def render(page: Page) -> str:
 <title>{_text(page.title)}{" (synthetic data)" * synthetic}</title>
 <style>{look.css_variables()}{(static / "report.css").read_text("utf-8")}</style></head>
 <body class="{"is-synthetic" * synthetic}">
-<header><p class="brand">Gust Monitor{'<span class="synthetic">Synthetic data</span>' * synthetic}</p>
+<header>{print_all}<p class="brand">Gust Monitor{'<span class="synthetic">Synthetic data</span>' * synthetic}</p>
 <h1>{_text(page.title)}</h1><p>{_text(page.subtitle)}</p></header>
 <nav aria-label="Contents">{links}</nav>
 <main>{body}</main>
@@ -151,7 +155,8 @@ def _table(table: Table) -> str:
         if isinstance(text, Missing):
             mark = reasons.setdefault(text.reason, len(reasons) + 1)
             return f'<span class="absent" title="{_text(text.reason)}">–<sup>{mark}</sup></span>'
-        return f"<b>{_text(text)}</b>" if strong else _text(text)
+        html = f'<span class="whole">{_text(text)}</span>' if " " in text and len(text) <= _SHORT else _text(text)
+        return f"<b>{html}</b>" if strong else html
 
     head = "".join(f"<th{side}>{_text(name)}</th>" for name, side in zip(table.header, sides, strict=True))
     body = "".join(
@@ -170,7 +175,7 @@ def _tabs(tabs: Tabs) -> str:
     labels = [_text(label) for label in tabs.panes]
     if len(labels) < 2:
         return "".join(_block(block) for blocks in tabs.panes.values() for block in blocks)
-    if len(labels) > _MOST_TABS:
+    if sum(len(label) + 4 for label in tabs.panes) > _TAB_LETTERS:
         options = "".join(f'<option value="{label}">{label}</option>' for label in labels)
         choice = f'<select aria-label="Show">{options}</select>'
     else:

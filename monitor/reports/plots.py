@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.models import BoxZoomTool, DatetimeTickFormatter, GlyphRenderer, HoverTool, ResetTool, SaveTool
+from bokeh.models import BoxZoomTool, DatetimeTickFormatter, HoverTool, ResetTool, SaveTool
+from bokeh.models.renderers import GlyphRenderer
 from bokeh.plotting import figure as Figure
 from numpy.typing import ArrayLike, NDArray
 
 from monitor.panels import look
 
 MOST_POINTS = 2000
-_SHORT_TIMES = dict.fromkeys(("seconds", "minsec"), "%H:%M:%S") | dict.fromkeys(
-    ("minutes", "hourmin", "hours"), "%H:%M"
-)
+_TICKS: dict[str, Any] = {"seconds": "%T", "minsec": "%T", "days": "%d %b", "months": "%b %Y"}
+_TICKS |= dict.fromkeys(("minutes", "hourmin", "hours"), "%H:%M")
 
 
 def figure(x_label: str, y_label: str, *, time: bool = False, tools: bool = True, **options: Any) -> Figure:
@@ -27,7 +27,7 @@ def figure(x_label: str, y_label: str, *, time: bool = False, tools: bool = True
         plot.update(toolbar_location="right", toolbar_inner=True)
         plot.toolbar.autohide = True
     if time:
-        plot.xaxis.formatter = DatetimeTickFormatter(days="%d %b", months="%b %Y", **_SHORT_TIMES)
+        plot.xaxis.formatter = DatetimeTickFormatter(**_TICKS)
     return plot
 
 
@@ -36,7 +36,7 @@ def hover(plot: Figure, renderer: "GlyphRenderer[Any]", fields: Mapping[str, str
 
     Users' text belongs in a label, or in a column that a template names. It must not be part of a template.
     """
-    times = {template.split("{")[0]: "datetime" for template in fields.values() if "{%" in template}
+    times: dict[str, Any] = {template.split("{")[0]: "datetime" for template in fields.values() if "{%" in template}
     tool = HoverTool(renderers=[renderer], tooltips=list(fields.items()), formatters=times, visible=False, **options)
     plot.add_tools(tool)
 
@@ -72,6 +72,6 @@ def sample(count: int, most: int = MOST_POINTS) -> NDArray[np.int64]:
 def bars(plot: Figure, edges: ArrayLike, heights: ArrayLike, **options: Any) -> "GlyphRenderer[Any]":
     """A histogram, pale so that curves can be read against it."""
     sides = np.asarray(edges, np.float64)
-    options = {"fill_color": look.SKY, "fill_alpha": 0.4, "line_color": look.PAPER, "line_width": 0.5} | options
+    options = {"fill_color": look.SKY, "fill_alpha": 0.4, "line_color": look.PAPER, "line_width": 0.5, **options}
     plot.y_range.update(start=0)
     return plot.quad(left=sides[:-1], right=sides[1:], top=np.asarray(heights, np.float64), bottom=0, **options)

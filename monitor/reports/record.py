@@ -1,7 +1,7 @@
 """What a record holds and what was left out of it, for the reports that start from a `Wind`."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def series(wind: Wind) -> list[Block]:
     if wind.filled is not None:
         kinds.append(("Filled", np.where(wind.filled, wind.speed, np.nan), look.ORANGE))
     for label, speed, colour in kinds:
-        key = {"legend_label": label} if len(kinds) > 1 or wind.frozen else {}
+        key: dict[str, Any] = {"legend_label": label} if len(kinds) > 1 or wind.frozen else {}
         line = figure.line(*plots.thin(time, speed), color=colour, line_width=0.8, **key)
         plots.hover(figure, line, {"Time": "@x{%F %H:%M}", label: "@y{0.0} m/s"})
     caption = "The line follows the lowest and highest readings of each short stretch." * (
@@ -71,7 +71,12 @@ def series(wind: Wind) -> list[Block]:
         spans = np.array([[to_microseconds(each.start), to_microseconds(each.end)] for each in longest[:2000]])
         left, right = plots.milliseconds(spans).T
         top = float(np.nanmax(wind.speed, initial=1))
-        paint = {"fill_color": look.VERMILION, "fill_alpha": 0.3, "line_color": look.VERMILION, "line_alpha": 0.3}
+        paint: dict[str, Any] = {
+            "fill_color": look.VERMILION,
+            "fill_alpha": 0.3,
+            "line_color": look.VERMILION,
+            "line_alpha": 0.3,
+        }
         figure.quad(left=left, right=right, bottom=0, top=top, legend_label="Frozen, and left out", **paint)
         rows = [
             [

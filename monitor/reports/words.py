@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from monitor.core.units import to_datetime
+from monitor.recordings.display import duration
 from monitor.studies.missing import UNDEFINED, Missing
 
 
@@ -32,6 +33,18 @@ def day(time: int) -> str:
 def moment(time: int) -> str:
     """Microseconds since 1970 as UTC, to the minute where there are no seconds."""
     return f"{to_datetime(int(time)):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
+
+
+def lasting(seconds: float) -> str:
+    """A length of time for a sentence.
+
+    >>> lasting(90 * 86400), lasting(1691 * 86400)
+    ('90 days', '4.6 years')
+    """
+    days = seconds / 86_400
+    if days >= 730:
+        return f"{days / 365.25:.1f} years"
+    return f"{days:.{1 if days < 10 else 0}f} days" if days >= 2 else duration(seconds)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +57,8 @@ class Wind:
         return replace(self, speed=np.where(self.filled, np.nan, self.speed), filled=None)
 
 
-class Periods(NamedTuple):
+@dataclass(frozen=True)
+class Periods:
     """Consecutive periods that cover a record. Period i holds `speed[cuts[i]:cuts[i + 1]]`."""
 
     edges: Integers

@@ -37,17 +37,22 @@ def test_a_name_stays_text_everywhere_and_tabs_move_together(page, tmp_path):
         inputs=Inputs({"Files": AWKWARD}, [AWKWARD], synthetic=True),
     )
     write(report, tmp_path / "page.html")
-    text = open_report(page, tmp_path / "page.html")
+    text = open_report(page, tmp_path / "page.html", all_tabs=False)
     assert page.title() == f"{AWKWARD} (synthetic data)"
     assert page.locator("img").count() == 0
     assert all(reason in text for reason in ("No vane.", "Too short.", "One height."))
     assert page.locator("h2").all_inner_texts() == ["Findings", AWKWARD, "More", "Method", "Inputs and settings"]
     assert page.locator(".plot:visible").count() == 0
+    page.evaluate("() => { window.print = () => { window.printed = Bokeh.documents.length } }")
+    page.click("#print-all")
+    page.wait_for_function("window.printed === 2")
     page.emulate_media(media="print")
     assert page.locator(".plot:visible").count() == 2
     page.emulate_media(media="screen")
     page.locator(".choice button").nth(1).click()
     assert page.locator(".plot:visible").count() == 2
+    assert page.problems == []
+    assert page.evaluate("window.MathJax") is None
     assert page.locator(".key span").first.inner_text() == AWKWARD
 
 

@@ -7,16 +7,18 @@ from pathlib import Path
 AWKWARD = "</script><img src=x onerror=window.ran=1> $$x$$ @y"
 
 
-def open_report(page, path):
+def open_report(page, path, all_tabs=True):
     """Loads it in the `page` fixture, and waits for every plot. Gives all its text, that of hidden tabs too."""
     address, requests = Path(path).resolve().as_uri(), []
     page.on("request", lambda request: requests.append(request.url))
     page.goto(address)
     page.wait_for_selector("body[data-drawn]", state="attached", timeout=200_000)
+    if all_tabs:
+        page.evaluate("draw(true)")
     page.wait_for_function("Bokeh.documents.every((each) => each.is_idle)")
     assert page.problems == []
     assert [url for url in requests if url != address and not url.startswith(("data:", "blob:"))] == []
-    assert page.evaluate("Bokeh.documents.length") == page.locator(".plot").count()
+    assert page.evaluate("Bokeh.documents.length") == page.locator(".plot" if all_tabs else ".plot:visible").count()
     assert page.evaluate("window.ran") is None
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), "the page scrolls sideways"
     return page.evaluate("""() => {

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, FixedTicker
+from bokeh.models import ColumnDataSource, DatetimeTicker, FixedTicker
 from bokeh.plotting import figure as Figure
 
 from monitor.core.statistics.families import LABELS
@@ -22,10 +22,7 @@ _DASHES = dict(zip(FAMILIES, ((), *look.DASHES[:3], ()), strict=True))
 _MARKERS = dict(zip(FAMILIES, ("circle", "square", "triangle", "inverted_triangle", "diamond"), strict=True))
 # The family, the parameter and its name, for the two plots of parameters over time.
 SHAPES = (("weibull", "shape", "Weibull k"), ("nakagami", "shape", "Nakagami m"), ("rice", "shape", "Rice b"))
-SCALES = (
-    *(("weibull", "scale", "Weibull c"), ("nakagami", "scale", "Nakagami √Ω")),
-    *(("normal", "scale", "Normal σ"), ("rice", "scale", "Rice σ")),
-)
+SCALES = tuple((family, "scale", LABELS[family]) for family in SIMPLE)
 COMPONENTS = ((MIXTURE, "scale", "Slow"), (MIXTURE, "scale2", "Fast"))
 Frames = Mapping[str, Comparison]
 
@@ -80,10 +77,29 @@ def wins(frames: Frames, simple: bool) -> Figure:
         standings = [frame.families[family] for frame in frames.values()]
         share = 100 * np.array([each.wins_among_simple if simple else each.wins for each in standings], float)
         source = ColumnDataSource({"x": np.arange(len(frames)), "low": bottom, "high": bottom + share, "share": share})
-        paint = {"fill_color": _COLOURS[family], "fill_alpha": 0.85, "line_color": look.PAPER}
+        paint: dict[str, Any] = {"fill_color": _COLOURS[family], "fill_alpha": 0.85, "line_color": look.PAPER}
         bar = figure.vbar("x", 0.7, "high", "low", source=source, legend_label=LABELS[family], **paint)
         plots.hover(figure, bar, {LABELS[family]: "@share{0.0} %"})
         bottom = bottom + share
+    return figure
+
+
+def clear_leads(frames: Frames) -> Figure | Missing:
+    frames = {length: frame for length, frame in frames.items() if frame.compared >= FEWEST_FRAMES}
+    if not frames:
+        return Missing(f"It takes {FEWEST_FRAMES} frames of one length.")
+    figure = _by_length(frames, "Share of the frames (%)")
+    figure.hspan(y=[0], line_color=_COLOURS["weibull"])
+    for column, family in enumerate(FAMILIES[1:]):
+        found = [lead for frame in frames.values() if (lead := frame.families[family].against_weibull)]
+        closer, further = 100 * np.array([(lead.closer, lead.further) for lead in found]).T
+        columns = {"x": np.arange(len(frames)) + 0.19 * (column - 1.5), "closer": closer, "further": further}
+        source = ColumnDataSource(columns | {"down": -further, "level": 100 - closer - further})
+        paint: dict[str, Any] = {"fill_color": _COLOURS[family], "line_color": None, "legend_label": LABELS[family]}
+        bar = figure.vbar("x", 0.17, "closer", "down", source=source, **paint)
+        shares = {"Closer": "@closer{0} %", "Cannot tell": "@level{0} %", "Further": "@further{0} %"}
+        plots.hover(figure, bar, shares)
+    figure.y_range.update(min_interval=10)
     return figure
 
 
@@ -98,7 +114,7 @@ def sample(drawn: Sample | Missing, label: str) -> Figure | Missing:
     for family, fit in drawn.fits.items():
         # A density may rise without end towards 0.
         curve = np.minimum(fit.pdf(grid), 2 * drawn.density.max()).astype(np.float32)
-        style = {"color": _COLOURS[family], "line_dash": list(_DASHES[family]), "line_width": 1.6}
+        style: dict[str, Any] = {"color": _COLOURS[family], "line_dash": list(_DASHES[family]), "line_width": 1.6}
         figure.line(grid, curve, legend_label=f"{LABELS[family].split()[-1].title()} {fit.kl:.3f}", **style)
     return figure
 
@@ -108,7 +124,11 @@ def parameters(frame: Comparison, which: tuple[tuple[str, str, str], ...], label
         return Missing("There is one frame only.")
     logarithmic = which == SHAPES
     figure = plots.figure("Start of the frame (UTC)", label, time=True, y_axis_type="log" if logarithmic else "linear")
-    figure.xaxis.ticker.desired_num_ticks = 4
+    figure.xaxis.ticker = DatetimeTicker(desired_num_ticks=4)
+    if logarithmic:
+        ticks = {tick: f"{tick:g}" for power in range(-1, 4) for tick in (round(f * 10.0**power, 1) for f in (1, 2, 5))}
+        figure.yaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
+        figure.ygrid.ticker = FixedTicker(ticks=list(ticks))
     for at, (family, parameter, name) in enumerate(which):
         values = np.full(len(frame.time), np.nan)
         values[frame.number] = frame.fits[parameter][:, FAMILIES.index(family)]

@@ -6,10 +6,9 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from monitor.core.statistics.families import LABELS
-from monitor.recordings.display import duration
 from monitor.reports.blocks import Headline
 from monitor.reports.record import present
-from monitor.reports.words import counted, listed, number, percent
+from monitor.reports.words import counted, lasting, listed, number, percent
 from monitor.studies.distributions.comparison import FEWEST_FRAMES, LENGTHS, SIMPLE, Comparison, Distributions
 from monitor.studies.missing import Missing
 from monitor.tables.text import table_lines
@@ -31,9 +30,9 @@ def headlines(each: Distributions) -> list[Headline]:
     judged = [length for length, frame in frames.items() if frame.compared >= FEWEST_FRAMES] or list(frames)
     tiles = []
     for length in dict.fromkeys((judged[0], judged[-1])):
-        family = frames[length].closest(SIMPLE)
-        detail = f"with two parameters; {frames[length].families[family].kl_median:.3f} bits"
-        tiles.append(Headline(f"Closest over {NAMES[length]}", LABELS[family], "", detail))
+        frame = frames[length]
+        detail = _rivals(frame)
+        tiles.append(Headline(f"Closest over {NAMES[length]}", LABELS[frame.closest], "", detail))
     first = frames[judged[0]]
     lead = first.families[MIXTURE].against_weibull
     if lead:
@@ -50,11 +49,13 @@ def bullets(found: Found) -> Iterator[str]:
     if len(found) > 1:
         yield f"These findings are of {name}. All {len(found)} sensors are compared below."
     judged = {length: frame for length, frame in frames.items() if frame.compared >= FEWEST_FRAMES}
-    for length, frame in judged.items():
-        yield _verdict(length, frame)
+    for at, (length, frame) in enumerate(judged.items()):
+        yield _verdict(length, frame, " of the four families with two parameters" * (not at))
     if few := [NAMES[length] for length in frames if length not in judged]:
-        yield f"Frames of {listed(few)} are shown, but there are under {FEWEST_FRAMES} of each: too few for a verdict."
+        yield f"Frames of {listed(few)} are shown too, but a verdict takes {FEWEST_FRAMES} frames of a length."
     if judged:
+        ties = _span([frame.undecided_among_simple for frame in judged.values()])
+        yield f"Within one frame alone, the closest two cannot be told apart in {ties} of the cases."
         yield _mixture(judged)
         if len(usable(found)) > 1:
             yield _agreement(found, next(iter(judged)))
@@ -63,48 +64,49 @@ def bullets(found: Found) -> Iterator[str]:
         if isinstance(absent, Missing):
             reasons.setdefault(absent.reason, []).append(NAMES[length])
     for reason, lengths in reasons.items():
-        yield f"There is nothing to say of {listed(lengths, 7)}. {reason}"
+        yield f"Not fitted: {listed(lengths, 7)}. {reason}"
 
 
-def _verdict(length: str, frame: Comparison) -> str:
-    family = frame.closest(SIMPLE)
-    best, weibull = frame.families[family], frame.families["weibull"]
-    text = (
-        f"Over {NAMES[length]} ({counted(frame.compared, 'frame')}), {LABELS[family]} is the closest family with two "
+def _rivals(frame: Comparison) -> str:
+    if isinstance(frame.tied_with, Missing):
+        return f"in {counted(frame.compared, 'frame')} only"
+    if len(frame.tied_with) == len(SIMPLE) - 1:
+        return "but level with all the others"
+    return (
+        f"level with {listed(LABELS[each] for each in frame.tied_with)}" if frame.tied_with else "by more than chance"
     )
-    text += f"parameters, at a median of {best.kl_median:.3f} bits"
-    if lead := best.against_weibull:
-        text += f" against Weibull's {weibull.kl_median:.3f}."
-        text += " Its lead is more than chance." if lead.verdict == "closer" else " That lead may be chance."
-    else:
-        leads = {other: frame.families[other].against_weibull for other in SIMPLE}
-        rivals = [LABELS[other] for other, lead in leads.items() if lead and lead.verdict != "further"]
-        text += f". Its lead over {listed(rivals)} may be chance." if rivals else ". Its lead is more than chance."
-    return f"{text} In {percent(frame.undecided_among_simple, 0)} of single frames, the best two cannot be told apart."
+
+
+def _verdict(length: str, frame: Comparison, among: str) -> str:
+    best, weibull = frame.families[frame.closest], frame.families["weibull"]
+    text = f"Over {NAMES[length]} ({counted(frame.compared, 'frame')}), {LABELS[frame.closest]} is closest{among}, "
+    text += f"{_rivals(frame)}: a median of {best.kl_median:.3f} bits"
+    return text + ("." if best is weibull else f", against Weibull's {weibull.kl_median:.3f}.")
+
+
+def _span(shares: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{100 * share:.0f}" for share in (min(shares), max(shares)))) + "\xa0%"
 
 
 def _mixture(judged: Mapping[str, Comparison]) -> str:
-    def span(shares: list[float]) -> str:
-        return " to ".join(dict.fromkeys(f"{100 * share:.0f}" for share in (min(shares), max(shares)))) + "\xa0%"
-
     standings = [frame.families[MIXTURE] for frame in judged.values()]
-    clear = [each.against_weibull.closer for each in standings if each.against_weibull]
+    clear = _span([each.against_weibull.closer for each in standings if each.against_weibull])
     return (
-        f"The mixture of two Weibulls is the closest of all in {span([each.wins for each in standings])} of the frames, "
-        f"as is to be expected with five parameters. It is clearly closer than one Weibull in {span(clear)}."
+        f"The mixture of two Weibulls, with its five parameters, is closest of all in "
+        f"{_span([each.wins for each in standings])} of the frames, and clearly closer than one Weibull in {clear}."
     )
 
 
 def _agreement(found: Found, length: str) -> str:
     frames = present({name: each.frames[length] for name, each in found.items()})
-    tally = Counter(frame.closest(SIMPLE) for frame in frames.values())
+    tally = Counter(frame.closest for frame in frames.values())
     counts = listed(f"{LABELS[family]} at {count}" for family, count in tally.most_common())
-    return f"Of {len(frames)} sensors, the closest family with two parameters over {NAMES[length]} is {counts}."
+    return f"Over {NAMES[length]}, the closest family is {counts} of the {counted(len(frames), 'sensor')}."
 
 
 def cautions(found: Found) -> Iterator[str]:
     if frozen := {name: each.coverage.frozen_time for name, each in found.items() if each.coverage.frozen}:
-        times = listed(f"{name} for {duration(time)}" for name, time in frozen.items())
+        times = listed(f"{name} for {lasting(time)}" for name, time in frozen.items())
         yield f"Frozen stretches are left out, and shown under Record. A reading stood still at {times}."
     if calms := [f"{number(each.calms, 0)} at {name}" for name, each in found.items() if each.calms]:
         yield f"Readings of exactly 0 stay out of the fits: {listed(calms)}."
@@ -114,9 +116,10 @@ def summary(found: Found) -> Iterator[str]:
     rows = [
         {"sensor": name, "frame": length, "frames": frame.compared}
         | {family.removeprefix("weibull_"): f"{each.kl_median:.4f}" for family, each in frame.families.items()}
-        | {"closest of two parameters": frame.closest(SIMPLE)}
+        | {"closest with two parameters": f"{LABELS[frame.closest]}, {_rivals(frame)}"}
         for name, each in found.items()
-        for length, frame in present(each.frames).items()
+        # With many sensors, the shortest frame of each keeps this short.
+        for length, frame in list(present(each.frames).items())[: 1 if len(found) > 2 else None]
     ]
     if rows:
         yield "Median divergence from the observed histogram, in bits:"

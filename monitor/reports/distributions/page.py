@@ -19,27 +19,43 @@ from monitor.studies.wind import Wind
 MOST_DRAWN, MOST_DETAILED = 12, 2
 
 _MOMENTS = {"mean": "Mean (m/s)", "std": "Deviation (m/s)", "skewness": "Skewness", "kurtosis": "Excess kurtosis"}
-_VERDICTS = {"closer": "closer", "further": "further", "indistinguishable": "cannot tell"}
+_VERDICTS = {"closer": "closer", "further": "further", "indistinguishable": "level"}
 _METHOD = {
-    "Frames": "10 minutes, 1 hour, 12 hours, 2 days, 1 and 2 weeks (counted from Monday 5 January 1970) and calendar "
-    f"months, in UTC. A frame is fitted where it is at least half covered and holds {FEWEST} readings. Families are "
-    "compared over the frames in which all five fitted.",
-    "Cleaning": "Markers and speeds outside 0 to 90 m/s are missing. One value that repeats 12 times and for 10 minutes "
-    "is frozen, and the whole stretch is left out, also where it was a true calm. So are spikes and dropouts in 1 Hz "
-    "data, and filled values. Zeros stay out of the fits.",
-    "Fits": "Maximum likelihood, by the monitor's own code. The location is 0 for all but the Normal. The mixture is of "
-    "two Weibulls and has five parameters; the others have two.",
-    "Divergence": "Kullback-Leibler, in bits, of the fitted from the observed shares of about 24 cells, each a whole "
-    "number of the cup's steps. 0 is a perfect fit. Even the true family shows about 15 / n bits with n independent "
-    "readings, so compare families within a frame length, not across lengths.",
-    "Told apart in a frame": f"Neighbouring readings are not independent, so the frame is cut into {PARTS} consecutive "
-    "parts. Two families are told apart where their difference lies outside the 95 % interval (Student's t) that its "
-    "scatter over the parts gives. Fits are judged on the readings that they were made from, which flatters the mixture.",
-    "Told apart over all frames": f"The same test on the frames' differences, in up to {PARTS} consecutive groups. Each "
-    "test stands alone, so about one verdict in 20 between equal families is chance.",
-    "Typical and worst": "The frames with the median and the largest divergence of the Weibull. The kernel estimate is "
-    "Gaussian, with Silverman's bandwidth or the cup's step, whichever is wider.",
-    "Moments": "Of the population, for each 10 minutes that are at least half covered. A Normal has an excess kurtosis of 0.",
+    "Frames": (
+        "10 minutes, 1 hour, 12 hours, 2 days, 1 and 2 weeks (counted from Monday 5 January 1970) and calendar "
+        f"months, in UTC. A frame is fitted where it is at least half covered and holds {FEWEST} readings. Families "
+        "are compared over the frames in which all five fitted."
+    ),
+    "Cleaning": (
+        "Markers and speeds outside 0 to 90 m/s are missing. One value that repeats 12 times and for 10 minutes is "
+        "frozen, and the whole stretch is left out, also where it was a true calm. So are spikes and dropouts in 1 Hz "
+        "data, and filled values. Zeros stay out of the fits."
+    ),
+    "Fits": (
+        "Maximum likelihood, by the monitor's own code. The location is 0 for all but the Normal. The mixture is of "
+        "two Weibulls and has five parameters; the others have two."
+    ),
+    "Divergence": (
+        "Kullback-Leibler, in bits, of the fitted from the observed shares of about 24 cells, each a whole number of "
+        "the cup's steps. 0 is a perfect fit. Even the true family shows about 15 / n bits with n independent "
+        "readings, so compare families within a frame length, not across lengths."
+    ),
+    "Told apart in a frame": (
+        f"Neighbouring readings are not independent, so the frame is cut into {PARTS} consecutive parts. Two families "
+        "are told apart where their difference lies outside the 95 % interval (Student's t) that its scatter over the "
+        "parts gives. Fits are judged on the readings that they were made from, which flatters the mixture."
+    ),
+    "Told apart over all frames": (
+        f"The same test on the frames' differences, in up to {PARTS} consecutive groups. Each test stands alone, so "
+        "about one verdict in 20 between equal families is chance."
+    ),
+    "Typical and worst": (
+        "The frames with the median and the largest divergence of the Weibull. The kernel estimate is Gaussian, with "
+        "Silverman's bandwidth or the cup's step, whichever is wider."
+    ),
+    "Moments": (
+        "Of the population, for each 10 minutes that are at least half covered. A Normal has an excess kurtosis of 0."
+    ),
 }
 
 
@@ -84,7 +100,7 @@ def _side_by_side(found: Found) -> Table:
     def cell(frame: Comparison | Missing) -> Cell:
         if isinstance(frame, Missing):
             return frame
-        family = frame.closest(SIMPLE)
+        family = frame.closest
         return f"{LABELS[family]} {frame.families[family].kl_median:.3f}"
 
     rows = [[name, *(cell(each.frames[length]) for length in lengths)] for name, each in found.items()]
@@ -107,7 +123,7 @@ def _divergence(each: Distributions) -> list[Block]:
             text = f"{standing.kl_median:.3f}"
             if not isinstance(standing.kl_quartiles, Missing):
                 text += " ({:.3f}–{:.3f})".format(*standing.kl_quartiles)
-            medians[-1].append(Strong(text) if family == frame.closest(SIMPLE) else text)
+            medians[-1].append(Strong(text) if family == frame.closest else text)
     spread = "Medians, with the middle half and the middle 80 % of the frames. Lower is closer."
     below = "Means with 95 % intervals. Below the line, a family is closer than Weibull."
     return [
@@ -117,7 +133,8 @@ def _divergence(each: Distributions) -> list[Block]:
             "Median divergence in bits, with quartiles",
             ["Frame", "Used", "Thin", "No fit", *(LABELS[family] for family in FAMILIES)],
             medians,
-            "The closest family with two parameters is bold. Thin frames are under half covered, or hold too few readings.",
+            "The closest family with two parameters is bold. Thin frames are under half covered, or hold too few "
+            "readings. Neither they nor those in which a family found no fit are used.",
         ),
     ]
 
@@ -128,19 +145,19 @@ def _winners(each: Distributions) -> list[Block]:
     rows: list[list[Cell]] = []
     for length, frame in frames.items():
         rows.append([NAMES[length], percent(frame.undecided, 0), percent(frame.undecided_among_simple, 0)])
-        for lead in filter(None, (standing.against_weibull for standing in frame.families.values())):
-            shares = " / ".join(f"{100 * share:.0f}" for share in (lead.closer, lead.indistinguishable, lead.further))
-            rows[-1].append(shares if isinstance(lead.verdict, Missing) else f"{shares}, {_VERDICTS[lead.verdict]}")
+        for lead in filter(None, (frame.families[family].against_weibull for family in SIMPLE)):
+            rows[-1].append(lead.verdict if isinstance(lead.verdict, Missing) else _VERDICTS[lead.verdict])
     caption = (
-        "A tie is a frame in which the closest family cannot be told from the next. Under each family: the percentage "
-        "of frames in which it is clearly closer than Weibull / cannot be told from it / is clearly further; then the "
-        "verdict over all frames, where there are five."
+        "A tie is a frame in which the closest family cannot be told from the next. Each verdict is against Weibull, "
+        "over all frames."
     )
-    header = ["Frame", "Ties", "Ties without the mixture", *(LABELS[family] for family in FAMILIES[1:])]
+    header = ["Frame", "Ties", "Without mixture", *(LABELS[family] for family in SIMPLE[1:])]
+    rest = "Above the line it is closer, below it further. In the other frames it cannot be told from Weibull."
     return [
         Plot("How often each is closest", charts.wins(frames, simple=False), span="half", height=240),
         Plot("Without the mixture", charts.wins(frames, simple=True), span="half", height=240),
-        Table("When they cannot be told apart", header, rows, caption),
+        Plot("Frames that clearly differ from Weibull", charts.clear_leads(frames), rest, "half", 280),
+        Table("When they cannot be told apart", header, rows, caption, "half"),
     ]
 
 

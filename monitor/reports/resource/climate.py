@@ -2,13 +2,16 @@
 
 import calendar
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker, Label
+from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker
+from bokeh.models.annotations import Label
 from bokeh.plotting import figure as Figure
+from numpy.typing import NDArray
 
 from monitor.core.statistics.frames import DAY
-from monitor.core.units import to_microseconds
+from monitor.core.units import SECOND, to_microseconds
 from monitor.panels import look
 from monitor.recordings.display import duration
 from monitor.reports import plots
@@ -16,7 +19,7 @@ from monitor.reports.blocks import Block, Cell, Note, Plot, Strong, Table
 from monitor.reports.resource.findings import COMPASS
 from monitor.reports.words import number, percent
 from monitor.studies.missing import Missing
-from monitor.studies.resource.assessment import EXCEEDED, Resource
+from monitor.studies.resource.assessment import Resource
 from monitor.studies.resource.patterns import Means, Rose
 from monitor.studies.resource.spectrum import Integral, Scales, Spectrum
 from monitor.studies.resource.weibull import Weibull
@@ -48,7 +51,7 @@ def distribution(each: Resource) -> list[Block]:
         blocks.append(Plot(f"Histogram, {_RULES[rule]}", figure, caption, "half", 260))
     if isinstance(each.fits, Missing):
         return [*blocks, each.fits]
-    return [*blocks, _errors(each, fits), _fit_table(fits)]
+    return [*blocks, _errors(fits), _fit_table(fits)]
 
 
 def _curves(figure: Figure, speeds: Floats, curves: Mapping[str, Floats]) -> None:
@@ -63,16 +66,10 @@ def _curves(figure: Figure, speeds: Floats, curves: Mapping[str, Floats]) -> Non
         figure.line(speeds, values, color=colour, line_dash=list(dash), line_width=1.8, legend_label=label)
 
 
-def _errors(each: Resource, fits: Mapping[str, Weibull]) -> Plot:
-    if isinstance(each.speed_duration, Missing) or isinstance(each.calm_share, Missing):
-        return Plot("Fitted minus observed CDF", Missing("There are too few readings."), span="half")
-    figure = plots.figure("Speed (m/s)", "Difference (percentage points)")
-    speeds, place = np.unique(each.speed_duration, return_inverse=True)
-    below = np.bincount(place, 1 - EXCEEDED) / np.bincount(place)
-    below = ((below - each.calm_share) / (1 - each.calm_share))[speeds > 0]
-    speeds = speeds[speeds > 0]
+def _errors(fits: Mapping[str, Weibull]) -> Plot:
+    figure = plots.figure("Speed (m/s)", "Percentage points")
     figure.hspan(y=[0], line_color=look.FAINT)
-    _curves(figure, speeds, {name: 100 * (fit.cdf(speeds) - below) for name, fit in fits.items()})
+    _curves(figure, fits["likelihood"].speeds, {name: 100 * fit.errors for name, fit in fits.items()})
     return Plot("Fitted minus observed CDF", figure, span="half", height=220)
 
 
@@ -118,7 +115,7 @@ def _rose(rose: Rose, layers: Mapping[str, Floats], colours: list[str]) -> Figur
             0, 0, "inner", "outer", "low", "high", source=source, fill_color=colour, line_color=None, legend_label=label
         )
         plots.hover(figure, wedges, {"From": "@sector", label: "@share{0.0} %"})
-    centred = {"text_align": "center", "text_baseline": "middle"}
+    centred: dict[str, Any] = {"text_align": "center", "text_baseline": "middle"}
     for point, turn in zip(COMPASS[::2], angle[::2], strict=True):
         x, y = 1.09 * rings[-1] * np.cos(turn), 1.09 * rings[-1] * np.sin(turn)
         figure.add_layout(Label(x=x, y=y, text=point, **centred, **look.text(colour=look.INK)))
@@ -134,50 +131,58 @@ def _rose(rose: Rose, layers: Mapping[str, Floats], colours: list[str]) -> Figur
 
 def rhythms(each: Resource) -> list[Block]:
     means = each.means
-    seasons = [[*map(number, means.seasonal.values()), number(means.balanced_mean)]]
     by_month = np.array([np.nan if isinstance(mean, Missing) else mean for mean in means.by_month.values()])
     months = _cycle("Month", list(calendar.month_abbr)[1:], by_month, 1)
     hours = _cycle("Hour (UTC)", [f"{hour:02}" for hour in range(24)], means.by_hour, 3)
     return [
-        Plot("Daily, weekly and monthly means", _course(means.daily, means.weekly, means.monthly), height=240),
+        Plot("Daily, weekly and monthly means", _course(each), height=240),
         Plot("Mean by month of the year", months, span="half", height=200),
         Plot("Mean by hour of the day", hours, span="half", height=200),
         Table(
             "Seasonal means (m/s)",
             ["", *means.seasonal, "Year, months weighted evenly"],
-            [["Mean", *row] for row in seasons],
+            [["Mean", *map(number, means.seasonal.values()), number(means.balanced_mean)]],
         ),
     ]
 
 
-def _course(daily: Means | Missing, weekly: Means | Missing, monthly: Means | Missing) -> Figure | Missing:
+def _course(each: Resource) -> Figure | Missing:
+    daily, weekly, monthly = each.means.daily, each.means.weekly, each.means.monthly
     if isinstance(daily, Missing):
         return daily
-    figure = plots.figure("Time (UTC)", "Mean speed (m/s)", time=True)
+    span = plots.milliseconds([to_microseconds(daily.start[0]), to_microseconds(daily.start[-1]) + DAY * SECOND])
+    figure = plots.figure("Time (UTC)", "Mean speed (m/s)", time=True, x_range=tuple(span))
     figure.y_range.update(start=0)
-    figure.x_range.update(range_padding=0.01)
     kinds = (("Day", daily, look.SKY, 1.0), ("Week", weekly, look.BLUE, 1.8), ("Month", monthly, look.ORANGE, 3.0))
     for label, means, colour, width in kinds:
         if isinstance(means, Missing):
             continue
-        start = plots.milliseconds([to_microseconds(time) for time in means.start])
-        days = [
-            {"Day": 1, "Week": 7}.get(label) or calendar.monthrange(time.year, time.month)[1] for time in means.start
-        ]
-        end = start + np.array(days) * DAY * 1000.0
-        # Each mean is a level stroke. Strokes are joined unless a period is missing between them.
-        after = np.where(end == np.append(start[1:], 0), means.mean, np.nan)
-        x, y = np.column_stack([start, end, end]).ravel(), np.column_stack([means.mean, means.mean, after]).ravel()
-        line = figure.line(*plots.thin(x, y, 3000), color=colour, line_width=width, legend_label=label)
+        line = figure.line(*_strokes(means, label), color=colour, line_width=width, legend_label=label)
         plots.hover(figure, line, {label: "@y{0.00} m/s"})
     return figure
+
+
+def _strokes(means: Means, period: str) -> tuple[Floats, NDArray[np.float32]]:
+    """Each mean as a level stroke, joined to the next unless a period is missing. Many days make a plain line."""
+    day = DAY * 1000.0
+    start = plots.milliseconds([to_microseconds(time) for time in means.start])
+    if period == "Day" and len(start) > 200:
+        places = ((start - start[0]) / day).astype(np.int64)
+        values = np.full(places[-1] + 1, np.nan)
+        values[places] = means.mean
+        return plots.thin(start[0] + day * (np.arange(len(values)) + 0.5), values)
+    days = [{"Day": 1, "Week": 7}.get(period) or calendar.monthrange(time.year, time.month)[1] for time in means.start]
+    end = start + day * np.array(days)
+    after = np.where(end == np.append(start[1:], 0), means.mean, np.nan)
+    heights = np.column_stack([means.mean, means.mean, after]).astype(np.float32)
+    return np.column_stack([start, end, end]).ravel(), heights.ravel()
 
 
 def _cycle(label: str, names: list[str], means: Floats | Missing, every: int) -> Figure | Missing:
     if isinstance(means, Missing):
         return means
-    if np.isnan(means).all():
-        return Missing("No month of the year has 14 days of readings.")
+    if np.sum(~np.isnan(means)) < 2:
+        return Missing(f"There are enough readings for no more than one {label.split()[0].lower()}.")
     figure = plots.figure(label, "Mean speed (m/s)", x_range=(-0.7, len(names) - 0.3))
     source = ColumnDataSource({"x": np.arange(len(names)), "mean": means, "name": names})
     plots.hover(
@@ -236,7 +241,7 @@ def _spectrum(spectrum: Spectrum | Missing) -> Figure | Missing:
     line = figure.line("x", "y", source=source, color=look.BLUE, line_width=1.8, legend_label="Welch")
     plots.hover(figure, line, {"Period": "@period", "Density": "@y"}, mode="vline")
     if not isinstance(form := spectrum.von_karman, Missing):
-        dashed = {"color": look.ORANGE, "line_dash": list(look.DASHES[0]), "line_width": 2}
+        dashed: dict[str, Any] = {"color": look.ORANGE, "line_dash": list(look.DASHES[0]), "line_width": 2}
         figure.line(frequency, form.at(frequency), legend_label="von Kármán", **dashed)
     return figure
 

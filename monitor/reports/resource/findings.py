@@ -9,7 +9,7 @@ from monitor.core.statistics.frames import DAY, HOUR
 from monitor.recordings.display import duration
 from monitor.reports.blocks import Headline
 from monitor.reports.record import present
-from monitor.reports.words import listed, number, percent
+from monitor.reports.words import lasting, listed, number, percent
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource, Settings
 from monitor.studies.resource.extremes import Extremes
@@ -21,7 +21,7 @@ Found = Mapping[str, Resource]
 
 
 def sites(found: Found, settings: Settings) -> dict[str, Resource]:
-    """Each mast's working sensor nearest the hub, the windiest first. One with no mast or height stands alone."""
+    """Each mast's working sensor nearest the hub, by falling energy. One with no mast or height stands alone."""
     most: dict[object, float] = {}
     keys = {name: each.mast or (name if isinstance(each.height, Missing) else None) for name, each in found.items()}
     for name, each in found.items():
@@ -33,7 +33,7 @@ def sites(found: Found, settings: Settings) -> dict[str, Resource]:
         return _days(each) < most[keys[name]] / 2, off, -_days(each)
 
     def windiness(name: str) -> list[float]:
-        figures = (found[name].hub_mean_log, found[name].mean)
+        figures = (found[name].aep_mwh, found[name].mean)
         return [0 if isinstance(figure, Missing) else -figure for figure in figures]
 
     chosen: dict[object, list[str]] = {}
@@ -72,7 +72,7 @@ def headlines(each: Resource, settings: Settings) -> list[Headline]:
     return [
         *tiles,
         Headline("Hub-height wind", number(each.hub_mean_log), "m/s", f"{hub}, log law"),
-        Headline("Annual energy", number(each.aep_mwh, 0), "MWh", f"gross; capacity factor {percent(share)}"),
+        Headline("Annual energy", number(each.aep_mwh, 0), "MWh", f"gross; {percent(share, 0)} of capacity"),
         Headline("50-year wind", number(each.return_50y, 1), "m/s", extreme),
     ]
 
@@ -90,7 +90,7 @@ def bullets(found: Found, settings: Settings) -> Iterator[str]:
         return
     text = f"The wind averaged {number(each.mean, 2, 'm/s')}"
     text += "" if isinstance(each.std, Missing) else f", with a deviation of {number(each.std, 2, 'm/s')}"
-    text += f", over {duration(_days(each) * DAY)} of readings."
+    text += f", over {lasting(_days(each) * DAY)} of readings."
     if not isinstance(each.fits, Missing):
         fit = each.fits["likelihood"]
         text += f" A Weibull with k = {fit.k:.2f} and c = {number(fit.c, 2, 'm/s')} stays within "
@@ -100,35 +100,47 @@ def bullets(found: Found, settings: Settings) -> Iterator[str]:
     yield from _energy(each, settings)
     turbulence = each.turbulence_scales
     if not isinstance(turbulence, Missing) and not isinstance(scale := turbulence.integral, Missing):
-        yield f"Turbulence has an integral time of {duration(scale.time)}, and a length of {number(scale.length, 0, 'm')}."
+        length = number(scale.length, 0, "m")
+        yield f"Turbulence has an integral time of {duration(scale.time)}, and an integral length of {length}."
 
 
 def _ranking(ranked: Found) -> Iterator[str]:
     energies = present({name: each.aep_mwh for name, each in ranked.items()})
     means = present({name: each.mean for name, each in ranked.items()})
-    first = next(iter(ranked))
+    text = ""
     if len(energies) > 1 and max(energies.values()) > 0:
-        high, low = max(energies, key=energies.__getitem__), min(energies, key=energies.__getitem__)
-        yield (
-            f"Of {len(energies)} sites, {high} gives the most energy, {number(energies[high], 0, 'MWh')} a year, and "
-            f"{low} the least, {percent(1 - energies[low] / energies[high], 0)} less. {first} has the most wind at hub "
-            "height, and the figures above and the findings below are its own."
-        )
+        high, *_, low = energies
+        text = f"Of {len(energies)} sites, {high} gives the most energy, {number(energies[high], 0, 'MWh')} a year, "
+        text += f"and {low} the least, {percent(1 - energies[low] / energies[high], 0)} less. "
     elif len(means) > 1:
-        low = min(means, key=means.__getitem__)
-        yield (
-            f"Of {len(means)} sites, {low} is the calmest, at {number(means[low], 2, 'm/s')}. The figures above and the "
-            f"findings below are those of {first}."
-        )
+        text = f"Of {len(means)} sites, {_extent(means)}. "
+    if len(shared := present({name: each.concurrent_mean for name, each in ranked.items()})) > 1 and _apart(ranked):
+        text += f"Over the time that they share, {_extent(shared)}. "
+    yield f"{text}The figures above and the findings below are those of {next(iter(ranked))}."
+
+
+def _extent(means: Mapping[str, float]) -> str:
+    low, *_, high = sorted(means, key=means.__getitem__)
+    return f"{high} measured the most wind, {number(means[high], 2, 'm/s')}, and {low} the least, {means[low]:.2f}"
+
+
+def _apart(ranked: Found) -> bool:
+    """Whether the sites' periods differ by over a tenth."""
+    spans = [each.coverage for each in ranked.values() if each.coverage.count]
+    if len(spans) < 2:
+        return False
+    shared = min(each.last for each in spans) - max(each.start for each in spans)
+    return shared < 0.9 * max(each.last - each.start for each in spans)
 
 
 def _patterns(each: Resource) -> Iterator[str]:
     parts = []
     if not isinstance(rose := each.rose, Missing):
         often, strong = int(rose.share.argmax()), int(rose.energy_share.argmax())
+        also = "which also" if often == strong else f"but {COMPASS[strong]}"
         parts.append(
-            f"It blew most often from {COMPASS[often]} ({percent(rose.share[often], 0)} of the time), and "
-            f"{COMPASS[strong]} brought the most energy ({percent(rose.energy_share[strong], 0)})."
+            f"It blew most often from {COMPASS[often]} ({percent(rose.share[often], 0)} of the time), {also} "
+            f"brought the most energy ({percent(rose.energy_share[strong], 0)})."
         )
     if len(seasons := present(each.means.seasonal)) == 4:
         high, low = max(seasons, key=seasons.__getitem__), min(seasons, key=seasons.__getitem__)
@@ -147,7 +159,7 @@ def _energy(each: Resource, settings: Settings) -> Iterator[str]:
     exponent = f"{'a measured' if laws.exponent_source == 'measured' else 'an'} exponent of {number(laws.exponent, 3)}"
     if each.height == settings.hub_height:
         yield "The sensor stands at hub height, so nothing is extrapolated." + (
-            f" The mast shows {exponent} for shear." * (laws.exponent_source == "measured")
+            f" The mast's shear exponent is {number(laws.exponent, 3)}." * (laws.exponent_source == "measured")
         )
     else:
         yield (
@@ -172,18 +184,15 @@ def cautions(found: Found, settings: Settings) -> list[str]:
         for text in _cautions(each, settings):
             concerned.setdefault(text, []).append(name)
     texts = [text if len(names) == len(found) else f"{listed(names)}: {text}" for text, names in concerned.items()]
-    ranked = [each.coverage for each in sites(found, settings).values() if each.coverage.count]
-    if len(ranked) > 1:
-        shared = (min(each.last for each in ranked) - max(each.start for each in ranked)).total_seconds()
-        if shared < 0.9 * max((each.last - each.start).total_seconds() for each in ranked):
-            texts.append("The sites were measured over different periods, so part of their difference is weather.")
+    if _apart(sites(found, settings)):
+        texts.append("The sites were measured over different periods, so part of their difference is weather.")
     return texts
 
 
 def _cautions(each: Resource, settings: Settings) -> Iterator[str]:
     cover = each.coverage
     if cover.frozen:
-        yield f"The sensor stood still for {duration(cover.frozen_time)}, which is left out."
+        yield f"The sensor stood still for {lasting(cover.frozen_time)}, which is left out."
     if isinstance(each.mean, Missing):
         yield each.mean.reason
         return
@@ -198,8 +207,8 @@ def _cautions(each: Resource, settings: Settings) -> Iterator[str]:
         yield "Over a fifth of the record is missing. `gustmon fill` can fill the holes."
     if cover.filled:
         yield (
-            f"{percent(cover.filled / cover.count)} of the values are filled, not measured. They count in the means and "
-            "the energy, but not in the extremes, the shear or the spectrum."
+            f"{percent(cover.filled / cover.count)} of the values are filled, not measured. They count in the means "
+            "and the energy, but not in the extremes, the shear or the spectrum."
         )
     if isinstance(each.hub, Missing):
         yield f"There are no figures at hub height. {each.hub.reason}"
@@ -217,9 +226,15 @@ def _cautions(each: Resource, settings: Settings) -> Iterator[str]:
 def summary(found: Found, settings: Settings) -> Iterator[str]:
     def row(name: str, each: Resource) -> dict[str, str | float | None]:
         figures = {
-            **{"height m": each.height, "coverage %": int(each.coverage.share * 1000) / 10, "mean m/s": each.mean},
-            **{"k": each.weibull_k, "c m/s": each.weibull_c, "W/m²": each.power_density, "hub m/s": each.hub_mean_log},
-            **{"MWh a year": each.aep_mwh, "50-year m/s": each.return_50y},
+            "height m": each.height,
+            "coverage %": int(each.coverage.share * 1000) / 10,
+            "mean m/s": each.mean,
+            "k": each.weibull_k,
+            "c m/s": each.weibull_c,
+            "W/m²": each.power_density,
+            "hub m/s": each.hub_mean_log,
+            "MWh a year": each.aep_mwh,
+            "50-year m/s": each.return_50y,
         }
         whole = {"W/m²", "MWh a year"}
         return {"sensor": name} | {

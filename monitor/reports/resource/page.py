@@ -11,33 +11,50 @@ from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource, Settings
 from monitor.studies.wind import Wind
 
-# A browser takes about two seconds to draw one sensor's plots.
+# Each sensor's plots add about 200 KB to the page.
 MOST_DRAWN = 12
 
 _METHOD = {
-    "Cleaning": "Markers and speeds outside 0 to 90 m/s are missing. One value that repeats 12 times and for 10 minutes "
-    "is frozen; under 1 m/s it counts as a calm until it has lasted a day. In 1 Hz data, spikes and dropouts are left "
-    "out. Means are over the valid readings, with no correction to the long term.",
-    "Distributions": "Calms stay out of the fits, and count as no power. Moments match the mean and deviation exactly. "
-    "Least squares is the straight line through ln(−ln(1 − F)) against ln v. Rayleigh is the likeliest Weibull with "
-    "k = 2. Scott's bin width is 3.49 σ / ∛n, and the Freedman-Diaconis width 2 IQR / ∛n.",
-    "Means over time": "Days, weeks from Monday and months are in UTC, and show where they are at least half covered.",
-    "Power density": "½ ρ mean(v³), at the height of the measurement.",
-    "Hub height": "The log law multiplies by ln(hub / z₀) / ln(height / z₀), and the power law by (hub / height) to the "
-    "power α. With several heights, α is the slope of log mean speed on log height, over the times at which all "
-    "measured. Otherwise α = 0.096 log₁₀ z₀ + 0.016 (log₁₀ z₀)² + 0.24. Both laws assume neutral air and level ground.",
-    "Energy": "The mean power of the series, or of its Weibull by likelihood, times 8,760 h. The power curve is linear "
-    "between its points and zero outside them, and is not corrected for air density.",
-    "50-year wind": "A Gumbel distribution by maximum likelihood, on the maxima of calendar years with 80 % coverage "
-    "where there are five, else on those of such months. The wind has a chance of 2 % to exceed it in any year. The "
-    "interval comes from 10,000 simulated records of the same length. It covers the chance in the sample, not the "
-    "choice of Gumbel or of the law.",
-    "Spectrum": "Welch's method, with half-overlapping Hann segments that have their trend removed. Holes of up to 4 "
-    "readings are bridged, and no segment spans a longer one. The von Kármán form is 4 σ² T / (1 + 70.8 (f T)²)^(5/6), "
-    "fitted in the logarithm without the top octave.",
-    "Integral scales": "The integral time is the area under the autocorrelation until it first falls to 1/e. It leaves "
-    "out the tail, so it is shorter than the von Kármán time. Within 10 minutes, eddies that last over a minute are "
-    "partly lost with the trend.",
+    "Cleaning": (
+        "Markers and speeds outside 0 to 90 m/s are missing. One value that repeats 12 times and for 10 minutes is "
+        "frozen; under 1 m/s it counts as a calm until it has lasted a day. In 1 Hz data, spikes and dropouts are "
+        "left out. Means are over the valid readings, with no correction to the long term."
+    ),
+    "Distributions": (
+        "Calms stay out of the fits, and count as no power. Moments match the mean and deviation exactly. Least "
+        "squares is the straight line through ln(−ln(1 − F)) against ln v. Rayleigh is the likeliest Weibull with k = "
+        "2. Scott's bin width is 3.49 σ / ∛n, and the Freedman-Diaconis width 2 IQR / ∛n."
+    ),
+    "Means over time": (
+        "Days, weeks from Monday and months are in UTC, and show where they are at least half covered."
+    ),
+    "Power density": ("½ ρ mean(v³), at the height of the measurement."),
+    "Hub height": (
+        "The log law multiplies by ln(hub / z₀) / ln(height / z₀), and the power law by (hub / height) to the power "
+        "α. With several heights, α is the slope of log mean speed on log height, over the times at which all "
+        "measured. Otherwise α = 0.096 log₁₀ z₀ + 0.016 (log₁₀ z₀)² + 0.24. Both laws assume neutral air and level "
+        "ground."
+    ),
+    "Energy": (
+        "The mean power of the series, or of its Weibull by likelihood, times 8,760 h. The power curve is linear "
+        "between its points and zero outside them, and is not corrected for air density."
+    ),
+    "50-year wind": (
+        "A Gumbel distribution by maximum likelihood, on the maxima of calendar years with 80 % coverage where there "
+        "are five, else on those of such months. The wind has a chance of 2 % to exceed it in any year. The interval "
+        "comes from 10,000 simulated records of the same length. It covers the chance in the sample, not the choice "
+        "of Gumbel or of the law."
+    ),
+    "Spectrum": (
+        "Welch's method, with half-overlapping Hann segments that have their trend removed. Holes of up to 4 readings "
+        "are bridged, and no segment spans a longer one. The von Kármán form is 4 σ² T / (1 + 70.8 (f T)²)^(5/6), "
+        "fitted in the logarithm without the top octave."
+    ),
+    "Integral scales": (
+        "The integral time is the area under the autocorrelation until it first falls to 1/e. It leaves out the tail, "
+        "so it is shorter than the von Kármán time. Within 10 minutes, eddies that last over a minute are partly "
+        "lost with the trend."
+    ),
 }
 
 
@@ -96,14 +113,28 @@ def page(winds: Sequence[Wind], found: Found, settings: Settings, inputs: Inputs
 
 
 def _side_by_side(found: Found) -> Table:
-    header = ["Sensor", "Height (m)", "Mean (m/s)", "Deviation (m/s)", "k", "c (m/s)", "Power density (W/m²)"]
+    header = [
+        "Sensor",
+        "Height (m)",
+        "Mean (m/s)",
+        "Shared time (m/s)",
+        "σ (m/s)",
+        "k",
+        "c (m/s)",
+        "Power density (W/m²)",
+    ]
     rows = [
         [
-            *(name, number(each.height, 1), number(each.mean), number(each.std), number(each.weibull_k)),
+            *(name, number(each.height, 1), number(each.mean), number(each.concurrent_mean)),
+            *(number(each.std), number(each.weibull_k)),
             *(number(each.weibull_c), number(each.power_density, 0), number(each.hub_mean_log)),
             *(number(each.aep_mwh, 0), percent(each.capacity_factor), number(each.return_50y, 1)),
         ]
         for name, each in found.items()
     ]
-    at_hub = ["Hub mean (m/s)", "Energy (MWh)", "Capacity factor", "50-year wind (m/s)"]
-    return Table("", header + at_hub, rows, "The last four columns are at hub height, by the log law.")
+    caption = (
+        "Shared time is the mean over the times at which all sensors measured. The last four columns are at hub "
+        "height, by the log law."
+    )
+    at_hub = ["Hub mean (m/s)", "Energy (MWh)", "Capacity factor", "50-year (m/s)"]
+    return Table("", header + at_hub, rows, caption)

@@ -150,7 +150,7 @@ def extremes(each: Resource, settings: Settings) -> list[Block]:
     figure.scatter([variate(YEARS)], [fifty], marker="diamond", size=14, color=look.ORANGE, legend_label="50 years")
     ticks = {round(float(variate(years)), 3): f"{years:g}" for years in _PERIODS}
     figure.xaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
-    figure.xgrid.ticker = figure.xaxis[0].ticker
+    figure.xgrid.ticker = FixedTicker(ticks=list(ticks))
     return [
         *([Note(peaks.warning, warning=True)] if peaks.warning else []),
         Plot("Return levels", figure, span="half"),
@@ -161,7 +161,7 @@ def extremes(each: Resource, settings: Settings) -> list[Block]:
 def ranking(found: Mapping[str, Resource]) -> list[Block]:
     """Bars of annual energy, or of the mean where no energy is known, beside the fitted distributions."""
     by_energy = any(not isinstance(each.aep_mwh, Missing) for each in found.values())
-    label = "Annual energy (MWh)" if by_energy else "Mean speed (m/s)"
+    label = "Annual energy (GWh)" if by_energy else "Mean speed (m/s)"
     colours = plots.colours(len(found))
     bars = plots.figure(label, "", y_range=(len(found) - 0.4, -0.6), tools=False)
     curves = plots.figure("Speed as measured (m/s)", "Density (s/m)")
@@ -169,8 +169,10 @@ def ranking(found: Mapping[str, Resource]) -> list[Block]:
     speeds = np.linspace(0, 1.1 * fastest, 150)[1:]
     for at, ((name, each), colour) in enumerate(zip(found.items(), colours, strict=True)):
         if not isinstance(value := each.aep_mwh if by_energy else each.mean, Missing):
-            bar = bars.hbar(y=[at], right=[value], height=0.7, color=colour, line_color=None)
-            plots.hover(bars, bar, {name: "@right{0,0.[00]}"})
+            bar = bars.hbar(
+                y=[at], right=[value / 1000 if by_energy else value], height=0.7, color=colour, line_color=None
+            )
+            plots.hover(bars, bar, {name: "@right{0.00}"})
         if not isinstance(each.fits, Missing):
             line = curves.line(speeds, each.fits["likelihood"].pdf(speeds), color=colour, line_width=1.8)
             plots.hover(curves, line, {name: "@x{0.0} m/s"})

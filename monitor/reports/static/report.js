@@ -1,23 +1,36 @@
-// Draws the plots one at a time, the nearest first, so that a long page answers at once and still prints whole.
+// Draws the plots one at a time, the nearest first, so that a long page answers at once. A tab's plots wait for it.
 const waiting = new Set(document.querySelectorAll(".plot"))
+let drawing = Promise.resolve()
 
-function distance(element) {
-  return element.closest(".away") ? Infinity : Math.abs(element.getBoundingClientRect().top - innerHeight / 3)
+function nearest(hiddenToo) {
+  const wanted = [...waiting].filter((each) => hiddenToo || !each.closest(".away"))
+  const distances = wanted.map((each) => Math.abs(each.getBoundingClientRect().top - innerHeight / 3))
+  return wanted[distances.indexOf(Math.min(...distances))]
 }
 
-async function drawAll() {
-  while (waiting.size) {
-    const [element] = [...waiting].map((each) => [each, distance(each)]).reduce((a, b) => (b[1] < a[1] ? b : a))
-    waiting.delete(element)
-    try {
-      await Bokeh.embed.embed_item(JSON.parse(element.firstElementChild.textContent), element)
-    } catch (error) {
-      console.error(error)
-      element.textContent = "This browser could not draw the plot."
+function draw(hiddenToo = false) {
+  return (drawing = drawing.then(async () => {
+    for (let element; (element = nearest(hiddenToo)); ) {
+      waiting.delete(element)
+      try {
+        await Bokeh.embed.embed_item(JSON.parse(element.firstElementChild.textContent), element)
+      } catch (error) {
+        console.error(error)
+        element.textContent = "This browser could not draw the plot."
+      }
+      await new Promise((resume) => setTimeout(resume))
     }
-    await new Promise((resume) => setTimeout(resume))
-  }
-  document.body.dataset.drawn = "all"
+  }))
+}
+
+async function printAll({ target: button }) {
+  const label = button.textContent
+  button.textContent = "Drawing…"
+  await draw(true)
+  while (!Bokeh.documents.every((each) => each.is_idle)) await new Promise((resume) => setTimeout(resume, 50))
+  button.textContent = label
+  document.body.classList.add("all-tabs")
+  print()
 }
 
 function choose(control) {
@@ -34,9 +47,12 @@ function choose(control) {
   }
   // Panes further up may have changed height.
   scrollBy(0, control.getBoundingClientRect().top - top)
+  draw()
 }
 
 for (const control of document.querySelectorAll(".choice > *")) {
   control.addEventListener(control.matches("select") ? "change" : "click", () => choose(control))
 }
-drawAll()
+document.querySelector("#print-all")?.addEventListener("click", printAll)
+addEventListener("afterprint", () => document.body.classList.remove("all-tabs"))
+draw().then(() => (document.body.dataset.drawn = ""))

@@ -26,6 +26,8 @@ LENGTHS = tuple(name for name in FRAMES if name != "all")
 SIMPLE = FAMILIES[:-1]
 LEAST_COVERAGE = 0.5
 FEWEST_FRAMES = 5
+_TOO_FEW = Missing(f"It takes {FEWEST_FRAMES} frames.")
+_NESTED = Missing("The mixture contains the Weibull, so on average it is always the closer of the two.")
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,10 @@ class Comparison:
     too_thin: int  # under half covered, or with too few readings
     unfitted: int  # some family found no fit
     families: dict[str, Standing]
+    # Of the families with two parameters, the one with the least median divergence, and those that it does not lead
+    # by more than chance.
+    closest: str
+    tied_with: list[str] | Missing
     # Shares of the frames in which the closest family cannot be told from the next.
     undecided: float
     undecided_among_simple: float
@@ -84,10 +90,6 @@ class Comparison:
     time: Integers = field(metadata=DRAWN)  # the start of every frame
     number: Integers = field(metadata=DRAWN)  # which of them were compared
     fits: Rows = field(metadata=DRAWN)  # by compared frame and family
-
-    def closest(self, among: tuple[str, ...] = FAMILIES) -> str:
-        """The family with the least median divergence."""
-        return min(among, key=lambda name: self.families[name].kl_median)
 
 
 @dataclass(frozen=True)
@@ -134,11 +136,17 @@ def compare(wind: Wind, length: str) -> Comparison | Missing:
         first, second = np.argsort(kl[:, :columns], axis=1, kind="stable").T[:2]
         return float(np.mean(~fitted.apart[np.arange(len(kl)), first, second]))
 
+    best = int(np.median(kl[:, : len(SIMPLE)], axis=0).argmin())
+    behind = {family: kl[:, column] - kl[:, best] for column, family in enumerate(SIMPLE) if column != best}
     return Comparison(
         compared=len(kl),
         too_thin=len(frames.count) - len(numbers),
         unfitted=int(np.sum(~whole)),
         families={family: _standing(fitted, column) for column, family in enumerate(FAMILIES)},
+        closest=SIMPLE[best],
+        tied_with=[family for family, gaps in behind.items() if gaps.mean() <= _margin(gaps)]
+        if len(kl) >= FEWEST_FRAMES
+        else _TOO_FEW,
         undecided=undecided(len(FAMILIES)),
         undecided_among_simple=undecided(len(SIMPLE)),
         typical=example(order[(len(order) - 1) // 2]),
@@ -154,7 +162,7 @@ def compare(wind: Wind, length: str) -> Comparison | Missing:
 
 def _standing(fitted: Fitted, column: int) -> Standing:
     kl, own = fitted.fits["kl"], fitted.fits[:, column]
-    few = Missing(f"A spread needs {FEWEST_FRAMES} frames.") if len(kl) < FEWEST_FRAMES else None
+    few = _TOO_FEW if len(kl) < FEWEST_FRAMES else None
     # As in the monitor, the family listed first wins where another has shrunk to it.
     ranked = kl + 1e-12 * np.arange(len(FAMILIES))
     simple = float(np.mean(ranked[:, : len(SIMPLE)].argmin(axis=1) == column))
@@ -165,20 +173,25 @@ def _standing(fitted: Fitted, column: int) -> Standing:
         kl_p10_p90=few or np.percentile(own["kl"], [10, 90]),
         wins=float(np.mean(ranked.argmin(axis=1) == column)),
         wins_among_simple=simple if column < len(SIMPLE) else None,
-        against_weibull=_lead(own["kl"] - kl[:, 0], fitted.apart[:, column, 0]) if column else None,
+        against_weibull=_lead(fitted, column) if column else None,
         median_parameters={name: float(np.median(own[name])) for name in PARAMETERS if not np.isnan(own[name][0])},
     )
 
 
-def _lead(differences: Floats, apart: np.ndarray) -> Lead:
-    mean = float(differences.mean())
-    shares = [float(np.mean(each)) for each in (apart & (differences < 0), apart & (differences > 0), ~apart)]
-    if len(differences) < FEWEST_FRAMES:
-        few = Missing(f"A verdict needs {FEWEST_FRAMES} frames.")
-        return Lead(mean, few, few, *shares)
-    parts = np.array([part.mean() for part in np.array_split(differences, min(len(differences), PARTS))])
-    half = float(margin(parts))
+def _lead(fitted: Fitted, column: int) -> Lead:
+    gaps, apart = fitted.fits["kl"][:, column] - fitted.fits["kl"][:, 0], fitted.apart[:, column, 0]
+    mean = float(gaps.mean())
+    shares = [float(np.mean(each)) for each in (apart & (gaps < 0), apart & (gaps > 0), ~apart)]
+    if len(gaps) < FEWEST_FRAMES:
+        return Lead(mean, _TOO_FEW, _TOO_FEW, *shares)
+    half = _margin(gaps)
+    if FAMILIES[column] not in SIMPLE:
+        return Lead(mean, half, _NESTED, *shares)
     return Lead(mean, half, "indistinguishable" if abs(mean) <= half else "closer" if mean < 0 else "further", *shares)
+
+
+def _margin(gaps: Floats) -> float:
+    return float(margin(np.array([part.mean() for part in np.array_split(gaps, min(len(gaps), PARTS))])))
 
 
 def sample(values: Floats, start: datetime | None) -> Sample | Missing:

@@ -14,7 +14,7 @@ from monitor.studies.power import HOURS_A_YEAR, STANDARD_DENSITY, PowerCurve, an
 from monitor.studies.resource import spectrum, weibull
 from monitor.studies.resource.extremes import YEARS, Extremes, Level, extremes
 from monitor.studies.resource.patterns import Rhythms, Rose, rhythms, rose
-from monitor.studies.resource.profile import ROUGHNESS_RANGE, Profile, profile
+from monitor.studies.resource.profile import ROUGHNESS_RANGE, Profile, concurrent_means, profile
 from monitor.studies.wind import Coverage, Floats, Wind, coverage
 
 # The shares of the time at which duration curves are given.
@@ -67,6 +67,7 @@ class Resource:
     aep_weibull_mwh: float | Missing
     capacity_factor: float | Missing
     return_50y: float | Missing
+    concurrent_mean: float | Missing  # over the times at which the other sensors measured too
     max: float | Missing
     calm_share: float | Missing
     height: float | Missing
@@ -90,11 +91,14 @@ def assess(winds: Sequence[Wind], settings: Settings) -> Iterator[tuple[str, Res
     for wind in winds:
         masts[wind.mast].append(wind)
     profiles = {name: profile(mast, settings.roughness) for name, mast in masts.items()}
+    shared = concurrent_means(winds) if len(winds) > 1 else Missing("There is no other sensor.")
+    thin = Missing("The sensor has under half the readings of the best covered one.")
     for wind in winds:
-        yield wind.name, _assess(wind, profiles[wind.mast], settings)
+        concurrent = shared if isinstance(shared, Missing) else shared.get(wind.name, thin)
+        yield wind.name, _assess(wind, profiles[wind.mast], concurrent, settings)
 
 
-def _assess(wind: Wind, laws: Profile, settings: Settings) -> Resource:
+def _assess(wind: Wind, laws: Profile, concurrent: float | Missing, settings: Settings) -> Resource:
     speeds = wind.speed[~np.isnan(wind.speed)]
 
     def given(least: int, figure: Callable[[], _Figure]) -> _Figure | Missing:
@@ -129,6 +133,7 @@ def _assess(wind: Wind, laws: Profile, settings: Settings) -> Resource:
         aep_weibull_mwh=log if isinstance(log, Missing) else log.aep_weibull_mwh,
         capacity_factor=log if isinstance(log, Missing) else log.capacity_factor,
         return_50y=level if isinstance(level, Missing) else level.speed,
+        concurrent_mean=concurrent,
         max=given(1, lambda: float(speeds.max())),
         calm_share=given(1, lambda: float(np.mean(speeds == 0))),
         height=height,

@@ -72,21 +72,27 @@ def _levels(mast: Sequence[Wind]) -> list[Level] | Missing:
     placed = [(wind, wind.height) for wind in mast if wind.height]
     if len({height for _, height in placed}) < 2:
         return Missing("Shear is measured between heights, and this site has no two that are known.")
-    step = round(max(INTERVAL_S, *(wind.step for wind, _ in placed)) * SECOND)
-    blocks = [(wind.name, height, *_blocks(wind.measured(), step)) for wind, height in placed]
-    # A sensor that was dead for most of the time must not cut the others down to its own few days.
-    most = max(len(times) for _, _, times, _ in blocks)
-    blocks = [block for block in blocks if len(block[2]) >= most / 2]
-    shared = reduce(np.intersect1d, (times for _, _, times, _ in blocks))
-    heights = [height for _, height, _, _ in blocks]
-    if max(heights) < _LEAST_SPAN * min(heights):
+    means = concurrent_means([wind.measured() for wind, _ in placed])
+    if isinstance(means, Missing):
+        return means
+    levels = [Level(wind.name, height, means[wind.name]) for wind, height in placed if wind.name in means]
+    if max(level.height for level in levels) < _LEAST_SPAN * min(level.height for level in levels):
         return Missing("The working sensors are too close in height to show the shear.")
-    if len(shared) < FEWEST:
-        return Missing(f"Shear needs {FEWEST} periods of 10 minutes or more in which all heights measured.")
-    levels = [Level(name, height, float(means[np.isin(times, shared)].mean())) for name, height, times, means in blocks]
-    if min(level.mean for level in levels) <= 0:
+    if min(means.values()) <= 0:
         return Missing("A sensor shows no wind at all, so the shear is unknown.")
     return levels
+
+
+def concurrent_means(winds: Sequence[Wind]) -> dict[str, float] | Missing:
+    """Over the times at which all measured. A sensor with under half the readings of the best is left out."""
+    step = round(max(INTERVAL_S, *(wind.step for wind in winds)) * SECOND)
+    blocks = {wind.name: _blocks(wind, step) for wind in winds}
+    most = max(len(times) for times, _ in blocks.values())
+    blocks = {name: block for name, block in blocks.items() if len(block[0]) >= most / 2}
+    shared = reduce(np.intersect1d, (times for times, _ in blocks.values()))
+    if len(shared) < FEWEST or len(blocks) < 2:
+        return Missing(f"The sensors do not share {FEWEST} periods of 10 minutes or more.")
+    return {name: float(means[np.isin(times, shared)].mean()) for name, (times, means) in blocks.items()}
 
 
 def _blocks(wind: Wind, step: int) -> tuple[Integers, Floats]:

@@ -172,7 +172,7 @@ def _lagged(values: Floats, most: int) -> Floats:
 
 def _integral(covariance: Floats, step: float, mean: float) -> Integral | Missing:
     known = np.flatnonzero(~np.isnan(covariance))
-    lags, correlation = known * step, covariance[known] / covariance[0]
+    lags, correlation = known.astype(np.float64) * step, covariance[known] / covariance[0]
     below = np.flatnonzero(correlation <= 1 / np.e)
     if not len(below):
         return Missing("The autocorrelation stays above 1/e for as long as the record can tell.")

@@ -21,6 +21,8 @@ class Weibull:
     c: float
     rmse: float
     max_error: float
+    speeds: Floats = field(metadata=DRAWN)
+    errors: Floats = field(metadata=DRAWN)  # fitted minus observed, at some of the speeds
 
     def cdf(self, speed: Floats) -> Floats:
         return 1 - survival("weibull", speed, {"shape": self.k, "scale": self.c})
@@ -49,9 +51,12 @@ def fit_all(speeds: Floats) -> dict[str, Weibull] | Missing:
     # Equal readings stand for speeds on both sides of their value, so they take the middle of their step in the CDF.
     middle = up_to - shares / 2
 
+    some = np.unique(np.minimum(values.searchsorted(np.linspace(values[0], values[-1], 80)), len(values) - 1))
+
     def judged(k: float, c: float) -> Weibull:
-        errors = np.abs(1 - survival("weibull", values, {"shape": k, "scale": c}) - middle)
-        return Weibull(float(k), float(c), float(np.sqrt(shares @ errors**2)), float(errors.max()))
+        errors = 1 - survival("weibull", values, {"shape": k, "scale": c}) - middle
+        rmse = float(np.sqrt(shares @ errors**2))
+        return Weibull(float(k), float(c), rmse, float(np.abs(errors).max()), values[some], errors[some])
 
     slope, intercept = np.polyfit(np.log(values), np.log(-np.log1p(-middle)), 1, w=np.sqrt(shares))
     return {

@@ -1,0 +1,137 @@
+"""`report resource` and `report distributions`, from the command line to the browser."""
+
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from typer.testing import CliRunner
+
+from monitor.cli import study
+from monitor.cli.app import app
+from monitor.errors import GustmonError, InputError
+from monitor.reports.blocks import Inputs
+from monitor.reports.distributions.page import page as distributions_page
+from monitor.reports.resource.page import page as resource_page
+from monitor.studies.distributions import comparison
+from monitor.studies.missing import UNDEFINED, plain
+from monitor.studies.power import BUILT_IN
+from monitor.studies.resource.assessment import Settings, assess
+from monitor.studies.wind import clean
+from tests.data import real
+from tests.reports.viewing import AWKWARD, open_report, strict_json
+from tests.studies.winds import weibull, wind, write_csv
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def report(*arguments):
+    return CliRunner().invoke(app, ["report", *map(str, arguments)], catch_exceptions=False)
+
+
+def figures(*arguments):
+    return strict_json(report(*arguments, "--json").stdout)["sensors"]
+
+
+def test_buoy_m2_gives_its_known_figures():
+    options = ("--height", 4.5, "--hub-height", 100, "--roughness", 0.001)
+    (found,) = figures("resource", real("stations/buoy-m2.csv"), *options).values()
+    known = {"mean": 7.2155, "std": 3.4659, "weibull_k": 2.1962, "weibull_c": 8.1443, "power_density": 400.06}
+    known |= {"hub_mean_log": 9.8755, "hub_mean_power": 9.7176, "aep_mwh": 52_652, "aep_weibull_mwh": 52_403}
+    known |= {"return_50y": 35.90}
+    assert {key: found[key] for key in known} == pytest.approx(known, rel=2e-4)
+
+
+def test_what_cannot_be_had_is_null_with_its_reason_and_json_writes_no_page(tmp_path):
+    found = figures("resource", write_csv(tmp_path / "a.csv", speed=[4, 5, 9]))["speed"]
+    assert (found["mean"], found["weibull_k"], found["aep_mwh"]) == (6, None, None)
+    assert "30 values" in found["reasons"]["weibull_k"]
+    assert "--height" in found["reasons"]["aep_mwh"]
+    assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
+
+
+def test_filled_values_count_in_the_energy_but_not_in_the_extremes(tmp_path):
+    speed, method = weibull(400).round(2), np.full(400, "measured", object)
+    speed[40:43], method[40:43] = 40, "linear"
+    speed[50], method[50] = np.nan, "unfilled"
+    path = write_csv(tmp_path / "filled.csv", 86400, speed=speed, method=method)
+    found = figures("resource", path, "--height", 100)["speed"]
+    assert found["mean"] == pytest.approx(np.nanmean(speed))
+    assert (found["coverage"]["count"], found["coverage"]["filled"]) == (399, 3)
+    assert max(found["extremes"]["maxima"]) < 40
+
+
+def test_files_stand_side_by_side_with_their_own_heights_and_a_curve_from_a_file(tmp_path):
+    paths = [write_csv(tmp_path / f"{name}.csv", speed=weibull(99, c=c) + 1) for name, c in (("a", 3), ("b", 5))]
+    (tmp_path / "flat.csv").write_text("speed,power (kW)\n0,1000\n30,1000\n60,1000\n")
+    assert "--sites" in report("resource", *paths, "--json").stderr
+    found = figures("resource", *paths, "--sites", "--height", 10, "--height", "b=100", "--turbine", "flat.csv")
+    assert {name: each["height"] for name, each in found.items()} == {"a": 10, "b": 100}
+    assert found["a"]["profile"]["exponent_source"] == "roughness"
+    assert found["b"]["aep_mwh"] == pytest.approx(8760)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--height", "nan"], "give metres"),
+        (["--height", "top=4"], "no sensor 'top'"),
+        (["--roughness", "0"], "--roughness must be between"),
+        (["--hub-height", "nan"], "--hub-height must be between"),
+        (["--turbine", "v90"], "sg-10.0-193"),
+        (["--out", "a.csv"], "one of the inputs"),
+        (["--out", "nowhere/a.html"], "folder is missing"),
+    ],
+)
+def test_a_bad_option_is_named(tmp_path, options, message):
+    with pytest.raises(InputError, match=message):
+        report("resource", write_csv(tmp_path / "a.csv", speed=weibull(50)), *options)
+
+
+def test_a_missing_extra_says_how_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pywt", None)
+    with pytest.raises(GustmonError, match=r'pip install "\.\[studies\]"'):
+        study.require_extra("fill", "pywt")
+
+
+def test_the_resource_page_in_a_browser(page, tmp_path):
+    speed = weibull(9000).round(2)
+    speed[100:200] = 0
+    columns = {AWKWARD: speed, "direction": np.arange(9000) * 37 % 360, "synthetic": [1] * 9000}
+    result = report("resource", write_csv(tmp_path / "mast.csv", **columns), "--column", AWKWARD, "--height", 60)
+    mean = f"{speed[speed > 0].mean():.2f}"
+    assert mean in result.stdout
+    text = open_report(page, tmp_path / "mast-resource.html")
+    for words in (AWKWARD, f"averaged {mean} m/s", "Synthetic data", "monthly maxima", "Frozen stretches", "too slow"):
+        assert words in text
+    assert str(tmp_path) not in text
+
+
+def test_the_distributions_page_in_a_browser(page, tmp_path):
+    speed = weibull(20_000, k=6).round(2)
+    speed[5000:6200] = 0.18
+    result = report("distributions", write_csv(tmp_path / "a.csv", 1, **{AWKWARD: speed}), "--column", AWKWARD)
+    assert "Weibull, by more than chance" in result.stdout
+    text = open_report(page, tmp_path / "a-distributions.html", all_tabs=False)
+    for words in (AWKWARD, "Weibull is closest", "2001-01-01 01:23", "Not fitted: 12 h"):
+        assert words in text
+
+
+@settings(max_examples=6)
+@given(
+    st.sampled_from([1, 7, 600, 86400]),
+    st.lists(st.tuples(st.sampled_from([0, 0.2, 7, 89, np.nan, None]), st.integers(1, 700)), min_size=1, max_size=3),
+)
+def test_any_record_gives_a_page_and_every_null_a_reason_of_its_own(step, stretches):
+    speed = np.concatenate([weibull(count) if value is None else np.full(count, value) for value, count in stretches])
+    winds = [clean(wind(speed, step, height=10), keep_calms=True)]
+    setup = Settings(BUILT_IN["sg-10.0-193"])
+    resources, fits = dict(assess(winds, setup)), {"cup": comparison.study(winds[0])}
+    assert UNDEFINED not in str(plain([resources, fits]))
+    for page in (resource_page(winds, resources, setup, Inputs()), distributions_page(winds, fits, Inputs())):
+        assert "nan" not in str(page.findings)
+        assert "Missing" not in str(page.findings)
