@@ -14,6 +14,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 
 from monitor.core.units import SECOND
@@ -136,17 +137,21 @@ class Consumer:
 
     def publish(self, topic: str, payload: bytes, retain: bool = False, timeout: float = 10.0) -> bool:
         """Publish at QoS 1 from any thread. Returns True once the broker has confirmed it, or raises PublishError."""
+        try:
+            self.send(topic, payload, retain).result(timeout)
+        except TimeoutError:
+            raise PublishError(f"the broker did not confirm a message within {timeout:g} s") from None
+        return True
+
+    def send(self, topic: str, payload: bytes, retain: bool = False) -> Future[None]:
+        """`publish` without the wait. The future ends with the broker's confirmation, or with a PublishError."""
         if not 0 < len(topic.encode()) <= 65535 or any(sign in topic for sign in "+#\0"):
             raise ValueError(f"{topic[:100]!r} is no topic to publish on")
         if not (connection := self._connection):
             raise PublishError(f"not connected to {self._settings.address}")
         confirmation = connection.submit(topic, payload, 1, retain)
         self._wake()
-        try:
-            confirmation.result(timeout)
-        except TimeoutError:
-            raise PublishError(f"the broker did not confirm a message within {timeout:g} s") from None
-        return True
+        return confirmation
 
     def request(self, topic: str, payload: bytes) -> None:
         """Publish at QoS 0 if there is a connection, without waiting."""

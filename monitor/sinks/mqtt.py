@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
+from itertools import compress
 from typing import TypeAlias
 
 import msgspec
@@ -14,8 +16,10 @@ from monitor.sinks.settings import DEFAULT_NOTIFY, Notify
 
 ALERTS_TOPIC = "gustmon/alerts"
 NOTIFICATIONS_TOPIC = "gustmon/notifications"
+CONFIRM_S = 10.0
 
-# Sends a payload to a topic at QoS 1. Returns once the broker has acknowledged it, or else raises an OSError.
+# Sends a payload to a topic at QoS 1. Returns once the broker has acknowledged it, or else raises an OSError. Or it
+# returns at once, with a Future that does so.
 Publish: TypeAlias = Callable[[str, bytes], object]
 
 
@@ -28,24 +32,31 @@ class MqttSink:
         self._clock = clock
         self._backoff = Backoff()
         self._batch: Batch | None = None
-        self._sent = 0
+        self._unconfirmed: list[Alert | Notification] = []
 
     def check(self) -> str:
         return f"alerts go to {ALERTS_TOPIC}/<site>/<sensor>, notifications to {NOTIFICATIONS_TOPIC}"
 
     def write(self, batch: Batch) -> Written | Keep:
         if batch is not self._batch:
-            self._batch, self._sent = batch, 0
-        records: list[Alert | Notification] = [*batch.alerts, *batch.notifications]
-        for record in records[self._sent :]:
-            try:
-                self._publish(_topic(record), self._payload(record))
-            except OSError as error:
-                return self._backoff.keep(str(error))
-            self._sent += 1
+            self._batch, self._unconfirmed = batch, [*batch.alerts, *batch.notifications]
+        # A gust strikes many sensors at once, so all go out before any is waited for.
+        answers, trouble = [], ""
+        try:
+            for record in self._unconfirmed:
+                answers.append(self._publish(_topic(record), self._payload(record)))
+        except OSError as error:
+            trouble = _describe(error)
+        deadline = time.monotonic() + CONFIRM_S
+        troubles = [_trouble(answer, deadline) for answer in answers]
+        if not all(troubles):
             self._backoff.reset()
+        troubles += [trouble] * (len(self._unconfirmed) - len(answers))
+        self._unconfirmed = list(compress(self._unconfirmed, troubles))
+        if self._unconfirmed:
+            return self._backoff.keep(next(filter(None, troubles)))
         self._batch = None
-        return Written(len(records))
+        return Written(len(batch.alerts) + len(batch.notifications))
 
     def close(self) -> None:
         pass
@@ -54,6 +65,21 @@ class MqttSink:
         fields = msgspec.to_builtins(record)
         fields["old"] = fields.get("old") or is_old(record.raised, self._clock(), self._old_after)
         return msgspec.json.encode(fields)
+
+
+def _trouble(answer: object, deadline: float) -> str:
+    """Why the broker has not acknowledged a message; empty if it has."""
+    try:
+        if isinstance(answer, Future):
+            answer.result(max(deadline - time.monotonic(), 0))
+    except OSError as error:
+        return _describe(error)
+    return ""
+
+
+def _describe(error: OSError) -> str:
+    """A Future's time-out is the one error without words."""
+    return str(error) or f"the broker did not confirm a message within {CONFIRM_S:g} s"
 
 
 def _topic(record: Alert | Notification) -> str:

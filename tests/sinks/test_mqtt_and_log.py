@@ -1,5 +1,6 @@
 import json
 import logging
+from concurrent.futures import Future
 from urllib.parse import unquote
 
 from hypothesis import given
@@ -63,6 +64,32 @@ def test_a_retry_repeats_no_acknowledged_alert():
     assert sink.write(batch) == Keep("not connected", 0.5)
     assert sink.write(batch) == Written(3)
     assert got == [sent.id for sent in batch.alerts]
+
+
+def test_alerts_go_out_together_and_only_the_unconfirmed_go_again():
+    futures, got = [], []
+
+    def send(topic, payload):
+        got.append(json.loads(payload)["id"])
+        futures.append(Future())
+        # The broker says nothing until it has all three, and then refuses the second.
+        if len(futures) == 3:
+            futures[0].set_result(None)
+            futures[1].set_exception(ConnectionError("refused"))
+        if len(futures) >= 3:
+            futures[-1].set_result(None)
+        return futures[-1]
+
+    sink, batch = MqttSink(send), Batch(alerts=[alert(0), alert(60), alert(120)])
+    assert sink.write(batch) == Keep("refused", 0.5)
+    assert sink.write(batch) == Written(3)
+    assert got == [batch.alerts[number].id for number in (0, 1, 2, 1)]
+
+
+def test_an_alert_that_is_never_confirmed_is_kept(monkeypatch):
+    monkeypatch.setattr("monitor.sinks.mqtt.CONFIRM_S", 0.01)
+    outcome = MqttSink(lambda *_: Future()).write(Batch(alerts=[alert()]))
+    assert outcome == Keep("the broker did not confirm a message within 0.01 s", 0.5)
 
 
 def test_an_alert_is_one_line_of_the_log(caplog):
