@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from monitor.cli.run import ShardOption
+
 
 def command(
     config: Annotated[Path, typer.Option(metavar="FILE", help="The settings, in TOML.")],
@@ -12,6 +14,7 @@ def command(
     test_alert: Annotated[
         bool, typer.Option("--test-alert", help="Send a test alert to MQTT and the webhook.")
     ] = False,
+    shard: ShardOption = None,
 ) -> None:
     """Validate the settings, try each connection, and show how the feed's messages would be understood.
 
@@ -22,7 +25,7 @@ def command(
     from monitor.service.config import load
 
     failed = []
-    for finding in check(load(config), listen, test_alert):
+    for finding in check(load(config), listen, test_alert, shard):
         print(finding, flush=True)
         if finding.verdict is Verdict.FAILED:
             failed.append(finding.subject)

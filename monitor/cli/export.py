@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.run import ConfigOption
+from monitor.cli.run import ConfigOption, ShardOption
 from monitor.errors import InputError
 from monitor.tables.choices import Format, choose_format
 
@@ -36,6 +36,7 @@ def command(
     duplicates: Annotated[
         bool, typer.Option("--duplicates", help="Also the samples whose stamp or second was taken by another.")
     ] = False,
+    shard: ShardOption = None,
 ) -> None:
     """Read records from the monitor's store, also while it is running."""
     form, first, last = choose_format(form, out), _time("--start", start), _time("--end", end)
@@ -43,14 +44,15 @@ def command(
         raise InputError("--end must be later than --start.")
 
     from monitor.service.config import load
-    from monitor.service.export import Selection, frames
-    from monitor.store.database import Database
+    from monitor.service.export import Selection, frames_of_all
+    from monitor.service.shards.stores import open_stores
     from monitor.tables.writers import write
 
-    with Database(Path(load(config).data_dir)) as database:
-        if out and (database.owns(out) or out.resolve() == config.resolve()):
+    with open_stores(load(config), shard) as stores:
+        if out and (any(database.owns(out) for database in stores.values()) or out.resolve() == config.resolve()):
             raise InputError(f"--out {out} is one of the monitor's own files. Name another.")
-        write(frames(database, kind, Selection(site or (), sensor or (), first, last, duplicates)), form, out)
+        selection = Selection(site or (), sensor or (), first, last, duplicates)
+        write(frames_of_all(stores.values(), kind, selection), form, out)
 
 
 def _time(option: str, text: str | None) -> int | None:

@@ -1,12 +1,11 @@
 """`gustmon mute`."""
 
 import re
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from monitor.cli.run import ConfigOption
+from monitor.cli.run import ConfigOption, ShardOption
 from monitor.errors import InputError
 
 _UNITS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
@@ -24,6 +23,7 @@ def command(
     sensor: Annotated[str | None, typer.Option(metavar="NAME", help="Only this sensor.")] = None,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why; shown in the list of mutes.")] = "",
     end: Annotated[bool, typer.Option("--end", help="End the mutes that have these names, or else all.")] = False,
+    shard: ShardOption = None,
 ) -> None:
     """Hold back notifications during maintenance. Alerts are still stored. With no option, list the mutes."""
     if duration is not None and end:
@@ -34,14 +34,14 @@ def command(
 
     from monitor.service import mutes
     from monitor.service.config import load
-    from monitor.store.database import Database
+    from monitor.service.shards.stores import open_stores
 
-    with Database(Path(load(config).data_dir)) as database:
+    with open_stores(load(config), shard) as stores:
         if seconds:
-            mutes.begin(database, seconds, site, mast, sensor, reason)
+            mutes.begin(stores, seconds, site, mast, sensor, reason)
         elif end:
-            mutes.end(database, site, mast, sensor)
-        print("\n".join(mutes.describe(database)))
+            mutes.end(stores, site, mast, sensor)
+        print("\n".join(mutes.describe(stores)))
 
 
 def _seconds(text: str) -> float:

@@ -26,6 +26,9 @@ from monitor.feeds.messages import shown
 from monitor.feeds.survey import Heard, Survey
 from monitor.service.overrides import Overrides
 from monitor.service.settings import Settings
+from monitor.service.shards import plan
+from monitor.service.shards.census import Census
+from monitor.service.shards.report import split_masts
 from monitor.sinks.base import Batch, Keep, Sink
 from monitor.sinks.mqtt import MqttSink
 from monitor.sinks.notification import trial
@@ -56,22 +59,31 @@ class Finding:
         return "\n".join(map(printable, lines))
 
 
-def check(settings: Settings, listen: float, test_alert: bool = False) -> Iterator[Finding]:
+def check(settings: Settings, listen: float, test_alert: bool = False, shard: str | None = None) -> Iterator[Finding]:
     """Findings as they are made. Raises InputError for settings that cannot be used."""
-    decoder = Decoder(settings.source, settings.limits, state=_known_aliases(settings))
+    # Unless one shard is named, all of the sources' topics are heard, to find those that no shard takes.
+    shards = plan.each_shard(settings) if shard is None else {}
+    settings = settings if shard is None else plan.settings_of(settings, shard)
+    monitors = list(shards.values()) or [settings]
+    aliases = {key: value for each in monitors for key, value in _known_aliases(each).items()}
+    decoder = Decoder(settings.source, settings.limits, state=aliases, within=() if shards else settings.topics)
     guest = msgspec.structs.replace(
         settings.mqtt, client_id=f"{settings.mqtt.client_id[:180]}-check-{secrets.token_hex(3)}"
     )
     consumer = Consumer(guest, decoder.filters, settings.limits, guest=True)
     sinks = _sinks(settings)
-    yield Finding(Verdict.OK, "settings", f"valid, with {_count(len(settings.source), 'source')}")
-    yield _folder(Path(settings.data_dir))
+    parts = _count(len(settings.source), "source") + f" and {_count(len(shards), 'shard')}" * bool(shards)
+    yield Finding(Verdict.OK, "settings", f"valid, with {parts}")
+    yield from (_folder(Path(each.data_dir)) for each in monitors)
 
     consumer.start()
     try:
         yield _broker(consumer, settings, decoder.filters)
         if consumer.status.connected and listen > 0:
-            yield from _listen(consumer, Survey(decoder), listen, settings)
+            survey = Survey(decoder)
+            yield from _listen(consumer, survey, listen, settings)
+            if shards and survey.heard:
+                yield from _shards(Census(settings.shard, survey.heard.values()))
         if consumer.status.connected and test_alert:
             yield _try("test alert", _send_trial, MqttSink(consumer.publish, settings.notify))
     finally:
@@ -157,6 +169,17 @@ def _listen(consumer: Consumer, survey: Survey, seconds: float, settings: Settin
         yield Finding(verdict, outcome, f"{_count(count, 'message')} ({reason}): {example.detail}", details)
     for hint in survey.hints(settings.analysis.max_speed):
         yield Finding(Verdict.WARNING, "sensors", hint)
+
+
+def _shards(census: Census) -> Iterator[Finding]:
+    for name, count in census.sensors.items():
+        heard = f"{name} takes {_count(count, 'sensor')} on {_count(len(census.masts[name]), 'mast')}"
+        yield Finding(Verdict.OK if count else Verdict.WARNING, "shards", heard)
+    if topics := sorted(census.unclaimed):
+        text = f"no shard takes the wind on {_count(len(topics), 'topic')}, such as {topics[0][:200]}"
+        yield Finding(Verdict.WARNING, "shards", text)
+    for split in split_masts(census.masts)[:MOST_SENSORS_SHOWN]:
+        yield Finding(Verdict.FAILED, "shards", split)
 
 
 def _table(survey: Survey, settings: Settings) -> list[str]:

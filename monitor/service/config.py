@@ -19,6 +19,7 @@ from monitor.feeds.settings import check_sources
 from monitor.service import toml
 from monitor.service.overrides import Overrides
 from monitor.service.settings import Alerts, Settings
+from monitor.service.shards.plan import ShardError, check_shards
 
 Key: TypeAlias = tuple[str | int, ...]
 
@@ -160,7 +161,7 @@ def _add_environment(tables: dict[str, Any], environment: Mapping[str, str]) -> 
     """Returns the variable that set each key. An empty variable counts as unset, as compose files leave them."""
     known: dict[str, tuple[Key, inspect.Type]] = {f"{_PREFIX}DATA_DIR": (("data_dir",), inspect.StrType())}
     for table, inner in _tables().items():
-        if table != "override":
+        if table not in ("override", "shard"):
             known |= {f"{_PREFIX}{table}_{key}".upper(): ((table, key), kind) for key, kind in _fields(inner).items()}
     origins = {}
     for variable, text in environment.items():
@@ -208,6 +209,9 @@ def _convert(tables: Mapping[str, Any]) -> Settings:
         raise _mistake(error, ()) from None
     try:
         check_sources(settings.source)
+        check_shards(settings)
+    except ShardError as error:
+        raise _MistakeError(error.key, str(error)) from None
     except InputError as error:
         raise _MistakeError((), str(error)) from None
     overrides = Overrides(settings)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -44,11 +44,16 @@ class Selection:
 
 def frames(database: Database, kind: str, selection: Selection) -> Iterator[pl.DataFrame]:
     """At least one frame, so that there is always a header."""
+    return frames_of_all([database], kind, selection)
+
+
+def frames_of_all(databases: Collection[Database], kind: str, selection: Selection) -> Iterator[pl.DataFrame]:
+    """The frames of one store after another's."""
     if kind in ("rejected", "set-aside"):
         if selection.sites or selection.sensors:
             raise InputError(f"What is {kind} belongs to no sensor, so --site and --sensor do not apply.")
-        return iter([_refused(database, kind, selection.span)])
-    known = Catalogue(database).sensors
+        return (_refused(database, kind, selection.span) for database in databases)
+    known = [sensor for database in databases for sensor in Catalogue(database).sensors]
     for option, names, found in (
         ("--site", selection.sites, {sensor.site for sensor in known}),
         ("--sensor", selection.sensors, {sensor.name for sensor in known}),
@@ -56,8 +61,9 @@ def frames(database: Database, kind: str, selection: Selection) -> Iterator[pl.D
         if missing := [name for name in names if name not in found]:
             raise InputError(f"{option} {missing[0]!r} is not in the store. {some_of(found)}")
     if kind == "alerts":
-        return _alerts(database, selection)
-    return _records(database, next(stream for stream in STREAMS if stream.name == kind), selection)
+        return chain.from_iterable(_alerts(database, selection) for database in databases)
+    stream = next(stream for stream in STREAMS if stream.name == kind)
+    return chain.from_iterable(_records(database, stream, selection) for database in databases)
 
 
 def _records(database: Database, stream: Stream, selection: Selection) -> Iterator[pl.DataFrame]:

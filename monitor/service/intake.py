@@ -76,7 +76,8 @@ class Intake:
 
     def decoder(self) -> Decoder:
         known, state = list(self.replica.fleet.sensors), journal.decoder_state(self._database)
-        return Decoder(self._settings.source, self._settings.limits, sensors=known, state=state)
+        settings = self._settings
+        return Decoder(settings.source, settings.limits, sensors=known, state=state, within=settings.topics)
 
     def preload(self, sensors: Sequence[Sensor], readings: Readings) -> None:
         """Take readings that come by no feed. Their `sensor` is an index into `sensors`."""
@@ -133,7 +134,9 @@ class Intake:
         self._subscribed = subscribed
         self._subscribed_s += passed
         if self._subscribed_s - passed < _UNUSED_AFTER_S <= self._subscribed_s and (unused := self._overrides.unused()):
-            log.warning("No sensor so far matches [[override]] number %s", ", ".join(map(str, unused[:20])))
+            # An entry may well be for another shard's sensors.
+            level = logging.DEBUG if self._settings.shard else logging.WARNING
+            log.log(level, "No sensor so far matches [[override]] number %s", ", ".join(map(str, unused[:20])))
         if moment - self._looked >= _LOOK_S:
             self._looked = moment
             if subscribed:

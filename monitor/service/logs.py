@@ -44,22 +44,29 @@ def _time(record: logging.LogRecord) -> str:
     return datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-class Text(logging.Formatter):
+class _Formatter(logging.Formatter):
+    def __init__(self, shard: str = "") -> None:
+        super().__init__()
+        self._shard = shard
+
+
+class Text(_Formatter):
     def format(self, record: logging.LogRecord) -> str:
         # A name from the feed must not forge a line or steer the terminal.
         message = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], record.getMessage())
         if suppressed := getattr(record, "suppressed", 0):
             message += f" ({suppressed:,} more like this were not logged)"
-        line = f"{_time(record)} {record.levelname:<7} {message}"
+        line = f"{_time(record)} {record.levelname:<7} {f'[{self._shard}] ' if self._shard else ''}{message}"
         return f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line
 
 
-class Json(logging.Formatter):
+class Json(_Formatter):
     def format(self, record: logging.LogRecord) -> str:
         fields = {
             "time": _time(record),
             "level": record.levelname.lower(),
             "logger": record.name,
+            "shard": self._shard,
             "message": record.getMessage(),
             "alert": getattr(record, "alert", None),
             "suppressed": getattr(record, "suppressed", None),
@@ -68,10 +75,10 @@ class Json(logging.Formatter):
         return json.dumps({name: value for name, value in fields.items() if value}, default=str)
 
 
-def configure(settings: Log) -> None:
+def configure(settings: Log, shard: str = "") -> None:
     """Libraries log only their warnings, whatever the level."""
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(Json() if settings.format == "json" else Text())
+    handler.setFormatter(Json(shard) if settings.format == "json" else Text(shard))
     handler.addFilter(RateLimit())
     level = logging.getLevelNamesMapping()[settings.level.upper()]
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)

@@ -1,5 +1,8 @@
 """Begins, ends and lists mutes. They lie in the store, where a running monitor finds them at its next alert."""
 
+from collections.abc import Mapping
+from typing import TypeAlias
+
 from monitor.core.units import SECOND, iso, to_datetime
 from monitor.errors import InputError
 from monitor.store import alerts
@@ -7,33 +10,41 @@ from monitor.store.alerts import Mute
 from monitor.store.catalogue import Catalogue, some_of
 from monitor.store.database import Database, now
 
+# By shard. The one store of a monitor without shards has no name.
+Stores: TypeAlias = Mapping[str, Database]
 
-def begin(
-    database: Database, seconds: float, site: str | None, mast: str | None, sensor: str | None, reason: str
-) -> None:
+
+def begin(stores: Stores, seconds: float, site: str | None, mast: str | None, sensor: str | None, reason: str) -> None:
     """A misspelt name would mute nothing while seeming to, so it is refused."""
     wanted = Mute(now() + int(seconds * SECOND), site, mast, sensor, reason.encode(errors="replace").decode()[:200])
-    known = Catalogue(database).sensors
+    known = [(shard, each) for shard, database in stores.items() for each in Catalogue(database).sensors]
     for option, field, name in (("--site", "site", site), ("--mast", "mast", mast), ("--sensor", "name", sensor)):
-        names = {getattr(each, field) for each in known}
+        names = {getattr(each, field) for _, each in known}
         if name is not None and name not in names:
             raise InputError(f"{option} {name!r} is not in the store. {some_of(names)}")
-        known = [each for each in known if name in (None, getattr(each, field))]
-    alerts.mute(database, wanted)
+        known = [(shard, each) for shard, each in known if name in (None, getattr(each, field))]
+    for shard in {shard for shard, _ in known} if site or mast or sensor else stores:
+        alerts.mute(stores[shard], wanted)
 
 
-def end(database: Database, site: str | None, mast: str | None, sensor: str | None) -> None:
+def end(stores: Stores, site: str | None, mast: str | None, sensor: str | None) -> None:
     wanted = Mute(0, site, mast, sensor)
-    ended = [each for each in alerts.mutes(database) if wanted.covers(each.site, each.mast, each.sensor)]
-    if not ended and (site or mast or sensor):
+    ended = {
+        shard: [each for each in alerts.mutes(database) if wanted.covers(each.site, each.mast, each.sensor)]
+        for shard, database in stores.items()
+    }
+    if not any(ended.values()) and (site or mast or sensor):
         raise InputError(f"No mute was set for {_scope(wanted)}. Leave out every option but --config to list them.")
-    alerts.unmute(database, ended)
+    for shard, mutes in ended.items():
+        alerts.unmute(stores[shard], mutes)
 
 
-def describe(database: Database) -> list[str]:
+def describe(stores: Stores) -> list[str]:
     lines = [
         f"Muted until {iso(to_datetime(each.until // SECOND * SECOND))}: {_scope(each)}"
         + (f", for {each.reason!r}" if each.reason else "")
+        + (f" (shard {shard})" if shard else "")
+        for shard, database in stores.items()
         for each in alerts.mutes(database)
     ]
     return lines or ["Nothing is muted."]

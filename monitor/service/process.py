@@ -5,9 +5,14 @@ import logging
 import signal
 import sys
 import time
+from collections.abc import Callable, Collection
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from monitor.errors import GustmonError
+from monitor.errors import GustmonError, InputError
+
+if TYPE_CHECKING:
+    from monitor.service.service import Service
 
 log = logging.getLogger(__name__)
 
@@ -15,8 +20,8 @@ log = logging.getLogger(__name__)
 _SWITCH_INTERVAL_S = 0.0005
 
 
-def run(config: Path) -> None:
-    """Until Ctrl-C or SIGTERM. A second one ends the process at once, which loses nothing."""
+def prepare() -> list[int]:
+    """Returns a list that Ctrl-C or SIGTERM adds to. A second one ends the process at once, which loses nothing."""
     asked: list[int] = []
 
     def on_signal(number: int, _: object) -> None:
@@ -26,18 +31,40 @@ def run(config: Path) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, on_signal)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    return asked
+
+
+def run(config: Path, shard: str | None = None, cluster: str | None = None) -> None:
+    """Until Ctrl-C or SIGTERM."""
+    asked = prepare()
 
     # Loaded only now, so that a signal meanwhile is heard, and a mistake in the settings is told without a wait.
     from monitor.service import logs
     from monitor.service.config import load
+    from monitor.service.shards import plan
 
     settings = load(config)
-    logs.configure(settings.log)
+    logs.configure(settings.log, shard or "")
+    if cluster is not None:
+        if not settings.shard:
+            raise InputError(f"--cluster places shards, and {config} has no [[shard]] table. Add one for each.")
+        from monitor.service.shards.coordinator import coordinate
+
+        coordinate(settings, cluster, asked)
+        return
+    if shard is not None:
+        settings = plan.settings_of(settings, shard)
+    elif settings.shard:
+        choice = "Run one with --shard NAME, or all with --cluster ADDRESS|local"
+        raise InputError(f"{config} has the shards {plan.names(settings)}. {choice}.")
     log.info("Starting, with the store in %s", settings.data_dir)
 
     from monitor.service.service import Service
 
-    service = Service(settings)
+    serve(Service(settings), asked)
+
+
+def serve(service: "Service", asked: Collection[int], before_stop: Callable[[], None] = lambda: None) -> None:
     if asked:
         service.stop()
         return
@@ -47,6 +74,7 @@ def run(config: Path) -> None:
         log.info("Panels at %s", service.url)
         while not asked and not service.failure:
             time.sleep(0.1)
+        before_stop()
     if service.failure:
         raise GustmonError(f"The intake failed: {service.failure}") from service.failure
     log.info("Stopped")

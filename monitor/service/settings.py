@@ -10,6 +10,7 @@ from monitor.core.units import INTERVAL_S
 from monitor.errors import InputError
 from monitor.feeds.settings import Limits, Mqtt, Source
 from monitor.panels.settings import Http
+from monitor.service.shards.settings import Shard
 from monitor.sinks.settings import Influx, Notify, Webhook
 from monitor.store.settings import Store
 
@@ -78,3 +79,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     notify: Notify = Notify()
     http: Http = Http()
     log: Log = Log()
+    shard: tuple[Shard, ...] = ()
+
+    @property
+    def topics(self) -> list[str]:
+        """The shards' filters. None at all stands for every topic of the sources."""
+        return [topic for shard in self.shard for topic in shard.filters]
