@@ -17,7 +17,7 @@ from monitor.core.turbine import Turbine
 from monitor.errors import InputError
 from monitor.feeds.settings import check_sources
 from monitor.service import toml
-from monitor.service.overrides import Overrides
+from monitor.service.overrides import CalibrationError, Overrides
 from monitor.service.settings import Alerts, Settings
 from monitor.service.shards.plan import ShardError, check_shards
 
@@ -123,7 +123,7 @@ def _checked_value(value: Any, key: Key, folder: Path) -> Any:
     for text in value if isinstance(value, list) else [value]:
         if isinstance(text, str) and re.search("[\ud800-\udfff]", text):
             raise _MistakeError(key, f"{name} holds a character that is not in UTF-8. Save the file as UTF-8")
-    if not (isinstance(value, str) and (name == "data_dir" or name.endswith("_file"))):
+    if not (isinstance(value, str) and (name in ("data_dir", "calibration") or name.endswith("_file"))):
         return value
     if re.search("[\0-\x1f]", value):
         advice = "Between double quotes, \\t and \\n are such; put a Windows path in single quotes: 'C:\\temp'"
@@ -214,7 +214,10 @@ def _convert(tables: Mapping[str, Any]) -> Settings:
         raise _MistakeError(error.key, str(error)) from None
     except InputError as error:
         raise _MistakeError((), str(error)) from None
-    overrides = Overrides(settings)
+    try:
+        overrides = Overrides(settings)
+    except CalibrationError as error:
+        raise _MistakeError(("override", error.number, "calibration"), str(error)) from None
     for number, entry in enumerate(settings.override):
         chain = overrides.matching(entry.site, entry.mast, entry.sensor)
         try:

@@ -3,11 +3,14 @@
 import logging
 from collections import defaultdict
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 import msgspec
 
+from monitor.core.factors import MOST_BYTES, read_factors
 from monitor.core.settings import Rules, Sensor
 from monitor.core.turbine import Turbine
+from monitor.errors import InputError
 from monitor.service.settings import Alerts, Override, Settings
 
 log = logging.getLogger(__name__)
@@ -18,8 +21,36 @@ def _matches(pattern: str, name: str) -> bool:
     return fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]")) if "*" in pattern else pattern == name
 
 
+class CalibrationError(InputError):
+    """The entry at this place, counted from 0, names a calibration that cannot be used."""
+
+    def __init__(self, what: str, number: int = 0) -> None:
+        super().__init__(what)
+        self.number = number
+
+
+def _read_calibrations(entries: tuple[Override, ...]) -> dict[int, tuple[float, ...]]:
+    """The factors of each entry that sets any. Many entries may name one file."""
+    read: dict[tuple[str, str | None], tuple[float, ...]] = {("", None): ()}
+    found = {}
+    for number, entry in enumerate(entries):
+        if entry.calibration is None:
+            continue
+        key = entry.calibration, entry.calibration_target
+        if key not in read:
+            try:
+                with Path(entry.calibration).open("rb") as file:
+                    read[key] = read_factors(file.read(MOST_BYTES + 1), entry.calibration_target)
+            except (OSError, InputError) as error:
+                why = getattr(error, "strerror", error)
+                raise CalibrationError(f"calibration {entry.calibration} cannot be used: {why}", number) from None
+        found[number] = read[key]
+    return found
+
+
 class Overrides:
     def __init__(self, settings: Settings) -> None:
+        self._factors = _read_calibrations(settings.override)
         self._settings = settings
         self._used: set[int] = set()
         self._merged: dict[tuple[int, ...], tuple[Turbine, Alerts, Rules]] = {}
@@ -66,7 +97,8 @@ class Overrides:
                 numbers = numbers[1:]
         heights = [sensor.height, *(self._settings.override[number].height for number in numbers)]
         height = next((height for height in reversed(heights) if height is not None), None)
-        return msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules), alerts
+        factors = next((self._factors[number] for number in reversed(numbers) if number in self._factors), ())
+        return msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules, factors=factors), alerts
 
     def unused(self) -> list[int]:
         """The entries, counted from 1, that have matched no sensor so far."""

@@ -39,12 +39,17 @@ class Override(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     mast: str = "*"
     sensor: str = "*"
     height: float | None = None
+    # A file from `gustmon calibrate --save`, or "" for none; and which of its targets, if it has several.
+    calibration: str | None = None
+    calibration_target: str | None = None
     # Some keys of [turbine] and of [alerts]; the others stay as they are.
     turbine: dict[str, Any] = {}
     alerts: dict[str, Any] = {}
 
     def __post_init__(self) -> None:
         _within(self, height=(0, 1000))
+        if self.calibration_target is not None and not self.calibration:
+            raise InputError("calibration_target needs a calibration in the same entry")
         if self.site == self.mast == self.sensor == "*":
             raise InputError("name a site, a mast or a sensor. Settings for all belong under [turbine] and [alerts]")
 

@@ -1,0 +1,145 @@
+"""From a recording and the command line to what a calibration is asked."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.cli import study
+from monitor.core.units import INTERVAL_S
+from monitor.errors import InputError
+from monitor.recordings.display import duration
+from monitor.recordings.model import Channel, Quantity
+from monitor.recordings.recording import Recording
+from monitor.recordings.sheet import quoted
+from monitor.studies.calibration.features import Column, Floats, Role
+from monitor.studies.calibration.filters import Air, Limits, ten_minute_means
+
+if TYPE_CHECKING:
+    from monitor.studies.calibration.findings import Campaign
+
+MOST_FEATURES = 16
+MOST_TARGETS = 24
+_ROLES: dict[Quantity, Role] = {
+    Quantity.SPEED: "speed",
+    Quantity.SPEED_STD: "deviation",
+    Quantity.DIRECTION: "direction",
+    Quantity.TEMPERATURE: "temperature",
+    Quantity.PRESSURE: "pressure",
+    Quantity.HUMIDITY: "humidity",
+    Quantity.VERTICAL: "vertical",
+}
+_UNKNOWN = (Quantity.OTHER, Quantity.ANCILLARY)
+# No sensor reads as much, and the square of much more would overflow.
+_LARGEST = 1e12
+
+
+@dataclass(frozen=True)
+class Names:
+    reference: str
+    direction: str
+    targets: Sequence[str]
+    features: Sequence[str]
+    powers: Sequence[str]
+
+
+def _pair(flag: str, text: str, example: str) -> tuple[float, float]:
+    match = re.fullmatch(r"\s*(\d{1,3}(?:\.\d+)?)\s*[-–:]\s*(\d{1,3}(?:\.\d+)?)\s*", text)
+    if not match:
+        raise InputError(f"{flag} {quoted(text)}: give two numbers with a dash between them, as in {example}.")
+    return float(match[1]), float(match[2])
+
+
+def limits(speed_range: str | None, sectors: Sequence[str]) -> Limits:
+    speeds = Limits().speeds if speed_range is None else _pair("--speed-range", speed_range, "4-16")
+    if not 0.5 <= speeds[0] < speeds[1]:
+        raise InputError("--speed-range must rise, and start at 0.5 m/s or more: a ratio to a calm means nothing.")
+    pairs = tuple(_pair("--sector", text, "330-60") for text in sectors)
+    if any(max(pair) > 360 or pair[0] == pair[1] for pair in pairs):
+        raise InputError("--sector takes two different bearings from 0 to 360, clockwise, as in 330-60.")
+    return Limits(speeds, pairs)
+
+
+def read_columns(recording: Recording, columns: Sequence[Column]) -> tuple[NDArray[np.int64], dict[str, Floats], float]:
+    """Stamps, values and the step in seconds. A value that its sensor cannot have read is NaN."""
+    table, values = recording.table(column.name for column in columns), {}
+    for column in columns:
+        found = table[column.name]
+        low, high = {"direction": (-180, 360), "deviation": (0, 90)}.get(column.role, (-_LARGEST, _LARGEST))
+        found = np.where((found >= low) & (found <= high), found, np.nan)
+        values[column.name] = found % 360 if column.role == "direction" else found
+    return table.time, values, max(recording.channel(columns[0].name).step or INTERVAL_S, 1.0)
+
+
+def _column(channel: Channel) -> Column:
+    return Column(channel.name, _ROLES.get(channel.quantity, "other"), channel.height, channel.of)
+
+
+def _of_kind(recording: Recording, flag: str, name: str, quantity: Quantity) -> Channel:
+    channel = recording.channel(name)
+    if channel.quantity not in (quantity, *_UNKNOWN):
+        kinds = [quoted(each.name) for each in recording.channels if each.quantity is quantity]
+        hint = f"Choose among {', '.join(kinds[:12])}." if kinds else "`gustmon inspect` lists the columns."
+        raise InputError(f"{flag} {quoted(name)}: this column is read as {channel.quantity}, not {quantity}. {hint}")
+    return channel
+
+
+def _air(recording: Recording, features: Sequence[Channel], reference: Channel) -> Air:
+    """Those among the features; else the mast's own that are nearest to the reference in height."""
+
+    def nearest(quantity: Quantity) -> str | None:
+        own = [each for each in recording.channels if each.station == reference.station]
+        own.sort(key=lambda each: abs((each.height or 0) - (reference.height or 0)))
+        return next((each.name for each in (*features, *own) if each.quantity is quantity), None)
+
+    return Air(nearest(Quantity.TEMPERATURE), nearest(Quantity.HUMIDITY), nearest(Quantity.PRESSURE))
+
+
+def campaign(recording: Recording, names: Names, **settings: Any) -> "Campaign":
+    from monitor.studies.calibration.findings import Campaign
+
+    if len(names.features) > MOST_FEATURES or len(names.targets) > MOST_TARGETS:
+        raise InputError(f"calibrate takes at most {MOST_FEATURES} features and {MOST_TARGETS} targets at a time.")
+    if len(names.powers) not in (0, len(names.targets)):
+        raise InputError("give --power once for each --target, in the same order.")
+    reference = recording.channel(names.reference)
+    vane = _of_kind(recording, "--direction", names.direction, Quantity.DIRECTION)
+    targets = [recording.channel(name).name for name in names.targets]
+    powers = [_of_kind(recording, "--power", name, Quantity.POWER).name for name in names.powers]
+    extra = {each.name: each for each in map(recording.channel, names.features) if each not in (reference, vane)}
+    name, times = Counter([reference.name, vane.name, *targets, *powers]).most_common(1)[0]
+    if times > 1:
+        raise InputError(
+            f"{quoted(name)} is named twice. The reference, the vane and each target need their own column."
+        )
+    for each in extra.values():
+        if each.name in (*targets, *powers) or each.of in targets:
+            raise InputError(
+                f"--feature {quoted(each.name)} is measured at the target, and would give it away. Leave it out."
+            )
+
+    columns = [_column(reference), Column(vane.name, "direction", vane.height), *map(_column, extra.values())]
+    air = _air(recording, list(extra.values()), reference)
+    others = [Column(name, "other") for name in (*targets, *powers, *vars(air).values()) if name and name not in extra]
+    time, values, step = read_columns(recording, [*columns, *others])
+    if step < 0.99 * INTERVAL_S:
+        time, values = ten_minute_means(time, values, step, [each.name for each in columns if each.role == "direction"])
+        note = f"Readings come every {duration(step)}, and are averaged over 10 minutes for the calibration."
+        recording.notes.append(note)
+        study.warn(note)
+        step = INTERVAL_S
+    return Campaign(
+        time=time,
+        step=float(step),
+        values=values,
+        columns=columns,
+        targets=targets,
+        air=air,
+        powers=powers,
+        synthetic=recording.synthetic,
+        **settings,
+    )

@@ -1,0 +1,77 @@
+"""The baseline: flow-correction factors in 10° direction bins, after IEC 61400-12-1 (2005)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.factors import SECTORS
+from monitor.core.units import SECOND
+from monitor.studies.calibration.features import Floats
+from monitor.studies.missing import Missing
+
+# A bin with fewer records takes the factor of all directions together.
+LEAST_RECORDS = 3
+# A complete bin has so many hours in all, and so many on either side of a speed in m/s.
+COMPLETE_HOURS, SIDE_HOURS, SIDE_SPEED = 24, 6, 8.0
+# Between neighbouring bins. Where the factor changes by more, a small error of the vane matters.
+ABRUPT = 0.02
+DAY = 86_400 * SECOND
+
+
+@dataclass(frozen=True)
+class Bin:
+    direction: int
+    count: int
+    hours: float
+    hours_below: float
+    hours_above: float
+    complete: bool
+    abrupt: bool
+    factor: float | Missing
+    std: float | Missing
+    uncertainty: float | Missing  # as if the records were independent
+    uncertainty_by_day: float | Missing  # as if only the days were
+
+
+def bin_of(direction: Floats, count: int = SECTORS) -> NDArray[np.int64]:
+    """The first bin is centred on north, as the core's is."""
+    width = 360 / count
+    return ((direction + width / 2) // width).astype(np.int64) % count
+
+
+def counts(direction: Floats) -> NDArray[np.int64]:
+    return np.bincount(bin_of(direction), minlength=SECTORS)
+
+
+def factors(direction: Floats, ratio: Floats) -> Floats:
+    records = counts(direction)
+    means = np.bincount(bin_of(direction), ratio, SECTORS) / np.maximum(records, 1)
+    return np.where(records >= LEAST_RECORDS, means, ratio.mean())
+
+
+def describe(time: NDArray[np.int64], reference: Floats, direction: Floats, ratio: Floats, step: float) -> list[Bin]:
+    index, means = bin_of(direction), factors(direction, ratio)
+    known = np.where(counts(direction) >= LEAST_RECORDS, means, np.nan)
+    abrupt = (abs(known - np.roll(known, 1)) > ABRUPT) | (abs(known - np.roll(known, -1)) > ABRUPT)
+    found = []
+    for k in range(SECTORS):
+        here = index == k
+        count, slow = int(here.sum()), int((reference[here] < SIDE_SPEED).sum())
+        hours, below, above = (records * step / 3600 for records in (count, slow, count - slow))
+        figures: tuple[float | Missing, float | Missing, float | Missing, float | Missing]
+        figures = (Missing(f"The bin has under {LEAST_RECORDS} records, and takes the factor of all directions."),) * 4
+        if count >= LEAST_RECORDS:
+            std = float(ratio[here].std(ddof=1))
+            figures = (float(means[k]), std, std / count**0.5, _error_by_day(time[here], ratio[here] - means[k]))
+        complete = hours >= COMPLETE_HOURS and min(below, above) >= SIDE_HOURS
+        found.append(Bin(k * 360 // SECTORS, count, hours, below, above, complete, bool(abrupt[k]), *figures))
+    return found
+
+
+def _error_by_day(time: NDArray[np.int64], residual: Floats) -> float | Missing:
+    """The cluster-robust standard error of a mean."""
+    sums = np.bincount(np.unique(time // DAY, return_inverse=True)[1], residual)
+    if len(sums) < 3:
+        return Missing("The bin's records come from under 3 days.")
+    return float(np.sqrt(len(sums) / (len(sums) - 1) * (sums**2).sum()) / len(residual))

@@ -1,0 +1,124 @@
+"""What a model may see: quantities derived from the reference, its vane and the columns that the user names."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Values: TypeAlias = Mapping[str, Floats]
+Role: TypeAlias = Literal["speed", "deviation", "direction", "temperature", "pressure", "humidity", "vertical", "other"]
+
+# Speeds are raised to this, in m/s, before they divide.
+_CALM = 0.1
+# Two heights closer than this ratio tell of the booms rather than of shear.
+_SHEAR_APART = 1.1
+
+
+class Column(msgspec.Struct, frozen=True):
+    name: str
+    role: Role
+    height: float | None = None
+    of: str | None = None  # the column that this is a statistic of
+
+
+def air_density(celsius: Floats, hpa: Floats, humidity: Floats | float = 0.0) -> Floats:
+    """kg/m³ of dry air and vapour as ideal gases, with Buck's (1981) saturation pressure. Humidity is in %.
+
+    >>> air_density(np.array(15.0), np.array(1013.25)).round(3).item()
+    1.225
+    """
+    celsius = np.where((celsius > -90) & (celsius < 60), celsius, np.nan)
+    hpa = np.where((hpa > 400) & (hpa < 1100), hpa, np.nan)
+    vapour = np.clip(humidity, 0, 100) / 100 * 6.1121 * np.exp(17.502 * celsius / (240.97 + celsius))
+    return np.asarray(100 * ((hpa - vapour) / 287.05 + vapour / 461.5) / (celsius + 273.15))
+
+
+def _over(upper: Floats, lower: Floats) -> Floats:
+    return upper / np.maximum(lower, _CALM)
+
+
+# Each with the least and the most columns that it takes.
+_FORMULAS: dict[str, tuple[Callable[..., Floats], int, int]] = {
+    "value": (lambda value: value, 1, 1),
+    "sine": (lambda degrees: np.sin(np.radians(degrees)), 1, 1),
+    "cosine": (lambda degrees: np.cos(np.radians(degrees)), 1, 1),
+    "ratio": (_over, 2, 2),
+    "log_ratio": (lambda one, other: np.log(_over(np.maximum(one, _CALM), other)), 2, 2),
+    "difference": (np.subtract, 2, 2),
+    "turn": (lambda one, other: (one - other + 180) % 360 - 180, 2, 2),
+    "inflow": (lambda vertical, speed: np.degrees(np.arctan2(vertical, speed)), 2, 2),
+    "density": (air_density, 2, 3),
+}
+
+
+class Feature(msgspec.Struct, frozen=True):
+    """`scale` times a formula of some columns."""
+
+    name: str
+    formula: str
+    columns: tuple[str, ...]
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        _, least, most = _FORMULAS.get(self.formula, (None, 1, 0))
+        if not least <= len(self.columns) <= most:
+            raise ValueError(f"no formula {self.formula[:40]!r} takes {len(self.columns)} columns")
+
+    def of(self, values: Values) -> Floats:
+        return self.scale * _FORMULAS[self.formula][0](*(values[name] for name in self.columns))
+
+
+def matrix(features: Sequence[Feature], values: Values) -> Floats:
+    return np.column_stack([feature.of(values) for feature in features])
+
+
+def plan(columns: Sequence[Column]) -> list[Feature]:
+    """The first speed is the reference, and the first direction its vane. There need be no vane."""
+
+    def having(role: Role) -> list[Column]:
+        return [column for column in columns if column.role == role]
+
+    speeds, vanes = having("speed"), having("direction")
+    reference = speeds[0]
+    found = [Feature(f"Speed, {each.name}", "value", (each.name,)) for each in speeds]
+    for vane in vanes[:1]:
+        found += [Feature(f"Direction, {formula}", formula, (vane.name,)) for formula in ("sine", "cosine")]
+    for each in having("deviation"):
+        mean = each.of if each.of in [speed.name for speed in speeds] else reference.name
+        found.append(Feature(f"Turbulence intensity, {each.name}", "ratio", (each.name, mean)))
+    found += [_profile(reference, each) for each in speeds[1:]]
+    found += [Feature(f"Veer, {each.name}", "turn", (each.name, vanes[0].name)) for each in vanes[1:]]
+    found += [Feature(f"Inflow angle, {e.name}", "inflow", (e.name, reference.name)) for e in having("vertical")]
+    thermometers = having("temperature")
+    for each in thermometers[1:]:
+        found.append(Feature(f"Temperature difference, {each.name}", "difference", (each.name, thermometers[0].name)))
+    if thermometers and having("pressure"):
+        air = (thermometers[0], having("pressure")[0], *having("humidity")[:1])
+        found.append(Feature("Air density", "density", tuple(each.name for each in air)))
+    used = {name for feature in found for name in feature.columns}
+    return found + [Feature(each.name, "value", (each.name,)) for each in columns if each.name not in used]
+
+
+def _profile(reference: Column, other: Column) -> Feature:
+    pair = (other.name, reference.name)
+    if min(reference.height or 0, other.height or 0) > 0:
+        assert reference.height and other.height
+        apart = math.log(other.height / reference.height)
+        if abs(apart) > math.log(_SHEAR_APART):
+            return Feature(f"Shear, {other.name}", "log_ratio", pair, 1 / apart)
+    return Feature(f"Speed ratio, {other.name}", "log_ratio", pair)
+
+
+def sensors(columns: Sequence[Column]) -> dict[str, str]:
+    """The sensor behind each column: a statistic belongs to its anemometer or vane."""
+    return {column.name: column.of or column.name for column in columns}
+
+
+def without(columns: Sequence[Column], name: str) -> list[Column]:
+    """What is left when a column is lost, and its statistics with it."""
+    return [column for column in columns if name not in (column.name, column.of)]

@@ -1,0 +1,126 @@
+"""Which records a calibration may learn from."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.units import INTERVAL_S, SECOND
+from monitor.studies.calibration.features import Column, Floats, Mask, Values
+from monitor.studies.missing import Missing
+
+ICING_CELSIUS = 2.0
+ICING_HUMIDITY = 80.0
+STUCK_RECORDS = 6
+# A logger that rounds to half a unit or more repeats itself in steady wind.
+_COARSE, _STUCK_RECORDS_COARSE, _CHANGES_TO_TELL = 0.5, 36, 10
+# A cup that reads under the first, in m/s, while another reads over the second has stopped.
+_STOPPED, _WINDY = 0.5, 4.0
+_LEAST_COVERAGE = 0.8
+
+
+class Limits(msgspec.Struct, frozen=True):
+    """Reference speeds in m/s, and sectors clockwise from the first bearing to the second. No sectors means all."""
+
+    speeds: tuple[float, float] = (4.0, 16.0)
+    sectors: tuple[tuple[float, float], ...] = ()
+
+    def in_sector(self, direction: Floats) -> Mask:
+        inside = np.full(len(direction), not self.sectors)
+        for start, end in self.sectors:
+            inside |= (direction - start) % 360 <= ((end - start) % 360 or 360)
+        return inside
+
+    def in_range(self, speed: Floats) -> Mask:
+        return (speed >= self.speeds[0]) & (speed <= self.speeds[1])
+
+
+@dataclass(frozen=True)
+class Step:
+    """One filter, which sees what those before it have left."""
+
+    name: str
+    rule: str
+    removed: int | Missing
+    left: int
+
+
+@dataclass(frozen=True)
+class Air:
+    """The columns that tell of icing and density. No model sees them, unless they are features too."""
+
+    temperature: str | None = None
+    humidity: str | None = None
+    pressure: str | None = None
+
+
+def frozen(values: Floats) -> Mask:
+    """Runs of one value, from their first record. Holes do not end a run."""
+    found, present = np.zeros(len(values), bool), np.flatnonzero(~np.isnan(values))
+    steps = np.abs(np.diff(values[present]))
+    coarse = np.count_nonzero(steps) >= _CHANGES_TO_TELL and steps[steps > 0].min() >= _COARSE
+    lengths = np.diff(np.flatnonzero(np.concatenate([[True], steps > 0, [True]])))
+    if len(present):
+        found[present] = np.repeat(lengths >= (_STUCK_RECORDS_COARSE if coarse else STUCK_RECORDS), lengths)
+    return found
+
+
+def stuck(columns: Sequence[Column], values: Values) -> Mask:
+    speeds = np.array([values[each.name] for each in columns if each.role == "speed"])
+    found = (np.fmin.reduce(speeds) < _STOPPED) & (np.fmax.reduce(speeds) > _WINDY)
+    for each in columns:
+        if each.role in ("speed", "direction"):
+            found |= frozen(values[each.name])
+    return np.asarray(found)
+
+
+def screen(
+    columns: Sequence[Column], target: str, values: Values, complete: Mask, limits: Limits, air: Air | None
+) -> tuple[Mask, list[Step]]:
+    """`complete` marks the records that have every feature. With no `air`, the icing filter is off."""
+    reference, direction = values[columns[0].name], values[columns[1].name]
+
+    def tests() -> Iterator[tuple[str, str, Mask | None]]:
+        yield "Missing values", "The target and every input are present", complete & ~np.isnan(values[target])
+        sectors = ", ".join(f"{start:g}° to {end:g}°" for start, end in limits.sectors)
+        yield "Valid sector", sectors or "All directions", limits.in_sector(direction)
+        yield "Speed range", "Reference from {:g} to {:g} m/s".format(*limits.speeds), limits.in_range(reference)
+        if air is None or air.temperature is None:
+            yield "Icing", "Turned off" if air is None else "There is no temperature to tell by", None
+        else:
+            icy, rule = values[air.temperature] < ICING_CELSIUS, f"Not while {air.temperature} < {ICING_CELSIUS:g} °C"
+            if air.humidity:
+                icy &= ~(values[air.humidity] <= ICING_HUMIDITY)
+                rule += f" and {air.humidity} > {ICING_HUMIDITY:g} %"
+            yield "Icing", rule, ~icy
+        moving = ~stuck([*columns, Column(target, "speed")], values)
+        yield "Stuck sensors", "No cup or vane repeats one value, and no cup has stopped", moving
+
+    kept, steps = np.ones(len(reference), bool), []
+    for name, rule, passed in tests():
+        removed = Missing(f"{rule}.") if passed is None else int((kept & ~passed).sum())
+        kept &= True if passed is None else passed
+        steps.append(Step(name, rule, removed, int(kept.sum())))
+    return kept, steps
+
+
+def ten_minute_means(
+    time: NDArray[np.int64], values: Values, step: float, bearings: Sequence[str]
+) -> tuple[NDArray[np.int64], dict[str, Floats]]:
+    """Of faster readings. Bearings are averaged as vectors, and a mean needs 80 % of its column's usual readings."""
+    starts, slot = np.unique(time // (INTERVAL_S * SECOND), return_inverse=True)
+
+    def mean(column: Floats) -> Floats:
+        valid = ~np.isnan(column)
+        counts = np.bincount(slot[valid], minlength=len(starts))
+        own = max(step, float(np.median(np.diff(time[valid]))) / SECOND) if valid.sum() > 1 else step
+        enough = counts >= max(int(_LEAST_COVERAGE * INTERVAL_S / own), 1)
+        return np.bincount(slot[valid], column[valid], len(starts)) / np.where(enough, counts, np.nan)
+
+    def bearing(column: Floats) -> Floats:
+        return np.degrees(np.arctan2(mean(np.sin(np.radians(column))), mean(np.cos(np.radians(column))))) % 360
+
+    means = {name: (bearing if name in bearings else mean)(column) for name, column in values.items()}
+    return starts * INTERVAL_S * SECOND, means

@@ -1,0 +1,107 @@
+"""What a calibration is asked, and what it finds. The findings' fields are the keys of `--json`."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.studies.calibration.bins import Bin
+from monitor.studies.calibration.energy import Energy
+from monitor.studies.calibration.features import Column, Floats, Values
+from monitor.studies.calibration.filters import Air, Limits, Step
+from monitor.studies.calibration.importance import Importance
+from monitor.studies.calibration.saved import Calibration
+from monitor.studies.calibration.scores import Errors
+from monitor.studies.calibration.selection import Records
+from monitor.studies.missing import DRAWN, Missing
+from monitor.studies.power import PowerCurve
+
+
+@dataclass(frozen=True, kw_only=True)
+class Campaign:
+    time: NDArray[np.int64]
+    step: float
+    values: Values
+    columns: list[Column]  # all that a model may see: the reference, its vane, then the others
+    targets: list[str]
+    limits: Limits = field(default_factory=Limits)
+    air: Air = field(default_factory=Air)
+    icing: bool = True
+    powers: list[str] = field(default_factory=list)  # none, or a column for each target
+    turbine: PowerCurve | None = None
+    synthetic: bool = False
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Period:
+    start: datetime
+    end: datetime
+    count: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """All but `cv_rmse` is measured on the test part."""
+
+    kind: str
+    tuning: dict[str, float]
+    cv_rmse: float
+    mae: float
+    rmse: float
+    mape: float | Missing
+    bias: float
+    rmse_ratio: float | Missing
+    sectors: dict[int, Errors]
+    speeds: dict[int, Errors]
+    predicted: Floats = field(metadata=DRAWN)
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Test errors of one kind of model, trained again without each column, on a share of the training part."""
+
+    method: str
+    rmse_with_all: float
+    rmse: dict[str, float | Missing]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    chosen: str
+    rmse_ratio: float | Missing
+    rmse_ratio_interval: list[float] | Missing
+    filters: list[Step]
+    train: Period
+    test: Period
+    methods: dict[str, Method]
+    bins: list[Bin]
+    importance: dict[str, Importance]
+    left_out: LeftOut
+    energy: Energy | Missing
+    records: Records = field(metadata=DRAWN)
+    tested: Records = field(metadata=DRAWN)
+
+
+@dataclass(frozen=True)
+class Farm:
+    """Test RMSE over the records of all targets."""
+
+    kind: str
+    rmse_bins: float
+    rmse_one_each: float
+    rmse_one_for_all: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    reference: str
+    direction: str
+    features: dict[str, tuple[str, ...]]
+    records: int
+    step: float
+    seed: int
+    targets: dict[str, Outcome]
+    farm: Farm | None
+    calibration: Calibration = field(metadata=DRAWN)

@@ -1,0 +1,128 @@
+"""Tuning and choosing by cross-validation in time order. Nothing here is ever given a record of the test part."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.studies.calibration import bins, learners
+from monitor.studies.calibration.features import Floats, Mask
+from monitor.studies.calibration.learners import BLEND, BLENDED, Fit, Tuning
+from monitor.studies.calibration.saved import BASELINE
+
+# Shares of the training part. Each block between two is predicted from all that comes before it.
+FOLD_EDGES = (0.4, 0.55, 0.7, 0.85)
+# A model must beat the baseline's error by this share, or the simpler thing is kept.
+MARGIN = 0.01
+# While tuning, a fit takes at most so many records, evenly spread. Neighbours in time add little.
+TUNING_RECORDS = 6000
+
+
+@dataclass(frozen=True)
+class Records:
+    """`place` is the row of the input, and `owner` the number of the target."""
+
+    place: NDArray[np.int64]
+    time: NDArray[np.int64]
+    owner: NDArray[np.int64]
+    reference: Floats
+    direction: Floats
+    target: Floats
+    features: Floats
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: Mask | NDArray[np.int64]) -> "Records":
+        return Records(**{name: column[rows] for name, column in vars(self).items()})
+
+    @classmethod
+    def joined(cls, parts: Sequence["Records"]) -> "Records":
+        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])})
+
+    def spread(self, most: int) -> "Records":
+        return self[np.linspace(0, len(self) - 1, min(len(self), most)).round().astype(np.int64)]
+
+    def fit(self, kind: str, tuning: Tuning, seed: int) -> Fit:
+        return learners.fit(kind, tuning, self.features, self.reference, self.target, seed)
+
+    def factors(self) -> Floats:
+        return bins.factors(self.direction, self.target / self.reference)
+
+    def by_bins(self, factors: Floats) -> Floats:
+        return factors[bins.bin_of(self.direction)] * self.reference
+
+    def by_model(self, fit: Fit) -> Floats:
+        return fit.model.ratio(self.features) * self.reference
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Squared errors and records, by target and fold."""
+
+    kind: str
+    tuning: Tuning
+    squares: Floats
+    counts: Floats
+    predicted: list[Floats]  # for each fold
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(self.squares.sum() / self.counts.sum()))
+
+    def of(self, owner: int) -> "Trial":
+        return replace(self, squares=self.squares[owner : owner + 1], counts=self.counts[owner : owner + 1])
+
+
+class Folds:
+    """`stamps` are those of the whole training part, so that all targets have the same folds."""
+
+    def __init__(self, records: Records, stamps: NDArray[np.int64], targets: int, seed: int) -> None:
+        edges = [*(stamps[int(share * len(stamps))] for share in FOLD_EDGES), stamps[-1] + 1]
+        self._targets, self._seed, self._width = targets, seed, records.features.shape[1]
+        self.pairs = [
+            (records[records.time < start], records[(records.time >= start) & (records.time < end)])
+            for start, end in pairwise(edges)
+        ]
+
+    def _trial(self, kind: str, tuning: Tuning, predicted: list[Floats]) -> Trial:
+        squares, counts = np.zeros((2, self._targets, len(self.pairs)))
+        for fold, ((_, block), speed) in enumerate(zip(self.pairs, predicted, strict=True)):
+            squares[:, fold] = np.bincount(block.owner, (speed - block.target) ** 2, self._targets)
+            counts[:, fold] = np.bincount(block.owner, minlength=self._targets)
+        return Trial(kind, tuning, squares, counts, predicted)
+
+    def baseline(self) -> Trial:
+        return self._trial(BASELINE, {}, [block.by_bins(past.factors()) for past, block in self.pairs])
+
+    def _attempt(self, kind: str, tuning: Tuning) -> Trial:
+        most = TUNING_RECORDS * min(len(np.unique(self.pairs[-1][0].owner)), 2)
+        predicted = [block.by_model(past.spread(most).fit(kind, tuning, self._seed)) for past, block in self.pairs]
+        return self._trial(kind, tuning, predicted)
+
+    def tune(self, done: Callable[[], None]) -> dict[str, Trial]:
+        """The best of each kind. `done` is called after each kind that has a grid."""
+        best = {}
+        for kind in learners.GRIDS:
+            trials = learners.side_by_side(partial(self._attempt, kind), learners.grid(kind, self._width))
+            best[kind] = min(trials, key=lambda trial: trial.rmse)
+            done()
+        one, other = (best[kind] for kind in BLENDED)
+        means = [(a + b) / 2 for a, b in zip(one.predicted, other.predicted, strict=True)]
+        return best | {BLEND: self._trial(BLEND, one.tuning | other.tuning, means)}
+
+
+def choose(trials: Mapping[str, Trial]) -> str:
+    """The lowest error, if it beats the baseline's by the margin over all, and in at least half of the folds."""
+    baseline = trials[BASELINE]
+
+    def convincing(trial: Trial) -> bool:
+        wins = (trial.squares < baseline.squares).sum()
+        # An error of a micrometre a second is rounding.
+        return bool(trial.rmse < (1 - MARGIN) * baseline.rmse - 1e-6 and 2 * wins >= (baseline.counts > 0).sum())
+
+    better = [name for name, trial in trials.items() if convincing(trial)]
+    return min(better, key=lambda name: trials[name].rmse, default=BASELINE)
