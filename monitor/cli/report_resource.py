@@ -101,13 +101,16 @@ def _placed(winds: list["Wind"], heights: dict[str, float]) -> list["Wind"]:
     if len(winds) == 1:
         heights = {names[0]: heights[""]} | heights if "" in heights else heights
     elif "" in heights and all(wind.height for wind in winds):
-        raise InputError("--height: every sensor has a height already. To change one, write --height NAME=M.")
+        study.warn("--height is not used, since every sensor has one. To change one, write --height NAME=M.")
     return [replace(wind, height=heights.get(wind.name) or wind.height or heights.get("")) for wind in winds]
 
 
 def _site_names(paths: list[Path]) -> list[str]:
     stems = [Path(path.resolve().name.removesuffix(".gz")).stem for path in paths]
-    return stems if len(set(stems)) == len(stems) else [str(path) for path in paths]
+    for names in (stems, [path.resolve().parent.name for path in paths]):
+        if len(set(names)) == len(names):
+            return names
+    return [f"{stem} {number}" for number, stem in enumerate(stems, 1)]
 
 
 def _of_site(winds: list["Wind"], site: str) -> list["Wind"]:

@@ -14,7 +14,7 @@ from monitor.panels import look
 
 # Bokeh would take what these enclose for TeX, and fetch MathJax to set it.
 _TEX = re.compile(r"\$(?=\$)|\\(?=[\[(])")
-_TEXTS = ("text", "axis_label", "title")
+_TEXTS = {"text", "axis_label", "title"}
 
 
 def key(figure: models.Plot) -> str:
@@ -34,8 +34,9 @@ def script(figure: models.Plot) -> str:
     """The figure as JSON that can stand inside a script element."""
     figure.sizing_mode = "stretch_both"
     for model in figure.references():
-        for name in _TEXTS:
-            if isinstance(text := getattr(model, name, None), str) and not isinstance(model, Glyph):
+        # Asking a model for a property that it lacks is slow: Bokeh searches for a similar name to suggest.
+        for name in _TEXTS.intersection(model.properties()):
+            if isinstance(text := getattr(model, name), str) and not isinstance(model, Glyph):
                 setattr(model, name, _literal(text))
         if isinstance(model, models.Axis):
             labels = model.major_label_overrides.items()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, DatetimeTicker, FixedTicker
 from bokeh.plotting import figure as Figure
+from numpy.typing import ArrayLike
 
 from monitor.core.statistics.families import LABELS
 from monitor.panels import look
@@ -35,8 +36,10 @@ def _by_length(frames: Frames, label: str, **options: Any) -> Figure:
     return figure
 
 
-def _dots(figure: Figure, family: str, x: Floats, y: list[float]) -> None:
-    dots = figure.scatter(x, y, marker=_MARKERS[family], size=8, color=_COLOURS[family], legend_label=LABELS[family])
+def _dots(figure: Figure, family: str, x: ArrayLike, y: list[float]) -> None:
+    dots = figure.scatter(
+        np.asarray(x), y, marker=_MARKERS[family], size=8, color=_COLOURS[family], legend_label=LABELS[family]
+    )
     plots.hover(figure, dots, {LABELS[family]: "@y{0.0000} bits"})
 
 
@@ -135,7 +138,9 @@ def parameters(frame: Comparison, which: tuple[tuple[str, str, str], ...], label
         # A Rice with b = 0 is a Rayleigh, and has no place on a logarithmic axis.
         values[values < 0.05 * logarithmic] = np.nan
         colour = look.SKY if family == MIXTURE and not at else _COLOURS[family]
-        _course(figure, frame.time, values, name, colour, 600, legend_label=name)
+        # In steady wind the Rice's scale is the Normal's, and would hide it.
+        dashes = list(look.DASHES[1]) if family == "rice" else []
+        _course(figure, frame.time, values, name, colour, 600, legend_label=name, line_dash=dashes)
     return figure
 
 
@@ -147,9 +152,9 @@ def moment(found: Moment | Missing, label: str) -> Figure | Missing:
     return figure
 
 
-def _course(figure: Figure, time: Integers, values: Floats, name: str, colour: str, most: int, **key: Any) -> None:
+def _course(figure: Figure, time: Integers, values: Floats, name: str, colour: str, most: int, **style: Any) -> None:
     x, y = plots.thin(plots.milliseconds(time), values, most)
-    line = figure.line(x, y, color=colour, line_width=1.1, **key)
+    line = figure.line(x, y, color=colour, line_width=1.1, **style)
     if len(x) <= 10 * FEWEST_FRAMES:
         figure.scatter(x, y, color=colour, size=4)
     plots.hover(figure, line, {"Time": "@x{%F %H:%M}", name: "@y{0.00}"})

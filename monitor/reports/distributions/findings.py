@@ -47,7 +47,7 @@ def bullets(found: Found) -> Iterator[str]:
     name = usable(found)[0]
     frames = present(found[name].frames)
     if len(found) > 1:
-        yield f"These findings are of {name}. All {len(found)} sensors are compared below."
+        yield f"These findings are of {name}. The {len(found)} sensors are compared below."
     judged = {length: frame for length, frame in frames.items() if frame.compared >= FEWEST_FRAMES}
     for at, (length, frame) in enumerate(judged.items()):
         yield _verdict(length, frame, " of the four families with two parameters" * (not at))

@@ -84,7 +84,7 @@ def bullets(found: Found, settings: Settings) -> Iterator[str]:
         yield from _ranking(ranked)
     elif len(found) > 1:
         nearest = "" if isinstance(each.height, Missing) else ", the working sensor nearest to hub height"
-        yield f"These findings are of {name}{nearest}. All {len(found)} sensors are compared below."
+        yield f"These findings are of {name}{nearest}. The {len(found)} sensors are compared below."
     if isinstance(each.mean, Missing):
         yield each.mean.reason
         return
@@ -210,14 +210,15 @@ def _cautions(each: Resource, settings: Settings) -> Iterator[str]:
             f"{percent(cover.filled / cover.count)} of the values are filled, not measured. They count in the means "
             "and the energy, but not in the extremes, the shear or the spectrum."
         )
+    if cover.step > 3 * HOUR:
+        yield "Means over many hours hide the peaks of the wind, so power density and the 50-year wind are too low."
     if isinstance(each.hub, Missing):
         yield f"There are no figures at hub height. {each.hub.reason}"
         return
     if each.profile.roughness_source == "assumed" and each.height != settings.hub_height:
-        yield f"The roughness is assumed to be the open sea's, {each.profile.roughness:g} m. Set it with --roughness."
-    if cover.step > 3 * HOUR:
-        yield "Means over many hours hide the peaks of the wind, so power density and the 50-year wind are too low."
-    elif cover.step <= TURBULENT_STEP:
+        why = "" if isinstance(each.profile.levels, Missing) else "The mast's profile fits no plausible roughness. "
+        yield f"{why}The log law assumes the open sea's roughness, {each.profile.roughness:g} m. Set --roughness."
+    if cover.step <= TURBULENT_STEP:
         yield "A power curve holds for 10-minute means. Applied to faster readings, it counts turbulence twice."
     if not isinstance(each.extremes, Missing) and each.extremes.warning:
         yield each.extremes.warning
@@ -243,6 +244,8 @@ def summary(found: Found, settings: Settings) -> Iterator[str]:
         }
 
     yield from table_lines([pl.DataFrame([row(name, each) for name, each in found.items()], infer_schema_length=None)])
+    if all(isinstance(each.hub, Missing) for each in found.values()):
+        return
     yield ""
     yield f"Hub {settings.hub_height:g} m by the log law; gross energy of one {settings.curve.name}."
     reasons = (each.return_50y for each in found.values() if not isinstance(each.hub, Missing))

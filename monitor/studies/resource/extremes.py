@@ -59,7 +59,7 @@ def extremes(wind: Wind) -> Extremes | Missing:
         wind = replace(wind, start=int(tens.edges[0]), step=INTERVAL_S, speed=means)
     blocks, warning = periods(wind, "1y"), None
     kept = blocks.coverage >= LEAST_COVERAGE
-    if (years := int(kept.sum())) < FEWEST_YEARS:
+    if kept.sum() < FEWEST_YEARS:
         blocks = periods(wind, "1mo")
         kept = blocks.coverage >= LEAST_COVERAGE
         if kept.sum() < FEWEST_MONTHS:
@@ -68,8 +68,8 @@ def extremes(wind: Wind) -> Extremes | Missing:
             )
         warning = (
             f"The 50-year wind rests on monthly maxima, since fewer than {FEWEST_YEARS} calendar years have 80 % "
-            f"coverage (there {'is' if years == 1 else 'are'} {years}). Calm and stormy seasons are treated alike, so "
-            "take it as a first indication, less certain than its interval suggests."
+            "coverage. Calm and stormy seasons are treated alike, so take it as a first indication, less certain than "
+            "its interval suggests."
         )
     starts = [to_datetime(time) for time in blocks.edges[:-1][kept]]
     if warning and (seen := len({start.month for start in starts})) < 12:
