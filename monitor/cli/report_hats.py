@@ -83,9 +83,10 @@ def _surveys(recording: "Recording", plan: "Plan", client: "Client | None") -> I
 
 def _stretches(recording: "Recording", plan: "Plan", client: "Client | None") -> Iterator["Stretch"]:
     from monitor.archive.scan import Scanner
-    from monitor.core.stretches import Cutter
+    from monitor.core.stretches import DAY_S, Cutter
 
     cutter, scanner = Cutter(len(plan.sensors)), Scanner(plan.sensors, plan.analysis, ["samples"], client)
-    for found in scanner.scan(recording.pieces(scanner.piece_rows)):
+    # Nothing is gained by holding more than the day that a stretch needs.
+    for found in scanner.scan(recording.pieces(scanner.piece_rows if client else DAY_S)):
         yield from cutter.add(found.rows["samples"])
     yield from cutter.finish()

@@ -69,6 +69,11 @@ def test_too_little_wind_gives_reasons_in_place_of_figures(tmp_path, speeds):
     assert "A ranking needs 30 hats" in (tmp_path / "short.html").read_text()
 
 
+def test_the_summary_warns_of_a_sensor_that_is_mostly_interpolated(tmp_path):
+    path = save(tmp_path / "holes.csv", ws10=wind(60), ws20=np.where(np.arange(60) % 2, np.nan, wind(60)))
+    assert "interpolated at ws20," in run("report", "hats", path, "--out", tmp_path / "holes.html")
+
+
 @pytest.mark.parametrize(
     ("step", "columns", "message"),
     [

@@ -21,7 +21,8 @@ def chance(study: Study) -> Section:
     intro = (
         f"Ordinary turbulence takes the shape of a hat now and then. So each 10 minutes of the record is set beside "
         f"{SURROGATES} surrogates: random wind with the same mean and spectrum. An excess over them is something that "
-        "the spectrum does not explain, such as turbulence that comes in bursts, or faults of the sensor. Each 10 "
+        "the spectrum does not explain, such as turbulence that comes in bursts, or faults of the sensor. "
+        "A few large gusts also cause a shortfall of small hats, since the surrogates spread their energy out. Each 10 "
         "minutes is scored alone, so the counts here lack a few hats at their ends."
     )
     if (share := study.plan.compared_share) < 1:

@@ -47,3 +47,10 @@ def lines(
         dots = plot.scatter("x", "y", source=data, color=colour, size=5)
         plots.hover(plot, dots, {"Sensor": "@sensor", x_label: x_format, y_label: "@y"})
     return plot if plot.renderers else reasons[0]
+
+
+def from_zero(plot: Figure) -> Figure:
+    # A mark that is never seen, so that the range pads its top in proportion.
+    plot.hspan(y=[0], line_alpha=0)
+    plot.y_range.update(start=0)
+    return plot

@@ -20,7 +20,7 @@ from monitor.studies.missing import Missing
 def gallery(study: Study) -> Section:
     blocks: list[Block] = [
         f"The strongest hats with a score of {MAIN_THRESHOLD} or more, by severity, where 1 is the turbine's design "
-        "gust. The dots are the wind, and the orange line is the fitted template on its trend. Times are UTC."
+        "gust. The dots are the wind, and the orange line is the fitted template on its trend. Time runs from the peak."
     ]
     blocks += [_drawn(f"Severity {each.severity:.2f}", each) for each in study.gallery.strongest] or [
         Missing(f"No hat scores {MAIN_THRESHOLD} or more.")
@@ -35,15 +35,15 @@ def gallery(study: Study) -> Section:
 
 
 def _drawn(title: str, hat: Example) -> Plot:
-    plot = plots.figure("Seconds from the peak", "m/s", tools=False)
+    plot = plots.figure("Time (s)", "m/s", tools=False)
     plot.line(*hat.template, color=look.ORANGE, line_width=2.5)
     plot.line(*hat.wind, color=look.BLUE, line_width=1)
     plot.scatter(*hat.wind, color=look.BLUE, size=3.5)
     plot.xaxis.ticker = BasicTicker(desired_num_ticks=4)
     plot.yaxis.ticker = BasicTicker(desired_num_ticks=4)
     caption = (
-        f"{hat.sensor}, {hat.time:%Y-%m-%d %H:%M:%S}. Score {number(hat.score)}, width {number(hat.width, 1, 's')}, "
-        f"amplitude {number(hat.amplitude, 2, 'm/s')}."
+        f"{hat.sensor}, {hat.time:%Y-%m-%d %H:%M:%S} UTC. Score {number(hat.score)}, "
+        f"width {number(hat.width, 1, 's')}, amplitude {number(hat.amplitude, 2, 'm/s')}."
     )
     return Plot(title, plot, caption, "quarter", 170)
 

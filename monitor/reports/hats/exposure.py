@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from monitor.core.turbine import REFERENCE_TURBULENCE
 from monitor.reports.blocks import Block, Cell, Note, Plot, Section, Table
-from monitor.reports.hats.common import Curve, lines, tabs
+from monitor.reports.hats.common import Curve, from_zero, lines, tabs
 from monitor.reports.hats.features import key
 from monitor.reports.hats.names import SEVERITY, ranges
 from monitor.reports.words import number, percent
@@ -64,7 +64,8 @@ def _by_rate(study: Study) -> Iterator[Block]:
         return {1000 * week.start.timestamp(): week.equivalent_range[EXPONENTS[0]] for week in each.exposure.weeks}
 
     for title, unit, curve in (("Severe gusts", "Gusts a day", severe), ("Equivalent range, m = 4", "m/s", swing)):
-        yield Plot(f"{title}, by week", lines(study, "Week from", unit, curve, time=True), key(study), "half", 240)
+        plot = lines(study, "Week from", unit, curve, time=True)
+        yield Plot(f"{title}, by week", plot if isinstance(plot, Missing) else from_zero(plot), key(study), "half", 240)
 
 
 def _weeks(each: AtSensor) -> Table:
@@ -111,17 +112,14 @@ def _rates(each: AtSensor) -> Table:
         else f"{number(rate.per_hour)} ({number(rate.hours, 1, 'h')})"
         for rate in rates
     }
+    columns = {key: label for key, label in ranges(TURBULENCES, 100).items() if any(key == t for _, t in cells)}
     rows: list[list[Cell]] = [
-        [label, *(cells.get((wind, turbulence)) for turbulence in TURBULENCES)]
+        [label, *(cells.get((wind, turbulence)) for turbulence in columns)]
         for wind, label in ranges(WINDS).items()
         if any(rate.wind_from == wind for rate in rates)
     ]
     if all(isinstance(cell, Missing) for cell in cells.values()):
         return Table(title, [], Missing(f"A rate needs {60 * LEAST_HOURS:g} minutes of like wind and turbulence."))
-    header = [
-        "Mean wind (m/s)",
-        *(f"TI {label}".replace(" and", " % and") for label in ranges(TURBULENCES, 100).values()),
-    ]
-    header[1:-1] = [f"{label} %" for label in header[1:-1]]
+    header = ["Mean wind (m/s)", *(f"TI (%) {label}" for label in columns.values())]
     caption = "TI is the turbulence intensity of the 10 minutes. In brackets, the hours of such wind; blank, none."
     return Table(title, header, rows, caption)

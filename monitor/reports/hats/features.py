@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from bokeh.plotting import figure as Figure
 
 from monitor.core.statistics.families import density
 from monitor.panels import look
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
-from monitor.reports.hats.common import Curve, colours, known, lines, tabs
+from monitor.reports.hats.common import Curve, colours, from_zero, known, lines, tabs
 from monitor.reports.hats.findings import mean_of
 from monitor.reports.hats.names import DIGITS, FEATURES, height, titled
 from monitor.reports.words import number, percent
@@ -176,7 +175,7 @@ def _by_height(study: Study) -> Iterator[Block]:
     for name, label in _BINNED.items():
         values = [e.hats_per_hour if name == "per_hour" else mean_of(getattr(e.main, name)) for e in placed.values()]
         data = {"x": list(map(known, values)), "y": [each.height for each in placed.values()], "sensor": list(placed)}
-        plot = _from_zero(plots.figure(label, "Height (m)", tools=False))
+        plot = from_zero(plots.figure(label, "Height (m)", tools=False))
         plot.x_range.update(start=0, end=1.15 * max(map(known, values)))
         dots = plot.scatter("x", "y", source=data | {"c": [colours(study)[n] for n in placed]}, color="c", size=9)
         plots.hover(plot, dots, {"Sensor": "@sensor", label: "@x"})
@@ -206,15 +205,8 @@ def _by_bin(
     for name, label in _BINNED.items():
         plot = lines(study, x_label, label, partial(curve, name))
         if not isinstance(plot, Missing):
-            _from_zero(plot)
+            from_zero(plot)
             if what == "direction":
                 plot.x_range.update(start=-SECTOR / 2, end=360)
                 plot.xaxis.ticker = [0, 90, 180, 270, 360]
         yield Plot(f"{label.split(' (')[0]} by {what}", plot, span="third", height=240)
-
-
-def _from_zero(plot: Figure) -> Figure:
-    # A mark that is never seen, so that the range pads its top in proportion.
-    plot.hspan(y=[0], line_alpha=0)
-    plot.y_range.update(start=0)
-    return plot

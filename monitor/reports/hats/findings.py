@@ -18,6 +18,7 @@ from monitor.tables.text import table_lines
 
 # A shorter record than this is one weather situation.
 SHORT_HOURS = 24
+MOST_FILLED = 0.05
 
 
 def mean_of(spread: Spread | Missing) -> float | Missing:
@@ -93,9 +94,9 @@ def _chance(lead: AtSensor) -> Iterator[str]:
     elif shape.record:
         yield f"The number of hats cannot be told from that in {random} ({_against(shape)}{part})."
     if severe.verdict != Verdict.CHANCE:
-        yield f"There are {severe.verdict} severe hats than chance would give ({_against(severe)})."
+        yield f"There are {severe.verdict} severe hats than chance would give ({_against(severe)}{part})."
     elif severe.record:
-        yield f"The number of severe hats cannot be told from chance ({_against(severe)})."
+        yield f"The number of severe hats cannot be told from chance ({_against(severe)}{part})."
     if {chance.rises.verdict, chance.dips.verdict} == {Verdict.MORE, Verdict.FEWER}:
         more, fewer = ("Rises", "dips") if chance.rises.verdict == Verdict.MORE else ("Dips", "rises")
         yield f"{more} outnumber {fewer} by more than chance would give."
@@ -110,7 +111,7 @@ def _severe(study: Study, lead: AtSensor) -> Iterator[str]:
     else:
         yield f"No gust at {study.lead} reached {design}."
     worst = max(study.sensors.values(), key=lambda each: each.exposure.whole.severe)
-    if worst.exposure.whole.severe > whole.severe:
+    if worst.exposure.whole.severe > 1.2 * whole.severe:
         below = worst.height is not None and worst.height < worst.sensor.turbine.lower_tip
         where = worst.sensor.name + ", which is below the rotor" * below
         yield f"Severe gusts were most frequent ({worst.exposure.whole.severe:,}) at {where}."
@@ -153,6 +154,10 @@ def _together(study: Study) -> Iterator[str]:
             f"{percent(1 - joint.by_heights[1], 0)} of the hats are seen at another height too; "
             f"chance alone would give {percent(1 - joint.by_chance[1], 0)}."
         )
+        every = max(joint.by_heights)
+        if every > 2 and joint.by_heights[every] * joint.hats >= 10 * every:
+            shares = percent(joint.by_heights[every], 2), percent(joint.by_chance[every], 2)
+            yield f"{shares[0]} are seen at all {every} heights; by chance, {shares[1]}."
 
 
 def _best_fits(study: Study) -> Iterator[str]:
@@ -181,5 +186,7 @@ def _warnings(study: Study) -> Iterator[str]:
         yield f"The record holds {length(hours)} of wind. It shows that weather, and not the site's climate."
     if frozen := [f"{name} ({length(e.frozen_hours)})" for name, e in study.sensors.items() if e.frozen_hours]:
         yield f"Frozen stretches are left out at {listed(frozen)}."
+    if sparse := [name for name, e in study.sensors.items() if e.filled_seconds > MOST_FILLED * 3600 * e.hours]:
+        yield f"Over {percent(MOST_FILLED, 0)} of the seconds are interpolated at {listed(sparse)}, which smooths hats."
     if study.without_wind:
         yield f"Left out, for having no valid wind: {listed(study.without_wind)}."

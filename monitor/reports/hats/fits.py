@@ -15,7 +15,7 @@ from monitor.reports.hats.features import key
 from monitor.reports.hats.names import FEATURES, significant, titled
 from monitor.reports.words import listed, number
 from monitor.studies.hats.families import PARAMETERS, Family
-from monitor.studies.hats.finding import MAIN_THRESHOLD
+from monitor.studies.hats.finding import MAIN_THRESHOLD, THRESHOLDS
 from monitor.studies.hats.ranking import Ranking
 from monitor.studies.hats.study import AtSensor, Study
 from monitor.studies.hats.survey import MOST_SAMPLED
@@ -82,6 +82,7 @@ def families(study: Study) -> Section:
     rows = [[name, *map(_breaks, each.families.values())] for name, each in study.sensors.items()]
     cells = [family.breaks for each in study.sensors.values() for family in each.families.values()]
     unjudged = [cell for cell in cells if isinstance(cell, Missing)]
+    sampled = any(each.thresholds[THRESHOLDS[0]]["both"].count > MOST_SAMPLED for each in study.sensors.values())
     judged = len(unjudged) < len(cells)
     header = ["Sensor", *(f"{FEATURES[quantity]}: {LABELS[PUBLISHED[quantity]]}" for quantity in PARAMETERS)]
     caption = (
@@ -93,7 +94,8 @@ def families(study: Study) -> Section:
         "Threshold",
         [
             "On FINO1, the fits of three families break between the thresholds 0.8 and 0.85, which is the published "
-            "reason for 0.85. Here the same families are fitted at every threshold.",
+            "reason for 0.85. Here the same families are fitted at every threshold"
+            + (f", to a random {MOST_SAMPLED:,} hats where there are more." if sampled else "."),
             Table("Where this record's fits break", header, rows if judged else unjudged[0], caption * judged),
             Tabs({FEATURES[quantity]: list(_family(study, quantity)) for quantity in PARAMETERS}),
         ],
@@ -113,7 +115,8 @@ def _breaks(family: Family) -> Cell:
 
 def _family(study: Study, quantity: str) -> Iterator[Block]:
     names = [*PARAMETERS[quantity], "squared_error"]
-    breaks = study.sensors[study.lead].families[quantity].breaks
+    found = study.sensors[study.lead].families[quantity].breaks
+    breaks = [] if isinstance(found, Missing) else found
     for name in names:
         label, curve = name.replace("_", " ").capitalize(), partial(_curve, quantity, name)
         plot = lines(study, "Threshold", label, curve, y_axis_type="log" if _wide(study, quantity, name) else "linear")
@@ -121,14 +124,14 @@ def _family(study: Study, quantity: str) -> Iterator[Block]:
             plot.x_range.update(start=0.48, end=0.92)
             plot.xaxis.ticker = [0.5, 0.6, 0.7, 0.8, 0.9]
             plot.vstrip([0.8], [0.85], color=look.FAINT, fill_alpha=0.25, line_alpha=0, level="underlay")
-            for each in [] if isinstance(breaks, Missing) else breaks:
+            for each in breaks:
                 plot.vstrip(
                     [each.below], [each.above], color=look.ORANGE, fill_alpha=0.3, line_alpha=0, level="underlay"
                 )
         yield Plot(
-            f"{FEATURES[quantity]}: {label.lower()}", plot, span="quarter" if len(names) == 4 else "third", height=220
+            f"{FEATURES[quantity]}: {label.lower()}", plot, span="half" if len(names) == 4 else "third", height=220
         )
-    yield key(study, "Grey marks FINO1's break, and orange any break at that sensor.")
+    yield key(study, "Grey marks FINO1's break." + " Orange marks that sensor's." * bool(breaks))
     yield tabs(study, lambda each: [_fits(each, quantity)])
 
 

@@ -84,6 +84,7 @@ def _family(values: Floats, blocks: list[list[Rows]], weights: Rows, quantity: s
     expected = cell_probabilities(family, edges, {name: fits[name][:, None] for name in names})
     columns = {name: fits[name] for name in (*names, "kl", "count")}
     columns["squared_error"] = (((observed - expected) / np.diff(edges)) ** 2).sum(axis=1)
+    columns["noise"] = (observed * (1 - observed) / np.diff(edges) ** 2).sum(axis=1) / fits["count"]
     figures = {name: np.full((len(THRESHOLDS), len(weights)), np.nan) for name in columns}
     for name, column in columns.items():
         figures[name].flat[fits["sensor"]] = column
@@ -96,8 +97,13 @@ def _family(values: Floats, blocks: list[list[Rows]], weights: Rows, quantity: s
     if not (figures["count"][:, 0] >= FEWEST_FOR_BREAK).all():
         return Family(family, fitted, Missing(f"Finding a break needs {FEWEST_FOR_BREAK} hats at every threshold."))
     # A location has no natural unit to take a ratio in, and moves with the scale.
-    judged = {name: figures[name] for name in (*names, "squared_error") if name != "location"}
-    return Family(family, fitted, find_breaks(judged))
+    judged = {name: figures[name] for name in names if name != "location"}
+    # Fewer hats make a rougher histogram, which is no worse a fit. So every threshold gets the same allowance for it.
+    misfit = np.maximum(figures["squared_error"] - figures["noise"], 0)
+    judged["squared_error"] = misfit + ERRORS * figures["noise"][:, 0].max()
+    steps = list(pairwise(THRESHOLDS))
+    breaks = [Break(*steps[k], name, *figures[name][k : k + 2, 0].tolist()) for k, name in find_breaks(judged).items()]
+    return Family(family, fitted, breaks)
 
 
 def _resample(blocks: list[Floats], weights: Rows, quantity: str) -> Rows:
@@ -114,8 +120,11 @@ def _resample(blocks: list[Floats], weights: Rows, quantity: str) -> Rows:
     return rows
 
 
-def find_breaks(figures: dict[str, Floats]) -> list[Break]:
-    """Each figure is positive, with a row for each threshold: the record's value, then the resamples'."""
+def find_breaks(figures: dict[str, Floats]) -> dict[int, str]:
+    """The steps that are breaks, each with the figure that changes most.
+
+    Each figure is positive, with a row for each threshold: the record's value, then the resamples'.
+    """
     # On Fisher's scale, what drifts smoothly with a correlation does so evenly, also close to 1.
     lengths = np.diff(np.arctanh(THRESHOLDS))
     found: dict[int, tuple[float, str]] = {}
@@ -126,8 +135,4 @@ def find_breaks(figures: dict[str, Floats]) -> list[Break]:
         stands_out = slopes[1:-1] >= STEEPER * np.maximum(slopes[:-2], slopes[2:])
         for step in np.flatnonzero(stands_out & (size >= np.log(FACTOR)) & (size >= ERRORS * error)).tolist():
             found[step] = max(found.get(step, (0.0, "")), (size[step], name))
-    steps = list(pairwise(THRESHOLDS))
-    return [
-        Break(*steps[step], name, *figures[name][step : step + 2, 0].tolist())
-        for step, (_, name) in sorted(found.items())
-    ]
+    return {step: name for step, (_, name) in sorted(found.items())}

@@ -80,7 +80,5 @@ def test_a_break_is_found_where_the_hats_change_and_nowhere_else():
 def test_neither_a_steady_drift_nor_a_jump_within_the_noise_is_a_break():
     noise = np.exp(np.random.default_rng(0).normal(size=(6, 25)) * (np.arange(25) > 0))
     jump, drift = np.array([[1, 1, 3, 3, 3, 3], [1, 2, 4, 8, 16, 32]])[:, :, None]
-    assert find_breaks({"shape": jump * noise, "scale": drift * noise**0.01}) == []
-    assert [(each.below, each.before, each.after) for each in find_breaks({"shape": jump * noise**0.01})] == [
-        (0.6, 1, 3)
-    ]
+    assert find_breaks({"shape": jump * noise, "scale": drift * noise**0.01}) == {}
+    assert find_breaks({"shape": jump * noise**0.01}) == {1: "shape"}
