@@ -39,6 +39,8 @@ def command(
 
     if method and keep_variance:
         raise InputError("--method leaves --keep-variance nothing to choose. Give one of the two.")
+    if out.suffix.lower() in (".parquet", ".jsonl", ".json", ".xlsx", ".gz", ".zip", ".html"):
+        raise InputError(f"{out}: the filled series is written as plain CSV. Give --out a name that ends in .csv.")
     if report and report.resolve() == out.resolve():
         raise InputError(f"{out} is named by both --out and --report. Give each a file of its own.")
     if report:

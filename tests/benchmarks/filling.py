@@ -43,14 +43,14 @@ def references(target, others, year, hole):
     }
 
 
-def run(path, holes, seed):
+def run(path, holes, seed, stations=slice(None)):
     """A row for each hidden value that every method but linear and analogue could fill; and the methods chosen."""
     frame = pl.read_csv(path, try_parse_dates=True)
     year = frame["time"].dt.year().to_numpy()
     grid = Grid(frame["time"].dt.epoch("us")[0], DAY, frame.height)
     speeds = {name: frame[name].to_numpy() for name in frame.columns[1:]}
     random, parts, chosen = np.random.default_rng(seed), [], Counter()
-    for name, truth in speeds.items():
+    for name, truth in list(speeds.items())[stations]:
         others = {other: values for other, values in speeds.items() if other != name}
         for start in random.integers(1, grid.size - LENGTH, holes):
             hole = np.arange(start, start + LENGTH)

@@ -20,7 +20,7 @@ from monitor.studies.gaps.spectra import Spectrum
 from monitor.studies.gaps.study import LABELS, Filling
 from monitor.studies.gaps.trials import Trial
 from monitor.studies.gaps.wavelets import CONE, VOICES, Contrast, Scalogram
-from monitor.studies.wind import runs
+from monitor.studies.wind import runs, within
 
 COLOURS: dict[str, str] = {
     Method.LINEAR: look.SKY,
@@ -33,7 +33,7 @@ COLOURS: dict[str, str] = {
 _YEAR = 365.25 * DAY
 _PERIODS = (4, 15, 60, 600, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY, 90 * DAY, _YEAR, 5 * _YEAR)
 _MOST_SHADED = 200
-_DOTS_UP_TO = 300
+_MOST_DOTS = 1000
 
 
 def series(filling: Filling, part: slice = slice(None)) -> Figure:
@@ -48,13 +48,15 @@ def series(filling: Filling, part: slice = slice(None)) -> Figure:
         own = label == index
         if own.any() and name in (MEASURED, *COLOURS):
             style: dict[str, Any] = {"color": COLOURS.get(name, look.FAINT), "legend_label": str(name)}
-            x, y = plots.thin(time, np.where(own, speed, np.nan), 4000)
-            line = plot.line(x, y, **style)
-            plots.hover(plot, line, {"Time": "@x{%F %H:%M}", str(name): "@y{0.0} m/s"})
-            # Short holes are too thin to see as a line.
+            # A hole too short to see as a line is a dot. Thinning would join such holes across the measured wind.
             firsts, lasts = runs(own)
-            if name != MEASURED and len(short := firsts[lasts - firsts <= max(len(time) // 1000, 1)][:_DOTS_UP_TO]):
-                plot.scatter(time[short], speed[short], size=5, color=style["color"])
+            short = (lasts - firsts <= max(len(time) // 1000, 1)) & (name != MEASURED)
+            drawn = within(len(time), firsts[~short], lasts[~short])
+            line = plot.line(*plots.thin(time, np.where(drawn, speed, np.nan), 4000), **style)
+            plots.hover(plot, line, {"Time": "@x{%F %H:%M}", str(name): "@y{0.0} m/s"})
+            if short.any():
+                dots = firsts[short][plots.sample(int(short.sum()), _MOST_DOTS)]
+                plot.scatter(time[dots], speed[dots], size=5 if len(dots) < 100 else 2.5, color=style["color"])
     plot.update(x_range=Range1d(time[0], time[-1]))
     plot.y_range.update(start=0)
     return plot
@@ -84,14 +86,19 @@ def example(trial: Trial, grid: Grid, measured: Values, methods: Sequence[Method
     return plot
 
 
-def by_month(neighbours: Sequence[Neighbour], months: Sequence[str], threshold: float) -> Figure:
+def by_month(neighbours: Sequence[Neighbour], months: Sequence[str], first: int, threshold: float) -> Figure:
+    """From the month `first`, so that a winter's record stays in one piece."""
+    order = np.roll(np.arange(12), -first)
     plot = plots.figure("", "Correlation r", x_range=(-0.3, 11.3))
     for each, colour in zip(neighbours, plots.colours(len(neighbours)), strict=True):
-        plot.line(np.arange(12.0), each.by_month, color=colour, line_width=1.5, legend_label=each.name)
-        dots = plot.scatter(np.arange(12.0), each.by_month, color=colour, size=5)
+        plot.line(np.arange(12.0), each.by_month[order], color=colour, line_width=1.5, legend_label=each.name)
+        dots = plot.scatter(np.arange(12.0), each.by_month[order], color=colour, size=5)
         plots.hover(plot, dots, {each.name: "@y{0.000}"})
     plot.add_layout(Span(location=threshold, dimension="width", line_color=look.MUTED, line_dash="dashed"))
-    plot.xaxis.update(ticker=FixedTicker(ticks=list(range(12))), major_label_overrides=dict(enumerate(months)))
+    plot.xaxis.update(
+        ticker=FixedTicker(ticks=list(range(12))),
+        major_label_overrides=dict(enumerate(months[at] for at in order.tolist())),
+    )
     return plot
 
 

@@ -9,7 +9,7 @@ from monitor.reports.blocks import Block, Cell, Headline, Inputs, Note, Page, Pl
 from monitor.reports.gaps import figures, findings, rhythms
 from monitor.reports.gaps.findings import lasting, lengths, share
 from monitor.reports.words import counted, day, listed, moment, number, percent
-from monitor.studies.gaps.grid import Values
+from monitor.studies.gaps.grid import DAY, Values
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
 from monitor.studies.gaps.neighbours import RATIO_R, Neighbour
 from monitor.studies.gaps.ratio import yearly_ratios
@@ -237,9 +237,11 @@ def _neighbours(filling: Filling) -> Section:
         which = f"The best {len(drawn)}. " * (len(drawn) < len(in_use))
         weak = [each.name for each in in_use if each.r >= RATIO_R and (each.by_month < RATIO_R).any()]
         caption = f"{which}Under {RATIO_R} in some month, though not overall: {listed(weak)}." if weak else which
-        monthly = figures.by_month(drawn, _MONTHS, RATIO_R)
+        grid = filling.grid
+        first = int(grid.month[0]) if grid.size < grid.steps(365 * DAY) else 0
+        monthly = figures.by_month(drawn, _MONTHS, first, RATIO_R)
         blocks.append(Plot("Correlation by month", monthly, caption, span="half"))
-        lagged = figures.by_lag(drawn, filling.grid.step)
+        lagged = figures.by_lag(drawn, grid.step)
         blocks.append(Plot("Correlation by lag", lagged, f"{which}A dot marks the shift in use.", span="half"))
     return Section("Neighbours", blocks)
 

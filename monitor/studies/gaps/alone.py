@@ -79,4 +79,4 @@ def analogue(target: Values, grid: Grid, wanted: Indices) -> Values:
             found[first:last] = np.interp(wanted[first:last] - start, places, stretch[places])
             opening[first:last] = padded[day + start - 1] - padded[day + best - 1]
             closing[first:last] = padded[day + start + length] - padded[day + best + length]
-    return found + _bridge(opening, closing, wanted - before, after - wanted, _memory(target))
+    return np.asarray(found + _bridge(opening, closing, wanted - before, after - wanted, _memory(target)))

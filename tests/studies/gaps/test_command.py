@@ -77,6 +77,7 @@ def test_column_chooses_the_neighbours(tmp_path):
         (without(weather(50), (1, 50)), 3600, [], "under two valid readings"),
         (weather(50), 7 * 86_400, [], "at least one a day"),
         (weather(50), 3600, ["--out", "a.csv"], "one of the inputs"),
+        (weather(50), 3600, ["--out", "out.parquet"], "plain CSV"),
         (weather(50), 3600, ["--report", "out.csv"], "both --out and --report"),
         (weather(50), 3600, ["--report", "nowhere/r.html"], "cannot be written"),
         (weather(50), 3600, ["--method", "ratio", "--keep-variance"], "nothing to choose"),

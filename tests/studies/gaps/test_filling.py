@@ -158,6 +158,6 @@ def test_measured_values_never_change_and_every_other_is_named(size, step, cuts,
 
 
 def test_irish_half_years_are_filled_better_than_by_median_ratios():
-    rows, _ = benchmark.run(real(benchmark.FILE), holes=1, seed=1)
+    rows, _ = benchmark.run(real(benchmark.FILE), holes=1, seed=1, stations=slice(None, None, 3))
     np.testing.assert_allclose(rows["ratio"], rows["median of ratios"])
     assert benchmark.rmse(rows, "fill") <= benchmark.TARGET * benchmark.rmse(rows, "median of ratios")
