@@ -1,24 +1,46 @@
 """Structured arrays as plain data, field by field, so that a later release can add fields and still read them."""
 
+from collections.abc import Iterator
+
 import msgspec
 import numpy as np
 
 from monitor.core.records import Rows
 
+# MessagePack's mark for a map whose length follows in four bytes.
+_MAP = b"\xdf"
+
 
 class Column(msgspec.Struct, array_like=True):
     kind: str  # numpy's name for the type, with its byte order
     shape: tuple[int, ...]
-    data: bytes
+    data: memoryview
 
 
 def to_columns(rows: Rows) -> dict[str, Column]:
-    return {
-        name: Column(rows[name].dtype.str, rows[name].shape, rows[name].tobytes()) for name in rows.dtype.names or ()
-    }
+    fields = {name: rows[name] for name in rows.dtype.names or ()}
+    return {name: Column(field.dtype.str, field.shape, memoryview(field.tobytes())) for name, field in fields.items()}
 
 
 def fill_from(columns: dict[str, Column], rows: Rows) -> None:
     """A field that the columns lack keeps its value."""
     for name, column in columns.items():
         rows[name] = np.frombuffer(column.data, column.kind).reshape(column.shape)
+
+
+def in_pieces(value: object) -> Iterator[bytes]:
+    """MessagePack, a map's entry at a time. A function stands for its result, and is called when its turn comes.
+
+    A fleet's state in one piece would double the memory it takes, and stop every other thread while it is encoded.
+
+    >>> msgspec.msgpack.decode(b"".join(in_pieces({"a": {1: lambda: [2, 3]}, "b": None})))
+    {'a': {1: [2, 3]}, 'b': None}
+    """
+    value = value() if callable(value) else value
+    if not isinstance(value, dict):
+        yield msgspec.msgpack.encode(value)
+        return
+    yield _MAP + len(value).to_bytes(4)
+    for key, each in value.items():
+        yield msgspec.msgpack.encode(key)
+        yield from in_pieces(each)

@@ -10,6 +10,7 @@ Invariants:
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Self
 
 import msgspec
@@ -133,11 +134,19 @@ class Fleet:
         return taken
 
     def snapshot(self) -> bytes:
-        state = {name: checkpoint.to_columns(rows[: len(self.sensors)]) for name, rows in self._state.items()}
-        return msgspec.msgpack.encode(_Snapshot(SNAPSHOT_VERSION, self.analysis, self.sensors, state))
+        return b"".join(self.snapshot_in_pieces())
+
+    def snapshot_in_pieces(self) -> Iterator[bytes]:
+        """The state is copied at once, so the pieces may be taken later, on any thread, while the fleet goes on."""
+        state = {}
+        for name, rows in self._state.items():
+            used = rows[: len(self.sensors)]
+            state[name] = partial(checkpoint.to_columns, join_rows([used], rows.dtype).reshape(used.shape))
+        saved = {"version": SNAPSHOT_VERSION, "analysis": self.analysis, "sensors": self.sensors.copy(), "state": state}
+        return checkpoint.in_pieces(saved)
 
     @classmethod
-    def restore(cls, data: bytes, *, scores: bool = False, intervals: bool = True) -> Self:
+    def restore(cls, data: bytes | memoryview, *, scores: bool = False, intervals: bool = True) -> Self:
         try:
             version = msgspec.msgpack.decode(data, type=_Versioned).version
             if version > SNAPSHOT_VERSION:

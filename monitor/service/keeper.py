@@ -4,6 +4,7 @@ import logging
 import time
 from collections import deque
 
+from monitor.service import memory
 from monitor.service.metrics import Metrics
 from monitor.service.replica import Checkpoint
 from monitor.service.workers import Worker
@@ -43,6 +44,7 @@ class Keeper(Worker):
             self._catalogue.forget(self._database)
         if self._checkpoints:
             self._checkpoints.pop().write(self._database)
+            memory.release()
         due = [stream for stream in STREAMS if stream.slot and history.is_due(self._database, stream)]
         if not due or self._stopping.is_set():
             return _TURN_S

@@ -39,7 +39,7 @@ def mark(database: Database, readings: Readings, suspect: Mask, fast: Mask) -> R
 
 def leaps(readings: Readings, reached: NDArray[np.int64], step: int) -> Mask:
     """Which lie over `step` ahead of their sensor: of `reached`, and of its reading before them in the batch."""
-    far = (readings.time > reached + step) & (reached != NEVER)
+    far: Mask = (readings.time > reached + step) & (reached != NEVER)
     if far.any():
         order = np.argsort(readings.sensor, kind="stable")
         follows = (np.diff(readings.sensor[order]) == 0) & (np.abs(np.diff(readings.time[order])) <= step)

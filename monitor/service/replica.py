@@ -28,10 +28,10 @@ _REPLAY_READINGS = 50_000
 
 @dataclass(frozen=True, slots=True)
 class Checkpoint:
-    """Taken by intake between two batches, and written by another thread."""
+    """Taken by intake between two batches, and written, once, by another thread."""
 
     position: int
-    pieces: tuple[bytes, ...]
+    pieces: tuple[bytes | Iterator[bytes], ...]
 
     def write(self, database: Database) -> None:
         checkpoints.save(database, _OWNER, b"%d" % self.position, *self.pieces)
@@ -68,7 +68,7 @@ class Replica:
     def checkpoint(self) -> Checkpoint:
         self.uncheckpointed = 0
         arrays = self.latest.tobytes(), self.stamp.tobytes(), self.rest.tobytes()
-        return Checkpoint(self.position, (self.fleet.snapshot(), *arrays))
+        return Checkpoint(self.position, (self.fleet.snapshot_in_pieces(), *arrays))
 
     def configure(self, entry: Entry) -> None:
         self.uncheckpointed += len(entry.sensors) + (entry.analysis is not None)

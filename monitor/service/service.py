@@ -92,7 +92,7 @@ class Service:
         settings = self.settings
         routes: list[tuple[Sink, list[str], bool]] = [
             (LogSink(settings.notify), [ALERTS], False),
-            (MqttSink(self._consumer.publish, settings.notify), [ALERTS, NOTIFICATIONS], False),
+            (MqttSink(self._consumer.send, settings.notify), [ALERTS, NOTIFICATIONS], False),
         ]
         if settings.influx:
             from monitor.sinks.influx import InfluxSink

@@ -15,6 +15,7 @@ import msgspec
 from monitor.core.buffers import join_rows
 from monitor.core.records import CLOSED, EVENT
 from monitor.core.statistics.records import Results
+from monitor.service import memory
 from monitor.service.metrics import Metrics
 from monitor.service.settings import Settings
 from monitor.service.workers import Worker
@@ -74,6 +75,7 @@ class Statistician(Worker):
     def step(self) -> float:
         if self.engine is None:
             self._recover()
+            memory.release()
         self._save()
         material, upto, edition, more = self._gather(None)
         if material:
@@ -150,9 +152,9 @@ class Statistician(Worker):
 
     def _checkpoint(self) -> None:
         if self.engine is not None and self._calls:
-            with self.lock:
-                state = self.engine.snapshot()
-            checkpoints.save(self._database, _OWNER, b"%d" % self._position, state)
+            # No lock is needed, since other threads only read.
+            checkpoints.save(self._database, _OWNER, b"%d" % self._position, self.engine.snapshot_in_pieces())
             self._calls = []
             retention.delete_upto(self._database, journal.STATISTICS_TABLE, "entry", self._position)
+            memory.release()
         self._checkpointed = time.monotonic()

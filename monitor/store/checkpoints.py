@@ -1,7 +1,9 @@
 """Saved state, as plain bytes. A checkpoint is written in parts, so that intake gets its turn between them."""
 
 import zlib
-from itertools import accumulate, pairwise
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
+from itertools import accumulate, count, pairwise
 
 import msgspec
 
@@ -23,38 +25,51 @@ def _head(database: Database, owner: str) -> _Head | None:
     return None if saved is None else msgspec.json.decode(saved, type=_Head)
 
 
-def save(database: Database, owner: str, *pieces: bytes) -> None:
-    """The pieces are kept apart, since joining large ones would hold up every other thread."""
+def save(database: Database, owner: str, *pieces: bytes | Iterable[bytes]) -> None:
+    """A large piece comes bit by bit, and is never held whole."""
     previous = _head(database, owner)
     kept = previous.serial if previous else 0
     _drop_all_but(database, owner, kept)
-    views = [memoryview(piece)[at : at + _PART_BYTES] for piece in pieces for at in range(0, len(piece), _PART_BYTES)]
-    for part, view in enumerate(views):
-        packed = zlib.compress(view, 1)
-        with database.write() as writer:
-            writer.execute("INSERT INTO checkpoints VALUES (?, ?, ?, ?)", (owner, kept + 1, part, packed))
+    numbers, sizes = count(), []
+    for piece in pieces:
+        sizes.append(0)
+        for part in _parts([piece] if isinstance(piece, bytes) else piece):
+            sizes[-1] += len(part)
+            packed = zlib.compress(part, 1)
+            with database.write() as writer:
+                writer.execute("INSERT INTO checkpoints VALUES (?, ?, ?, ?)", (owner, kept + 1, next(numbers), packed))
     with database.write() as writer:
-        set_state(writer, f"checkpoint {owner}", msgspec.json.encode(_Head(kept + 1, list(map(len, pieces)))).decode())
+        set_state(writer, f"checkpoint {owner}", msgspec.json.encode(_Head(kept + 1, sizes)).decode())
     _drop_all_but(database, owner, kept + 1)
 
 
-def load(database: Database, owner: str) -> list[bytes] | None:
+def _parts(bits: Iterable[bytes]) -> Iterator[bytearray]:
+    part = bytearray()
+    for bit in bits:
+        rest = memoryview(bit)
+        while len(rest) >= (room := _PART_BYTES - len(part)):
+            yield part + rest[:room]
+            part, rest = bytearray(), rest[room:]
+        part += rest
+    if part:
+        yield part
+
+
+def load(database: Database, owner: str) -> list[memoryview] | None:
     head = _head(database, owner)
     if head is None:
         return None
-    parts = database.query(
-        "SELECT data FROM checkpoints WHERE owner = ? AND serial = ? ORDER BY part", owner, head.serial
-    )
-    try:
-        data = b"".join(zlib.decompress(part) for (part,) in parts)
-    except zlib.error:
-        data = b""
+    data = bytearray()
+    query = "SELECT data FROM checkpoints WHERE owner = ? AND serial = ? ORDER BY part"
+    with closing(database.reader.execute(query, (owner, head.serial))) as parts, suppress(zlib.error):
+        for (part,) in parts:
+            data += zlib.decompress(part)
     if len(data) != sum(head.sizes):
         raise GustmonError(
             f"{database.path}: the checkpoint of the {owner} is damaged. Restore the file from a backup, or "
             "`gustmon export` what you need and move it away to start afresh."
         )
-    return [data[start:end] for start, end in pairwise([0, *accumulate(head.sizes)])]
+    return [memoryview(data)[start:end] for start, end in pairwise([0, *accumulate(head.sizes)])]
 
 
 def _drop_all_but(database: Database, owner: str, serial: int) -> None:

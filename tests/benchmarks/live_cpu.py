@@ -64,7 +64,9 @@ def upkeep(rig):
     (intake, statistics), count, every = rig.prepared, len(rig.feed.sensors), Store().checkpoint_every
     with Database(rig.folder / "var", owner=True) as database:
         total = HOUR / every * timed(lambda: intake.replica.checkpoint().write(database))
-        total += HOUR / (5 * every) * timed(lambda: checkpoints.save(database, "timed", statistics.snapshot()))
+        total += (
+            HOUR / (5 * every) * timed(lambda: checkpoints.save(database, "timed", statistics.snapshot_in_pieces()))
+        )
         for stream in (SAMPLES, EVENTS, INTERVALS, FITS):
             position = outbox.positions(database, outbox.HISTORY)[stream.name]
             seen = outbox.take(database, stream, position, 1 << 30).rows

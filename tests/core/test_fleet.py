@@ -97,6 +97,15 @@ def test_a_sensor_s_memory_does_not_grow_with_the_stream():
     assert len(fleet.snapshot()) == before
 
 
+def test_a_snapshot_s_pieces_show_the_moment_at_which_it_was_asked_for():
+    fleet, feed = new_fleet(), readings(wind(200))
+    fleet.update(feed[:100])
+    then, pieces = fleet.snapshot(), fleet.snapshot_in_pieces()
+    fleet.update(feed[100:])
+    fleet.add(SENSORS[0])
+    assert b"".join(pieces) == then != fleet.snapshot()
+
+
 def test_behind_names_the_seconds_that_have_passed():
     fleet = new_fleet()
     assert not fleet.behind(readings([5], [-10])).any()

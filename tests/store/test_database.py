@@ -124,6 +124,13 @@ def test_half_a_checkpoint_is_never_loaded(database):
     assert database.query("SELECT count(*) FROM checkpoints") == [(4,)]
 
 
+def test_a_checkpoint_that_comes_bit_by_bit_is_stored_in_whole_parts(database):
+    bits = [np.random.default_rng(size).bytes(size) for size in (5, 0, (1 << 20) - 5, 1, 2_200_000, 300)]
+    checkpoints.save(database, "core", iter(bits), iter([]), b"end")
+    assert checkpoints.load(database, "core") == [b"".join(bits), b"", b"end"]
+    assert database.query("SELECT count(*) FROM checkpoints") == [(5,)]
+
+
 def test_a_damaged_checkpoint_is_said_to_be(database):
     checkpoints.save(database, "core", b"state")
     with database.write() as writer:

@@ -8,12 +8,13 @@ Invariants:
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Self
 
 import msgspec
 import numpy as np
 
+from monitor.core.checkpoint import in_pieces
 from monitor.core.records import Rows
 from monitor.core.settings import Sensor
 from monitor.core.statistics import features, intervals
@@ -139,12 +140,22 @@ class Statistics:
         return self._features[sensor].recent_rates() if sensor in self._features else (np.nan, np.nan)
 
     def snapshot(self) -> bytes:
-        speeds = {sensor: ladder.save() for sensor, ladder in self._speeds.items()}
-        events = {sensor: gathered.save() for sensor, gathered in self._features.items()}
-        return msgspec.msgpack.encode(_Snapshot(SNAPSHOT_VERSION, self.fits, self._masts.save(), speeds, events))
+        return b"".join(self.snapshot_in_pieces())
+
+    def snapshot_in_pieces(self) -> Iterator[bytes]:
+        """Each sensor is saved as its turn comes, so nothing may be updated until the last piece has been taken."""
+        return in_pieces(
+            {
+                "version": SNAPSHOT_VERSION,
+                "fits": self.fits,
+                "masts": msgspec.structs.asdict(self._masts.save()),
+                "speeds": {sensor: ladder.save for sensor, ladder in self._speeds.items()},
+                "features": {sensor: gathered.save for sensor, gathered in self._features.items()},
+            }
+        )
 
     @classmethod
-    def restore(cls, data: bytes, *, open_every: int = HOUR) -> Self:
+    def restore(cls, data: bytes | memoryview, *, open_every: int = HOUR) -> Self:
         restored = cls(open_every=open_every)
         try:
             version = msgspec.msgpack.decode(data, type=_Versioned).version

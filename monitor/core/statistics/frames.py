@@ -92,7 +92,7 @@ class SavedLadder(msgspec.Struct):
     end: int | None
     seen: list[int]
     # For each quantity: which 32-bit words of its summaries are not 0, and those words.
-    summaries: dict[str, tuple[bytes, bytes]]
+    summaries: dict[str, tuple[memoryview, memoryview]]
 
 
 class Ladder:
@@ -155,7 +155,7 @@ class Ladder:
         for quantity, summaries in self._summaries.items():
             words = summaries.view(np.uint32)
             used = words != 0
-            packed[quantity] = np.packbits(used).tobytes(), words[used].tobytes()
+            packed[quantity] = np.packbits(used).data, words[used].view(np.uint8).data
         return SavedLadder(self._starts, self._due, self._first, self._end, self._seen.edges, packed)
 
     def load(self, saved: SavedLadder) -> Self:
