@@ -33,7 +33,12 @@ def chance(study: Study) -> Section:
         by_score = _ratios({str(key): each for key, each in lead.by_threshold.items()}, "Least score")
         by_size = _ratios({SEVERITY[key]: each for key, each in lead.by_severity.items()}, "Severity")
         blocks.append(Plot(f"By score, at {study.lead}", by_score, span="half", height=250))
-        blocks.append(Plot(f"By severity, at {study.lead}", by_size, span="half", height=250))
+        unmatched = [
+            f"Severity {SEVERITY[key]}: {each.record:,} in the record, and next to none in the surrogates."
+            for key, each in lead.by_severity.items()
+            if each.record and isinstance(each.ratio, Missing)
+        ]
+        blocks.append(Plot(f"By severity, at {study.lead}", by_size, " ".join(unmatched), "half", 250))
     return Section("Chance", [*blocks, tabs(study, lambda each: list(_tables(each)))])
 
 

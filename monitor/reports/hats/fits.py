@@ -88,7 +88,7 @@ def families(study: Study) -> Section:
     caption = (
         "A break is a step that changes a parameter or the error abruptly, and by more than sampling explains. "
         "A family's parameters can trade against each other, so a break is a fact about the fit, and need not be one "
-        "about the wind."
+        "about the wind. Trust one that recurs at several sensors."
     )
     return Section(
         "Threshold",
@@ -106,7 +106,7 @@ def _breaks(family: Family) -> Cell:
     if isinstance(family.breaks, Missing):
         return family.breaks
     found = [
-        f"{each.below} to {each.above} ({each.figure.replace('_', ' ')} {significant(each.before)} "
+        f"from {each.below} to {each.above} ({each.figure.replace('_', ' ')} {significant(each.before)} "
         f"to {significant(each.after)})"
         for each in family.breaks
     ]
