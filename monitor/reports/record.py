@@ -9,8 +9,8 @@ from monitor.core.units import to_microseconds
 from monitor.panels import look
 from monitor.recordings.display import duration
 from monitor.reports import plots
-from monitor.reports.blocks import Block, Plot, Table
-from monitor.reports.words import counted, listed, percent
+from monitor.reports.blocks import Block, Inputs, Plot, Table
+from monitor.reports.words import listed, percent
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Coverage, Wind
 
@@ -22,9 +22,12 @@ def present(values: Mapping[str, _Value | Missing]) -> dict[str, _Value]:
     return {name: value for name, value in values.items() if not isinstance(value, Missing)}
 
 
-def subtitle(coverages: Mapping[str, Coverage], masts: Sequence[str | None]) -> str:
-    sites = [mast for mast in dict.fromkeys(masts) if mast]
-    what = listed(sites or coverages, 8) if sites or len(coverages) < 4 else counted(len(coverages), "anemometer")
+def subtitle(coverages: Mapping[str, Coverage], masts: Sequence[str | None], inputs: Inputs) -> str:
+    """The sites where they have names, else the file, else the sensors; and the period."""
+    files = inputs.facts.get("Files", "")
+    what = (
+        listed((mast for mast in dict.fromkeys(masts) if mast), 8) or files * (len(files) < 60) or listed(coverages, 4)
+    )
     start, end = min(each.start for each in coverages.values()), max(each.last for each in coverages.values())
     return f"{what} · {start.day} {start:%B %Y} to {end.day} {end:%B %Y}"
 

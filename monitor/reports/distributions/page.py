@@ -84,7 +84,7 @@ def page(winds: Sequence[Wind], found: Found, inputs: Inputs) -> Page:
         sections.insert(0, Section("Side by side", [_side_by_side(found)]))
     return Page(
         title="Distributions of wind speed",
-        subtitle=record.subtitle(coverages, [wind.mast for wind in winds]),
+        subtitle=record.subtitle(coverages, [wind.mast for wind in winds], inputs),
         headlines=findings.headlines(found[usable[0]]),
         findings=[*findings.bullets(found), *map(Note, findings.cautions(found))],
         sections=sections,

@@ -31,6 +31,7 @@ _FITS = {
     "least_squares": "Weibull by least squares",
     "rayleigh": "Rayleigh",
 }
+_POOR_FIT = 1.6
 _RULES = {"scott": "Scott's width", "freedman_diaconis": "Freedman-Diaconis width"}
 
 
@@ -210,6 +211,9 @@ def scales(each: Resource) -> list[Block]:
         caption = (
             "" if isinstance(spectrum, Missing) else f"{spectrum.segments:,} segments of {duration(spectrum.segment)}."
         )
+        form = spectrum if isinstance(spectrum, Missing) else spectrum.von_karman
+        if not isinstance(form, Missing) and form.misfit > _POOR_FIT:
+            caption += " The von Kármán form fits poorly, so its scale says little."
         blocks.append(Plot(f"{title}: spectrum", _spectrum(spectrum), caption, "half", 260))
         blocks.append(Plot(f"{title}: autocorrelation", _correlation(view.integral), "", "half", 260))
     header = ["", "Lag to 1/e", "Integral time", "Integral length", "von Kármán time", "Length", "Deviation", "Misfit"]

@@ -52,7 +52,7 @@ _METHOD = {
     ),
     "Integral scales": (
         "The integral time is the area under the autocorrelation until it first falls to 1/e. It leaves out the tail, "
-        "so it is shorter than the von Kármán time. Within 10 minutes, eddies that last over a minute are partly "
+        "so it is usually under the von Kármán time. Within 10 minutes, eddies that last over a minute are partly "
         "lost with the trend."
     ),
 }
@@ -94,7 +94,7 @@ def page(winds: Sequence[Wind], found: Found, settings: Settings, inputs: Inputs
     curve = settings.curve
     return Page(
         title="Wind resource",
-        subtitle=record.subtitle(coverages, [wind.mast for wind in winds]),
+        subtitle=record.subtitle(coverages, [wind.mast for wind in winds], inputs),
         headlines=findings.headlines(found[first], settings),
         findings=[
             *findings.bullets(found, settings),
