@@ -15,7 +15,7 @@ def _option(metavar: str, text: str, panel: str, show_default: str | bool = Fals
 
 Paths = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="FILE...", help="Concurrent records of the mast and the target.", show_default=False),
+    typer.Argument(metavar="FILE", help="Concurrent records of the mast and the target.", show_default=False),
 ]
 Reference = Annotated[str | None, _option("COLUMN", "The mast's wind speed.", "Columns")]
 Direction = Annotated[str | None, _option("COLUMN", "The mast's vane.", "Columns")]

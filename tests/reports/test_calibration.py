@@ -1,6 +1,8 @@
 """`gustmon calibrate`, from files to the page, the predictions and the alerts."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import polars as pl
@@ -60,7 +62,11 @@ def test_the_page_opens_offline_and_has_the_numbers_of_the_json(folder, page):
 
 
 def test_a_saved_calibration_predicts_as_the_run_that_made_it(folder, tmp_path):
-    run("calibrate", "--load", folder / "site.json", "--predict", folder / "later.csv", "--out", tmp_path / "again.csv")
+    without_extra = (
+        "import sys; sys.modules.update(sklearn=None, xgboost=None); from monitor.cli.app import main; main()"
+    )
+    files = ["--load", folder / "site.json", "--predict", folder / "later.csv", "--out", tmp_path / "again.csv"]
+    subprocess.run([sys.executable, "-c", without_extra, "calibrate", *files], check=True)
     assert (tmp_path / "again.csv").read_bytes() == (folder / "first.csv").read_bytes()
     rows = pl.read_csv(tmp_path / "again.csv").filter(target="ws100")
     assert rows.columns == ["time", "speed", "outside", "reason", "target"]
@@ -77,6 +83,19 @@ def test_no_other_column_reaches_a_model(folder, tmp_path, hurried):
     assert alone == {name: each for name, each in others.items() if name != "farm"}
     with pytest.raises(InputError, match="measured at the target"):
         run("calibrate", path, *MAST, "--target", "ws100", "--feature", "ws100_std")
+
+
+def test_fast_readings_in_two_files_are_averaged_and_measured_power_is_used(tmp_path, hurried):
+    values = {name: np.repeat(column, 10) for name, column in site(300).items()}
+    hub = {"ws100": values.pop("ws100")}
+    hub["power_kW"] = 100 * hub["ws100"]
+    paths = [save(tmp_path / name, part, step=60 * 10**6) for name, part in (("mast.csv", values), ("hub.csv", hub))]
+    printed = run("calibrate", *paths, *MAST, "--target", "ws100", "--power", "power_kW", "--json")
+    found = strict_json(printed)["targets"]["ws100"]
+    assert (found["train"]["count"], found["test"]["count"]) == (210, 90)
+    assert found["energy"]["methods"]["bins"]["errors"]["mae"] == pytest.approx(
+        100 * found["methods"]["bins"]["mae"], rel=0.15
+    )
 
 
 @pytest.mark.parametrize(

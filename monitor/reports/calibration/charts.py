@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.models import FixedTicker, Label, Range1d
+from bokeh.models import FixedTicker, Range1d
+from bokeh.models.annotations.labels import Label
 from bokeh.plotting import figure as Figure
 
 from monitor.panels import look
@@ -17,7 +18,7 @@ from monitor.studies.missing import Missing
 
 # A sector or a speed with fewer test records is not drawn.
 LEAST_DRAWN = 10
-_WEEK_US = 7 * 86_400 * 10**6
+_SHOWN_US = 2 * 86_400 * 10**6
 
 
 def compared(outcome: Outcome) -> dict[str, str]:
@@ -96,10 +97,10 @@ def residuals(outcome: Outcome, method: str, colour: str) -> Figure:
     return plot
 
 
-def week(outcome: Outcome, step: float) -> Figure:
-    """The seven days of the test part that hold the most records."""
+def two_days(outcome: Outcome, step: float) -> Figure:
+    """The two days of the test part that hold the most records."""
     test, plot = outcome.tested, plots.figure("Time (UTC)", "Speed (m/s)", time=True)
-    ends = test.time.searchsorted(test.time + _WEEK_US)
+    ends = test.time.searchsorted(test.time + _SHOWN_US)
     first = int((ends - np.arange(len(test))).argmax())
     rows = slice(first, ends[first])
     holes = np.flatnonzero(np.diff(test.time[rows]) > 1.5e6 * step) + 1

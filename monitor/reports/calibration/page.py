@@ -63,11 +63,11 @@ def _headlines(outcome: Outcome, records: int) -> list[Headline]:
     chosen, interval = outcome.methods[outcome.chosen], outcome.rmse_ratio_interval
     spread = "the bins are kept" if outcome.chosen == BASELINE else "on the test part"
     if outcome.chosen != BASELINE and not isinstance(interval, Missing):
-        spread = f"95 % interval {interval[0]:.2f} to {interval[1]:.2f}"
+        spread = f"{interval[0]:.2f} to {interval[1]:.2f} (95 %)"
     complete = sum(each.complete for each in outcome.bins)
     return [
         Headline("Test RMSE", number(chosen.rmse, 3), "m/s", LABELS[outcome.chosen]),
-        Headline("Against the bins", number(outcome.rmse_ratio), "×", spread),
+        Headline("RMSE against the bins", number(outcome.rmse_ratio), "×", spread),
         Headline("Test bias", number(chosen.bias, 3, signed=True), "m/s", "predicted less measured"),
         Headline("Complete bins", str(complete), "of 36", "10° each"),
         Headline(
@@ -78,6 +78,11 @@ def _headlines(outcome: Outcome, records: int) -> list[Headline]:
 
 def _findings(outcome: Outcome) -> list[Block]:
     found: list[Block] = [verdict(outcome), completeness(outcome)]
+    if abrupt := [f"{each.direction}°" for each in outcome.bins if each.abrupt and each.complete]:
+        found.append(
+            f"The factor changes abruptly at {listed(abrupt, 10)}. A mast's shadow or a wake does that, and so can "
+            "terrain: consider leaving these out of the valid sector."
+        )
     sectors = {key: each for key, each in outcome.methods[outcome.chosen].sectors.items() if each.count >= 30}
     if len(sectors) > 1:
         best, *_, worst = sorted(sectors, key=lambda key: sectors[key].rmse)
@@ -123,9 +128,9 @@ def _farm_findings(findings: Findings) -> list[Block]:
 
 def _parts(outcome: Outcome) -> str:
     def told(period: Period) -> str:
-        return f"{counted(period.count, 'record')}, from {period.start:%Y-%m-%d} to {period.end:%Y-%m-%d}"
+        return f"{counted(period.count, 'record')} ({period.start:%d %b %Y} to {period.end:%d %b %Y})"
 
-    return f"The training part has {told(outcome.train)}. The test part has {told(outcome.test)}."
+    return f"{told(outcome.train)} train, and {told(outcome.test)} test."
 
 
 def _models(outcome: Outcome, step: float) -> list[Block]:
@@ -133,8 +138,8 @@ def _models(outcome: Outcome, step: float) -> list[Block]:
         Plot(f"Test errors: {LABELS[name]}", charts.residuals(outcome, name, colour), span="half", height=260)
         for name, colour in charts.compared(outcome).items()
     ]
-    week = Plot("A week of the test part", charts.week(outcome, step), "The fullest one. Filtered records leave holes.")
-    return [tables.methods(outcome), *scatters, week]
+    days = Plot("Two days of the test part", charts.two_days(outcome, step), "Those that have the most records.")
+    return [tables.methods(outcome), *scatters, days]
 
 
 def _bins(outcome: Outcome) -> list[Block]:
@@ -164,7 +169,8 @@ def _sensors(outcome: Outcome) -> list[Block]:
     shared = "A derived feature's share is divided equally among the sensors that it needs."
     return [
         "Importance is how far an input moves the correction, on average. The reference also sets the speed that is "
-        "corrected, so it matters more than its share shows.",
+        "corrected, so it matters more than its share shows. Two speeds that move together can get large shares "
+        "that cancel, above all in the linear model: the table of errors with a sensor left out is the surer guide.",
         Plot(f"Features: {LABELS[kind]}", charts.ranking(sizes.features), "", "half", height),
         Plot(f"Sensors: {LABELS[kind]}", charts.ranking(sizes.sensors), shared, "half", height),
         tables.importance(outcome, "Feature", lambda each: each.features),

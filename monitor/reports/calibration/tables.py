@@ -1,6 +1,6 @@
 """The calibration's tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Literal
 
 from monitor.reports.blocks import Cell, Strong, Table
@@ -17,6 +17,11 @@ from monitor.studies.missing import Missing
 
 def _row(outcome: Outcome, method: str, *cells: str | Missing) -> list[Cell]:
     return [Strong(cell) if method == outcome.chosen else cell for cell in (LABELS[method], *cells)]
+
+
+def _headings(methods: Iterable[str]) -> list[str]:
+    short = {BASELINE: "Bins", "ridge": "Ridge", "lasso": "Lasso", "network": "Network", FARM: "Farm"}
+    return [short.get(method, LABELS[method]) for method in methods]
 
 
 def filters(outcome: Outcome, records: int) -> Table:
@@ -88,7 +93,7 @@ def sectors(outcome: Outcome, measure: Literal["rmse", "mae", "mape"]) -> Table:
         }
         rows.append([f"{(centre - half) % 360}–{centre + half}°", f"{base.count:,}", *_marked(outcome, cells)])
     title = f"{measure.upper()} by sector ({'%' if measure == 'mape' else 'm/s'})"
-    return Table(title, ["Sector", "Records", *map(LABELS.__getitem__, outcome.methods)], rows)
+    return Table(title, ["Sector", "Records", *_headings(outcome.methods)], rows)
 
 
 def speeds(outcome: Outcome) -> Table:
@@ -96,7 +101,7 @@ def speeds(outcome: Outcome) -> Table:
     for speed, base in outcome.methods[BASELINE].speeds.items():
         cells = {name: number(each.speeds[speed].bias, 3, signed=True) for name, each in outcome.methods.items()}
         rows.append([f"{speed} m/s", f"{base.count:,}", *_marked(outcome, cells)])
-    return Table("Bias by speed (m/s)", ["Reference", "Records", *map(LABELS.__getitem__, outcome.methods)], rows)
+    return Table("Bias by speed (m/s)", ["Reference", "Records", *_headings(outcome.methods)], rows)
 
 
 def _marked(outcome: Outcome, cells: Mapping[str, str | Missing]) -> list[Cell]:
@@ -109,7 +114,7 @@ def importance(outcome: Outcome, what: str, part: Callable[[Importance], Mapping
         [name, *_marked(outcome, {kind: number(part(each)[name], 3) for kind, each in outcome.importance.items()})]
         for name in sorted(leading, key=lambda name: -leading[name])
     ]
-    return Table(f"Importance of each {what.lower()} (m/s)", [what, *map(LABELS.__getitem__, outcome.importance)], rows)
+    return Table(f"Importance of each {what.lower()} (m/s)", [what, *_headings(outcome.importance)], rows)
 
 
 def left_out(outcome: Outcome) -> Table:
@@ -161,5 +166,5 @@ def farm(findings: Findings) -> Table:
         ]
         for name, each in findings.targets.items()
     ]
-    header = ["Target", LABELS[BASELINE], "Its own model", LABELS[FARM], "Own model", "Chosen"]
+    header = ["Target", LABELS[BASELINE], "Its own model", LABELS[FARM], "Kind of its own", "Chosen"]
     return Table("One model for the farm, or one each: test RMSE (m/s)", header, rows)

@@ -70,8 +70,9 @@ def describe(time: NDArray[np.int64], reference: Floats, direction: Floats, rati
 
 
 def _error_by_day(time: NDArray[np.int64], residual: Floats) -> float | Missing:
-    """The cluster-robust standard error of a mean."""
+    """The cluster-robust standard error of a mean. From a few days it can fall short of the plain one by chance."""
     sums = np.bincount(np.unique(time // DAY, return_inverse=True)[1], residual)
     if len(sums) < 3:
         return Missing("The bin's records come from under 3 days.")
-    return float(np.sqrt(len(sums) / (len(sums) - 1) * (sums**2).sum()) / len(residual))
+    by_day = np.sqrt(len(sums) / (len(sums) - 1) * (sums**2).sum()) / len(residual)
+    return float(max(by_day, residual.std(ddof=1) / len(residual) ** 0.5))

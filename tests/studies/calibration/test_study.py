@@ -87,6 +87,7 @@ def farm():
 def test_a_target_with_little_data_gains_from_the_farm(farm):
     values, found = farm
     first, second = found.targets.values()
+    assert second.chosen == "farm"
     assert first.test.start == second.test.start
     assert found.farm.rmse_one_for_all < found.farm.rmse_one_each < found.farm.rmse_bins
     again = saved.decode(found.calibration.encode())
