@@ -17,7 +17,20 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core import checkpoint, cleaning, grid, gusts, intervals, overspeed, ramps, rarity, seams, tape, watch
+from monitor.core import (
+    checkpoint,
+    cleaning,
+    grid,
+    gusts,
+    intervals,
+    overspeed,
+    ramps,
+    rarity,
+    seams,
+    slots,
+    tape,
+    watch,
+)
 from monitor.core.buffers import join_rows, scratch
 from monitor.core.correlator import Best, correlate, score_series
 from monitor.core.events import find_events, list_scores
@@ -34,7 +47,7 @@ SNAPSHOT_VERSION = 1
 SLICE = 1 << 15
 
 _STATE = {
-    "grid": (grid.GRID, ()),
+    "grid": (slots.GRID, ()),
     "cleaning": (cleaning.CLEANING, ()),
     "ring": (tape.RING, ()),
     "tail": (tape.CONTEXT, (tape.TAIL,)),
@@ -197,7 +210,7 @@ class Fleet:
         """Cleaned samples, and the hits that are about the sensor rather than the wind."""
         sensors = min(len(readings), int(readings.sensor[-1] - readings.sensor[0]) + 1)
         # Each reading, also one that was waiting, can bring an end and the values held after it.
-        room = (len(readings) + sensors * (grid.SLOTS + grid.DOUBTS)) * (3 + self._longest_hold)
+        room = (len(readings) + sensors * (slots.SLOTS + slots.DOUBTS)) * (3 + self._longest_hold)
         placed, hits = scratch("placed", room, SAMPLE), scratch("faults", room, HIT)
         columns = readings.sensor, readings.time, readings.speed, readings.direction, readings.mark
         grid.place(*columns, self._state["grid"], self._setups, self._limits, work, placed, hits)
