@@ -17,7 +17,7 @@ LONGEST_HOLD_S = 3600
 FASTEST = 105.0
 
 
-def _within(settings: object, **ranges: tuple[float, float]) -> None:
+def require_within(settings: object, **ranges: tuple[float, float]) -> None:
     for name, (low, high) in ranges.items():
         value = getattr(settings, name)
         if value is not None and not low <= value <= high:
@@ -42,7 +42,7 @@ class Analysis(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     flat_after: int = 600
 
     def __post_init__(self) -> None:
-        _within(
+        require_within(
             self,
             min_width=(1.6, WIDEST_S),
             max_width=(self.min_width, WIDEST_S),
@@ -90,7 +90,7 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     overspeed_clear_after: int = 300
 
     def __post_init__(self) -> None:
-        _within(
+        require_within(
             self,
             gust_score=(0.5, 1),
             gust_min_width=(0, WIDEST_S),
@@ -125,6 +125,6 @@ class Sensor(msgspec.Struct, frozen=True, kw_only=True):
     factors: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        _within(self, rate_hz=(1, 100), hold=(0, LONGEST_HOLD_S))
+        require_within(self, rate_hz=(1, 100), hold=(0, LONGEST_HOLD_S))
         if self.factors and not (len(self.factors) == 36 and all(0.1 <= factor <= 10 for factor in self.factors)):
             raise InputError("factors must be 36 numbers between 0.1 and 10, one for each 10° sector")

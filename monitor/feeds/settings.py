@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 
-from monitor.core.settings import LONGEST_HOLD_S, _within
+from monitor.core.settings import LONGEST_HOLD_S, require_within
 from monitor.core.units import SPEED_UNITS
 from monitor.errors import InputError
 from monitor.feeds.topics import PLACEHOLDER, TopicPattern, compile_pattern, covers, sparkplug_patterns
@@ -53,7 +53,7 @@ class Mqtt(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
             raise InputError("password needs username beside it")
         if any(sign in self.will_topic for sign in "+#\0"):
             raise InputError(f'status_topic "{self.will_topic}" must hold no + or #')
-        _within(self, keepalive=(1, 65535), session_expiry=(1, 2**32 - 1), window=(1, 65535))
+        require_within(self, keepalive=(1, 65535), session_expiry=(1, 2**32 - 1), window=(1, 65535))
 
     def __repr__(self) -> str:
         return f"Mqtt({self.address!r}, client_id={self.client_id!r})"
@@ -130,11 +130,11 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             raise InputError(f'timezone "{self.timezone}" is unknown. Give a name such as "Europe/Berlin"') from None
         if not (0 < self.scale < math.inf and math.isfinite(self.offset)):
             raise InputError("scale must be a number above 0, and offset a number")
-        _within(self, rate_hz=(1, 100), hold=(0, LONGEST_HOLD_S), direction_offset=(-360, 360))
+        require_within(self, rate_hz=(1, 100), hold=(0, LONGEST_HOLD_S), direction_offset=(-360, 360))
         if isinstance(self.height, str) and not PLACEHOLDER.search(self.height):
             raise InputError('height must be metres without quotes, or hold a placeholder, as in "{level}"')
         if isinstance(self.height, int | float):
-            _within(self, height=(0, HIGHEST_M))
+            require_within(self, height=(0, HIGHEST_M))
         if len(self.directions) > 1 and len(self.directions) != len(self.speeds):
             raise InputError("direction must name one field, or one for each field of speed")
         if self.records and self.format != "json":
@@ -171,7 +171,7 @@ class Limits(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     name: int = 128  # characters
 
     def __post_init__(self) -> None:
-        _within(
+        require_within(
             self,
             payload=(64, 1 << 25),
             nesting=(1, 100),

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from monitor.core.settings import Analysis, Rules, _within
+from monitor.core.settings import Analysis, Rules, require_within
 from monitor.core.turbine import Turbine
 from monitor.core.units import INTERVAL_S
 from monitor.errors import InputError
@@ -25,7 +25,7 @@ class Alerts(Rules, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _within(self, silent_after=(0, 31_536_000), settle_after=(1, 31_536_000))
+        require_within(self, silent_after=(0, 31_536_000), settle_after=(1, 31_536_000))
 
     @property
     def rules(self) -> Rules:
@@ -47,7 +47,7 @@ class Override(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     alerts: dict[str, Any] = {}
 
     def __post_init__(self) -> None:
-        _within(self, height=(0, 1000))
+        require_within(self, height=(0, 1000))
         if self.calibration_target is not None and not self.calibration:
             raise InputError("calibration_target needs a calibration in the same entry")
         if self.site == self.mast == self.sensor == "*":

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 import msgspec
 
 from monitor.core.records import Kind
-from monitor.core.settings import _within
+from monitor.core.settings import require_within
 from monitor.errors import InputError
 
 
@@ -47,7 +47,7 @@ class Influx(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     def __post_init__(self) -> None:
         _check_url("url", self.url, "http://127.0.0.1:8086")
         _check_token(self.token)
-        _within(self, timeout=(0.1, 600))
+        require_within(self, timeout=(0.1, 600))
         if "?" in self.url or "#" in self.url:
             raise InputError("url must end before any ? or #. The bucket and the credentials have keys of their own")
         if not self.bucket:
@@ -75,7 +75,7 @@ class Webhook(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
             raise InputError("url is missing. Set it, best through the environment variable GUSTMON_WEBHOOK_URL")
         _check_url("url", self.url, "https://example.org/hook")
         _check_token(self.token)
-        _within(self, timeout=(0.1, 600))
+        require_within(self, timeout=(0.1, 600))
 
     def __repr__(self) -> str:
         return f"Webhook(format={self.format!r}, ...)"
@@ -97,7 +97,7 @@ class Notify(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     panels_url: str = ""
 
     def __post_init__(self) -> None:
-        _within(
+        require_within(
             self,
             same_gust=(1, 600),
             follow_up_after=(0.1, 600),

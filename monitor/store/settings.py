@@ -2,7 +2,7 @@
 
 import msgspec
 
-from monitor.core.settings import _within
+from monitor.core.settings import require_within
 
 
 class Store(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -18,7 +18,7 @@ class Store(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     checkpoint_every: float = 120.0
 
     def __post_init__(self) -> None:
-        _within(
+        require_within(
             self,
             keep_days=(0.01, 36_500),
             keep_summary_days=(0.01, 36_500),
