@@ -73,7 +73,7 @@ class _Study:
                 f'too few rows to calibrate "{name}": {kept.sum():,} of {len(kept):,} records of {c.step / 60:g} min '
                 f"are usable, and at least {LEAST_RECORDS} are needed. "
                 + (
-                    f"Removed: {', '.join(losses)}. Give a longer recording, or widen the filters."
+                    f"Removed: {', '.join(losses)}. Give more, or see --sector, --speed-range, --keep-icing."
                     if losses
                     else "Give a longer recording."
                 )
