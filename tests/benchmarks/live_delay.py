@@ -15,6 +15,8 @@ from tests.benchmarks import farm
 from tests.benchmarks.rig import GROUPS, TARGET_DELAY_MS, Rig, cpu_seconds, describe
 
 ROWS = 20
+# What waits: messages to be committed, batches for the statistics, and records for InfluxDB.
+TITLES = ("monitor", "Mosquitto", "InfluxDB", "publisher", "messages", "batches", "records", "count", "longest ms")
 
 
 def main(sensors=5000, seconds=600, burst=False):
@@ -24,28 +26,28 @@ def main(sensors=5000, seconds=600, burst=False):
     with Rig(sensors, farm.next_hour() - lead, store=store) as rig:
         rig.start()
         child, feed, seen = rig.monitor.child, rig.feed, []
-        began, used = time.monotonic(), cpu_seconds(child)
+        processes = child, rig.broker.process, rig.influx.server.process, psutil.Process()
+        began, used = time.monotonic(), np.array(list(map(cpu_seconds, processes)))
         with rig.playing(seconds, 1 if burst else GROUPS) as playing:
             while playing():
                 time.sleep(1)
-                sent, (committed, batches, unsent) = feed.sent, rig.gauges()
-                seen.append((time.monotonic() - began, cpu_seconds(child), max(sent - committed, 0), batches, unsent))
+                sent, (committed, *waiting) = feed.sent, rig.gauges()
+                seen.append(
+                    (time.monotonic() - began, *map(cpu_seconds, processes), max(sent - committed, 0), *waiting)
+                )
         rig.await_alerts()
         memory, (published, delays) = psutil.Process(child.pid).memory_info().rss, rig.delays()
         fits = {name: rig.influx.count(name, "kl") for name in ("fit", "fit_open")}
 
-    print(f"{sensors:,} sensors at 1 Hz for {seconds} s. The hour turns at {lead} s. Backlogs are each row's largest.")
-    print(
-        "until s  CPU %  messages uncommitted  batches for statistics  records for InfluxDB  alerts  longest delay ms"
-    )
+    print(f"{sensors:,} sensors at 1 Hz for {seconds} s. The hour turns at {lead} s")
+    print(f"{'':12}{' % of a core ':-^41}  {' most waiting ':-^31}  {' gust alerts ':-^20}")
+    print("until s  " + "".join(f"{title:>11}" for title in TITLES))
     since = 0.0
     for rows in np.array_split(np.array(seen), min(ROWS, len(seen))):
-        (until, cpu), (messages, batches, unsent) = rows[-1, :2], rows[:, 2:].max(axis=0)
+        until, cpu = rows[-1, 0], rows[-1, 1:5]
         some = delays[(published - began >= since) & (published - began < until)]
-        print(
-            f"{until:7.0f} {100 * (cpu - used) / (until - since):6.0f} {messages:21,.0f} {batches:23,.0f} "
-            f"{unsent:21,.0f} {len(some):7} {some.max(initial=0):17.0f}"
-        )
+        figures = *(100 * (cpu - used) / (until - since)), *rows[:, 5:].max(axis=0), len(some), some.max(initial=0)
+        print(f"{until:7.0f}  " + "".join(f"{figure:11,.0f}" for figure in figures))
         since, used = until, cpu
     print(f"{describe(delays)} (target: p99 at most {TARGET_DELAY_MS} ms, and no growing backlog)")
     print(f"InfluxDB has {fits['fit']:,} fits of closed frames and {fits['fit_open']:,} of open ones")
