@@ -63,7 +63,8 @@ class Scanner:
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             # The threads start on a piece before the previous one is handed on, so that writing overlaps with them.
             found = None
-            for series in chain((piece.series for piece in pieces), [[None] * len(everyone)]):
+            end: Sequence[Series | None] = [None] * len(everyone)
+            for series in chain((piece.series for piece in pieces), [end]):
                 results = pool.map(self._feed, everyone, series)
                 if found:
                     yield found

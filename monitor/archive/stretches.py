@@ -106,8 +106,10 @@ def _cut(
         for index, series in enumerate(piece.series):
             lead = leads[index]
             yield Stretch(index, sensors[index], analysis, wanted, lead, series)
-            columns = (lead.time, series.time), (lead.speed, series.speed), (lead.direction, series.direction)
-            time, speed, direction = (np.concatenate([old, new[-length:]])[-length:] for old, new in columns)
-            leads[index] = Series(time, speed, direction)
+            leads[index] = Series(
+                np.append(lead.time, series.time[-length:])[-length:],
+                np.append(lead.speed, series.speed[-length:])[-length:],
+                np.append(lead.direction, series.direction[-length:])[-length:],
+            )
     for index, lead in enumerate(leads):
         yield Stretch(index, sensors[index], analysis, wanted, lead, None)
