@@ -143,18 +143,30 @@ class Fleet:
     def take_amplitudes(self, index: int) -> rarity.Counts:
         """The counts that rarity is judged by. They start again from nothing."""
         counts = self._state["amplitudes"]["counts"]
-        taken, counts[index] = counts[index].astype(np.int64), 0
+        taken: rarity.Counts = counts[index].astype(np.int64)
+        counts[index] = 0
         return taken
 
     def snapshot(self) -> bytes:
         return b"".join(self.snapshot_in_pieces())
 
-    def snapshot_in_pieces(self) -> Iterator[bytes]:
-        """The state is copied at once, so the pieces may be taken later, on any thread, while the fleet goes on."""
+    @property
+    def state_bytes(self) -> int:
+        return sum(rows[: len(self.sensors)].nbytes for rows in self._state.values())
+
+    def snapshot_in_pieces(self, room: NDArray[np.uint8] | None = None) -> Iterator[bytes]:
+        """The state is copied at once, so the pieces may be taken later, on any thread, while the fleet goes on.
+
+        The copy goes into `room`, if that holds `state_bytes`.
+        """
+        if room is None or len(room) < self.state_bytes:
+            room = np.empty(self.state_bytes, np.uint8)
         state = {}
         for name, rows in self._state.items():
             used = rows[: len(self.sensors)]
-            state[name] = partial(checkpoint.to_columns, join_rows([used], rows.dtype).reshape(used.shape))
+            copy, room = room[: used.nbytes], room[used.nbytes :]
+            copy[:] = used.reshape(-1).view(np.uint8)
+            state[name] = partial(checkpoint.to_columns, copy.view(rows.dtype).reshape(used.shape))
         saved = {"version": SNAPSHOT_VERSION, "analysis": self.analysis, "sensors": self.sensors.copy(), "state": state}
         return checkpoint.in_pieces(saved)
 

@@ -19,6 +19,7 @@ from monitor.core.units import SECOND
 from monitor.feeds.consumer import Batch, Consumer
 from monitor.feeds.decoder import Decoded, Decoder
 from monitor.service import repeats
+from monitor.service.memory import Room
 from monitor.service.metrics import Metrics
 from monitor.service.overrides import Overrides
 from monitor.service.presence import Presence
@@ -63,6 +64,7 @@ class Intake:
         self._settings, self._database, self._catalogue, self._metrics = settings, database, catalogue, metrics
         self._overrides = Overrides(settings)
         self._stopping = threading.Event()
+        self._room = Room()
         self._fast = np.zeros(0, bool)
         self._sensors_changed = self._starting = True
         self._looked = self._checkpointed = time.monotonic()
@@ -108,7 +110,7 @@ class Intake:
     def checkpoint(self) -> None:
         self._checkpointed = time.monotonic()
         if self.replica.uncheckpointed:
-            self.on_checkpoint(self.replica.checkpoint())
+            self.on_checkpoint(self.replica.checkpoint(self._room.take()))
 
     def look(self) -> None:
         """Do what has come due for sensors that are not being heard."""
@@ -144,7 +146,8 @@ class Intake:
             if self._sensors_changed:
                 self._note_rotor()
         overdue = moment - self._checkpointed >= self._settings.store.checkpoint_every
-        if overdue or self.replica.uncheckpointed >= CHECKPOINT_READINGS:
+        due = overdue or self.replica.uncheckpointed >= CHECKPOINT_READINGS
+        if due and (not self.replica.uncheckpointed or self._room.prepare(self.replica.fleet.state_bytes)):
             self.checkpoint()
 
     def _note_rotor(self) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.core.fleet import Fleet
 from monitor.core.records import FIRST_STORE_ONLY_FLAG, SAMPLE, Flag, Mark, Output, Readings, Rows
@@ -65,10 +66,10 @@ class Replica:
             replica.position = position
         return replica
 
-    def checkpoint(self) -> Checkpoint:
+    def checkpoint(self, room: NDArray[np.uint8] | None = None) -> Checkpoint:
         self.uncheckpointed = 0
         arrays = self.latest.tobytes(), self.stamp.tobytes(), self.rest.tobytes()
-        return Checkpoint(self.position, (self.fleet.snapshot_in_pieces(), *arrays))
+        return Checkpoint(self.position, (self.fleet.snapshot_in_pieces(room), *arrays))
 
     def configure(self, entry: Entry) -> None:
         self.uncheckpointed += len(entry.sensors) + (entry.analysis is not None)

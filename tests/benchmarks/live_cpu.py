@@ -22,11 +22,9 @@ from monitor.store.database import Database
 from monitor.store.settings import Store
 from monitor.store.streams import EVENTS, FITS, INTERVALS, SAMPLES
 from tests.benchmarks import farm
-from tests.benchmarks.rig import Rig, cpu_seconds
+from tests.benchmarks.rig import WARM_UP_S, Rig, cpu_seconds
 
 TARGET_SENSORS = 1000
-# Each sensor's first message takes the decoder's long way, and is not counted.
-WARM_UP_S = 3
 # An hour's events are fitted with the first event after it, which nearly every sensor has had by then.
 CLOSING_S, TURN_S = 10, 90
 

@@ -20,6 +20,8 @@ from tests.servers import Influx, Mosquitto, wait_for
 from tests.system.harness import Process, get, metric
 
 TARGET_DELAY_MS = 250
+# Each sensor's first message after a start takes the decoder's long way, so these first seconds are not counted.
+WARM_UP_S = 3
 # Each second's messages go out in this many equal groups, unless all are to go at once.
 GROUPS = 100
 _CONNECT = b"\x10\x10\x00\x04MQTT\x04\x02\x00\x00\x00\x04feed"

@@ -97,10 +97,11 @@ def test_a_sensor_s_memory_does_not_grow_with_the_stream():
     assert len(fleet.snapshot()) == before
 
 
-def test_a_snapshot_s_pieces_show_the_moment_at_which_it_was_asked_for():
+@pytest.mark.parametrize("room", [0, 100, 1_000_000])
+def test_a_snapshot_s_pieces_show_the_moment_at_which_it_was_asked_for(room):
     fleet, feed = new_fleet(), readings(wind(200))
     fleet.update(feed[:100])
-    then, pieces = fleet.snapshot(), fleet.snapshot_in_pieces()
+    then, pieces = fleet.snapshot(), fleet.snapshot_in_pieces(np.ones(room, np.uint8))
     fleet.update(feed[100:])
     fleet.add(SENSORS[0])
     assert b"".join(pieces) == then != fleet.snapshot()
