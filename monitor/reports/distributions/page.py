@@ -117,8 +117,10 @@ def _divergence(each: Distributions) -> list[Block]:
     if not (frames := present(each.frames)):
         return _nothing(each)
     medians: list[list[Cell]] = []
+    counts: list[list[Cell]] = []
     for length, frame in frames.items():
-        medians.append([NAMES[length], *(f"{count:,}" for count in (frame.compared, frame.too_thin, frame.unfitted))])
+        counts.append([NAMES[length], *(f"{count:,}" for count in (frame.compared, frame.too_thin, frame.unfitted))])
+        medians.append([NAMES[length]])
         for family, standing in frame.families.items():
             text = f"{standing.kl_median:.3f}"
             if not isinstance(standing.kl_quartiles, Missing):
@@ -131,10 +133,16 @@ def _divergence(each: Distributions) -> list[Block]:
         Plot("Against Weibull", charts.leads(frames), below, "half"),
         Table(
             "Median divergence in bits, with quartiles",
-            ["Frame", "Used", "Thin", "No fit", *(LABELS[family] for family in FAMILIES)],
+            ["Frame", *(LABELS[family] for family in FAMILIES)],
             medians,
-            "The closest family with two parameters is bold. Thin frames are under half covered, or hold too few "
-            "readings. Neither they nor those in which a family found no fit are used.",
+            "The closest family with two parameters is bold.",
+        ),
+        Table(
+            "Frames compared",
+            ["Frame", "Used", "Thin", "No fit"],
+            counts,
+            "Thin frames are under half covered, or hold too few readings. Neither they nor those in which a family "
+            "found no fit are used.",
         ),
     ]
 

@@ -241,6 +241,8 @@ def _spectrum(spectrum: Spectrum | Missing) -> Figure | Missing:
         return spectrum
     figure = plots.figure("Frequency (Hz)", "Density ((m/s)²/Hz)", x_axis_type="log", y_axis_type="log")
     frequency = spectrum.frequency
+    # Over less than two decades, Bokeh would choose evenly spaced ticks, whose labels run together.
+    figure.xaxis.ticker = FixedTicker(ticks=[10.0**power for power in range(-10, 1)])
     source = ColumnDataSource({"x": frequency, "y": spectrum.density, "period": [duration(1 / f) for f in frequency]})
     line = figure.line("x", "y", source=source, color=look.BLUE, line_width=1.8, legend_label="Welch")
     plots.hover(figure, line, {"Period": "@period", "Density": "@y"}, mode="vline")

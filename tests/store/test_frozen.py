@@ -1,0 +1,43 @@
+"""Stores that earlier releases wrote. If one fails here, add a migration: never write the file again."""
+
+import shutil
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from monitor.service.config import from_tables
+from monitor.service.service import Service
+from monitor.store import schema
+from tests.store.freeze import FOLDER, STORED, feed, saved_readings
+from tests.system.harness import KINDS, stored
+
+
+@pytest.mark.parametrize("version", range(1, len(schema.MIGRATIONS) + 1))
+def test_a_store_of_each_format_opens_whole_and_goes_on_where_it_stopped(version, tmp_path):
+    old, new = tmp_path / "old", tmp_path / "new"
+    shutil.unpack_archive(FOLDER / f"format-{version}.zip", old)
+    readings = saved_readings(old)
+
+    service = Service(from_tables({"data_dir": old / "var"}))
+    try:
+        for kind in KINDS:
+            then = pl.read_parquet(old / f"{kind}.parquet")
+            assert len(then) > 0
+            assert_frame_equal(stored(old, kind).select(then.columns), then, check_exact=True)
+        sensors = list(service.intake.replica.fleet.sensors)
+        feed(service, sensors, readings[STORED:])
+    finally:
+        service.stop()
+
+    undisturbed = Service(from_tables({"data_dir": new / "var"}))
+    try:
+        feed(undisturbed, sensors, readings)
+    finally:
+        undisturbed.stop()
+    frames = [[stored(folder, kind) for kind in KINDS] for folder in (old, new)]
+    for kind, got, expected in zip(KINDS, *frames, strict=True):
+        keys = [name for name in ("sensor", "time", "level", "quantity", "frame", "family") if name in got]
+        # Another processor or release of numpy may move a fit's last digits, and along a flat likelihood far more.
+        columns = [*keys, "count"] if kind == "fits" else got.columns
+        assert_frame_equal(got.select(columns).sort(keys), expected.select(columns).sort(keys))
