@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from itertools import compress
 from typing import TypeAlias
 
 import msgspec
@@ -32,29 +31,42 @@ class MqttSink:
         self._clock = clock
         self._backoff = Backoff()
         self._batch: Batch | None = None
-        self._unconfirmed: list[Alert | Notification] = []
+        # By their number in the batch: the records yet to be confirmed, and the answers to those that are on their way.
+        self._unconfirmed: dict[int, Alert | Notification] = {}
+        self._waiting: dict[int, object] = {}
 
     def check(self) -> str:
         return f"alerts go to {ALERTS_TOPIC}/<site>/<sensor>, notifications to {NOTIFICATIONS_TOPIC}"
 
     def write(self, batch: Batch) -> Written | Keep:
         if batch is not self._batch:
-            self._batch, self._unconfirmed = batch, [*batch.alerts, *batch.notifications]
+            self._batch, self._waiting = batch, {}
+            self._unconfirmed = dict(enumerate([*batch.alerts, *batch.notifications]))
         # A gust strikes many sensors at once, so all go out before any is waited for.
-        answers, trouble = [], ""
+        trouble = ""
         try:
-            for record in self._unconfirmed:
-                answers.append(self._publish(_topic(record), self._payload(record)))
+            for number, record in self._unconfirmed.items():
+                if number not in self._waiting:
+                    self._waiting[number] = self._publish(_topic(record), self._payload(record))
         except OSError as error:
-            trouble = _describe(error)
+            trouble = str(error)
         deadline = time.monotonic() + CONFIRM_S
-        troubles = [_trouble(answer, deadline) for answer in answers]
-        if not all(troubles):
+        for number, answer in list(self._waiting.items()):
+            if isinstance(answer, Future):
+                try:
+                    refusal = answer.exception(max(deadline - time.monotonic(), 0))
+                except TimeoutError:
+                    # Behind a backlog, a confirmation can be this late. Sending again would double the alert.
+                    trouble = trouble or f"the broker did not confirm a message within {CONFIRM_S:g} s"
+                    continue
+                if refusal:
+                    trouble = trouble or str(refusal)
+                    del self._waiting[number]
+                    continue
+            del self._waiting[number], self._unconfirmed[number]
             self._backoff.reset()
-        troubles += [trouble] * (len(self._unconfirmed) - len(answers))
-        self._unconfirmed = list(compress(self._unconfirmed, troubles))
         if self._unconfirmed:
-            return self._backoff.keep(next(filter(None, troubles)))
+            return self._backoff.keep(trouble)
         self._batch = None
         return Written(len(batch.alerts) + len(batch.notifications))
 
@@ -65,21 +77,6 @@ class MqttSink:
         fields = msgspec.to_builtins(record)
         fields["old"] = fields.get("old") or is_old(record.raised, self._clock(), self._old_after)
         return msgspec.json.encode(fields)
-
-
-def _trouble(answer: object, deadline: float) -> str:
-    """Why the broker has not acknowledged a message; empty if it has."""
-    try:
-        if isinstance(answer, Future):
-            answer.result(max(deadline - time.monotonic(), 0))
-    except OSError as error:
-        return _describe(error)
-    return ""
-
-
-def _describe(error: OSError) -> str:
-    """A Future's time-out is the one error without words."""
-    return str(error) or f"the broker did not confirm a message within {CONFIRM_S:g} s"
 
 
 def _topic(record: Alert | Notification) -> str:

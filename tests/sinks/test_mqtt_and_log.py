@@ -86,10 +86,14 @@ def test_alerts_go_out_together_and_only_the_unconfirmed_go_again():
     assert got == [batch.alerts[number].id for number in (0, 1, 2, 1)]
 
 
-def test_an_alert_that_is_never_confirmed_is_kept(monkeypatch):
+def test_an_alert_whose_confirmation_is_late_is_kept_but_not_sent_again(monkeypatch):
     monkeypatch.setattr("monitor.sinks.mqtt.CONFIRM_S", 0.01)
-    outcome = MqttSink(lambda *_: Future()).write(Batch(alerts=[alert()]))
-    assert outcome == Keep("the broker did not confirm a message within 0.01 s", 0.5)
+    confirmation, sent = Future(), []
+    sink, batch = MqttSink(lambda topic, _: sent.append(topic) or confirmation), Batch(alerts=[alert()])
+    assert sink.write(batch) == Keep("the broker did not confirm a message within 0.01 s", 0.5)
+    confirmation.set_result(None)
+    assert sink.write(batch) == Written(1)
+    assert len(sent) == 1
 
 
 def test_an_alert_is_one_line_of_the_log(caplog):
