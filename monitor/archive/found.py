@@ -21,6 +21,11 @@ class Found:
     progress: int = 0  # rows of the recording
 
 
+def switches(wanted: Collection[str]) -> dict[str, bool]:
+    """What a Fleet has to compute for these kinds of record."""
+    return {"scores": "scores" in wanted, "intervals": "closed" in wanted, "alerts": "alerts" in wanted}
+
+
 def keep(outputs: Iterable[Output], wanted: Collection[str], tally: Tally) -> Found:
     """The wanted kinds of one sensor's records. If they include "summary", it is added to `tally`."""
     parts = []

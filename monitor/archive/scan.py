@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from monitor.archive.cluster import Client
-from monitor.archive.found import Found, keep, together
+from monitor.archive.found import Found, keep, switches, together
 from monitor.archive.stretches import STRETCH, readings_of, scan_on
 from monitor.archive.summary import Tally
 from monitor.core.fleet import Fleet
@@ -40,7 +40,7 @@ class Scanner:
 
             self._statistics = Statistics(fits="fits" in wanted, open_every=0)
             self._wanted |= {"closed", "events"}
-        self.fleet = Fleet(analysis, scores="scores" in wanted, intervals="closed" in self._wanted)
+        self.fleet = Fleet(analysis, **switches(self._wanted))
         for sensor in sensors:
             self.fleet.add(sensor)
         self.muted = [self.fleet.muted(index) for index in range(len(sensors))]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.archive.cluster import Client, in_order
-from monitor.archive.found import Found, keep, together
+from monitor.archive.found import Found, keep, switches, together
 from monitor.archive.summary import Tally
 from monitor.core import rarity, seams
 from monitor.core.fleet import Fleet
@@ -47,7 +47,7 @@ class Scanned:
 
 def scan_stretch(stretch: Stretch) -> Scanned:
     """Runs on a worker."""
-    options = {"scores": "scores" in stretch.wanted, "intervals": "closed" in stretch.wanted}
+    options = switches(stretch.wanted)
     if isinstance(stretch.before, bytes):
         fleet = Fleet.restore(stretch.before, **options)
     else:

@@ -73,9 +73,12 @@ class _Snapshot(_Versioned):
 class Fleet:
     """Threads may call `update` at once for different sensors; everything else needs one caller at a time."""
 
-    def __init__(self, analysis: Analysis | None = None, *, scores: bool = False, intervals: bool = True) -> None:
+    def __init__(
+        self, analysis: Analysis | None = None, *, scores: bool = False, intervals: bool = True, alerts: bool = True
+    ) -> None:
+        """The switches say which records to compute, beside samples and events."""
         self.sensors: list[Sensor] = []
-        self._scores, self._intervals = scores, intervals
+        self._scores, self._intervals, self._alerts = scores, intervals, alerts
         self._state = {name: np.zeros((0, *shape), kind) for name, (kind, shape) in _STATE.items()}
         self._setups = np.zeros(0, SETUP)
         self._masts: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
@@ -171,13 +174,13 @@ class Fleet:
         return checkpoint.in_pieces(saved)
 
     @classmethod
-    def restore(cls, data: bytes | memoryview, *, scores: bool = False, intervals: bool = True) -> Self:
+    def restore(cls, data: bytes | memoryview, **switches: bool) -> Self:
         try:
             version = msgspec.msgpack.decode(data, type=_Versioned).version
             if version > SNAPSHOT_VERSION:
                 raise GustmonError(f"The checkpoint has format {version}, from a newer release. Upgrade gustmon.")
             saved = msgspec.msgpack.decode(data, type=_Snapshot)
-            fleet = cls(saved.analysis, scores=scores, intervals=intervals)
+            fleet = cls(saved.analysis, **switches)
             fleet._make_room(len(saved.sensors))
             for sensor in saved.sensors:
                 fleet.add(sensor)
@@ -212,7 +215,11 @@ class Fleet:
         wind = tape.cut(samples, state["ring"], state["tail"], self._setups, self._bank)
         best = correlate(wind.speeds, wind.runs, self._bank)
         events, settled = find_events(wind, best, self._bank, self._limits)
-        alerts, precedents = self._to_alerts(faults, self._detect(wind, best, len(samples)), events, settled)
+        alerts, precedents = (
+            self._to_alerts(faults, self._detect(wind, best, len(samples)), events, settled)
+            if self._alerts
+            else ([], [])
+        )
         closed = intervals.gather(samples, state["intervals"]) if self._intervals else np.empty(0, CLOSED)
         scores = list_scores(wind, best, self._bank) if self._scores else np.empty(0, SCORE)
         samples = samples[: cleaning.publish(samples)]
@@ -252,7 +259,8 @@ class Fleet:
             return [], []
         hits = hits[np.lexsort([hits[name] for name in ("level", "time", "kind", "raised", "sensor")])]
         counts = rarity.count_in(self._state["amplitudes"], hits, events, settled)
-        alerts = [to_alert(hit, self.sensors[hit["sensor"]]) for hit in hits]
+        plain = [dict(zip(HIT.names or (), hit, strict=True)) for hit in hits.tolist()]
+        alerts = [to_alert(hit, self.sensors[hit["sensor"]]) for hit in plain]
         return list(map(rarity.rated, alerts, counts)), counts
 
 

@@ -1,8 +1,10 @@
 """Gives the detectors' hits their names and words."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
-from monitor.core.records import Alert, Kind, Level, Rows, make_alert
+from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.rows import KINDS, LEVELS
 from monitor.core.settings import Sensor
 from monitor.core.units import to_datetime
@@ -10,15 +12,16 @@ from monitor.core.units import to_datetime
 _FIGURES = ("severity", "amplitude", "peak_speed", "score", "width", "mean_speed")
 
 
-def to_alert(hit: Rows, sensor: Sensor) -> Alert:
+def to_alert(hit: Mapping[str, Any], sensor: Sensor) -> Alert:
+    """`hit` has the fields of HIT."""
     kind, level = KINDS[hit["kind"]], LEVELS[hit["level"]]
-    known = {name: float(hit[name]) for name in _FIGURES if kind != Kind.CLOCK and not math.isnan(hit[name])}
-    time, raised = to_datetime(int(hit["time"])), to_datetime(int(hit["raised"]))
+    known = {name: hit[name] for name in _FIGURES if kind != Kind.CLOCK and not math.isnan(hit[name])}
+    time, raised = to_datetime(hit["time"]), to_datetime(hit["raised"])
     return make_alert(sensor, kind, level, time, raised, _message(kind, level, hit, sensor), **known)
 
 
-def _message(kind: Kind, level: Level, hit: Rows, sensor: Sensor) -> str:
-    severity, amplitude, peak, _, width, mean = (float(hit[name]) for name in _FIGURES)
+def _message(kind: Kind, level: Level, hit: Mapping[str, Any], sensor: Sensor) -> str:
+    severity, amplitude, peak, _, width, mean = (hit[name] for name in _FIGURES)
     limit = sensor.rules.overspeed_limit or sensor.turbine.cut_out
     match kind, level:
         case Kind.GUST, _:
@@ -27,7 +30,7 @@ def _message(kind: Kind, level: Level, hit: Rows, sensor: Sensor) -> str:
         case Kind.WATCH, _:
             return f"Possible gust of {amplitude:+.1f} m/s to {peak:.1f} m/s: {severity:.2f} of design, unconfirmed"
         case Kind.RAMP, _:
-            turn = "" if math.isnan(hit["turn"]) else f", turning {float(hit['turn']):+.0f}°"
+            turn = "" if math.isnan(hit["turn"]) else f", turning {hit['turn']:+.0f}°"
             return f"Wind up {amplitude:.1f} m/s within 10 s to {peak:.1f} m/s{turn}: {severity:.2f} of design"
         case Kind.OVERSPEED, Level.WARNING:
             return f"3 s gust of {peak:.1f} m/s is over the limit of {limit:g} m/s"

@@ -70,7 +70,9 @@ def test_in_ordinary_wind_the_warm_up_is_enough():
         Piece([Series(time[k : k + 5003], speeds[k : k + 5003], direction[k : k + 5003])])
         for k in range(0, LENGTH, 5003)
     ]
-    results = list(map(stretches.scan_stretch, stretches._cut(pieces, SENSORS[1:], Analysis(), frozenset({"closed"}))))
+    results = list(
+        map(stretches.scan_stretch, stretches._cut(pieces, SENSORS[1:], Analysis(), frozenset({"closed", "alerts"})))
+    )
     assert [result.outlook_after for result in results[:-1]] == [result.outlook_before for result in results[1:]]
 
 
