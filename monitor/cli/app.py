@@ -1,9 +1,9 @@
 """Gathers the subcommands, and turns errors into a message and an exit status."""
 
+import gc
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -17,11 +17,9 @@ REPORTS = ("hats", "distributions", "resource")
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 report = typer.Typer(no_args_is_help=True, help="Study a recording, and write the findings as one HTML page.")
 for name in COMMANDS:
-    if find_spec(f"monitor.cli.{name}"):
-        app.command(name)(import_module(f"monitor.cli.{name}").command)
+    app.command(name)(import_module(f"monitor.cli.{name}").command)
 for name in REPORTS:
-    if find_spec(f"monitor.cli.report_{name}"):
-        report.command(name)(import_module(f"monitor.cli.report_{name}").command)
+    report.command(name)(import_module(f"monitor.cli.report_{name}").command)
 app.add_typer(report, name="report")
 
 
@@ -44,6 +42,9 @@ def _options(
 
 def main() -> None:
     """Run `gustmon`. Exit status: 0 done, 1 failed, 2 bad usage or input."""
+    # The libraries make many objects as they load. Looking for garbage among them again and again, and once more at
+    # exit, would add about a second to a scan.
+    gc.set_threshold(50_000)
     try:
         app(prog_name="gustmon")
     except GustmonError as error:
@@ -56,3 +57,5 @@ def main() -> None:
         where = f"{error.filename}: " if error.filename else ""
         print(f"gustmon: {where}{error.strerror or error}", file=sys.stderr)
         sys.exit(1)
+    finally:
+        gc.freeze()

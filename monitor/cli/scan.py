@@ -1,6 +1,8 @@
 """`gustmon scan`."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -30,6 +32,24 @@ class Method(StrEnum):
     CLASSIC = "classic"
 
 
+@contextmanager
+def _loading_kernels() -> Iterator[None]:
+    """On another core, while the files are read. Starting numba takes about as long as reading 20 days."""
+    # Two threads should not import one package at once, so what they share comes first.
+    import monitor.recordings.recording  # noqa: F401
+
+    def load() -> None:
+        from monitor.core.correlator import score_series
+        from monitor.core.settings import Analysis
+
+        score_series([0.0], Analysis())
+
+    with ThreadPoolExecutor(1) as pool:
+        loaded = pool.submit(load)
+        yield
+        loaded.result()
+
+
 def command(
     paths: files.Paths,
     show: Annotated[
@@ -55,18 +75,19 @@ def command(
     mast: files.Description = None,
 ) -> None:
     """Find hats and alerts in recordings, exactly as the monitor would have live."""
+    form = choose_format(form, out)
+    if method == Method.CLASSIC and show in (Show.ALERTS, Show.FITS):
+        raise InputError(
+            f"The classic method gives no {show}. Use --show events or --show scores, or leave out --method classic."
+        )
+    with _loading_kernels():
+        recording = files.read(paths, column, unit, timezone, date_format, start, mast, out=[out] if out else [])
     from monitor.archive import classic
     from monitor.archive.scan import Scanner
     from monitor.archive.summary import summary_lines
     from monitor.tables.frames import alert_frame, record_frame
     from monitor.tables.writers import write, write_lines
 
-    form = choose_format(form, out)
-    if method == Method.CLASSIC and show in (Show.ALERTS, Show.FITS):
-        raise InputError(
-            f"The classic method gives no {show}. Use --show events or --show scores, or leave out --method classic."
-        )
-    recording = files.read(paths, column, unit, timezone, date_format, start, mast, out=[out] if out else [])
     sensors.require_fast(recording)
     fleet, analysis = sensors.describe(recording, site, config, iec_class, rotor, hub_height, below_rotor)
     # A summary is for people; a machine format with no --show gets the alerts alone, or the classic method's events.
