@@ -2,7 +2,7 @@
 
 `correlate` finds each position's best template in float32, 32 positions at a time. `fit` then gives one template's
 score and amplitude in float64, for the few positions that become records. Both see only the samples in the window,
-so neither depends on how the stream was cut or how long it has run.
+so no record depends on how the stream was cut or how long it has run.
 """
 
 import math
@@ -12,15 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from monitor.core.compiled import Record, helper, kernel
-from monitor.core.lanes import LANES, if_above, load, multiply_add, spread, store, to_floats
+from monitor.core.lanes import LANES, any_above, if_above, load, multiply_add, spread, store, to_floats
 from monitor.core.records import Rows
 from monitor.core.settings import FASTEST, Analysis
 from monitor.core.templates import MOST_PAIRS, STEPS, Bank, bank_for
 
 # The kernel reads and writes whole vectors, so it needs this much room on both sides of the samples.
 PADDING = MOST_PAIRS + LANES
-# More than float32 can be off by in a squared score or, relatively, in a squared amplitude.
-SLACK = 1e-3
 
 # Unbroken seconds of one sensor, as indices into an array of speeds.
 RUN = np.dtype(
@@ -44,6 +42,7 @@ _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 class Best:
     """By phase and index. Only a run's positions from `decide_from`, less the bank's `rivals`, are filled in."""
 
+    # Where the best score is below the bank's floor, these may describe a lesser template, or none.
     squared_score: Floats  # 0 where there is no score
     template: Floats  # -1 where there is no score
     loudness: Floats  # no template here has a larger squared amplitude
@@ -75,23 +74,27 @@ def _correlate(
 ) -> None:
     zero = spread(0.0)
     squares_at = (MOST_PAIRS + 1) * LANES
+    store(scratch, 0, zero)
     for r in range(len(runs)):
         run = runs[r]
         for i in range(max(run.start, run.decide_from - rivals), run.stop, LANES):
             centre = load(x, i) + load(x, i + phase)
-            mean = slope = squares = zero
+            # The even and the odd part of the window in turn: together they would not fit in the registers.
+            mean = squares = zero
             for k in range(1, groups[-1].pairs + 1):
-                step = growth[k]
-                right, left = load(x, i + k), load(x, i + phase - k)
-                even = to_floats(right + left - centre)
-                off_mean = even - mean
-                off_slope = multiply_add(slope, spread(step.minus_time), to_floats(right - left))
-                mean = multiply_add(off_mean, spread(step.mean_gain), mean)
-                slope = multiply_add(off_slope, spread(step.slope_gain), slope)
-                squares = multiply_add(off_mean * spread(step.mean_weight), off_mean, squares)
-                squares = multiply_add(off_slope * spread(step.slope_weight), off_slope, squares)
+                even = to_floats(load(x, i + k) + load(x, i + phase - k) - centre)
+                off = even - mean
+                mean = multiply_add(off, spread(growth[k].mean_gain), mean)
+                squares = multiply_add(off * spread(growth[k].mean_weight), off, squares)
                 store(scratch, k * LANES, even)
                 store(scratch, squares_at + k * LANES, squares)
+            slope = squares = zero
+            for k in range(1, groups[-1].pairs + 1):
+                odd = to_floats(load(x, i + k) - load(x, i + phase - k))
+                off = multiply_add(slope, spread(growth[k].minus_time), odd)
+                slope = multiply_add(off, spread(growth[k].slope_gain), slope)
+                squares = multiply_add(off * spread(growth[k].slope_weight), off, squares)
+                store(scratch, squares_at + k * LANES, squares + load(scratch, squares_at + k * LANES))
 
             # One more than the pairs that fit between each lane and the nearer end of the run.
             lane = load(_LANE_NUMBERS, 0)
@@ -103,6 +106,14 @@ def _correlate(
             winner = spread(-1.0)
             for g in range(len(groups)):
                 group = groups[g]
+                if group.gate > 0:
+                    a = b = zero
+                    for k in range(1 - (group.pairs & 1), group.pairs + 1, 2):
+                        a = multiply_add(load(scratch, k * LANES), spread(group.probe[k]), a)
+                        b = multiply_add(load(scratch, (k + 1) * LANES), spread(group.probe[k + 1]), b)
+                    a = a + b
+                    if not any_above(a * a, spread(group.gate) * load(scratch, squares_at + group.pairs * LANES)):
+                        continue
                 a = b = c = zero
                 if group.size == 3:
                     for k in range(1, group.pairs + 1):

@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from monitor.core.buffers import join_rows
 from monitor.core.compiled import codes, kernel
-from monitor.core.correlator import SLACK, Best, Floats, Speeds, fit, fit_best, peak_speed
+from monitor.core.correlator import Best, Floats, Speeds, fit, fit_best, peak_speed
 from monitor.core.records import EVENT, SCORE, Flag, Rows
 from monitor.core.rows import AGAIN
 from monitor.core.tape import Tape
-from monitor.core.templates import Bank
+from monitor.core.templates import SLACK, Bank
 from monitor.core.units import SECOND
 
 (_FIRST_INTERPOLATED,) = codes(Flag.FILLED)

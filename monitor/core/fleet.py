@@ -83,12 +83,13 @@ class Fleet:
         self._setups = np.zeros(0, SETUP)
         self._masts: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
         self._changed: set[tuple[str, str]] = set()
-        self._longest_hold, self._watching = 0, False
+        self._longest_hold, self._watching, self._least_gust_score = 0, False, 1.0
         self.reanalyse(analysis or Analysis())
 
     def reanalyse(self, analysis: Analysis) -> None:
         """Use other settings from here on."""
-        self.analysis, self._bank, self._limits = analysis, bank_for(analysis), limits_of(analysis)
+        floor = 0.0 if self._scores else min(analysis.event_score, self._least_gust_score)
+        self.analysis, self._bank, self._limits = analysis, bank_for(analysis, floor), limits_of(analysis)
 
     def add(self, sensor: Sensor) -> int:
         """Returns the index by which readings and records name the sensor."""
@@ -108,6 +109,9 @@ class Fleet:
         self.sensors[index] = sensor
         self._longest_hold = max(self._longest_hold, sensor.hold)
         self._watching |= sensor.rules.watch
+        if sensor.rules.gust_score < self._least_gust_score:
+            self._least_gust_score = sensor.rules.gust_score
+            self.reanalyse(self.analysis)
 
     def muted(self, index: int) -> bool:
         """Whether the sensor raises no gust, watch or ramp alerts: by its rules, or for being below the rotor."""

@@ -3,10 +3,10 @@
 import numpy as np
 
 from monitor.core.compiled import Record, helper, kernel
-from monitor.core.correlator import SLACK, Floats, Speeds, fit, peak_speed
+from monitor.core.correlator import Floats, Speeds, fit, peak_speed
 from monitor.core.records import Rows
 from monitor.core.rows import CRITICAL, GUST, WARNING, put_hit
-from monitor.core.templates import STEPS
+from monitor.core.templates import SLACK, STEPS
 from monitor.core.units import SECOND
 
 # Wide templates finish later than narrow ones, so hits come out of order and several alerts can be open at once.

@@ -97,6 +97,17 @@ def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return _FLOATS(_FLOATS, _FLOATS, _FLOATS, _FLOATS), build
 
 
+@_intrinsic
+def any_above(_: Any, a: Any, b: Any) -> Any:
+    """Whether `a > b` in any lane."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = builder.bitcast(builder.fcmp_ordered(">", args[0], args[1]), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(_FLOATS, _FLOATS), build
+
+
 def _define(symbol: Callable[[Any, Any], Any], instructions: dict[_Vector, str]) -> None:
     @_intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:

@@ -21,6 +21,10 @@ STEPS = 10_000_000
 MOST_PAIRS = int(2 * WIDEST_S)
 # The correlator keeps this many templates' sums in registers at once.
 GROUP_SIZE = 3
+# More than float32 can be off by in a squared score or, relatively, in a squared amplitude.
+SLACK = 1e-3
+# Narrower hats are so common in wind that looking for a reason to skip them costs more than it saves.
+_FEWEST_PROBED_PAIRS = 7
 
 TEMPLATE = np.dtype(
     [
@@ -41,6 +45,8 @@ GROUP = np.dtype(
         ("quiet", "f4"),  # no score below this sum of squares
         ("loudness", "f4"),  # times a squared dot product: a bound on the squared amplitude, in (m/s)²
         ("taps", "f4", (MOST_PAIRS + 1, GROUP_SIZE)),
+        ("probe", "f4", MOST_PAIRS + 1),  # the templates' mean, at unit length
+        ("gate", "f4"),  # none of them reaches the bank's floor unless the probe's squared score is above this
     ]
 )
 
@@ -73,11 +79,12 @@ def widths_in_tenths(analysis: Analysis) -> range:
 
 
 @cache
-def bank_for(analysis: Analysis) -> Bank:
+def bank_for(analysis: Analysis, floor: float = 0.0) -> Bank:
+    """Scores below `floor` are of no interest, and the correlator may pass them over."""
     templates = np.array([_template(b, phase) for phase in (0, 1) for b in widths_in_tenths(analysis)], TEMPLATE)
     return Bank(
         templates,
-        (_groups(templates, 0, analysis.min_rms), _groups(templates, 1, analysis.min_rms)),
+        (_groups(templates, 0, analysis.min_rms, floor), _groups(templates, 1, analysis.min_rms, floor)),
         (_growth(0), _growth(1)),
         int(templates["pairs"].max()),
         math.ceil(analysis.event_separation),
@@ -94,7 +101,7 @@ def _template(tenths: int, phase: int) -> tuple[int, int, float, float, NDArray[
     return phase, pairs, tenths / 5, norm, taps
 
 
-def _groups(templates: Rows, phase: int, min_rms: float) -> Rows:
+def _groups(templates: Rows, phase: int, min_rms: float, floor: float) -> Rows:
     groups = []
     for pairs, alike in groupby(np.flatnonzero(templates["phase"] == phase), lambda t: templates["pairs"][t]):
         # A window grows by a pair every 0.25 s of b, so steps of 0.1 s put at most three in a group.
@@ -103,8 +110,20 @@ def _groups(templates: Rows, phase: int, min_rms: float) -> Rows:
         taps[:, : len(members)] = templates["taps"][members].T
         quiet = (2 * pairs + 1 - phase) * (min_rms * STEPS) ** 2
         loudness = 1 / (templates["norm"][members].min() * STEPS) ** 2
-        groups.append((members[0], len(members), pairs, quiet, loudness, taps))
+        groups.append((members[0], len(members), pairs, quiet, loudness, taps, *_probe(templates[members], floor)))
     return np.array(groups, GROUP)
+
+
+def _probe(members: Rows, floor: float) -> tuple[NDArray[np.float64], float]:
+    """A score is the cosine of an angle. A window near to one member is, by the triangle inequality, near the probe."""
+    # Each tap stands for a pair of samples, but for the one at the peak.
+    weights = np.where(np.arange(MOST_PAIRS + 1), 2, 1)
+    probe = members["taps"].sum(axis=0)
+    probe /= math.sqrt(weights @ probe**2)
+    apart = math.acos(min(1.0, (members["taps"] @ (weights * probe)).min()))
+    angle = math.acos(math.sqrt(max(floor**2 - 2 * SLACK, 0))) + apart
+    worthwhile = floor > 0 and angle < math.pi / 2 and len(members) > 1 and members["pairs"][0] >= _FEWEST_PROBED_PAIRS
+    return probe, math.cos(angle) ** 2 if worthwhile else 0.0
 
 
 def _growth(phase: int) -> Rows:

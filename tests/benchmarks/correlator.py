@@ -71,9 +71,9 @@ def stumpy_seconds(speeds):
     return least_time(work, 3)
 
 
-def kernel_seconds(speeds, repeats):
-    """Score, best template and amplitude bound at every position, in the slices that the core uses."""
-    bank = bank_for(Analysis())
+def kernel_seconds(speeds, repeats, floor):
+    """The best score and template wherever that reaches `floor`, in the slices that the core uses."""
+    bank = bank_for(Analysis(), floor)
     slices = [lay_out(speeds[start : start + SLICE]) for start in range(0, len(speeds), SLICE)]
 
     def work():
@@ -106,7 +106,7 @@ def flops_per_sample():
     """Additions, multiplications and divisions; not comparisons, nor the integer sums."""
     groups = bank_for(Analysis()).groups
     return sum(
-        13 * phase["pairs"].max() + (2 * phase["pairs"] * phase["size"] + phase["size"] + 3).sum() for phase in groups
+        14 * phase["pairs"].max() + (2 * phase["pairs"] * phase["size"] + phase["size"] + 3).sum() for phase in groups
     )
 
 
@@ -114,23 +114,24 @@ def main():
     from threadpoolctl import threadpool_info, threadpool_limits
 
     print("BLAS:", *(f"{pool['internal_api']} {pool.get('architecture')}" for pool in threadpool_info()))
-    print("days  kernel M/s  whole core M/s  numpy M/s  times numpy (target 25)  stumpy M/s  times stumpy (target 150)")
+    print("Million samples a second. `kernel` is as the monitor runs it; `full` also finds the scores under 0.85.")
+    print("Targets for the kernel: 25 times numpy, 150 times stumpy")
+    print("days  kernel    full  whole core   numpy  stumpy  kernel/numpy  full/numpy  kernel/stumpy  full/stumpy")
     fastest = 0.0
     with threadpool_limits(1):
         for days in (1, 10, 100):
             speeds = wind(days * DAY)
-            own = kernel_seconds(speeds, math.ceil(300 / days))
+            own, full = (kernel_seconds(speeds, math.ceil(200 / days), floor) for floor in (Analysis().event_score, 0))
             core, numpy = core_seconds(speeds), numpy_seconds(speeds, 1 if days > 10 else 5)
-            millions, fastest = len(speeds) / 1e6, max(fastest, len(speeds) / own)
-            line = (
-                f"{days:4} {millions / own:11.1f} {millions / core:15.1f} {millions / numpy:10.2f} {numpy / own:24.1f}"
-            )
-            if days <= 10:
-                mass = stumpy_seconds(speeds)
-                line += f" {millions / mass:11.3f} {mass / own:26.0f}"
-            print(line, flush=True)
+            mass = stumpy_seconds(speeds) if days <= 10 else math.nan
+            rates = [len(speeds) / 1e6 / seconds for seconds in (own, full, core, numpy, mass)]
+            fastest = max(fastest, len(speeds) / full)
+            print("{:4} {:7.1f} {:7.1f} {:11.1f} {:7.2f} {:7.3f}".format(days, *rates), end="")
+            print(f"{numpy / own:14.1f} {numpy / full:11.1f} {mass / own:14.0f} {mass / full:12.0f}", flush=True)
     done, peak = fastest * flops_per_sample(), peak_flops()
-    print(f"Arithmetic: {done / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s, {100 * done / peak:.0f} % of this core's peak")
+    print(
+        f"Arithmetic in full: {done / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s, {100 * done / peak:.0f} % of this core's peak"
+    )
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from monitor.core.correlator import score_series
 from monitor.core.settings import Analysis
 from tests.core import reference
-from tests.core.feeding import T0, new_fleet, readings, run, seconds_of, wind, with_gust
+from tests.core.feeding import T0, assert_same_rows, new_fleet, readings, run, seconds_of, wind, with_gust
 from tests.data import real
 
 
@@ -128,3 +128,16 @@ def test_the_known_events_of_real_wind_are_found():
         found.get(t) == pytest.approx(row[1:], abs=1e-4) for t, row in zip(seconds, expected.rows(), strict=True)
     )
     assert same >= 0.99 * max(len(expected), len(events))
+
+
+@given(st.integers(0, 10**6), st.floats(0.3, 0.97), st.floats(0.5, 0.97), st.sampled_from([10, 20]))
+def test_passing_over_hopeless_templates_loses_no_event_and_no_alert(seed, event_score, gust_score, max_width):
+    rng, t = np.random.default_rng(seed), np.arange(3000)
+    speeds = wind(3000, 14, 1.2, seed)
+    for peak in range(50, 3000, 100):
+        speeds += rng.uniform(-6, 6) * reference.hat(t - peak - rng.random(), rng.uniform(1, max_width / 2))
+    settings = {"analysis": Analysis(event_score=event_score, max_width=max_width), "rules": {"gust_score": gust_score}}
+    # Asking for every score turns the short cut off.
+    got, expected = (run(speeds.clip(1), scores=scores, **settings) for scores in (False, True))
+    assert_same_rows(got.events, expected.events)
+    assert got.alerts == expected.alerts
