@@ -129,9 +129,7 @@ def main():
             print("{:4} {:7.1f} {:7.1f} {:11.1f} {:7.2f} {:7.3f}".format(days, *rates), end="")
             print(f"{numpy / own:14.1f} {numpy / full:11.1f} {mass / own:14.0f} {mass / full:12.0f}", flush=True)
     done, peak = fastest * flops_per_sample(), peak_flops()
-    print(
-        f"Arithmetic in full: {done / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s, {100 * done / peak:.0f} % of this core's peak"
-    )
+    print(f"Arithmetic in full: {done / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s, {100 * done / peak:.0f} % of the peak")
 
 
 if __name__ == "__main__":
