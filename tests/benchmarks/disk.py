@@ -1,5 +1,6 @@
 """Bytes that a sensor's day takes in the store and in InfluxDB, for synthetic wind with three decimals and a vane."""
 
+import logging
 import tempfile
 from pathlib import Path
 
@@ -16,6 +17,7 @@ DAY = 86_400
 
 
 def main():
+    logging.disable(logging.WARNING)  # thousands of alerts
     sensors, readings = as_readings(wind(DAY, HEIGHTS))
     # So that InfluxDB compresses its log within seconds, as it otherwise does after ten idle minutes.
     eager = {"data": {"cache-snapshot-write-cold-duration": "3s"}}
