@@ -155,7 +155,11 @@ def _table(table: Table) -> str:
         if isinstance(text, Missing):
             mark = reasons.setdefault(text.reason, len(reasons) + 1)
             return f'<span class="absent" title="{_text(text.reason)}">–<sup>{mark}</sup></span>'
-        html = f'<span class="whole">{_text(text)}</span>' if " " in text and len(text) <= _SHORT else _text(text)
+        html = (
+            f'<span class="whole">{_text(text)}</span>'
+            if {" ", "–"} & set(text) and len(text) <= _SHORT
+            else _text(text)
+        )
         return f"<b>{html}</b>" if strong else html
 
     head = "".join(f"<th{side}>{_text(name)}</th>" for name, side in zip(table.header, sides, strict=True))
