@@ -7,7 +7,7 @@ from typing import Any
 from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.rows import KINDS, LEVELS
 from monitor.core.settings import Sensor
-from monitor.core.units import to_datetime
+from monitor.core.units import span, to_datetime
 
 _FIGURES = ("severity", "amplitude", "peak_speed", "score", "width", "mean_speed")
 
@@ -44,13 +44,6 @@ def _message(kind: Kind, level: Level, hit: Mapping[str, Any], sensor: Sensor) -
             return "The anemometer fell to zero within a second and has stayed there for 10 minutes"
         case _:
             return (
-                f"Readings arrive stamped {_duration(width)} before this sensor's latest: its clock was set back, "
+                f"Readings arrive stamped {span(width)} before this sensor's latest: its clock was set back, "
                 "or an older recording is being replayed under its name"
             )
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{seconds:.0f} s"

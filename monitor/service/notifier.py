@@ -7,9 +7,8 @@ import msgspec
 
 from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.settings import Sensor
-from monitor.core.units import SECOND, to_datetime
+from monitor.core.units import SECOND, span, to_datetime
 from monitor.service.metrics import Metrics
-from monitor.service.presence import span
 from monitor.service.settings import Settings
 from monitor.service.workers import Worker
 from monitor.sinks.notification import Notification

@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.core.records import Alert, Kind, Level, Mark, Readings, make_alert
 from monitor.core.settings import Sensor
-from monitor.core.units import SECOND, to_datetime
+from monitor.core.units import SECOND, span, to_datetime
 from monitor.service.replica import ACTIVE, ENDED, NEVER, NO_NEWS, Replica
 from monitor.service.settings import Alerts
 
@@ -103,11 +103,3 @@ class Presence:
         time, sensor = to_datetime(since // 1000 * 1000), self._replica.fleet.sensors[index]
         self._silent[index] = make_alert(sensor, Kind.SILENT, Level.WARNING, time, to_datetime(now), message)
         return self._silent[index]
-
-
-def span(seconds: float) -> str:
-    """A length of time, in the unit that a person would choose."""
-    for size, unit in ((86400, "days"), (3600, "h"), (60, "min")):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.0f} {unit}"
-    return f"{max(seconds, 0):.0f} s"
