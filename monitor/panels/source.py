@@ -35,10 +35,14 @@ class Part:
     detail: str
 
 
-class Source(Protocol):
-    """Called from one thread of the panels, which is not the intake's. Sensors are indices into `sensors()`.
+class Busy(Exception):
+    """The answer cannot be had without waiting. Ask again later."""
 
-    Times are microseconds since 1970; a span includes its start and not its end.
+
+class Source(Protocol):
+    """Called from one thread of the panels, which is not the intake's. All tabs share it, so no call may wait long.
+
+    Sensors are indices into `sensors()`. Times are microseconds since 1970; a span includes its start and not its end.
     """
 
     @property
@@ -55,7 +59,7 @@ class Source(Protocol):
         """Rows of EVENT, in any order."""
 
     def open_frame(self, sensor: int, quantity: str, frame: str) -> "Frame | None":
-        """A copy of a frame's summary so far."""
+        """A copy of a frame's summary so far. Raises Busy while the statistics are being loaded or updated."""
 
     def alerts_after(self, position: int, limit: int) -> tuple[list[Alert], int]:
         """The newest `limit` alert records stored after a position (first 0), oldest first, and the next position."""

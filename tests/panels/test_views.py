@@ -14,8 +14,8 @@ from monitor.core.records import Kind, Level, make_alert
 from monitor.core.settings import Sensor
 from monitor.core.units import SECOND, to_datetime
 from monitor.panels import incidents, wording
-from monitor.panels.source import Part
-from monitor.panels.views import shapes
+from monitor.panels.source import Busy, Part
+from monitor.panels.views import distributions, shapes
 from simulators.mast import Gust, Mast, design_speed
 from tests.panels.rig import START, Rig, Viewer
 
@@ -246,6 +246,22 @@ def test_normal_wind_shows_a_normal_fit_of_all_samples_so_far(frame, count):
     assert max(fits["Normal"]["pdf"]) == pytest.approx(1 / (0.4 * math.sqrt(2 * math.pi)), rel=0.06)
     assert fits["Normal"]["kl"] < fits["Weibull"]["kl"] < fits["Rayleigh"]["kl"]
     assert speed["fits"][0]["best"]
+
+
+def test_while_the_statistics_are_busy_a_tab_keeps_its_fits_and_still_hears_of_alerts(gusty, monkeypatch):
+    def busy(*_):
+        raise Busy
+
+    monkeypatch.setattr(distributions, "REFIT_S", -1)
+    earlier, later = Viewer(gusty, view="distributions"), Viewer(gusty, view="distributions")
+    assert earlier.look()["speed"]["fits"]
+    gusty.open_frame = busy
+    alert = record(gusty, 0, Kind.RAMP, Level.WARNING, 690)
+    message = earlier.look()
+    assert (message["latest"]["id"], "speed" in message) == (alert.id, False)
+    assert "being updated" in later.look()["speed"]["reason"]
+    del gusty.open_frame
+    assert later.look()["speed"]["fits"]
 
 
 def test_synthetic_data_is_labelled_in_every_view(gusty):

@@ -15,6 +15,7 @@ from monitor.core.units import INTERVAL_S, SECOND, to_datetime
 from monitor.panels import look, wording
 from monitor.panels.board import Board, is_stale, silence
 from monitor.panels.messages import Parts, Show, column
+from monitor.panels.source import Busy
 from monitor.panels.views.common import chosen, nothing_chosen
 
 NAMES = {"speed": "Wind speed", "peak_speed": "Peak speed", "width": "Width", "amplitude": "|Amplitude|"}
@@ -27,6 +28,7 @@ class Distributions:
     def __init__(self, show: Show) -> None:
         self._show = show
         self._frame = show.frame if show.frame in FRAMES else "all"
+        self._shown: dict[tuple[int, str, str], dict[str, Any]] = {}
 
     def parts(self, board: Board) -> Parts:
         index = board.choose(self._show.site, self._show.sensor, self._show.mast)
@@ -46,9 +48,13 @@ class Distributions:
         now, key = time.monotonic(), (index, quantity, frame)
         board.fitted = {other: kept for other, kept in board.fitted.items() if kept[0] > now}
         if key not in board.fitted:
-            part = _drawn(_describe(board, index, quantity, frame), quantity, frame)
+            try:
+                part = _drawn(_describe(board, index, quantity, frame), quantity, frame)
+            except Busy:
+                return self._shown.get(key) or _blank(quantity) | {"reason": "The statistics are being updated…"}
             board.fitted[key] = (now + (REFIT_S if part["fits"] else REFIT_S / 10), part)
-        return board.fitted[key][1]
+        self._shown[key] = board.fitted[key][1]
+        return self._shown[key]
 
 
 def _describe(board: Board, index: int, quantity: str, frame: str) -> View | None:
@@ -72,15 +78,13 @@ def _counted(board: Board, index: int, start: int, end: int) -> NDArray[np.float
     return np.asarray(samples["speed"][np.isin(samples["flag"], (Flag.OK, Flag.HELD))])
 
 
-def _drawn(found: View | None, quantity: str, frame: str) -> dict[str, Any]:
+def _blank(quantity: str) -> dict[str, Any]:
     unit = UNITS[quantity]
-    part: dict[str, Any] = {
-        "x": f"{NAMES[quantity]} ({unit})",
-        "y": f"Density (per {unit})",
-        "fits": [],
-        "note": "",
-        "facts": [],
-    }
+    return {"x": f"{NAMES[quantity]} ({unit})", "y": f"Density (per {unit})", "fits": [], "note": "", "facts": []}
+
+
+def _drawn(found: View | None, quantity: str, frame: str) -> dict[str, Any]:
+    unit, part = UNITS[quantity], _blank(quantity)
     if found is None or not found.count:
         return part | {"reason": "Nothing in this frame yet" if quantity == "speed" else "No hats counted yet"}
     since = "" if found.start is None else f" since {to_datetime(found.start):%Y-%m-%d %H:%M} UTC"
