@@ -3,19 +3,15 @@
 import math
 import threading
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from itertools import chain
 
-from simulators.messages import Message, messages
+from simulators.messages import messages
 from simulators.publisher import Publisher
 from simulators.series import SECOND, Piece
 
-__all__ = ["Message", "messages", "replay"]
-
 # From a lap's last reading to the next lap's first. Five missing seconds are a break, so the seam is never a gust.
 LAP_GAP = 6 * SECOND
-_HISTORY_BATCH = 30 * SECOND
 _REPORT_S = 0.1
 
 
@@ -35,7 +31,7 @@ def replay(
     """Publish the feed, and return the number of messages once the broker has acknowledged them all.
 
     `speed` is seconds of wind per second, or infinite. Every message is due at a time counted from the start, so a
-    delay is caught up, never carried on. The first `history` seconds go out at once, in batches.
+    delay is caught up, never carried on. The first `history` seconds go out at once.
 
     With `now`, all stamps move by the same whole seconds, as far as they can without one being sent before its time.
     Above speed 1 that depends on the feed's `end`, which is found by reading it through unless given.
@@ -65,8 +61,7 @@ def replay(
     pieces: Iterable[Piece] = chain([opening], rest)
     count, latest, reported = 0, None, -math.inf
     while True:
-        lap = messages(pieces, site, last=not loop, shift=shift)
-        for message in _batched_before(live, lap) if history else lap:
+        for message in messages(pieces, site, last=not loop, shift=shift):
             if message.time != latest:
                 latest, due = message.time, started + (message.time - live) / SECOND / speed
                 while not stop.is_set() and (wait := due - clock()) > 0:
@@ -82,25 +77,3 @@ def replay(
             publisher.flush()
             return count
         pieces, shift = feed(), (latest // SECOND - first // SECOND) * SECOND + LAP_GAP
-
-
-def _batched_before(live: int, singles: Iterable[Message]) -> Iterator[Message]:
-    """Gathers each sensor's readings before `live` into arrays, which spares the demo's slow broker."""
-    held: defaultdict[str, list[Message]] = defaultdict(list)
-    closes = 0
-
-    def release() -> Iterator[Message]:
-        for topic, group in held.items():
-            yield Message(group[-1].time, topic, b"[%b]" % b",".join(message.payload for message in group))
-        held.clear()
-
-    for message in singles:
-        if held and message.time >= closes:
-            yield from release()
-        if message.time >= live:
-            yield message
-            continue
-        if not held:
-            closes = min(message.time + _HISTORY_BATCH, live)
-        held[message.topic].append(message)
-    yield from release()

@@ -13,6 +13,7 @@ from monitor.core.records import Kind, Readings
 from monitor.core.settings import Analysis, Sensor
 from monitor.core.units import SECOND, iso, to_datetime, to_microseconds
 from monitor.errors import InputError
+from monitor.feeds.stamps import FURTHEST_AHEAD
 from simulators.mast import Gust, Mast, gusts_every
 from simulators.replay import LAP_GAP
 from simulators.series import Piece, Series
@@ -63,8 +64,14 @@ def recorded(recording: "Recording", site: str) -> Play:
     earliest = feed.start + min(history, (feed.end - feed.start) // 2 + SECOND)
     gust = _gust_near(feed, site, earliest)
     live = earliest if gust is None else gust - (LEAD_S + 5) * SECOND
+    begins = iso(to_datetime(live - live % SECOND))
+    if live > time.time() * SECOND + FURTHEST_AHEAD:
+        raise InputError(
+            f"the recording would play from {begins}, and the monitor takes nothing over a day ahead of this machine's "
+            "clock. See how `gustmon inspect` reads its dates."
+        )
     where = "" if gust is None else ", just before a gust"
-    note = f"Playing from {iso(to_datetime(live - live % SECOND))}{where}. At its end the recording starts again."
+    note = f"Playing from {begins}{where}. At its end the recording starts again."
     if feed.upsampled:
         note = f"{feed.note}\n{note}"
     return _divide(_laps(feed), site, live - history, live, note)

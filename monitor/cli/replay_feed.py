@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.units import SECOND
+from monitor.core.units import SECOND, span
 from monitor.errors import InputError
 from monitor.recordings.recording import Recording
 from simulators.series import Piece, Series
@@ -75,6 +75,4 @@ def _upsampled(recording: Recording) -> Feed:
 
 
 def _too_slow(recording: Recording) -> str:
-    step = recording.step or 0
-    every = f"{step / 60:g} minutes" if step >= 120 else f"{step:g} s"
-    return f"The recording has a reading every {every}, in which no hat can be seen"
+    return f"The recording has a reading every {span(recording.step or 0)}, in which no hat can be seen"

@@ -16,6 +16,7 @@ from monitor.cli import demo_feed
 from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Readings
 from monitor.core.units import SECOND, to_microseconds
+from monitor.errors import InputError
 from monitor.recordings.recording import Options, open_recording
 from simulators.mast import START, Gust, Mast
 from tests.data import real
@@ -78,7 +79,7 @@ def test_a_slow_file_is_upsampled_with_a_word_and_seconds_ends_the_demo(tmp_path
         output, log = process.communicate(timeout=200)
     assert process.returncode == 0, log
     assert output.startswith("Panels: http://127.0.0.1:")
-    assert "every 10 minutes" in log and "synthetic" in log
+    assert "every 10 min" in log and "synthetic" in log
     assert [path.name for path in tmp_path.iterdir()] == ["slow.csv"]
     play = demo_feed.recorded(open_recording([tmp_path / "slow.csv"], Options()), "site")
     assert [sensor.synthetic for sensor in play.sensors] == [True]
@@ -124,3 +125,9 @@ def test_a_recording_is_played_whole_and_again_after_a_break(tmp_path):
     assert 55 < len(play.history) < 70
     assert np.concatenate([play.history.speed, *(part.speed for part in live)]).tolist() == 2 * series.speed.tolist()
     assert live[1].time[0] == START + 205 * SECOND
+
+
+def test_a_recording_from_the_future_is_refused_since_the_monitor_would_take_none_of_it(tmp_path):
+    (tmp_path / "mast.csv").write_text("time,speed\n" + "".join(f"2099-01-01 00:00:0{n},5.{n}\n" for n in range(9)))
+    with pytest.raises(InputError, match=r"2099-01-01.*ahead"):
+        demo_feed.recorded(open_recording([tmp_path / "mast.csv"], Options()), "site")

@@ -13,8 +13,9 @@ import pytest
 from simulators import replay as replaying
 from simulators.broker import EmbeddedBroker
 from simulators.mast import Mast
+from simulators.messages import messages
 from simulators.publisher import WINDOW, Address, Publisher, PublishError
-from simulators.replay import messages, replay
+from simulators.replay import replay
 from simulators.series import SECOND, Series
 from tests.servers import Listener, free_port, wait_for
 
@@ -41,10 +42,9 @@ class Timeline:
         self.now += seconds + 0.002
 
     def publish(self, topic, payload):
-        for reading in json.loads(payload) if payload.startswith(b"[") else [json.loads(payload)]:
-            self.sent.append(self.now - NOW)
-            self.stamps.append(datetime.fromisoformat(reading["time"]).timestamp())
-            self.readings.append(reading)
+        self.readings.append(json.loads(payload))
+        self.sent.append(self.now - NOW)
+        self.stamps.append(datetime.fromisoformat(self.readings[-1]["time"]).timestamp())
         self.now += 0.003
         if len(self.sent) >= self.limit:
             self.stop.set()
@@ -77,7 +77,7 @@ def test_now_comes_as_near_to_the_present_as_it_can_without_stamping_the_future(
 
 def test_history_goes_out_at_once_and_the_rest_in_its_time(timeline):
     replay(feed(100), timeline, history=70)
-    assert timeline.sent == pytest.approx([0] * 70 + list(range(30)), abs=0.02)
+    assert timeline.sent == pytest.approx([*(0.003 * np.arange(71)), *range(1, 30)], abs=0.006)
     assert [reading["speed"] for reading in timeline.readings] == list(range(100))
 
 
