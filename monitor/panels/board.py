@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from monitor.core.records import Flag, Kind
 from monitor.core.settings import Sensor
+from monitor.core.units import span
 from monitor.panels import wording
 from monitor.panels.incidents import Incidents
 from monitor.panels.source import Part, SensorStatus, Source
@@ -70,10 +71,13 @@ class Board:
         self._shared.clear()
 
     def choose(self, site: str, name: str, mast: str) -> int | None:
-        """The sensor named, or else the mast's nearest to hub height. With nothing named, that of the first mast."""
+        """The sensor named, or else the mast's nearest to hub height. With no mast named, the first of the site."""
         if name:
             return self.index.get((site, name))
-        members = self.masts.get((site, mast)) if site or mast else next(iter(self.masts.values()), None)
+        members = next(
+            (members for place, members in self.masts.items() if site in ("", place[0]) and mast in ("", place[1])),
+            None,
+        )
         if not members:
             return None
         return min(members, key=lambda i: _distance(self.sensors[i].height, self.sensors[i].turbine.hub_height))
@@ -120,7 +124,7 @@ def is_stale(status: SensorStatus) -> bool:
 
 
 def silence(status: SensorStatus) -> str:
-    return f"no data for {wording.duration(status.age)}" if math.isfinite(status.age) else "no data since the start"
+    return f"no data for {span(status.age)}" if math.isfinite(status.age) else "no data since the start"
 
 
 def _distance(height: float | None, target: float) -> float:

@@ -1,4 +1,7 @@
-"""What passes over the WebSocket. The page comes from the same version, so none of this is a public format."""
+"""What passes over the WebSocket. None of this is a public format: a page of another version reloads itself.
+
+For that, every version must answer a `Show` of any earlier one with a message that holds `version`.
+"""
 
 from typing import Annotated, Any, Literal, Protocol, TypeAlias
 

@@ -1,8 +1,8 @@
 """One browser tab: what it shows, and what it has been sent."""
 
-import time
 from collections.abc import Callable
 from datetime import UTC, datetime
+from importlib.metadata import version
 
 import msgspec
 
@@ -11,6 +11,7 @@ from monitor.panels.board import Board
 from monitor.panels.messages import Acknowledge, Parts, Show, Table, View
 from monitor.panels.views.common import incident_table
 
+VERSION = version("gust-monitor")
 _REQUEST: msgspec.json.Decoder[Show | Acknowledge] = msgspec.json.Decoder(Show | Acknowledge)
 
 
@@ -34,7 +35,7 @@ class Tab:
         name = self._show.view or ("mast" if len(board.masts) == 1 else "overview")
         if self._view is None or name != self._sent.get("view"):
             self._view, self._sent = _open(name, self._show), {}
-        changes: Parts = {"serial": self._show.serial, "now": wording.clock(datetime.fromtimestamp(time.time(), UTC))}
+        changes: Parts = {"serial": self._show.serial, "now": wording.clock(datetime.now(UTC))}
         for key, part in (
             {"view": name} | board.shared("header", lambda: _header(board)) | self._view.parts(board)
         ).items():
@@ -66,6 +67,7 @@ def _header(board: Board) -> Parts:
     levels = {incident.worst.level.value for incident in waiting}
     synthetic = "Synthetic data" if board.synthetic == len(board.sensors) else "Some data is synthetic"
     return {
+        "version": VERSION,
         "latest": next(iter(incident_table(waiting, 1).values()), None),
         "waiting": {
             "count": len(waiting),

@@ -23,13 +23,6 @@ def clock(time: datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M:%S}"
 
 
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds // length:.0f} {unit}"
-    return f"{seconds:.0f} s"
-
-
 def bearing(degrees: float) -> str:
     return f"{round(degrees) % 360}° {_POINTS[round(degrees / 22.5) % 16]}" if math.isfinite(degrees) else ""
 

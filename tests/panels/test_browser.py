@@ -2,6 +2,7 @@
 
 import pytest
 
+from monitor.panels import tab
 from simulators.mast import Gust, Mast, design_speed
 from tests.panels.rig import START, Rig, serve
 
@@ -98,6 +99,14 @@ def test_zooming_pauses_and_resuming_catches_up(page, rig):
         wait_for_second(page, 359)
         page.click("button:text('2 min')")
         on_figure(page, ".plot.score", "plot.figure.x_range.end - plot.figure.x_range.start === 120000")
+
+        # What was paused has left the span by the time that another height is chosen, so the plots go live.
+        page.click("button:text('Pause')")
+        rig.play(rig.mast.take(200))
+        rig.add("cup", site="west")
+        page.wait_for_selector("#mast option:text('west')", state="attached")  # the page has heard of both
+        page.click(".chip:has-text('60 m')")
+        on_figure(page, ".plot.speed", f"plot.figure.x_range.end === {(START + 560) * 1000}")
         assert page.problems == []
 
 
@@ -136,6 +145,32 @@ def test_stale_data_and_a_lost_monitor_look_it_and_the_page_comes_back_by_itself
     with serve(rig, listen=f"127.0.0.1:{server.port}"):
         page.wait_for_selector("tr.stale", state="detached")
         assert not page.is_visible("#offline")
+
+
+def test_a_page_left_open_looks_stale_while_hidden_and_reloads_after_an_upgrade(page, rig, monkeypatch):
+    def set_hidden(hidden):
+        page.evaluate(f"""Object.defineProperty(document, 'hidden', {{value: {hidden}, configurable: true}})
+            document.dispatchEvent(new Event('visibilitychange'))""")
+
+    with serve(rig) as server:
+        page.goto(server.url + "#view=overview")
+        page.wait_for_selector("tbody tr")
+        set_hidden("true")
+        assert page.locator("body.offline").count() == 1
+        monkeypatch.setattr(tab, "VERSION", "99")
+        with page.expect_event("load"):
+            set_hidden("false")
+        page.wait_for_selector("body:not(.offline) tbody tr")
+
+
+def test_a_phone_shows_the_newest_alert_and_needs_no_scrolling_sideways(page, rig):
+    rig.play(rig.mast.take(60))
+    page.set_viewport_size({"width": 360, "height": 700})
+    with serve(rig) as server:
+        page.goto(server.url + "#view=overview")
+        page.wait_for_selector("tbody tr")
+        assert page.is_visible("#latest")
+        assert page.evaluate("[document.body.scrollWidth, document.querySelector('main').scrollWidth]") == [360, 360]
 
 
 def test_a_link_survives_signing_in_under_a_prefix_and_all_alerts_can_be_acknowledged(page, rig):

@@ -210,6 +210,20 @@ def test_what_does_not_exist_is_explained(gusty):
     assert "No sensor has been heard" in Viewer(Rig(), view="distributions").look()["empty"]
 
 
+def test_a_link_that_names_only_a_site_opens_its_first_mast(gusty):
+    for mast in ("T10", "T2"):
+        gusty.add(f"{mast}-cup", "south", mast)
+    assert Viewer(gusty, view="mast", site="south").look()["chosen"]["mast"] == "T2"
+    assert "no site “west”" in Viewer(gusty, view="mast", site="west").look()["empty"]
+
+
+def test_the_alert_list_says_which_page_it_shows(gusty):
+    for n in range(119):
+        record(gusty, 0, Kind.RAMP, Level.WARNING, 1000 + 60 * n)
+    message = Viewer(gusty, view="alerts", page=7).look()
+    assert (message["paging"], len(rows(message["alerts"]))) == ({"page": 1, "last": 1, "text": "101–120 of 120"}, 20)
+
+
 def test_the_overview_pages_and_searches_a_thousand_sensors_with_trouble_first():
     rig = Rig()
     for n in range(1000):

@@ -12,8 +12,10 @@ const cells = []
 export async function draw(parts, changed, send) {
   const {detail} = parts
   if (changed("view")) showFilters()
-  if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts, current())
-  if (changed("alerts")) offerAll(parts.alerts, send)
+  if (changed("alerts")) {
+    drawAlerts(find(".alerts"), parts.alerts, current())
+    offerAll(parts.alerts, send)
+  }
   if (changed("paging")) drawPaging(find(".paging"), parts.paging)
   if (!changed("alerts", "detail", "plots", "scale")) return
   for (const row of find(".alerts").children) mark(row, "aria-current", row.dataset.key === detail.key)

@@ -14,7 +14,7 @@ const RETRY_MS = 2000
 const SILENCE_MS = 15000
 const byId = (id) => document.getElementById(id)
 
-let socket, watchdog, place = {}
+let socket, watchdog, version, place = {}
 let asked = 0, answered = 0, parts = {}
 let drawing = Promise.resolve()
 
@@ -51,12 +51,12 @@ function disconnect() {
   if (socket) socket.onclose = socket.onmessage = null
   socket?.close()
   socket = null
+  document.body.classList.add("offline")
 }
 
 async function lose(reason) {
   const refused = asked === 0 && !reason
   disconnect()
-  document.body.classList.add("offline")
   const since = parts.now ? ` since ${parts.now} UTC. What you see is not live` : ""
   const hint = refused ? "Behind a proxy, it must pass WebSockets on, and be listed in [http] origins." : ""
   say(byId("offline"), `No connection to the monitor${since}. ${reason || hint} Trying again…`)
@@ -67,6 +67,9 @@ async function lose(reason) {
 }
 
 async function receive(message) {
+  // A wall display stays open while the monitor is upgraded, and these scripts know only their own version's messages.
+  version ??= message.version
+  if (message.version && message.version !== version) return location.reload()
   if (message.serial !== asked) return
   if (answered !== asked || "view" in message) parts = {}
   answered = asked
@@ -114,7 +117,7 @@ function drawFrame(changed) {
 }
 
 addEventListener("hashchange", ask)
-// A tab that nobody can see costs the monitor nothing.
+// A tab that nobody can see costs the monitor nothing. When it comes back, it is grey until it has news.
 document.addEventListener("visibilitychange", () => {
   if (!document.hidden) return connect()
   disconnect()

@@ -12,13 +12,17 @@ const MS = 1000
 let lines = [], score, hats = []
 let plots, latest, paused = false
 
+/** Spans of hours are thinned to their lowest and highest values. */
+const isLong = (span) => span.endsWith("h")
+
 export async function draw(parts, changed) {
   latest = parts
   plots ??= await makePlots()
-  if (changed("view")) {
-    // Choosing another height keeps a pause and its zoom; another mast or span ends it.
+  if (changed("style")) {
+    // Choosing another height keeps a pause and its zoom; another mast or span ends it, as does a zoom on wind
+    // that has left the span meanwhile.
     const subject = JSON.stringify([parts.chosen.site, parts.chosen.mast, parts.span])
-    if (subject !== plots.subject) pause(false)
+    if (subject !== plots.subject || plots.speed.figure.x_range.end <= parts.range[0] * MS) pause(false)
     plots.subject = subject
   }
   if (changed("places", "chosen")) drawPlaces(find(".places"), parts.places, parts.chosen)
@@ -30,7 +34,7 @@ export async function draw(parts, changed) {
   if (changed("heights")) drawTable(find(".heights"), parts.heights, (row) => chip(row, parts))
   if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts)
   if (changed("style", "threshold")) {
-    say(find(".scored"), `${parts.style.label}${parts.span.endsWith("h") ? ", highest scores" : ""}; a hat scores ${parts.threshold} or more`)
+    say(find(".scored"), `${parts.style.label}${isLong(parts.span) ? ", highest scores" : ""}; a hat scores ${parts.threshold} or more`)
     plots.score.model("threshold").location = plots.score.model("above").bottom = parts.threshold
   }
   if (changed("stream")) take(parts.stream, parts.range[0])
@@ -103,7 +107,7 @@ function splice(series = {x: [], y: []}, {from, step, y}, start) {
 
 function drawTimeline({style, range, marks, span}) {
   const {colours, focus} = style
-  const long = span.endsWith("h")
+  const long = isLong(span), ink = colour("ink")
   // The chosen height is drawn last, on top.
   const rows = [...colours.keys()].filter((row) => lines[row]).sort((a, b) => (a === focus) - (b === focus) || b - a)
   plots.speed.explain(!lines.some((line) => line.y.some((y) => y !== null)) && "No valid samples in this span")
@@ -120,7 +124,7 @@ function drawTimeline({style, range, marks, span}) {
     y: shown.map((hat) => hat[2]),
     marker: shown.map(([row, , , amplitude]) => (row !== focus ? "circle" : amplitude > 0 ? "triangle" : "inverted_triangle")),
     size: shown.map(([row]) => px(row !== focus ? 4.5 : long ? 6 : 11)),
-    colour: ((ink) => shown.map(([row]) => (row === focus ? ink : colours[row])))(colour("ink")),
+    colour: shown.map(([row]) => (row === focus ? ink : colours[row])),
     amplitude: shown.map((hat) => hat[3]),
     width: shown.map((hat) => hat[4]),
     score: shown.map((hat) => hat[5]),

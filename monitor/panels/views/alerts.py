@@ -8,15 +8,14 @@ from numpy.typing import NDArray
 from monitor.core.records import Alert, Kind
 from monitor.core.templates import ricker
 from monitor.core.turbine import DESIGN_GUST_S, HAT_SHARE, design_gust_shape
-from monitor.core.units import INTERVAL_S, SECOND, to_microseconds
+from monitor.core.units import INTERVAL_S, SECOND, span, to_microseconds
 from monitor.panels import wording
 from monitor.panels.board import Board
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import Parts, Show, Table, column
-from monitor.panels.views.common import incident_table, reach, title
+from monitor.panels.views.common import incident_table, paged, reach, title
 from monitor.panels.views.window import LATE_S, Window
 
-PAGE = 100
 # Seconds shown on each side of an alert's time.
 AROUND_S = {Kind.GUST: 12, Kind.WATCH: 12, Kind.RAMP: 40}
 AROUND_STATE_S = 300
@@ -37,12 +36,8 @@ class Alerts:
         found = [incident for incident in board.incidents.recent if self._matches(incident)]
         # With no alert named, the newest opens, and then stays: it must not change under a hand that acknowledges.
         self._id = self._id or (found[0].worst.id if found else "")
-        last_page = max(0, (len(found) - 1) // PAGE)
-        page = min(self._show.page, last_page)
-        parts: Parts = {
-            "alerts": incident_table(found[page * PAGE :], PAGE),
-            "paging": {"page": page, "last": last_page, "text": wording.count(len(found), "alert")},
-        }
+        listed, paging = paged(found, self._show.page)
+        parts: Parts = {"alerts": incident_table(listed), "paging": paging}
         incident = board.incidents.find(self._id)
         if incident is None:
             gone = "This alert is not in the store. It may have passed its retention, or be another monitor's."
@@ -151,7 +146,7 @@ def _detail(incident: Incident, alert: Alert) -> dict[str, Any]:
         "Width": None if alert.width is None else wording.number(alert.width, 1, "s"),
         "Score": None if alert.score is None else wording.number(alert.score, 2),
         "Hats this large": None if alert.rarity is None else _rarity(alert.rarity),
-        "Raised after": wording.duration(delay) if delay > 0 else None,
+        "Raised after": span(delay) if delay > 0 else None,
         "Ended (UTC)": wording.clock(incident.ended[alert.id]) if alert.id in incident.ended else None,
     }
     seen = max(incident.acknowledged.values()) if incident.is_acknowledged else None

@@ -1,7 +1,8 @@
 """Parts that several views share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
+from typing import TypeVar
 
 from monitor.core.records import Kind
 from monitor.panels import wording
@@ -9,11 +10,16 @@ from monitor.panels.board import Board
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import Parts, Show, Table
 
+PAGE = 100
+
+T = TypeVar("T")
+
 
 def nothing_chosen(board: Board, show: Show) -> Parts:
     if not board.sensors:
         return {"empty": "No sensor has been heard yet. This page fills as soon as one is."}
-    return {"empty": f"There is no “{show.sensor or show.mast}” at the site “{show.site}”. The overview lists all."}
+    name = f"“{show.sensor or show.mast}” at the " if show.sensor or show.mast else ""
+    return {"empty": f"There is no {name}site “{show.site}”. The overview lists all."}
 
 
 def chosen(board: Board, index: int) -> Parts:
@@ -25,7 +31,16 @@ def chosen(board: Board, index: int) -> Parts:
     }
 
 
-def incident_table(incidents: Iterable[Incident], limit: int) -> Table:
+def paged(found: Sequence[T], wanted: int) -> tuple[Sequence[T], Parts]:
+    """The page that is wanted, or else the last, and what its controls show."""
+    last = max(0, (len(found) - 1) // PAGE)
+    page = min(wanted, last)
+    first, end = page * PAGE, min((page + 1) * PAGE, len(found))
+    text = f"{first + 1:,}–{end:,} of {len(found):,}" if found else "None found"
+    return found[first:end], {"page": page, "last": last, "text": text}
+
+
+def incident_table(incidents: Iterable[Incident], limit: int = PAGE) -> Table:
     table = Table()
     for incident in islice(incidents, limit):
         worst = incident.worst

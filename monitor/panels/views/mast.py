@@ -57,16 +57,15 @@ class Mast:
         stale = all(is_stale(board.statuses[index]) for index in members)
         # The plot runs on into the silence, but not so far that the last data leaves it.
         shown_end = window.end + (round(min(freshest.age, self._span / 5)) if stale else 0)
-        hidden = len(board.mast_of(focus)) - len(members)
+        remarks = [f"{labels[row]} raises no gust alerts."] if status.below_rotor else []
+        if hidden := len(board.mast_of(focus)) - len(members):
+            remarks.append(f"{hidden:,} more sensors share this mast; open them from the overview.")
         return chosen(board, focus) | {
             "span": self._name,
             "heights": Table({str(i): _chip(board, i, focus, labels[n], colours[n]) for n, i in enumerate(members)}),
             "style": {"colours": colours, "focus": row, "label": labels[row]},
             "threshold": board.source.analysis.event_score,
-            "remark": " ".join(
-                [f"{labels[row]} raises no gust alerts."] * status.below_rotor
-                + [f"{hidden:,} more sensors share this mast; open them from the overview."] * bool(hidden)
-            ),
+            "remark": " ".join(remarks),
             "stale": silence(freshest).capitalize() if stale else "",
             "day": f"{to_datetime(window.end * SECOND):%Y-%m-%d}" if freshest.time is not None else "",
             "range": [shown_end - self._span, shown_end],

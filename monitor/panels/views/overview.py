@@ -8,9 +8,8 @@ from monitor.core.units import to_datetime
 from monitor.panels import wording
 from monitor.panels.board import Board, State, is_stale, silence
 from monitor.panels.messages import Parts, Show, Table
-from monitor.panels.views.common import incident_table
+from monitor.panels.views.common import incident_table, paged
 
-PAGE = 100
 _RANK = {state: rank for rank, state in enumerate(State)}
 _WELL = (State.LIVE, State.MUTED)
 
@@ -28,18 +27,11 @@ class Overview:
     def _build(self, board: Board) -> Parts:
         found = [index for members in board.masts.values() for index in members if self._matches(board, index)]
         found.sort(key=lambda index: _RANK[board.states[index]])
-        last_page = max(0, (len(found) - 1) // PAGE)
-        page = min(self._show.page, last_page)
-        shown = found[page * PAGE : (page + 1) * PAGE]
-        first = page * PAGE + 1
+        shown, paging = paged(found, self._show.page)
         return {
             "tiles": board.shared("tiles", lambda: _tiles(board)),
             "sensors": Table({str(index): _row(board, index) for index in shown}),
-            "paging": {
-                "page": page,
-                "last": last_page,
-                "text": f"{first:,}–{first + len(shown) - 1:,} of {len(found):,}" if found else "No sensor",
-            },
+            "paging": paging,
             "health": Table({p.name: {"name": p.name, "ok": p.ok, "detail": p.detail} for p in board.health}),
             "alerts": incident_table(board.incidents.recent, 30),
         }
