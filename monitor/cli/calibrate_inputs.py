@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.cli import study
 from monitor.core.units import INTERVAL_S
@@ -16,7 +15,8 @@ from monitor.recordings.display import duration
 from monitor.recordings.model import Channel, Quantity
 from monitor.recordings.recording import Recording
 from monitor.recordings.sheet import quoted
-from monitor.studies.calibration.features import Column, Floats, Role
+from monitor.studies.arrays import Floats, Integers
+from monitor.studies.calibration.features import Column, Role
 from monitor.studies.calibration.filters import Air, Limits, ten_minute_means
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def limits(speed_range: str | None, sectors: Sequence[str]) -> Limits:
     return Limits(speeds, pairs)
 
 
-def read_columns(recording: Recording, columns: Sequence[Column]) -> tuple[NDArray[np.int64], dict[str, Floats], float]:
+def read_columns(recording: Recording, columns: Sequence[Column]) -> tuple[Integers, dict[str, Floats], float]:
     """Stamps, values and the step in seconds. A value that its sensor cannot have read is NaN."""
     table, values = recording.table(column.name for column in columns), {}
     for column in columns:

@@ -11,7 +11,9 @@ from monitor.errors import InputError
 from monitor.recordings.display import duration
 from monitor.recordings.model import Anemometer
 from monitor.recordings.recording import Recording
-from monitor.studies.wind import Floats, Integers, Wind, clean
+from monitor.studies.arrays import Floats, Integers
+from monitor.studies.cleaning import clean
+from monitor.studies.wind import Wind
 
 
 def load(recording: Recording, keep_calms: bool) -> list[Wind]:

@@ -64,11 +64,6 @@ def thin(x: ArrayLike, y: ArrayLike, most: int = MOST_POINTS) -> tuple[NDArray[n
     return xs[kept], ys[kept]
 
 
-def sample(count: int, most: int = MOST_POINTS) -> NDArray[np.int64]:
-    """Evenly spaced indices, with the first and the last, for a scatter or a sorted curve."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
-
-
 def bars(plot: Figure, edges: ArrayLike, heights: ArrayLike, **options: Any) -> "GlyphRenderer[Any]":
     """A histogram, pale so that curves can be read against it."""
     sides = np.asarray(edges, np.float64)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from monitor.studies.arrays import Floats
 
 HOURS_A_YEAR = 8760
 STANDARD_DENSITY = 1.225  # kg/m³
@@ -18,8 +20,8 @@ class PowerCurve:
     """
 
     name: str
-    speed: NDArray[np.float64]
-    power: NDArray[np.float64]
+    speed: Floats
+    power: Floats
     notes: tuple[str, ...] = ()  # what was assumed in reading it
 
     @property
@@ -35,7 +37,7 @@ class PowerCurve:
     def cut_out(self) -> float:
         return float(self.speed[min(np.flatnonzero(self.power > 0)[-1] + 1, len(self.speed) - 1)])
 
-    def at(self, speed: ArrayLike) -> NDArray[np.float64]:
+    def at(self, speed: ArrayLike) -> Floats:
         """Power in kW. NaN stays NaN."""
         return np.interp(np.asarray(speed, np.float64), self.speed, self.power, left=0.0, right=0.0)
 

@@ -1,24 +1,15 @@
-"""One anemometer's record on an even grid, cleaned of what is not wind, and cut into periods."""
+"""One anemometer's record on an even grid, the periods that it falls into, and how much of it there is."""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.core.settings import Analysis
-from monitor.core.statistics.frames import DAY, bounds
+from monitor.core.statistics.frames import bounds
 from monitor.core.statistics.records import FRAMES
 from monitor.core.units import SECOND, to_datetime
+from monitor.studies.arrays import Floats, Integers, Mask, runs
 
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.int64]
-
-# In slow data one value often comes twice by chance, so a frozen stretch also needs this many readings.
-FROZEN_READINGS = 12
-# A still cup reads its offset, which lies under this.
-CALM = 1.0
 _CALENDAR = {"1d": "D", "1mo": "M", "1y": "Y"}
 
 
@@ -44,7 +35,7 @@ class Wind:
     direction: Floats | None = None
     vane: str | None = None
     deviation: Floats | None = None  # the logger's own, within each step
-    filled: NDArray[np.bool_] | None = None  # which values `fill` made
+    filled: Mask | None = None  # which values `fill` made
     frozen: list[Stretch] = field(default_factory=list)
     faults: int = 0  # spikes and dropouts
 
@@ -84,68 +75,6 @@ def periods(wind: Wind, length: str) -> Periods:
     total = np.add.reduceat(np.where(valid, wind.speed, 0), cuts[:-1])
     mean = np.where(count > 0, total / np.maximum(count, 1), np.nan)
     return Periods(edges, cuts, count, count / np.maximum(np.diff(slots), 1), mean)
-
-
-def runs(mask: NDArray[np.bool_]) -> tuple[Integers, Integers]:
-    """Where each run of true values starts, and the index after its end."""
-    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return changes[::2], changes[1::2]
-
-
-def within(size: int, starts: Integers, ends: Integers) -> NDArray[np.bool_]:
-    """True in runs that do not overlap."""
-    steps = np.zeros(size + 1, np.int8)
-    steps[starts] += 1
-    steps[ends] -= 1
-    return np.cumsum(steps[:-1], dtype=np.int8) > 0
-
-
-def frozen_runs(values: Floats, step: float, calm_for: float = 0) -> tuple[Integers, Integers]:
-    """Runs of one value, holes aside, that last 10 minutes. One that may be a calm must last `calm_for` seconds."""
-    valid = np.flatnonzero(~np.isnan(values))
-    first, last = runs(np.diff(values[valid]) == 0)
-    readings = last - first + 1
-    needed = np.where(values[valid[first]] < CALM, max(calm_for, Analysis().flat_after), Analysis().flat_after)
-    long = (readings >= FROZEN_READINGS) & (readings * step >= needed)
-    return valid[first[long]], valid[last[long]] + 1
-
-
-def clean(wind: Wind, keep_calms: bool) -> Wind:
-    """Without frozen stretches and, at 1 Hz, without the spikes and dropouts that the monitor refuses.
-
-    A frozen cup and a calm read alike. `keep_calms` takes a still cup for a calm until it has stood for a day.
-    """
-    measured = wind.measured().speed
-    starts, ends = frozen_runs(measured, wind.step, DAY * keep_calms)
-    frozen = [
-        Stretch(to_datetime(int(wind.time(start))), to_datetime(int(wind.time(end))), float(measured[start]))
-        for start, end in zip(starts, ends, strict=True)
-    ]
-    still = within(len(measured), starts, ends) & ~np.isnan(measured)
-    faulty = _faults(measured, wind.step) & ~still
-    direction = wind.direction
-    if direction is not None:
-        stuck = within(len(direction), *frozen_runs(direction, wind.step))
-        direction = np.where(stuck | (direction < 0) | (direction > 360), np.nan, direction)
-    speed = np.where(still | faulty, np.nan, wind.speed)
-    return replace(wind, speed=speed, direction=direction, frozen=frozen, faults=int(faulty.sum()))
-
-
-def _faults(speed: Floats, step: float) -> NDArray[np.bool_]:
-    faulty = np.zeros(len(speed), bool)
-    valid = np.flatnonzero(~np.isnan(speed))
-    if step > 1.5 or len(valid) < 3:
-        return faulty
-    limits, values = Analysis(), speed[valid]
-    joined = np.diff(valid) <= limits.max_fill + 1
-    starts, ends = runs(values < limits.dropout_to)
-    sudden = (starts > 0) & (values[starts - 1] > limits.dropout_from) & joined[starts - 1]
-    faulty[valid] = within(len(values), starts[sudden], ends[sudden])
-    before, middle, after = values[:-2], values[1:-1], values[2:]
-    apart = np.maximum(middle - np.maximum(before, after), np.minimum(before, after) - middle)
-    sound = ~faulty[valid]
-    faulty[valid[1:-1]] |= (apart > limits.spike) & joined[:-1] & joined[1:] & sound[:-2] & sound[2:]
-    return faulty
 
 
 @dataclass(frozen=True)

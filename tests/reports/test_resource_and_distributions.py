@@ -14,11 +14,11 @@ from monitor.errors import GustmonError, InputError
 from monitor.reports.blocks import Inputs
 from monitor.reports.distributions.page import page as distributions_page
 from monitor.reports.resource.page import page as resource_page
+from monitor.studies.cleaning import clean
 from monitor.studies.distributions import comparison
 from monitor.studies.missing import UNDEFINED, plain
 from monitor.studies.power import BUILT_IN
 from monitor.studies.resource.assessment import Settings, assess
-from monitor.studies.wind import clean
 from tests.data import real
 from tests.reports.viewing import AWKWARD, open_report, strict_json
 from tests.studies.winds import weibull, wind, write_csv

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from monitor.studies.cleaning import clean
 from monitor.studies.distributions.comparison import compare, sample, study
 from monitor.studies.distributions.moments import moments
 from monitor.studies.missing import Missing
-from monitor.studies.wind import clean
 from tests.studies.winds import weibull, wind
 
 

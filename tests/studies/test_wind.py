@@ -4,27 +4,32 @@ import numpy as np
 import polars as pl
 import pytest
 
-from monitor.core.fleet import Fleet
-from monitor.core.records import Flag, Readings
-from monitor.core.settings import Analysis, Sensor
-from monitor.studies.wind import clean, coverage, periods
+from monitor.studies.cleaning import clean
+from monitor.studies.wind import coverage, periods
 from tests.studies.winds import NEW_YEAR, weibull, wind
 
 
-def test_spikes_and_dropouts_are_those_that_the_monitor_refuses():
+def left_out(speed):
+    cleaned = clean(wind(speed, step=1), keep_calms=True)
+    seconds = np.flatnonzero(np.isnan(cleaned.speed) & ~np.isnan(speed)).tolist()
+    assert cleaned.faults == len(seconds)
+    return seconds
+
+
+def test_spikes_and_dropouts_are_left_out_but_not_a_jump_that_lasts_or_meets_a_break():
     speed = 9 + np.random.default_rng(0).normal(size=500)
     speed[[50, 121, 300]] = 30
     speed[120] = speed[301:310] = np.nan
     speed[200:230] = 0
     speed[400:402] = 25
-    record = wind(speed, step=1)
-    fleet = Fleet(Analysis())
-    fleet.add(Sensor(site="a", mast="a", name="cup"))
-    samples = fleet.update(Readings.of(0, record.time(np.arange(500)), speed)).samples
-    refused = (samples["time"][np.isin(samples["flag"], [Flag.SPIKE, Flag.DROPOUT])] - NEW_YEAR) // 1_000_000
-    cleaned = clean(record, keep_calms=True)
-    assert np.flatnonzero(np.isnan(cleaned.speed) & ~np.isnan(speed)).tolist() == refused.tolist()
-    assert cleaned.faults == 32
+    assert left_out(speed) == [50, 121, *range(200, 230)]
+
+
+def test_a_spike_takes_neither_the_calm_after_it_nor_the_wind_between_it_and_the_next():
+    calm = 0.2 + 0.1 * np.random.default_rng(0).random(100)
+    calm[40] = 30
+    assert left_out(calm) == [40]
+    assert left_out(np.array([5.0, 5.1, 30, 5.2, 30, 5.3, 5.4])) == [2, 4]
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from bokeh.plotting import figure as Figure
 from monitor.panels import look
 from monitor.reports import plots
 from monitor.reports.calibration.summary import LABELS
+from monitor.studies.arrays import evenly
 from monitor.studies.calibration.energy import MEASURED, Energy
 from monitor.studies.calibration.findings import Outcome
 from monitor.studies.calibration.saved import BASELINE
@@ -81,7 +82,7 @@ def hours(outcome: Outcome) -> Figure:
 def residuals(outcome: Outcome, method: str, colour: str) -> Figure:
     """All methods get the same axes."""
     test, plot = outcome.tested, plots.figure("Reference (m/s)", "Predicted − measured (m/s)")
-    rows = plots.sample(len(test))
+    rows = evenly(len(test), plots.MOST_POINTS)
     error = outcome.methods[method].predicted - test.target
     plot.scatter(
         test.reference[rows].astype(np.float32),

@@ -12,11 +12,11 @@ from monitor.core.statistics.families import LABELS
 from monitor.panels import look
 from monitor.reports import plots
 from monitor.reports.distributions.findings import MIXTURE, NAMES
+from monitor.studies.arrays import Floats, Integers
 from monitor.studies.distributions.comparison import FEWEST_FRAMES, SIMPLE, Comparison, Sample
 from monitor.studies.distributions.frames import FAMILIES
 from monitor.studies.distributions.moments import Moment
 from monitor.studies.missing import Missing
-from monitor.studies.wind import Floats, Integers
 
 _COLOURS = dict(zip(FAMILIES, (look.BLUE, look.ORANGE, look.GREEN, look.PURPLE, look.VERMILION), strict=True))
 _DASHES = dict(zip(FAMILIES, ((), *look.DASHES[:3], ()), strict=True))

@@ -13,14 +13,14 @@ from bokeh.plotting import figure as Figure
 from monitor.panels import look
 from monitor.reports import plots
 from monitor.reports.gaps.findings import lasting
-from monitor.studies.gaps.grid import DAY, HOUR, Grid, Values
+from monitor.studies.arrays import Floats, evenly, runs, within
+from monitor.studies.gaps.grid import DAY, HOUR, Grid
 from monitor.studies.gaps.names import MEASURED, Method
 from monitor.studies.gaps.neighbours import Neighbour
 from monitor.studies.gaps.spectra import Spectrum
 from monitor.studies.gaps.study import LABELS, Filling
 from monitor.studies.gaps.trials import Trial
 from monitor.studies.gaps.wavelets import CONE, VOICES, Contrast, Scalogram
-from monitor.studies.wind import runs, within
 
 COLOURS: dict[str, str] = {
     Method.LINEAR: look.SKY,
@@ -55,14 +55,14 @@ def series(filling: Filling, part: slice = slice(None)) -> Figure:
             line = plot.line(*plots.thin(time, np.where(drawn, speed, np.nan), 4000), **style)
             plots.hover(plot, line, {"Time": "@x{%F %H:%M}", str(name): "@y{0.0} m/s"})
             if short.any():
-                dots = firsts[short][plots.sample(int(short.sum()), _MOST_DOTS)]
+                dots = firsts[short][evenly(int(short.sum()), _MOST_DOTS)]
                 plot.scatter(time[dots], speed[dots], size=5 if len(dots) < 100 else 2.5, color=style["color"])
     plot.update(x_range=Range1d(time[0], time[-1]))
     plot.y_range.update(start=0)
     return plot
 
 
-def example(trial: Trial, grid: Grid, measured: Values, methods: Sequence[Method]) -> Figure:
+def example(trial: Trial, grid: Grid, measured: Floats, methods: Sequence[Method]) -> Figure:
     """The middle one of the cut holes, or its first 400 steps, with what leads up to it."""
     cut = np.zeros(grid.size, bool)
     cut[trial.places] = True
@@ -139,7 +139,7 @@ def scalogram(found: Scalogram, grid: Grid, limits: tuple[float, float]) -> Figu
     return plot
 
 
-def _by_period(label: str, periods: Values) -> Figure:
+def _by_period(label: str, periods: Floats) -> Figure:
     plot = plots.figure("Period", label, x_axis_type="log", y_axis_type="log")
     ticks = {float(period): lasting(period) for period in _PERIODS if periods.min() <= period <= periods.max()}
     if len(ticks) < 2:

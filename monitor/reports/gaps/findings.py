@@ -3,12 +3,12 @@
 import numpy as np
 
 from monitor.reports.words import counted, listed, moment, number, percent
-from monitor.studies.gaps.grid import DAY, HOUR, Grid, Mask
+from monitor.studies.arrays import Mask, runs
+from monitor.studies.gaps.grid import DAY, HOUR, Grid
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
 from monitor.studies.gaps.spectra import MOST_MISSING
 from monitor.studies.gaps.study import Band, Filling
 from monitor.studies.gaps.trials import KEPT, Score
-from monitor.studies.wind import runs
 
 # A loss of energy, as a share of the whole series', that is worth a warning.
 _NOTICEABLE = 0.005

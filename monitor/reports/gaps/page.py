@@ -9,13 +9,13 @@ from monitor.reports.blocks import Block, Cell, Headline, Inputs, Note, Page, Pl
 from monitor.reports.gaps import figures, findings, rhythms
 from monitor.reports.gaps.findings import lasting, lengths, share
 from monitor.reports.words import counted, day, listed, moment, number, percent
-from monitor.studies.gaps.grid import DAY, Values
+from monitor.studies.arrays import Floats, runs
+from monitor.studies.gaps.grid import DAY
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
 from monitor.studies.gaps.neighbours import RATIO_R, Neighbour
 from monitor.studies.gaps.ratio import yearly_ratios
 from monitor.studies.gaps.study import Band, Filling
 from monitor.studies.missing import Missing
-from monitor.studies.wind import runs
 
 _MOST_HOLES, _MOST_NEIGHBOURS, _MOST_DRAWN = 15, 30, 6
 _MONTHS = list(calendar.month_abbr)[1:]
@@ -246,7 +246,7 @@ def _neighbours(filling: Filling) -> Section:
     return Section("Neighbours", blocks)
 
 
-def _neighbour(each: Neighbour, ratios: Values | None, step: float) -> list[Cell]:
+def _neighbour(each: Neighbour, ratios: Floats | None, step: float) -> list[Cell]:
     weakest = span = None
     if not np.isnan(each.by_month).all():
         weakest = f"{number(float(np.nanmin(each.by_month)), 3)} in {_MONTHS[int(np.nanargmin(each.by_month))]}"

@@ -18,12 +18,12 @@ from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Note, Plot, Strong, Table
 from monitor.reports.resource.findings import COMPASS
 from monitor.reports.words import number, percent
+from monitor.studies.arrays import Floats, evenly
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource
 from monitor.studies.resource.patterns import Means, Rose
 from monitor.studies.resource.spectrum import Integral, Scales, Spectrum
 from monitor.studies.resource.weibull import Weibull
-from monitor.studies.wind import Floats
 
 _FITS = {
     "likelihood": "Weibull by likelihood",
@@ -262,7 +262,7 @@ def _correlation(integral: Integral | Missing) -> Figure | Missing:
     )
     figure = plots.figure(f"Lag ({unit})", "Autocorrelation")
     figure.x_range.update(range_padding=0)
-    kept = plots.sample(len(integral.lags), 400)
+    kept = evenly(len(integral.lags), 400)
     lags, values = integral.lags[kept] / seconds, integral.correlation[kept]
     before = lags < integral.lag / seconds
     x, top = np.append(lags[before], integral.lag / seconds), np.append(values[before], 1 / np.e)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.core.factors import SECTORS
+from monitor.core.statistics.frames import DAY
 from monitor.core.units import SECOND
-from monitor.studies.calibration.features import Floats
+from monitor.studies.arrays import Floats, Integers, sector_of
 from monitor.studies.missing import Missing
 
 # A bin with fewer records takes the factor of all directions together.
@@ -16,7 +16,6 @@ LEAST_RECORDS = 3
 COMPLETE_HOURS, SIDE_HOURS, SIDE_SPEED = 24, 6, 8.0
 # Between neighbouring bins. Where the factor changes by more, a small error of the vane matters.
 ABRUPT = 0.02
-DAY = 86_400 * SECOND
 
 
 @dataclass(frozen=True)
@@ -34,24 +33,23 @@ class Bin:
     uncertainty_by_day: float | Missing  # as if only the days were
 
 
-def bin_of(direction: Floats, count: int = SECTORS) -> NDArray[np.int64]:
-    """The first bin is centred on north, as the core's is."""
-    width = 360 / count
-    return ((direction + width / 2) // width).astype(np.int64) % count
+def day_of(time: Integers) -> Integers:
+    """Numbers the UTC days that have records, from 0."""
+    return np.unique(time // (DAY * SECOND), return_inverse=True)[1]
 
 
-def counts(direction: Floats) -> NDArray[np.int64]:
-    return np.bincount(bin_of(direction), minlength=SECTORS)
+def counts(direction: Floats) -> Integers:
+    return np.bincount(sector_of(direction, SECTORS), minlength=SECTORS)
 
 
 def factors(direction: Floats, ratio: Floats) -> Floats:
     records = counts(direction)
-    means = np.bincount(bin_of(direction), ratio, SECTORS) / np.maximum(records, 1)
+    means = np.bincount(sector_of(direction, SECTORS), ratio, SECTORS) / np.maximum(records, 1)
     return np.where(records >= LEAST_RECORDS, means, ratio.mean())
 
 
-def describe(time: NDArray[np.int64], reference: Floats, direction: Floats, ratio: Floats, step: float) -> list[Bin]:
-    index, means = bin_of(direction), factors(direction, ratio)
+def describe(time: Integers, reference: Floats, direction: Floats, ratio: Floats, step: float) -> list[Bin]:
+    index, means = sector_of(direction, SECTORS), factors(direction, ratio)
     known = np.where(counts(direction) >= LEAST_RECORDS, means, np.nan)
     abrupt = (abs(known - np.roll(known, 1)) > ABRUPT) | (abs(known - np.roll(known, -1)) > ABRUPT)
     found = []
@@ -69,9 +67,9 @@ def describe(time: NDArray[np.int64], reference: Floats, direction: Floats, rati
     return found
 
 
-def _error_by_day(time: NDArray[np.int64], residual: Floats) -> float | Missing:
+def _error_by_day(time: Integers, residual: Floats) -> float | Missing:
     """The cluster-robust standard error of a mean. From a few days it can fall short of the plain one by chance."""
-    sums = np.bincount(np.unique(time // DAY, return_inverse=True)[1], residual)
+    sums = np.bincount(day_of(time), residual)
     if len(sums) < 3:
         return Missing("The bin's records come from under 3 days.")
     by_day = np.sqrt(len(sums) / (len(sums) - 1) * (sums**2).sum()) / len(residual)

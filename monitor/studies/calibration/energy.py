@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.studies.calibration.features import Floats
+from monitor.studies.arrays import Floats, Integers
 from monitor.studies.calibration.scores import Errors, errors
 from monitor.studies.missing import Missing
 from monitor.studies.power import STANDARD_DENSITY, PowerCurve, annual_energy
@@ -23,7 +22,7 @@ class Curve:
 
     speed: Floats
     power: Floats
-    count: NDArray[np.int64]
+    count: Integers
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.core.units import INTERVAL_S, SECOND
-from monitor.studies.calibration.features import Column, Floats, Mask, Values
+from monitor.studies.arrays import Floats, Integers, Mask
+from monitor.studies.calibration.features import Column, Values
 from monitor.studies.missing import Missing
 
 ICING_CELSIUS = 2.0
@@ -107,8 +107,8 @@ def screen(
 
 
 def ten_minute_means(
-    time: NDArray[np.int64], values: Values, step: float, bearings: Sequence[str]
-) -> tuple[NDArray[np.int64], dict[str, Floats]]:
+    time: Integers, values: Values, step: float, bearings: Sequence[str]
+) -> tuple[Integers, dict[str, Floats]]:
     """Of faster readings. Bearings are averaged as vectors, and a mean needs 80 % of its column's usual readings."""
     starts, slot = np.unique(time // (INTERVAL_S * SECOND), return_inverse=True)
 

@@ -3,12 +3,10 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
-import numpy as np
-from numpy.typing import NDArray
-
+from monitor.studies.arrays import Floats, Integers
 from monitor.studies.calibration.bins import Bin
 from monitor.studies.calibration.energy import Energy
-from monitor.studies.calibration.features import Column, Floats, Values
+from monitor.studies.calibration.features import Column, Values
 from monitor.studies.calibration.filters import Air, Limits, Step
 from monitor.studies.calibration.importance import Importance
 from monitor.studies.calibration.saved import Calibration
@@ -20,7 +18,7 @@ from monitor.studies.power import PowerCurve
 
 @dataclass(frozen=True, kw_only=True)
 class Campaign:
-    time: NDArray[np.int64]
+    time: Integers
     step: float
     values: Values
     columns: list[Column]  # all that a model may see: the reference, its vane, then the others

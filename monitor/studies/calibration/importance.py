@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import xgboost
 
-from monitor.studies.calibration.features import Feature, Floats
+from monitor.studies.arrays import Floats
+from monitor.studies.calibration.features import Feature
 from monitor.studies.calibration.learners import BLEND, BLENDED, Fit
 from monitor.studies.calibration.selection import Records
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.core.factors import FORMAT, SECTORS, VERSION, check_format
 from monitor.errors import InputError
+from monitor.studies.arrays import Floats, Integers, sector_of
 from monitor.studies.calibration import bins
-from monitor.studies.calibration.features import Column, Feature, Floats, Values, matrix
+from monitor.studies.calibration.features import Column, Feature, Values, matrix
 from monitor.studies.calibration.filters import Limits, stuck
 from monitor.studies.calibration.models import Model, for_farm
 
@@ -34,9 +34,9 @@ class Target(msgspec.Struct, frozen=True, kw_only=True):
 class Prediction:
     """For the rows that have their inputs."""
 
-    rows: NDArray[np.int64]
+    rows: Integers
     speed: Floats
-    reason: NDArray[np.int64]  # a place in REASONS
+    reason: Integers  # a place in REASONS
 
 
 class Calibration(msgspec.Struct, frozen=True, kw_only=True):
@@ -82,7 +82,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
         )
         rows = np.flatnonzero(np.isfinite(features).all(axis=1))
         reference, direction, features = reference[rows], direction[rows], features[rows]
-        sector = bins.bin_of(direction)
+        sector = sector_of(direction, SECTORS)
         if target.method == BASELINE:
             ratio, unusual = np.take(target.factors, sector), np.zeros(len(rows), bool)
         else:

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.studies.calibration.bins import DAY, bin_of
-from monitor.studies.calibration.features import Floats
+from monitor.studies.arrays import Floats, Integers, sector_of
+from monitor.studies.calibration.bins import day_of
 from monitor.studies.missing import Missing
 
 SECTORS = 12
@@ -31,12 +30,12 @@ def errors(predicted: Floats, measured: Floats, floor: float = 0.0) -> Errors:
     return Errors(len(error), float(abs(error).mean()), float(np.sqrt(np.mean(error**2))), mape, float(error.mean()))
 
 
-def _grouped(predicted: Floats, measured: Floats, keys: NDArray[np.int64]) -> dict[int, Errors]:
+def _grouped(predicted: Floats, measured: Floats, keys: Integers) -> dict[int, Errors]:
     return {int(key): errors(predicted[keys == key], measured[keys == key]) for key in np.unique(keys)}
 
 
 def by_sector(predicted: Floats, measured: Floats, direction: Floats) -> dict[int, Errors]:
-    return _grouped(predicted, measured, bin_of(direction, SECTORS) * (360 // SECTORS))
+    return _grouped(predicted, measured, sector_of(direction, SECTORS) * (360 // SECTORS))
 
 
 def by_speed(predicted: Floats, measured: Floats, reference: Floats) -> dict[int, Errors]:
@@ -44,9 +43,9 @@ def by_speed(predicted: Floats, measured: Floats, reference: Floats) -> dict[int
     return _grouped(predicted, measured, np.floor(reference + 0.5).astype(np.int64))
 
 
-def ratio_interval(time: NDArray[np.int64], error: Floats, baseline: Floats, seed: int) -> list[float] | Missing:
+def ratio_interval(time: Integers, error: Floats, baseline: Floats, seed: int) -> list[float] | Missing:
     """A 95 % interval for one RMSE over another, from drawing whole days with replacement."""
-    day = np.unique(time // DAY, return_inverse=True)[1]
+    day = day_of(time)
     ours, theirs = np.bincount(day, error**2), np.bincount(day, baseline**2)
     if len(ours) < _LEAST_DAYS:
         return Missing(f"The test part has under {_LEAST_DAYS} days.")

@@ -6,10 +6,10 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from monitor.core.factors import SECTORS
+from monitor.studies.arrays import Floats, Integers, Mask, evenly, sector_of
 from monitor.studies.calibration import bins, learners
-from monitor.studies.calibration.features import Floats, Mask
 from monitor.studies.calibration.learners import BLEND, BLENDED, Fit, Tuning
 from monitor.studies.calibration.saved import BASELINE
 
@@ -25,9 +25,9 @@ TUNING_RECORDS = 6000
 class Records:
     """`place` is the row of the input, and `owner` the number of the target."""
 
-    place: NDArray[np.int64]
-    time: NDArray[np.int64]
-    owner: NDArray[np.int64]
+    place: Integers
+    time: Integers
+    owner: Integers
     reference: Floats
     direction: Floats
     target: Floats
@@ -36,7 +36,7 @@ class Records:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, rows: Mask | NDArray[np.int64]) -> "Records":
+    def __getitem__(self, rows: Mask | Integers) -> "Records":
         return Records(**{name: column[rows] for name, column in vars(self).items()})
 
     @classmethod
@@ -44,7 +44,7 @@ class Records:
         return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])})
 
     def spread(self, most: int) -> "Records":
-        return self[np.linspace(0, len(self) - 1, min(len(self), most)).round().astype(np.int64)]
+        return self[evenly(len(self), most)]
 
     def fit(self, kind: str, tuning: Tuning, seed: int) -> Fit:
         return learners.fit(kind, tuning, self.features, self.reference, self.target, seed)
@@ -53,7 +53,7 @@ class Records:
         return bins.factors(self.direction, self.target / self.reference)
 
     def by_bins(self, factors: Floats) -> Floats:
-        return factors[bins.bin_of(self.direction)] * self.reference
+        return factors[sector_of(self.direction, SECTORS)] * self.reference
 
     def by_model(self, fit: Fit) -> Floats:
         return fit.model.ratio(self.features) * self.reference
@@ -80,7 +80,7 @@ class Trial:
 class Folds:
     """`stamps` are those of the whole training part, so that all targets have the same folds."""
 
-    def __init__(self, records: Records, stamps: NDArray[np.int64], targets: int, seed: int) -> None:
+    def __init__(self, records: Records, stamps: Integers, targets: int, seed: int) -> None:
         edges = [*(stamps[int(share * len(stamps))] for share in FOLD_EDGES), stamps[-1] + 1]
         self._targets, self._seed, self._width = targets, seed, records.features.shape[1]
         self.pairs = [

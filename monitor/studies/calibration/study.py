@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from monitor.core.units import iso, to_datetime
 from monitor.errors import InputError
+from monitor.studies.arrays import Floats, Integers
 from monitor.studies.calibration import bins, energy, features, filters, importance, scores
-from monitor.studies.calibration.features import Column, Floats
+from monitor.studies.calibration.features import Column
 from monitor.studies.calibration.filters import Step
 from monitor.studies.calibration.findings import Campaign, Farm, Findings, LeftOut, Method, Outcome, Period
 from monitor.studies.calibration.learners import BLEND, BLENDED, GRIDS, KINDS, Fit, blend, side_by_side
@@ -214,7 +214,7 @@ class _Study:
         )
 
 
-def _span(time: NDArray[np.int64]) -> str:
+def _span(time: Integers) -> str:
     return f"from {iso(to_datetime(int(time[0])))} to {iso(to_datetime(int(time[-1])))}"
 
 

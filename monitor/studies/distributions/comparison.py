@@ -16,10 +16,11 @@ from monitor.core.statistics.records import FRAMES, PARAMETERS
 from monitor.core.statistics.summaries import AXES, step_of
 from monitor.core.statistics.views import describe_values
 from monitor.core.units import to_datetime
+from monitor.studies.arrays import Floats, Integers
 from monitor.studies.distributions.frames import FAMILIES, PARTS, Fitted, fit_frames, margin
 from monitor.studies.distributions.moments import Moment, moments
 from monitor.studies.missing import DRAWN, Missing
-from monitor.studies.wind import Coverage, Floats, Integers, Wind, coverage, periods
+from monitor.studies.wind import Coverage, Wind, coverage, periods
 
 LENGTHS = tuple(name for name in FRAMES if name != "all")
 # The families with two parameters come first.

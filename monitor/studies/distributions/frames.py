@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from monitor.core.records import Rows
@@ -13,7 +12,8 @@ from monitor.core.statistics.families import cell_probabilities
 from monitor.core.statistics.fitting import fit
 from monitor.core.statistics.histograms import cells
 from monitor.core.statistics.summaries import AXES, summarise
-from monitor.studies.wind import Floats, Integers, Periods, Wind
+from monitor.studies.arrays import Floats, Integers, Mask
+from monitor.studies.wind import Periods, Wind
 
 FAMILIES = ("weibull", "normal", "nakagami", "rice", "weibull_mixture")
 # Readings are not independent, so a lead is judged by how steadily it holds over this many consecutive parts.
@@ -30,7 +30,7 @@ class Fitted:
 
     number: Integers  # the frame's place among the periods
     fits: Rows
-    apart: NDArray[np.bool_]  # by frame, family and family: one of the two leads by more than chance
+    apart: Mask  # by frame, family and family: one of the two leads by more than chance
 
 
 def margin(parts: Floats) -> Floats:
@@ -57,7 +57,7 @@ def fit_frames(wind: Wind, frames: Periods, numbers: Integers) -> Fitted:
     return Fitted(numbers, np.concatenate(tables), np.concatenate(verdicts))
 
 
-def _fit_rows(values: Floats) -> tuple[Rows, NDArray[np.bool_]]:
+def _fit_rows(values: Floats) -> tuple[Rows, Mask]:
     summaries = summarise(values)
     rows = fit(summaries)
     table = np.zeros((len(values), len(FAMILIES)), records.FIT)

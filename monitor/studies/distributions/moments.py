@@ -8,9 +8,10 @@ from monitor.core.records import CLOSED
 from monitor.core.statistics.fitting import FEWEST
 from monitor.core.statistics.intervals import measure
 from monitor.core.units import INTERVAL_S
+from monitor.studies.arrays import Floats, Integers
 from monitor.studies.distributions.frames import padded
 from monitor.studies.missing import DRAWN, Missing
-from monitor.studies.wind import Floats, Integers, Wind, periods
+from monitor.studies.wind import Wind, periods
 
 # How many readings in 10 minutes each moment takes.
 _FEWEST = {"mean": 1, "std": 10, "skewness": FEWEST, "kurtosis": FEWEST}

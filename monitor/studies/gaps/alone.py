@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from monitor.studies.gaps.grid import DAY, HOUR, Grid, Indices, Values, autocovariance, ends_of
+from monitor.studies.arrays import Floats, Integers
+from monitor.studies.gaps.grid import DAY, HOUR, Grid, autocovariance, ends_of
 
 LONGEST_LINEAR_S = 3 * HOUR
 SMOOTHING_DAYS = 15
@@ -12,14 +13,14 @@ _MOST_COMPARED = 144
 _LEAST_KNOWN = 0.95
 
 
-def linear(target: Values, grid: Grid, wanted: Indices) -> Values:
+def linear(target: Floats, grid: Grid, wanted: Integers) -> Floats:
     before, after = ends_of(target, wanted)
     padded = np.append(target, np.nan)
     line = padded[before] + (padded[after] - padded[before]) * (wanted - before) / (after - before)
     return np.where((after - before - 1) * grid.step <= LONGEST_LINEAR_S, line, np.nan)
 
 
-def calendar(target: Values, grid: Grid, wanted: Indices) -> Values:
+def calendar(target: Floats, grid: Grid, wanted: Integers) -> Floats:
     """The other years' average for the calendar day, scaled to meet the hole's ends.
 
     The scale fades into the hole as fast as the wind forgets: one stormy day says nothing of the next six months.
@@ -37,14 +38,14 @@ def calendar(target: Values, grid: Grid, wanted: Indices) -> Values:
     return np.asarray(usual[wanted] * scale)
 
 
-def _bridge(first: Values, last: Values, since: Indices, until: Indices, memory: float) -> Values:
+def _bridge(first: Floats, last: Floats, since: Integers, until: Integers, memory: float) -> Floats:
     """An AR(1) process about zero, given its values at both ends. An end that is unknown is infinitely far away."""
     near, far = np.exp(-since / memory) * ~np.isnan(first), np.exp(-until / memory) * ~np.isnan(last)
     pulls = near * (1 - far**2) * np.nan_to_num(first) + far * (1 - near**2) * np.nan_to_num(last)
     return np.asarray(pulls / (1 - (near * far) ** 2))
 
 
-def _memory(values: Values) -> float:
+def _memory(values: Floats) -> float:
     """The lag, in steps, at which the autocorrelation falls to 1/e."""
     if np.isnan(values).all():
         return 1.0
@@ -53,7 +54,7 @@ def _memory(values: Values) -> float:
     return float(max(lags[np.argmax(covariance <= covariance[0] / np.e)], 1))
 
 
-def analogue(target: Values, grid: Grid, wanted: Indices) -> Values:
+def analogue(target: Floats, grid: Grid, wanted: Integers) -> Floats:
     """A copy of the stretch, at the same season and time of day, whose preceding 24 hours match best.
 
     It is shifted to meet the hole's ends, by an offset that fades as the calendar method's scale does.

@@ -2,16 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.core.units import SECOND
-
-Values: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.int64]
-Mask: TypeAlias = NDArray[np.bool_]
+from monitor.studies.arrays import Floats, Integers
 
 HOUR, DAY = 3600, 86_400
 
@@ -20,8 +15,8 @@ HOUR, DAY = 3600, 86_400
 class Readings:
     """One column's valid values. Times are microseconds since 1970, and the step is in seconds."""
 
-    time: Indices
-    values: Values
+    time: Integers
+    values: Floats
     step: float
 
 
@@ -42,22 +37,22 @@ class Grid:
         return cls(low * step + phase, readings.step, high - low + 1)
 
     @cached_property
-    def time(self) -> Indices:
+    def time(self) -> Integers:
         return self.start + round(self.step * SECOND) * np.arange(self.size)
 
     @cached_property
-    def year(self) -> Indices:
+    def year(self) -> Integers:
         """Calendar years, counted from the first."""
         years = self.time.astype("datetime64[us]").astype("datetime64[Y]").astype(np.int64)
         return np.asarray(years - years[0])
 
     @cached_property
-    def month(self) -> Indices:
+    def month(self) -> Integers:
         """From 0, for January."""
         return self.time.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64) % 12
 
     @cached_property
-    def day(self) -> Indices:
+    def day(self) -> Integers:
         """The calendar day, from 0 to 364. 29 February counts as 1 March."""
         days = self.time.astype("datetime64[us]").astype("datetime64[D]")
         before = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334])
@@ -66,12 +61,12 @@ class Grid:
     def steps(self, seconds: float) -> int:
         return max(round(seconds / self.step), 1)
 
-    def slots(self, time: Indices) -> Indices:
+    def slots(self, time: Integers) -> Integers:
         """The nearest point to each time. It may lie off the grid."""
         step = round(self.step * SECOND)
         return (time - self.start + step // 2) // step
 
-    def lay(self, readings: Readings) -> Values:
+    def lay(self, readings: Readings) -> Floats:
         """Faster readings are averaged, and slower ones held, over the interval that each stamp begins."""
         if not len(readings.time):
             return np.full(self.size, np.nan)
@@ -86,7 +81,7 @@ class Grid:
         sums = np.bincount(slots[inside], readings.values[inside], self.size)
         return sums / np.where(counts >= (self.step / readings.step / 2 if faster else 1), counts, np.nan)
 
-    def lay_bearings(self, readings: Readings) -> Values:
+    def lay_bearings(self, readings: Readings) -> Floats:
         angle = np.radians(readings.values)
         east, north = (
             self.lay(Readings(readings.time, part, readings.step)) for part in (np.sin(angle), np.cos(angle))
@@ -94,14 +89,14 @@ class Grid:
         return np.asarray(np.degrees(np.arctan2(east, north)) % 360)
 
 
-def ends_of(values: Values, wanted: Indices) -> tuple[Indices, Indices]:
+def ends_of(values: Floats, wanted: Integers) -> tuple[Integers, Integers]:
     """The known points either side of each wanted one: -1, or the length, where there is none."""
     known = np.concatenate([[-1], np.flatnonzero(~np.isnan(values)), [len(values)]])
     place = known.searchsorted(wanted)
     return known[place - 1], known[place]
 
 
-def correlation(one: Values, other: Values, least: int) -> float:
+def correlation(one: Floats, other: Floats, least: int) -> float:
     """Pearson's r where both are known. NaN with fewer than `least` pairs, or where either is constant."""
     both = ~np.isnan(one + other)
     if both.sum() < least or np.ptp(one[both]) == 0 or np.ptp(other[both]) == 0:
@@ -109,7 +104,7 @@ def correlation(one: Values, other: Values, least: int) -> float:
     return float(np.corrcoef(one[both], other[both])[0, 1])
 
 
-def autocovariance(anomaly: Values, lags: Indices) -> Values:
+def autocovariance(anomaly: Floats, lags: Integers) -> Floats:
     """Of a series with zero mean, over the pairs that are known."""
     known, zeroed = ~np.isnan(anomaly), np.nan_to_num(anomaly)
     size = len(anomaly)

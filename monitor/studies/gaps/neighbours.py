@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from monitor.studies.gaps.grid import HOUR, Grid, Indices, Mask, Values, correlation
+from monitor.studies.arrays import Floats, Integers, Mask
+from monitor.studies.gaps.grid import HOUR, Grid, correlation
 from monitor.studies.gaps.stuck import flat, stuck
 
 RATIO_R, REGRESSION_R = 0.7, 0.3
@@ -25,9 +26,9 @@ class Neighbour:
     pairs: int
     r: float  # at `lag`
     lag: int  # steps by which the neighbour is shifted; positive where the wind reaches it first
-    by_month: Values
-    lags: Indices
-    by_lag: Values
+    by_month: Floats
+    lags: Integers
+    by_lag: Floats
     in_holes: float  # the share of the target's holes in which it has a value
     stuck: int
     unused: str = ""  # why
@@ -38,9 +39,9 @@ class Scene:
     """All that a method may know besides the target."""
 
     grid: Grid
-    speeds: Values  # a row for each neighbour in use, shifted by its lag, the best first
-    r: Values
-    direction: Values | None = None
+    speeds: Floats  # a row for each neighbour in use, shifted by its lag, the best first
+    r: Floats
+    direction: Floats | None = None
 
     @property
     def reached(self) -> Mask:
@@ -48,7 +49,7 @@ class Scene:
         return np.asarray(~np.isnan(self.speeds).all(axis=0))
 
 
-def survey(target: Values, others: Mapping[str, Values], grid: Grid) -> tuple[list[Neighbour], Scene]:
+def survey(target: Floats, others: Mapping[str, Floats], grid: Grid) -> tuple[list[Neighbour], Scene]:
     """Every neighbour, the best first, and the scene of those in use."""
     moving = {name: np.where(flat(values, grid), np.nan, values) for name, values in others.items()}
     likeness = {name: np.nan_to_num(correlation(target, values, LEAST_PAIRS)) for name, values in moving.items()}
@@ -77,7 +78,7 @@ def survey(target: Values, others: Mapping[str, Values], grid: Grid) -> tuple[li
     return found, Scene(grid, speeds, np.array([each.r for each in used]))
 
 
-def choose_vane(vanes: Mapping[str, Values], holes: Mask, scene: Scene) -> tuple[str | None, Scene]:
+def choose_vane(vanes: Mapping[str, Floats], holes: Mask, scene: Scene) -> tuple[str | None, Scene]:
     """The first of those that turn through about the most of the holes that neighbours can fill."""
     reached = scene.reached
     needed = holes & reached if (holes & reached).any() else reached
@@ -90,7 +91,7 @@ def choose_vane(vanes: Mapping[str, Values], holes: Mask, scene: Scene) -> tuple
     return name, replace(scene, direction=turning[name] if name else None)
 
 
-def _compare(name: str, target: Values, values: Values, grid: Grid) -> tuple[Neighbour, Values]:
+def _compare(name: str, target: Floats, values: Floats, grid: Grid) -> tuple[Neighbour, Floats]:
     reach = min(max(min(grid.steps(_FARTHEST_LAG_S), _FARTHEST_LAG_STEPS), 3), grid.size - 1)
     lags = np.arange(-reach, reach + 1)
     by_lag = _lagged_r(target, values, lags)
@@ -114,13 +115,13 @@ def _compare(name: str, target: Values, values: Values, grid: Grid) -> tuple[Nei
     return neighbour, values
 
 
-def _lagged_r(target: Values, values: Values, lags: Indices) -> Values:
+def _lagged_r(target: Floats, values: Floats, lags: Integers) -> Floats:
     """Pearson's r between target[t] and values[t - lag], over the pairs that each lag has."""
     if np.isnan(values).all():
         return np.full(len(lags), np.nan)
     size = fft.next_fast_len(len(target) + int(lags[-1]), real=True)
 
-    def powers(series: Values) -> list[Values]:
+    def powers(series: Floats) -> list[Floats]:
         centred = np.nan_to_num(series - np.nanmean(series))
         return [fft.rfft(part, size) for part in (1.0 * ~np.isnan(series), centred, centred**2)]
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from monitor.studies.gaps.grid import Indices, Values
+from monitor.studies.arrays import Floats, Integers
 from monitor.studies.gaps.neighbours import LEAST_PAIRS, RATIO_R, Scene
 
 
-def yearly_ratios(target: Values, neighbour: Values, year: Indices) -> Values:
+def yearly_ratios(target: Floats, neighbour: Floats, year: Integers) -> Floats:
     """The median of target / neighbour in each calendar year; NaN in a year with too few pairs."""
     ratios = target / np.where(neighbour > 0, neighbour, np.nan)
     parts = np.split(ratios, year.searchsorted(np.arange(1, year[-1] + 1)))
@@ -14,7 +14,7 @@ def yearly_ratios(target: Values, neighbour: Values, year: Indices) -> Values:
     return np.array([np.median(part) if len(part) >= LEAST_PAIRS else np.nan for part in known])
 
 
-def ratio(target: Values, scene: Scene, wanted: Indices) -> Values:
+def ratio(target: Floats, scene: Scene, wanted: Integers) -> Floats:
     """The mean over the neighbours that are present. A year without a ratio takes the median of the others'."""
     total, count = np.zeros(len(wanted)), np.zeros(len(wanted))
     for neighbour in scene.speeds[scene.r >= RATIO_R]:

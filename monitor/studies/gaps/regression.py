@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from monitor.studies.gaps.grid import DAY, Indices, Values
+from monitor.studies.arrays import Floats, Integers, sector_of
+from monitor.studies.gaps.grid import DAY
 from monitor.studies.gaps.neighbours import LEAST_PAIRS, Scene
 from monitor.studies.gaps.residuals import carried
 
@@ -17,7 +18,7 @@ _YEAR_S = 365.25 * DAY
 _LEAST_STRETCHED_R = 0.2
 
 
-def regression(target: Values, scene: Scene, wanted: Indices) -> tuple[Values, Values]:
+def regression(target: Floats, scene: Scene, wanted: Integers) -> tuple[Floats, Floats]:
     """The least-squares estimates, and those stretched about their mean to the target's variance."""
     plain, stretched = np.full((2, scene.grid.size), np.nan)
     present = (1 << np.arange(len(scene.speeds))) @ ~np.isnan(scene.speeds)
@@ -27,7 +28,8 @@ def regression(target: Values, scene: Scene, wanted: Indices) -> tuple[Values, V
     cycles = _cycles(known, scene)
     sector = np.full(scene.grid.size, -1)
     if scene.direction is not None:
-        sector = np.nan_to_num((scene.direction * SECTORS / 360 + 0.5) // 1 % SECTORS, nan=-1).astype(np.int64)
+        turning = ~np.isnan(scene.direction)
+        sector[turning] = sector_of(scene.direction[turning], SECTORS)
     sets = _sets(present, wanted)
     for code in np.unique(sets[sets > 0]):
         columns, rows = _supported(int(code), present, known, len(cycles))
@@ -46,7 +48,7 @@ def regression(target: Values, scene: Scene, wanted: Indices) -> tuple[Values, V
     return (plain + carried(target - plain))[wanted], (stretched + carried(target - stretched))[wanted]
 
 
-def _cycles(known: Indices, scene: Scene) -> Values:
+def _cycles(known: Integers, scene: Scene) -> Floats:
     """Sines and cosines of the day and the year, each where the known part holds it often enough to fit it."""
     step = scene.grid.step
     periods = [period for period, times in ((DAY, 14), (_YEAR_S, 2)) if 4 * step <= period <= len(known) * step / times]
@@ -54,7 +56,7 @@ def _cycles(known: Indices, scene: Scene) -> Values:
     return np.vstack([np.sin(angles), np.cos(angles)])
 
 
-def _sets(present: Indices, wanted: Indices) -> Indices:
+def _sets(present: Integers, wanted: Integers) -> Integers:
     """The neighbours to use at each time, as bits."""
     codes, inverse = np.unique(present, return_inverse=True)
     if len(codes) <= _MOST_SETS:
@@ -68,7 +70,7 @@ def _sets(present: Indices, wanted: Indices) -> Indices:
     return codes[inverse]
 
 
-def _supported(code: int, present: Indices, known: Indices, cycles: int) -> tuple[list[int], Indices]:
+def _supported(code: int, present: Integers, known: Integers, cycles: int) -> tuple[list[int], Integers]:
     """Those of a set that were measured long enough together with the target, and the rows where they were."""
     columns = [bit for bit in range(code.bit_length()) if code >> bit & 1]
     there = present[known]
@@ -82,8 +84,8 @@ def _supported(code: int, present: Indices, known: Indices, cycles: int) -> tupl
 
 
 def _fit(
-    seen: Values, speed: Values, sector: Indices, unseen: Values, at: Indices, terms: int
-) -> tuple[Values, Values]:
+    seen: Floats, speed: Floats, sector: Integers, unseen: Floats, at: Integers, terms: int
+) -> tuple[Floats, Floats]:
     """The fit at the seen rows and at the unseen. Sectors correct the first `terms` of the overall fit."""
     weights = _solve(seen.T @ seen, seen.T @ speed)
     fitted, predicted = seen @ weights, unseen @ weights
@@ -110,6 +112,6 @@ def _fit(
     )
 
 
-def _solve(gram: Values, moment: Values) -> Values:
+def _solve(gram: Floats, moment: Floats) -> Floats:
     """The trace of ridge lets one neighbour be a copy of another."""
     return np.asarray(np.linalg.solve(gram + np.diag(1e-9 * gram.diagonal() + 1e-12), moment), np.float64)

@@ -4,14 +4,15 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.optimize import nnls
 
-from monitor.studies.gaps.grid import Values, autocovariance
+from monitor.studies.arrays import Floats
+from monitor.studies.gaps.grid import autocovariance
 
 _LEAST_KNOWN = 50
 # A cup that fails often reads wrongly just before. In standard deviations.
 _LARGEST = 4.0
 
 
-def carried(errors: Values) -> Values:
+def carried(errors: Floats) -> Floats:
     """The expected error at every point, by simple kriging.
 
     The errors are taken as white noise plus AR(1) processes of several memories, fitted to their autocovariance.
@@ -30,7 +31,7 @@ def carried(errors: Values) -> Values:
     return spread * smooth(scaled, memories[kept], variances[kept], noise)
 
 
-def smooth(values: Values, memories: Values, variances: Values, noise: float) -> Values:
+def smooth(values: Floats, memories: Floats, variances: Floats, noise: float) -> Floats:
     """The mean of the processes' sum given the values. Interleaved, their precision matrix is banded."""
     parts, weight = len(memories), ~np.isnan(values) / noise
     phi = np.exp(-1 / memories)

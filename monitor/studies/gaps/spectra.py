@@ -6,7 +6,8 @@ import numpy as np
 from scipy import fft
 from scipy.signal import find_peaks
 
-from monitor.studies.gaps.grid import DAY, Grid, Values
+from monitor.studies.arrays import Floats
+from monitor.studies.gaps.grid import DAY, Grid
 
 # With more than this share missing, the spectrum says as much of the holes, or of the filling, as of the wind.
 MOST_MISSING = 0.025
@@ -19,13 +20,13 @@ _LEAST_IN_BAND, _BAND_GROWTH = 12, 1.25
 
 @dataclass(frozen=True)
 class Spectrum:
-    periods: Values  # seconds, the longest first
-    amplitude: Values  # m/s
+    periods: Floats  # seconds, the longest first
+    amplitude: Floats  # m/s
     peaks: list[int]  # the dominant periods: those that stand out, then the largest of the rest
     distinct: set[int]  # the peaks that stand out from the background
 
 
-def spectrum(values: Values, grid: Grid) -> Spectrum:
+def spectrum(values: Floats, grid: Grid) -> Spectrum:
     """Holes count as the mean, and amplitudes are scaled to the known part, so a steady sine keeps its own."""
     known = ~np.isnan(values)
     # Padding to whole days puts the daily cycle on a line of its own.
@@ -44,7 +45,7 @@ def spectrum(values: Values, grid: Grid) -> Spectrum:
     return Spectrum(periods, amplitude, peaks, set(distinct.tolist()))
 
 
-def _background(power: Values) -> Values:
+def _background(power: Floats) -> Floats:
     """Medians of bands that widen with frequency, joined on logarithmic axes."""
     edges = [0]
     while edges[-1] < len(power):

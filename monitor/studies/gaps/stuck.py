@@ -8,20 +8,18 @@ import numpy as np
 from monitor.core.settings import Analysis
 from monitor.core.statistics.stuck import WIND
 from monitor.core.units import INTERVAL_S
-from monitor.studies.gaps.grid import DAY, Grid, Mask, Values, correlation
-from monitor.studies.wind import within
+from monitor.studies.arrays import Floats, Mask, within
+from monitor.studies.cleaning import CALM
+from monitor.studies.gaps.grid import DAY, Grid, correlation
 
 _LEAST_READINGS = 6
 # Coarse values, such as whole knots, repeat by themselves. This is the chance of taking such a run for a fault.
 _BY_CHANCE = 1e-3
 _LONGEST_NATURAL_RUN = 30
-# An idle cup reads its calibration's offset, which lies below this, in m/s.
-_CALM = 1.0
-_FALLS_FROM = 4.0
 _WITNESS_R = 0.7
 
 
-def flat(values: Values, grid: Grid) -> Mask:
+def flat(values: Floats, grid: Grid) -> Mask:
     """Runs of one value that are too long for chance. A run goes on across a hole."""
     known = np.flatnonzero(~np.isnan(values))
     if len(known) < _LEAST_READINGS:
@@ -36,7 +34,7 @@ def flat(values: Values, grid: Grid) -> Mask:
     return within(len(values), known[firsts[long]], known[(firsts + lengths - 1)[long]] + 1) & ~np.isnan(values)
 
 
-def stuck(values: Values, grid: Grid, others: Sequence[Values]) -> Mask:
+def stuck(values: Floats, grid: Grid, others: Sequence[Floats]) -> Mask:
     """The flat runs that are no calm: those that read wind, last a day, or begin with a sudden fall from wind.
 
     So are those in half of which the others show wind. `others` are neighbours with their own flat runs taken out.
@@ -56,6 +54,6 @@ def stuck(values: Values, grid: Grid, others: Sequence[Values]) -> Mask:
     witnessed = 2 * np.bincount(run, windy) >= np.maximum(np.bincount(run, votes), 1)
     # In slow data, a fall to calm within one step is nothing strange.
     before = np.append(np.nan, values)[places[np.diff(run, prepend=-1) > 0]]
-    fell = (before > _FALLS_FROM) & (grid.step <= INTERVAL_S)
-    still[places] = (values[places] >= _CALM) | (witnessed | fell | (np.bincount(run) * grid.step >= DAY))[run]
+    fell = (before > Analysis().dropout_from) & (grid.step <= INTERVAL_S)
+    still[places] = (values[places] >= CALM) | (witnessed | fell | (np.bincount(run) * grid.step >= DAY))[run]
     return still

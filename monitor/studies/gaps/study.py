@@ -8,13 +8,13 @@ from itertools import takewhile
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.studies.arrays import Floats, Integers, Mask, runs
 from monitor.studies.gaps import neighbours, trials
-from monitor.studies.gaps.grid import DAY, HOUR, Grid, Indices, Mask, Values
+from monitor.studies.gaps.grid import DAY, HOUR, Grid
 from monitor.studies.gaps.methods import estimate
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
 from monitor.studies.gaps.stuck import flat, stuck
 from monitor.studies.power import PowerCurve
-from monitor.studies.wind import runs
 
 LABELS = (MEASURED, UNFILLED, *Method)
 # Holes between two of these lengths, in seconds, share a trial.
@@ -29,9 +29,9 @@ class Station:
 
     name: str
     grid: Grid
-    speed: Values
-    others: Mapping[str, Values] = field(default_factory=dict)
-    vanes: Mapping[str, Values] = field(default_factory=dict)
+    speed: Floats
+    others: Mapping[str, Floats] = field(default_factory=dict)
+    vanes: Mapping[str, Floats] = field(default_factory=dict)
     vane_of: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -50,11 +50,11 @@ class Band:
 class Filling:
     name: str
     scene: neighbours.Scene
-    measured: Values  # without what was stuck
+    measured: Floats  # without what was stuck
     stuck: Mask
-    speed: Values
-    label: Indices  # into LABELS
-    estimates: dict[Method, Values]  # every method's, for the holes in order
+    speed: Floats
+    label: Integers  # into LABELS
+    estimates: dict[Method, Floats]  # every method's, for the holes in order
     neighbours: list[neighbours.Neighbour]
     vane: str | None
     bands: list[Band]
@@ -114,7 +114,7 @@ def fill(
 
 class _Filler:
     def __init__(
-        self, target: Values, scene: neighbours.Scene, curve: PowerCurve, only: Method | None, keep_variance: bool
+        self, target: Floats, scene: neighbours.Scene, curve: PowerCurve, only: Method | None, keep_variance: bool
     ) -> None:
         self._target, self._scene, self._curve = target, scene, curve
         self._only, self._keep_variance = only, keep_variance
@@ -146,7 +146,7 @@ class _Filler:
             self.bands[key] = replace(band, used=dict((used + Counter(band.used)).most_common()))
             advance(0.5 / len(keys))
 
-    def _new_band(self, lengths: Indices, whole: bool) -> Band:
+    def _new_band(self, lengths: Integers, whole: bool) -> Band:
         lengths = np.sort(lengths)
         # The length of the hole that the median missing value lies in.
         typical = int(lengths[np.cumsum(lengths).searchsorted(lengths.sum() / 2)])
@@ -154,6 +154,6 @@ class _Filler:
         return Band(len(lengths) if whole else 0, int(lengths[0]), int(lengths[-1]), trial, {})
 
 
-def _counts(labels: Indices) -> dict[str, int]:
+def _counts(labels: Integers) -> dict[str, int]:
     counts = np.bincount(labels, minlength=len(LABELS))
     return {LABELS[index]: int(counts[index]) for index in np.argsort(-counts, kind="stable") if counts[index]}

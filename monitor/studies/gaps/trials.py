@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.studies.gaps.grid import Indices, Mask, Values
+from monitor.studies.arrays import Floats, Integers, Mask, within
 from monitor.studies.gaps.methods import estimate
 from monitor.studies.gaps.names import Method
 from monitor.studies.gaps.neighbours import Scene
 from monitor.studies.power import PowerCurve
-from monitor.studies.wind import within
 
 LEAST_CUTS, MOST_CUTS = 3, 300
 # Of the known values, this share is hidden at a time; then all is fitted afresh for the next round.
@@ -38,13 +37,13 @@ class Score:
 class Trial:
     length: int  # steps
     cuts: int
-    places: Indices
-    truth: Values
-    estimates: dict[Method, Values]
+    places: Integers
+    truth: Floats
+    estimates: dict[Method, Floats]
     scores: dict[Method, Score]  # of those that filled any
 
 
-def try_methods(target: Values, scene: Scene, length: int, curve: PowerCurve) -> Trial | None:
+def try_methods(target: Floats, scene: Scene, length: int, curve: PowerCurve) -> Trial | None:
     """With holes of `length` steps, or shorter ones where the record has no room. None if it has none at all."""
     random = np.random.default_rng([0, length])
     while len(starts := _starts(target, scene, length, random)) < LEAST_CUTS:
@@ -65,7 +64,7 @@ def try_methods(target: Values, scene: Scene, length: int, curve: PowerCurve) ->
     return Trial(length, len(starts), where, target[where], estimates, _scores(target[where], estimates, curve))
 
 
-def _starts(target: Values, scene: Scene, length: int, random: np.random.Generator) -> Indices:
+def _starts(target: Floats, scene: Scene, length: int, random: np.random.Generator) -> Integers:
     """Of stretches that are nearly all known, lie between known values and do not touch."""
     known = ~np.isnan(target)
     starts = np.arange(1, len(target) - length)
@@ -88,7 +87,7 @@ def _starts(target: Values, scene: Scene, length: int, random: np.random.Generat
     return np.array(chosen, np.int64)
 
 
-def _scores(truth: Values, estimates: dict[Method, Values], curve: PowerCurve) -> dict[Method, Score]:
+def _scores(truth: Floats, estimates: dict[Method, Floats], curve: PowerCurve) -> dict[Method, Score]:
     reached = {method: ~np.isnan(values) for method, values in estimates.items() if not np.isnan(values).all()}
     common, sharing = np.ones(len(truth), bool), set()
     for method in sorted(reached, key=lambda method: -reached[method].sum()):

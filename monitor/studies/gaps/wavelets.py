@@ -8,10 +8,10 @@ import numpy as np
 import pywt
 from scipy.signal import resample_poly
 
-from monitor.studies.gaps.grid import Grid, Mask, Values
+from monitor.studies.arrays import Floats, Mask, runs
+from monitor.studies.gaps.grid import Grid
 from monitor.studies.gaps.names import Method
 from monitor.studies.gaps.study import Filling
-from monitor.studies.wind import runs
 
 # A Gaussian envelope of unit width, and six radians to that width.
 _CYCLES = 6 / (2 * math.pi)
@@ -26,8 +26,8 @@ LEAST_STEPS = 64
 
 @dataclass(frozen=True)
 class Scalogram:
-    periods: Values  # seconds
-    power: Values  # m²/s², a row for each period, the record cut into equal columns; NaN in holes
+    periods: Floats  # seconds
+    power: Floats  # m²/s², a row for each period, the record cut into equal columns; NaN in holes
 
 
 @dataclass(frozen=True)
@@ -35,18 +35,18 @@ class Contrast:
     """Mean power inside the holes that one method fills, over that in the measured wind."""
 
     count: int  # of filled values
-    periods: Values
-    ratios: Values
+    periods: Floats
+    ratios: Floats
     overall: float  # of the sums over the periods
 
 
-def bridged(values: Values) -> Values:
+def bridged(values: Floats) -> Floats:
     """Straight lines across the holes, about the mean: they add the least power of their own."""
     known = np.flatnonzero(~np.isnan(values))
     return np.asarray(np.interp(np.arange(len(values)), known, values[known] - values[known].mean()))
 
 
-def octaves(values: Values, longest: float) -> Iterator[tuple[Values, int, Values]]:
+def octaves(values: Floats, longest: float) -> Iterator[tuple[Floats, int, Floats]]:
     """Periods in steps, the steps between columns, and the power. A sine of amplitude A peaks at its variance, A²/2.
 
     The series is halved for each octave. That keeps the cost linear, and the scales where PyWavelets is accurate.
@@ -64,7 +64,7 @@ def octaves(values: Values, longest: float) -> Iterator[tuple[Values, int, Value
         low = _BASE
 
 
-def scalogram(values: Values, grid: Grid) -> Scalogram:
+def scalogram(values: Floats, grid: Grid) -> Scalogram:
     columns = min(_COLUMNS, grid.size)
     edges = np.linspace(0, grid.size, columns + 1)
     periods, rows = [], []
@@ -80,7 +80,7 @@ def scalogram(values: Values, grid: Grid) -> Scalogram:
 def contrasts(filling: Filling) -> dict[str, Contrast]:
     """Each method fills all the real holes that it can. Its periods run up to the longest of those."""
     holes, grid = filling.holes, filling.grid
-    candidates: dict[str, Values] = {"as filled": filling.speed[holes]}
+    candidates: dict[str, Floats] = {"as filled": filling.speed[holes]}
     candidates |= {str(method): filling.estimates[method] for method in Method}
     found = {}
     for name, estimates in candidates.items():
@@ -90,14 +90,14 @@ def contrasts(filling: Filling) -> dict[str, Contrast]:
         starts, ends = runs(inside)
         if len(starts):
             longest = min(max(int((ends - starts).max()), _BASE), grid.size / 8)
-            periods, within, without = mean_powers(series, inside, ~holes, longest)
-            if (kept := ~np.isnan(within) & (without > 0)).any():
-                ratios, overall = within[kept] / without[kept], float(within[kept].sum() / without[kept].sum())
+            periods, filled, measured = mean_powers(series, inside, ~holes, longest)
+            if (kept := ~np.isnan(filled) & (measured > 0)).any():
+                ratios, overall = filled[kept] / measured[kept], float(filled[kept].sum() / measured[kept].sum())
                 found[name] = Contrast(int(inside.sum()), periods[kept] * grid.step, ratios, overall)
     return found
 
 
-def mean_powers(values: Values, one: Mask, other: Mask, longest: float) -> tuple[Values, Values, Values]:
+def mean_powers(values: Floats, one: Mask, other: Mask, longest: float) -> tuple[Floats, Floats, Floats]:
     """The periods, and the mean power in each of two sets of times, clear of the cone of influence."""
     rows = []
     for periods, stride, power in octaves(values, longest):

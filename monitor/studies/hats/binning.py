@@ -3,7 +3,8 @@
 import numpy as np
 
 from monitor.core.statistics import summaries
-from monitor.core.statistics.summaries import AXES, Floats
+from monitor.core.statistics.summaries import AXES
+from monitor.studies.arrays import Floats
 
 QUANTITIES = ("peak_speed", "width", "amplitude")
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from monitor.core.statistics.summaries import Floats
+from monitor.studies.arrays import Floats, evenly
 from monitor.studies.hats.binning import between_steps, histogram_edges, step_of
 from monitor.studies.missing import DRAWN, Missing
 
@@ -58,7 +58,7 @@ def observe(values: Floats, quantity: str) -> Observed:
     edges = histogram_edges(values, step)
     tails = np.concatenate([np.linspace(0, 1, min(count // 5, 32) + 1), [0.002, 0.01, 0.99, 0.998, 0.9995]])
     cells = between_steps(np.union1d(edges[1:-1], np.quantile(values, tails)), values, step)
-    ranks = np.linspace(0, count - 1, min(count, 1000)).round().astype(np.intp)
+    ranks = evenly(count, 1000)
     probes = np.stack([values[ranks], ranks / count, (ranks + 1) / count])
     if step:
         # A value on a grid stands for all up to half a step from it, so the two are compared between the steps.

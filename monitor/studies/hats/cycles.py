@@ -3,8 +3,7 @@
 import numpy as np
 import rainflow
 
-from monitor.core.statistics.summaries import Floats
-from monitor.studies.hats.finding import runs_of
+from monitor.studies.arrays import Floats, runs
 
 # The Wöhler exponents customary for welded steel and for glass fibre.
 EXPONENTS = (4, 10)
@@ -29,7 +28,7 @@ def damage(intervals: Floats) -> Floats:
     left = speeds[at]
     rest = [
         (at[start], span, count)
-        for start, stop in runs_of(~np.isnan(left))
+        for start, stop in zip(*runs(~np.isnan(left)), strict=True)
         # The last point twice, or some releases of the library see no range in a series of two.
         for span, _, count, _, _ in rainflow.extract_cycles([*left[start:stop].tolist(), left[stop - 1]])
     ]

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.core.records import Rows
 from monitor.core.turbine import REFERENCE_TURBULENCE
 from monitor.core.units import SECOND, to_datetime
+from monitor.studies.arrays import Floats
 from monitor.studies.hats.cycles import EXPONENTS
 from monitor.studies.hats.features import LEAST_SECONDS, well_covered
 from monitor.studies.hats.finding import FIRST_SEVERE, SEVERITIES, class_of
@@ -93,7 +93,7 @@ def _period(start: int, rows: Rows) -> Period:
 
 def _rates(rows: Rows) -> list[Rate]:
     cells = class_of(rows["mean"], WINDS) * len(TURBULENCES) + class_of(rows["std"] / rows["mean"], TURBULENCES)
-    hours: NDArray[np.float64] = np.bincount(cells, rows["seconds"]) / 3600
+    hours: Floats = np.bincount(cells, rows["seconds"]) / 3600
     severe = np.bincount(cells, rows["gusts"][:, FIRST_SEVERE:].sum(axis=1))
     brief = Missing(f"A rate needs {60 * LEAST_HOURS:g} minutes of such wind.")
     return [

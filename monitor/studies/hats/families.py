@@ -13,7 +13,7 @@ from monitor.core.statistics import fitting, summaries
 from monitor.core.statistics.families import cell_probabilities
 from monitor.core.statistics.feature_fits import PUBLISHED
 from monitor.core.statistics.records import FAMILIES
-from monitor.core.statistics.summaries import Floats
+from monitor.studies.arrays import Floats
 from monitor.studies.hats.binning import QUANTITIES, histogram_edges, step_of
 from monitor.studies.hats.finding import THRESHOLDS
 from monitor.studies.hats.survey import sampled_at

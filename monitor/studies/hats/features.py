@@ -3,17 +3,17 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.core.records import Rows
 from monitor.core.statistics import fitting, histograms
-from monitor.core.statistics.summaries import AXES, Floats, Sum, mean_and_deviation
+from monitor.core.statistics.summaries import AXES, Sum, mean_and_deviation
+from monitor.studies.arrays import Floats, Integers, sector_of
 from monitor.studies.hats.finding import FEATURES, THRESHOLDS, from_here_up
 from monitor.studies.hats.survey import Survey, Tally, sampled_at
 from monitor.studies.missing import DRAWN, Missing
 
 SIGNS = {"both": [0, 1], "rises": [0], "dips": [1]}
-WIND_STEP, SECTOR = 2.0, 30.0
+WIND_STEP, SECTOR = 2.0, 30
 # An interval with less than this says too little about its mean wind and turbulence to be sorted by them.
 LEAST_SECONDS = 300
 FEWEST_IN_BIN = 10
@@ -159,11 +159,11 @@ def by_wind(intervals: Rows) -> list[Bin] | Missing:
 def by_direction(intervals: Rows) -> list[Bin] | Missing:
     rows = well_covered(intervals)
     rows = rows.compress(~np.isnan(rows["direction"]))
-    bins = _bins(rows, (rows["direction"] + SECTOR / 2) % 360 // SECTOR * SECTOR)
+    bins = _bins(rows, SECTOR * sector_of(rows["direction"], 360 // SECTOR))
     return bins or Missing(f"No 10-minute interval has a direction and {LEAST_SECONDS} s of wind.")
 
 
-def _bins(intervals: Rows, centres: NDArray[np.float64]) -> list[Bin]:
+def _bins(intervals: Rows, centres: Floats | Integers) -> list[Bin]:
     bins, few = [], Missing(f"A mean needs {FEWEST_IN_BIN} hats.")
     for centre in np.unique(centres):
         rows = intervals.compress(centres == centre)

@@ -5,9 +5,7 @@ from numpy.typing import NDArray
 
 from monitor.core import classic, correlator
 from monitor.core.settings import Analysis
-from monitor.core.statistics.summaries import Floats
-
-Indices = NDArray[np.intp]
+from monitor.studies.arrays import Floats, Integers, Mask
 
 THRESHOLDS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9)
 # Wherever the study names no threshold, it is this one.
@@ -19,7 +17,7 @@ FIRST_SEVERE = 3
 FEATURES = ("score", "width", "amplitude", "peak_speed")
 
 
-def find(speeds: Floats, method: str, analysis: Analysis) -> tuple[Indices, Floats, Floats, Floats]:
+def find(speeds: Floats, method: str, analysis: Analysis) -> tuple[Integers, Floats, Floats, Floats]:
     """Position in half seconds, score, width and amplitude of every hat that reaches the lowest threshold."""
     if method == "classic":
         score, width, amplitude = classic.score_series(speeds, analysis)
@@ -30,7 +28,7 @@ def find(speeds: Floats, method: str, analysis: Analysis) -> tuple[Indices, Floa
     return found, score[found], width[found], amplitude[found]
 
 
-def unrivalled(score: Floats, reach: int) -> NDArray[np.bool_]:
+def unrivalled(score: Floats, reach: int) -> Mask:
     """Which scores reach the lowest threshold and are the largest within `reach` places; on a tie, the earliest."""
     size = np.fmax(abs(score), 0)
     best = size >= THRESHOLDS[0]
@@ -40,7 +38,7 @@ def unrivalled(score: Floats, reach: int) -> NDArray[np.bool_]:
     return best
 
 
-def class_of(values: Floats, starts: tuple[float, ...]) -> Indices:
+def class_of(values: Floats, starts: tuple[float, ...]) -> Integers:
     """The last of `starts` that each magnitude reaches."""
     return np.searchsorted(starts, abs(values), "right") - 1
 
@@ -50,15 +48,9 @@ def from_here_up(counts: NDArray[np.generic], axis: int = 0) -> Floats:
     return np.flip(np.cumsum(np.flip(counts, axis), axis, dtype=np.float64), axis)
 
 
-def draw(keys: NDArray[np.int64]) -> Floats:
+def draw(keys: Integers) -> Floats:
     """A number in [0, 1) that looks random and depends on its key alone (SplitMix64's finaliser)."""
     mixed = keys.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
     return np.asarray(((mixed ^ (mixed >> np.uint64(31))) >> np.uint64(11)) / 2.0**53)
-
-
-def runs_of(present: NDArray[np.bool_]) -> list[list[int]]:
-    """Start and stop of each unbroken run."""
-    runs: list[list[int]] = np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2).tolist()
-    return runs

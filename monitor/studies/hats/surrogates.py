@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from monitor.core.settings import FASTEST, Analysis
-from monitor.core.statistics.summaries import Floats
 from monitor.core.stretches import severity
 from monitor.core.turbine import Turbine
+from monitor.studies.arrays import Floats, Integers, runs
 from monitor.studies.hats.finding import (
     FIRST_SEVERE,
     MAIN_BAND,
@@ -19,7 +18,6 @@ from monitor.studies.hats.finding import (
     class_of,
     find,
     from_here_up,
-    runs_of,
 )
 from monitor.studies.missing import Missing
 
@@ -73,12 +71,10 @@ def randomise(speeds: Floats, count: int, random: np.random.Generator) -> Floats
     return np.asarray(fft.irfft(spectrum * turns, len(speeds)) + line)
 
 
-def count(
-    speeds: Floats, seed: list[int], method: str, analysis: Analysis, turbine: Turbine
-) -> tuple[int, NDArray[np.int64]]:
+def count(speeds: Floats, seed: list[int], method: str, analysis: Analysis, turbine: Turbine) -> tuple[int, Integers]:
     """The seconds compared in one interval, and hats by series (the record first), band, severity and sign."""
     seconds, counts, random = 0, np.zeros(SHAPE, np.int64), np.random.default_rng(seed)
-    for start, stop in runs_of(~np.isnan(speeds)):
+    for start, stop in zip(*runs(~np.isnan(speeds)), strict=True):
         if stop - start >= SHORTEST_RUN_S:
             run = speeds[start:stop]
             series = np.full((1 + SURROGATES, len(run) + 1), np.nan)
@@ -93,7 +89,7 @@ def count(
     return seconds, counts
 
 
-def compare(seconds: int, counts: NDArray[np.int64]) -> Chance | Missing:
+def compare(seconds: int, counts: Integers) -> Chance | Missing:
     if not seconds:
         return Missing(f"Surrogates need {SHORTEST_RUN_S} s without a break within a 10-minute interval.")
     reaching = from_here_up(counts, axis=1)

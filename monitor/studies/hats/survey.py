@@ -18,10 +18,10 @@ from monitor.core.buffers import join_rows
 from monitor.core.records import Flag, Rows
 from monitor.core.settings import Analysis, Sensor
 from monitor.core.statistics import summaries
-from monitor.core.statistics.summaries import Floats
 from monitor.core.stretches import MARGIN, Stretch, severity
 from monitor.core.turbine import REFERENCE_SPEED, REFERENCE_TURBULENCE, Turbine
 from monitor.core.units import INTERVAL_S, SECOND
+from monitor.studies.arrays import Floats, Integers, Mask
 from monitor.studies.hats import cycles, surrogates
 from monitor.studies.hats.finding import (
     FEATURES,
@@ -103,7 +103,7 @@ class Survey:
     filled: int  # seconds, as are the next two
     frozen: int
     compared: int
-    chance: NDArray[np.int64]  # as `surrogates.count` gives
+    chance: Integers  # as `surrogates.count` gives
 
 
 def survey(stretch: Stretch, plan: Plan) -> Survey:
@@ -185,7 +185,7 @@ def merge(parts: Sequence[Survey]) -> Survey:
     )
 
 
-def pick(hats: Rows, size: Floats) -> list[NDArray[np.intp]]:
+def pick(hats: Rows, size: Floats) -> list[Integers]:
     """For the gallery: the strongest at the main threshold, then some of each band, by lot."""
     band = class_of(hats["score"], THRESHOLDS)
     groups = [(band >= MAIN_BAND, -size, STRONGEST)]
@@ -193,7 +193,7 @@ def pick(hats: Rows, size: Floats) -> list[NDArray[np.intp]]:
     return [np.flatnonzero(among)[np.argsort(order[among], kind="stable")[:most]] for among, order, most in groups]
 
 
-def sampled_at(sample: Rows, threshold: float) -> NDArray[np.intp]:
+def sampled_at(sample: Rows, threshold: float) -> Integers:
     """The rows that are a fair sample of the hats at this threshold: all of them, up to `MOST_SAMPLED`."""
     rows = np.flatnonzero(abs(sample["score"]) >= threshold)
     if len(rows) <= MOST_SAMPLED:
@@ -224,11 +224,11 @@ def _hats(stretch: Stretch, method: str, analysis: Analysis) -> Rows:
     return hats
 
 
-def _index(stretch: Stretch, hats: Rows) -> NDArray[np.intp]:
+def _index(stretch: Stretch, hats: Rows) -> Integers:
     return np.asarray(hats["time"] // SECOND - stretch.first)
 
 
-def _distinct(stretch: Stretch, hats: Rows, plan: Plan) -> NDArray[np.bool_] | slice:
+def _distinct(stretch: Stretch, hats: Rows, plan: Plan) -> Mask | slice:
     """The classic method counts a hat in several seconds. These are the seconds in which it fits best."""
     if plan.method != "classic":
         return slice(None)

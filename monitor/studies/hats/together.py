@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.core.settings import Sensor
 from monitor.core.units import INTERVAL_S, SECOND, to_datetime
+from monitor.studies.arrays import Floats, Integers, Mask
 from monitor.studies.hats.survey import Survey
 from monitor.studies.missing import Missing
 
@@ -18,8 +18,6 @@ LISTED = 10
 # For chance, a sensor's hats are moved round their own 10 minutes, which keeps their number in each wind.
 _SHIFTS_S = np.array([67, 181, 293, 419, 523])
 _INTERVAL = INTERVAL_S * SECOND
-
-Times = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -98,12 +96,12 @@ def _mast(surveys: Mapping[Sensor, Survey]) -> Together | Missing:
     return Together(pairs, hats, dict(enumerate(observed, 1)), dict(enumerate(chance, 1)), _widest(joints))
 
 
-def _keys(time: Times, signed: NDArray[np.float64]) -> Times:
+def _keys(time: Integers, signed: Floats) -> Integers:
     """Times, with the dips moved far from the rises, so that one search finds a hat of the same sign."""
     return np.where(signed > 0, time, time + 2**61)
 
 
-def _near(times: Times, others: Times) -> NDArray[np.bool_]:
+def _near(times: Integers, others: Integers) -> Mask:
     following = np.append(others, np.iinfo(np.int64).max)[others.searchsorted(times - WITHIN_S * SECOND)]
     return np.asarray(following <= times + WITHIN_S * SECOND)
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from monitor.core.statistics.fitting import FEWEST
 from monitor.errors import InputError
+from monitor.studies.arrays import Floats
 from monitor.studies.missing import Missing
 from monitor.studies.power import HOURS_A_YEAR, STANDARD_DENSITY, PowerCurve, annual_energy
 from monitor.studies.resource import spectrum, weibull
 from monitor.studies.resource.extremes import YEARS, Extremes, Level, extremes
 from monitor.studies.resource.patterns import Rhythms, Rose, rhythms, rose
 from monitor.studies.resource.profile import ROUGHNESS_RANGE, Profile, concurrent_means, profile
-from monitor.studies.wind import Coverage, Floats, Wind, coverage
+from monitor.studies.wind import Coverage, Wind, coverage
 
 # The shares of the time at which duration curves are given.
 EXCEEDED = np.linspace(0, 1, 201)

@@ -7,8 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from monitor.core.units import INTERVAL_S, to_datetime
+from monitor.studies.arrays import Floats
 from monitor.studies.missing import Missing
-from monitor.studies.wind import Floats, Wind, periods
+from monitor.studies.wind import Wind, periods
 
 YEARS = 50
 LEAST_COVERAGE = 0.8

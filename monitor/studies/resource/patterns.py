@@ -8,8 +8,9 @@ import numpy as np
 from monitor.core.statistics.fitting import FEWEST
 from monitor.core.statistics.frames import DAY, HOUR
 from monitor.core.units import SECOND, to_datetime
+from monitor.studies.arrays import Floats, Mask, sector_of
 from monitor.studies.missing import Missing
-from monitor.studies.wind import Floats, Wind, periods
+from monitor.studies.wind import Wind, periods
 
 LEAST_COVERAGE = 0.5
 SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
@@ -55,7 +56,7 @@ def rhythms(wind: Wind) -> Rhythms:
     months = periods(wind, "1mo")
     number = months.edges[:-1].astype("M8[us]").astype("M8[M]").astype(np.int64) % 12
 
-    def pooled(chosen: np.ndarray, least: int, what: str) -> float | Missing:
+    def pooled(chosen: Mask, least: int, what: str) -> float | Missing:
         count = months.count[chosen].sum()
         if count * wind.step < least:
             return Missing(f"A {what}'s mean needs {least // DAY} days of readings in that {what}.")
@@ -103,7 +104,7 @@ def rose(wind: Wind) -> Rose | Missing:
     speed, count = wind.speed[paired], int(paired.sum())
     if count < FEWEST:
         return Missing(f"A rose needs {FEWEST} readings with a direction from a moving vane; there are {count}.")
-    sector = (wind.direction[paired] * SECTORS / 360 + 0.5).astype(np.int64) % SECTORS
+    sector = sector_of(wind.direction[paired], SECTORS)
     cell = sector * len(CLASSES) + np.searchsorted(CLASSES, speed, "right") - 1
     shares = np.bincount(cell, minlength=SECTORS * len(CLASSES)).reshape(SECTORS, -1) / count
     energy = np.bincount(sector, speed**3, SECTORS)

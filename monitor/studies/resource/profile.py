@@ -11,8 +11,9 @@ import numpy as np
 from monitor.core.statistics.fitting import FEWEST
 from monitor.core.statistics.intervals import shear
 from monitor.core.units import INTERVAL_S, SECOND
+from monitor.studies.arrays import Floats, Integers
 from monitor.studies.missing import Missing
-from monitor.studies.wind import Floats, Integers, Wind
+from monitor.studies.wind import Wind
 
 # The smoothest usual surface, so that carrying a speed upwards on it does not flatter a site.
 OPEN_SEA = 0.0002

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import fft, optimize, signal
 
 from monitor.core.units import INTERVAL_S
+from monitor.studies.arrays import Floats, Integers, Mask, runs, within
 from monitor.studies.missing import DRAWN, Missing
-from monitor.studies.wind import Floats, Integers, Wind, runs, within
+from monitor.studies.wind import Wind
 
 # With a slower step, in seconds, eddies the size of a rotor pass between two readings.
 TURBULENT_STEP = 5.0
@@ -115,7 +116,7 @@ def _bridged(speed: Floats) -> Floats:
     return bridged
 
 
-def _segment_starts(valid: np.ndarray, size: int) -> Integers:
+def _segment_starts(valid: Mask, size: int) -> Integers:
     """Half overlapping, within the unbroken runs."""
     starts, ends = runs(valid)
     long = ends - starts >= size

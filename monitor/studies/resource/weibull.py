@@ -7,8 +7,8 @@ from scipy import optimize, special
 
 from monitor.core.statistics.families import density, survival
 from monitor.core.statistics.views import describe_values
+from monitor.studies.arrays import Floats
 from monitor.studies.missing import DRAWN, Missing
-from monitor.studies.wind import Floats
 
 _MOST_BINS = 10_000
 

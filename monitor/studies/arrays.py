@@ -1,0 +1,39 @@
+"""The array types of the studies, and small operations that several of them need."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def runs(mask: Mask) -> tuple[Integers, Integers]:
+    """Where each run of true values starts, and the index after its end."""
+    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return changes[::2], changes[1::2]
+
+
+def within(size: int, starts: Integers, ends: Integers) -> Mask:
+    """True in runs that do not overlap."""
+    steps = np.zeros(size + 1, np.int8)
+    steps[starts] += 1
+    steps[ends] -= 1
+    return np.cumsum(steps[:-1], dtype=np.int8) > 0
+
+
+def evenly(count: int, most: int) -> Integers:
+    """At most `most` of `count` indices, evenly spread from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def sector_of(direction: Floats, sectors: int) -> Integers:
+    """The number of each bearing's sector, of which the first is centred on north. No bearing may be NaN.
+
+    >>> sector_of(np.array([344.9, 345.0, 14.9, 15.0]), 12).tolist()
+    [11, 0, 0, 1]
+    """
+    width = 360 / sectors
+    return ((direction + width / 2) // width).astype(np.int64) % sectors
