@@ -1,14 +1,40 @@
-"""Structured arrays as plain data, field by field, so that a later release can add fields and still read them."""
+"""State as plain, versioned data. Structured arrays go field by field, so that a later release can add fields."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 
 from monitor.core.records import Rows
+from monitor.errors import GustmonError
 
+_T = TypeVar("_T")
 # MessagePack's mark for a map whose length follows in four bytes.
 _MAP = b"\xdf"
+
+
+class Versioned(msgspec.Struct):
+    version: int
+
+
+@contextmanager
+def opened(
+    what: str,
+    data: bytes | memoryview,
+    kind: type[_T],
+    newest: int,
+    decode: Callable[..., Any] = msgspec.msgpack.decode,
+) -> Iterator[_T]:
+    """Decode saved state. What the block then finds not to fit counts as damage too."""
+    try:
+        version = decode(data, type=Versioned).version
+        if version > newest:
+            raise GustmonError(f"The saved {what} has format {version}, from a newer release. Upgrade gustmon.")
+        yield decode(data, type=kind)
+    except (msgspec.DecodeError, ValueError, LookupError) as error:
+        raise GustmonError(f"The saved {what} is damaged ({error}). Restore the data folder from a backup.") from None
 
 
 class Column(msgspec.Struct, array_like=True):

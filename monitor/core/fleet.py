@@ -13,7 +13,6 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Self
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -40,7 +39,6 @@ from monitor.core.rows import HIT, SETUP, WORK, limits_of, setup_of
 from monitor.core.settings import Analysis, Rules, Sensor
 from monitor.core.templates import bank_for
 from monitor.core.units import SECOND
-from monitor.errors import GustmonError
 
 SNAPSHOT_VERSION = 1
 # Readings are worked through in slices that stay in the processor's cache.
@@ -60,11 +58,7 @@ _STATE = {
 }
 
 
-class _Versioned(msgspec.Struct):
-    version: int
-
-
-class _Snapshot(_Versioned):
+class _Snapshot(checkpoint.Versioned):
     analysis: Analysis
     sensors: list[Sensor]
     state: dict[str, dict[str, checkpoint.Column]]
@@ -179,19 +173,13 @@ class Fleet:
 
     @classmethod
     def restore(cls, data: bytes | memoryview, **switches: bool) -> Self:
-        try:
-            version = msgspec.msgpack.decode(data, type=_Versioned).version
-            if version > SNAPSHOT_VERSION:
-                raise GustmonError(f"The checkpoint has format {version}, from a newer release. Upgrade gustmon.")
-            saved = msgspec.msgpack.decode(data, type=_Snapshot)
+        with checkpoint.opened("state of the sensors", data, _Snapshot, SNAPSHOT_VERSION) as saved:
             fleet = cls(saved.analysis, **switches)
             fleet._make_room(len(saved.sensors))
             for sensor in saved.sensors:
                 fleet.add(sensor)
             for name, columns in saved.state.items():
                 checkpoint.fill_from(columns, fleet._state[name])
-        except (msgspec.DecodeError, ValueError, KeyError) as error:
-            raise GustmonError(f"The checkpoint is damaged ({error}). Restore the data folder from a backup.") from None
         return fleet
 
     def _make_room(self, sensors: int) -> None:

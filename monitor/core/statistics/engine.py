@@ -14,7 +14,7 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from monitor.core.checkpoint import in_pieces
+from monitor.core.checkpoint import Versioned, in_pieces, opened
 from monitor.core.records import Rows
 from monitor.core.settings import Sensor
 from monitor.core.statistics import features, intervals
@@ -32,11 +32,7 @@ SNAPSHOT_VERSION = 1
 _INTERVALS_AT_ONCE, _FRAMES_AT_ONCE = 128, 2048
 
 
-class _Versioned(msgspec.Struct):
-    version: int
-
-
-class _Snapshot(_Versioned):
+class _Snapshot(Versioned):
     fits: bool
     masts: SavedMasts
     speeds: dict[int, SavedLadder]
@@ -157,22 +153,12 @@ class Statistics:
     @classmethod
     def restore(cls, data: bytes | memoryview, *, open_every: int = HOUR) -> Self:
         restored = cls(open_every=open_every)
-        try:
-            version = msgspec.msgpack.decode(data, type=_Versioned).version
-            if version <= SNAPSHOT_VERSION:
-                restored._load(msgspec.msgpack.decode(data, type=_Snapshot))
-                return restored
-        except (msgspec.DecodeError, ValueError, LookupError) as error:
-            raise InputError(
-                f"The saved statistics are damaged ({error}). Restore the data folder from a backup."
-            ) from None
-        raise InputError(f"The saved statistics have format {version}, from a newer release. Upgrade gustmon.")
-
-    def _load(self, saved: _Snapshot) -> None:
-        self.fits = saved.fits
-        self._masts.load(saved.masts)
-        self._speeds.update({sensor: _speed_ladder().load(ladder) for sensor, ladder in saved.speeds.items()})
-        self._features.update({sensor: Features().load(events) for sensor, events in saved.features.items()})
+        with opened("state of the statistics", data, _Snapshot, SNAPSHOT_VERSION) as saved:
+            restored.fits = saved.fits
+            restored._masts.load(saved.masts)
+            restored._speeds.update({sensor: _speed_ladder().load(each) for sensor, each in saved.speeds.items()})
+            restored._features.update({sensor: Features().load(each) for sensor, each in saved.features.items()})
+        return restored
 
     def _add_speeds(self, closed: Rows, fitter: _Fitter) -> None:
         pieces = summarise(closed["speeds"])

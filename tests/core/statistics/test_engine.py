@@ -13,7 +13,7 @@ from monitor.core.statistics.frames import Spans, bounds
 from monitor.core.statistics.records import FRAMES
 from monitor.core.statistics.views import describe
 from monitor.core.units import SECOND
-from monitor.errors import InputError
+from monitor.errors import GustmonError, InputError
 from tests.core.statistics.made import (
     INTERVAL,
     NO_EVENTS,
@@ -180,9 +180,9 @@ def test_any_batches_any_order_of_closing_and_any_restarts_give_the_same_records
 def test_a_damaged_or_newer_snapshot_is_refused_with_its_cause():
     statistics = Statistics()
     statistics.update(intervals([0]), NO_EVENTS, ONE)
-    with pytest.raises(InputError, match="damaged"):
+    with pytest.raises(GustmonError, match="damaged"):
         Statistics.restore(statistics.snapshot()[:-9])
-    with pytest.raises(InputError, match="newer release"):
+    with pytest.raises(GustmonError, match="newer release"):
         Statistics.restore(msgspec.msgpack.encode({"version": 99}))
 
 
