@@ -7,14 +7,16 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt
 # Or each process that a test starts may have to compile the libraries again. uv would do only those that it adds.
 BYTECODE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ $(VENV)/lib || true
+OWN_BYTECODE := $(BIN)/python -m compileall -q monitor simulators
 
 .PHONY: demo test lint bench constraints servers
 
-demo: $(VENV)/.demo $(VENV)/.kernels
+demo: $(VENV)/.demo
 	$(BIN)/gustmon demo $(ARGS)
 
 # The kernels are compiled once here, or every worker and every process that a test starts would do it at once.
-test: lint servers $(VENV)/.kernels
+test: lint servers
+	@$(OWN_BYTECODE)
 	$(BIN)/python -c "from monitor.core.fleet import warm_up; warm_up()"
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
 
@@ -24,7 +26,8 @@ lint: $(VENV)/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.bench servers $(VENV)/.kernels
+bench: $(VENV)/.bench servers
+	@$(OWN_BYTECODE)
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 servers:
@@ -54,9 +57,4 @@ $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/uv
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --editable ".[all]" --group test --group bench
 	@$(BYTECODE)
-	@touch $@
-
-# numba renews a cached kernel only when its own file changes, not when a function that it calls does.
-$(VENV)/.kernels: $(shell find monitor/core -name '*.py') | $(BIN)/python
-	@find monitor -name '*.nb[ic]' -delete
 	@touch $@

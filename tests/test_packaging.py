@@ -33,13 +33,10 @@ def installed(wheel, tmp_path_factory):
     subprocess.run([*pip, "--no-deps", "--no-index", "--no-compile", "--target", target, wheel], check=True)
     for name in EXTRAS:
         (target / f"{name}.py").write_text(f"raise ModuleNotFoundError('No module named {name}', name='{name}')")
-    # Borrow the checkout's compiled kernels, which numba accepts for sources with the same times.
-    for index in (ROOT / "monitor").rglob("*.nb[ic]"):
-        source = index.parent.parent / f"{index.name.split('.')[0]}.py"
-        if source.exists():
-            shutil.copystat(source, target / source.relative_to(ROOT))
-            (target / index.parent.relative_to(ROOT)).mkdir(exist_ok=True)
-            shutil.copy(index, target / index.relative_to(ROOT))
+    # Borrow the checkout's compiled kernels, which hold for the same sources anywhere.
+    for cached in (ROOT / "monitor").rglob("*.nb[ic]"):
+        (target / cached.parent.relative_to(ROOT)).mkdir(exist_ok=True)
+        shutil.copy(cached, target / cached.relative_to(ROOT))
 
     def start(*arguments, **variables):
         environment = os.environ | {"PYTHONPATH": str(target)} | variables

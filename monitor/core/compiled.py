@@ -2,16 +2,16 @@
 
 They allocate nothing: callers hand in the state and room for the results. That lets numba leave out reference
 counting, and lets threads work on different sensors at once.
-
-numba renews a cached function only when that function's own file changes. After editing a `helper` that another file
-calls, delete the `__pycache__` folders.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+
+from monitor.core.kernel_cache import KernelCache
 
 # One row of a structured array, whose fields compiled code reads and writes as attributes.
 Record: TypeAlias = Any
@@ -22,11 +22,11 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls."""
-    try:
-        return cast(_F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        # No folder is writable, as in a read-only container: compile at every start.
-        return cast(_F, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    # Where no folder is writable, as in a read-only container, it is compiled at every start.
+    with suppress(RuntimeError):
+        compiled._cache = KernelCache(function)
+    return cast(_F, compiled)
 
 
 def helper(function: _F) -> _F:
