@@ -26,8 +26,9 @@ CLEANING = np.dtype(
 )
 
 _MARKERS = np.array(MARKERS)
-_FLAT, _FILLED, _MISSING, _MARKER, _RANGE, _SPIKE, _DROPOUT, _BAD, _REPEATED = codes(
-    *[Flag[name] for name in ("FLAT", "FILLED", "MISSING", "MARKER", "RANGE", "SPIKE", "DROPOUT", "BAD", "REPEATED")]
+_OK, _FLAT, _FILLED, _REPEATED = codes(Flag.OK, Flag.FLAT, Flag.FILLED, Flag.REPEATED)
+_MISSING, _MARKER, _RANGE, _SPIKE, _DROPOUT, _BAD = codes(
+    Flag.MISSING, Flag.MARKER, Flag.RANGE, Flag.SPIKE, Flag.DROPOUT, Flag.BAD
 )
 
 
@@ -40,6 +41,9 @@ def clean(placed: Rows, state: Rows, limits: Rows, work: Rows, out: Rows, hits: 
         row = placed[n]
         w.sensor = row.sensor
         c, second, speed = state[w.sensor], row.time // SECOND, row.speed
+        if _is_plain(c, limit, row.flag, second, speed):
+            _put(c, w, limit, out, second, _OK, speed, row.direction)
+            continue
         flag, again = row.flag & ~AGAIN, row.flag & AGAIN
         if flag >= FIRST_REFUSED:
             if flag in (END, RETRACT):
@@ -71,6 +75,15 @@ def clean(placed: Rows, state: Rows, limits: Rows, work: Rows, out: Rows, hits: 
             c.suspect = c.queued
         elif not c.open or second - _anchor(c) > limit.max_fill:
             _close(c, w, limit, out)
+
+
+@helper
+def _is_plain(c: Record, limit: Record, flag: int, second: int, speed: float) -> bool:
+    """Whether this is simply the next second of ordinary wind, as nearly every reading is."""
+    in_line = c.open & (flag == _OK) & (second == c.second + 1) & (c.queued == 0) & (c.dropout == 0)
+    return bool(
+        in_line & (limit.dropout_to <= speed) & (speed <= limit.max_speed) & (abs(speed - c.speed) <= limit.spike)
+    )
 
 
 @helper
@@ -122,6 +135,14 @@ def _pass(
                 k += 1
             value = c.speed + (speed - c.speed) * (hole - c.second) / (second - c.second)
             w.samples = put_sample(out, w.samples, w.sensor, why | again | c.again, hole * SECOND, value, vane, raw)
+    _put(c, w, limit, out, second, flag, speed, direction)
+
+
+@helper
+def _put(
+    c: Record, w: Record, limit: Record, out: Rows, second: int, flag: int, speed: float, direction: float
+) -> None:
+    again = flag & AGAIN
     c.same = c.same + 1 if speed == c.speed else 1
     if c.same > limit.flat_after:
         flag = _FLAT | again

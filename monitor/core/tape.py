@@ -78,9 +78,10 @@ def _count_runs(samples: Rows) -> tuple[int, int]:
 def _cut(
     samples: Rows, rings: Rows, tails: Rows, setups: Rows, history: int, lag: int, x: Speeds, context: Rows, runs: Rows
 ) -> int:
-    at, count, current = PADDING, 0, -1
-    for n in range(len(samples)):
+    n, at, count, current = 0, PADDING, 0, -1
+    while n < len(samples):
         row = samples[n]
+        n += 1
         if FIRST_REFUSED <= row.flag < END:
             continue
         sensor, second = row.sensor, row.time // SECOND
@@ -104,19 +105,47 @@ def _cut(
             count += 1
             run.sensor, run.epoch = sensor, second - at
             run.start = run.fresh = run.decide_from = run.decide_to = at
-        x[at] = int(row.speed * STEPS + 0.5)
-        _remember(ring, second, x[at])
-        _describe(context[at], ring, setups[sensor], row)
-        tails[sensor, second % TAIL] = context[at]
-        at += 1
+        if second != ring.second + 1:
+            _forget(ring, second)
+        taken = _take(samples[n - 1 :], ring, setups[sensor], x[at:], context[at:])
+        n, at = n - 1 + taken, at + taken
         run = runs[count - 1]
         run.stop, run.decide_to = at, max(run.decide_to, at - lag)
         ring.decided = run.decide_to + run.epoch
+    for r in range(count):
+        run = runs[r]
+        for i in range(max(run.fresh, run.stop - TAIL), run.stop):
+            tails[run.sensor, (run.epoch + i) % TAIL] = context[i]
     return count
 
 
 @helper
-def _remember(ring: Record, second: int, speed: int) -> None:
+def _take(samples: Rows, ring: Record, setup: Record, x: Speeds, context: Rows) -> int:
+    """Put the first sample, and all that follow on from it, on the tape and in the ring. Returns how many."""
+    sensor, time = samples[0].sensor, samples[0].time
+    total, count, k, taken = ring.total, ring.count, time // SECOND % INTERVAL_S, 0
+    for n in range(len(samples)):
+        row, now = samples[n], context[n]
+        if row.sensor != sensor or row.time != time + n * SECOND or row.speed != row.speed:
+            break
+        speed, expired = int(row.speed * STEPS + 0.5), ring.speeds[k]
+        x[n], ring.speeds[k] = speed, speed + 1
+        total, count = total + speed - max(expired - 1, 0), count + (expired == 0)
+        k, taken = k + 1 if k < INTERVAL_S - 1 else 0, n + 1
+
+        mean, gain = total / (count * STEPS), _gain(ring, setup, row.direction) if setup.calibrated else 1.0
+        capped, lines = min(mean * gain, setup.cut_out), setup.design
+        design = min(lines[0, 0] + lines[0, 1] * capped, lines[1, 0] + lines[1, 1] * capped)
+        now.mean, now.design, now.gain = mean, design / gain if setup.calibrated else design, gain
+        now.direction = int(row.direction + 0.5) if row.direction == row.direction else -1
+        now.flag, now.seasoned = row.flag, 2 * count >= INTERVAL_S
+    ring.total, ring.count, ring.length, ring.second = total, count, ring.length + taken, time // SECOND + taken - 1
+    return taken
+
+
+@helper
+def _forget(ring: Record, second: int) -> None:
+    """Empty the seconds that time has jumped over; or all, if it went back."""
     passed = second - ring.second if ring.second < second < ring.second + INTERVAL_S else INTERVAL_S
     for expired in range(second - passed + 1, second + 1):
         k = expired % INTERVAL_S
@@ -124,25 +153,14 @@ def _remember(ring: Record, second: int, speed: int) -> None:
             ring.total -= ring.speeds[k] - 1
             ring.count -= 1
             ring.speeds[k] = 0
-    ring.speeds[second % INTERVAL_S] = speed + 1
-    ring.total += speed
-    ring.count += 1
-    ring.length += 1
-    ring.second = second
 
 
 @helper
-def _describe(now: Record, ring: Record, setup: Record, row: Record) -> None:
-    has_direction, gain = row.direction == row.direction, 1.0
-    if setup.calibrated:
-        if has_direction:
-            ring.east += (math.sin(math.radians(row.direction)) - ring.east) / DIRECTION_MEMORY_S
-            ring.north += (math.cos(math.radians(row.direction)) - ring.north) / DIRECTION_MEMORY_S
-        if ring.east or ring.north:
-            gain = setup.factors[int(math.degrees(math.atan2(ring.east, ring.north)) + 365) // 10 % 36]
-    mean = ring.total / (ring.count * STEPS)
-    capped = min(mean * gain, setup.cut_out)
-    design = min(setup.design[0, 0] + setup.design[0, 1] * capped, setup.design[1, 0] + setup.design[1, 1] * capped)
-    now.mean, now.design, now.gain = mean, design / gain if setup.calibrated else design, gain
-    now.direction = int(row.direction + 0.5) if has_direction else -1
-    now.flag, now.seasoned = row.flag, 2 * ring.count >= INTERVAL_S
+def _gain(ring: Record, setup: Record, direction: float) -> float:
+    """Follow the vane, and give the calibration's factor for where it has lately pointed."""
+    if direction == direction:
+        ring.east += (math.sin(math.radians(direction)) - ring.east) / DIRECTION_MEMORY_S
+        ring.north += (math.cos(math.radians(direction)) - ring.north) / DIRECTION_MEMORY_S
+    if not (ring.east or ring.north):
+        return 1.0
+    return float(setup.factors[int(math.degrees(math.atan2(ring.east, ring.north)) + 365) // 10 % 36])
