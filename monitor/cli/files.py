@@ -65,6 +65,7 @@ def read(
     out: Iterable[Path | None] = (),
     warn: bool = True,
     wind_needed: bool = True,
+    vanes_needed: bool = True,
     filled: bool = False,
 ) -> "Recording":
     """Open a recording, and report what could not be read. `out` are the files that the command will write."""
@@ -82,6 +83,7 @@ def read(
         start=start,
         description=description,
         wind_needed=wind_needed,
+        vanes_needed=vanes_needed,
         filled=filled,
     )
     with progress("Reading", 1.0) as advance:

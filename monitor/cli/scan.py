@@ -1,5 +1,6 @@
 """`gustmon scan`."""
 
+import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from monitor.errors import InputError
 from monitor.tables.choices import Format, choose_format
 
 if TYPE_CHECKING:
-    from monitor.archive.scan import Found
+    from monitor.archive.found import Found
     from monitor.core.records import Rows
 
 
@@ -34,7 +35,7 @@ class Method(StrEnum):
 
 @contextmanager
 def _loading_kernels() -> Iterator[None]:
-    """On another core, while the files are read. Starting numba takes about as long as reading 20 days."""
+    """On another core, while the files are read. Starting numba takes about as long as reading a week."""
     # Two threads should not import one package at once, so what they share comes first.
     import monitor.recordings.recording  # noqa: F401
 
@@ -44,10 +45,16 @@ def _loading_kernels() -> Iterator[None]:
 
         score_series([0.0], Analysis())
 
-    with ThreadPoolExecutor(1) as pool:
-        loaded = pool.submit(load)
-        yield
-        loaded.result()
+    # Reading gives up the interpreter at every call into polars, and would wait 5 ms each time to get it back.
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(2e-4)
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            loaded = pool.submit(load)
+            yield
+            loaded.result()
+    finally:
+        sys.setswitchinterval(usual)
 
 
 def command(
@@ -80,8 +87,10 @@ def command(
         raise InputError(
             f"The classic method gives no {show}. Use --show events or --show scores, or leave out --method classic."
         )
+    # Only a calibration in the settings makes a hat depend on the wind's direction.
+    vanes = show not in (Show.EVENTS, Show.SCORES) or config is not None
     with _loading_kernels():
-        recording = files.read(paths, column, unit, timezone, date_format, start, mast, out=[out] if out else [])
+        recording = files.read(paths, column, unit, timezone, date_format, start, mast, out=[out], vanes_needed=vanes)
     from monitor.archive import classic
     from monitor.archive.scan import Scanner
     from monitor.archive.summary import summary_lines

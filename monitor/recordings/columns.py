@@ -49,6 +49,16 @@ def settle(sheet: Sheet, columns: list[Column], options: Options, description: D
     return settled
 
 
+def spare_vanes(columns: list[Column], options: Options, description: Description) -> list[Column]:
+    """The vanes that need not be read. Those of a file with no speed are read, so that an error can name them."""
+    if options.vanes_needed:
+        return []
+    siblings = {column.name.lower() for column in columns}
+    quantities = [_recognise(description.apply(column), siblings).quantity for column in columns]
+    vanes = [column for column, quantity in zip(columns, quantities, strict=True) if quantity is Quantity.DIRECTION]
+    return [vane for vane in vanes if not is_asked_for(vane, options)] if Quantity.SPEED in quantities else []
+
+
 def _recognise(column: Column, siblings: set[str]) -> Column:
     unit = units.known_unit(column.unit) or column.unit if column.unit else names.split_unit(column.name)[1]
     quantity = column.quantity or names.quantity_of(column.name, unit, column.statistic, siblings)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Iterator
 
-import numpy as np
 import polars as pl
 
 from monitor.core.units import SPEED_UNITS
@@ -12,7 +11,7 @@ from monitor.recordings.cells import has_decimal_commas, is_missing, is_number
 from monitor.recordings.header import SPACES, Header, find_header, split
 from monitor.recordings.names import folded, height_in
 from monitor.recordings.sheet import LINE, Column, Losses, Sheet, quoted
-from monitor.recordings.text import Block, Text
+from monitor.recordings.text import Block, Text, count_of
 from monitor.recordings.units import known_unit
 
 _NULLS = ["NAN", "NA", "N/A", "NULL", "null", "MM", "_", "-"]
@@ -29,7 +28,7 @@ def read_table(text: Text, lines: list[str]) -> tuple[Sheet, Header]:
     rows = _Rows(text, header, commas)
     first = len(header.above)
     sample = rows.by_line(lines[first:], first + 1, Losses())
-    columns = []
+    columns = rows.columns
     described = zip(rows.keys, header.names, header.units, header.statistics, header.heights, strict=True)
     for key, name, unit, statistic, height in described:
         cells = [cell for cell in sample[key].head(100).drop_nulls() if not is_missing(cell)]
@@ -52,6 +51,8 @@ class _Rows:
         self.text = text
         self.header = header
         self.decimal_comma = decimal_comma
+        self.columns: list[Column] = []  # the sheet's own list, from which a reader may remove what it does not need
+        self.skipping = True
         self.nulls: list[str] | None = None
         self.keys = [str(index) for index in range(len(header.names))]
         self.repeats = [line.strip().lower() for line in header.above]
@@ -98,18 +99,20 @@ class _Rows:
 
     def _at_once(self, block: Block, numbers: Collection[str]) -> pl.DataFrame | None:
         separator = self.header.separator
-        count = np.count_nonzero(np.frombuffer(block.data, np.uint8) == ord(separator))
-        if separator == SPACES or count != block.count * (self.width - 1):
+        if separator == SPACES or count_of(separator, block.data) != block.count * (self.width - 1):
             return None
         if self.decimal_comma and (separator == "," or re.search(rb"\.\d{3}(?!\d)", block.data)):
             return None
         spare = [str(index) for index in range(len(self.keys), self.width)]
+        needed, last = {column.key for column in self.columns}, str(self.width - 1)
+        skipped = {key for key in self.keys if self.skipping and key not in needed and key != last}
         try:
             frame = pl.read_csv(
                 block.data,
                 has_header=False,
                 separator=separator,
                 schema={key: pl.Float64 if key in numbers else pl.String for key in self.keys + spare},
+                columns=[int(key) for key in self.keys + spare if key not in skipped] if skipped else None,
                 null_values=self.nulls,
                 decimal_comma=bool(self.decimal_comma),
             )
@@ -119,6 +122,10 @@ class _Rows:
                 self.nulls = _NULLS
                 return self._at_once(block, numbers)
             return None
+        if skipped and frame[last].null_count():
+            # Skipping columns, polars overlooks a row that is too long. The separators add up, so another is too short.
+            self.skipping = False
+            return self._at_once(block, numbers)
         if frame.height != block.count or any(frame[key].null_count() < frame.height for key in spare):
             return None
         return frame.drop(spare).with_row_index(LINE, block.first)

@@ -1,6 +1,7 @@
 """Reads one sheet's rows into sorted runs of converted values."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -83,6 +84,9 @@ class Ingest:
         if words := [column.name for column in others if column not in self._values]:
             shelf.text_columns += words
             self.sheet.notes.append(f"Columns of text are not read: {', '.join(map(quoted, words[:12]))}.")
+        for vane in [] if self._keys.roles else settling.spare_vanes(self._values, shelf.options, shelf.description):
+            self._values.remove(vane)
+            self.sheet.columns.remove(vane)
         self._zone = self._choose_zone()
 
     def _choose_zone(self) -> Zone:
@@ -96,11 +100,10 @@ class Ingest:
         return self.shelf.zone or stated or UTC
 
     def run(self, advance: Callable[[], None]) -> None:
-        for frame in self.sheet.frames({column.key for column in self._values}, self.losses):
+        for frame in _ahead(self._frames(advance)):
             for origin, rows in self._keys.split(self._measured(self._timed(frame)), self.losses):
                 if rows.height:
                     self._take(origin, rows)
-            advance()
         for stream in self._streams.values():
             if stream.held:
                 self._release(stream)
@@ -117,6 +120,11 @@ class Ingest:
                 self.sheet.notes.append(self._overruled or "Times with no zone are taken as UTC; --timezone sets one.")
         if self._zoned:
             self.shelf.zones.append("UTC")
+
+    def _frames(self, advance: Callable[[], None]) -> Iterator[pl.DataFrame]:
+        for frame in self.sheet.frames({column.key for column in self._values}, self.losses):
+            advance()
+            yield frame
 
     def _measured(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Empties the values that `fill` made; or, where they are asked for, notes their times."""
@@ -249,6 +257,15 @@ class Ingest:
             )
         self.sheet.notes.append("Several rows share each second's stamp, and are taken to be spread evenly over it.")
         return True
+
+
+def _ahead(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Has the next block read and parsed while the caller works on this one."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, frames, None)
+        while (frame := coming.result()) is not None:
+            coming = pool.submit(next, frames, None)
+            yield frame
 
 
 def _spread(time: Times) -> Times:

@@ -30,6 +30,7 @@ class Options:
     start: str | None = None
     description: Path | None = None  # IEA Task 43
     wind_needed: bool = True  # else a recording with no speed opens, and has no anemometers
+    vanes_needed: bool = True  # else they may be left unread
     filled: bool = False  # keep the values that `gustmon fill` made; else they are missing
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.core.units import SPEED_UNITS
 from monitor.errors import InputError
 
 MOST_BYTES = 1 << 20
@@ -17,7 +18,7 @@ _THOUSANDS = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in 
 _SPEED = re.compile(r"speed|wind|veloc|geschw|m/s|\b(ws|v|u)\b")
 _POWER = re.compile(r"power|leistung|output|\b([km]?w|p)\b")
 _NOT_POWER = re.compile(r"coeff|\bc[pt]\b|thrust|density|std|dev|sound|noise|uncert|%")
-_SPEED_UNITS = {r"km/?h|kph": 1 / 3.6, r"mph": 0.44704, r"kn|kts?|knots?": 1852 / 3600}
+_SPEED_UNITS = {r"km/?h|kph": SPEED_UNITS["km/h"], r"mph": SPEED_UNITS["mph"], r"kn|kts?|knots?": SPEED_UNITS["kn"]}
 _POWER_UNITS = {"mw": 1000.0, "kw": 1.0, "w": 0.001, "watts?": 0.001}
 
 

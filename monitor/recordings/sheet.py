@@ -57,9 +57,9 @@ class Losses:
 class Sheet:
     """One file's table.
 
-    `frames(numbers, losses)` gives every column under its key, with each row's number under LINE. Columns whose keys
-    are in `numbers` may come as numbers already; any may come as text. `sample` is the start of the same, as text
-    where the file is text.
+    `frames(numbers, losses)` gives all that are still in `columns` under their keys, with each row's number under LINE.
+    Columns whose keys are in `numbers` may come as numbers already; any may come as text. `sample` is the start of the
+    same, as text where the file is text.
     """
 
     name: str

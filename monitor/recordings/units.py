@@ -108,5 +108,10 @@ def convert(values: Values, quantity: Quantity, unit: str | None) -> Values:
         factor = 0.01
     low, high = _RANGES.get(quantity, (-1e100, 1e100))
     with np.errstate(over="ignore"):
-        converted = values * factor + offset
-    return np.where((converted >= low) & (converted <= high) & ~np.isin(values, markers), converted, np.nan)
+        converted = values if (factor, offset) == (1, 0) else values * factor + offset
+    valid = (converted >= low) & (converted <= high)
+    for marker in markers:
+        # Most markers are out of range anyway, and need no search.
+        if low <= marker * factor + offset <= high:
+            valid &= values != marker
+    return converted if valid.all() else np.where(valid, converted, np.nan)

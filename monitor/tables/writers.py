@@ -61,4 +61,5 @@ def _write_parquet(frames: Iterable[pl.DataFrame], file: BinaryIO) -> None:
                 pl.concat(held).write_parquet(part, compression="lz4")
                 parts.append(pl.scan_parquet(part, glob=False))
                 held, size = [], 0.0
-        pl.concat([*parts, *(frame.lazy() for frame in held)]).sink_parquet(file)
+        # Twice as fast as zstd for a third more bytes, and what every reader of Parquet knows.
+        pl.concat([*parts, *(frame.lazy() for frame in held)]).sink_parquet(file, compression="snappy")

@@ -121,6 +121,20 @@ def test_a_short_row_and_a_long_row_do_not_cancel(tmp_path):
     assert series(recording)[1].tolist() == SPEEDS[:2] + SPEEDS[3:]
 
 
+def test_a_short_row_and_a_long_row_do_not_cancel_where_vanes_are_left_unread(tmp_path):
+    rows = table("time,speed,wd80,wd40", "{t},{v},200,190").replace("9.75,200", "200").replace("9.25", "9,25")
+    recording = read(tmp_path, rows, vanes_needed=False)
+    assert series(recording)[1].tolist() == SPEEDS[:2] + SPEEDS[3:8] + SPEEDS[9:]
+    assert recording.unreadable == 2
+
+
+@pytest.mark.parametrize("row", ["{t},200,{v},190", "{t},200,{v},", "{t},NNW,{v},N", '{t},"200,5",{v},190'])
+def test_speeds_are_the_same_where_vanes_are_left_unread(tmp_path, row):
+    recording = read(tmp_path, table("time,wd80,speed,wd40", row), vanes_needed=False)
+    assert_clean(recording)
+    assert [channel.name for channel in recording.channels] == ["speed"]
+
+
 def test_a_cell_with_words_is_missing_and_counted(tmp_path):
     recording = read(tmp_path, CLEAN.replace("9.75", "about 9").replace("9.25", "n/a"))
     assert np.isnan(series(recording)[1]).nonzero()[0].tolist() == [2, 8]
@@ -156,6 +170,7 @@ def test_what_is_no_recording_is_named(tmp_path, content, message):
 
 def test_lines_and_columns_past_the_limits_are_refused(tmp_path):
     assert "line 12: longer than" in refusal(tmp_path, CLEAN + "1" * (1 << 21))
+    assert "line 12: longer than" in refusal(tmp_path, CLEAN + "1" * (1 << 20) + "\n" + CLEAN)
     assert "limit of 2,000" in refusal(tmp_path, table("time" + ",a" * 2500, "{t}" + ",1" * 2500))
 
 
