@@ -10,16 +10,14 @@ from msgspec.structs import replace
 
 from monitor.archive.cluster import Client
 from monitor.archive.found import Found, keep, switches, together
-from monitor.archive.stretches import STRETCH, readings_of, scan_on
 from monitor.archive.summary import Tally
+from monitor.archive.tasks import TASK_READINGS, readings_of, scan_on
 from monitor.core.fleet import Fleet
 from monitor.core.settings import Analysis, Sensor
 from monitor.recordings.model import Piece, Series
 
 if TYPE_CHECKING:
     from monitor.core.statistics.records import Results
-
-__all__ = ["Found", "Scanner"]
 
 _PIECE_ROWS = 1 << 20
 
@@ -46,7 +44,7 @@ class Scanner:
         self.muted = [self.fleet.muted(index) for index in range(len(sensors))]
         self.tallies = [Tally() for _ in sensors]
         # The size of piece that suits the work; any other gives the same records.
-        self.piece_rows = STRETCH * min(len(sensors), 32) if client else _PIECE_ROWS
+        self.piece_rows = TASK_READINGS * min(len(sensors), 32) if client else _PIECE_ROWS
 
     def scan(self, pieces: Iterable[Piece]) -> Iterator[Found]:
         for found in self._on_cluster(pieces) if self._client else self._here(pieces):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.archive import cluster, stretches
+from monitor.archive import cluster, tasks
 from monitor.archive.scan import Scanner
 from monitor.core.buffers import join_rows
 from monitor.core.settings import Analysis, Rules, Sensor
@@ -70,9 +70,7 @@ def test_in_ordinary_wind_the_warm_up_is_enough():
         Piece([Series(time[k : k + 5003], speeds[k : k + 5003], direction[k : k + 5003])])
         for k in range(0, LENGTH, 5003)
     ]
-    results = list(
-        map(stretches.scan_stretch, stretches._cut(pieces, SENSORS[1:], Analysis(), frozenset({"closed", "alerts"})))
-    )
+    results = list(map(tasks.run_task, tasks._cut(pieces, SENSORS[1:], Analysis(), frozenset({"closed", "alerts"}))))
     assert [result.outlook_after for result in results[:-1]] == [result.outlook_before for result in results[1:]]
 
 

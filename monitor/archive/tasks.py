@@ -18,13 +18,13 @@ from monitor.core.records import Mark, Readings
 from monitor.core.settings import Analysis, Sensor
 from monitor.recordings.model import Piece, Series
 
-# Readings of one sensor in a task: under the 10 MB past which Dask warns of a large one.
-STRETCH = 300_000
+# Of one sensor: under the 10 MB past which Dask warns of a large one.
+TASK_READINGS = 300_000
 _NOTHING = Series(np.empty(0, np.int64), np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class Task:
     index: int
     sensor: Sensor
     analysis: Analysis
@@ -45,20 +45,20 @@ class Scanned:
     snapshot: bytes
 
 
-def scan_stretch(stretch: Stretch) -> Scanned:
+def run_task(task: Task) -> Scanned:
     """Runs on a worker."""
-    options = switches(stretch.wanted)
-    if isinstance(stretch.before, bytes):
-        fleet = Fleet.restore(stretch.before, **options)
+    options = switches(task.wanted)
+    if isinstance(task.before, bytes):
+        fleet = Fleet.restore(task.before, **options)
     else:
-        fleet = Fleet(stretch.analysis, **options)
-        fleet.add(stretch.sensor)
-        fleet.update(readings_of(0, stretch.before))
+        fleet = Fleet(task.analysis, **options)
+        fleet.add(task.sensor)
+        fleet.update(readings_of(0, task.before))
     fleet.take_amplitudes(0)
     before, tally = fleet.outlook(0), Tally()
-    found = keep(fleet.steps(readings_of(0, stretch.series)), stretch.wanted, tally)
+    found = keep(fleet.steps(readings_of(0, task.series)), task.wanted, tally)
     for rows in found.rows.values():
-        rows["sensor"] = stretch.index
+        rows["sensor"] = task.index
     return Scanned(found, tally, fleet.take_amplitudes(0), before, fleet.outlook(0), fleet.snapshot())
 
 
@@ -80,15 +80,15 @@ def scan_on(
     previous: dict[int, Scanned] = {}
     counts = np.zeros((len(sensors), *rarity.AMPLITUDES["counts"].shape), np.int64)
     parts: list[Found] = []
-    for stretch, scanned in in_order(client, scan_stretch, _cut(pieces, sensors, analysis, frozenset(wanted))):
-        index = stretch.index
+    for task, scanned in in_order(client, run_task, _cut(pieces, sensors, analysis, frozenset(wanted))):
+        index = task.index
         if index in previous and previous[index].outlook_after != scanned.outlook_before:
-            scanned = scan_stretch(replace(stretch, before=previous[index].snapshot))
+            scanned = run_task(replace(task, before=previous[index].snapshot))
         found = scanned.found
         found.alerts = [
             rarity.rated(a, counts[index] + own) for a, own in zip(found.alerts, found.precedents, strict=True)
         ]
-        found.progress = len(stretch.series.time) if stretch.series else 0
+        found.progress = len(task.series.time) if task.series else 0
         counts[index] += scanned.amplitudes
         tallies[index].merge(scanned.tally)
         previous[index] = replace(scanned, found=Found())
@@ -100,16 +100,16 @@ def scan_on(
 
 def _cut(
     pieces: Iterable[Piece], sensors: Sequence[Sensor], analysis: Analysis, wanted: frozenset[str]
-) -> Iterator[Stretch]:
+) -> Iterator[Task]:
     leads, length = [_NOTHING] * len(sensors), seams.lead_in(analysis)
     for piece in pieces:
         for index, series in enumerate(piece.series):
             lead = leads[index]
-            yield Stretch(index, sensors[index], analysis, wanted, lead, series)
+            yield Task(index, sensors[index], analysis, wanted, lead, series)
             leads[index] = Series(
                 np.append(lead.time, series.time[-length:])[-length:],
                 np.append(lead.speed, series.speed[-length:])[-length:],
                 np.append(lead.direction, series.direction[-length:])[-length:],
             )
     for index, lead in enumerate(leads):
-        yield Stretch(index, sensors[index], analysis, wanted, lead, None)
+        yield Task(index, sensors[index], analysis, wanted, lead, None)
