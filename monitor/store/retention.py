@@ -58,25 +58,32 @@ def expire(database: Database, settings: Store) -> Dropped:
         while _drop_oldest(database, table, moment - age, dropped):
             pass
     while ages and database.size() > settings.max_size_mb * 1e6:
-        oldest = {table: _oldest(database, table) or moment for table in ages}
-        table = max(ages, key=lambda table: (moment - oldest[table]) / ages[table])
+        firsts = {table: _first_in_the_past(database, table, moment) for table in ages}
+        table = max(ages, key=lambda table: (moment - firsts[table][1]) / ages[table])
+        position, oldest = firsts[table]
         # A tenth of the way to the present, so that no table gets far ahead of the others.
-        before = min(oldest[table] + (moment - oldest[table]) // 10, moment - _YOUNGEST)
-        if _drop_oldest(database, table, before, dropped):
+        before = min(oldest + (moment - oldest) // 10, moment - _YOUNGEST)
+        if oldest <= before and _drop_oldest(database, table, before, dropped, at_least=position):
             dropped.early = True
         else:
             del ages[table]
     return dropped
 
 
-def _oldest(database: Database, table: str) -> int | None:
-    rows = database.query(f"SELECT stored FROM {table} ORDER BY position LIMIT 1")
-    return rows[0][0] if rows else None
+def _first_in_the_past(database: Database, table: str, moment: int) -> tuple[int, int]:
+    """A row's position, and when it was stored.
+
+    Any before it were stored by a clock that was ahead. They never expire by age, since the wrong clock may be today's,
+    but they give way to the size limit: they are no younger than this row.
+    """
+    rows = database.query(f"SELECT position, stored FROM {table} WHERE stored <= ? ORDER BY position LIMIT 1", moment)
+    return rows[0] if rows else (0, moment)
 
 
-def _drop_oldest(database: Database, table: str, before: int, dropped: Dropped) -> bool:
-    """Delete some of the rows stored up to a time. False if there are none."""
-    if (_oldest(database, table) or before + 1) > before:
+def _drop_oldest(database: Database, table: str, before: int, dropped: Dropped, at_least: int = 0) -> bool:
+    """Delete some of the first rows: those stored up to a time, or lying up to a position. False if there are none."""
+    first = database.query(f"SELECT position, stored FROM {table} ORDER BY position LIMIT 1")
+    if not first or (first[0][0] > at_least and first[0][1] > before):
         return False
     stream = _STREAM_OF.get(table, "")
     readers = dict(database.query("SELECT reader, position FROM positions WHERE stream = ?", stream))
@@ -87,7 +94,7 @@ def _drop_oldest(database: Database, table: str, before: int, dropped: Dropped) 
     )
     last = None
     for position, stored in rows:
-        if stored > before:
+        if position > at_least and stored > before:
             break
         last = position
     if last is None:

@@ -145,6 +145,28 @@ def test_the_size_limit_drops_the_oldest_first(database):
     assert days == list(range(days[0], 20))
 
 
+def test_rows_stored_under_a_clock_that_was_years_ahead_do_not_lift_the_size_limit(database):
+    outbox.enrol(database, {})
+    for day in range(20):
+        add(database, samples(0, day * DAY + np.arange(20_000) * SECOND))
+        history.compact(database, SAMPLES)
+        age(database, "history_samples", 1 if day else -7000)
+    retention.clear_outbox(database)
+    retention.expire(database, Store(max_size_mb=2))
+    assert 1e6 < database.size() <= 2e6
+    days = sorted({row[2] // DAY for row in everything(database)})
+    assert days == list(range(days[0], 20))
+
+
+def test_a_clock_set_back_by_years_drops_nothing_by_age(database):
+    for second in range(2):
+        add(database, samples(0, [second * SECOND]))
+        history.compact(database, SAMPLES)
+        age(database, "history_samples", 3000 if second else -7000)
+    retention.expire(database, Store())
+    assert len(everything(database)) == 2
+
+
 def test_junk_cannot_grow_the_store(database, monkeypatch):
     monkeypatch.setattr(refused, "KEPT_REJECTED", 10)
     with database.write() as writer:
