@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 # Intake gives up the interpreter many times a batch, and each time waits this long for a busy thread to give it back.
 _SWITCH_INTERVAL_S = 0.0005
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def prepare() -> list[int]:
@@ -26,9 +27,10 @@ def prepare() -> list[int]:
 
     def on_signal(number: int, _: object) -> None:
         asked.append(number)
-        signal.signal(number, signal.SIG_DFL)
+        for each in _STOP_SIGNALS:
+            signal.signal(each, signal.SIG_DFL)
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _STOP_SIGNALS:
         signal.signal(number, on_signal)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     return asked
