@@ -198,6 +198,28 @@ def test_beyond_one_machine_a_missing_folder_is_reported_and_not_created(
     assert not (tmp_path / "var").exists()
 
 
+def test_a_worker_that_is_being_retired_keeps_its_shard_until_it_closes(tmp_path, client):
+    """A task that returned would count as done, and Dask would start it on no other worker."""
+
+    def set_status(name):
+        client.run(lambda dask_worker: setattr(dask_worker, "status", distributed.Status[name]))
+
+    folder, board = str(tmp_path), task.Board(client, "retiring")
+    board.set("wanted", "a", value="key")
+    order = task.Order("retiring", "a", "key", folder, task.find_folders([folder])[folder], b"no settings")
+    future = client.submit(task.keep, order)
+    wait_for(lambda: board.get("postings"))
+    set_status("closing_gracefully")
+    try:
+        postings = set()
+        wait_for(lambda: postings.add(board.get("postings", "a")) or len(postings) == 3 or future.done())
+        assert not future.done()
+    finally:
+        set_status("running")
+        board.set("wanted", value={})
+        future.result(120)
+
+
 def test_a_worker_with_another_folder_of_the_same_name_does_not_start_the_shard(tmp_path, client):
     order = task.Order("elsewhere", "a", "key", str(tmp_path), "another machine's", PASSWORD.encode())
     board = task.Board(client, order.monitor)

@@ -141,7 +141,8 @@ def keep(order: Order) -> int:
     masts: tuple[Mast, ...] | None = None
     masts_changed = 0.0
     try:
-        while not worker.status.name.startswith("clos"):
+        # A worker that is only being retired still reports a task that returns as done, and no other would take it up.
+        while worker.status not in (distributed.Status.closing, distributed.Status.closed):
             if not child and (pause := pause - 1) < 0:
                 # An empty folder of the same name would be a second store, with a lock of its own.
                 if find_folders([order.folder]).get(order.folder) != order.store:
