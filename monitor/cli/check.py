@@ -1,15 +1,15 @@
-"""`gustmon check`"""
+"""`gustmon check`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from monitor.cli.run import ShardOption
+from monitor.cli.run import ConfigOption, ShardOption
+from monitor.errors import GustmonError
 
 
 def command(
-    config: Annotated[Path, typer.Option(metavar="FILE", help="The settings, in TOML.")],
+    config: ConfigOption,
     listen: Annotated[float, typer.Option(metavar="SECONDS", min=0, max=3600, help="How long to listen.")] = 3.0,
     test_alert: Annotated[
         bool, typer.Option("--test-alert", help="Send a test alert to MQTT and the webhook.")
@@ -20,7 +20,6 @@ def command(
 
     It is safe beside a running monitor.
     """
-    from monitor.errors import GustmonError
     from monitor.service.check import Verdict, check
     from monitor.service.config import load
 

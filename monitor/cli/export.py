@@ -43,12 +43,11 @@ def command(
     if first is not None and last is not None and first >= last:
         raise InputError("--end must be later than --start.")
 
-    from monitor.service.config import load
     from monitor.service.export import Selection, frames_of_all
     from monitor.service.shards.stores import open_stores
     from monitor.tables.writers import write
 
-    with open_stores(load(config), shard) as stores:
+    with open_stores(config, shard) as stores:
         if out and (any(database.owns(out) for database in stores.values()) or out.resolve() == config.resolve()):
             raise InputError(f"--out {out} is one of the monitor's own files. Name another.")
         selection = Selection(site or (), sensor or (), first, last, duplicates)

@@ -33,10 +33,9 @@ def command(
     seconds = None if duration is None else _seconds(duration)
 
     from monitor.service import mutes
-    from monitor.service.config import load
     from monitor.service.shards.stores import open_stores
 
-    with open_stores(load(config), shard) as stores:
+    with open_stores(config, shard) as stores:
         if seconds:
             mutes.begin(stores, seconds, site, mast, sensor, reason)
         elif end:

@@ -18,12 +18,11 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 
 from monitor.core.units import SECOND
+from monitor.errors import InputError
 from monitor.feeds.connection import CONNECT_TIMEOUT_S, Connection, PublishError, tls_context
 from monitor.feeds.messages import Message
 from monitor.feeds.settings import Limits, Mqtt
 from monitor.feeds.wire import describe, now
-
-__all__ = ["Batch", "Consumer", "PublishError", "Status"]
 
 log = logging.getLogger(__name__)
 
@@ -135,21 +134,13 @@ class Consumer:
         batch.connection.acknowledgements.append([message.mid for message in batch.messages if message.mid])
         self._wake()
 
-    def publish(self, topic: str, payload: bytes, retain: bool = False, timeout: float = 10.0) -> bool:
-        """Publish at QoS 1 from any thread. Returns True once the broker has confirmed it, or raises PublishError."""
-        try:
-            self.send(topic, payload, retain).result(timeout)
-        except TimeoutError:
-            raise PublishError(f"the broker did not confirm a message within {timeout:g} s") from None
-        return True
-
-    def send(self, topic: str, payload: bytes, retain: bool = False) -> Future[None]:
-        """`publish` without the wait. The future ends with the broker's confirmation, or with a PublishError."""
+    def publish(self, topic: str, payload: bytes) -> Future[None]:
+        """At QoS 1, from any thread. The future ends with the broker's confirmation, or with a PublishError."""
         if not 0 < len(topic.encode()) <= 65535 or any(sign in topic for sign in "+#\0"):
             raise ValueError(f"{topic[:100]!r} is no topic to publish on")
         if not (connection := self._connection):
             raise PublishError(f"not connected to {self._settings.address}")
-        confirmation = connection.submit(topic, payload, 1, retain)
+        confirmation = connection.submit(topic, payload, 1, False)
         self._wake()
         return confirmation
 
@@ -194,6 +185,7 @@ class Consumer:
 
     def _visit(self) -> str:
         """Connect, serve the connection until it ends, and say why it did."""
+        self._renew_certificates()
         version = str(self._settings.version)
         connection, trouble = self._attempt(version != "3.1.1")
         # Some older brokers hang up on MQTT 5 without a word. So does any broker that is going down.
@@ -201,6 +193,13 @@ class Consumer:
         if version == "auto" and (connection.version_refused or unheard) and not self._stopping.is_set():
             connection, trouble = self._attempt(False)
         return trouble
+
+    def _renew_certificates(self) -> None:
+        """A certificate may last only weeks, and its files are replaced while the monitor runs."""
+        try:
+            self._tls = tls_context(self._settings)
+        except InputError as error:
+            log.warning("%s. The files as last read stay in use", error)
 
     def _attempt(self, version5: bool) -> tuple[Connection, str]:
         connection = Connection(self._settings, self._limits, self._tls, version5, self._guest)

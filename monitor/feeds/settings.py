@@ -105,7 +105,7 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     time: str = ""
     quality: str = ""
     records: str = ""
-    good: tuple[bool | int | str, ...] = (True, "true", "good", "ok")
+    good: tuple[bool | int | str, ...] = (True, "good", "ok")
     time_format: str = ""
     timezone: str = "UTC"
     # For payloads that state none. The speed in this unit is the value * scale + offset.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from monitor.core.records import Mark
 from monitor.core.settings import Sensor
-from monitor.core.units import SECOND
+from monitor.core.units import SECOND, span
 from monitor.feeds.decoder import Decoder
 from monitor.feeds.messages import Message, Rejection, shown
 
@@ -85,7 +85,7 @@ def _hints(heard: Heard, max_speed: float) -> Iterator[tuple[str, str]]:
     if abs(offset) > _ODD_OFFSET_S and not heard.mark & Mark.HISTORICAL:
         side = "ahead of" if offset > 0 else "behind"
         advice = "Check timezone, and both clocks" if abs(offset) < 86400 else "That is right only for a recording"
-        yield "clock", f"is stamped {_span(abs(offset))} {side} this machine's clock. {advice}"
+        yield "clock", f"is stamped {span(abs(offset))} {side} this machine's clock. {advice}"
     if heard.count >= _FEWEST_FOR_A_RATE and heard.time - heard.first >= SECOND:
         rate = (heard.count - 1) * SECOND / (heard.time - heard.first)
         if rate > 1.8 * heard.sensor.rate_hz:
@@ -94,10 +94,3 @@ def _hints(heard: Heard, max_speed: float) -> Iterator[tuple[str, str]]:
             yield "slow", f"sends a reading every {1 / rate:.1f} s, too few for gusts. If it sends on change, set hold"
     if not heard.mark & Mark.BAD and (heard.speed < 0 or heard.speed > max_speed):
         yield "range", f"reads {heard.speed:g}, which is no valid speed. Unless that is a marker, check unit and scale"
-
-
-def _span(seconds: float) -> str:
-    for size, unit in ((2 * 86400, "days"), (2 * 3600, "hours")):
-        if seconds >= size:
-            return f"{2 * seconds / size:.1f} {unit}"
-    return f"{seconds / 60:.0f} minutes"

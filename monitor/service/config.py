@@ -39,8 +39,12 @@ class _MistakeError(Exception):
         self.key, self.what = key, what
 
 
-def load(path: Path, environment: Mapping[str, str] = os.environ) -> Settings:
-    """Relative paths count from the file's folder, so that every command finds the same store from anywhere."""
+def load(path: Path, environment: Mapping[str, str] = os.environ, *, only_stores: bool = False) -> Settings:
+    """Relative paths count from the file's folder, so that every command finds the same store from anywhere.
+
+    `only_stores` keeps just what says where the stores are. The rest may be valid only with the secrets in the
+    service's environment, which whoever exports or mutes does not have.
+    """
     tables, text = toml.read(path)
     origins: dict[Key, str] = {}
     try:
@@ -48,7 +52,7 @@ def load(path: Path, environment: Mapping[str, str] = os.environ) -> Settings:
         origins = _add_environment(tables, environment)
         if "data_dir" not in tables:
             tables["data_dir"] = str(path.parent.absolute() / Settings().data_dir)
-        return _convert(tables)
+        return _convert(_of_stores(tables) if only_stores else tables)
     except _MistakeError as mistake:
         line = toml.line_of(text, mistake.key)
         where = origins.get(mistake.key) or (f"{path}, line {line}" if line else str(path))
@@ -63,6 +67,11 @@ def from_tables(tables: Mapping[str, Any]) -> Settings:
         return _convert(tables)
     except _MistakeError as mistake:
         raise InputError(_sentence(mistake)) from None
+
+
+def _of_stores(tables: Mapping[str, Any]) -> dict[str, Any]:
+    shards = [{key: shard[key] for key in shard.keys() & {"name", "topics"}} for shard in tables.get("shard", ())]
+    return {key: tables[key] for key in tables.keys() & {"data_dir", "source"}} | {"shard": shards}
 
 
 def _sentence(mistake: _MistakeError) -> str:

@@ -37,47 +37,42 @@ class Notifier(Worker):
         super().__init__(NAME)
         self._settings, self._database, self._metrics = settings, database, metrics
         self._outage, self._told = outage, told
-        self._policy: Policy | None = None
-        self._position, self._unsaved = 0, False
-        self._blind: Alert | None = None
+        # Read here, where a state that cannot be used stops the start. In `step` it would only stop every notification.
+        self._policy = Policy(settings.notify, database.state("policy"))
+        self._position, self._unsaved = outbox.positions(database, NAME)[outbox.ALERTS], False
+        self._blind: Alert | None = msgspec.json.decode(database.state("outage") or b"null", type=Alert | None)
         self._seeing = time.monotonic()
 
     def step(self) -> float:
-        policy = self._policy = self._policy or self._restore()
         records, position = outbox.take_json(self._database, outbox.ALERTS, self._position, _RECORDS)
         fresh = [alerts.decode(record) for record in records] + self._own_alerts()
         mutes = alerts.mutes(self._database)
-        notifications = policy.update(
+        notifications = self._policy.update(
             fresh,
             now() / SECOND,
             lambda alert: any(each.covers(alert.site, alert.mast, alert.sensor) for each in mutes),
         )
         self._position = position
-        self._unsaved |= bool(fresh) or policy.changed
-        kept = not self._unsaved or self._save(policy, notifications)
+        self._unsaved |= bool(fresh) or self._policy.changed
+        kept = not self._unsaved or self._save(notifications)
         if notifications:
             self._metrics.notifications.inc(len(notifications))
             self._told([] if kept else notifications)
         return 0.0 if len(records) == _RECORDS else _IDLE_S
 
-    def _save(self, policy: Policy, notifications: Sequence[Notification]) -> bool:
+    def _save(self, notifications: Sequence[Notification]) -> bool:
         """False on a full disk, which is just when people must still be told."""
         try:
             with self._database.write() as writer:
                 rows = [(None, now(), msgspec.json.encode(each).decode()) for each in notifications]
                 insert(writer, "INTO notifications", rows)
-                set_state(writer, "policy", policy.snapshot())
+                set_state(writer, "policy", self._policy.snapshot())
                 set_state(writer, "outage", msgspec.json.encode(self._blind))
                 outbox.advance(writer, NAME, {outbox.ALERTS: self._position})
         except WriteError:
             return False
         self._unsaved = False
         return True
-
-    def _restore(self) -> Policy:
-        self._position = outbox.positions(self._database, NAME)[outbox.ALERTS]
-        self._blind = msgspec.json.decode(self._database.state("outage") or b"null", type=Alert | None)
-        return Policy(self._settings.notify, self._database.state("policy"))
 
     def _own_alerts(self) -> list[Alert]:
         """With no feed no sensor counts as silent, and no gust is seen. People have to know that."""

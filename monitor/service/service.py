@@ -77,9 +77,7 @@ class Service:
 
         self._keeper = Keeper(settings.store, database, catalogue, metrics)
         self._statistician = Statistician(settings, database, catalogue, metrics, self._on_alerts)
-        self._notifier = notifier.Notifier(
-            settings, database, metrics, lambda: self.view.outage(), self._on_notifications
-        )
+        self._notifier = notifier.Notifier(settings, database, metrics, self._outage, self._on_notifications)
         others = [self._keeper, self._notifier]
         self.view = View(database, self.intake, self._consumer, self._statistician, self._couriers, others)
         self.intake.on_alerts, self.intake.on_checkpoint = self._on_alerts, self._keeper.keep
@@ -92,7 +90,7 @@ class Service:
         settings = self.settings
         routes: list[tuple[Sink, list[str], bool]] = [
             (LogSink(settings.notify), [ALERTS], False),
-            (MqttSink(self._consumer.send, settings.notify), [ALERTS, NOTIFICATIONS], False),
+            (MqttSink(self._consumer.publish, settings.notify), [ALERTS, NOTIFICATIONS], False),
         ]
         if settings.influx:
             from monitor.sinks.influx import InfluxSink
@@ -163,9 +161,12 @@ class Service:
         return True, "ok"
 
     def ready(self) -> tuple[bool, str]:
-        healthy, reason = self.healthy()
-        reason = "stopping" if self._stopped else self.view.outage() if healthy else reason
+        reason = "stopping" if self._stopped else self._outage()
         return not reason, reason or "ready"
+
+    def _outage(self) -> str:
+        healthy, reason = self.healthy()
+        return self.view.outage() if healthy else reason
 
     def stop(self) -> None:
         """Commit what has arrived, checkpoint, and give the sinks a few seconds to take what waits."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from monitor.core.records import Alert, Rows
 from monitor.core.settings import Analysis
 from monitor.feeds.consumer import Consumer
-from monitor.panels.source import Part, SensorStatus
+from monitor.panels.source import Busy, Part, SensorStatus
 from monitor.service.couriers import Courier
 from monitor.service.intake import Intake
 from monitor.service.replica import NEVER
@@ -102,9 +102,14 @@ class View:
         return history.between(self.database, EVENTS, sensors, start, end)
 
     def open_frame(self, sensor: int, quantity: str, frame: str) -> "Frame | None":
-        with self.statistician.lock:
-            engine = self.statistician.engine
-            return engine.open_frame(sensor, quantity, frame) if engine else None
+        """The lock is held through a whole fleet's fits, and one thread serves every tab, so this must not wait."""
+        engine, lock = self.statistician.engine, self.statistician.lock
+        if engine is None or not lock.acquire(blocking=False):
+            raise Busy
+        try:
+            return engine.open_frame(sensor, quantity, frame)
+        finally:
+            lock.release()
 
     def alerts_after(self, position: int, limit: int) -> tuple[list[Alert], int]:
         return alerts.newest_after(self.database, position, limit)

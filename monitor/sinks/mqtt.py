@@ -17,9 +17,8 @@ ALERTS_TOPIC = "gustmon/alerts"
 NOTIFICATIONS_TOPIC = "gustmon/notifications"
 CONFIRM_S = 10.0
 
-# Sends a payload to a topic at QoS 1. Returns once the broker has acknowledged it, or else raises an OSError. Or it
-# returns at once, with a Future that does so.
-Publish: TypeAlias = Callable[[str, bytes], object]
+# Sends a payload to a topic at QoS 1, or raises an OSError. The future ends with the broker's answer.
+Publish: TypeAlias = Callable[[str, bytes], Future[None]]
 
 
 class MqttSink:
@@ -33,7 +32,7 @@ class MqttSink:
         self._batch: Batch | None = None
         # By their number in the batch: the records yet to be confirmed, and the answers to those that are on their way.
         self._unconfirmed: dict[int, Alert | Notification] = {}
-        self._waiting: dict[int, object] = {}
+        self._waiting: dict[int, Future[None]] = {}
 
     def check(self) -> str:
         return f"alerts go to {ALERTS_TOPIC}/<site>/<sensor>, notifications to {NOTIFICATIONS_TOPIC}"
@@ -52,19 +51,18 @@ class MqttSink:
             trouble = str(error)
         deadline = time.monotonic() + CONFIRM_S
         for number, answer in list(self._waiting.items()):
-            if isinstance(answer, Future):
-                try:
-                    refusal = answer.exception(max(deadline - time.monotonic(), 0))
-                except TimeoutError:
-                    # Behind a backlog, a confirmation can be this late. Sending again would double the alert.
-                    trouble = trouble or f"the broker did not confirm a message within {CONFIRM_S:g} s"
-                    continue
-                if refusal:
-                    trouble = trouble or str(refusal)
-                    del self._waiting[number]
-                    continue
-            del self._waiting[number], self._unconfirmed[number]
-            self._backoff.reset()
+            try:
+                refusal = answer.exception(max(deadline - time.monotonic(), 0))
+            except TimeoutError:
+                # Behind a backlog, a confirmation can be this late. Sending again would double the alert.
+                trouble = trouble or f"the broker did not confirm a message within {CONFIRM_S:g} s"
+                continue
+            del self._waiting[number]
+            if refusal:
+                trouble = trouble or str(refusal)
+            else:
+                del self._unconfirmed[number]
+                self._backoff.reset()
         if self._unconfirmed:
             return self._backoff.keep(trouble)
         self._batch = None

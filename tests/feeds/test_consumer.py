@@ -11,7 +11,8 @@ from paho.mqtt.properties import Properties
 
 from monitor.errors import InputError
 from monitor.feeds import consumer as consumer_module
-from monitor.feeds.consumer import Consumer, PublishError
+from monitor.feeds.connection import PublishError
+from monitor.feeds.consumer import Consumer
 from monitor.feeds.settings import Limits, Mqtt
 from simulators.broker import EmbeddedBroker
 from tests.feeds.test_wire import connack, packet, publish
@@ -159,20 +160,20 @@ def test_the_status_topic_tells_a_death_from_a_stop(mosquitto, start):
 def test_many_threads_can_publish_with_confirmation(mosquitto, start):
     consumer, listener = start(mosquitto.url), mosquitto.listen("out")
     with ThreadPoolExecutor(8) as pool:
-        assert all(pool.map(lambda number: consumer.publish("out", b"%d" % number, timeout=60), range(100)))
+        list(pool.map(lambda number: consumer.publish("out", b"%d" % number).result(60), range(100)))
     assert sorted(numbers(listener.wait(100))) == list(range(100))
     with pytest.raises(ValueError, match="no topic"):
         consumer.publish("out/#", b"")
     mosquitto.stop()
     with pytest.raises(PublishError):
-        consumer.publish("out", b"")
+        consumer.publish("out", b"").result(60)
 
 
 def test_a_publication_that_the_broker_forbids_is_no_success(start_mosquitto, start, tmp_path):
     (tmp_path / "acl").write_text("topic read wind/#\ntopic write gustmon/status/#\n")
     consumer = start(start_mosquitto(settings={"acl_file": tmp_path / "acl"}).url)
     with pytest.raises(PublishError, match="not authorized"):
-        consumer.publish("gustmon/alerts/a/b", b"{}", timeout=60)
+        consumer.publish("gustmon/alerts/a/b", b"{}").result(60)
 
 
 @pytest.mark.parametrize(
@@ -188,7 +189,7 @@ def test_each_transport_carries_a_burst_both_ways(start_mosquitto, start, option
     consumer, listener = start(broker.url, **settings), broker.listen("out")
     broker.publish_all([*numbered(range(300)), ("wind/a", "300".ljust(20_000))])
     assert numbers(receive(consumer, 301)) == list(range(301))
-    consumer.publish("out", b"x" * 100_000, timeout=60)
+    consumer.publish("out", b"x" * 100_000).result(60)
     assert listener.wait(1)[0].payload == b"x" * 100_000
 
 
@@ -213,6 +214,20 @@ def test_a_broker_is_trusted_only_through_its_authority(start_mosquitto, start, 
         start(broker.url, ca_file=str(tmp_path / "absent"))
 
 
+def test_a_renewed_certificate_is_used_without_a_restart(start_mosquitto, start, tmp_path):
+    broker, own = start_mosquitto(client_certificates=True), Certificates.issue(tmp_path)
+    files = {"ca_file": broker.certificates.ca, "cert_file": own.client_cert, "key_file": own.client_key}
+    consumer = start(broker.url, ready=False, **{key: str(path) for key, path in files.items()})
+    trouble(consumer)
+    for name in ("client_cert", "client_key"):
+        getattr(broker.certificates, name).replace(getattr(own, name))
+    wait_for(lambda: consumer.status.subscribed)
+    # A renewal that goes wrong leaves the last good files in use.
+    own.client_key.write_text("half a key")
+    broker.restart()
+    wait_for(lambda: consumer.status.subscribed and consumer.status.connections == 2)
+
+
 def test_a_broker_that_is_down_at_the_start_is_waited_for(mosquitto, start):
     mosquitto.stop()
     consumer = start(mosquitto.url, ready=False)
@@ -227,7 +242,7 @@ def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(start, monkeypatch):
     monkeypatch.setattr(consumer_module, "CONNECT_TIMEOUT_S", 1.0)
     with EmbeddedBroker() as broker:
         consumer = start(broker.url)
-        consumer.publish("wind/a", b"1", timeout=60)
+        consumer.publish("wind/a", b"1").result(60)
         assert (consumer.status.version, numbers(receive(consumer, 1))) == ("3.1.1", [1])
         consumer.stop()
 

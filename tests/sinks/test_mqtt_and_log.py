@@ -15,8 +15,14 @@ from monitor.sinks.notification import single
 from tests.sinks.support import NOW, alert, sensor
 
 
+def confirmed():
+    future = Future()
+    future.set_result(None)
+    return future
+
+
 def sink_on(broker, now):
-    return MqttSink(broker.publish, clock=lambda: now)
+    return MqttSink(lambda topic, payload: broker.publish(topic, payload) or confirmed(), clock=lambda: now)
 
 
 def test_an_alert_is_json_on_its_sensors_topic(mosquitto):
@@ -59,6 +65,7 @@ def test_a_retry_repeats_no_acknowledged_alert():
         if not next(answers):
             raise ConnectionError("not connected")
         got.append(json.loads(payload)["id"])
+        return confirmed()
 
     sink, batch = MqttSink(publish), Batch(alerts=[alert(0), alert(60), alert(120)])
     assert sink.write(batch) == Keep("not connected", 0.5)

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import threading
 from datetime import datetime
 
 import pytest
@@ -11,7 +12,11 @@ from typer.testing import CliRunner
 
 from monitor.cli.app import app
 from monitor.core.units import SECOND
-from monitor.errors import InputError
+from monitor.errors import GustmonError, InputError
+from monitor.panels.source import Busy
+from monitor.service.config import from_tables
+from monitor.service.service import Service
+from monitor.store.database import Database, set_state
 from simulators.mast import Gust, Mast
 from simulators.messages import messages
 from tests.feeds import support as spark
@@ -127,6 +132,17 @@ def test_people_are_told_of_a_disk_that_takes_no_write_at_all(start, mosquitto, 
     assert "disk full" in hook.notes()[0]["text"]
 
 
+def test_people_are_told_of_an_intake_that_hangs(start, hook, monkeypatch):
+    service = start(webhook={"url": hook.url}, alerts={"silent_after": 0.5})
+    freed = threading.Event()
+    monkeypatch.setattr("monitor.service.service._STALLED_S", 0.5)
+    monkeypatch.setattr(service.intake, "look", lambda: freed.wait(120))
+    try:
+        wait_for(lambda: any("the intake has stalled" in note["text"] for note in hook.notes()))
+    finally:
+        freed.set()
+
+
 def test_a_sparkplug_death_is_silence_at_once_and_aliases_outlive_a_restart(start, tmp_path, mosquitto):
     settings = {"source": [{"topic": "spBv1.0/{site}/#", "format": "sparkplug"}], "alerts": {"silent_after": 3600}}
     service = start(**settings)
@@ -155,6 +171,8 @@ def test_the_panels_see_each_sensor_as_it_was_before_a_restart(start, mosquitto)
         (START + 2 * SECOND, 10, 90, math.inf, below) for below in (False, True)
     ]
     assert view.samples([1], START + SECOND, START + 2 * SECOND)["speed"].tolist() == [9]
+    with view.statistician.lock, pytest.raises(Busy):
+        view.open_frame(0, "speed", "all")
 
 
 def test_export_reads_a_running_monitor(start, tmp_path, mosquitto, command):
@@ -176,6 +194,22 @@ def test_export_reads_a_running_monitor(start, tmp_path, mosquitto, command):
     assert [(row["reason"], row["payload"]) for row in rows("rejected")] == [("malformed", "{")]
     command("export", "samples", "--out", tmp_path / "out.jsonl")
     assert json.loads((tmp_path / "out.jsonl").read_text().splitlines()[0])["sensor"] == name
+
+
+@pytest.mark.parametrize("shards", [[], [{"name": "a", "topics": "wind/#", "listen": "0.0.0.0:5006"}]])
+def test_export_and_mute_need_none_of_the_secrets_in_the_service_s_environment(tmp_path, command, shards):
+    Database(tmp_path / "var" / ("a" if shards else ""), owner=True).close()
+    settings = {"webhook": {"format": "slack"}, "http": {"listen": "0.0.0.0:5006"}, "shard": shards}
+    write_toml(tmp_path / "gustmon.toml", settings)
+    assert command("export", "alerts").startswith("site")
+    assert "every sensor" in command("mute", "--for", "1h")
+
+
+def test_notifications_left_by_a_newer_release_stop_the_start_rather_than_go_unsent(tmp_path):
+    with Database(tmp_path, owner=True) as database, database.write() as writer:
+        set_state(writer, "policy", b'{"version": 99}')
+    with pytest.raises(GustmonError, match="Upgrade"):
+        Service(from_tables({"data_dir": tmp_path})).stop()
 
 
 def test_an_acknowledgement_shows_in_the_export(start, tmp_path, mosquitto):

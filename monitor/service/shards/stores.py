@@ -5,14 +5,15 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from monitor.errors import InputError
-from monitor.service.settings import Settings
+from monitor.service.config import load
 from monitor.service.shards.plan import each_shard, settings_of
 from monitor.store.database import FILE_NAME, Database
 
 
 @contextmanager
-def open_stores(settings: Settings, shard: str | None = None) -> Iterator[dict[str, Database]]:
+def open_stores(config: Path, shard: str | None = None) -> Iterator[dict[str, Database]]:
     """One shard's store or all of them, by name. A monitor without shards has one store, named ""."""
+    settings = load(config, only_stores=True)
     chosen = each_shard(settings) if shard is None else {shard: settings_of(settings, shard)}
     # Leaving one out would pass off a part of the fleet as the whole.
     for name, own in chosen.items() if shard is None else ():
