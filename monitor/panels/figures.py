@@ -20,6 +20,7 @@ def speed() -> Figure:
     plot = _timeline("", SPEED, models.Range1d(start=0, end=1))
     lines = _source("lines", "xs", "ys", "colour", "width", "alpha")
     plot.multi_line("xs", "ys", source=lines, color="colour", line_width="width", alpha="alpha", line_join="round")
+    plot.scatter("x", "y", source=_source("lone", "x", "y", "colour"), size=4, color="colour", line_color=None)
     hat_columns = ("x", "y", "marker", "size", "colour", "amplitude", "width", "score")
     hats = plot.scatter(
         "x",

@@ -1,5 +1,6 @@
 """The panels in a real Chromium."""
 
+import numpy as np
 import pytest
 
 from monitor.panels import tab
@@ -108,6 +109,17 @@ def test_zooming_pauses_and_resuming_catches_up(page, rig):
         page.click(".chip:has-text('60 m')")
         on_figure(page, ".plot.speed", f"plot.figure.x_range.end === {(START + 560) * 1000}")
         assert page.problems == []
+
+
+def test_readings_too_far_apart_for_a_line_are_dots(page):
+    rig = Rig()
+    sensor = rig.add("cup")
+    for second in range(0, 240, 60):
+        rig.blow(sensor, second, [5 + second / 60])
+    rig.blow(sensor, 240, np.linspace(9, 10, 20))
+    with serve(rig) as server:
+        page.goto(server.url)
+        assert on_figure(page, ".plot.speed", "((y) => y.length && [...y])(plot.model('lone').data.y)") == [5, 6, 7, 8]
 
 
 def test_a_name_that_is_html_stays_text_in_every_view(page, rig):

@@ -105,6 +105,11 @@ function splice(series = {x: [], y: []}, {from, step, y}, start) {
   }
 }
 
+/** A line shows nothing of a sample with a gap on each side. On a thinned line, one sample is a `run` of two points. */
+function lonePoints({x, y}, run) {
+  return y.flatMap((value, n) => (value !== null && y[n + 1] == null && y[n - run] == null ? [[x[n], value]] : []))
+}
+
 function drawTimeline({style, range, marks, span}) {
   const {colours, focus} = style
   const long = isLong(span), ink = colour("ink")
@@ -118,6 +123,8 @@ function drawTimeline({style, range, marks, span}) {
     width: rows.map((row) => px(row === focus && !long ? 1.9 : 1)),
     alpha: rows.map((row) => (row === focus ? (long ? 0.8 : 1) : long ? 0.45 : 0.6)),
   })
+  const lone = rows.flatMap((row) => lonePoints(lines[row], long ? 2 : 1).map((point) => [...point, colours[row]]))
+  plots.speed.set("lone", {x: lone.map(([x]) => x), y: lone.map(([, y]) => y), colour: lone.map(([, , shade]) => shade)})
   const shown = hats.toSorted(([a], [b]) => (a === focus) - (b === focus))
   plots.speed.set("hats", {
     x: shown.map((hat) => hat[1] * MS),
