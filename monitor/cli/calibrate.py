@@ -1,12 +1,16 @@
 """`gustmon calibrate`: predict the wind at a turbine's position from a reference mast."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from monitor.cli import files, study
 from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.recordings.recording import Recording
+    from monitor.reports.blocks import Page
 
 
 def _option(metavar: str, text: str, panel: str, show_default: str | bool = False) -> Any:
@@ -75,58 +79,75 @@ def command(
         raise InputError(f"--load uses a calibration as it was saved, and trains none. Leave out {', '.join(extra)}.")
     if not load and (absent := [name for name, value in needed.items() if not value]):
         raise InputError(f"calibrate needs {', '.join(absent)}. `gustmon inspect FILE` lists a file's columns.")
-    written = [path for path in (report, save, out) if path]
-    if len({path.resolve() for path in written}) < len(written):
-        raise InputError("--report, --save and --out must each name a file of their own.")
-    for path in written:
-        study.check_writable(path)
+    written = _outputs(report, save, out)
     sources = [*(paths or ()), predict, load, mast, Path(turbine) if turbine else None]
     files.refuse_overwriting(written, [path for path in sources if path])
 
     from monitor.cli import calibrate_inputs as inputs
     from monitor.cli import calibrate_saved as saved
 
+    def read(paths: list[Path], chosen: list[str] | None, speeds: list[str]) -> "Recording":
+        return files.read(paths, chosen, unit, timezone, date_format, start, mast, speeds=speeds, out=written)
+
     if load:
         assert predict and out
         calibration = saved.load(load)
-        speeds = [each.name for each in calibration.needed if each.role == "speed"]
-        recording = files.read([predict], column, unit, timezone, date_format, start, mast, speeds=speeds, out=written)
-        numbers, lines = saved.predict(calibration, recording, out)
-        synthetic = calibration.synthetic or recording.synthetic
-        study.deliver({"predictions": numbers}, lines, saved.no_page, None, as_json, synthetic)
+        later = read([predict], column, inputs.speeds(calibration.needed))
+        made = saved.predict(calibration, later, out)
+        study.deliver(
+            summary=made.summary,
+            warnings=made.warnings,
+            synthetic=calibration.synthetic or later.synthetic,
+            figures={"predictions": made.counts} if as_json else None,
+        )
         return
 
     assert paths and reference and direction and target
     study.require_extra("calibrate", "sklearn", "xgboost")
-    from monitor.reports.calibration.summary import summary
+    from monitor.reports.calibration.summary import cautions, summary
     from monitor.studies.calibration.study import calibrate
     from monitor.studies.missing import plain
 
     limits = inputs.limits(speed_range, sector or [])
     curve = study.power_curve(turbine) if turbine else None
-    recording = files.read(
-        paths, column, unit, timezone, date_format, start, mast, speeds=[reference, *target], out=written
-    )
+    recording = read(paths, column, [reference, *target])
     names = inputs.Names(reference, direction, target, feature or [], power or [])
     campaign = inputs.campaign(recording, names, limits=limits, icing=not keep_icing, turbine=curve, seed=seed or 0)
     if predict:
         # Before the training, so that a column which this file lacks is found at once.
-        speeds = [each.name for each in campaign.columns if each.role == "speed"]
-        later = files.read([predict], None, unit, timezone, date_format, start, mast, speeds=speeds, out=written)
+        later = read([predict], None, inputs.speeds(campaign.columns))
         for each in campaign.columns:
             later.channel(each.name)
     with files.progress("Calibrating", 1.0) as advance:
         findings = calibrate(campaign, advance)
-    figures, lines = plain(findings), summary(findings)
+    figures, lines, warnings = plain(findings), summary(findings), cautions(findings)
     if save:
         saved.save(findings.calibration, save)
     if out:
-        figures["predictions"], told = saved.predict(findings.calibration, later, out)
-        lines += ["", *told]
+        made = saved.predict(findings.calibration, later, out)
+        figures["predictions"] = made.counts
+        lines += ["", *made.summary]
+        warnings += made.warnings
 
-    def page() -> Any:
-        from monitor.reports.calibration.page import build
+    def page() -> "Page":
+        from monitor.reports.calibration.page import page
 
-        return build(findings, campaign, study.inputs(recording))
+        return page(findings, campaign, study.inputs(recording))
 
-    study.deliver(figures, lines, page, report, as_json, recording.synthetic)
+    study.deliver(
+        summary=lines,
+        warnings=warnings,
+        synthetic=recording.synthetic,
+        figures=figures if as_json else None,
+        page=page,
+        out=report,
+    )
+
+
+def _outputs(report: Path | None, save: Path | None, out: Path | None) -> list[Path]:
+    wanted = [(path, suffix) for path, suffix in ((report, ".html"), (save, ".json"), (out, ".csv")) if path]
+    if len({path.resolve() for path, _ in wanted}) < len(wanted):
+        raise InputError("--report, --save and --out must each name a file of their own.")
+    for path, suffix in wanted:
+        study.check_output(path, suffix)
+    return [path for path, _ in wanted]

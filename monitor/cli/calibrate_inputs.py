@@ -55,13 +55,17 @@ def _pair(flag: str, text: str, example: str) -> tuple[float, float]:
 
 
 def limits(speed_range: str | None, sectors: Sequence[str]) -> Limits:
-    speeds = Limits().speeds if speed_range is None else _pair("--speed-range", speed_range, "4-16")
-    if not 0.5 <= speeds[0] < speeds[1]:
+    valid = Limits().speeds if speed_range is None else _pair("--speed-range", speed_range, "4-16")
+    if not 0.5 <= valid[0] < valid[1]:
         raise InputError("--speed-range must rise, and start at 0.5 m/s or more: a ratio to a calm means nothing.")
     pairs = tuple(_pair("--sector", text, "330-60") for text in sectors)
     if any(max(pair) > 360 or pair[0] == pair[1] for pair in pairs):
         raise InputError("--sector takes two different bearings from 0 to 360, clockwise, as in 330-60.")
-    return Limits(speeds, pairs)
+    return Limits(valid, pairs)
+
+
+def speeds(columns: Sequence[Column]) -> list[str]:
+    return [column.name for column in columns if column.role == "speed"]
 
 
 def read_columns(recording: Recording, columns: Sequence[Column]) -> tuple[Integers, dict[str, Floats], float]:

@@ -1,12 +1,11 @@
 """A finished calibration on disk, and its predictions."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NoReturn
 
 import numpy as np
 import polars as pl
 
-from monitor.cli import study
 from monitor.cli.calibrate_inputs import read_columns
 from monitor.core.factors import MOST_BYTES
 from monitor.errors import InputError
@@ -32,19 +31,22 @@ def load(path: Path) -> Calibration:
         raise InputError(f"--load {path}: {getattr(error, 'strerror', error)}.") from None
 
 
-def no_page() -> NoReturn:
-    raise AssertionError("a saved calibration holds no findings to draw")
+@dataclass(frozen=True)
+class Predicted:
+    counts: dict[str, dict[str, int]]  # of rows, by target
+    summary: list[str]
+    warnings: list[str]
 
 
-def predict(calibration: Calibration, recording: Recording, out: Path) -> tuple[dict[str, dict[str, int]], list[str]]:
-    """Writes the speeds. Gives the counts of rows by target, and the same in words."""
+def predict(calibration: Calibration, recording: Recording, out: Path) -> Predicted:
+    """Writes the speeds to `out`."""
     time, values, step = read_columns(recording, calibration.needed)
-    if not 0.9 < step / calibration.step < 1.1:
-        study.warn(
+    frames, counts, lines, warnings = [], {}, [], []
+    if not 0.9 * calibration.step < step < 1.1 * calibration.step:
+        warnings.append(
             f"The calibration is of {duration(calibration.step)} means, and these rows come every {duration(step)}. "
             "Each is predicted as it stands, so the tested errors do not hold for it."
         )
-    frames, counts, lines = [], {}, []
     for number, target in enumerate(calibration.targets):
         found = calibration.predict(number, values)
         frame = pl.DataFrame(
@@ -58,7 +60,7 @@ def predict(calibration: Calibration, recording: Recording, out: Path) -> tuple[
         if len(calibration.targets) > 1:
             frame = frame.with_columns(target=pl.lit(target.name))
         if calibration.synthetic or recording.synthetic:
-            frame = frame.with_columns(synthetic=True)
+            frame = frame.with_columns(synthetic=1)
         frames.append(frame)
         rows, reasons = len(found.rows), np.bincount(found.reason, minlength=len(REASONS))
         outside = rows - int(reasons[0])
@@ -69,4 +71,4 @@ def predict(calibration: Calibration, recording: Recording, out: Path) -> tuple[
             f"{outside:,} lie outside what was trained" + (f" ({why})." if why else "."),
         ]
     write(frames, Format.CSV, out)
-    return counts, lines
+    return Predicted(counts, lines, warnings)

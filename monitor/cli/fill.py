@@ -39,15 +39,13 @@ def command(
 
     if method and keep_variance:
         raise InputError("--method leaves --keep-variance nothing to choose. Give one of the two.")
-    if out.suffix.lower() in (".parquet", ".jsonl", ".json", ".xlsx", ".gz", ".zip", ".html"):
-        raise InputError(f"{out}: the filled series is written as plain CSV. Give --out a name that ends in .csv.")
     if report and report.resolve() == out.resolve():
         raise InputError(f"{out} is named by both --out and --report. Give each a file of its own.")
+    study.check_output(out, ".csv")
     if report:
+        study.check_output(report, ".html")
         study.require_extra("fill --report", "pywt")
     written = [path for path in (out, report) if path]
-    for path in written:
-        study.check_writable(path)
     turbine = turbine or study.DEFAULT_TURBINE
     files.refuse_overwriting(written, [Path(turbine)])
     curve = study.power_curve(turbine)
@@ -56,8 +54,6 @@ def command(
     with files.progress("Trying the methods", 1.0) as advance:
         filling = fill(station, curve, only=method, keep_variance=keep_variance, advance=advance)
     fill_files.save(filling, readings, recording.synthetic, out)
-    for caution in findings.cautions(filling):
-        study.warn(caution)
 
     def page() -> "Page":
         from monitor.reports.gaps.page import page
@@ -65,4 +61,10 @@ def command(
         choice = f"{method} alone" if method else "lowest RMSE" + " that keeps the variance" * keep_variance
         return page(filling, study.inputs(recording), {"Choice": choice, "Power curve": curve.name})
 
-    study.deliver(None, findings.summary(filling), page, report, False, recording.synthetic)
+    study.deliver(
+        summary=findings.summary(filling),
+        warnings=findings.cautions(filling),
+        synthetic=recording.synthetic,
+        page=page,
+        out=report,
+    )

@@ -16,7 +16,7 @@ def command(
 ) -> None:
     """Which distribution describes the wind, in frames from 10 minutes to a month."""
     from monitor.cli.winds import load
-    from monitor.reports.distributions.findings import summary
+    from monitor.reports.distributions.findings import cautions, summary
     from monitor.reports.distributions.page import page
     from monitor.studies.distributions import comparison
 
@@ -25,7 +25,11 @@ def command(
     winds = load(recording, keep_calms=False)
     with files.progress("Fitting", len(winds) * len(comparison.LENGTHS)) as advance:
         found = {wind.name: comparison.study(wind, lambda: advance(1)) for wind in winds}
-    inputs = study.inputs(recording)
     study.deliver(
-        {"sensors": found}, summary(found), lambda: page(winds, found, inputs), out, as_json, inputs.synthetic
+        summary=summary(found),
+        warnings=cautions(found),
+        synthetic=recording.synthetic,
+        figures={"sensors": found} if as_json else None,
+        page=lambda: page(winds, found, study.inputs(recording)),
+        out=out,
     )

@@ -60,9 +60,15 @@ def command(
     with sensors.connect(cluster) as client:
         surveys = gather(_surveys(recording, plan, client))
     with files.progress("Fitting", 1.0) as advance:
-        numbers = summarise(surveys, plan, all_distributions, advance)
-    summary = findings.summary_lines(numbers)
-    study.deliver(numbers, summary, lambda: page(numbers, study.inputs(recording)), out, as_json, recording.synthetic)
+        found = summarise(surveys, plan, all_distributions, advance)
+    study.deliver(
+        summary=findings.summary(found),
+        warnings=findings.cautions(found),
+        synthetic=recording.synthetic,
+        figures=found if as_json else None,
+        page=lambda: page(found, study.inputs(recording)),
+        out=out,
+    )
 
 
 def _surveys(recording: "Recording", plan: "Plan", client: "Client | None") -> Iterator["Survey"]:

@@ -66,13 +66,17 @@ def command(
         for name, resource in assess(winds, settings):
             found[name] = resource
             advance(1)
-    inputs, warnings = study.inputs(*recordings), cautions(found, settings)
-    for warning in warnings:
-        study.warn(warning)
-    given = {"hub_height": hub_height, "roughness": roughness, "density": density, "turbine": settings.curve.name}
-    numbers = {"sensors": found, "settings": given | {"rated_kw": settings.curve.rated}, "warnings": warnings}
-    lines = summary(found, settings)
-    study.deliver(numbers, lines, lambda: page(winds, found, settings, inputs), out, as_json, inputs.synthetic)
+    inputs = study.inputs(*recordings)
+    given = {"hub_height": hub_height, "roughness": roughness, "density": density}
+    given_turbine = {"turbine": settings.curve.name, "rated_kw": settings.curve.rated}
+    study.deliver(
+        summary=summary(found, settings),
+        warnings=cautions(found, settings),
+        synthetic=inputs.synthetic,
+        figures={"sensors": found, "settings": given | given_turbine} if as_json else None,
+        page=lambda: page(winds, found, settings, inputs),
+        out=out,
+    )
 
 
 def _heights(options: list[str]) -> dict[str, float]:
@@ -99,6 +103,7 @@ def _placed(winds: list["Wind"], heights: dict[str, float]) -> list["Wind"]:
     if unknown := [name for name in heights if name and name not in names]:
         raise InputError(f"--height: there is no sensor {unknown[0]!r}. The sensors are {listed(names, 20)}.")
     if len(winds) == 1:
+        # A lone sensor takes the height without a name even if the file gives it another.
         heights = {names[0]: heights[""]} | heights if "" in heights else heights
     elif "" in heights and all(wind.height for wind in winds):
         study.warn("--height is not used, since every sensor has one. To change one, write --height NAME=M.")
@@ -106,7 +111,7 @@ def _placed(winds: list["Wind"], heights: dict[str, float]) -> list["Wind"]:
 
 
 def _site_names(paths: list[Path]) -> list[str]:
-    stems = [Path(path.resolve().name.removesuffix(".gz")).stem for path in paths]
+    stems = [study.stem(path) for path in paths]
     for names in (stems, [path.resolve().parent.name for path in paths]):
         if len(set(names)) == len(names):
             return names

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 DEFAULT_TURBINE = "sg-10.0-193"
 _MOST_LISTED = 20
+_FORMATS = {".csv", ".html", ".json", ".jsonl", ".parquet", ".xlsx", ".pdf", ".toml", ".gz", ".zip"}
 
 Out = Annotated[
     Path | None,
@@ -45,19 +46,24 @@ def require_extra(command: str, *modules: str) -> None:
             ) from None
 
 
+def stem(path: Path) -> str:
+    """The name of a recording: `mast` for `mast.csv.gz`, and the folder's own for `.`."""
+    return Path(path.resolve().name.removesuffix(".gz")).stem
+
+
 def page_path(out: Path | None, paths: list[Path], study: str, as_json: bool = False) -> Path | None:
     """Where the page goes: by default `mast-resource.html` here for `mast.csv`, and nowhere with `--json` alone."""
     if out is None and as_json:
         return None
-    if out is None:
-        name = paths[0].resolve().name.removesuffix(".gz")
-        out = Path(f"{Path(name).stem[:100] or 'wind'}-{study}.html")
-    check_writable(out)
+    out = out or Path(f"{stem(paths[0])[:100] or 'wind'}-{study}.html")
+    check_output(out, ".html")
     return out
 
 
-def check_writable(path: Path) -> None:
-    """Refuse now, rather than after the work."""
+def check_output(path: Path, suffix: str) -> None:
+    """Refuse now, rather than after the work. `suffix` is that of the format in which the file will be written."""
+    if path.suffix.lower() in _FORMATS - {suffix}:
+        raise InputError(f"{path} would be written as {suffix[1:].upper()}. Give a name that ends in {suffix}.")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
     if not path.exists() and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
@@ -81,9 +87,8 @@ def power_curve(turbine: str) -> "PowerCurve":
 
 def inputs(*recordings: "Recording") -> "Inputs":
     """For the page. Files go by their names alone: a client has no use for the analyst's folders."""
-    from monitor.recordings.display import duration
     from monitor.reports.blocks import Inputs
-    from monitor.reports.words import listed, moment
+    from monitor.reports.words import lasting, listed, moment
 
     paths = [path for each in recordings for path in each.paths]
     folders = sorted({f"{path.parent}{os.sep}" for path in paths if path.parent.name}, key=len, reverse=True)
@@ -104,7 +109,7 @@ def inputs(*recordings: "Recording") -> "Inputs":
         "Files": listed((path.name for path in paths), _MOST_LISTED),
         "Layout": joined(each.layout for each in recordings),
         "Period": f"{moment(start)} to {moment(end)} UTC",
-        "Step": joined(duration(each.step) if each.step else "unknown" for each in recordings),
+        "Step": joined(lasting(each.step) if each.step else "unknown" for each in recordings),
         "Zone of the stamps": joined(each.zone for each in recordings),
     }
     return Inputs(
@@ -116,32 +121,48 @@ def inputs(*recordings: "Recording") -> "Inputs":
 
 
 def warn(text: str) -> None:
-    from monitor.tables.text import printable
-
-    print(f"gustmon: {printable(text)}", file=sys.stderr)
+    _show(f"gustmon: {text}", sys.stderr)
 
 
 def deliver(
-    numbers: Any, summary: Iterable[str], page: Callable[[], "Page"], out: Path | None, as_json: bool, synthetic: bool
+    *,
+    summary: Iterable[str],
+    warnings: Iterable[str],
+    synthetic: bool,
+    figures: Any = None,
+    page: Callable[[], "Page"] | None = None,
+    out: Path | None = None,
 ) -> None:
-    """Write the page if there is a place for it, then print either the summary or the numbers."""
+    """Warn, write the page if there is a place for it, and print the `figures` as JSON, or else the summary."""
     from monitor.cli.files import progress
     from monitor.studies.missing import plain
-    from monitor.tables.text import printable
 
-    if out:
+    warnings = [_typeable(text) for text in warnings]
+    for text in warnings:
+        warn(text)
+    if page and out:
         from monitor.reports.page import write
 
         with progress("Drawing", None):
             write(page(), out)
-    if as_json:
-        print(json.dumps(plain(numbers) | {"synthetic": synthetic}, indent=2, allow_nan=False))
+    if figures is None:
+        for line in ["The wind is synthetic.", *summary] if synthetic else summary:
+            _show(line, sys.stdout)
     else:
-        # A console that lacks a sign such as ² should still get the figures.
-        encoding = sys.stdout.encoding or "utf-8"
-        for line in ["The wind is synthetic."] * synthetic + list(summary):
-            text = printable(line).replace("\N{NO-BREAK SPACE}", " ").replace("−", "-")
-            print(text.encode(encoding, "replace").decode(encoding))
+        print(json.dumps(plain(figures) | {"warnings": warnings, "synthetic": synthetic}, indent=2, allow_nan=False))
     if out:
         sys.stdout.flush()
-        print(f"Report written to {printable(str(out))}", file=sys.stderr)
+        _show(f"Report written to {out}", sys.stderr)
+
+
+def _typeable(text: str) -> str:
+    """Without the page's typography, which a search of the output would miss."""
+    return text.replace("\N{NO-BREAK SPACE}", " ").replace("−", "-")
+
+
+def _show(line: str, stream: TextIO) -> None:
+    from monitor.tables.text import printable
+
+    # A console that lacks a sign such as ² should still get the figures.
+    encoding = stream.encoding or "utf-8"
+    print(_typeable(printable(line)).encode(encoding, "replace").decode(encoding), file=stream)

@@ -42,7 +42,7 @@ def _wind(recording: Recording, anemometer: Anemometer, usual_step: float) -> Wi
     grid = replace(rows, step=rows.step or max(usual_step, 1.0)).regular()
     wind = Wind(name, int(grid.time[0]), grid.step or 1.0, grid[name], anemometer.height, anemometer.station)
     if lost := int(np.isnan(wind.speed).sum() - np.isnan(rows[name]).sum()) + len(rows.time) - len(grid.time):
-        note = f"{name}: {lost:,} readings lie between the usual steps of {duration(wind.step)}, and are left out."
+        note = f"{name}: readings between the usual steps of {duration(wind.step)} are left out ({lost:,})."
         recording.warnings.append(note)
         study.warn(note)
 

@@ -1,6 +1,7 @@
 """What a report is made of. Every string is plain text, which the page escapes."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -8,6 +9,8 @@ from monitor.studies.missing import Missing
 
 if TYPE_CHECKING:
     from bokeh.models import Plot as Figure
+
+_FIGURE = re.compile(r"[<>≤≥±+−~-]?\s?\d")
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,12 @@ class Strong:
 
 
 Cell: TypeAlias = str | Strong | Missing | None
+
+
+def holds_figures(column: Iterable[str | Missing]) -> bool:
+    """Whether most of a column's cells, blank ones aside, begin with a number or stand in for one."""
+    figures = [isinstance(cell, Missing) or bool(_FIGURE.match(cell)) for cell in column if cell]
+    return 2 * sum(figures) > len(figures)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Writes a report as one HTML file that needs no network."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.metadata import version
@@ -12,14 +11,13 @@ from bokeh.resources import Resources
 
 from monitor.panels import look
 from monitor.reports import embedding
-from monitor.reports.blocks import Block, Cell, Headline, Note, Page, Plot, Strong, Table, Tabs
+from monitor.reports.blocks import Block, Cell, Headline, Note, Page, Plot, Strong, Table, Tabs, holds_figures
 from monitor.studies.missing import Missing
 from monitor.tables.atomic import whole_file
 from monitor.tables.text import printable
 
 # The browser itself then refuses any request. Bokeh compiles its callbacks, and so needs `eval`.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
-_FIGURE = re.compile(r"[<>≤≥±+−~-]?\s?\d")
 # Tabs that would not fit on a line, by their letters and padding, become a list to choose from.
 _TAB_LETTERS = 125
 # A cell this short, such as "10 min", is never broken over two lines.
@@ -144,11 +142,8 @@ def _table(table: Table) -> str:
     if isinstance(table.rows, Missing):
         return _block(table.rows)
     rows = [[_unwrapped(cell) for cell in row] for row in table.rows]
-    sides = []
-    for at in range(len(table.header)):
-        texts = [row[at][0] for row in rows if row[at][0]]
-        figures = sum(isinstance(text, Missing) or bool(_FIGURE.match(text)) for text in texts)
-        sides.append(' class="figure"' if at and 2 * figures > len(texts) else "")
+    right = [at > 0 and holds_figures(row[at][0] for row in rows) for at in range(len(table.header))]
+    sides = [' class="figure"' if each else "" for each in right]
     reasons: dict[str, int] = {}
 
     def cell(text: str | Missing, strong: bool) -> str:

@@ -7,10 +7,9 @@ import numpy as np
 
 from monitor.core.units import to_microseconds
 from monitor.panels import look
-from monitor.recordings.display import duration
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Inputs, Plot, Table
-from monitor.reports.words import listed, percent
+from monitor.reports.words import coverage, lasting, listed, percent
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Coverage, Wind
 
@@ -37,10 +36,9 @@ def coverage_table(coverages: Mapping[str, Coverage]) -> Table:
     header = ["Sensor", "From", "To", "Step", "Readings", "Coverage", "Longest gap", "Frozen", "Faults"]
     rows = [
         [
-            *(name, f"{each.start:%Y-%m-%d}", f"{each.last:%Y-%m-%d}", duration(each.step), f"{each.count:,}"),
-            # Rounded down, so that 100 % means all.
-            percent(int(each.share * 1000) / 1000),
-            *(duration(time) if time else "0" for time in (each.longest_gap, each.frozen_time)),
+            *(name, f"{each.start:%Y-%m-%d}", f"{each.last:%Y-%m-%d}", lasting(each.step), f"{each.count:,}"),
+            coverage(each.share),
+            *(lasting(time) if time else "0" for time in (each.longest_gap, each.frozen_time)),
             f"{each.faults:,}",
             *[percent(each.filled / max(each.count, 1))] * filled,
         ]
@@ -65,9 +63,8 @@ def series(wind: Wind) -> list[Block]:
         key: dict[str, Any] = {"legend_label": label} if len(kinds) > 1 or wind.frozen else {}
         line = figure.line(*plots.thin(time, speed), color=colour, line_width=0.8, **key)
         plots.hover(figure, line, {"Time": "@x{%F %H:%M}", label: "@y{0.0} m/s"})
-    caption = "The line follows the lowest and highest readings of each short stretch." * (
-        len(time) > plots.MOST_POINTS
-    )
+    thinned = len(time) > plots.MOST_POINTS
+    caption = "The line follows the lowest and highest readings of each short stretch." if thinned else ""
     blocks: list[Block] = [Plot("Wind speed", figure, caption, height=220)]
     if wind.frozen:
         longest = sorted(wind.frozen, key=lambda each: each.start - each.end)
@@ -84,7 +81,7 @@ def series(wind: Wind) -> list[Block]:
         rows = [
             [
                 *(f"{each.start:%Y-%m-%d %H:%M}", f"{each.end:%Y-%m-%d %H:%M}"),
-                *(duration((each.end - each.start).total_seconds()), f"{each.value:g} m/s"),
+                *(lasting((each.end - each.start).total_seconds()), f"{each.value:g} m/s"),
             ]
             for each in longest[:_MOST_STRETCHES]
         ]

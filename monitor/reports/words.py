@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterable
 
+from monitor.core.statistics.frames import DAY, HOUR
 from monitor.core.units import to_datetime
-from monitor.recordings.display import duration
 from monitor.studies.missing import UNDEFINED, Missing
+
+YEAR = 365.25 * DAY
+_TIME_UNITS = ((YEAR, "years"), (DAY, "days"), (HOUR, "h"), (60, "min"))
 
 
 def number(value: float | Missing | None, digits: int = 2, unit: str = "", signed: bool = False) -> str | Missing:
@@ -26,6 +29,11 @@ def percent(share: float | Missing | None, digits: int = 1, signed: bool = False
     return number(share if share is None or isinstance(share, Missing) else 100 * share, digits, "%", signed)
 
 
+def coverage(share: float) -> str | Missing:
+    """Rounded down, so that 100 % means all."""
+    return percent(int(share * 1000) / 1000)
+
+
 def day(time: int) -> str:
     return f"{to_datetime(int(time)):%Y-%m-%d}"
 
@@ -35,20 +43,25 @@ def moment(time: int) -> str:
     return f"{to_datetime(int(time)):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
 
 
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The seconds in the unit that suits this length of time, and its name."""
+    fitting = (each for each in _TIME_UNITS if seconds >= 2 * each[0] or seconds == each[0])
+    return next(fitting, (1, "s"))
+
+
 def lasting(seconds: float) -> str:
-    """A length of time for a sentence.
+    """A length of time, to three digits.
 
-    >>> lasting(90 * 86400), lasting(1691 * 86400)
-    ('90 days', '4.6 years')
+    >>> lasting(5400), lasting(86_400), lasting(1691 * 86_400)
+    ('90\xa0min', '1\xa0day', '4.63\xa0years')
     """
-    days = seconds / 86_400
-    if days >= 730:
-        return f"{days / 365.25:.1f} years"
-    return f"{days:.{1 if days < 10 else 0}f} days" if days >= 2 else duration(seconds)
+    size, unit = time_unit(seconds)
+    singular = seconds == size and unit in ("days", "years")
+    return f"{seconds / size:.3g}\N{NO-BREAK SPACE}{unit[:-1] if singular else unit}"
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def listed(names: Iterable[str], most: int = 6) -> str:

@@ -7,14 +7,13 @@ import sys
 import numpy as np
 import polars as pl
 import pytest
-from typer.testing import CliRunner
 
-from monitor.cli.app import app
 from monitor.core.settings import Sensor
 from monitor.errors import InputError
 from monitor.service.config import load
 from monitor.service.overrides import Overrides
 from tests.data import real
+from tests.reports.running import gustmon
 from tests.reports.viewing import AWKWARD, open_report, strict_json
 from tests.studies.calibration.site import hurry, save, site
 from tests.system.harness import reading, started, stored, taken
@@ -23,9 +22,7 @@ MAST = ["--reference", "ws60", "--direction", "wd60", "--feature", "ws60_std", "
 
 
 def run(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.stdout
+    return gustmon(*arguments).stdout
 
 
 @pytest.fixture
@@ -59,6 +56,11 @@ def test_the_page_opens_offline_and_has_the_numbers_of_the_json(folder, page):
         assert f"{method['cv_rmse']:.3f} {method['mae']:.3f} {method['rmse']:.3f}" in text
     for words in (AWKWARD, "One model for the farm", "No direction bin is complete", "standard air is assumed"):
         assert words in text
+
+
+def test_the_json_holds_the_warnings_of_the_page(folder):
+    warnings = strict_json((folder / "figures.json").read_text())["warnings"]
+    assert "ws100: No direction bin is complete: the campaign is too short for a site calibration." in warnings
 
 
 def test_a_saved_calibration_predicts_as_the_run_that_made_it(folder, tmp_path):
@@ -109,7 +111,8 @@ def test_fast_readings_in_two_files_are_averaged_and_measured_power_is_used(tmp_
         ("--target ws100 --sector 0-400", "from 0 to 360"),
         ("--target ws100 --speed-range 16-4", "must rise"),
         ("--target ws100 --speed-range fast", "as in 4-16"),
-        ("--target ws100 --save mast.csv", "one of the inputs"),
+        ("--target ws100 --predict later.csv --out mast.csv", "one of the inputs"),
+        ("--target ws100 --predict later.csv --out hub.parquet", "would be written as CSV"),
         ("--target ws100 --save a --report a", "a file of their own"),
         ("--target ws100 --predict later.csv", "both --predict FILE and --out"),
         ("--load site.json --predict later.csv --out a", "Leave out FILE, --reference"),

@@ -3,13 +3,12 @@ import sys
 import numpy as np
 import polars as pl
 import pytest
-from typer.testing import CliRunner
 
 from monitor.archive.cluster import connect
-from monitor.cli.app import app
 from monitor.errors import GustmonError, InputError
 from monitor.studies.hats import ranking
 from tests.core.feeding import T0, wind, with_gust
+from tests.reports.running import gustmon
 from tests.reports.viewing import AWKWARD, open_report, strict_json
 
 
@@ -25,9 +24,7 @@ def save(path, step=1, **columns):
 
 
 def run(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.stdout
+    return gustmon(*arguments).stdout
 
 
 def mast(path):
@@ -63,15 +60,17 @@ def test_a_cluster_gives_what_one_process_gives(tmp_path):
 @pytest.mark.parametrize("speeds", [wind(3), np.full(700, 5.0), wind(150)], ids=["3 s", "steady", "150 s"])
 def test_too_little_wind_gives_reasons_in_place_of_figures(tmp_path, speeds):
     path = save(tmp_path / "short.csv", ws10=speeds, ws20=np.full(len(speeds), -999.0))
-    assert "no valid wind: ws20" in run("report", "hats", path, "--out", tmp_path / "short.html")
+    assert "no valid wind: ws20" in gustmon("report", "hats", path, "--out", tmp_path / "short.html").stderr
     found = strict_json(run("report", "hats", path, "--json"))
     assert found["rankings"]["width"] is None and "needs 30 hats" in found["rankings"]["reasons"]["width"]
     assert "A ranking needs 30 hats" in (tmp_path / "short.html").read_text()
 
 
-def test_the_summary_warns_of_a_sensor_that_is_mostly_interpolated(tmp_path):
+def test_a_sensor_that_is_mostly_interpolated_gets_a_warning_also_with_json(tmp_path):
     path = save(tmp_path / "holes.csv", ws10=wind(60), ws20=np.where(np.arange(60) % 2, np.nan, wind(60)))
-    assert "interpolated at ws20," in run("report", "hats", path, "--out", tmp_path / "holes.html")
+    result = gustmon("report", "hats", path, "--json")
+    assert "interpolated at ws20," in result.stderr
+    assert "Over 5 % of the seconds are interpolated at ws20," in " ".join(strict_json(result.stdout)["warnings"])
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from typer.testing import CliRunner
 
 from monitor.cli import study
-from monitor.cli.app import app
 from monitor.errors import GustmonError, InputError
 from monitor.reports.blocks import Inputs
 from monitor.reports.distributions.page import page as distributions_page
@@ -20,6 +18,7 @@ from monitor.studies.missing import UNDEFINED, plain
 from monitor.studies.power import BUILT_IN
 from monitor.studies.resource.assessment import Settings, assess
 from tests.data import real
+from tests.reports.running import gustmon
 from tests.reports.viewing import AWKWARD, open_report, strict_json
 from tests.studies.winds import weibull, wind, write_csv
 
@@ -30,7 +29,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def report(*arguments):
-    return CliRunner().invoke(app, ["report", *map(str, arguments)], catch_exceptions=False)
+    return gustmon("report", *arguments)
 
 
 def figures(*arguments):
@@ -83,13 +82,20 @@ def test_files_stand_side_by_side_with_their_own_heights_and_a_curve_from_a_file
         (["--roughness", "0"], "--roughness must be between"),
         (["--hub-height", "nan"], "--hub-height must be between"),
         (["--turbine", "v90"], "sg-10.0-193"),
-        (["--out", "a.csv"], "one of the inputs"),
+        (["--out", "a.csv"], "would be written as HTML"),
+        (["--json", "--out", "figures.json"], "ends in .html"),
         (["--out", "nowhere/a.html"], "folder is missing"),
     ],
 )
 def test_a_bad_option_is_named(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         report("resource", write_csv(tmp_path / "a.csv", speed=weibull(50)), *options)
+
+
+def test_a_page_never_takes_the_place_of_an_input(tmp_path):
+    path = write_csv(tmp_path / "a.txt", speed=weibull(50))
+    with pytest.raises(InputError, match="one of the inputs"):
+        report("resource", path, "--out", path)
 
 
 def test_a_missing_extra_says_how_to_get_it(monkeypatch):
@@ -116,6 +122,7 @@ def test_the_distributions_page_in_a_browser(page, tmp_path):
     speed[5000:6200] = 0.18
     result = report("distributions", write_csv(tmp_path / "a.csv", 1, **{AWKWARD: speed}), "--column", AWKWARD)
     assert "Weibull, by more than chance" in result.stdout
+    assert "Frozen stretches are left out" in result.stderr
     text = open_report(page, tmp_path / "a-distributions.html", all_tabs=False)
     for words in (AWKWARD, "Weibull is closest", "2001-01-01 01:23", "Not fitted: 12 h"):
         assert words in text

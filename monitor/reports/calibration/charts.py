@@ -24,7 +24,7 @@ _SHOWN_US = 2 * 86_400 * 10**6
 
 def compared(outcome: Outcome) -> dict[str, str]:
     """The two methods that the plots set against each other, with their colours."""
-    return {BASELINE: look.ORANGE, outcome.left_out.method if outcome.chosen == BASELINE else outcome.chosen: look.BLUE}
+    return {BASELINE: look.ORANGE, outcome.leading if outcome.chosen == BASELINE else outcome.chosen: look.BLUE}
 
 
 def _compass(y_label: str, pad: float = 5) -> Figure:

@@ -10,7 +10,7 @@ from monitor.studies.calibration.findings import Campaign, Findings, Outcome, Pe
 from monitor.studies.calibration.saved import BASELINE
 from monitor.studies.missing import Missing
 
-METHOD = {
+_METHOD = {
     "Direction bins": "The mean ratio of target to reference in each 10° bin, after IEC 61400-12-1 (2005). A bin is "
     "complete with 24 hours of data, of which 6 are under 8 m/s and 6 over. This report certifies nothing.",
     "Models": "Each learns the ratio of target to reference from the features, and from no other column. Features are "
@@ -28,7 +28,7 @@ METHOD = {
 }
 
 
-def build(findings: Findings, campaign: Campaign, inputs: Inputs) -> Page:
+def page(findings: Findings, campaign: Campaign, inputs: Inputs) -> Page:
     def section(title: str, blocks: Callable[[Outcome], list[Block]]) -> Section:
         return Section(title, [Tabs({name: blocks(outcome) for name, outcome in findings.targets.items()})])
 
@@ -41,13 +41,14 @@ def build(findings: Findings, campaign: Campaign, inputs: Inputs) -> Page:
         section("Power", _power),
     ]
     (name, first), *others = findings.targets.items()
+    told = _farm_findings(findings) if others else _findings(first)
     return Page(
         title="Site calibration",
         subtitle=f"The wind at {listed(findings.targets, 4)}, predicted from {findings.reference}",
         headlines=_farm_headlines(findings) if others else _headlines(first, findings.records),
-        findings=_farm_findings(findings) if others else _findings(first),
+        findings=[*told, *(Note(text, warning=True) for text in cautions(findings))],
         sections=sections,
-        method=METHOD,
+        method=_METHOD,
         inputs=inputs,
         settings={
             "Reference": findings.reference,
@@ -92,7 +93,7 @@ def _findings(outcome: Outcome) -> list[Block]:
         )
     losses = {name: rmse for name, rmse in outcome.left_out.rmse.items() if not isinstance(rmse, Missing)}
     name, whole = max(losses, key=lambda name: losses[name]), outcome.left_out.rmse_with_all
-    if outcome.chosen == outcome.left_out.method and len(losses) > 1 and losses[name] > 1.02 * whole > 0:
+    if outcome.chosen == outcome.leading and len(losses) > 1 and losses[name] > 1.02 * whole > 0:
         found.append(
             f"The model would miss {name} most: without it the RMSE rises by {percent(losses[name] / whole - 1, 0)}."
         )
@@ -102,7 +103,7 @@ def _findings(outcome: Outcome) -> list[Block]:
         found.append(
             f"A power curve measured this way gives {shares[outcome.chosen]} of the true annual energy{against}."
         )
-    return [*found, *(Note(text, warning=True) for text in cautions(outcome))]
+    return found
 
 
 def _farm_headlines(findings: Findings) -> list[Headline]:
@@ -117,12 +118,10 @@ def _farm_headlines(findings: Findings) -> list[Headline]:
 
 def _farm_findings(findings: Findings) -> list[Block]:
     assert findings.farm
-    warnings = [Note(f"{name}: {text}", True) for name, each in findings.targets.items() for text in cautions(each)]
     return [
         farm_verdict(findings.farm),
         "Each target takes what did best for it in cross-validation.",
         tables.farm(findings),
-        *warnings,
     ]
 
 
@@ -163,7 +162,7 @@ def _breakdown(outcome: Outcome) -> list[Block]:
 
 
 def _sensors(outcome: Outcome) -> list[Block]:
-    kind = outcome.left_out.method
+    kind = outcome.leading
     sizes = outcome.importance[kind]
     height = 70 + 34 * len(sizes.features)
     shared = "A derived feature's share is divided equally among the sensors that it needs."

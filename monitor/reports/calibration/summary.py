@@ -1,9 +1,11 @@
 """The findings in words, for the terminal and for the top of the page."""
 
+from monitor.reports import terminal
 from monitor.reports.words import number, percent
 from monitor.studies.calibration.bins import LEAST_RECORDS
 from monitor.studies.calibration.energy import MEASURED
-from monitor.studies.calibration.findings import Farm, Findings, Outcome
+from monitor.studies.calibration.filters import losses
+from monitor.studies.calibration.findings import Farm, Findings, Method, Outcome
 from monitor.studies.calibration.saved import BASELINE, FARM
 from monitor.studies.missing import Missing
 
@@ -20,10 +22,6 @@ LABELS = {
 }
 
 
-def text(value: str | Missing) -> str:
-    return "-" if isinstance(value, Missing) else value
-
-
 def verdict(outcome: Outcome) -> str:
     method, baseline = outcome.methods[outcome.chosen], outcome.methods[BASELINE]
     if outcome.chosen == BASELINE:
@@ -33,14 +31,23 @@ def verdict(outcome: Outcome) -> str:
         )
     interval = outcome.rmse_ratio_interval
     spread = "" if isinstance(interval, Missing) else f" (95 % interval {interval[0]:.2f} to {interval[1]:.2f})"
+    ratio = "" if isinstance(outcome.rmse_ratio, Missing) else f": a ratio of {outcome.rmse_ratio:.2f}{spread}"
     return (
         f"{LABELS[outcome.chosen]} was chosen by cross-validation. Its RMSE on the test part is "
-        f"{number(method.rmse, 3, 'm/s')}, against {number(baseline.rmse, 3)} for the direction bins: "
-        f"a ratio of {text(number(outcome.rmse_ratio))}{spread}."
+        f"{number(method.rmse, 3, 'm/s')}, against {number(baseline.rmse, 3)} for the direction bins{ratio}."
     )
 
 
-def cautions(outcome: Outcome) -> list[str]:
+def cautions(findings: Findings) -> list[str]:
+    """With several targets, each names its own."""
+    return [
+        f"{name}: {text}" if findings.farm else text
+        for name, outcome in findings.targets.items()
+        for text in _cautions(outcome)
+    ]
+
+
+def _cautions(outcome: Outcome) -> list[str]:
     found, interval = [], outcome.rmse_ratio_interval
     if outcome.methods[outcome.chosen].rmse > outcome.methods[BASELINE].rmse:
         found.append("The chosen model did worse than the direction bins on the test part. Do not rely on it.")
@@ -72,29 +79,27 @@ def farm_verdict(farm: Farm) -> str:
 def summary(findings: Findings) -> list[str]:
     lines = []
     for name, outcome in findings.targets.items():
-        train, test, energy = outcome.train, outcome.test, outcome.energy
-        removed = [
-            f"{s.name.lower()} {s.removed:,}" for s in outcome.filters if isinstance(s.removed, int) and s.removed
-        ]
+        train, test, removed = outcome.train, outcome.test, losses(outcome.filters) or "none"
         lines += [
             f"{name} from {findings.reference} and {findings.direction}",
-            f"{len(outcome.records):,} of {findings.records:,} records kept. Removed: {', '.join(removed) or 'none'}.",
+            f"{len(outcome.records):,} of {findings.records:,} records kept. Removed: {removed}.",
             f"The first {train.count:,} train; the last {test.count:,}, from {test.start:%Y-%m-%d}, test.",
-            "",
-            _line(
-                "Errors in m/s",
-                ["CV RMSE", "MAE", "RMSE", "MAPE", "Bias", "Of bins"],
-                None if isinstance(energy, Missing) else "Energy",
-            ),
+            *("", *_errors(outcome), ""),
+            *(verdict(outcome), completeness(outcome), ""),
         ]
-        for key, each in outcome.methods.items():
-            cells = [number(value, 3) for value in (each.cv_rmse, each.mae, each.rmse)]
-            cells += [number(each.mape, 2, "%"), number(each.bias, 3, signed=True), number(each.rmse_ratio, 3)]
-            share = None if isinstance(energy, Missing) else number(energy.methods[key].aep_percent, 1, "%")
-            lines.append(_line(LABELS[key], cells, share) + "  chosen" * (key == outcome.chosen))
-        lines += ["", verdict(outcome), completeness(outcome), *cautions(outcome), ""]
     return [*lines, farm_verdict(findings.farm)] if findings.farm else lines[:-1]
 
 
-def _line(label: str, cells: list[str | Missing], energy: str | Missing | None) -> str:
-    return f"{label:<17}" + "".join(f"{text(cell):>9}" for cell in (*cells, energy) if cell is not None)
+def error_cells(method: Method) -> list[str | Missing]:
+    sizes = (number(value, 3) for value in (method.cv_rmse, method.mae, method.rmse))
+    return [*sizes, number(method.mape, 2, "%"), number(method.bias, 3, signed=True), number(method.rmse_ratio, 3)]
+
+
+def _errors(outcome: Outcome) -> list[str]:
+    yields = {} if isinstance(outcome.energy, Missing) else outcome.energy.methods
+    rows = []
+    for name, method in outcome.methods.items():
+        energy = [number(yields[name].aep_percent, 1, "%")] if yields else []
+        rows.append([LABELS[name], *error_cells(method), *energy, "chosen" if name == outcome.chosen else ""])
+    header = ["Errors in m/s", "CV RMSE", "MAE", "RMSE", "MAPE", "Bias", "Of bins", *(["Energy"] if yields else []), ""]
+    return terminal.table(header, rows)

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Literal
 
 from monitor.reports.blocks import Cell, Strong, Table
-from monitor.reports.calibration.summary import LABELS
+from monitor.reports.calibration.summary import LABELS, error_cells
 from monitor.reports.words import number, percent
 from monitor.studies.calibration.bins import ABRUPT
 from monitor.studies.calibration.energy import MAPE_FLOOR, Energy
 from monitor.studies.calibration.findings import Findings, Method, Outcome
 from monitor.studies.calibration.importance import Importance
+from monitor.studies.calibration.learners import BLEND
 from monitor.studies.calibration.saved import BASELINE, FARM
 from monitor.studies.calibration.scores import SECTORS
 from monitor.studies.missing import Missing
@@ -57,25 +58,15 @@ def bins(outcome: Outcome) -> Table:
 
 
 def _tuning(name: str, method: Method) -> str:
-    settings = [f"{key} {value:g}" for key, value in method.tuning.items()]
-    return ", ".join([LABELS[method.kind]] * (name == FARM) + settings * (method.kind != "blend")) or "as above" * (
-        name == "blend"
-    )
+    # The blend takes the settings of its two parts.
+    settings = [] if method.kind == BLEND else [f"{key} {value:g}" for key, value in method.tuning.items()]
+    if name == FARM:
+        return ", ".join([LABELS[method.kind], *settings])
+    return "as above" if name == BLEND else ", ".join(settings)
 
 
 def methods(outcome: Outcome) -> Table:
-    rows = [
-        _row(
-            outcome,
-            name,
-            _tuning(name, each),
-            *(number(value, 3) for value in (each.cv_rmse, each.mae, each.rmse)),
-            number(each.mape, 2, "%"),
-            number(each.bias, 3, signed=True),
-            number(each.rmse_ratio, 3),
-        )
-        for name, each in outcome.methods.items()
-    ]
+    rows = [_row(outcome, name, _tuning(name, each), *error_cells(each)) for name, each in outcome.methods.items()]
     caption = (
         "The method in bold was chosen by its RMSE in cross-validation (CV), inside the training part. The columns to "
         "the right of that are of the test part, which had no say, so another method may lead there."
@@ -109,7 +100,7 @@ def _marked(outcome: Outcome, cells: Mapping[str, str | Missing]) -> list[Cell]:
 
 
 def importance(outcome: Outcome, what: str, part: Callable[[Importance], Mapping[str, float]]) -> Table:
-    leading = part(outcome.importance[outcome.left_out.method])
+    leading = part(outcome.importance[outcome.leading])
     rows = [
         [name, *_marked(outcome, {kind: number(part(each)[name], 3) for kind, each in outcome.importance.items()})]
         for name in sorted(leading, key=lambda name: -leading[name])
@@ -124,7 +115,7 @@ def left_out(outcome: Outcome) -> Table:
         change = None if isinstance(rmse, Missing) or whole < 1e-9 else percent(rmse / whole - 1, 0, signed=True)
         rows.append([name, number(rmse, 3), change])
     caption = (
-        f"{LABELS[outcome.left_out.method]}, trained again on up to 6,000 training records. An anemometer takes its "
+        f"{LABELS[outcome.leading]}, trained again on up to 6,000 training records. An anemometer takes its "
         "deviation with it, and the next one stands in for the reference. A small change means that the other "
         "sensors can make up for it."
     )
@@ -160,8 +151,8 @@ def farm(findings: Findings) -> Table:
     rows = [
         [
             name,
-            *(number(each.methods[key].rmse, 3) for key in (BASELINE, each.left_out.method, FARM)),
-            LABELS[each.left_out.method],
+            *(number(each.methods[key].rmse, 3) for key in (BASELINE, each.leading, FARM)),
+            LABELS[each.leading],
             LABELS[each.chosen],
         ]
         for name, each in findings.targets.items()

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from monitor.core.statistics.families import LABELS
 from monitor.panels import look
 from monitor.reports import plots
-from monitor.reports.distributions.findings import MIXTURE, NAMES
+from monitor.reports.distributions.findings import MIXTURE, NAMES, short_label
 from monitor.studies.arrays import Floats, Integers
 from monitor.studies.distributions.comparison import FEWEST_FRAMES, SIMPLE, Comparison, Sample
 from monitor.studies.distributions.frames import FAMILIES
@@ -118,7 +118,7 @@ def sample(drawn: Sample | Missing, label: str) -> Figure | Missing:
         # A density may rise without end towards 0.
         curve = np.minimum(fit.pdf(grid), 2 * drawn.density.max()).astype(np.float32)
         style: dict[str, Any] = {"color": _COLOURS[family], "line_dash": list(_DASHES[family]), "line_width": 1.6}
-        figure.line(grid, curve, legend_label=f"{LABELS[family].split()[-1].title()} {fit.kl:.3f}", **style)
+        figure.line(grid, curve, legend_label=f"{short_label(family)} {fit.kl:.3f}", **style)
     return figure
 
 

@@ -3,15 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-import polars as pl
-
 from monitor.core.statistics.families import LABELS
+from monitor.reports import terminal
 from monitor.reports.blocks import Headline
 from monitor.reports.record import present
 from monitor.reports.words import counted, lasting, listed, number, percent
 from monitor.studies.distributions.comparison import FEWEST_FRAMES, LENGTHS, SIMPLE, Comparison, Distributions
+from monitor.studies.distributions.frames import FAMILIES
 from monitor.studies.missing import Missing
-from monitor.tables.text import table_lines
 
 NAMES = dict(zip(LENGTHS, ("10 min", "1 h", "12 h", "2 days", "1 week", "2 weeks", "1 month"), strict=True))
 MIXTURE = "weibull_mixture"
@@ -114,19 +113,27 @@ def cautions(found: Found) -> Iterator[str]:
 
 def summary(found: Found) -> Iterator[str]:
     rows = [
-        {"sensor": name, "frame": length, "frames": frame.compared}
-        | {family.removeprefix("weibull_"): f"{each.kl_median:.4f}" for family, each in frame.families.items()}
-        | {"closest with two parameters": f"{LABELS[frame.closest]}, {_rivals(frame)}"}
+        [
+            *(name, NAMES[length], f"{frame.compared:,}"),
+            *(f"{each.kl_median:.4f}" for each in frame.families.values()),
+            f"{LABELS[frame.closest]}, {_rivals(frame)}",
+        ]
         for name, each in found.items()
         # With many sensors, the shortest frame of each keeps this short.
         for length, frame in list(present(each.frames).items())[: 1 if len(found) > 2 else None]
     ]
     if rows:
         yield "Median divergence from the observed histogram, in bits:"
-        yield from table_lines([pl.DataFrame(rows)])
+        families = map(short_label, FAMILIES)
+        yield from terminal.table(["Sensor", "Frame", "Frames", *families, "Closest with two parameters"], rows)
     for name, each in found.items():
-        if isinstance(last := each.frames[LENGTHS[-1]], Missing) and not present(each.frames):
-            shortest = each.frames[LENGTHS[0]]
-            reason = shortest.reason if isinstance(shortest, Missing) and each.coverage.step <= 20 else last.reason
-            yield f"{name}: nothing is fitted. {reason}"
-    yield from cautions(found)
+        if not present(each.frames):
+            yield f"{name}: nothing is fitted. {why_unfitted(each)}"
+
+
+def short_label(family: str) -> str:
+    return "Mixture" if family == MIXTURE else LABELS[family]
+
+
+def why_unfitted(each: Distributions) -> str:
+    return " ".join(dict.fromkeys(frame.reason for frame in each.frames.values() if isinstance(frame, Missing)))

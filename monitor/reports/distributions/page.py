@@ -15,8 +15,7 @@ from monitor.studies.distributions.frames import FAMILIES, PARTS
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Wind
 
-# One sensor's frames take up to 42 plots, so fewer sensors get those than get the comparison.
-MOST_DRAWN, MOST_DETAILED = 12, 2
+MOST_DRAWN = 12
 
 _MOMENTS = {"mean": "Mean (m/s)", "std": "Deviation (m/s)", "skewness": "Skewness", "kurtosis": "Excess kurtosis"}
 _VERDICTS = {"closer": "closer", "further": "further", "indistinguishable": "level"}
@@ -62,8 +61,8 @@ _METHOD = {
 def page(winds: Sequence[Wind], found: Found, inputs: Inputs) -> Page:
     usable = findings.usable(found)
     drawn = list(dict.fromkeys([*usable, *found]))[:MOST_DRAWN]
-    # The first and the last are a mast's top and bottom, which differ most.
-    detailed = list(dict.fromkeys((usable[0], usable[-1])))[:MOST_DETAILED]
+    # One sensor's frames take up to 42 plots. The first and the last are a mast's top and bottom, which differ most.
+    detailed = list(dict.fromkeys((usable[0], usable[-1])))
     by_name = {wind.name: wind for wind in winds}
     coverages = {name: each.coverage for name, each in found.items()}
 
@@ -108,14 +107,9 @@ def _side_by_side(found: Found) -> Table:
     return Table("The closest family with two parameters, and its median divergence in bits", header, rows)
 
 
-def _nothing(each: Distributions) -> list[Block]:
-    reasons = dict.fromkeys(frame.reason for frame in each.frames.values() if isinstance(frame, Missing))
-    return [Missing(" ".join(reasons))]
-
-
 def _divergence(each: Distributions) -> list[Block]:
     if not (frames := present(each.frames)):
-        return _nothing(each)
+        return [Missing(findings.why_unfitted(each))]
     medians: list[list[Cell]] = []
     counts: list[list[Cell]] = []
     for length, frame in frames.items():
@@ -149,7 +143,7 @@ def _divergence(each: Distributions) -> list[Block]:
 
 def _winners(each: Distributions) -> list[Block]:
     if not (frames := present(each.frames)):
-        return _nothing(each)
+        return [Missing(findings.why_unfitted(each))]
     rows: list[list[Cell]] = []
     for length, frame in frames.items():
         rows.append([NAMES[length], percent(frame.undecided, 0), percent(frame.undecided_among_simple, 0)])
@@ -171,7 +165,7 @@ def _winners(each: Distributions) -> list[Block]:
 
 def _frames(each: Distributions) -> list[Block]:
     if not (frames := present(each.frames)):
-        return _nothing(each)
+        return [Missing(findings.why_unfitted(each))]
     intro = "The key of each histogram gives every family's divergence from it, in bits."
     return [intro, Tabs({NAMES[length]: _frame(frame) for length, frame in frames.items()})]
 

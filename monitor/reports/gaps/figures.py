@@ -12,7 +12,7 @@ from bokeh.plotting import figure as Figure
 
 from monitor.panels import look
 from monitor.reports import plots
-from monitor.reports.gaps.findings import lasting
+from monitor.reports.words import YEAR, lasting, time_unit
 from monitor.studies.arrays import Floats, evenly, runs, within
 from monitor.studies.gaps.grid import DAY, HOUR, Grid
 from monitor.studies.gaps.names import MEASURED, Method
@@ -30,8 +30,7 @@ COLOURS: dict[str, str] = {
     Method.REGRESSION: look.BLUE,
     Method.VARIANCE: look.VERMILION,
 }
-_YEAR = 365.25 * DAY
-_PERIODS = (4, 15, 60, 600, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY, 90 * DAY, _YEAR, 5 * _YEAR)
+_PERIODS = (4, 15, 60, 600, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY, 90 * DAY, YEAR, 5 * YEAR)
 _MOST_SHADED = 200
 _MOST_DOTS = 1000
 
@@ -103,10 +102,7 @@ def by_month(neighbours: Sequence[Neighbour], months: Sequence[str], first: int,
 
 
 def by_lag(neighbours: Sequence[Neighbour], step: float) -> Figure:
-    reach = float(neighbours[0].lags[-1]) * step
-    size, unit = next(
-        each for each in ((DAY, "d"), (HOUR, "h"), (60, "min"), (1, "s")) if reach >= 2 * each[0] or each[0] == 1
-    )
+    size, unit = time_unit(float(neighbours[0].lags[-1]) * step)
     plot = plots.figure(f"The neighbour's lead ({unit})", "Correlation r")
     for each, colour in zip(neighbours, plots.colours(len(neighbours)), strict=True):
         line = plot.line(each.lags * step / size, each.by_lag, color=colour, line_width=1.5, legend_label=each.name)

@@ -2,23 +2,18 @@
 
 import numpy as np
 
-from monitor.reports.words import counted, listed, moment, number, percent
+from monitor.reports import terminal
+from monitor.reports.words import counted, lasting, listed, moment, number, percent
 from monitor.studies.arrays import Mask, runs
-from monitor.studies.gaps.grid import DAY, HOUR, Grid
+from monitor.studies.gaps.grid import Grid
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
 from monitor.studies.gaps.spectra import MOST_MISSING
 from monitor.studies.gaps.study import Band, Filling
 from monitor.studies.gaps.trials import KEPT, Score
+from monitor.studies.missing import Missing
 
 # A loss of energy, as a share of the whole series', that is worth a warning.
 _NOTICEABLE = 0.005
-
-
-def lasting(seconds: float) -> str:
-    for size, unit, least in ((365.25 * DAY, "years", 2), (DAY, "d", 2), (HOUR, "h", 2), (60, "min", 2)):
-        if seconds >= least * size or seconds == size:
-            return f"{seconds / size:.3g}\N{NO-BREAK SPACE}{unit.removesuffix('s') if seconds == size else unit}"
-    return f"{seconds:.3g}\N{NO-BREAK SPACE}s"
 
 
 def share(part: float) -> str:
@@ -92,38 +87,25 @@ def company(filling: Filling) -> str:
 
 
 def summary(filling: Filling) -> list[str]:
-    lines = [*overview(filling), company(filling)]
-    rows = [("Holes", "Length", "Method", "Values", "RMSE", "Bias", "Variance", "Energy")]
-    for band in (band for band in filling.bands if band.used):
-        lead = (number_of(band), lengths(band, filling.grid.step))
+    lines, rows = [*overview(filling), company(filling)], []
+    for band in filling.bands:
+        lead = (lengths(band, filling.grid.step), number_of(band))
         for name, count in band.used.items():
             score = band.trial.scores.get(Method(name)) if band.trial and name != UNFILLED else None
             rows.append((*lead, name, f"{count:,}", *_figures(score)))
             lead = ("", "")
-    if len(rows) == 1:
+    if not rows:
         return lines
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = [
-        "  ".join(f"{cell:{to}{width}}" for cell, to, width in zip(row, "><<>>>>>", widths, strict=True))
-        for row in rows
-    ]
-    return [
-        *lines,
-        "",
-        *table,
-        "",
-        "Errors (m/s), variance kept and error in energy are from holes cut from known data.",
-    ]
+    table = terminal.table(["Length", "Holes", "Method", "Values", "RMSE", "Bias", "Variance", "Energy"], rows)
+    key = "Errors (m/s), variance kept and error in energy are from holes cut from known data."
+    return [*lines, "", *table, "", key]
 
 
-def _figures(score: Score | None) -> tuple[str, str, str, str]:
+def _figures(score: Score | None) -> list[str | Missing]:
     if score is None:
-        return "-", "-", "-", "-"
-    cells = number(score.rmse), number(score.bias, signed=True), percent(score.variance, 0)
-    rmse, bias, variance, energy = (
-        cell if isinstance(cell, str) else "-" for cell in (*cells, percent(score.wind_energy, signed=True))
-    )
-    return rmse, bias, variance, energy
+        return [Missing("There was no trial.")] * 4
+    errors = number(score.rmse), number(score.bias, signed=True)
+    return [*errors, percent(score.variance, 0), percent(score.wind_energy, signed=True)]
 
 
 def cautions(filling: Filling) -> list[str]:
@@ -153,10 +135,9 @@ def cautions(filling: Filling) -> list[str]:
         )
     flattened = any(score and score.variance < KEPT for *_, score in parts)
     if (error := energy_error(filling)) < -_NOTICEABLE and flattened:
+        advice = "" if filling.only or filling.keep_variance else " For energy, pass --keep-variance."
         found.append(
-            f"The filling is flatter than real wind. By the trials, the whole series understates the wind's energy by "
-            f"about {percent(-error)}."
-            + " For energy, pass --keep-variance."
-            * (filling.only is None and not filling.keep_variance)
+            "The filling is flatter than real wind. By the trials, the whole series understates the wind's energy by "
+            f"about {percent(-error)}.{advice}"
         )
     return found

@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.reports.blocks import Block, Cell, Headline, Inputs, Note, Page, Plot, Section, Strong, Table, Tabs
 from monitor.reports.gaps import figures, findings, rhythms
-from monitor.reports.gaps.findings import lasting, lengths, share
-from monitor.reports.words import counted, day, listed, moment, number, percent
+from monitor.reports.gaps.findings import lengths, share
+from monitor.reports.words import counted, day, lasting, listed, moment, number, percent
 from monitor.studies.arrays import Floats, runs
 from monitor.studies.gaps.grid import DAY
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method

@@ -4,8 +4,8 @@ import numpy as np
 
 from monitor.reports.blocks import Block, Cell, Note, Plot, Section, Strong, Table
 from monitor.reports.gaps import figures
-from monitor.reports.gaps.findings import lasting, share
-from monitor.reports.words import number, percent
+from monitor.reports.gaps.findings import share
+from monitor.reports.words import lasting, number, percent
 from monitor.studies.gaps import wavelets
 from monitor.studies.gaps.spectra import DOMINANT, MOST_MISSING, Spectrum, spectrum
 from monitor.studies.gaps.study import Filling

@@ -1,4 +1,4 @@
-"""Names and plots that the sections share."""
+"""Tabs and plots that the sections share."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -47,6 +47,13 @@ def lines(
         dots = plot.scatter("x", "y", source=data, color=colour, size=5)
         plots.hover(plot, dots, {"Sensor": "@sensor", x_label: x_format, y_label: "@y"})
     return plot if plot.renderers else reasons[0]
+
+
+def key(study: Study, more: str = "") -> str:
+    """Small plots share this in place of a legend each."""
+    if len(study.sensors) == 1:
+        return f"The solid line is {study.lead}. {more}"
+    return f"Each solid line is a sensor, darker with height; the thick one is {study.lead}. {more}"
 
 
 def from_zero(plot: Figure) -> Figure:

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 from monitor.core.turbine import REFERENCE_TURBULENCE
 from monitor.reports.blocks import Block, Cell, Note, Plot, Section, Table
-from monitor.reports.hats.common import Curve, from_zero, lines, tabs
-from monitor.reports.hats.features import key
+from monitor.reports.hats.common import Curve, from_zero, key, lines, tabs
 from monitor.reports.hats.names import SEVERITY, ranges
 from monitor.reports.words import number, percent
 from monitor.studies.hats.cycles import EXPONENTS

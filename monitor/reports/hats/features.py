@@ -9,7 +9,7 @@ from monitor.core.statistics.families import density
 from monitor.panels import look
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
-from monitor.reports.hats.common import Curve, colours, from_zero, known, lines, tabs
+from monitor.reports.hats.common import Curve, colours, from_zero, key, known, lines, tabs
 from monitor.reports.hats.findings import mean_of
 from monitor.reports.hats.names import DIGITS, FEATURES, height, titled
 from monitor.reports.words import number, percent
@@ -78,13 +78,6 @@ def beside_fino1(study: Study) -> Section:
         blocks.append(Plot(label.split(" (")[0], plot, span="third", height=240))
     blocks += [key(study, "FINO1 is dashed."), tabs(study, lambda each: [_comparison(study, each)])]
     return Section("FINO1", blocks)
-
-
-def key(study: Study, more: str = "") -> str:
-    """Small plots share this in place of a legend each."""
-    if len(study.sensors) == 1:
-        return f"The solid line is {study.lead}. {more}"
-    return f"Each solid line is a sensor, darker with height; the thick one is {study.lead}. {more}"
 
 
 def _classic_curve(name: str, each: AtSensor) -> Curve:

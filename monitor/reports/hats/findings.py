@@ -1,20 +1,18 @@
-"""What the study found, in sentences. The page opens with them, and the terminal gets the same."""
+"""What the study found, in sentences. The page opens with them, and the terminal gets the chief ones."""
 
-import textwrap
 from collections.abc import Iterator
 
-import polars as pl
-
+from monitor.core.statistics.frames import HOUR
 from monitor.core.units import to_microseconds
+from monitor.reports import terminal
 from monitor.reports.blocks import Block, Headline, Note
 from monitor.reports.hats.names import FEATURES
-from monitor.reports.words import counted, listed, moment, number, percent
+from monitor.reports.words import counted, lasting, listed, moment, number, percent
 from monitor.studies.hats.features import Spread
 from monitor.studies.hats.finding import MAIN_THRESHOLD
 from monitor.studies.hats.study import AtSensor, Study
 from monitor.studies.hats.surrogates import Comparison, Verdict
 from monitor.studies.missing import Missing
-from monitor.tables.text import table_lines
 
 # A shorter record than this is one weather situation.
 SHORT_HOURS = 24
@@ -25,17 +23,11 @@ def mean_of(spread: Spread | Missing) -> float | Missing:
     return spread if isinstance(spread, Missing) else spread.mean
 
 
-def length(hours: float) -> str:
-    if hours < 2:
-        return counted(round(60 * hours), "minute") if hours >= 1 / 30 else counted(round(3600 * hours), "second")
-    return f"{hours:.1f} hours" if hours < 96 else f"{hours / 24:,.1f} days"
-
-
 def headlines(study: Study) -> list[Headline]:
     lead = study.sensors[study.lead]
     chance = lead.chance if isinstance(lead.chance, Missing) else lead.chance.by_threshold[MAIN_THRESHOLD].ratio
     return [
-        Headline("Hats", f"{lead.main.count:,}", "", f"at {study.lead}, in {length(lead.hours)}"),
+        Headline("Hats", f"{lead.main.count:,}", "", f"at {study.lead}, in {lasting(lead.hours * HOUR)}"),
         Headline("Against chance", number(chance), "×", "the count in random wind"),
         Headline("Mean width", number(mean_of(lead.main.width), 1), "s"),
         Headline("Mean amplitude", number(mean_of(lead.main.amplitude)), "m/s"),
@@ -47,33 +39,32 @@ def findings(study: Study) -> list[Block]:
     lead = study.sensors[study.lead]
     sentences = [_count(study, lead), *_chance(lead), *_severe(study, lead), *_fino1(study, lead)]
     sentences += [*_heights(study), *_together(study), *_best_fits(study), *_breaks(lead)]
-    return [*sentences, *(Note(text, warning=True) for text in _warnings(study))]
+    return [*sentences, *(Note(text, warning=True) for text in cautions(study))]
 
 
-def summary_lines(study: Study) -> Iterator[str]:
-    def absent(value: float | Missing) -> float | None:
-        return None if isinstance(value, Missing) else float(value)
-
+def summary(study: Study) -> Iterator[str]:
     rows = [
-        {"sensor": name, "hours": each.hours, "mean m/s": each.exposure.whole.mean_wind, "hats": each.main.count}
-        | {"width s": absent(mean_of(each.main.width)), "amplitude m/s": absent(mean_of(each.main.amplitude))}
-        | {"severe gusts": each.exposure.whole.severe}
+        [
+            *(name, number(each.hours), number(each.exposure.whole.mean_wind), f"{each.main.count:,}"),
+            *(number(mean_of(each.main.width)), number(mean_of(each.main.amplitude))),
+            f"{each.exposure.whole.severe:,}",
+        ]
         for name, each in study.sensors.items()
     ]
-    yield from table_lines([pl.DataFrame(rows)])
+    yield from terminal.table(["Sensor", "Hours", "Mean m/s", "Hats", "Width s", "Amplitude m/s", "Severe gusts"], rows)
     yield ""
     lead = study.sensors[study.lead]
-    for sentence in [_count(study, lead), *_chance(lead), *_breaks(lead), *_warnings(study)]:
-        yield from textwrap.wrap(sentence, 100)
+    yield from (_count(study, lead), *_chance(lead), *_best_fits(study), *_breaks(lead))
 
 
 def _count(study: Study, lead: AtSensor) -> str:
     if not lead.main.count:
-        return f"At {study.lead}, no hat scores {MAIN_THRESHOLD} or more in {length(lead.hours)} of wind."
+        return f"At {study.lead}, no hat scores {MAIN_THRESHOLD} or more in {lasting(lead.hours * HOUR)} of wind."
     rises = percent(lead.thresholds[MAIN_THRESHOLD]["rises"].count / lead.main.count, 0)
     return (
         f"At {study.lead}, the {study.method} method finds {counted(lead.main.count, 'hat')} with a score of "
-        f"{MAIN_THRESHOLD} or more in {length(lead.hours)}: {lead.hats_per_hour:,.0f} an hour, {rises} of them rises."
+        f"{MAIN_THRESHOLD} or more in {lasting(lead.hours * HOUR)}: {lead.hats_per_hour:,.0f} an hour, "
+        f"{rises} of them rises."
     )
 
 
@@ -87,7 +78,7 @@ def _chance(lead: AtSensor) -> Iterator[str]:
     if isinstance(chance := lead.chance, Missing):
         return
     shape, severe = chance.by_threshold[MAIN_THRESHOLD], chance.severe
-    part = f", in a sample of {length(chance.hours)}" if chance.hours < 0.9 * lead.hours else ""
+    part = f", in a sample of {lasting(chance.hours * HOUR)}" if chance.hours < 0.9 * lead.hours else ""
     random = "random wind of the same spectrum"
     if shape.verdict != Verdict.CHANCE:
         yield f"There are {shape.verdict} hats than in {random} ({_against(shape)}{part})."
@@ -117,12 +108,12 @@ def _severe(study: Study, lead: AtSensor) -> Iterator[str]:
         yield f"Severe gusts were most frequent ({worst.exposure.whole.severe:,}) at {where}."
     if study.gallery.strongest:
         top = study.gallery.strongest[0]
+        narrow = top.width < study.sensors[top.sensor].sensor.rules.gust_min_width
+        doubt = " It is narrow enough to be a glitch of the sensor: see the gallery." if narrow else ""
         yield (
             f"The strongest hat is a {'rise' if top.score > 0 else 'dip'} of {number(abs(top.amplitude), 1, 'm/s')}, "
             f"{top.width:g} s wide, at {top.sensor} on {moment(to_microseconds(top.time))} UTC: "
-            f"severity {top.severity:.2f}."
-            + " It is narrow enough to be a glitch of the sensor: see the gallery."
-            * (top.width < study.sensors[top.sensor].sensor.rules.gust_min_width)
+            f"severity {top.severity:.2f}.{doubt}"
         )
 
 
@@ -181,10 +172,10 @@ def _breaks(lead: AtSensor) -> Iterator[str]:
         yield "There are too few hats to tell whether the fits of the published families break at some threshold."
 
 
-def _warnings(study: Study) -> Iterator[str]:
+def cautions(study: Study) -> Iterator[str]:
     if (hours := study.sensors[study.lead].hours) < SHORT_HOURS:
-        yield f"The record holds {length(hours)} of wind. It shows that weather, and not the site's climate."
-    if frozen := [f"{name} ({length(e.frozen_hours)})" for name, e in study.sensors.items() if e.frozen_hours]:
+        yield f"The record holds {lasting(hours * HOUR)} of wind. It shows that weather, and not the site's climate."
+    if frozen := [f"{name} ({lasting(e.frozen_hours * HOUR)})" for name, e in study.sensors.items() if e.frozen_hours]:
         yield f"Frozen stretches are left out at {listed(frozen)}."
     if sparse := [name for name, e in study.sensors.items() if e.filled_seconds > MOST_FILLED * 3600 * e.hours]:
         yield f"Over {percent(MOST_FILLED, 0)} of the seconds are interpolated at {listed(sparse)}, which smooths hats."

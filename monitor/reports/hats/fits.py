@@ -10,8 +10,7 @@ from monitor.core.statistics.feature_fits import PUBLISHED
 from monitor.panels import look
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
-from monitor.reports.hats.common import Curve, lines, tabs
-from monitor.reports.hats.features import key
+from monitor.reports.hats.common import Curve, key, lines, tabs
 from monitor.reports.hats.names import FEATURES, significant, titled
 from monitor.reports.words import listed, number
 from monitor.studies.hats.families import PARAMETERS, Family

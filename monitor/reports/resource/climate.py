@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 from monitor.core.statistics.frames import DAY
 from monitor.core.units import SECOND, to_microseconds
 from monitor.panels import look
-from monitor.recordings.display import duration
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Note, Plot, Strong, Table
 from monitor.reports.resource.findings import COMPASS
-from monitor.reports.words import number, percent
+from monitor.reports.words import lasting, number, percent, time_unit
 from monitor.studies.arrays import Floats, evenly
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource
@@ -209,7 +208,7 @@ def scales(each: Resource) -> list[Block]:
     for title, view in views.items():
         spectrum = view.spectrum
         caption = (
-            "" if isinstance(spectrum, Missing) else f"{spectrum.segments:,} segments of {duration(spectrum.segment)}."
+            "" if isinstance(spectrum, Missing) else f"{spectrum.segments:,} segments of {lasting(spectrum.segment)}."
         )
         form = spectrum if isinstance(spectrum, Missing) else spectrum.von_karman
         if not isinstance(form, Missing) and form.misfit > _POOR_FIT:
@@ -230,10 +229,10 @@ def _scale_cells(view: Scales) -> list[Cell]:
     area = view.integral
     form = view.spectrum if isinstance(view.spectrum, Missing) else view.spectrum.von_karman
     cells: list[Cell] = []
-    cells += [area] * 3 if isinstance(area, Missing) else [duration(area.lag), duration(area.time), length(area.length)]
+    cells += [area] * 3 if isinstance(area, Missing) else [lasting(area.lag), lasting(area.time), length(area.length)]
     if isinstance(form, Missing):
         return [*cells, *[form] * 4]
-    return [*cells, duration(form.time), length(form.length), number(form.std, 2, "m/s"), percent(form.misfit - 1, 0)]
+    return [*cells, lasting(form.time), length(form.length), number(form.std, 2, "m/s"), percent(form.misfit - 1, 0)]
 
 
 def _spectrum(spectrum: Spectrum | Missing) -> Figure | Missing:
@@ -243,7 +242,7 @@ def _spectrum(spectrum: Spectrum | Missing) -> Figure | Missing:
     frequency = spectrum.frequency
     # Over less than two decades, Bokeh would choose evenly spaced ticks, whose labels run together.
     figure.xaxis.ticker = FixedTicker(ticks=[10.0**power for power in range(-10, 1)])
-    source = ColumnDataSource({"x": frequency, "y": spectrum.density, "period": [duration(1 / f) for f in frequency]})
+    source = ColumnDataSource({"x": frequency, "y": spectrum.density, "period": [lasting(1 / f) for f in frequency]})
     line = figure.line("x", "y", source=source, color=look.BLUE, line_width=1.8, legend_label="Welch")
     plots.hover(figure, line, {"Period": "@period", "Density": "@y"}, mode="vline")
     if not isinstance(form := spectrum.von_karman, Missing):
@@ -255,11 +254,7 @@ def _spectrum(spectrum: Spectrum | Missing) -> Figure | Missing:
 def _correlation(integral: Integral | Missing) -> Figure | Missing:
     if isinstance(integral, Missing):
         return integral
-    seconds, unit = next(
-        each
-        for each in ((DAY, "days"), (3600, "h"), (60, "min"), (1, "s"))
-        if integral.lag >= 2 * each[0] or each[0] == 1
-    )
+    seconds, unit = time_unit(integral.lag)
     figure = plots.figure(f"Lag ({unit})", "Autocorrelation")
     figure.x_range.update(range_padding=0)
     kept = evenly(len(integral.lags), 400)

@@ -3,18 +3,16 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import polars as pl
 
 from monitor.core.statistics.frames import DAY, HOUR
-from monitor.recordings.display import duration
+from monitor.reports import terminal
 from monitor.reports.blocks import Headline
 from monitor.reports.record import present
-from monitor.reports.words import lasting, listed, number, percent
+from monitor.reports.words import coverage, lasting, listed, number, percent
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource, Settings
 from monitor.studies.resource.extremes import Extremes
 from monitor.studies.resource.spectrum import TURBULENT_STEP
-from monitor.tables.text import table_lines
 
 COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 Found = Mapping[str, Resource]
@@ -50,7 +48,7 @@ def _days(each: Resource) -> float:
 
 
 def averaging(peaks: Extremes) -> str:
-    return f"{duration(peaks.averaging_time)} mean"
+    return f"{lasting(peaks.averaging_time)} mean"
 
 
 def headlines(each: Resource, settings: Settings) -> list[Headline]:
@@ -101,7 +99,7 @@ def bullets(found: Found, settings: Settings) -> Iterator[str]:
     turbulence = each.turbulence_scales
     if not isinstance(turbulence, Missing) and not isinstance(scale := turbulence.integral, Missing):
         length = number(scale.length, 0, "m")
-        yield f"Turbulence has an integral time of {duration(scale.time)}, and an integral length of {length}."
+        yield f"Turbulence has an integral time of {lasting(scale.time)}, and an integral length of {length}."
 
 
 def _ranking(ranked: Found) -> Iterator[str]:
@@ -225,25 +223,28 @@ def _cautions(each: Resource, settings: Settings) -> Iterator[str]:
 
 
 def summary(found: Found, settings: Settings) -> Iterator[str]:
-    def row(name: str, each: Resource) -> dict[str, str | float | None]:
-        figures = {
-            "height m": each.height,
-            "coverage %": int(each.coverage.share * 1000) / 10,
-            "mean m/s": each.mean,
-            "k": each.weibull_k,
-            "c m/s": each.weibull_c,
-            "W/m²": each.power_density,
-            "hub m/s": each.hub_mean_log,
-            "MWh a year": each.aep_mwh,
-            "50-year m/s": each.return_50y,
-        }
-        whole = {"W/m²", "MWh a year"}
-        return {"sensor": name} | {
-            key: None if isinstance(value, Missing) else round(value) if key in whole else float(value)
-            for key, value in figures.items()
-        }
-
-    yield from table_lines([pl.DataFrame([row(name, each) for name, each in found.items()], infer_schema_length=None)])
+    header = [
+        "Sensor",
+        "Height m",
+        "Coverage",
+        "Mean m/s",
+        "k",
+        "c m/s",
+        "W/m²",
+        "Hub m/s",
+        "MWh a year",
+        "50-year m/s",
+    ]
+    rows = [
+        [
+            *(name, number(each.height, 1), coverage(each.coverage.share)),
+            *map(number, (each.mean, each.weibull_k, each.weibull_c)),
+            *(number(each.power_density, 0), number(each.hub_mean_log), number(each.aep_mwh, 0)),
+            number(each.return_50y, 1),
+        ]
+        for name, each in found.items()
+    ]
+    yield from terminal.table(header, rows)
     if all(isinstance(each.hub, Missing) for each in found.values()):
         return
     yield ""

@@ -28,7 +28,7 @@ _METHOD = {
     "Means over time": (
         "Days, weeks from Monday and months are in UTC, and show where they are at least half covered."
     ),
-    "Power density": ("½ ρ mean(v³), at the height of the measurement."),
+    "Power density": "½ ρ mean(v³), at the height of the measurement.",
     "Hub height": (
         "The log law multiplies by ln(hub / z₀) / ln(height / z₀), and the power law by (hub / height) to the power "
         "α. With several heights, α is the slope of log mean speed on log height, over the times at which all "

@@ -47,6 +47,11 @@ class Step:
     left: int
 
 
+def losses(steps: Sequence[Step]) -> str:
+    """What was removed, as in "speed range 572, icing 12"."""
+    return ", ".join(f"{s.name.lower()} {s.removed:,}" for s in steps if isinstance(s.removed, int) and s.removed)
+
+
 @dataclass(frozen=True)
 class Air:
     """The columns that tell of icing and density. No model sees them, unless they are features too."""

@@ -81,6 +81,11 @@ class Outcome:
     records: Records = field(metadata=DRAWN)
     tested: Records = field(metadata=DRAWN)
 
+    @property
+    def leading(self) -> str:
+        """The target's own best model: the chosen one, unless the bins or the farm's model were chosen."""
+        return self.left_out.method
+
 
 @dataclass(frozen=True)
 class Farm:

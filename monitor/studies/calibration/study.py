@@ -64,19 +64,12 @@ class _Study:
         complete = np.asarray(np.isfinite(table).all(axis=1))
         kept, steps = filters.screen(c.columns, name, c.values, complete, c.limits, c.air if c.icing else None)
         if kept.sum() < LEAST_RECORDS:
-            losses = [
-                f"{step.name.lower()} {step.removed:,}"
-                for step in steps
-                if step.removed and isinstance(step.removed, int)
-            ]
+            advice = "Give a longer recording."
+            if losses := filters.losses(steps):
+                advice = f"Removed: {losses}. Give more, or see --sector, --speed-range, --keep-icing."
             raise InputError(
                 f'too few rows to calibrate "{name}": {kept.sum():,} of {len(kept):,} records of {c.step / 60:g} min '
-                f"are usable, and at least {LEAST_RECORDS} are needed. "
-                + (
-                    f"Removed: {', '.join(losses)}. Give more, or see --sector, --speed-range, --keep-icing."
-                    if losses
-                    else "Give a longer recording."
-                )
+                f"are usable, and at least {LEAST_RECORDS} are needed. {advice}"
             )
         reference, direction = (c.values[column.name] for column in c.columns[:2])
         owner = np.full(len(kept), number)
@@ -261,4 +254,4 @@ def _compare(outcomes: Mapping[str, Outcome]) -> Farm:
         return float(np.sqrt(np.average(squares, weights=[each.test.count for each in outcomes.values()])))
 
     kind = next(iter(outcomes.values())).methods[FARM].kind
-    return Farm(kind, pooled(lambda _: BASELINE), pooled(lambda each: each.left_out.method), pooled(lambda _: FARM))
+    return Farm(kind, pooled(lambda _: BASELINE), pooled(lambda each: each.leading), pooled(lambda _: FARM))

@@ -6,6 +6,8 @@ from datetime import datetime
 import numpy as np
 
 from monitor.core.records import Rows
+from monitor.core.statistics.frames import bounds
+from monitor.core.statistics.records import FRAMES
 from monitor.core.turbine import REFERENCE_TURBULENCE
 from monitor.core.units import SECOND, to_datetime
 from monitor.studies.arrays import Floats
@@ -19,8 +21,8 @@ from monitor.studies.missing import Missing
 WINDS = (0.0, 3.0, 6.0, 9.0, 12.0, 15.0, 20.0, 25.0)
 TURBULENCES = (0.0, 0.06, 0.10, 0.14, 0.18, 0.25)
 LEAST_HOURS = 0.5
-_WEEK = 7 * 86_400 * SECOND
-_MONDAY = 4 * 86_400 * SECOND
+_MONDAY, _NEXT_MONDAY = (second * SECOND for second in bounds(0)[FRAMES.index("1w")])
+_WEEK = _NEXT_MONDAY - _MONDAY
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ def exposure(intervals: Rows, cut_in: float) -> Exposure:
     running = covered.compress(covered["mean"] >= cut_in)
     rougher: dict[str, float] | Missing = Missing("No 10-minute interval has a mean wind of cut-in or more.")
     if len(running):
+        # The normal turbulence model of IEC 61400-1: the deviation is this times the reference turbulence.
         normal = 0.75 * running["mean"] + 5.6
         rougher = {name: float(np.mean(running["std"] > i * normal)) for name, i in REFERENCE_TURBULENCE.items()}
     rates = _rates(covered.compress(covered["mean"] > 0)) or Missing(

@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.core.records import Rows
 from monitor.core.statistics import fitting, histograms
+from monitor.core.statistics.records import FAMILIES
 from monitor.core.statistics.summaries import AXES, Sum, mean_and_deviation
 from monitor.studies.arrays import Floats, Integers, sector_of
 from monitor.studies.hats.finding import FEATURES, THRESHOLDS, from_here_up
@@ -70,7 +71,7 @@ FINO1 = {
 
 
 @dataclass(frozen=True)
-class Wind:
+class WindFit:
     mean: float
     std: float
     weibull_k: float
@@ -130,9 +131,9 @@ def means(tally: Tally) -> dict[float, Means]:
     }
 
 
-def wind(summary: Rows) -> Wind | Missing:
+def wind(summary: Rows) -> WindFit | Missing:
     fits = fitting.fit(summary)
-    weibull = fits[fits["family"] == 0]
+    weibull = fits[fits["family"] == FAMILIES.index("weibull")]
     if not len(weibull):
         return Missing(f"A Weibull needs {fitting.FEWEST} speeds above 0 that are not all alike.")
     (edges,), (shares,) = histograms.cells(summary, AXES["speed"])
@@ -143,7 +144,7 @@ def wind(summary: Rows) -> Wind | Missing:
     with_calms["sums"][:, Sum.COUNT] += summary["sums"][:, Sum.CALMS]
     mean, std = (float(values[0]) for values in mean_and_deviation(with_calms))
     shape, scale, kl, calms = weibull[["shape", "scale", "kl", "calms"]][0].tolist()
-    return Wind(mean, std, shape, scale, kl, int(calms), edges, shares[used] / np.diff(edges))
+    return WindFit(mean, std, shape, scale, kl, int(calms), edges, shares[used] / np.diff(edges))
 
 
 def well_covered(intervals: Rows) -> Rows:

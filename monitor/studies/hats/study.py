@@ -27,7 +27,7 @@ class AtSensor:
     filled_seconds: int
     frozen_hours: float
     hats_per_hour: float
-    wind: features.Wind | Missing
+    wind: features.WindFit | Missing
     thresholds: dict[float, dict[str, features.Described]]
     classic: dict[float, features.Means]
     by_wind: list[features.Bin] | Missing

@@ -32,7 +32,7 @@ SHAPE = (1 + SURROGATES, len(THRESHOLDS), len(SEVERITIES), 2)
 class Verdict(StrEnum):
     MORE = "more"
     FEWER = "fewer"
-    CHANCE = "as chance"
+    CHANCE = "indistinguishable"
 
 
 @dataclass(frozen=True)

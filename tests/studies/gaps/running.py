@@ -1,17 +1,10 @@
-"""Writes recordings, and runs the command line on them in this process."""
+"""Writes recordings, and fills them."""
 
 import numpy as np
 import polars as pl
-from typer.testing import CliRunner
 
-from monitor.cli.app import app
+from tests.reports.running import gustmon
 from tests.studies.gaps.stations import START
-
-
-def gustmon(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result
 
 
 def save(path, columns, step=3600, seconds=None):

@@ -5,8 +5,9 @@ import pytest
 from monitor.cli import fill_files
 from monitor.errors import InputError
 from tests.data import real
+from tests.reports.running import gustmon
 from tests.reports.viewing import AWKWARD, open_report
-from tests.studies.gaps.running import fill, gustmon, save
+from tests.studies.gaps.running import fill, save
 from tests.studies.gaps.stations import START, noise, weather, without
 
 
@@ -24,7 +25,7 @@ def test_absent_rows_empty_cells_markers_and_stuck_stretches_are_filled(tmp_path
     assert found.filter(method="measured")["speed"].to_list() == np.delete(truth, made).tolist()
     np.testing.assert_allclose(found["speed"].to_numpy()[made[:40]], truth[made[:40]], atol=1e-3)
     assert "stuck, which counts as a hole, for 10 values, 10 h from 2021-01-17 16:00" in result.stdout
-    assert "5.0 % of the record was missing" in result.stderr.replace("\xa0", " ")
+    assert "5.0 % of the record was missing" in result.stderr
     assert fill(tmp_path, path, "--target", "kinsale")[0].equals(found)
 
 
@@ -77,7 +78,7 @@ def test_column_chooses_the_neighbours(tmp_path):
         (without(weather(50), (1, 50)), 3600, [], "under two valid readings"),
         (weather(50), 7 * 86_400, [], "at least one a day"),
         (weather(50), 3600, ["--out", "a.csv"], "one of the inputs"),
-        (weather(50), 3600, ["--out", "out.parquet"], "plain CSV"),
+        (weather(50), 3600, ["--out", "out.parquet"], "would be written as CSV"),
         (weather(50), 3600, ["--report", "out.csv"], "both --out and --report"),
         (weather(50), 3600, ["--report", "nowhere/r.html"], "cannot be written"),
         (weather(50), 3600, ["--method", "ratio", "--keep-variance"], "nothing to choose"),

@@ -11,8 +11,9 @@ import pytest
 from monitor.recordings.recording import open_recording
 from monitor.studies.gaps.names import Method
 from tests.core.feeding import wind, with_gust
+from tests.reports.running import gustmon
 from tests.servers import wait_for
-from tests.studies.gaps.running import fill, gustmon, save
+from tests.studies.gaps.running import fill, save
 from tests.studies.gaps.stations import without
 
 

@@ -9,6 +9,7 @@ from scipy import stats
 from monitor.studies.hats import candidates, ranking
 from monitor.studies.hats.families import find_breaks, fit_published
 from monitor.studies.hats.survey import SAMPLED
+from monitor.studies.hats.workers import in_parallel
 from monitor.studies.missing import Missing
 
 
@@ -56,10 +57,14 @@ def test_a_fit_stops_at_its_time_limit(monkeypatch):
     assert candidates.fit("gamma", candidates.observe(hats(100)["peak_speed"], "peak_speed")) == candidates.TOO_SLOW
 
 
+def test_all_distributions_are_about_a_hundred_and_hold_the_short_list():
+    assert len(ranking.every_family()) >= 100
+    assert set(ranking.SHORT_LIST) <= set(ranking.every_family())
+
+
 def test_a_worker_that_hangs_or_dies_costs_only_its_own_job():
-    assert len(ranking.every_family()) >= 100 and set(ranking.SHORT_LIST) <= set(ranking.every_family())
-    assert dict(ranking.in_parallel(time.sleep, [(600,)], stuck_after=0.1)) == {0: candidates.TOO_SLOW}
-    results = dict(ranking.in_parallel(operator.call, [(os._exit, 1), (abs, -2), (abs, -3)], stuck_after=200))
+    assert dict(in_parallel(time.sleep, [(600,)], stuck_after=0.1)) == {0: candidates.TOO_SLOW}
+    results = dict(in_parallel(operator.call, [(os._exit, 1), (abs, -2), (abs, -3)], stuck_after=200))
     assert results == {0: Missing("Its fit crashed."), 1: 2, 2: 3}
 
 
