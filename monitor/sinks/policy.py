@@ -14,8 +14,8 @@ from typing import TypeAlias
 
 import msgspec
 
+from monitor.core.checkpoint import opened
 from monitor.core.records import Alert, Kind, Level
-from monitor.errors import GustmonError
 from monitor.sinks import notification as words
 from monitor.sinks.notification import MOST_NAMED, RANK, Notification, Tally, is_old, strength
 from monitor.sinks.settings import Notify
@@ -69,10 +69,6 @@ class _State(msgspec.Struct, kw_only=True):
     # States by alert id: those that people were told of (with when), and those that a mute holds back.
     told: dict[str, float] = {}
     held: dict[str, Alert] = {}
-
-
-class _Version(msgspec.Struct):
-    version: int
 
 
 class Policy:
@@ -264,10 +260,5 @@ def _bound(entries: dict[str, float] | dict[str, Alert]) -> None:
 
 
 def _restore(state: bytes) -> _State:
-    try:
-        version = msgspec.json.decode(state, type=_Version).version
-        if version == STATE_VERSION:
-            return msgspec.json.decode(state, type=_State)
-    except msgspec.DecodeError as error:
-        raise GustmonError(f"the stored state of the notifications is damaged: {error}") from None
-    raise GustmonError(f"the stored state of the notifications has version {version}. Upgrade gustmon to read it")
+    with opened("state of the notifications", state, _State, STATE_VERSION, msgspec.json.decode) as saved:
+        return saved
