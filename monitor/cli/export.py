@@ -43,7 +43,7 @@ def command(
     if first is not None and last is not None and first >= last:
         raise InputError("--end must be later than --start.")
 
-    from monitor.service.export import Selection, frames_of_all
+    from monitor.service.export import Selection, frames
     from monitor.service.shards.stores import open_stores
     from monitor.tables.writers import write
 
@@ -51,7 +51,7 @@ def command(
         if out and (any(database.owns(out) for database in stores.values()) or out.resolve() == config.resolve()):
             raise InputError(f"--out {out} is one of the monitor's own files. Name another.")
         selection = Selection(site or (), sensor or (), first, last, duplicates)
-        write(frames_of_all(stores.values(), kind, selection), form, out)
+        write(frames(stores.values(), kind, selection), form, out)
 
 
 def _time(option: str, text: str | None) -> int | None:

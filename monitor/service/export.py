@@ -15,12 +15,12 @@ from monitor.errors import InputError
 from monitor.store import alerts, history, refused
 from monitor.store.catalogue import Catalogue, some_of
 from monitor.store.database import Database
+from monitor.store.history import FAR
 from monitor.store.streams import SAMPLES, STREAMS, Stream
 from monitor.tables.frames import TIME, alert_frame, record_frame
 
 _ROWS_AT_ONCE = 200_000
 _ALERTS_AT_ONCE = 10_000
-_FAR = 1 << 62
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,16 +39,11 @@ class Selection:
 
     @property
     def span(self) -> range:
-        return range(-_FAR if self.start is None else self.start, _FAR if self.end is None else self.end)
+        return range(-FAR if self.start is None else self.start, FAR if self.end is None else self.end)
 
 
-def frames(database: Database, kind: str, selection: Selection) -> Iterator[pl.DataFrame]:
-    """At least one frame, so that there is always a header."""
-    return frames_of_all([database], kind, selection)
-
-
-def frames_of_all(databases: Collection[Database], kind: str, selection: Selection) -> Iterator[pl.DataFrame]:
-    """The frames of one store after another's."""
+def frames(databases: Collection[Database], kind: str, selection: Selection) -> Iterator[pl.DataFrame]:
+    """One store's after another's. Each gives at least one, so that there is always a header."""
     if kind in ("rejected", "set-aside"):
         if selection.sites or selection.sensors:
             raise InputError(f"What is {kind} belongs to no sensor, so --site and --sensor do not apply.")

@@ -11,6 +11,7 @@ from monitor.core.settings import Sensor
 from monitor.core.units import SECOND
 from monitor.feeds.decoder import Decoded
 from monitor.feeds.messages import Message
+from monitor.panels import wording
 from monitor.service.metrics import Metrics
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,7 @@ class Tally:
             example = examples[reason]
             log.warning(
                 "Set aside %s (%s), last on %s: %s",
-                *(_some(count, "message"), reason, example.message.topic[:100], example.detail),
+                *(wording.count(count, "message"), reason, example.message.topic[:100], example.detail),
                 extra={"kind": reason},
             )
 
@@ -71,7 +72,7 @@ class Tally:
                         sensor = sensors[output.samples["sensor"][np.argmax(flags == flag)]]
                         log.warning(
                             "Flagged %s, first at %s/%s: %s",
-                            *(_some(count, "reading"), sensor.site, sensor.name, _ADVICE[Flag(flag)]),
+                            *(wording.count(count, "reading"), sensor.site, sensor.name, _ADVICE[Flag(flag)]),
                             extra={"kind": flag},
                         )
         if len(output.events):
@@ -83,7 +84,3 @@ class Tally:
         if self._duplicates_in_a_row >= _MANY_DUPLICATES:
             log.warning("The feed is sending readings that are stored already. They are counted and change nothing")
             self._duplicates_in_a_row = 0
-
-
-def _some(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -15,6 +15,7 @@ from monitor.service.intake import Intake
 from monitor.service.replica import NEVER
 from monitor.service.statistics import Statistician
 from monitor.service.workers import Worker
+from monitor.sinks.log import LogSink
 from monitor.store import alerts, history
 from monitor.store.database import Database
 from monitor.store.streams import EVENTS, SAMPLES
@@ -22,7 +23,7 @@ from monitor.store.streams import EVENTS, SAMPLES
 if TYPE_CHECKING:
     from monitor.core.statistics.frames import Frame
 
-_SINK_TITLES = {"influx": "InfluxDB", "mqtt": "MQTT alerts", "webhook": "Webhook"}
+_SINK_TITLES = {"influx": "InfluxDB", "mqtt": "MQTT alerts"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,9 +71,10 @@ class View:
         ]
         backlogs = self.backlogs()
         for name, trouble in self.sink_troubles().items():
-            if name in _SINK_TITLES:
+            if name != LogSink.name:
                 detail = f"{backlogs[name]:,} records waiting" if backlogs[name] or trouble else "up to date"
-                parts.append(Part(_SINK_TITLES[name], not trouble, f"{detail}: {trouble}" if trouble else detail))
+                title = _SINK_TITLES.get(name, name.capitalize())
+                parts.append(Part(title, not trouble, f"{detail}: {trouble}" if trouble else detail))
         troubled = [worker for worker in (self.statistician, *self.others) if worker.trouble]
         return parts + [Part(worker.name.capitalize(), False, "failing; see the log") for worker in troubled]
 

@@ -20,7 +20,8 @@ GATHER_BYTES = 16 << 20
 GATHER_BATCHES = 3000
 _CHUNKS_AT_ONCE = 140
 _BYTES_AT_ONCE = 1 << 20
-_FAR = 1 << 62
+# Beyond any time, in microseconds.
+FAR = 1 << 62
 
 
 def _position(connection: sqlite3.Connection, stream: Stream) -> int:
@@ -131,7 +132,7 @@ def _recent(connection: sqlite3.Connection, stream: Stream, position: int, start
 class Reading:
     """A stream as it was at one moment, to be read at leisure: an open transaction would make the log grow."""
 
-    def __init__(self, database: Database, stream: Stream, start: int = -_FAR, end: int = _FAR) -> None:
+    def __init__(self, database: Database, stream: Stream, start: int = -FAR, end: int = FAR) -> None:
         self._database, self._stream, self._start, self._end = database, stream, start, end
         with database.read() as connection:
             self._position = _position(connection, stream)
@@ -148,8 +149,8 @@ class Reading:
             found = self._database.query(
                 f"SELECT min(last) FROM history_{self._stream.name} WHERE sensor = ? AND last >= ?", sensor, start
             )[0][0]
-            following = int(recent["time"][recent["time"] >= start].min(initial=_FAR if found is None else found))
-            if following == _FAR:
+            following = int(recent["time"][recent["time"] >= start].min(initial=FAR if found is None else found))
+            if following == FAR:
                 return
             end = min((following // slot + 1) * slot, self._end)
             chunks = _chunks(self._database.reader, self._stream, self._position, sensor, start, end)

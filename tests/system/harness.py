@@ -144,7 +144,7 @@ def taken(service, count, **labels):
 
 def stored(folder, kind, **selection):
     with Database(Path(folder) / "var") as database:
-        return pl.concat(export.frames(database, kind, export.Selection(**selection)))
+        return pl.concat(export.frames([database], kind, export.Selection(**selection)))
 
 
 def wind(seconds, heights=(100.0, 80.0), seed=1):

@@ -75,6 +75,7 @@ def test_a_mute_holds_back_notifications_and_no_record(start, tmp_path, mosquitt
     assert hook.notes()[0]["site"] == "south"
     assert stored(tmp_path, "alerts", sites=["north"])["sensor"].n_unique() == 8
     assert {each.sensor.site for each in service.view.sensors() if each.muted} == {"north"}
+    assert [part.name for part in service.view.health()] == ["Feed", "Store", "MQTT alerts", "Webhook"]
     assert command("mute", "--end") == command("mute") == "Nothing is muted.\n"
 
 

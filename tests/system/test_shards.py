@@ -18,7 +18,7 @@ from monitor.service.config import load
 from monitor.service.shards import coordinator, task
 from monitor.service.shards.roll import Roll
 from monitor.store.database import Database
-from simulators.replay import messages
+from simulators.messages import messages
 from tests.servers import free_port, wait_for
 from tests.system.harness import KINDS, Records, get, metric, publish, reading, tables, wind, write_toml
 
@@ -57,7 +57,7 @@ class Fleet:
 
     def stored(self, shard, kind):
         with Database(self.folder / "var" / shard) as database:
-            return pl.concat(export.frames(database, kind, export.Selection()))
+            return pl.concat(export.frames([database], kind, export.Selection()))
 
 
 @pytest.fixture
