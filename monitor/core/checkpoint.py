@@ -11,8 +11,9 @@ from monitor.core.records import Rows
 from monitor.errors import GustmonError
 
 _T = TypeVar("_T")
-# MessagePack's mark for a map whose length follows in four bytes.
-_MAP = b"\xdf"
+# MessagePack's marks for an array of three, and for a map and bytes whose length follows in four bytes.
+_THREE, _MAP, _BYTES = b"\x93", b"\xdf", b"\xc6"
+_ROWS_AT_ONCE = 256
 
 
 class Versioned(msgspec.Struct):
@@ -43,9 +44,9 @@ class Column(msgspec.Struct, array_like=True):
     data: memoryview
 
 
-def to_columns(rows: Rows) -> dict[str, Column]:
-    fields = {name: rows[name] for name in rows.dtype.names or ()}
-    return {name: Column(field.dtype.str, field.shape, memoryview(field.tobytes())) for name, field in fields.items()}
+def to_columns(rows: Rows) -> dict[str, Rows]:
+    """For `in_pieces`, which writes each as a Column."""
+    return {name: rows[name] for name in rows.dtype.names or ()}
 
 
 def fill_from(columns: dict[str, Column], rows: Rows) -> None:
@@ -55,7 +56,7 @@ def fill_from(columns: dict[str, Column], rows: Rows) -> None:
 
 
 def in_pieces(value: object) -> Iterator[bytes]:
-    """MessagePack, a map's entry at a time. A function stands for its result, and is called when its turn comes.
+    """MessagePack, a little at a time. A function stands for its result, and is called when its turn comes.
 
     A fleet's state in one piece would double the memory it takes, and stop every other thread while it is encoded.
 
@@ -63,10 +64,15 @@ def in_pieces(value: object) -> Iterator[bytes]:
     {'a': {1: [2, 3]}, 'b': None}
     """
     value = value() if callable(value) else value
-    if not isinstance(value, dict):
+    if isinstance(value, dict):
+        yield _MAP + len(value).to_bytes(4)
+        for key, each in value.items():
+            yield msgspec.msgpack.encode(key)
+            yield from in_pieces(each)
+    elif isinstance(value, np.ndarray):
+        yield _THREE + msgspec.msgpack.encode(value.dtype.str) + msgspec.msgpack.encode(value.shape)
+        yield _BYTES + value.nbytes.to_bytes(4)
+        for first in range(0, len(value), _ROWS_AT_ONCE):
+            yield value[first : first + _ROWS_AT_ONCE].tobytes()
+    else:
         yield msgspec.msgpack.encode(value)
-        return
-    yield _MAP + len(value).to_bytes(4)
-    for key, each in value.items():
-        yield msgspec.msgpack.encode(key)
-        yield from in_pieces(each)

@@ -10,7 +10,6 @@ Invariants:
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -167,7 +166,7 @@ class Fleet:
             used = rows[: len(self.sensors)]
             copy, room = room[: used.nbytes], room[used.nbytes :]
             copy[:] = used.reshape(-1).view(np.uint8)
-            state[name] = partial(checkpoint.to_columns, copy.view(rows.dtype).reshape(used.shape))
+            state[name] = checkpoint.to_columns(copy.view(rows.dtype).reshape(used.shape))
         saved = {"version": SNAPSHOT_VERSION, "analysis": self.analysis, "sensors": self.sensors.copy(), "state": state}
         return checkpoint.in_pieces(saved)
 

@@ -59,12 +59,14 @@ def load(database: Database, owner: str) -> list[memoryview] | None:
     head = _head(database, owner)
     if head is None:
         return None
-    data = bytearray()
+    data, size = bytearray(sum(head.sizes)), 0
     query = "SELECT data FROM checkpoints WHERE owner = ? AND serial = ? ORDER BY part"
     with closing(database.reader.execute(query, (owner, head.serial))) as parts, suppress(zlib.error):
         for (part,) in parts:
-            data += zlib.decompress(part)
-    if len(data) != sum(head.sizes):
+            unpacked = zlib.decompress(part)
+            data[size : size + len(unpacked)] = unpacked
+            size += len(unpacked)
+    if size != sum(head.sizes):
         raise GustmonError(
             f"{database.path}: the checkpoint of the {owner} is damaged. Restore the file from a backup, or "
             "`gustmon export` what you need and move it away to start afresh."

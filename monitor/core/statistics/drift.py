@@ -14,6 +14,7 @@ Ratios are logarithms throughout.
 import math
 from array import array
 from collections.abc import Sequence
+from functools import cache
 from typing import Self
 
 import msgspec
@@ -53,9 +54,9 @@ class SavedDrift(msgspec.Struct):
     strangers: int
     unexplained: int
     blocks: int
-    block: bytes
+    block: memoryview
     block_start: int
-    usual: bytes
+    usual: memoryview
     window: list[tuple[int, list[float]]]
     noise: list[tuple[float, float]]
 
@@ -69,6 +70,7 @@ class Drift:
         "_blocks",
         "_neighbours",
         "_noise",
+        "_recent",
         "_strangers",
         "_unexplained",
         "_usual",
@@ -85,8 +87,10 @@ class Drift:
         self._block = array("f")
         # For each sector, its count and then its mean ratio to each neighbour: now, and as the last two windows ended.
         self._usual = np.zeros((3, _SECTORS + 1, 1 + len(neighbours)), np.float32)
-        # For each recent block, its start and its median departure from the usual ratio to each neighbour.
-        self._window: list[tuple[int, list[float]]] = []
+        # For each recent block, its start and its median departure from the usual ratio to each neighbour. It
+        # fills from the end.
+        self._window = np.zeros(WINDOW, _window_row(len(neighbours)))
+        self._recent = 0
         # How far earlier blocks have departed, against each neighbour and against their profile.
         self._noise = [stats.Mean() for _ in range(len(neighbours) + 1)]
 
@@ -114,14 +118,15 @@ class Drift:
     def save(self) -> SavedDrift:
         noise = [(mean.n, mean.get()) for mean in self._noise]
         counters = self._neighbours, self._strangers, self._unexplained, self._blocks
-        return SavedDrift(
-            *counters, self._block.tobytes(), self._block_start, self._usual.tobytes(), self._window, noise
-        )
+        block, usual = memoryview(self._block.tobytes()), memoryview(self._usual.tobytes())
+        window = [(int(start), departure.tolist()) for start, departure in self._window[WINDOW - self._recent :]]
+        return SavedDrift(*counters, block, self._block_start, usual, window, noise)
 
     def load(self, saved: SavedDrift) -> Self:
         self._start_again(saved.neighbours)
         self._strangers, self._unexplained, self._blocks = saved.strangers, saved.unexplained, saved.blocks
-        self._block_start, self._window = saved.block_start, saved.window
+        self._block_start, self._recent = saved.block_start, len(saved.window)
+        self._window[WINDOW - self._recent :] = np.array(saved.window, self._window.dtype)
         self._block.frombytes(saved.block)
         self._usual[:] = np.frombuffer(saved.usual, np.float32).reshape(self._usual.shape)
         for mean, (count, value) in zip(self._noise, saved.noise, strict=True):
@@ -151,20 +156,22 @@ class Drift:
         return None if typical is None else list(map(float, typical))
 
     def _judge(self, departure: list[float], report: Report, sensors: Sequence[Sensor]) -> Alert | None:
-        self._window.append((self._block_start, departure))
-        if len(self._window) <= WINDOW:
+        oldest = self._window["departure"][0].copy()
+        self._window[:-1], self._window[-1] = self._window[1:].copy(), (self._block_start, departure)
+        if self._recent < WINDOW:
+            self._recent += 1
             return None
         sensor, others = sensors[report.sensor], [sensors[index] for index in self._neighbours]
         # Two sensors of unknown height count as level, and one beside a known height as far from it.
         rises = np.array([level_of(other) - level_of(sensor) for other in others])
         rises = np.where([has_height(other) == has_height(sensor) for other in others], rises, 1.0)
         references = np.vstack([np.eye(len(others)), _profile(rises)])
-        for noise, value in zip(self._noise, references @ self._window.pop(0)[1], strict=True):
+        for noise, value in zip(self._noise, references @ oldest, strict=True):
             noise.update(min(abs(float(value)), 0.05))
         if self._noise[0].n < WINDOW:
             return None
 
-        recent = np.array([departures for _, departures in self._window])
+        recent = self._window["departure"].copy()
         lower, middle, upper = np.quantile(recent @ references.T, (0.25, 0.5, 0.75), axis=0)
         weather = _SHEAR_SWING * abs(references @ rises) + _BEND_SWING * abs(references @ rises**2)
         limits = np.maximum(LEAST_CHANGE + weather, [_DEVIATIONS * noise.get() for noise in self._noise])
@@ -180,7 +187,7 @@ class Drift:
             return None
 
         changed = (recent @ references[evidence.argmax()]) / change > 0.5
-        since = to_datetime(self._window[int(changed.argmax())][0])
+        since = to_datetime(self._window["start"][changed.argmax()])
         self._start_again(self._neighbours)
         names = ", ".join(other.name for other in others)
         advice = "Check its bearing and mounting." if len(others) > 1 else "Either of the two may have changed."
@@ -188,6 +195,11 @@ class Drift:
         message = f"Has read {reading} than usual against {names} since about {since:%Y-%m-%d}. {advice}"
         raised = to_datetime(report.time + (INTERVAL_S - 1) * SECOND)
         return make_alert(sensor, Kind.DRIFT, Level.NOTICE, to_datetime(report.time), raised, message)
+
+
+@cache
+def _window_row(neighbours: int) -> np.dtype[np.void]:
+    return np.dtype([("start", "i8"), ("departure", "f8", (neighbours,))])
 
 
 def _profile(rises: Floats) -> Floats:

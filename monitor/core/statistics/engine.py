@@ -35,8 +35,9 @@ _INTERVALS_AT_ONCE, _FRAMES_AT_ONCE = 128, 2048
 class _Snapshot(Versioned):
     fits: bool
     masts: SavedMasts
-    speeds: dict[int, SavedLadder]
-    features: dict[int, SavedFeatures]
+    # A SavedLadder and a SavedFeatures for each sensor, decoded one at a time.
+    speeds: dict[int, msgspec.Raw]
+    features: dict[int, msgspec.Raw]
 
 
 class _Fitter:
@@ -144,7 +145,7 @@ class Statistics:
             {
                 "version": SNAPSHOT_VERSION,
                 "fits": self.fits,
-                "masts": msgspec.structs.asdict(self._masts.save()),
+                "masts": self._masts.save,
                 "speeds": {sensor: ladder.save for sensor, ladder in self._speeds.items()},
                 "features": {sensor: gathered.save for sensor, gathered in self._features.items()},
             }
@@ -156,8 +157,10 @@ class Statistics:
         with opened("state of the statistics", data, _Snapshot, SNAPSHOT_VERSION) as saved:
             restored.fits = saved.fits
             restored._masts.load(saved.masts)
-            restored._speeds.update({sensor: _speed_ladder().load(each) for sensor, each in saved.speeds.items()})
-            restored._features.update({sensor: Features().load(each) for sensor, each in saved.features.items()})
+            for sensor, raw in saved.speeds.items():
+                restored._speeds[sensor].load(msgspec.msgpack.decode(raw, type=SavedLadder))
+            for sensor, raw in saved.features.items():
+                restored._features[sensor].load(msgspec.msgpack.decode(raw, type=SavedFeatures))
         return restored
 
     def _add_speeds(self, closed: Rows, fitter: _Fitter) -> None:

@@ -94,14 +94,15 @@ class Masts:
         self._records, self._alerts = [], []
         return taken
 
-    def save(self) -> SavedMasts:
+    def save(self) -> dict[str, object]:
+        """A SavedMasts, for `in_pieces`."""
         gatherings = [
             (*name, gathering.reports, list(gathering.waiting))
             for name, mast in self._masts.items()
             for gathering in mast.gatherings.values()
         ]
-        drift = {index: state.save() for index, state in self._drift.items()}
-        return SavedMasts(self._latest, dict(self._stuck), drift, gatherings)
+        drift = {index: state.save for index, state in self._drift.items()}
+        return {"latest": self._latest, "stuck": self._stuck, "drift": drift, "gatherings": gatherings}
 
     def load(self, saved: SavedMasts) -> Self:
         self._latest = saved.latest

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from monitor.core.checkpoint import in_pieces
 from monitor.core.statistics.intervals import Report
 from monitor.core.statistics.masts import Masts, SavedMasts
 from monitor.core.units import to_microseconds
@@ -38,7 +39,7 @@ def notices(heights, means, directions, restart_every=None):
     for first in range(0, len(reports), size):
         masts.update(reports[first : first + size], sensors)
         found += masts.take()[1]
-        masts = Masts().load(msgspec.msgpack.decode(msgspec.msgpack.encode(masts.save()), type=SavedMasts))
+        masts = Masts().load(msgspec.msgpack.decode(b"".join(in_pieces(masts.save())), type=SavedMasts))
     return found
 
 
