@@ -17,7 +17,7 @@ demo: $(VENV)/.demo
 # The kernels are compiled once here, or every worker and every process that a test starts would do it at once.
 test: lint servers
 	@$(OWN_BYTECODE)
-	$(BIN)/python -c "from monitor.core.fleet import warm_up; warm_up()"
+	$(BIN)/python -c "from monitor.cli import kernels; kernels.load()"
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
 
 lint: $(VENV)/.test

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from monitor.cli import kernels
 from monitor.errors import GustmonError
 from monitor.panels import prebuilt
 
@@ -62,10 +63,9 @@ def check_port(port: int) -> None:
 def run(
     recording: "Recording | None", site: str, port: int, browser: bool, seconds: float | None, stopping: Stopping
 ) -> None:
-    _say("Starting. The first run takes longer, because it compiles the correlator.")
+    _say("Starting.")
     threading.Thread(target=_prepare_figures, daemon=True).start()
     from monitor.cli import demo_feed
-    from monitor.core.fleet import warm_up
     from monitor.service import logs
     from monitor.service.config import from_tables
     from monitor.service.service import Service
@@ -74,7 +74,7 @@ def run(
     from simulators.publisher import Publisher, PublishError
     from simulators.replay import replay
 
-    warm_up()
+    kernels.load()
     play = demo_feed.recorded(recording, site) if recording else demo_feed.synthetic(site)
     stopping.at_once = False
     _say(play.note)

@@ -1,16 +1,13 @@
 """`gustmon scan`."""
 
-import sys
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli import files, sensors
+from monitor.cli import files, kernels, sensors
 from monitor.errors import InputError
 from monitor.tables.choices import Format, choose_format
 
@@ -31,30 +28,6 @@ class Show(StrEnum):
 class Method(StrEnum):
     STANDARD = "standard"
     CLASSIC = "classic"
-
-
-@contextmanager
-def _loading_kernels() -> Iterator[None]:
-    """On another core, while the files are read. Starting numba takes about as long as reading a week."""
-    # Two threads should not import one package at once, so what they share comes first.
-    import monitor.recordings.recording  # noqa: F401
-
-    def load() -> None:
-        from monitor.core.correlator import score_series
-        from monitor.core.settings import Analysis
-
-        score_series([0.0], Analysis())
-
-    # Reading gives up the interpreter at every call into polars, and would wait 5 ms each time to get it back.
-    usual = sys.getswitchinterval()
-    sys.setswitchinterval(2e-4)
-    try:
-        with ThreadPoolExecutor(1) as pool:
-            loaded = pool.submit(load)
-            yield
-            loaded.result()
-    finally:
-        sys.setswitchinterval(usual)
 
 
 def command(
@@ -89,7 +62,10 @@ def command(
         )
     # Only a calibration in the settings makes a hat depend on the wind's direction.
     vanes = show not in (Show.EVENTS, Show.SCORES) or config is not None
-    with _loading_kernels():
+    # Two threads should not import one package at once, so what reading shares with the kernels comes first.
+    import monitor.recordings.recording  # noqa: F401
+
+    with kernels.loading():
         recording = files.read(paths, column, unit, timezone, date_format, start, mast, out=[out], vanes_needed=vanes)
     from monitor.archive import classic
     from monitor.archive.scan import Scanner

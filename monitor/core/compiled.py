@@ -29,6 +29,11 @@ def kernel(function: _F) -> _F:
     return cast(_F, compiled)
 
 
+def is_uncached(compiled: Any) -> bool:
+    """Whether a kernel has a cache with nothing in it."""
+    return isinstance(compiled._cache, KernelCache) and compiled._cache.is_empty()
+
+
 def helper(function: _F) -> _F:
     """Compile a function that only compiled code calls."""
     return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

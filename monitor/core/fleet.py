@@ -10,7 +10,7 @@ Invariants:
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,7 @@ from monitor.core import (
     watch,
 )
 from monitor.core.buffers import join_rows, scratch
+from monitor.core.compiled import is_uncached
 from monitor.core.correlator import Best, correlate, score_series
 from monitor.core.events import find_events, list_scores
 from monitor.core.messages import to_alert
@@ -201,8 +202,10 @@ class Fleet:
             self._changed.discard(mast)
 
     def _step(self, readings: Readings) -> Output:
-        state, work = self._state, np.zeros(1, WORK)
-        samples, faults = self._clean(readings, work)
+        return self._analyse(*self._clean(readings))
+
+    def _analyse(self, samples: Rows, faults: Rows, repeats: int) -> Output:
+        state = self._state
         wind = tape.cut(samples, state["ring"], state["tail"], self._setups, self._bank)
         best = correlate(wind.speeds, wind.runs, self._bank)
         events, settled = find_events(wind, best, self._bank, self._limits)
@@ -214,10 +217,11 @@ class Fleet:
         closed = intervals.gather(samples, state["intervals"]) if self._intervals else np.empty(0, CLOSED)
         scores = list_scores(wind, best, self._bank) if self._scores else np.empty(0, SCORE)
         samples = samples[: cleaning.publish(samples)]
-        return Output(samples, events, alerts, closed, scores, int(work["repeats"][0]), precedents)
+        return Output(samples, events, alerts, closed, scores, repeats, precedents)
 
-    def _clean(self, readings: Readings, work: Rows) -> tuple[Rows, Rows]:
-        """Cleaned samples, and the hits that are about the sensor rather than the wind."""
+    def _clean(self, readings: Readings) -> tuple[Rows, Rows, int]:
+        """Cleaned samples, the hits that are about the sensor rather than the wind, and the count of exact repeats."""
+        work = np.zeros(1, WORK)
         sensors = min(len(readings), int(readings.sensor[-1] - readings.sensor[0]) + 1)
         # Each reading, also one that was waiting, can bring an end and the values held after it.
         room = (len(readings) + sensors * (slots.SLOTS + slots.DOUBTS)) * (3 + self._longest_hold)
@@ -228,7 +232,7 @@ class Fleet:
         room = len(placed) * (1 + self.analysis.max_fill) + sensors * cleaning.QUEUE
         samples = scratch("cleaned", room, SAMPLE)
         cleaning.clean(placed, self._state["cleaning"], self._limits, work, samples, hits)
-        return join_rows([samples[: work["samples"][0]]], SAMPLE), hits[: work["hits"][0]]
+        return join_rows([samples[: work["samples"][0]]], SAMPLE), hits[: work["hits"][0]], int(work["repeats"][0])
 
     def _detect(self, wind: tape.Tape, best: Best, samples: int) -> Rows:
         state, bank, setups = self._state, self._bank, self._setups
@@ -270,9 +274,21 @@ def join(outputs: Sequence[Output]) -> Output:
     )
 
 
-def warm_up() -> None:
-    """Compile the kernels, or load them from the cache, so that the first readings do not wait for that."""
+def warm_up(half: Literal["cleaning", "analysis"] | None = None) -> None:
+    """Compile the kernels, or load them from the cache, so that the first readings do not wait for that.
+
+    The halves take about equally long to compile, and two processes can take one each.
+    """
     fleet = Fleet()
     fleet.add(Sensor(site="", name="", mast="", rules=Rules(watch=True)))
-    fleet.update(Readings.of(0, 0, 0.0))
-    score_series([0.0], fleet.analysis)
+    fleet._apply_changes()
+    if half != "analysis":
+        fleet._clean(Readings.of(0, 0, 0.0))
+    if half != "cleaning":
+        fleet._analyse(np.zeros(1, SAMPLE), np.empty(0, HIT), 0)
+        score_series([0.0], fleet.analysis)
+
+
+def awaits_compiling() -> bool:
+    """Whether there is a cache, and the kernels are not yet in it."""
+    return is_uncached(grid.place)

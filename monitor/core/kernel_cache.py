@@ -26,6 +26,9 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
 
+    def is_empty(self) -> bool:
+        return not self._cache_file._load_index()
+
 
 @cache
 def _digest(folder: Path) -> str:
