@@ -60,6 +60,7 @@ def command(
         raise InputError(
             f"The classic method gives no {show}. Use --show events or --show scores, or leave out --method classic."
         )
+    files.refuse_overwriting([out] if out else [], [config] if config else [])
     # Only a calibration in the settings makes a hat depend on the wind's direction.
     vanes = show not in (Show.EVENTS, Show.SCORES) or config is not None
     # Two threads should not import one package at once, so what reading shares with the kernels comes first.

@@ -88,7 +88,9 @@ def _make_speed(sheet: Sheet, column: Column, options: Options) -> None:
             f"{sheet.name}: the column {quoted(column.name)} is in {quoted(column.unit)}, which is no unit of speed "
             f"known here. If it is a wind speed, pass --unit with one of {', '.join(SPEED_UNITS)}."
         )
-    if column.quantity is not Quantity.OTHER:
+    if column.quantity is Quantity.DIRECTION:
+        sheet.warnings.append(f"{quoted(column.name)} is read as a speed, as asked, though it looks like a vane")
+    elif column.quantity is not Quantity.OTHER:
         sheet.notes.append(f"{quoted(column.name)} is read as a speed, as asked, though it looks like none.")
     column.quantity, column.of = Quantity.SPEED, None
 

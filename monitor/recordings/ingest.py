@@ -213,7 +213,9 @@ class Ingest:
             if column.quantity is Quantity.DIRECTION and not column.numeric:
                 cells = from_compass(cells)
             numbers, unreadable = to_numbers(cells, self.sheet.decimal_comma)
-            if unreadable is not None and column.quantity is not Quantity.ANCILLARY:
+            # Remarks that start far down a column pass for numbers at first.
+            remarks = column.quantity is Quantity.OTHER and numbers.null_count() == len(numbers)
+            if unreadable is not None and column.quantity is not Quantity.ANCILLARY and not remarks:
                 self.losses.add("cell", f"not a number in {quoted(column.name)}", rows[LINE].filter(unreadable))
             values = numbers.to_numpy()
             if column.markers:

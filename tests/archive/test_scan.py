@@ -98,3 +98,11 @@ def test_an_input_is_never_overwritten(mast):
 def test_a_real_tower_gives_its_known_alerts():
     alerts = table(real("fast/iowa-1hz.csv"), "--below-rotor").filter(kind="gust").unique("id")
     assert (sum(alerts["height"] <= 20), sum(alerts["height"] == 40), sum(alerts["height"] > 40)) == (41, 2, 0)
+
+
+def test_the_settings_are_never_written_over(mast, tmp_path):
+    settings = tmp_path / "site.toml"
+    settings.write_text("[turbine]\nrotor = 150\n")
+    with pytest.raises(InputError, match="one of the inputs"):
+        scan(mast, "--config", settings, "--out", settings)
+    assert "rotor" in settings.read_text()

@@ -141,6 +141,18 @@ def test_a_cell_with_words_is_missing_and_counted(tmp_path):
     assert recording.warnings[0].endswith('1 cell could not be read, at line 4: not a number in "speed".')
 
 
+def test_remarks_that_start_far_down_are_no_loss(tmp_path):
+    rows = table(
+        "time,speed,reason", lambda t, v: f"{t},{v},{'iced' * (t % 1000 > 900)}", range(10**9, 10**9 + 999), [5] * 999
+    )
+    assert read(tmp_path, rows).warnings == []
+
+
+def test_a_vane_that_is_asked_for_as_a_speed_draws_a_warning(tmp_path):
+    recording = read(tmp_path, table("time,speed,direction", "{t},{v},45"), columns=("direction",))
+    assert "looks like a vane" in recording.warnings[0]
+
+
 def test_a_known_column_of_unreadable_cells_is_not_dropped_in_silence(tmp_path):
     recording = read(tmp_path, table("time,speed,temperature", "{t},{v},(1.5)"))
     assert "10 cells could not be read" in recording.warnings[0]
