@@ -4,9 +4,10 @@ import gc
 import os
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from monitor.errors import GustmonError
 
@@ -14,12 +15,33 @@ from monitor.errors import GustmonError
 COMMANDS = ("demo", "run", "check", "mute", "export", "replay", "simulate", "scan", "inspect", "fill", "calibrate")
 REPORTS = ("hats", "distributions", "resource")
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-report = typer.Typer(no_args_is_help=True, help="Study a recording, and write the findings as one HTML page.")
+
+def _bare_flags(parameters: list[Any]) -> list[Any]:
+    """typer's help would show `--json <bool>`, as if a flag took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_flags(super().get_params(ctx))
+
+
+app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+report = typer.Typer(
+    cls=_Group, no_args_is_help=True, help="Study a recording, and write the findings as one HTML page."
+)
 for name in COMMANDS:
-    app.command(name)(import_module(f"monitor.cli.{name}").command)
+    app.command(name, cls=_Command)(import_module(f"monitor.cli.{name}").command)
 for name in REPORTS:
-    report.command(name)(import_module(f"monitor.cli.report_{name}").command)
+    report.command(name, cls=_Command)(import_module(f"monitor.cli.report_{name}").command)
 app.add_typer(report, name="report")
 
 

@@ -11,7 +11,7 @@ from monitor.cli import files
 def command(
     paths: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="Recordings to play. With none, the wind is synthetic."),
+        typer.Argument(metavar="FILE", help="Recordings to play. With none, the wind is synthetic."),
     ] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port of the panels; 0 takes any free one.")] = 5006,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address of the panels.")] = False,

@@ -24,7 +24,10 @@ class Kind(StrEnum):
 
 def command(
     kind: Annotated[
-        Kind, typer.Argument(help="Records; messages that were rejected; or writes that a sink will never get.")
+        Kind,
+        typer.Argument(
+            metavar="KIND", help="Records; messages that were rejected; or writes that a sink will never get."
+        ),
     ],
     config: ConfigOption,
     form: Annotated[Format | None, typer.Option("--format", help="By default a table, or what --out ends in.")] = None,

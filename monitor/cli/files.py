@@ -21,7 +21,7 @@ def _option(flag: str, metavar: str, text: str) -> object:
 
 
 Paths = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", help="Recordings: files, folders, gzip or zip.", show_default=False)
+    list[Path], typer.Argument(metavar="FILE", help="Recordings: files, folders, gzip or zip.", show_default=False)
 ]
 Column = Annotated[list[str] | None, _option("--column", "NAME", "Use this column as a wind speed. Repeatable.")]
 Unit = Annotated[str | None, _option("--unit", "UNIT", "The speeds' unit: m/s, kn, km/h, mph, ft/s or cm/s.")]

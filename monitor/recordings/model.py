@@ -9,7 +9,6 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.records import Readings
 from monitor.core.units import SECOND
 from monitor.errors import InputError
 from monitor.recordings import limits
@@ -98,15 +97,6 @@ class Piece:
     @property
     def rows(self) -> int:
         return sum(len(series.time) for series in self.series)
-
-    def readings(self) -> Readings:
-        """Sensor after sensor, each numbered by its place among the anemometers."""
-        return Readings.of(
-            np.repeat(np.arange(len(self.series), dtype=np.int32), [len(series.time) for series in self.series]),
-            np.concatenate([series.time for series in self.series]),
-            np.concatenate([series.speed for series in self.series]),
-            np.concatenate([series.direction for series in self.series]),
-        )
 
 
 @dataclass(frozen=True)

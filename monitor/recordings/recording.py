@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from monitor.core.units import SECOND, iso, to_datetime
+from monitor.core.units import iso, to_datetime
 from monitor.errors import InputError
 from monitor.recordings.channels import Catalogue, listed
 from monitor.recordings.merge import WINDOW_ROWS, Run, Seconds, Track, Window, windows
@@ -158,11 +158,6 @@ class Recording:
                 series.append(Series(time, speed, direction))
             if (piece := Piece(series)).rows:
                 yield piece
-
-    def last_time(self, name: str) -> int:
-        """The stamp of this channel's final row in the pieces."""
-        track = self._places[self.channel(name).name][0]
-        return (track.end - 1) // SECOND * SECOND if track.fast else track.end - 1
 
     def columns(self, names: list[str], averaged: bool = True) -> Iterator[dict[str, tuple[Times, Values]]]:
         """Stamps and values by exact channel name, a piece at a time. Whatever is not valid is NaN."""

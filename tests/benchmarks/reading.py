@@ -47,7 +47,7 @@ def write(path, days, kind):
 def measure(path):
     started, cpu = time.perf_counter(), time.process_time()
     with open_recording([path]) as recording:
-        readings = sum(len(piece.readings()) for piece in recording.pieces())
+        readings = sum(piece.rows for piece in recording.pieces())
     seconds, cpu = time.perf_counter() - started, time.process_time() - cpu
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(json.dumps([readings, seconds, cpu, peak]))

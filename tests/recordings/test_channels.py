@@ -140,7 +140,7 @@ def test_fast_readings_are_averaged_per_second_with_directions_as_vectors(tmp_pa
     rows = "{t}.00,{v},350\n{t}.25,-999,\n{t}.50,4,30\n{t}.75,,"
     recording = read(tmp_path, table("time,speed,direction", rows) + "2020-03-15 00:00:05.5,-999,\n")
     time, speed, direction = series(recording, rows=1)
-    assert (recording.step, recording.rows, recording.last_time("speed")) == (0.25, 11, time[-1])
+    assert (recording.step, recording.rows) == (0.25, 11)
     assert time[:10].tolist() == micros(*TIMES)
     np.testing.assert_allclose(speed, [*(np.array(SPEEDS) + 4) / 2, -999])
     np.testing.assert_allclose(direction[:10], 10)

@@ -102,11 +102,10 @@ def test_a_shuffled_file_comes_back_in_bounded_pieces_from_disk(tmp_path, monkey
     assert shares[0] < 0.2 < shares[-1] == 1
 
 
-def test_pieces_between_two_times_feed_the_core(tmp_path):
+def test_pieces_keep_to_the_times_asked_for(tmp_path):
     recording = read(tmp_path, table("time,u40,u80", "{t},{v},5"))
     (piece,) = recording.pieces(start=micros(TIMES[2])[0], end=micros(TIMES[4])[0])
-    readings = piece.readings()
-    assert (readings.sensor.tolist(), readings.speed.tolist()) == ([0, 0, 1, 1], [*SPEEDS[2:4], 5, 5])
+    assert [each.speed.tolist() for each in piece.series] == [SPEEDS[2:4], [5, 5]]
 
 
 def test_a_regular_table_has_nan_in_its_holes(tmp_path):
