@@ -6,10 +6,13 @@ import pytest
 
 from monitor.archive.cluster import connect
 from monitor.errors import GustmonError, InputError
+from monitor.reports.hats.features import conditions
 from monitor.studies.hats import ranking
+from monitor.studies.hats.study import summarise
 from tests.core.feeding import T0, wind, with_gust
 from tests.reports.running import gustmon
 from tests.reports.viewing import AWKWARD, open_report, strict_json
+from tests.studies.hats.surveying import surveyed
 
 
 @pytest.fixture(autouse=True)
@@ -64,6 +67,13 @@ def test_too_little_wind_gives_reasons_in_place_of_figures(tmp_path, speeds):
     found = strict_json(run("report", "hats", path, "--json"))
     assert found["rankings"]["width"] is None and "needs 30 hats" in found["rankings"]["reasons"]["width"]
     assert "A ranking needs 30 hats" in (tmp_path / "short.html").read_text()
+
+
+def test_a_sensor_with_one_bin_of_wind_has_a_reason_in_its_tab():
+    study = summarise(*surveyed(wind(1200) - np.repeat([0, 6], 600), np.tile(wind(600), 2)))
+    panes = conditions(study).blocks[-1].panes
+    assert [table.title for table in panes["ws100"]] == ["Means at ws100, by mean wind"]
+    assert "do not spread over two bins" in panes["ws90"][0].reason
 
 
 def test_a_sensor_that_is_mostly_interpolated_gets_a_warning_also_with_json(tmp_path):

@@ -72,8 +72,8 @@ def _weeks(each: AtSensor) -> Table:
     whole, caption = each.exposure.whole, "Weeks start on Monday, UTC."
     if whole.severe_narrow:
         caption += (
-            f" Of the {whole.severe:,} severe gusts, {whole.severe_narrow:,} are under "
-            f"{each.sensor.rules.gust_min_width:g} s wide, a shape that a glitch of the sensor has too."
+            f" Severe gusts under {each.sensor.rules.gust_min_width:g} s wide, a shape that a glitch of the sensor "
+            f"has too: {whole.severe_narrow:,} of {whole.severe:,}."
         )
     return Table(f"{each.sensor.name} by week", ["Week from", *_HEADER], rows, caption)
 

@@ -143,9 +143,18 @@ def conditions(study: Study) -> Section:
             *_by_height(study),
             *_by_bin(study, "mean wind", "Mean wind (m/s)", lambda each: each.by_wind),
             *_by_bin(study, "direction", "Direction (°)", lambda each: each.by_direction),
-            *[tabs(study, lambda each: list(_binned(each)))] * any(any(_binned(e)) for e in study.sensors.values()),
+            *_binned_tabs(study),
         ],
     )
+
+
+def _binned_tabs(study: Study) -> Iterator[Tabs]:
+    def pane(each: AtSensor) -> list[Block]:
+        reason = f"At {each.sensor.name}, the intervals do not spread over two bins of mean wind or of direction."
+        return [*_binned(each)] or [Missing(reason)]
+
+    if any(any(_binned(each)) for each in study.sensors.values()):
+        yield tabs(study, pane)
 
 
 def _binned(each: AtSensor) -> Iterator[Table]:

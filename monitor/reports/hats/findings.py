@@ -164,10 +164,11 @@ def _best_fits(study: Study) -> Iterator[str]:
 def _breaks(lead: AtSensor) -> Iterator[str]:
     judged = {FEATURES[q].lower(): f.breaks for q, f in lead.families.items() if not isinstance(f.breaks, Missing)}
     found = [f"between {each.below} and {each.above} for {name}" for name, breaks in judged.items() for each in breaks]
+    fits = f"At {lead.sensor.name}, the fits of the published families"
     if found:
-        yield f"The fits of the published families break {listed(found)}; on FINO1, between 0.8 and 0.85."
+        yield f"{fits} break {listed(found)}; on FINO1, between 0.8 and 0.85."
     elif judged:
-        yield "The fits of the published families show no break; on FINO1 they break between 0.8 and 0.85."
+        yield f"{fits} show no break; on FINO1 they break between 0.8 and 0.85."
     else:
         yield "There are too few hats to tell whether the fits of the published families break at some threshold."
 
