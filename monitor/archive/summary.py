@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from monitor.core.records import Alert, Flag, Kind, Level, Rows
 from monitor.core.settings import Sensor
-from monitor.tables.text import printable, table_lines
+from monitor.tables.text import table_lines
+from monitor.words import counted, printable
 
 _MEASURED = (Flag.OK, Flag.FLAT, Flag.HELD)
 _FAULTS = {
@@ -119,7 +120,7 @@ def _alert_lines(alerts: Sequence[Alert]) -> Iterator[str]:
     if len(shown) < len(alerts):
         yield f"The gravest {len(shown)} of {len(alerts):,} alerts; --show alerts lists all."
     else:
-        yield f"{len(alerts)} alert{'s' * (len(alerts) > 1)}"
+        yield counted(len(alerts), "alert")
     rows = [
         {"time (UTC)": f"{a.time:%Y-%m-%d %H:%M:%S}", "sensor": a.sensor, "kind": a.kind.value}
         | {"level": a.level.value, "message": a.message}

@@ -11,13 +11,13 @@ import numpy as np
 from monitor.cli import study
 from monitor.core.units import INTERVAL_S
 from monitor.errors import InputError
-from monitor.recordings.display import duration
 from monitor.recordings.model import Channel, Quantity
 from monitor.recordings.recording import Recording
 from monitor.recordings.sheet import quoted
 from monitor.studies.arrays import Floats, Integers
 from monitor.studies.calibration.features import Column, Role
 from monitor.studies.calibration.filters import Air, Limits, ten_minute_means
+from monitor.words import duration
 
 if TYPE_CHECKING:
     from monitor.studies.calibration.findings import Campaign

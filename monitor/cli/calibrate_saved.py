@@ -9,13 +9,13 @@ import polars as pl
 from monitor.cli.calibrate_inputs import read_columns
 from monitor.core.factors import MOST_BYTES
 from monitor.errors import InputError
-from monitor.recordings.display import duration
 from monitor.recordings.recording import Recording
 from monitor.studies.calibration.saved import REASONS, Calibration, decode
 from monitor.tables.atomic import whole_file
 from monitor.tables.choices import Format
 from monitor.tables.frames import TIME
 from monitor.tables.writers import write
+from monitor.words import duration
 
 
 def save(calibration: Calibration, path: Path) -> None:

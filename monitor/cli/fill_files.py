@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.recordings.display import duration
 from monitor.recordings.model import Quantity
 from monitor.recordings.recording import Recording
 from monitor.recordings.sheet import quoted
@@ -14,6 +13,7 @@ from monitor.studies.gaps.grid import DAY, Grid, Readings
 from monitor.studies.gaps.study import LABELS, Filling, Station
 from monitor.tables.choices import Format
 from monitor.tables.writers import write
+from monitor.words import duration
 
 MOST_STEPS = 3_000_000
 MOST_CELLS = 50_000_000

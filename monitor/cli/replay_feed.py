@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.units import SECOND, span
+from monitor.core.units import SECOND
 from monitor.errors import InputError
 from monitor.recordings.recording import Recording
+from monitor.words import duration
 from simulators.series import Piece, Series
 from simulators.upsample import LONGEST_STEP_S, Record, upsample
 
@@ -75,4 +76,4 @@ def _upsampled(recording: Recording) -> Feed:
 
 
 def _too_slow(recording: Recording) -> str:
-    return f"The recording has a reading every {span(recording.step or 0)}, in which no hat can be seen"
+    return f"The recording has a reading every {duration(recording.step or 0)}, in which no hat can be seen"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from monitor.errors import InputError
+from monitor.words import duration
 
 if TYPE_CHECKING:
     from monitor.archive.cluster import Client
@@ -80,9 +81,9 @@ def describe(
 
 def require_fast(recording: "Recording") -> None:
     if recording.slow and recording.step:
-        step = f"{recording.step / 60:g} min" if recording.step >= 60 else f"{recording.step:g} s"
         raise InputError(
-            f"{recording.paths[0]} has a reading every {step}, and a gust lasts a few seconds: hats need 1 Hz data.\n"
+            f"{recording.paths[0]} has a reading every {duration(recording.step)}, and a gust lasts a few seconds: "
+            "hats need 1 Hz data.\n"
             "What does apply to it: `gustmon report resource`, `report distributions`, `fill` and `calibrate`. "
             "`gustmon demo` and `replay --upsample` make a synthetic 1 Hz stream of it."
         )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 import typer
 
 from monitor.errors import GustmonError, InputError
+from monitor.words import printable
 
 if TYPE_CHECKING:
     from monitor.recordings.recording import Recording
@@ -161,7 +162,6 @@ def _typeable(text: str) -> str:
 
 
 def _show(line: str, stream: TextIO) -> None:
-    from monitor.tables.text import printable
 
     # A console that lacks a sign such as ² should still get the figures.
     encoding = stream.encoding or "utf-8"

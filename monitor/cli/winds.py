@@ -8,12 +8,12 @@ from monitor.cli import files, study
 from monitor.core.statistics.frames import DAY
 from monitor.core.units import SECOND
 from monitor.errors import InputError
-from monitor.recordings.display import duration
 from monitor.recordings.model import Anemometer
 from monitor.recordings.recording import Recording
 from monitor.studies.arrays import Floats, Integers
 from monitor.studies.cleaning import clean
 from monitor.studies.wind import Wind
+from monitor.words import duration
 
 
 def load(recording: Recording, keep_calms: bool) -> list[Wind]:

@@ -7,7 +7,8 @@ from typing import Any
 from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.rows import KINDS, LEVELS
 from monitor.core.settings import Sensor
-from monitor.core.units import span, to_datetime
+from monitor.core.units import to_datetime
+from monitor.words import span
 
 _FIGURES = ("severity", "amplitude", "peak_speed", "score", "width", "mean_speed")
 

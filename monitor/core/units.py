@@ -30,11 +30,3 @@ def iso(time: datetime) -> str:
     """ISO 8601 in UTC with `Z`, and a fraction only where there is one."""
     digits = "microseconds" if time.microsecond % 1000 else "milliseconds" if time.microsecond else "seconds"
     return time.astimezone(UTC).isoformat(timespec=digits).replace("+00:00", "Z")
-
-
-def span(seconds: float) -> str:
-    """A length of time, in the unit that a person would choose."""
-    for size, unit in ((86400, "days"), (3600, "h"), (60, "min")):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.0f} {unit}"
-    return f"{max(seconds, 0):.0f} s"

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 from monitor.core.records import Mark
 from monitor.core.settings import Sensor
-from monitor.core.units import SECOND, span
+from monitor.core.units import SECOND
 from monitor.feeds.decoder import Decoder
 from monitor.feeds.messages import Message, Rejection, shown
+from monitor.words import span
 
 # Stamps this far from their arrival are no matter of transport.
 _ODD_OFFSET_S = 120

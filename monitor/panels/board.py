@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 from monitor.core.records import Flag, Kind
 from monitor.core.settings import Sensor
-from monitor.core.units import span
 from monitor.panels import wording
 from monitor.panels.incidents import Incidents
 from monitor.panels.source import Part, SensorStatus, Source
+from monitor.words import span
 
 # Twice the default wait for a late reading.
 STALE_AFTER_S = 10.0

@@ -5,8 +5,7 @@ import re
 from datetime import datetime
 
 from monitor.core.settings import Sensor
-
-_POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
+from monitor.words import COMPASS
 
 
 def number(value: float | None, digits: int = 1, unit: str = "", sign: str = "") -> str:
@@ -15,16 +14,12 @@ def number(value: float | None, digits: int = 1, unit: str = "", sign: str = "")
     return f"{value:{sign}z,.{digits}f} {unit}".replace("-", "−").rstrip()
 
 
-def count(amount: int, thing: str) -> str:
-    return f"{amount:,} {thing}{'' if amount == 1 else 's'}"
-
-
 def clock(time: datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M:%S}"
 
 
 def bearing(degrees: float) -> str:
-    return f"{round(degrees) % 360}° {_POINTS[round(degrees / 22.5) % 16]}" if math.isfinite(degrees) else ""
+    return f"{round(degrees) % 360}° {COMPASS[round(degrees / 22.5) % 16]}" if math.isfinite(degrees) else ""
 
 
 def height(metres: float | None) -> str:

@@ -7,16 +7,10 @@ from rich.console import Console
 from rich.table import Table
 
 from monitor.recordings.model import Quantity
+from monitor.words import duration
 
 _UNUSED = (Quantity.OTHER, Quantity.ANCILLARY)
 _WORDS = {"other": "unknown", "ancillary": "not wind", "turbulence_intensity": "turbulence", "vertical_speed": "w"}
-
-
-def duration(seconds: float) -> str:
-    for length, name in ((86_400, "d"), (3600, "h"), (60, "min")):
-        if seconds >= 2 * length or seconds == length:
-            return f"{round(seconds / length, 1):g} {name}"
-    return f"{seconds:.3g} s"
 
 
 def show(summary: dict[str, Any], slow: bool) -> None:

@@ -11,7 +11,7 @@ from monitor.recordings import limits
 from monitor.recordings.cells import is_missing, is_number
 from monitor.recordings.model import Quantity
 from monitor.recordings.names import quantity_of, split_unit
-from monitor.recordings.sheet import NotARecordingError, printable, quoted
+from monitor.recordings.sheet import NotARecordingError, one_line, quoted
 from monitor.recordings.stamps import looks_like_stamp, time_role
 from monitor.recordings.units import is_unit
 
@@ -40,7 +40,7 @@ class Header:
     def setting(self, key: str) -> str | None:
         """The value in a line such as `# Unit: m/s` above the table."""
         match = re.search(rf'^[#"\s]*{key}[ \t]*[:=]["\t ;,]*([^\t;,"\n]*)', self.titles, re.IGNORECASE | re.MULTILINE)
-        return printable(match[1]) or None if match else None
+        return one_line(match[1]) or None if match else None
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -135,7 +135,7 @@ def find_header(name: str, lines: list[str]) -> Header:
 
 
 def _uncommented(cells: list[str], separator: str) -> list[str]:
-    cells = [printable(cell[: limits.NAME_LENGTH]) for cell in [cells[0].lstrip("#"), *cells[1:]]]
+    cells = [one_line(cell[: limits.NAME_LENGTH]) for cell in [cells[0].lstrip("#"), *cells[1:]]]
     if separator != SPACES:
         return cells
     joined: list[str] = []

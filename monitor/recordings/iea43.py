@@ -7,7 +7,7 @@ import msgspec
 from monitor.errors import InputError
 from monitor.recordings.model import Quantity
 from monitor.recordings.names import folded
-from monitor.recordings.sheet import Column, printable
+from monitor.recordings.sheet import Column, one_line
 from monitor.recordings.sources import Source
 from monitor.recordings.text import Text
 
@@ -88,7 +88,7 @@ def read_description(source: Source) -> Description:
             raw = b"".join(block.data for block in Text(source).blocks())
         model = msgspec.json.decode(raw, type=_Model)
     except (msgspec.MsgspecError, RecursionError) as error:
-        raise InputError(f"{source.name}: not an IEA Task 43 description: {printable(str(error))}.") from None
+        raise InputError(f"{source.name}: not an IEA Task 43 description: {one_line(str(error))}.") from None
     description = Description(source.name)
     for location in model.measurement_location:
         for point in location.measurement_point or ():
@@ -96,7 +96,7 @@ def read_description(source: Source) -> Description:
                 other = description.columns.setdefault(folded(column.name), column)
                 if (other.height, other.quantity) != (column.height, column.quantity):
                     raise InputError(
-                        f"{source.name}: the column {printable(column.name)} stands for two different measurements. "
+                        f"{source.name}: the column {one_line(column.name)} stands for two different measurements. "
                         "Keep the one location and period that the recording is from."
                     )
     loggers = [logger for location in model.measurement_location for logger in location.logger_main_config or ()]
@@ -114,7 +114,7 @@ def _columns(point: _Point) -> list[Column]:
             quantity = _QUANTITIES.get((point.measurement_type_id, name.statistic_type_id or "avg"))
             if quantity is None or name.is_ignored:
                 quantity = Quantity.ANCILLARY
-            unit = None if quantity is Quantity.TURBULENCE else printable(config.measurement_units_id or "") or None
+            unit = None if quantity is Quantity.TURBULENCE else one_line(config.measurement_units_id or "") or None
             of = None if name.column_name == mean else mean
             columns.append(Column("", name.column_name, unit, point.height_m, quantity, of=of))
     return columns

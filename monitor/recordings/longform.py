@@ -10,7 +10,7 @@ from monitor.errors import InputError
 from monitor.recordings import limits
 from monitor.recordings.cells import is_missing
 from monitor.recordings.names import height_in, plain, split_unit
-from monitor.recordings.sheet import LINE, Column, Losses, Sheet, printable
+from monitor.recordings.sheet import LINE, Column, Losses, Sheet, one_line
 
 _ROLES = {
     "station": r"(stations?|stn|site|mast|turbine|wind turbine|wtg|wea|buoy|location|asset|standort|anlage|device)"
@@ -93,7 +93,7 @@ class Keys:
         if frame.select(*self.roles).n_unique() > limits.CHANNELS:
             raise InputError(f"{self.sheet.name}: more stations and sensors than the limit of {limits.CHANNELS:,}.")
         for cells, rows in frame.partition_by(*self.roles, as_dict=True).items():
-            found = [(role, printable(cell)) for role, cell in zip(self.roles.values(), cells, strict=True)]
+            found = [(role, one_line(cell)) for role, cell in zip(self.roles.values(), cells, strict=True)]
             one = dict(found)
             if not any(cell for role, cell in found if role != "unit") and set(one) - {"height", "unit"}:
                 losses.add("row", "no station or sensor is named", rows[LINE])

@@ -14,6 +14,7 @@ from monitor.recordings.model import Channel, Options, Piece, Quantity, Series, 
 from monitor.recordings.reading import Account, Progress, read_all
 from monitor.recordings.sheet import quoted
 from monitor.recordings.units import valid_speeds
+from monitor.words import counted
 
 # Over this step, in seconds, the narrower templates hold too few readings to show a hat.
 SLOW_STEP = 1.5
@@ -116,7 +117,7 @@ class Recording:
             if track.strays:
                 run = next(run for run in track.runs if run.first <= track.first_stray <= run.last)
                 self.warnings.append(
-                    f"{run.source}: {track.strays} stray row{'s' * (track.strays > 1)} left out, over a year from all "
+                    f"{run.source}: {counted(track.strays, 'stray row')} left out, over a year from all "
                     f"the rest ({iso(to_datetime(track.first_stray))})."
                 )
 

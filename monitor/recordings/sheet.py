@@ -7,6 +7,7 @@ import polars as pl
 
 from monitor.errors import InputError
 from monitor.recordings.model import Quantity
+from monitor.words import counted
 
 LINE = "line"
 
@@ -48,7 +49,7 @@ class Losses:
 
     def describe(self) -> list[str]:
         return [
-            f"{count:,} {what}{'s' * (count > 1)} could not be read, {'the first ' * (count > 1)}at line {line}: {why}"
+            f"{counted(count, what)} could not be read, {'the first ' * (count > 1)}at line {line}: {why}"
             for (what, why), (count, line) in sorted(self.found.items(), key=lambda item: item[1][1])
         ]
 
@@ -77,8 +78,9 @@ class Sheet:
 
 def quoted(text: object, most: int = 60) -> str:
     """A file's own text, safe to show in a terminal."""
-    return f'"{printable(str(text)[:most])}{"..." * (len(str(text)) > most)}"'
+    return f'"{one_line(str(text)[:most])}{"..." * (len(str(text)) > most)}"'
 
 
-def printable(text: str) -> str:
+def one_line(text: str) -> str:
+    """A name from a file, with single spaces for whatever cannot be printed."""
     return " ".join("".join(char if char.isprintable() else " " for char in text).split())

@@ -17,7 +17,7 @@ from typing import IO, cast
 
 from monitor.errors import InputError
 from monitor.recordings import limits
-from monitor.recordings.sheet import printable
+from monitor.recordings.sheet import one_line
 
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 # zipfile raises RuntimeError for a password, and its subclass NotImplementedError for an unknown method; and
@@ -103,7 +103,7 @@ def find_sources(paths: Iterable[Path], stack: ExitStack) -> list[Source]:
     sources: list[Source] = []
     seen = set()
     for given in paths:
-        with unpacking(printable(str(given))):
+        with unpacking(one_line(str(given))):
             for path in _walk(given) if given.is_dir() else [given]:
                 if path.resolve() not in seen:
                     seen.add(path.resolve())
@@ -125,7 +125,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 def _on_disk(path: Path, named: bool, stack: ExitStack) -> Source:
-    name = printable(str(path))
+    name = one_line(str(path))
     if path.is_fifo():
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "piped")
         with path.open("rb") as pipe, copy.open("wb") as target:
@@ -162,7 +162,7 @@ def _unpack(source: Source, stack: ExitStack) -> Iterator[Source]:
     members = [m for m in archive.infolist() if not (m.is_dir() or any(map(_hidden, Path(m.filename).parts)))]
     check_unpacked(source.name, sum(member.file_size for member in members), source.size)
     for member in sorted(members, key=lambda member: member.filename):
-        name = f"{source.name}/{printable(member.filename)}"
+        name = f"{source.name}/{one_line(member.filename)}"
         size, opener = min(member.compress_size, source.size), partial(archive.open, member)
         named = source.named and len(members) == 1
         yield from _unpack(Source(name, source.path, size, opener, named, source.depth + 1, member.file_size), stack)

@@ -6,7 +6,7 @@ from rich.cells import cell_len
 
 from monitor.reports.blocks import holds_figures
 from monitor.studies.missing import Missing
-from monitor.tables.text import printable
+from monitor.words import printable
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str | Missing]]) -> list[str]:

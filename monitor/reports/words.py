@@ -3,12 +3,9 @@
 import math
 from collections.abc import Iterable
 
-from monitor.core.statistics.frames import DAY, HOUR
 from monitor.core.units import to_datetime
 from monitor.studies.missing import UNDEFINED, Missing
-
-YEAR = 365.25 * DAY
-_TIME_UNITS = ((YEAR, "years"), (DAY, "days"), (HOUR, "h"), (60, "min"))
+from monitor.words import duration
 
 
 def number(value: float | Missing | None, digits: int = 2, unit: str = "", signed: bool = False) -> str | Missing:
@@ -43,25 +40,9 @@ def moment(time: int) -> str:
     return f"{to_datetime(int(time)):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
 
 
-def time_unit(seconds: float) -> tuple[float, str]:
-    """The seconds in the unit that suits this length of time, and its name."""
-    fitting = (each for each in _TIME_UNITS if seconds >= 2 * each[0] or seconds == each[0])
-    return next(fitting, (1, "s"))
-
-
 def lasting(seconds: float) -> str:
-    """A length of time, to three digits.
-
-    >>> lasting(5400), lasting(86_400), lasting(1691 * 86_400)
-    ('90\xa0min', '1\xa0day', '4.63\xa0years')
-    """
-    size, unit = time_unit(seconds)
-    singular = seconds == size and unit in ("days", "years")
-    return f"{seconds / size:.3g}\N{NO-BREAK SPACE}{unit[:-1] if singular else unit}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """A length of time, which no line break parts from its unit."""
+    return duration(seconds).replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def listed(names: Iterable[str], most: int = 6) -> str:

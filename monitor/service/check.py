@@ -24,7 +24,6 @@ from monitor.feeds.consumer import Consumer
 from monitor.feeds.decoder import Decoder
 from monitor.feeds.messages import shown
 from monitor.feeds.survey import Heard, Survey
-from monitor.panels import wording
 from monitor.service.overrides import Overrides
 from monitor.service.settings import Settings
 from monitor.service.shards import plan
@@ -35,7 +34,8 @@ from monitor.sinks.mqtt import MqttSink
 from monitor.sinks.notification import trial
 from monitor.store import journal
 from monitor.store.database import Database
-from monitor.tables.text import printable, table_lines
+from monitor.tables.text import table_lines
+from monitor.words import counted, printable
 
 # Enough for an attempt with each version of MQTT.
 PATIENCE_S = 20.0
@@ -73,9 +73,9 @@ def check(settings: Settings, listen: float, test_alert: bool = False, shard: st
     )
     consumer = Consumer(guest, decoder.filters, settings.limits, guest=True)
     sinks = _sinks(settings)
-    parts = wording.count(len(settings.source), "source")
+    parts = counted(len(settings.source), "source")
     if shards:
-        parts += f" and {wording.count(len(shards), 'shard')}"
+        parts += f" and {counted(len(shards), 'shard')}"
     yield Finding(Verdict.OK, "settings", f"valid, with {parts}")
     yield from (_folder(Path(each.data_dir)) for each in monitors)
 
@@ -162,24 +162,24 @@ def _listen(consumer: Consumer, survey: Survey, seconds: float, settings: Settin
     summary = f"{survey.messages} in {seconds:g} s: {survey.understood} understood"
     verdict = Verdict.OK if survey.understood else Verdict.WARNING
     yield Finding(
-        verdict, "messages", f"{summary}, from {wording.count(len(survey.heard), 'sensor')}", _table(survey, settings)
+        verdict, "messages", f"{summary}, from {counted(len(survey.heard), 'sensor')}", _table(survey, settings)
     )
     for (outcome, reason), count in survey.counts.most_common():
         example = survey.examples[outcome, reason]
         # A gateway's other channels are nothing to worry about, once some wind has been found.
         verdict = Verdict.OK if outcome == "ignored" and survey.understood else Verdict.WARNING
         details = [f"topic    {example.message.topic[:200]}", f"payload  {_excerpt(example.message.payload)}"]
-        yield Finding(verdict, outcome, f"{wording.count(count, 'message')} ({reason}): {example.detail}", details)
+        yield Finding(verdict, outcome, f"{counted(count, 'message')} ({reason}): {example.detail}", details)
     for hint in survey.hints(settings.analysis.max_speed):
         yield Finding(Verdict.WARNING, "sensors", hint)
 
 
 def _shards(census: Census) -> Iterator[Finding]:
     for name, count in census.sensors.items():
-        heard = f"{name} takes {wording.count(count, 'sensor')} on {wording.count(len(census.masts[name]), 'mast')}"
+        heard = f"{name} takes {counted(count, 'sensor')} on {counted(len(census.masts[name]), 'mast')}"
         yield Finding(Verdict.OK if count else Verdict.WARNING, "shards", heard)
     if topics := sorted(census.unclaimed):
-        text = f"no shard takes the wind on {wording.count(len(topics), 'topic')}, such as {topics[0][:200]}"
+        text = f"no shard takes the wind on {counted(len(topics), 'topic')}, such as {topics[0][:200]}"
         yield Finding(Verdict.WARNING, "shards", text)
     for split in split_masts(census.masts)[:MOST_SENSORS_SHOWN]:
         yield Finding(Verdict.FAILED, "shards", split)

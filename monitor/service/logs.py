@@ -2,19 +2,18 @@
 
 import json
 import logging
-import re
 import sys
 import threading
 from datetime import UTC, datetime
 
 from monitor.service.settings import Log
+from monitor.words import printable
 
 # Each kind of line may appear so many times in so many seconds.
 BURST = 5
 WINDOW_S = 300.0
 _ALERTS = "monitor.alerts"
 _KINDS_REMEMBERED = 1000
-_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class RateLimit(logging.Filter):
@@ -53,7 +52,7 @@ class _Formatter(logging.Formatter):
 class Text(_Formatter):
     def format(self, record: logging.LogRecord) -> str:
         # A name from the feed must not forge a line or steer the terminal.
-        message = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], record.getMessage())
+        message = printable(record.getMessage())
         if suppressed := getattr(record, "suppressed", 0):
             message += f" ({suppressed:,} more like this were not logged)"
         line = f"{_time(record)} {record.levelname:<7} {f'[{self._shard}] ' if self._shard else ''}{message}"

@@ -7,7 +7,7 @@ import msgspec
 
 from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.settings import Sensor
-from monitor.core.units import SECOND, span, to_datetime
+from monitor.core.units import SECOND, to_datetime
 from monitor.service.metrics import Metrics
 from monitor.service.settings import Settings
 from monitor.service.workers import Worker
@@ -15,6 +15,7 @@ from monitor.sinks.notification import Notification
 from monitor.sinks.policy import Policy
 from monitor.store import alerts, outbox
 from monitor.store.database import Database, WriteError, insert, now, set_state
+from monitor.words import span
 
 NAME = "notifier"
 _IDLE_S = 0.5

@@ -11,9 +11,10 @@ import numpy as np
 
 from monitor.core.records import Alert, Kind, Level, Mark, Readings, make_alert
 from monitor.core.settings import Sensor
-from monitor.core.units import SECOND, span, to_datetime
+from monitor.core.units import SECOND, to_datetime
 from monitor.service.replica import ACTIVE, ENDED, NEVER, NO_NEWS, Replica
 from monitor.service.settings import Alerts
+from monitor.words import span
 
 # `heard` is when a reading last came and `usable` when one had a speed, on this module's clock.
 _WATCH = np.dtype([(name, "f8") for name in ("heard", "usable", "silent_after", "settle_after", "hold")])

@@ -11,8 +11,8 @@ from monitor.core.settings import Sensor
 from monitor.core.units import SECOND
 from monitor.feeds.decoder import Decoded
 from monitor.feeds.messages import Message
-from monitor.panels import wording
 from monitor.service.metrics import Metrics
+from monitor.words import counted
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ class Tally:
             example = examples[reason]
             log.warning(
                 "Set aside %s (%s), last on %s: %s",
-                *(wording.count(count, "message"), reason, example.message.topic[:100], example.detail),
+                *(counted(count, "message"), reason, example.message.topic[:100], example.detail),
                 extra={"kind": reason},
             )
 
@@ -72,7 +72,7 @@ class Tally:
                         sensor = sensors[output.samples["sensor"][np.argmax(flags == flag)]]
                         log.warning(
                             "Flagged %s, first at %s/%s: %s",
-                            *(wording.count(count, "reading"), sensor.site, sensor.name, _ADVICE[Flag(flag)]),
+                            *(counted(count, "reading"), sensor.site, sensor.name, _ADVICE[Flag(flag)]),
                             extra={"kind": flag},
                         )
         if len(output.events):

@@ -11,6 +11,7 @@ from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.settings import Sensor
 from monitor.core.units import iso
 from monitor.sinks.names import one_line
+from monitor.words import counted
 
 RANK = {Level.CLEARED: 0, Level.NOTICE: 1, Level.WARNING: 2, Level.CRITICAL: 3}
 # A message lists so many sensors, or lines of a digest, and counts the rest.
@@ -101,7 +102,7 @@ def digest(tallies: Sequence[Tally], now: float, old: bool) -> Notification:
         level=ordered[0].strongest.level,
         time=first,
         raised=datetime.fromtimestamp(now, UTC),
-        title=f"Digest: {count} more {'alert' if count == 1 else 'alerts'} at {where}",
+        title=f"Digest: {counted(count, 'more alert')} at {where}",
         text="\n".join([*lines, f"From {iso(first)} to {iso(last)}."]),
         count=count,
         old=old,

@@ -1,18 +1,13 @@
 """Tables for people to read, and text that stays text wherever it is shown."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import polars as pl
 from rich.cells import cell_len
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+from monitor.words import printable
+
 _DIGITS = {"score": 3, "ti": 3, "shear": 3, "kl": 4, "rarity": 4, "width": 1, "height": 1, "direction": 0}
-
-
-def printable(text: str) -> str:
-    """Control characters spelled out, so that a name cannot move the cursor or forge a line."""
-    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def as_text(frame: pl.DataFrame) -> pl.DataFrame:

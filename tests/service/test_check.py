@@ -44,7 +44,7 @@ def test_it_shows_how_messages_are_understood_or_why_not(mosquitto, tmp_path):
     assert row[:5] + row[6:] == ["north", "north", "ws80", "80.0", "1", "10.00", "231"]
     assert "25 in 1 s: 23 understood, from 3 sensors" in text
     assert "no field \"speed\" among 'ws'" in text
-    assert "'late' is stamped 60 min behind" in text
+    assert "'late' is stamped 1 h behind" in text
     assert "'sonic' sends about 10 readings a second. Set rate_hz" in text
     assert "\x1b" not in text
     assert not (tmp_path / "var").exists()

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from monitor.core.records import Alert, Kind
 from monitor.core.templates import ricker
 from monitor.core.turbine import DESIGN_GUST_S, HAT_SHARE, design_gust_shape
-from monitor.core.units import INTERVAL_S, SECOND, span, to_microseconds
+from monitor.core.units import INTERVAL_S, SECOND, to_microseconds
 from monitor.panels import wording
 from monitor.panels.board import Board
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import Parts, Show, Table, column
 from monitor.panels.views.common import incident_table, paged, reach, title
 from monitor.panels.views.window import LATE_S, Window
+from monitor.words import span
 
 # Seconds shown on each side of an alert's time.
 AROUND_S = {Kind.GUST: 12, Kind.WATCH: 12, Kind.RAMP: 40}

@@ -9,6 +9,7 @@ from monitor.panels import wording
 from monitor.panels.board import Board
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import Parts, Show, Table
+from monitor.words import counted
 
 PAGE = 100
 
@@ -70,4 +71,4 @@ def reach(incident: Incident) -> str:
     if len(heights) == 1:
         return incident.first.sensor
     span = f", {known[0]:g}–{known[-1]:g} m" if len(known) > 1 else ""
-    return wording.count(len(heights), "sensor") + span
+    return counted(len(heights), "sensor") + span

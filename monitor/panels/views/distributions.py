@@ -17,6 +17,7 @@ from monitor.panels.board import Board, is_stale, silence
 from monitor.panels.messages import Parts, Show, column
 from monitor.panels.source import Busy
 from monitor.panels.views.common import chosen, nothing_chosen
+from monitor.words import counted
 
 NAMES = {"speed": "Wind speed", "peak_speed": "Peak speed", "width": "Width", "amplitude": "|Amplitude|"}
 # Fitting is the dearest thing that the panels do, so tabs share each result for this long.
@@ -88,9 +89,9 @@ def _drawn(found: View | None, quantity: str, frame: str) -> dict[str, Any]:
     if found is None or not found.count:
         return part | {"reason": "Nothing in this frame yet" if quantity == "speed" else "No hats counted yet"}
     since = "" if found.start is None else f" since {to_datetime(found.start):%Y-%m-%d %H:%M} UTC"
-    note = wording.count(found.count, "sample" if quantity == "speed" else "hat")
+    note = counted(found.count, "sample" if quantity == "speed" else "hat")
     note += " of the last 10 minutes" if frame == "10min" else since
-    note += f", and {wording.count(found.calms, 'calm')}" if found.calms else ""
+    note += f", and {counted(found.calms, 'calm')}" if found.calms else ""
     x = np.linspace(found.edges[0], found.edges[-1], 121)
     facts = [
         (name, wording.number(value, 1, unit))

@@ -9,6 +9,7 @@ from monitor.panels import wording
 from monitor.panels.board import Board, State, is_stale, silence
 from monitor.panels.messages import Parts, Show, Table
 from monitor.panels.views.common import incident_table, paged
+from monitor.words import counted
 
 _RANK = {state: rank for rank, state in enumerate(State)}
 _WELL = (State.LIVE, State.MUTED)
@@ -55,7 +56,7 @@ def _tiles(board: Board) -> Table:
         sensors={
             "label": "Sensors reporting",
             "value": f"{len(fresh):,} of {len(board.sensors):,}",
-            "note": troubles or f"{wording.count(sites, 'site')}, {wording.count(len(board.masts), 'mast')}",
+            "note": troubles or f"{counted(sites, 'site')}, {counted(len(board.masts), 'mast')}",
             "level": "warning" if troubles else "",
         },
         wind={

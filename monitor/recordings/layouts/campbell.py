@@ -2,7 +2,7 @@
 
 from monitor.recordings.header import Header, split
 from monitor.recordings.model import Quantity
-from monitor.recordings.sheet import Sheet, printable
+from monitor.recordings.sheet import Sheet, one_line
 
 
 def refine(sheet: Sheet, header: Header) -> bool:
@@ -11,7 +11,7 @@ def refine(sheet: Sheet, header: Header) -> bool:
     if logger is None:
         return False
     sheet.layout = "toa5"
-    sheet.station = printable(logger[1]) or None if len(logger) > 1 else None
+    sheet.station = one_line(logger[1]) or None if len(logger) > 1 else None
     for column in sheet.columns:
         # The times of a maximum and a minimum, totals, and the resultant (not scalar) mean of a wind vector.
         if column.statistic.lower() in ("tmx", "tmn", "tot") or column.name.lower().endswith("_u_wvt"):

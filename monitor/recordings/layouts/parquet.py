@@ -9,7 +9,7 @@ import polars as pl
 from monitor.errors import InputError
 from monitor.recordings import limits
 from monitor.recordings.cells import is_missing, is_number
-from monitor.recordings.sheet import LINE, Column, Losses, Sheet, printable
+from monitor.recordings.sheet import LINE, Column, Losses, Sheet, one_line
 from monitor.recordings.sources import Source, check_unpacked
 
 MAGIC = b"PAR1"
@@ -21,7 +21,7 @@ def _parsing(name: str) -> Iterator[None]:
     try:
         yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(f"{name}: a damaged Parquet file ({printable(str(error))[:200]}). Copy it again.") from None
+        raise InputError(f"{name}: a damaged Parquet file ({one_line(str(error))[:200]}). Copy it again.") from None
 
 
 def read(source: Source) -> Sheet:
@@ -49,7 +49,7 @@ def read(source: Source) -> Sheet:
             yield frame
 
     columns = [
-        Column(str(places[name]), printable(name), numeric=_is_numeric(sample[str(places[name])])) for name in schema
+        Column(str(places[name]), one_line(name), numeric=_is_numeric(sample[str(places[name])])) for name in schema
     ]
     return Sheet(source.name, "parquet", columns, sample, frames)
 

@@ -16,7 +16,7 @@ from monitor.errors import InputError
 from monitor.recordings import limits
 from monitor.recordings.model import Quantity
 from monitor.recordings.names import height_in, quantity_of, split_unit
-from monitor.recordings.sheet import LINE, Column, Losses, NotARecordingError, Sheet, printable
+from monitor.recordings.sheet import LINE, Column, Losses, NotARecordingError, Sheet, one_line
 from monitor.recordings.sources import Source, check_whole
 
 NPY, MAT = b"\x93NUMPY", b"MATLAB "
@@ -32,7 +32,7 @@ def read_npy(source: Source) -> Sheet:
             stream
         )
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError) as error:
-        raise InputError(f"{source.name}: a damaged .npy file ({printable(str(error))[:200]}).") from None
+        raise InputError(f"{source.name}: a damaged .npy file ({one_line(str(error))[:200]}).") from None
     if dtype.kind not in "fiu" or not _is_vector(shape):
         raise NotARecordingError(
             f"{source.name}: holds {dtype.name} of shape {shape}, not one vector of numbers. Save a vector for each "
@@ -68,7 +68,7 @@ def read_mat(source: Source) -> Sheet:
     except NotImplementedError:
         raise InputError(f"{source.name}: a MATLAB 7.3 file. Save it again with save(..., '-v7').") from None
     except (ValueError, TypeError, OSError, LookupError, zlib.error, struct.error, matlab.MatReadError) as error:
-        raise InputError(f"{source.name}: a damaged .mat file ({printable(str(error))[:200]}).") from None
+        raise InputError(f"{source.name}: a damaged .mat file ({one_line(str(error))[:200]}).") from None
     if len({len(vector) for vector in vectors}) != 1:
         raise NotARecordingError(
             f"{source.name}: needs one vector of numbers, or several of one length, but has {shapes or 'none'}. "
@@ -76,7 +76,7 @@ def read_mat(source: Source) -> Sheet:
         )
     table = pl.DataFrame({str(index): vector for index, vector in enumerate(vectors)})
     # A file for each height tends to use the same variable in all of them.
-    names = [printable(name) for name in wanted] if len(wanted) > 1 or height_in(wanted[0]) else [_stem(source)]
+    names = [one_line(name) for name in wanted] if len(wanted) > 1 or height_in(wanted[0]) else [_stem(source)]
     sheet = _sheet(source, "mat", names, lambda losses: table.iter_slices(_ROWS))
     if len(wanted) == 1 and (own := quantity_of(wanted[0], None)) not in (Quantity.OTHER, Quantity.SPEED):
         sheet.columns[0].quantity = own

@@ -13,7 +13,7 @@ from monitor.errors import InputError
 from monitor.recordings import limits
 from monitor.recordings.clock import Clock
 from monitor.recordings.model import Options
-from monitor.recordings.sheet import NotARecordingError, Sheet, printable, quoted
+from monitor.recordings.sheet import NotARecordingError, Sheet, one_line, quoted
 from monitor.recordings.sources import Source, check_unpacked, check_whole, unpacking
 
 OLD_MAGIC = b"\xd0\xcf\x11\xe0"
@@ -45,7 +45,7 @@ def read(source: Source, read_text: Callable[[Source], Sheet]) -> Sheet:
                 found.reverse()
                 break
     except (fastexcel.FastExcelError, pl.exceptions.PolarsError) as error:
-        raise InputError(f"{source.name}: a damaged workbook ({printable(str(error))[:200]}). Save it again.") from None
+        raise InputError(f"{source.name}: a damaged workbook ({one_line(str(error))[:200]}). Save it again.") from None
     if not found:
         raise problem
     title, sheet = found[0]

@@ -12,7 +12,7 @@ from bokeh.plotting import figure as Figure
 
 from monitor.panels import look
 from monitor.reports import plots
-from monitor.reports.words import YEAR, lasting, time_unit
+from monitor.reports.words import lasting
 from monitor.studies.arrays import Floats, evenly, runs, within
 from monitor.studies.gaps.grid import DAY, HOUR, Grid
 from monitor.studies.gaps.names import MEASURED, Method
@@ -21,6 +21,7 @@ from monitor.studies.gaps.spectra import Spectrum
 from monitor.studies.gaps.study import LABELS, Filling
 from monitor.studies.gaps.trials import Trial
 from monitor.studies.gaps.wavelets import CONE, VOICES, Contrast, Scalogram
+from monitor.words import YEAR, time_unit
 
 COLOURS: dict[str, str] = {
     Method.LINEAR: look.SKY,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.reports import terminal
-from monitor.reports.words import counted, lasting, listed, moment, number, percent
+from monitor.reports.words import lasting, listed, moment, number, percent
 from monitor.studies.arrays import Mask, runs
 from monitor.studies.gaps.grid import Grid
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
@@ -11,6 +11,7 @@ from monitor.studies.gaps.spectra import MOST_MISSING
 from monitor.studies.gaps.study import Band, Filling
 from monitor.studies.gaps.trials import KEPT, Score
 from monitor.studies.missing import Missing
+from monitor.words import counted
 
 # A loss of energy, as a share of the whole series', that is worth a warning.
 _NOTICEABLE = 0.005

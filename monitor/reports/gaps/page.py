@@ -8,7 +8,7 @@ import numpy as np
 from monitor.reports.blocks import Block, Cell, Headline, Inputs, Note, Page, Plot, Section, Strong, Table, Tabs
 from monitor.reports.gaps import figures, findings, rhythms
 from monitor.reports.gaps.findings import lengths, share
-from monitor.reports.words import counted, day, lasting, listed, moment, number, percent
+from monitor.reports.words import day, lasting, listed, moment, number, percent
 from monitor.studies.arrays import Floats, runs
 from monitor.studies.gaps.grid import DAY
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
@@ -16,6 +16,7 @@ from monitor.studies.gaps.neighbours import RATIO_R, Neighbour
 from monitor.studies.gaps.ratio import yearly_ratios
 from monitor.studies.gaps.study import Band, Filling
 from monitor.studies.missing import Missing
+from monitor.words import counted
 
 _MOST_HOLES, _MOST_NEIGHBOURS, _MOST_DRAWN = 15, 30, 6
 _MONTHS = list(calendar.month_abbr)[1:]

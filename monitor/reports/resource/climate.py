@@ -15,14 +15,14 @@ from monitor.core.units import SECOND, to_microseconds
 from monitor.panels import look
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Note, Plot, Strong, Table
-from monitor.reports.resource.findings import COMPASS
-from monitor.reports.words import lasting, number, percent, time_unit
+from monitor.reports.words import lasting, number, percent
 from monitor.studies.arrays import Floats, evenly
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource
 from monitor.studies.resource.patterns import Means, Rose
 from monitor.studies.resource.spectrum import Integral, Scales, Spectrum
 from monitor.studies.resource.weibull import Weibull
+from monitor.words import COMPASS, time_unit
 
 _FITS = {
     "likelihood": "Weibull by likelihood",

@@ -13,8 +13,8 @@ from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource, Settings
 from monitor.studies.resource.extremes import Extremes
 from monitor.studies.resource.spectrum import TURBULENT_STEP
+from monitor.words import COMPASS
 
-COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 Found = Mapping[str, Resource]
 
 

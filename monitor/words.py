@@ -1,0 +1,44 @@
+"""Wording that messages, logs, panels and reports share."""
+
+import re
+
+COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
+YEAR = 365.25 * 86_400
+_TIME_UNITS = ((YEAR, "years"), (86_400, "days"), (3600, "h"), (60, "min"))
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """Control characters spelled out, so that a name cannot move the cursor or forge a line."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The seconds in the unit that suits this length of time, and its name."""
+    fitting = (each for each in _TIME_UNITS if seconds >= 2 * each[0] or seconds == each[0])
+    return next(fitting, (1, "s"))
+
+
+def duration(seconds: float) -> str:
+    """A length of time, to three digits.
+
+    >>> duration(0.05), duration(5400), duration(86_400), duration(1691 * 86_400)
+    ('0.05 s', '90 min', '1 day', '4.63 years')
+    """
+    size, unit = time_unit(seconds)
+    singular = seconds == size and unit in ("days", "years")
+    return f"{seconds / size:.3g} {unit[:-1] if singular else unit}"
+
+
+def span(seconds: float) -> str:
+    """The same in whole units, for an age or a delay.
+
+    >>> span(-0.2), span(4.6), span(9100)
+    ('0 s', '5 s', '3 h')
+    """
+    size = time_unit(seconds)[0]
+    return duration(round(max(seconds, 0) / size) * size)
