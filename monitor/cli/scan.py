@@ -71,7 +71,7 @@ def command(
     from monitor.archive import classic
     from monitor.archive.scan import Scanner
     from monitor.archive.summary import summary_lines
-    from monitor.tables.frames import alert_frame, record_frame
+    from monitor.tables.frames import alert_frame, by_time, record_frame
     from monitor.tables.writers import write, write_lines
 
     sensors.require_fast(recording)
@@ -97,7 +97,7 @@ def command(
             if summary:
                 write_lines(classic.summary_lines(batches, fleet, analysis), out)
             else:
-                write((record_frame(rows, fleet).sort("time", maintain_order=True) for rows in batches), form, out)
+                write((record_frame(by_time(rows), fleet) for rows in batches), form, out)
             return
         alerts = sorted((alert for found in pieces(scanner) for alert in found.alerts), key=lambda alert: alert.raised)
     if summary:

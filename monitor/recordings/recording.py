@@ -1,6 +1,7 @@
 """Any number of files as one recording: in time order, with each stamp once."""
 
 from collections.abc import Hashable, Iterable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Self
 
@@ -152,10 +153,10 @@ class Recording:
         names = list(dict.fromkeys(name for each in self.anemometers for name in (each.name, each.vane) if name))
         for low, high in self._cuts(names, rows, start, end):
             found = self._read(names, low, high, averaged=True)
-            series = []
+            series, no_vane = [], cache(lambda rows: np.full(rows, np.nan))
             for each in self.anemometers:
                 time, speed = found[each.name]
-                direction = _on(time, *found[each.vane]) if each.vane else np.full(len(time), np.nan)
+                direction = _on(time, *found[each.vane]) if each.vane else no_vane(len(time))
                 series.append(Series(time, speed, direction))
             if (piece := Piece(series)).rows:
                 yield piece

@@ -11,6 +11,7 @@ from monitor.recordings.sheet import NotARecordingError
 from monitor.recordings.sources import Source
 
 BLOCK_BYTES = 8 * limits.MIB
+_IN_CACHE = 1 << 18
 _HEAD_BYTES = 1 << 16
 _HEAD_LINES = 400  # of rows, beyond any preamble, by which to judge the table
 
@@ -114,8 +115,9 @@ class Text:
 
 
 def count_of(character: str, data: bytes) -> int:
-    """Three times as fast as `bytes.count`."""
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(character)))
+    """Several times as fast as `bytes.count`."""
+    codes, wanted = np.frombuffer(data, np.uint8), ord(character)
+    return sum(int(np.count_nonzero(codes[at : at + _IN_CACHE] == wanted)) for at in range(0, len(codes), _IN_CACHE))
 
 
 def _wide_encoding(start: bytes) -> str | None:

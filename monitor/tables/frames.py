@@ -31,6 +31,11 @@ _ALERT: dict[str, pl.DataType] = {
 }
 
 
+def by_time(rows: Rows) -> Rows:
+    """Rows of one time keep their order."""
+    return rows.take(np.argsort(np.ascontiguousarray(rows["time"]), kind="stable"))
+
+
 def record_frame(rows: Rows, sensors: Sequence[Sensor]) -> pl.DataFrame:
     """Samples, events, scores, intervals or fits. NaN becomes null, and codes become names."""
     about = pl.DataFrame(
