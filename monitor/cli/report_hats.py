@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli import files, sensors, study
+from monitor.cli import files, kernels, sensors, study
 from monitor.cli.scan import Method
 from monitor.errors import InputError
 
@@ -56,6 +56,7 @@ def command(
             f"{MOST_SENSORS}. Choose some with --column."
         )
     fleet, analysis = sensors.describe(recording, site, config, iec_class, rotor, hub_height, below_rotor=False)
+    kernels.load()
     plan = Plan(fleet, analysis, method.value, recording.rows)
     with sensors.connect(cluster) as client:
         surveys = gather(_surveys(recording, plan, client))

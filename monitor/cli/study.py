@@ -162,7 +162,6 @@ def _typeable(text: str) -> str:
 
 
 def _show(line: str, stream: TextIO) -> None:
-
     # A console that lacks a sign such as ² should still get the figures.
     encoding = stream.encoding or "utf-8"
     print(_typeable(printable(line)).encode(encoding, "replace").decode(encoding), file=stream)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.cli import files, study
+from monitor.cli import files, kernels, study
 from monitor.core.statistics.frames import DAY
 from monitor.core.units import SECOND
 from monitor.errors import InputError
@@ -24,6 +24,8 @@ def load(recording: Recording, keep_calms: bool) -> list[Wind]:
         raise InputError(
             f"{recording.paths[0]} has a reading every {duration(recording.step)}. A study needs at least one a day."
         )
+    if not recording.slow:
+        kernels.load()
     filled = recording.filled
     winds = []
     with files.progress("Cleaning", len(recording.anemometers)) as advance:
