@@ -1,6 +1,5 @@
 """The correlator on one core, beside numpy.correlate and stumpy.mass, at three sizes of synthetic wind."""
 
-import math
 import time
 
 import numpy as np
@@ -36,10 +35,19 @@ def least_time(work, repeats):
     return min(times)
 
 
-def numpy_seconds(speeds, repeats=3):
+def mean_time(work):
+    """Over a second or more, so that quick work meets as much of the machine's other load as slow work does."""
+    started, runs = time.perf_counter(), 0
+    while (passed := time.perf_counter() - started) < 1:
+        work()
+        runs += 1
+    return passed / runs
+
+
+def numpy_work(speeds):
     """The numerators alone, in whichever type and length of slice suits numpy best on the first day."""
 
-    def timed(values, kind, length, repeats):
+    def prepared(values, kind, length):
         values, hats = values.astype(kind), [hat.astype(kind) for hat in HATS]
 
         def work():
@@ -47,13 +55,13 @@ def numpy_seconds(speeds, repeats=3):
                 for hat in hats:
                     np.correlate(values[start : start + length], hat)
 
-        return least_time(work, repeats)
+        return work
 
     choices = [(kind, length) for kind in (np.float32, np.float64) for length in (4096, SLICE, len(speeds))]
-    return timed(speeds, *min(choices, key=lambda choice: timed(speeds[:DAY], *choice, 2)), repeats)
+    return prepared(speeds, *min(choices, key=lambda choice: least_time(prepared(speeds[:DAY], *choice), 3)))
 
 
-def stumpy_seconds(speeds):
+def stumpy_work(speeds):
     """With the sliding statistics computed once for each length of window, not once for each template."""
     import numba
     import stumpy
@@ -68,10 +76,10 @@ def stumpy_seconds(speeds):
             stumpy.mass(hat, speeds, mean, deviation, T_subseq_isconstant=constant)
 
     numba.set_num_threads(1)
-    return least_time(work, 3)
+    return work
 
 
-def kernel_seconds(speeds, repeats, floor):
+def kernel_work(speeds, floor):
     """The best score and template wherever that reaches `floor`, in the slices that the core uses."""
     bank = bank_for(Analysis(), floor)
     slices = [lay_out(speeds[start : start + SLICE]) for start in range(0, len(speeds), SLICE)]
@@ -80,12 +88,12 @@ def kernel_seconds(speeds, repeats, floor):
         for x, runs in slices:
             correlate(x, runs, bank)
 
-    return least_time(work, repeats)
+    return work
 
 
-def core_seconds(speeds):
+def core_work(speeds):
     feed = readings(speeds)
-    return least_time(lambda: sum(len(output.events) for output in new_fleet().steps(feed)), 3)
+    return lambda: sum(len(output.events) for output in new_fleet().steps(feed))
 
 
 @kernel
@@ -116,18 +124,25 @@ def main():
     print("BLAS:", *(f"{pool['internal_api']} {pool.get('architecture')}" for pool in threadpool_info()))
     print("Million samples a second. `kernel` is as the monitor runs it; `full` also finds the scores under 0.85.")
     print("Targets for the kernel: 25 times numpy, 150 times stumpy")
-    print("days  kernel    full  whole core   numpy  stumpy  kernel/numpy  full/numpy  kernel/stumpy  full/stumpy")
+    print("They take turns, and each figure is the median of the rounds.")
+    print(
+        "days  kernel    full  whole core   numpy  stumpy  kernel/numpy (range)  full/numpy  kernel/stumpy  full/stumpy"
+    )
     fastest = 0.0
     with threadpool_limits(1):
-        for days in (1, 10, 100):
+        for days, rounds in ((1, 9), (10, 5), (100, 3)):
             speeds = wind(days * DAY)
-            own, full = (kernel_seconds(speeds, math.ceil(200 / days), floor) for floor in (Analysis().event_score, 0))
-            core, numpy = core_seconds(speeds), numpy_seconds(speeds, 1 if days > 10 else 5)
-            mass = stumpy_seconds(speeds) if days <= 10 else math.nan
-            rates = [len(speeds) / 1e6 / seconds for seconds in (own, full, core, numpy, mass)]
-            fastest = max(fastest, len(speeds) / full)
+            works = [core_work(speeds), kernel_work(speeds, 0), kernel_work(speeds, Analysis().event_score)]
+            works += [numpy_work(speeds), stumpy_work(speeds)] if days <= 10 else [numpy_work(speeds)]
+            times = np.full((rounds, 5), np.nan)
+            times[:, : len(works)] = [[mean_time(work) for work in works] for _ in range(rounds)]
+            core, full, own, numpy, mass = times.T
+            rates = len(speeds) / 1e6 / np.median([own, full, core, numpy, mass], axis=1)
+            ratios = np.median([numpy / own, numpy / full, mass / own, mass / full], axis=1)
+            fastest = max(fastest, len(speeds) / full.min())
             print("{:4} {:7.1f} {:7.1f} {:11.1f} {:7.2f} {:7.3f}".format(days, *rates), end="")
-            print(f"{numpy / own:14.1f} {numpy / full:11.1f} {mass / own:14.0f} {mass / full:12.0f}", flush=True)
+            print(f"{ratios[0]:14.1f} ({min(numpy / own):2.0f}-{max(numpy / own):2.0f})", end="")
+            print("{:12.1f} {:14.0f} {:12.0f}".format(*ratios[1:]), flush=True)
     done, peak = fastest * flops_per_sample(), peak_flops()
     print(f"Arithmetic in full: {done / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s, {100 * done / peak:.0f} % of the peak")
 

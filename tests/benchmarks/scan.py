@@ -10,9 +10,10 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
-from tests.benchmarks.correlator import DAY, numpy_seconds, wind
+from tests.benchmarks.correlator import DAY, mean_time, numpy_work, wind
 
 GUSTMON = [sys.executable, "-m", "monitor"]
 TARGET_DAYS = 20
@@ -31,8 +32,9 @@ def timed(command):
 
 def main(sizes):
     # numpy's time is in proportion to the samples, so it is measured on one height and multiplied.
-    numpy_per_day = 8 * numpy_seconds(wind(TARGET_DAYS * DAY)) / TARGET_DAYS
-    print(f"days     events  seconds  CPU s  peak MB  numpy s  times numpy (target 5 at {TARGET_DAYS} days)")
+    peer = numpy_work(wind(TARGET_DAYS * DAY))
+    print("They take turns, and each figure is the median of the rounds.")
+    print(f"days     events  seconds  CPU s  peak MB  numpy s  times numpy (range; target 5 at {TARGET_DAYS} days)")
     for days in sizes:
         with tempfile.TemporaryDirectory() as folder:
             mast, events = Path(folder, "mast.csv"), Path(folder, "events.parquet")
@@ -42,12 +44,12 @@ def main(sizes):
                 capture_output=True,
             )
             command = [*GUSTMON, "scan", mast, "--show", "events", "--out", events]
-            seconds, cpu, peak = min(timed(command) for _ in range(3 if days <= TARGET_DAYS else 1))
-            count, numpy = pl.scan_parquet(events).select(pl.len()).collect().item(), days * numpy_per_day
-        print(
-            f"{days:4g} {count:10,} {seconds:8.2f} {cpu:6.1f} {peak:8.0f} {numpy:8.1f} {numpy / seconds:12.1f}",
-            flush=True,
-        )
+            rounds = np.array([(*timed(command), mean_time(peer)) for _ in range(7 if days <= TARGET_DAYS else 1)])
+            count = pl.scan_parquet(events).select(pl.len()).collect().item()
+        rounds[:, 3] *= 8 * days / TARGET_DAYS
+        ratios = rounds[:, 3] / rounds[:, 0]
+        print("{:4g} {:10,} {:8.2f} {:6.1f} {:8.0f} {:8.1f}".format(days, count, *np.median(rounds, axis=0)), end="")
+        print(f"{np.median(ratios):13.1f} ({ratios.min():.1f}-{ratios.max():.1f})", flush=True)
 
 
 if __name__ == "__main__":
