@@ -25,7 +25,7 @@ _Result = TypeVar("_Result")
 def connect(address: str, workers: int | None = None) -> Iterator[Client]:
     """`address` is a scheduler's, or "local" for worker processes on loopback: one per core unless told."""
     if not importlib.util.find_spec("distributed"):
-        raise InputError('--cluster needs Dask. In a checkout of the project, run: pip install ".[cluster]"')
+        raise GustmonError('--cluster needs Dask. In a checkout of Gust Monitor, run: pip install ".[cluster]"')
     import distributed
 
     # Importing it sets its log to tell of every connection.

@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 
 import numpy as np
 import psutil
@@ -95,3 +96,10 @@ def test_an_address_with_no_scheduler_is_named(monkeypatch):
     address = f"tcp://127.0.0.1:{free_port()}"
     with pytest.raises(GustmonError, match=address), cluster.connect(address):
         pass
+
+
+def test_without_dask_the_extra_is_named_and_it_is_no_fault_of_the_input(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(GustmonError, match=r'pip install "\.\[cluster\]"') as caught, cluster.connect("local"):
+        pass
+    assert caught.value.exit_status == 1
