@@ -8,7 +8,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import msgspec
 from msgspec import inspect
@@ -17,11 +17,9 @@ from monitor.core.turbine import Turbine
 from monitor.errors import InputError
 from monitor.feeds.settings import check_sources
 from monitor.service import toml
-from monitor.service.overrides import CalibrationError, Overrides
-from monitor.service.settings import Alerts, Settings
-from monitor.service.shards.plan import ShardError, check_shards
-
-Key: TypeAlias = tuple[str | int, ...]
+from monitor.service.overrides import Overrides
+from monitor.service.settings import Alerts, Key, MistakeError, Settings
+from monitor.service.shards.plan import check_shards
 
 _PREFIX = "GUSTMON_"
 _TYPE_WORDS = {
@@ -32,11 +30,6 @@ _TYPE_WORDS = {
     "array": "a list in brackets",
     "object": "a table",
 }
-
-
-class _MistakeError(Exception):
-    def __init__(self, key: Key, what: str) -> None:
-        self.key, self.what = key, what
 
 
 def load(path: Path, environment: Mapping[str, str] = os.environ, *, only_stores: bool = False) -> Settings:
@@ -53,7 +46,7 @@ def load(path: Path, environment: Mapping[str, str] = os.environ, *, only_stores
         if "data_dir" not in tables:
             tables["data_dir"] = str(path.parent.absolute() / Settings().data_dir)
         return _convert(_of_stores(tables) if only_stores else tables)
-    except _MistakeError as mistake:
+    except MistakeError as mistake:
         line = toml.line_of(text, mistake.key)
         where = origins.get(mistake.key) or (f"{path}, line {line}" if line else str(path))
         raise InputError(f"{where}: {_sentence(mistake)}") from None
@@ -65,7 +58,7 @@ def from_tables(tables: Mapping[str, Any]) -> Settings:
     try:
         _check_table(tables, Settings, (), Path())
         return _convert(tables)
-    except _MistakeError as mistake:
+    except MistakeError as mistake:
         raise InputError(_sentence(mistake)) from None
 
 
@@ -74,7 +67,7 @@ def _of_stores(tables: Mapping[str, Any]) -> dict[str, Any]:
     return {key: tables[key] for key in tables.keys() & {"data_dir", "source"}} | {"shard": shards}
 
 
-def _sentence(mistake: _MistakeError) -> str:
+def _sentence(mistake: MistakeError) -> str:
     key, what = mistake.key, mistake.what.rstrip(".")
     if len(key) > 1 and isinstance(key[1], int):
         what = f"in [[{key[0]}]] number {key[1] + 1}, {what}"
@@ -109,18 +102,18 @@ def _check_table(table: Any, struct: type, key: Key, folder: Path) -> None:
     """Refuse unknown keys and damaged text, and make paths absolute."""
     if not isinstance(table, dict):
         brackets = "single" if isinstance(table, list) else "its own"
-        raise _MistakeError(key, f"{key[-1]} must be one table, with a heading in {brackets} brackets")
+        raise MistakeError(key, f"{key[-1]} must be one table, with a heading in {brackets} brackets")
     for name, value in table.items():
         here = (*key, name)
         if name not in _fields(struct):
-            raise _MistakeError(here, _unknown(name, struct))
+            raise MistakeError(here, _unknown(name, struct))
         inner = _table_type(struct, name)
         if inner is None:
             table[name] = _checked_value(value, here, folder)
         elif isinstance(_fields(struct)[name], inspect.VarTupleType):
             table[name] = [value] if isinstance(value, dict) else value
             if not isinstance(table[name], list | tuple) or not all(isinstance(each, dict) for each in table[name]):
-                raise _MistakeError(here, f"each {name} is a table under a heading [[{name}]]")
+                raise MistakeError(here, f"each {name} is a table under a heading [[{name}]]")
             for number, each in enumerate(table[name]):
                 _check_table(each, inner, (*here, number), folder)
         else:
@@ -131,16 +124,16 @@ def _checked_value(value: Any, key: Key, folder: Path) -> Any:
     name = str(key[-1])
     for text in value if isinstance(value, list) else [value]:
         if isinstance(text, str) and re.search("[\ud800-\udfff]", text):
-            raise _MistakeError(key, f"{name} holds a character that is not in UTF-8. Save the file as UTF-8")
+            raise MistakeError(key, f"{name} holds a character that is not in UTF-8. Save the file as UTF-8")
     if not (isinstance(value, str) and (name in ("data_dir", "calibration") or name.endswith("_file"))):
         return value
     if re.search("[\0-\x1f]", value):
         advice = "Between double quotes, \\t and \\n are such; put a Windows path in single quotes: 'C:\\temp'"
-        raise _MistakeError(key, f"{name} holds a control character. {advice}")
+        raise MistakeError(key, f"{name} holds a control character. {advice}")
     if os.name != "nt" and re.search(r"^[A-Za-z]:/|\\", value):
-        raise _MistakeError(key, f"{name} is a Windows path, and this system is not Windows. Give a path with slashes")
+        raise MistakeError(key, f"{name} is a Windows path, and this system is not Windows. Give a path with slashes")
     if not value.strip() and name == "data_dir":
-        raise _MistakeError(key, "data_dir is empty. Name a folder")
+        raise MistakeError(key, "data_dir is empty. Name a folder")
     return str(folder.absolute() / os.path.expanduser(value)) if value else value  # noqa: PTH111 (Path's raises)
 
 
@@ -190,7 +183,7 @@ def _add_environment(tables: dict[str, Any], environment: Mapping[str, str]) -> 
             key, target = (key[0], 0, key[1]), target[0]
         try:
             target[str(key[-1])] = _checked_value(_parse(text, kind), key, Path())
-        except _MistakeError as mistake:
+        except MistakeError as mistake:
             raise InputError(f"{variable}: {mistake.what}.") from None
         origins[key] = variable
     return origins
@@ -218,15 +211,10 @@ def _convert(tables: Mapping[str, Any]) -> Settings:
         raise _mistake(error, ()) from None
     try:
         check_sources(settings.source)
-        check_shards(settings)
-    except ShardError as error:
-        raise _MistakeError(error.key, str(error)) from None
     except InputError as error:
-        raise _MistakeError((), str(error)) from None
-    try:
-        overrides = Overrides(settings)
-    except CalibrationError as error:
-        raise _MistakeError(("override", error.number, "calibration"), str(error)) from None
+        raise MistakeError((), str(error)) from None
+    check_shards(settings)
+    overrides = Overrides(settings)
     for number, entry in enumerate(settings.override):
         chain = overrides.matching(entry.site, entry.mast, entry.sensor)
         try:
@@ -234,13 +222,13 @@ def _convert(tables: Mapping[str, Any]) -> Settings:
         except msgspec.ValidationError as error:
             mistake = _mistake(error, ("override", number))
             name = mistake.key[-1]
-            raise _MistakeError(
+            raise MistakeError(
                 ("override", number, "turbine" if name in _fields(Turbine) else "alerts", name), mistake.what
             ) from None
     return settings
 
 
-def _mistake(error: msgspec.ValidationError, table: Key) -> _MistakeError:
+def _mistake(error: msgspec.ValidationError, table: Key) -> MistakeError:
     """msgspec's message, in the words of a settings file."""
     what, _, place = str(error).partition(" - at `$")
     key = (*table, *(int(index) if index else name for name, index in re.findall(r"\.(\w+)|\[(\d+)\]", place)))
@@ -248,11 +236,11 @@ def _mistake(error: msgspec.ValidationError, table: Key) -> _MistakeError:
     if wrong := re.fullmatch(r"Expected `(.+)`, got `(.+)`", what):
         wanted = " or ".join(_TYPE_WORDS.get(each, each) for each in wrong[1].split(" | ") if each != "null")
         advice = ". Write it without quotes" if wrong[2] == "str" and "array" not in wrong[1] else ""
-        return _MistakeError(key, f"{name} must be {wanted}{advice}")
+        return MistakeError(key, f"{name} must be {wanted}{advice}")
     if what.startswith("Invalid enum value"):
-        return _MistakeError(key, f"{name} cannot be {what.split(' ', 3)[3]}. It takes {_allowed(key)}")
+        return MistakeError(key, f"{name} cannot be {what.split(' ', 3)[3]}. It takes {_allowed(key)}")
     # A table's own check, whose message starts with the key.
-    return _MistakeError((*key, what.split(" ")[0]), what)
+    return MistakeError((*key, what.split(" ")[0]), what)
 
 
 def _allowed(key: Key) -> str:

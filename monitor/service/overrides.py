@@ -11,7 +11,7 @@ from monitor.core.factors import MOST_BYTES, read_factors
 from monitor.core.settings import Rules, Sensor
 from monitor.core.turbine import Turbine
 from monitor.errors import InputError
-from monitor.service.settings import Alerts, Override, Settings
+from monitor.service.settings import Alerts, MistakeError, Override, Settings
 
 log = logging.getLogger(__name__)
 
@@ -19,14 +19,6 @@ log = logging.getLogger(__name__)
 def _matches(pattern: str, name: str) -> bool:
     """Only `*` is special: names such as "WS[1]" are common in SCADA."""
     return fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]")) if "*" in pattern else pattern == name
-
-
-class CalibrationError(InputError):
-    """The entry at this place, counted from 0, names a calibration that cannot be used."""
-
-    def __init__(self, what: str, number: int = 0) -> None:
-        super().__init__(what)
-        self.number = number
 
 
 def _read_calibrations(entries: tuple[Override, ...]) -> dict[int, tuple[float, ...]]:
@@ -42,8 +34,8 @@ def _read_calibrations(entries: tuple[Override, ...]) -> dict[int, tuple[float, 
                 with Path(entry.calibration).open("rb") as file:
                     read[key] = read_factors(file.read(MOST_BYTES + 1), entry.calibration_target)
             except (OSError, InputError) as error:
-                why = getattr(error, "strerror", error)
-                raise CalibrationError(f"calibration {entry.calibration} cannot be used: {why}", number) from None
+                what = f"calibration {entry.calibration} cannot be used: {getattr(error, 'strerror', error)}"
+                raise MistakeError(("override", number, "calibration"), what) from None
         found[number] = read[key]
     return found
 

@@ -1,6 +1,6 @@
 """All the settings of a monitor. Each part defines its own table; docs/settings.md lists the keys."""
 
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import msgspec
 
@@ -13,6 +13,17 @@ from monitor.panels.settings import Http
 from monitor.service.shards.settings import Shard
 from monitor.sinks.settings import Influx, Notify, Webhook
 from monitor.store.settings import Store
+
+# The path to a value, such as ("override", 0, "calibration").
+Key: TypeAlias = tuple[str | int, ...]
+
+
+class MistakeError(InputError):
+    """A mistake at one key, by which its line or its variable is found."""
+
+    def __init__(self, key: Key, what: str) -> None:
+        super().__init__(what)
+        self.key, self.what = key, what
 
 
 class Alerts(Rules, frozen=True, kw_only=True):

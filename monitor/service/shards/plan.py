@@ -4,30 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations_with_replacement
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias
 
-import msgspec
+from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.feeds.channels import DEFAULT_SITE
 from monitor.feeds.settings import Source
 from monitor.feeds.topics import PLACEHOLDER, TopicPattern, covers, intersection, narrowed
-from monitor.service.settings import Settings
+from monitor.service.settings import MistakeError, Settings
 from monitor.service.shards.settings import Shard
 
-_Table = TypeVar("_Table", bound=msgspec.Struct)
 # None stands for any text.
 _Values: TypeAlias = tuple[str | None, ...]
 # A shard's name, and one of its filters.
 _Claim: TypeAlias = tuple[str, str]
-
-
-class ShardError(InputError):
-    """`key` is where in the settings the mistake lies."""
-
-    def __init__(self, what: str, *key: str | int) -> None:
-        super().__init__(what)
-        self.key = key
 
 
 def settings_of(settings: Settings, name: str) -> Settings:
@@ -55,40 +46,35 @@ def _own(settings: Settings, shard: Shard, number: int) -> Settings:
         status += f"/{shard.name}"
     port = http.address[1]
     listen = shard.listen or f"{http.listen.rpartition(':')[0]}:{port and port + number + 1}"
-    return _with(
+    return replace(
         settings,
         shard=(shard,),
         data_dir=str(Path(settings.data_dir, shard.name)),
-        mqtt=_with(mqtt, client_id=f"{mqtt.client_id}-{shard.name}", status_topic=status),
-        http=_with(http, listen=listen),
-        notify=_with(settings.notify, panels_url=shard.panels_url),
+        mqtt=replace(mqtt, client_id=f"{mqtt.client_id}-{shard.name}", status_topic=status),
+        http=replace(http, listen=listen),
+        notify=replace(settings.notify, panels_url=shard.panels_url),
     )
-
-
-def _with(table: _Table, **changes: Any) -> _Table:
-    """Unlike `replace` in some releases of msgspec, this runs the table's checks."""
-    return type(table)(**msgspec.structs.asdict(table) | changes)
 
 
 def check_shards(settings: Settings) -> None:
     if not settings.shard:
         return
     if settings.notify.panels_url:
-        raise ShardError("each shard has its own panels. Give panels_url in each [[shard]]", "notify", "panels_url")
+        raise MistakeError(("notify", "panels_url"), "each shard has its own panels. Give panels_url in each [[shard]]")
     numbers: dict[str, int] = {}
     for number, shard in enumerate(settings.shard):
         # Some file systems ignore case.
         if numbers.setdefault(shard.name.lower(), number) != number:
-            raise ShardError(f'the name "{shard.name}" is taken by an earlier shard', "shard", number, "name")
+            raise MistakeError(("shard", number, "name"), f'the name "{shard.name}" is taken by an earlier shard')
         try:
             _own(settings, shard, number)
             _check_topics(shard, settings.source)
         except InputError as error:
-            raise ShardError(str(error), "shard", number, str(error).split(" ")[0]) from None
+            raise MistakeError(("shard", number, str(error).split(" ")[0]), str(error)) from None
     topics = settings.topics
     for number, source in enumerate(settings.source):
         if not narrowed([source.patterns()[0].filter], topics):
-            raise ShardError(f'no [[shard]] takes any topic of "{source.topic}"', "source", number, "topic")
+            raise MistakeError(("source", number, "topic"), f'no [[shard]] takes any topic of "{source.topic}"')
 
     overlap = "so messages would be taken twice. Narrow one"
     split = (
@@ -99,7 +85,7 @@ def check_shards(settings: Settings) -> None:
         if clash:
             first, last = sorted(clash, key=lambda claim: numbers[claim[0].lower()])
             both = " and ".join(f'"{topic}" of shard {name}' for name, topic in (first, last))
-            raise ShardError(f"{both} {what}", "shard", numbers[last[0].lower()], "topics")
+            raise MistakeError(("shard", numbers[last[0].lower()], "topics"), f"{both} {what}")
 
 
 def _check_topics(shard: Shard, sources: Sequence[Source]) -> None:
