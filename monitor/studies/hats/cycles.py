@@ -29,8 +29,7 @@ def damage(intervals: Floats) -> Floats:
     rest = [
         (at[start], span, count)
         for start, stop in zip(*runs(~np.isnan(left)), strict=True)
-        # The last point twice, or some releases of the library see no range in a series of two.
-        for span, _, count, _, _ in rainflow.extract_cycles([*left[start:stop].tolist(), left[stop - 1]])
+        for span, _, count, _, _ in rainflow.extract_cycles(left[start:stop].tolist())
     ]
     rest_places, rest_ranges, rest_counts = np.reshape(rest, (-1, 3)).T
     rows = np.concatenate([*places, rest_places.astype(np.intp)]) // (intervals.shape[1] + 1)
