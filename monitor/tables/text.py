@@ -36,9 +36,9 @@ def table_lines(frames: Iterable[pl.DataFrame]) -> Iterator[str]:
         right = [kind.is_numeric() for kind in frame.dtypes]
         if not widths:
             widths = [max(map(cell_len, [name, *cells])) for name, cells in zip(header, columns, strict=True)]
-            yield _line(header, widths, right)
+            yield aligned(header, widths, right)
         for row in zip(*columns, strict=True):
-            yield _line(row, widths, right)
+            yield aligned(row, widths, right)
     if not widths:
         yield "  ".join(header)
 
@@ -51,7 +51,7 @@ def _cell(name: str, value: object) -> str:
     return "" if value is None else printable(str(value))
 
 
-def _line(cells: Sequence[str], widths: Sequence[int], right: Sequence[bool]) -> str:
+def aligned(cells: Sequence[str], widths: Sequence[int], right: Sequence[bool]) -> str:
     padded = []
     for cell, width, to_right in zip(cells, widths, right, strict=True):
         space = " " * (width - cell_len(cell))
