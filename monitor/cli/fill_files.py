@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from monitor.core.statistics.frames import DAY
 from monitor.errors import InputError
 from monitor.recordings.model import Quantity
 from monitor.recordings.recording import Recording
 from monitor.recordings.sheet import quoted
-from monitor.studies.gaps.grid import DAY, Grid, Readings
+from monitor.studies.gaps.grid import Grid, Readings
 from monitor.studies.gaps.study import LABELS, Filling, Station
 from monitor.tables.choices import Format
 from monitor.tables.writers import write

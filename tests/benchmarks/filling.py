@@ -12,7 +12,8 @@ from collections import Counter
 import numpy as np
 import polars as pl
 
-from monitor.studies.gaps.grid import DAY, Grid
+from monitor.core.statistics.frames import DAY
+from monitor.studies.gaps.grid import Grid
 from monitor.studies.gaps.names import Method
 from monitor.studies.gaps.study import LABELS, Station, fill
 from monitor.studies.power import BUILT_IN

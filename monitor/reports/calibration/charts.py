@@ -8,6 +8,8 @@ from bokeh.models import FixedTicker, Range1d
 from bokeh.models.annotations.labels import Label
 from bokeh.plotting import figure as Figure
 
+from monitor.core.statistics.frames import DAY
+from monitor.core.units import SECOND
 from monitor.panels import look
 from monitor.reports import plots
 from monitor.reports.calibration.summary import LABELS
@@ -19,7 +21,7 @@ from monitor.studies.missing import Missing
 
 # A sector or a speed with fewer test records is not drawn.
 LEAST_DRAWN = 10
-_SHOWN_US = 2 * 86_400 * 10**6
+_SHOWN_US = 2 * DAY * SECOND
 
 
 def compared(outcome: Outcome) -> dict[str, str]:
@@ -104,7 +106,7 @@ def two_days(outcome: Outcome, step: float) -> Figure:
     ends = test.time.searchsorted(test.time + _SHOWN_US)
     first = int((ends - np.arange(len(test))).argmax())
     rows = slice(first, ends[first])
-    holes = np.flatnonzero(np.diff(test.time[rows]) > 1.5e6 * step) + 1
+    holes = np.flatnonzero(np.diff(test.time[rows]) > 1.5 * SECOND * step) + 1
     time = plots.milliseconds(test.time[rows])
     time = np.insert(time, holes, time[holes])
     lines = [(name, outcome.methods[name].predicted, colour) for name, colour in compared(outcome).items()]

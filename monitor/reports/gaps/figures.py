@@ -10,11 +10,12 @@ from bokeh.models.annotations.legends import ColorBar
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure as Figure
 
+from monitor.core.statistics.frames import DAY, HOUR
 from monitor.panels import look
 from monitor.reports import plots
 from monitor.reports.words import lasting
 from monitor.studies.arrays import Floats, evenly, runs, within
-from monitor.studies.gaps.grid import DAY, HOUR, Grid
+from monitor.studies.gaps.grid import Grid
 from monitor.studies.gaps.names import MEASURED, Method
 from monitor.studies.gaps.neighbours import Neighbour
 from monitor.studies.gaps.spectra import Spectrum

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from monitor.core.statistics.frames import DAY
 from monitor.reports.blocks import Block, Cell, Headline, Inputs, Note, Page, Plot, Section, Strong, Table, Tabs
 from monitor.reports.gaps import figures, findings, rhythms
 from monitor.reports.gaps.findings import lengths, share
 from monitor.reports.words import day, lasting, listed, moment, number, percent
 from monitor.studies.arrays import Floats, runs
-from monitor.studies.gaps.grid import DAY
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
 from monitor.studies.gaps.neighbours import RATIO_R, Neighbour
 from monitor.studies.gaps.ratio import yearly_ratios

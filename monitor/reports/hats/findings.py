@@ -179,7 +179,7 @@ def cautions(study: Study) -> Iterator[str]:
         yield f"The record holds {lasting(hours * HOUR)} of wind. It shows that weather, and not the site's climate."
     if frozen := [f"{name} ({lasting(e.frozen_hours * HOUR)})" for name, e in study.sensors.items() if e.frozen_hours]:
         yield f"Frozen stretches are left out at {listed(frozen)}."
-    if sparse := [name for name, e in study.sensors.items() if e.filled_seconds > MOST_FILLED * 3600 * e.hours]:
+    if sparse := [name for name, e in study.sensors.items() if e.filled_seconds > MOST_FILLED * HOUR * e.hours]:
         yield f"Over {percent(MOST_FILLED, 0)} of the seconds are interpolated at {listed(sparse)}, which smooths hats."
     if study.without_wind:
         yield f"Left out, for having no valid wind: {listed(study.without_wind)}."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.core.factors import SECTORS
-from monitor.core.statistics.frames import DAY
+from monitor.core.statistics.frames import DAY, HOUR
 from monitor.core.units import SECOND
 from monitor.studies.arrays import Floats, Integers, sector_of
 from monitor.studies.missing import Missing
@@ -56,7 +56,7 @@ def describe(time: Integers, reference: Floats, direction: Floats, ratio: Floats
     for k in range(SECTORS):
         here = index == k
         count, slow = int(here.sum()), int((reference[here] < SIDE_SPEED).sum())
-        hours, below, above = (records * step / 3600 for records in (count, slow, count - slow))
+        hours, below, above = (records * step / HOUR for records in (count, slow, count - slow))
         figures: tuple[float | Missing, float | Missing, float | Missing, float | Missing]
         figures = (Missing(f"The bin has under {LEAST_RECORDS} records, and takes the factor of all directions."),) * 4
         if count >= LEAST_RECORDS:

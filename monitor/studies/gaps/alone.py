@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from monitor.core.statistics.frames import DAY, HOUR
 from monitor.studies.arrays import Floats, Integers
-from monitor.studies.gaps.grid import DAY, HOUR, Grid, autocovariance, ends_of
+from monitor.studies.gaps.grid import Grid, autocovariance, ends_of
 
 LONGEST_LINEAR_S = 3 * HOUR
 SMOOTHING_DAYS = 15

@@ -8,8 +8,6 @@ import numpy as np
 from monitor.core.units import SECOND
 from monitor.studies.arrays import Floats, Integers
 
-HOUR, DAY = 3600, 86_400
-
 
 @dataclass(frozen=True)
 class Readings:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
+from monitor.core.statistics.frames import HOUR
 from monitor.studies.arrays import Floats, Integers, Mask
-from monitor.studies.gaps.grid import HOUR, Grid, correlation
+from monitor.studies.gaps.grid import Grid, correlation
 from monitor.studies.gaps.stuck import flat, stuck
 
 RATIO_R, REGRESSION_R = 0.7, 0.3

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from monitor.core.statistics.frames import DAY
 from monitor.studies.arrays import Floats, Integers, sector_of
-from monitor.studies.gaps.grid import DAY
 from monitor.studies.gaps.neighbours import LEAST_PAIRS, Scene
 from monitor.studies.gaps.residuals import carried
 

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import fft
 from scipy.signal import find_peaks
 
+from monitor.core.statistics.frames import DAY
 from monitor.studies.arrays import Floats
-from monitor.studies.gaps.grid import DAY, Grid
+from monitor.studies.gaps.grid import Grid
 
 # With more than this share missing, the spectrum says as much of the holes, or of the filling, as of the wind.
 MOST_MISSING = 0.025

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.core.settings import Analysis
+from monitor.core.statistics.frames import DAY
 from monitor.core.statistics.stuck import WIND
 from monitor.core.units import INTERVAL_S
 from monitor.studies.arrays import Floats, Mask, within
 from monitor.studies.cleaning import CALM
-from monitor.studies.gaps.grid import DAY, Grid, correlation
+from monitor.studies.gaps.grid import Grid, correlation
 
 _LEAST_READINGS = 6
 # Coarse values, such as whole knots, repeat by themselves. This is the chance of taking such a run for a fault.

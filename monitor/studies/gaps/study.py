@@ -7,10 +7,11 @@ from itertools import takewhile
 
 import numpy as np
 
+from monitor.core.statistics.frames import DAY, HOUR
 from monitor.errors import InputError
 from monitor.studies.arrays import Floats, Integers, Mask, runs
 from monitor.studies.gaps import neighbours, trials
-from monitor.studies.gaps.grid import DAY, HOUR, Grid
+from monitor.studies.gaps.grid import Grid
 from monitor.studies.gaps.methods import estimate
 from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
 from monitor.studies.gaps.stuck import flat, stuck
