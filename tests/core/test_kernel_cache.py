@@ -1,36 +1,54 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.servers import ROOT
 
-KERNEL = """
+FILES = {
+    "wind/stages/work.py": """
 import sys
 from monitor.core.compiled import kernel
-from scale import scaled
+from wind.shared import (
+    scale,
+)
 
 @kernel
 def work(x):
-    return scaled(x) + 1
+    return scale.scaled(x) + 1
 
 print(work(10), bool(work.stats.cache_hits), "scipy.linalg" in sys.modules)
-"""
-HELPER = """
+""",
+    "wind/shared/scale.py": """
 from monitor.core.compiled import helper
+from wind.constants import FACTOR
 
 @helper
 def scaled(x):
-    return {} * x
-"""
+    return FACTOR * x
+""",
+    "wind/constants.py": "FACTOR = 2",
+    "wind/unrelated.py": "",
+}
 
 
-def test_a_kernel_loads_lightly_until_a_helper_in_another_file_changes(tmp_path):
+@pytest.mark.parametrize(
+    ("changed", "old", "new", "expected"),
+    [
+        ("wind/shared/scale.py", "* x", "* x * x", ["201", "False"]),
+        ("wind/constants.py", "2", "3", ["31", "False"]),
+        ("wind/unrelated.py", "", "OTHER = 1", ["21", "True"]),
+    ],
+)
+def test_a_kernel_loads_lightly_until_a_file_that_it_imports_changes(tmp_path, changed, old, new, expected):
     def run():
-        code = f"import sys; sys.path.append({str(tmp_path)!r}); import work"
+        code = f"import sys; sys.path.append({str(tmp_path)!r}); import wind.stages.work"
         return subprocess.run([sys.executable, "-Bc", code], cwd=ROOT, capture_output=True, text=True).stdout.split()
 
-    (tmp_path / "work.py").write_text(KERNEL)
-    (tmp_path / "scale.py").write_text(HELPER.format(2))
+    for name, text in FILES.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
     assert run()[:2] == ["21", "False"]
     assert run() == ["21", "True", "False"]
-    (tmp_path / "scale.py").write_text(HELPER.format(3))
-    assert run()[:2] == ["31", "False"]
+    (tmp_path / changed).write_text(FILES[changed].replace(old, new))
+    assert run()[:2] == expected
