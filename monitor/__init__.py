@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from monitor.core.records import Alert
     from monitor.core.settings import Analysis, Rules
-    from monitor.core.single import Event, Reading, Records, SensorMonitor
+    from monitor.core.single_sensor import Event, Reading, Records, SensorMonitor
     from monitor.core.turbine import Turbine
 
 __all__ = ["Alert", "Analysis", "Event", "Reading", "Records", "Rules", "SensorMonitor", "Turbine"]
@@ -15,5 +15,5 @@ __all__ = ["Alert", "Analysis", "Event", "Reading", "Records", "Rules", "SensorM
 def __getattr__(name: str) -> Any:
     # On first use, so that `gustmon --help` loads neither numpy nor numba.
     if name in __all__:
-        return getattr(import_module("monitor.core.single"), name)
+        return getattr(import_module("monitor.core.single_sensor"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,9 +2,10 @@
 
 import re
 
+from monitor.quantities.times import DAY_S, HOUR_S, YEAR_S
+
 COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
-YEAR = 365.25 * 86_400
-_TIME_UNITS = ((YEAR, "years"), (86_400, "days"), (3600, "h"), (60, "min"))
+_TIME_UNITS = ((YEAR_S, "years"), (DAY_S, "days"), (HOUR_S, "h"), (60, "min"))
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 

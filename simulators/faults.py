@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from simulators.messages import Message
+from simulators.messages import OutgoingMessage
 from simulators.series import SECOND
 
 # A swapped reading is overtaken by at most this much, which is inside the monitor's reorder window of 5 s.
@@ -34,8 +34,8 @@ class Faults:
 
 
 def disturb(
-    messages: Iterable[Message], faults: Faults, seed: int = 0, tally: Counter[str] | None = None
-) -> Iterator[Message]:
+    messages: Iterable[OutgoingMessage], faults: Faults, seed: int = 0, tally: Counter[str] | None = None
+) -> Iterator[OutgoingMessage]:
     """The default feed with faults, the same ones for the same seed.
 
     `tally` counts the messages added as "duplicates", "junk" (bursts too), "future" and "strays", and those changed as
@@ -43,7 +43,7 @@ def disturb(
     """
     chance = random.Random(seed)
     tally = Counter() if tally is None else tally
-    repeats: list[tuple[int, Message]] = []
+    repeats: list[tuple[int, OutgoingMessage]] = []
     for message in _swapped(messages, faults.swaps, random.Random(chance.random()), tally):
         if chance.random() < faults.respelled:
             tally["respelled"] += 1
@@ -68,9 +68,9 @@ def disturb(
 
 
 def _swapped(
-    messages: Iterable[Message], share: float, chance: random.Random, tally: Counter[str]
-) -> Iterator[Message]:
-    held: dict[str, tuple[Message, int]] = {}
+    messages: Iterable[OutgoingMessage], share: float, chance: random.Random, tally: Counter[str]
+) -> Iterator[OutgoingMessage]:
+    held: dict[str, tuple[OutgoingMessage, int]] = {}
     runs: dict[str, tuple[int, int]] = {}  # each sensor's latest time, and its readings in a row before that
     for message in messages:
         before, run = runs.get(message.topic, (0, 0))
@@ -91,11 +91,11 @@ def _swapped(
     yield from (message for message, _ in held.values())
 
 
-def _is_last(message: Message) -> bool:
+def _is_last(message: OutgoingMessage) -> bool:
     return message.payload.endswith(b'"last":true}')
 
 
-def _restamped(message: Message, time: int) -> Message:
+def _restamped(message: OutgoingMessage, time: int) -> OutgoingMessage:
     fields = json.loads(message.payload) | {"time": time if time % SECOND else time // SECOND}
     whole = {key: int(value) for key, value in fields.items() if isinstance(value, float) and value.is_integer()}
     return message._replace(payload=json.dumps(fields | whole, separators=(",", ":")).encode())

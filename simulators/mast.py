@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.series import SECOND, Floats, Piece, Series
+from simulators.series import SECOND, FeedSeries, Floats, Piece
 from simulators.turbulence import ACROSS_WIND_M, Turbulence
 
 HEIGHTS = (100.0, 90.0, 80.0, 70.0, 60.0, 50.0, 40.0, 30.0)
@@ -97,7 +97,7 @@ class Mast:
         self._elapsed += seconds
         time = self.start + elapsed * SECOND
         return [
-            Series(f"ws{height:g}", time, speed[:, column], direction[:, column], height, synthetic=True)
+            FeedSeries(f"ws{height:g}", time, speed[:, column], direction[:, column], height, synthetic=True)
             for column, height in enumerate(self.heights.tolist())
         ]
 

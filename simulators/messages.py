@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from simulators.series import SECOND, Piece, Series
+from simulators.series import SECOND, FeedSeries, Piece
 
 # A sensor that is silent for longer than a 10-minute interval has ended, for all that the monitor can tell.
 _ENDED_AFTER = 660 * SECOND
@@ -16,7 +16,7 @@ _ENDED_AFTER = 660 * SECOND
 _SLICE = 8192
 
 
-class Message(NamedTuple):
+class OutgoingMessage(NamedTuple):
     time: int  # microseconds since 1970
     topic: str
     payload: bytes
@@ -27,7 +27,9 @@ def topic_level(name: str) -> str:
     return "".join(quote(char, "") if char in "/+#%" or not char.isprintable() else char for char in name)
 
 
-def messages(pieces: Iterable[Piece], site: str = "site", last: bool = True, shift: int = 0) -> Iterator[Message]:
+def messages(
+    pieces: Iterable[Piece], site: str = "site", last: bool = True, shift: int = 0
+) -> Iterator[OutgoingMessage]:
     """All readings in time order, stamped `shift` microseconds later. With `last`, each sensor's final one says so."""
     for piece, continuing in _with_continuing(pieces):
         topics = [f"wind/{topic_level(site)}/{topic_level(series.name)}" for series in piece]
@@ -52,10 +54,10 @@ def messages(pieces: Iterable[Piece], site: str = "site", last: bool = True, shi
                 if angle - angle == 0:
                     text += f',"direction":{angle}'
                 text += tails[index] + (',"last":true}' if ends else "}")
-                yield Message(moment, topics[index], text.encode())
+                yield OutgoingMessage(moment, topics[index], text.encode())
 
 
-def _constant_fields(series: Series, site: str) -> str:
+def _constant_fields(series: FeedSeries, site: str) -> str:
     fields = {
         "height": series.height,
         "mast": series.mast,

@@ -22,7 +22,7 @@ _CONNECT_S = 20
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 3.0
 
 
-class PublishError(Exception):
+class PublisherError(Exception):
     """The broker cannot be reached, or refuses. The message holds no credentials."""
 
 
@@ -133,12 +133,12 @@ class Publisher:
             self._pause = min(self._pause * 2, _LONGEST_PAUSE_S)
             try:
                 self._connect()
-            except PublishError as error:
+            except PublisherError as error:
                 problem = str(error)
             else:
                 log.warning("Connected to %s again", self.address)
                 return
-        raise PublishError(
+        raise PublisherError(
             f"gave up after {self._patience:g} s, with {self.acknowledged:,} messages acknowledged: {problem}"
         )
 
@@ -147,21 +147,21 @@ class Publisher:
         try:
             self._client.reconnect()
         except ssl.SSLCertVerificationError as error:
-            raise PublishError(
+            raise PublisherError(
                 f"the certificate of {self.address} is not trusted ({error.verify_message}). Pass --ca-file"
             ) from None
         except OSError as error:
-            raise PublishError(
+            raise PublisherError(
                 f"cannot reach {self.address}: {error.strerror or error}. Check the address, and that the broker runs"
             ) from None
         answer = self._await_answer()
         if answer is None:
-            raise PublishError(
+            raise PublisherError(
                 f"{self.address} did not answer as an MQTT broker. Check the scheme and port, "
                 "and whether it asks for a client certificate"
             )
         if answer.is_failure:
-            raise PublishError(f"{self.address} refused the connection: {answer}. Check the user name and password")
+            raise PublisherError(f"{self.address} refused the connection: {answer}. Check the user name and password")
 
     def _await_answer(self) -> ReasonCode | None:
         deadline = time.monotonic() + _CONNECT_S

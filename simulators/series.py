@@ -12,7 +12,7 @@ Floats: TypeAlias = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Series:
+class FeedSeries:
     """One anemometer's readings, in time order. Times count microseconds since 1970; NaN means absent."""
 
     name: str
@@ -25,4 +25,4 @@ class Series:
 
 
 # All sensors over one stretch of time. A feed is a run of pieces in time order.
-Piece: TypeAlias = list[Series]
+Piece: TypeAlias = list[FeedSeries]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.series import SECOND, Floats, Piece, Series
+from simulators.series import SECOND, FeedSeries, Floats, Piece
 from simulators.turbulence import ACROSS_WIND_M, Turbulence
 
 LONGEST_STEP_S = 86_400
@@ -24,17 +24,17 @@ _ROUNDS, _NEWTON_STEPS = 4, 40
 
 
 @dataclass(frozen=True)
-class Record:
+class SlowSeries:
     """One anemometer's slow readings. Each stamp starts `step` seconds, whose mean is `means.speed`."""
 
-    means: Series
+    means: FeedSeries
     step: int
     deviation: Floats | None = None
     minimum: Floats | None = None
     maximum: Floats | None = None
 
 
-def upsample(records: Sequence[Record], seed: int = 0) -> Iterator[Piece]:
+def upsample(records: Sequence[SlowSeries], seed: int = 0) -> Iterator[Piece]:
     """The records as pieces of 1 Hz wind. An interval with no mean stays a hole."""
     sensors = [sensor for record in records if len((sensor := _Sensor(record)).start)]
     if not sensors:
@@ -60,7 +60,7 @@ def upsample(records: Sequence[Record], seed: int = 0) -> Iterator[Piece]:
 class _Sensor:
     """A record's usable intervals, with each statistic either plausible or NaN."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: SlowSeries) -> None:
         self.means, self.step = record.means, record.step
         rows = np.flatnonzero(np.isfinite(record.means.speed) & (record.means.speed >= 0))
         rows = rows[_apart(record.means.time[rows] // SECOND, self.step)]
@@ -79,7 +79,7 @@ class _Sensor:
         self.scale = _first_known(self.deviation, reach, ASSUMED_TURBULENCE * mean)
         self.joined = np.diff(self.start) == self.step
 
-    def make(self, rows: slice, begin: int, along: Floats, across: Floats) -> Series:
+    def make(self, rows: slice, begin: int, along: Floats, across: Floats) -> FeedSeries:
         """`along` and `across` are noise from the second before `begin`."""
         own = np.arange(rows.start, rows.stop)
         seconds = self.start[own, None] + np.arange(self.step)
@@ -90,7 +90,9 @@ class _Sensor:
         speed = self._speed(own, beside, along[where])
         direction = None if self.means.direction is None else self._direction(own, beside, across[where]).ravel()
         means = self.means
-        return Series(means.name, seconds.ravel() * SECOND, speed.ravel(), direction, means.height, means.mast, True)
+        return FeedSeries(
+            means.name, seconds.ravel() * SECOND, speed.ravel(), direction, means.height, means.mast, True
+        )
 
     def _speed(self, own: NDArray[np.intp], beside: NDArray[np.intp], noise: Floats) -> Floats:
         mean, low, high, deviation, scale = (

@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 
 from monitor.archive.cluster import Client, in_order
-from monitor.core import classic
-from monitor.core.buffers import join_rows
+from monitor.core.jit.memory import join_rows
+from monitor.core.matching import classic
+from monitor.core.matching.segments import Segment, Segmenter, severity
 from monitor.core.records import EVENT, SCORE, Flag, Rows
 from monitor.core.settings import Analysis, Sensor
-from monitor.core.stretches import Cutter, Stretch, severity
-from monitor.core.units import SECOND
+from monitor.quantities.times import SECOND
 from monitor.tables.text import table_lines
 
 
@@ -22,10 +22,10 @@ def scan_classic(
     samples: Iterable[Rows], sensors: Sequence[Sensor], analysis: Analysis, kind: str, client: Client | None = None
 ) -> Iterator[Rows]:
     """Rows of "scores" or of "events", some for each batch of cleaned samples and some at the end."""
-    cutter, layout = Cutter(len(sensors)), SCORE if kind == "scores" else EVENT
+    cutter, layout = Segmenter(len(sensors)), SCORE if kind == "scores" else EVENT
     work = partial(_records, sensors, analysis, layout)
 
-    def records(stretches: Iterable[Stretch]) -> Rows:
+    def records(stretches: Iterable[Segment]) -> Rows:
         if client:
             return join_rows([rows for _, rows in in_order(client, work, stretches)], layout)
         with ThreadPoolExecutor(os.cpu_count()) as pool:
@@ -36,7 +36,7 @@ def scan_classic(
     yield records(cutter.finish())
 
 
-def _records(sensors: Sequence[Sensor], analysis: Analysis, layout: np.dtype[np.void], stretch: Stretch) -> Rows:
+def _records(sensors: Sequence[Sensor], analysis: Analysis, layout: np.dtype[np.void], stretch: Segment) -> Rows:
     score, width, amplitude = classic.score_series(stretch.speed, analysis)
     least = analysis.event_score if layout == EVENT else 0.0
     seconds = np.flatnonzero(abs(score[stretch.own]) >= least) + stretch.own.start

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from monitor.archive.cluster import Client
-from monitor.archive.found import Found, keep, switches, together
-from monitor.archive.summary import Tally
+from monitor.archive.sensor_scan import ScanResult, keep, switches, together
+from monitor.archive.summary import SensorCounts
 from monitor.archive.tasks import TASK_READINGS, readings_of, scan_on
 from monitor.core.fleet import Fleet
 from monitor.core.settings import Analysis, Sensor
@@ -42,11 +42,11 @@ class Scanner:
         for sensor in sensors:
             self.fleet.add(sensor)
         self.muted = [self.fleet.muted(index) for index in range(len(sensors))]
-        self.tallies = [Tally() for _ in sensors]
+        self.tallies = [SensorCounts() for _ in sensors]
         # The size of piece that suits the work; any other gives the same records.
         self.piece_rows = TASK_READINGS * min(len(sensors), 32) if client else _PIECE_ROWS
 
-    def scan(self, pieces: Iterable[Piece]) -> Iterator[Found]:
+    def scan(self, pieces: Iterable[Piece]) -> Iterator[ScanResult]:
         for found in self._on_cluster(pieces) if self._client else self._here(pieces):
             if self._statistics:
                 closed = found.rows.pop("closed")
@@ -56,7 +56,7 @@ class Scanner:
         if self._statistics:
             yield _add(together([], self._wanted - {"closed"}), self._statistics.finish(self.fleet.sensors))
 
-    def _here(self, pieces: Iterable[Piece]) -> Iterator[Found]:
+    def _here(self, pieces: Iterable[Piece]) -> Iterator[ScanResult]:
         everyone = range(len(self.fleet.sensors))
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             # The threads start on a piece before the previous one is handed on, so that writing overlaps with them.
@@ -70,12 +70,12 @@ class Scanner:
             if found:
                 yield found
 
-    def _feed(self, index: int, series: Series | None) -> Found:
+    def _feed(self, index: int, series: Series | None) -> ScanResult:
         found = keep(self.fleet.steps(readings_of(index, series)), self._wanted, self.tallies[index])
         found.progress = len(series.time) if series else 0
         return found
 
-    def _on_cluster(self, pieces: Iterable[Piece]) -> Iterator[Found]:
+    def _on_cluster(self, pieces: Iterable[Piece]) -> Iterator[ScanResult]:
         # A task sees one sensor, so who is below the rotor is settled here.
         sensors = [
             replace(sensor, rules=replace(sensor.rules, gust=not muted))
@@ -84,7 +84,7 @@ class Scanner:
         return scan_on(self._client, pieces, sensors, self.fleet.analysis, self._wanted, self.tallies)
 
 
-def _add(found: Found, results: "Results") -> Found:
+def _add(found: ScanResult, results: "Results") -> ScanResult:
     found.rows |= {"intervals": results.intervals, "fits": results.fits}
     found.alerts += results.alerts
     return found

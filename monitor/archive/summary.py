@@ -33,7 +33,7 @@ _GRAVITY = {Level.CRITICAL: 2, Level.WARNING: 1}
 
 
 @dataclass(slots=True)
-class Tally:
+class SensorCounts:
     flags: NDArray[np.int64] = field(default_factory=lambda: np.zeros(max(Flag) + 1, np.int64))
     total: float = 0.0
     highest: float = 0.0
@@ -53,14 +53,14 @@ class Tally:
         self.rises += rises
         self.dips += len(events) - rises
 
-    def merge(self, other: "Tally") -> None:
+    def merge(self, other: "SensorCounts") -> None:
         self.flags += other.flags
         self.total, self.highest = self.total + other.total, max(self.highest, other.highest)
         self.rises, self.dips = self.rises + other.rises, self.dips + other.dips
 
 
 def summary_lines(
-    sensors: Sequence[Sensor], tallies: Sequence[Tally], muted: Sequence[bool], alerts: Sequence[Alert]
+    sensors: Sequence[Sensor], tallies: Sequence[SensorCounts], muted: Sequence[bool], alerts: Sequence[Alert]
 ) -> Iterator[str]:
     # An alert counts once, at the highest level that it reached.
     gravest: dict[str, Alert] = {}
@@ -98,7 +98,7 @@ def summary_lines(
     yield from _alert_lines(list(gravest.values()))
 
 
-def _notes(sensors: Sequence[Sensor], tallies: Sequence[Tally], muted: Sequence[bool]) -> Iterator[str]:
+def _notes(sensors: Sequence[Sensor], tallies: Sequence[SensorCounts], muted: Sequence[bool]) -> Iterator[str]:
     if any(sensor.synthetic for sensor in sensors):
         yield "This is synthetic wind."
     for sensor, tally in zip(sensors, tallies, strict=True):

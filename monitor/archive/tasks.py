@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.archive.cluster import Client, in_order
-from monitor.archive.found import Found, keep, switches, together
-from monitor.archive.summary import Tally
-from monitor.core import rarity, seams
+from monitor.archive.sensor_scan import ScanResult, keep, switches, together
+from monitor.archive.summary import SensorCounts
+from monitor.core import chunk_boundaries
 from monitor.core.fleet import Fleet
+from monitor.core.matching import rarity
 from monitor.core.records import Mark, Readings
 from monitor.core.settings import Analysis, Sensor
 from monitor.recordings.model import Piece, Series
@@ -37,8 +38,8 @@ class Task:
 
 @dataclass(frozen=True, slots=True)
 class Scanned:
-    found: Found
-    tally: Tally
+    found: ScanResult
+    tally: SensorCounts
     amplitudes: rarity.Counts
     outlook_before: bytes
     outlook_after: bytes
@@ -55,7 +56,7 @@ def run_task(task: Task) -> Scanned:
         fleet.add(task.sensor)
         fleet.update(readings_of(0, task.before))
     fleet.take_amplitudes(0)
-    before, tally = fleet.outlook(0), Tally()
+    before, tally = fleet.outlook(0), SensorCounts()
     found = keep(fleet.steps(readings_of(0, task.series)), task.wanted, tally)
     for rows in found.rows.values():
         rows["sensor"] = task.index
@@ -74,12 +75,12 @@ def scan_on(
     sensors: Sequence[Sensor],
     analysis: Analysis,
     wanted: Collection[str],
-    tallies: Sequence[Tally],
-) -> Iterator[Found]:
+    tallies: Sequence[SensorCounts],
+) -> Iterator[ScanResult]:
     """What each piece decides, and last what the end does."""
     previous: dict[int, Scanned] = {}
     counts = np.zeros((len(sensors), *rarity.AMPLITUDES["counts"].shape), np.int64)
-    parts: list[Found] = []
+    parts: list[ScanResult] = []
     for task, scanned in in_order(client, run_task, _cut(pieces, sensors, analysis, frozenset(wanted))):
         index = task.index
         if index in previous and previous[index].outlook_after != scanned.outlook_before:
@@ -91,7 +92,7 @@ def scan_on(
         found.progress = len(task.series.time) if task.series else 0
         counts[index] += scanned.amplitudes
         tallies[index].merge(scanned.tally)
-        previous[index] = replace(scanned, found=Found())
+        previous[index] = replace(scanned, found=ScanResult())
         parts.append(found)
         if len(parts) == len(sensors):
             yield together(parts, wanted)
@@ -101,7 +102,7 @@ def scan_on(
 def _cut(
     pieces: Iterable[Piece], sensors: Sequence[Sensor], analysis: Analysis, wanted: frozenset[str]
 ) -> Iterator[Task]:
-    leads, length = [_NOTHING] * len(sensors), seams.lead_in(analysis)
+    leads, length = [_NOTHING] * len(sensors), chunk_boundaries.lead_in(analysis)
     for piece in pieces:
         for index, series in enumerate(piece.series):
             lead = leads[index]

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from monitor.cli import study
-from monitor.core.units import INTERVAL_S
 from monitor.errors import InputError
+from monitor.quantities.times import INTERVAL_S
 from monitor.recordings.model import Channel, Quantity
 from monitor.recordings.recording import Recording
 from monitor.recordings.sheet import quoted
 from monitor.studies.arrays import Floats, Integers
-from monitor.studies.calibration.features import Column, Role
-from monitor.studies.calibration.filters import Air, Limits, ten_minute_means
+from monitor.studies.calibration.features import FeatureColumn, Role
+from monitor.studies.calibration.filters import Air, RecordFilter, ten_minute_means
 from monitor.words import duration
 
 if TYPE_CHECKING:
@@ -54,21 +54,21 @@ def _pair(flag: str, text: str, example: str) -> tuple[float, float]:
     return float(match[1]), float(match[2])
 
 
-def limits(speed_range: str | None, sectors: Sequence[str]) -> Limits:
-    valid = Limits().speeds if speed_range is None else _pair("--speed-range", speed_range, "4-16")
+def limits(speed_range: str | None, sectors: Sequence[str]) -> RecordFilter:
+    valid = RecordFilter().speeds if speed_range is None else _pair("--speed-range", speed_range, "4-16")
     if not 0.5 <= valid[0] < valid[1]:
         raise InputError("--speed-range must rise, and start at 0.5 m/s or more: a ratio to a calm means nothing.")
     pairs = tuple(_pair("--sector", text, "330-60") for text in sectors)
     if any(max(pair) > 360 or pair[0] == pair[1] for pair in pairs):
         raise InputError("--sector takes two different bearings from 0 to 360, clockwise, as in 330-60.")
-    return Limits(valid, pairs)
+    return RecordFilter(valid, pairs)
 
 
-def speeds(columns: Sequence[Column]) -> list[str]:
+def speeds(columns: Sequence[FeatureColumn]) -> list[str]:
     return [column.name for column in columns if column.role == "speed"]
 
 
-def read_columns(recording: Recording, columns: Sequence[Column]) -> tuple[Integers, dict[str, Floats], float]:
+def read_columns(recording: Recording, columns: Sequence[FeatureColumn]) -> tuple[Integers, dict[str, Floats], float]:
     """Stamps, values and the step in seconds. A value that its sensor cannot have read is NaN."""
     table, values = recording.table(column.name for column in columns), {}
     for column in columns:
@@ -79,8 +79,8 @@ def read_columns(recording: Recording, columns: Sequence[Column]) -> tuple[Integ
     return table.time, values, max(recording.channel(columns[0].name).step or INTERVAL_S, 1.0)
 
 
-def _column(channel: Channel) -> Column:
-    return Column(channel.name, _ROLES.get(channel.quantity, "other"), channel.height, channel.of)
+def _column(channel: Channel) -> FeatureColumn:
+    return FeatureColumn(channel.name, _ROLES.get(channel.quantity, "other"), channel.height, channel.of)
 
 
 def _of_kind(recording: Recording, flag: str, name: str, quantity: Quantity) -> Channel:
@@ -126,9 +126,11 @@ def campaign(recording: Recording, names: Names, **settings: Any) -> "Campaign":
                 f"--feature {quoted(each.name)} is measured at the target, and would give it away. Leave it out."
             )
 
-    columns = [_column(reference), Column(vane.name, "direction", vane.height), *map(_column, extra.values())]
+    columns = [_column(reference), FeatureColumn(vane.name, "direction", vane.height), *map(_column, extra.values())]
     air = _air(recording, list(extra.values()), reference)
-    others = [Column(name, "other") for name in (*targets, *powers, *vars(air).values()) if name and name not in extra]
+    others = [
+        FeatureColumn(name, "other") for name in (*targets, *powers, *vars(air).values()) if name and name not in extra
+    ]
     time, values, step = read_columns(recording, [*columns, *others])
     if step < 0.99 * INTERVAL_S:
         time, values = ten_minute_means(time, values, step, [each.name for each in columns if each.role == "direction"])

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from monitor.cli.calibrate_inputs import read_columns
-from monitor.core.factors import MOST_BYTES
+from monitor.core.calibration_factors import MOST_BYTES
 from monitor.errors import InputError
 from monitor.recordings.recording import Recording
 from monitor.studies.calibration.saved import REASONS, Calibration, decode
 from monitor.tables.atomic import whole_file
-from monitor.tables.choices import Format
+from monitor.tables.choices import TableFormat
 from monitor.tables.frames import TIME
 from monitor.tables.writers import write
 from monitor.words import duration
@@ -70,5 +70,5 @@ def predict(calibration: Calibration, recording: Recording, out: Path) -> Predic
             f"{target.name}: {rows:,} speeds written to {out}; {len(time) - rows:,} rows lack an input.",
             f"{outside:,} lie outside what was trained" + (f" ({why})." if why else "."),
         ]
-    write(frames, Format.CSV, out)
+    write(frames, TableFormat.CSV, out)
     return Predicted(counts, lines, warnings)

@@ -20,13 +20,13 @@ def command(
 
     It is safe beside a running monitor.
     """
-    from monitor.service.check import Verdict, check
-    from monitor.service.config import load
+    from monitor.service.check import CheckStatus, check
+    from monitor.service.settings.loading import load
 
     failed = []
     for finding in check(load(config), listen, test_alert, shard):
         print(finding, flush=True)
-        if finding.verdict is Verdict.FAILED:
+        if finding.verdict is CheckStatus.FAILED:
             failed.append(finding.subject)
     if failed:
         raise GustmonError(f"the check failed for: {', '.join(dict.fromkeys(failed))}")

@@ -11,12 +11,12 @@ import numpy as np
 from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Readings
 from monitor.core.settings import Analysis, Sensor
-from monitor.core.units import SECOND, iso, to_datetime, to_microseconds
 from monitor.errors import InputError
-from monitor.feeds.stamps import FURTHEST_AHEAD
+from monitor.feeds.decoding.stamps import FURTHEST_AHEAD
+from monitor.quantities.times import SECOND, iso, to_datetime, to_microseconds
 from simulators.mast import Gust, Mast, gusts_every
 from simulators.replay import LAP_GAP
-from simulators.series import Piece, Series
+from simulators.series import FeedSeries, Piece
 
 if TYPE_CHECKING:
     from monitor.cli.replay_feed import Feed
@@ -77,7 +77,7 @@ def recorded(recording: "Recording", site: str) -> Play:
     return _divide(_laps(feed), site, live - history, live, note)
 
 
-def _with_weather(series: Series, now: int) -> Series:
+def _with_weather(series: FeedSeries, now: int) -> FeedSeries:
     """The simulated mast's wind is steady. Slow swings give the rose and the long frames something to show."""
     turns = 2 * np.pi * (series.time - now) / SECOND / 3600
     strength = 1 + 0.2 * np.sin(turns / 7.3) + 0.07 * np.sin(turns / 1.9)
@@ -139,12 +139,12 @@ def _between(piece: Piece, start: int, end: int) -> Piece:
     return cut
 
 
-def _sensor(series: Series, site: str) -> Sensor:
+def _sensor(series: FeedSeries, site: str) -> Sensor:
     mast = series.mast or site
     return Sensor(site=site, name=series.name, mast=mast, height=series.height, synthetic=series.synthetic)
 
 
-def _readings(many: Iterable[Series], indices: dict[str, int]) -> Readings:
+def _readings(many: Iterable[FeedSeries], indices: dict[str, int]) -> Readings:
     columns = [
         np.broadcast_arrays(indices[s.name], s.time, s.speed, np.nan if s.direction is None else s.direction)
         for s in many

@@ -67,11 +67,11 @@ def run(
     threading.Thread(target=_prepare_figures, daemon=True).start()
     from monitor.cli import demo_feed
     from monitor.service import logs
-    from monitor.service.config import from_tables
     from monitor.service.service import Service
-    from monitor.service.settings import Log
+    from monitor.service.settings.loading import from_tables
+    from monitor.service.settings.model import Log
     from simulators.broker import EmbeddedBroker
-    from simulators.publisher import Publisher, PublishError
+    from simulators.publisher import Publisher, PublisherError
     from simulators.replay import replay
 
     kernels.load()
@@ -109,7 +109,7 @@ def run(
         try:
             with Publisher(broker.url, patience=10) as publisher:
                 replay(lambda: play.live, publisher, site, history=overdue, stop=stopping.asked, progress=check)
-        except PublishError as error:
+        except PublisherError as error:
             raise GustmonError(f"the demo's feed stopped: {error}") from None
 
 

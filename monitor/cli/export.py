@@ -9,10 +9,10 @@ import typer
 
 from monitor.cli.run import ConfigOption, ShardOption
 from monitor.errors import InputError
-from monitor.tables.choices import Format, choose_format
+from monitor.tables.choices import TableFormat, choose_format
 
 
-class Kind(StrEnum):
+class ExportKind(StrEnum):
     SAMPLES = "samples"
     EVENTS = "events"
     ALERTS = "alerts"
@@ -24,13 +24,15 @@ class Kind(StrEnum):
 
 def command(
     kind: Annotated[
-        Kind,
+        ExportKind,
         typer.Argument(
             metavar="KIND", help="Records; messages that were rejected; or writes that a sink will never get."
         ),
     ],
     config: ConfigOption,
-    form: Annotated[Format | None, typer.Option("--format", help="By default a table, or what --out ends in.")] = None,
+    form: Annotated[
+        TableFormat | None, typer.Option("--format", help="By default a table, or what --out ends in.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
     site: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this site. May be repeated.")] = None,
     sensor: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this sensor. May be repeated.")] = None,
@@ -58,7 +60,7 @@ def command(
 
 
 def _time(option: str, text: str | None) -> int | None:
-    from monitor.core.units import to_microseconds
+    from monitor.quantities.times import to_microseconds
 
     try:
         return None if text is None else to_microseconds(datetime.fromisoformat(text))

@@ -7,7 +7,7 @@ import typer
 
 from monitor.cli import files, study
 from monitor.errors import InputError
-from monitor.studies.gaps.names import Method
+from monitor.studies.gaps.names import FillMethod
 
 if TYPE_CHECKING:
     from monitor.reports.blocks import Page
@@ -22,7 +22,7 @@ def command(
         bool, typer.Option("--keep-variance", help="Prefer methods that keep the variance, and so the energy.")
     ] = False,
     method: Annotated[
-        Method | None, typer.Option(metavar="NAME", help=f"Use this method alone: {', '.join(Method)}.")
+        FillMethod | None, typer.Option(metavar="NAME", help=f"Use this method alone: {', '.join(FillMethod)}.")
     ] = None,
     turbine: study.Turbine = study.DEFAULT_TURBINE,
     column: files.Column = None,

@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from monitor.core.statistics.frames import DAY
 from monitor.errors import InputError
+from monitor.quantities.times import DAY_S
 from monitor.recordings.model import Quantity
 from monitor.recordings.recording import Recording
 from monitor.recordings.sheet import quoted
-from monitor.studies.gaps.grid import Grid, Readings
+from monitor.studies.gaps.grid import Grid, StationSeries
 from monitor.studies.gaps.study import LABELS, Filling, Station
-from monitor.tables.choices import Format
+from monitor.tables.choices import TableFormat
 from monitor.tables.writers import write
 from monitor.words import duration
 
@@ -21,7 +21,7 @@ MOST_CELLS = 50_000_000
 _ROWS_AT_ONCE = 250_000
 
 
-def load(recording: Recording, target: str, only_chosen: bool) -> tuple[Station, Readings]:
+def load(recording: Recording, target: str, only_chosen: bool) -> tuple[Station, StationSeries]:
     """All on the target's step, over the whole recording's period; and the target's readings as they came."""
     name = recording.channel(target).name
     speeds = [each.name for each in recording.anemometers if each.name != name]
@@ -32,7 +32,7 @@ def load(recording: Recording, target: str, only_chosen: bool) -> tuple[Station,
     where = f"{recording.paths[0]}: {quoted(name)}"
     if len(own.time) < 2:
         raise InputError(f"{where} has under two valid readings, so there is nothing to learn from. Give more of it.")
-    if own.step > 1.5 * DAY:
+    if own.step > 1.5 * DAY_S:
         raise InputError(f"{where} has a reading every {duration(own.step)}. Filling needs at least one a day.")
     grid = Grid.through(own, recording.start, recording.end)
     if grid.size > MOST_STEPS or grid.size * (1 + len(speeds) + len(vanes)) > MOST_CELLS:
@@ -52,16 +52,16 @@ def load(recording: Recording, target: str, only_chosen: bool) -> tuple[Station,
     return station, own
 
 
-def _readings(recording: Recording, name: str) -> Readings:
+def _readings(recording: Recording, name: str) -> StationSeries:
     table = recording.table([name])
     # An unclassified column comes unchecked, and no speed is negative.
     valid = table[name] >= 0
     step = table.step or recording.step or 1.0
     # A logger's jitter must not stretch the grid.
-    return Readings(table.time[valid], table[name][valid], float(max(round(step), 1)))
+    return StationSeries(table.time[valid], table[name][valid], float(max(round(step), 1)))
 
 
-def save(filling: Filling, readings: Readings, synthetic: bool, out: Path) -> None:
+def save(filling: Filling, readings: StationSeries, synthetic: bool, out: Path) -> None:
     """Every measured reading with its own stamp and value, on the grid or off it; and a row for each step of a hole."""
     kept, holes = ~filling.stuck[filling.grid.slots(readings.time)], filling.holes
     rows = pl.DataFrame(
@@ -77,4 +77,4 @@ def save(filling: Filling, readings: Readings, synthetic: bool, out: Path) -> No
         pl.col("method").replace_strict(dict(enumerate(map(str, LABELS)))),
         **{"synthetic": pl.lit(1)} if synthetic else {},
     )
-    write(rows.iter_slices(_ROWS_AT_ONCE), Format.CSV, out)
+    write(rows.iter_slices(_ROWS_AT_ONCE), TableFormat.CSV, out)

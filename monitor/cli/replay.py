@@ -57,7 +57,7 @@ def command(
     publisher = _publisher(broker, ca_file, cert_file, key_file)
 
     from monitor.cli.replay_feed import open_feed
-    from simulators.publisher import PublishError
+    from simulators.publisher import PublisherError
     from simulators.replay import replay
 
     feed = open_feed(files.read(paths, column, unit, timezone, date_format, start, mast), upsample)
@@ -68,7 +68,7 @@ def command(
             count = replay(
                 feed.pieces, publisher, site, speed=pace, now=now, loop=loop, end=feed.end, stop=stop, progress=show
             )
-    except PublishError as error:
+    except PublisherError as error:
         raise GustmonError(f"{error}.") from None
     print(
         f"{'Stopped. ' if stop.is_set() else ''}{publisher.address} acknowledged {count:,} "
@@ -141,7 +141,7 @@ def _progress(publisher: "Publisher", start: int, end: int) -> Iterator[Callable
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-    from monitor.core.units import to_datetime
+    from monitor.quantities.times import to_datetime
 
     console = Console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.units import SECOND
 from monitor.errors import InputError
+from monitor.quantities.times import SECOND
 from monitor.recordings.recording import Recording
 from monitor.words import duration
-from simulators.series import Piece, Series
-from simulators.upsample import LONGEST_STEP_S, Record, upsample
+from simulators.series import FeedSeries, Piece
+from simulators.upsample import LONGEST_STEP_S, SlowSeries, upsample
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def open_feed(recording: Recording, upsample: bool = False) -> Feed:
     def pieces() -> Iterator[Piece]:
         for piece in recording.pieces():
             yield [
-                Series(sensor.name, rows.time, rows.speed, rows.direction, sensor.height, sensor.station, synthetic)
+                FeedSeries(sensor.name, rows.time, rows.speed, rows.direction, sensor.height, sensor.station, synthetic)
                 for sensor, rows in zip(recording.anemometers, piece.series, strict=True)
             ]
 
@@ -58,10 +58,10 @@ def _upsampled(recording: Recording) -> Feed:
         valid = ~np.isnan(table[sensor.name])
         direction, deviation, minimum, maximum = (table[name][valid] if name else None for name in names[1:])
         if valid.any():
-            means = Series(
+            means = FeedSeries(
                 sensor.name, table.time[valid], table[sensor.name][valid], direction, sensor.height, sensor.station
             )
-            records.append(Record(means, max(step, 1), deviation, minimum, maximum))
+            records.append(SlowSeries(means, max(step, 1), deviation, minimum, maximum))
     if not records:
         raise InputError("the recording holds no valid wind speed to upsample. See what `gustmon inspect` finds in it.")
     return Feed(

@@ -8,21 +8,23 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import files, kernels, sensors, study
-from monitor.cli.scan import Method
+from monitor.cli.scan import ScanMethod
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
     from monitor.archive.cluster import Client
-    from monitor.core.stretches import Stretch
+    from monitor.core.matching.segments import Segment
     from monitor.recordings.recording import Recording
-    from monitor.studies.hats.survey import Plan, Survey
+    from monitor.studies.hats.survey import HatSurvey, Plan
 
 
 def command(
     paths: files.Paths,
     out: study.Out = None,
     as_json: study.Json = False,
-    method: Annotated[Method, typer.Option(help="classic is the method published for FINO1.")] = Method.STANDARD,
+    method: Annotated[
+        ScanMethod, typer.Option(help="classic is the method published for FINO1.")
+    ] = ScanMethod.STANDARD,
     all_distributions: Annotated[
         bool,
         typer.Option("--all-distributions", help="Rank about 100 of SciPy's distributions, which takes minutes."),
@@ -72,7 +74,7 @@ def command(
     )
 
 
-def _surveys(recording: "Recording", plan: "Plan", client: "Client | None") -> Iterator["Survey"]:
+def _surveys(recording: "Recording", plan: "Plan", client: "Client | None") -> Iterator["HatSurvey"]:
     from monitor.archive.cluster import in_order
     from monitor.studies.hats.survey import survey, survey_all
 
@@ -88,11 +90,12 @@ def _surveys(recording: "Recording", plan: "Plan", client: "Client | None") -> I
             yield each
 
 
-def _stretches(recording: "Recording", plan: "Plan", client: "Client | None") -> Iterator["Stretch"]:
+def _stretches(recording: "Recording", plan: "Plan", client: "Client | None") -> Iterator["Segment"]:
     from monitor.archive.scan import Scanner
-    from monitor.core.stretches import DAY_S, Cutter
+    from monitor.core.matching.segments import Segmenter
+    from monitor.quantities.times import DAY_S
 
-    cutter, scanner = Cutter(len(plan.sensors)), Scanner(plan.sensors, plan.analysis, ["samples"], client)
+    cutter, scanner = Segmenter(len(plan.sensors)), Scanner(plan.sensors, plan.analysis, ["samples"], client)
     # Nothing is gained by holding more than the day that a stretch needs.
     for found in scanner.scan(recording.pieces(scanner.piece_rows if client else DAY_S)):
         yield from cutter.add(found.rows["samples"])

@@ -41,11 +41,11 @@ def command(
     from monitor.cli.winds import load
     from monitor.reports.resource.findings import cautions, summary
     from monitor.reports.resource.page import page
-    from monitor.studies.resource.assessment import Settings, assess
+    from monitor.studies.resource.assessment import ResourceOptions, assess
 
     out = study.page_path(out, paths, "resource", as_json)
     turbine = turbine or study.DEFAULT_TURBINE
-    settings = Settings(study.power_curve(turbine), hub_height, roughness, density)
+    settings = ResourceOptions(study.power_curve(turbine), hub_height, roughness, density)
     heights = _heights(height or [])
     files.refuse_overwriting([out] if out else [], [*paths, Path(turbine)])
     groups = [[path] for path in dict.fromkeys(paths)] if sites else [paths]

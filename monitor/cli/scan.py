@@ -9,14 +9,14 @@ import typer
 
 from monitor.cli import files, kernels, sensors
 from monitor.errors import InputError
-from monitor.tables.choices import Format, choose_format
+from monitor.tables.choices import TableFormat, choose_format
 
 if TYPE_CHECKING:
-    from monitor.archive.found import Found
+    from monitor.archive.sensor_scan import ScanResult
     from monitor.core.records import Rows
 
 
-class Show(StrEnum):
+class ScanKind(StrEnum):
     SAMPLES = "samples"
     EVENTS = "events"
     ALERTS = "alerts"
@@ -25,7 +25,7 @@ class Show(StrEnum):
     SCORES = "scores"
 
 
-class Method(StrEnum):
+class ScanMethod(StrEnum):
     STANDARD = "standard"
     CLASSIC = "classic"
 
@@ -33,13 +33,15 @@ class Method(StrEnum):
 def command(
     paths: files.Paths,
     show: Annotated[
-        Show | None, typer.Option(help="List these records.", show_default="a summary and the alerts")
+        ScanKind | None, typer.Option(help="List these records.", show_default="a summary and the alerts")
     ] = None,
-    form: Annotated[Format | None, typer.Option("--format", show_default="by the name of --out, else table")] = None,
+    form: Annotated[
+        TableFormat | None, typer.Option("--format", show_default="by the name of --out, else table")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
     method: Annotated[
-        Method, typer.Option(help="classic is the method published for FINO1: for comparison, with no alerts.")
-    ] = Method.STANDARD,
+        ScanMethod, typer.Option(help="classic is the method published for FINO1: for comparison, with no alerts.")
+    ] = ScanMethod.STANDARD,
     cluster: sensors.Cluster = None,
     site: sensors.Site = "site",
     config: sensors.Config = None,
@@ -56,13 +58,13 @@ def command(
 ) -> None:
     """Find hats and alerts in recordings, exactly as the monitor would have live."""
     form = choose_format(form, out)
-    if method == Method.CLASSIC and show in (Show.ALERTS, Show.FITS):
+    if method == ScanMethod.CLASSIC and show in (ScanKind.ALERTS, ScanKind.FITS):
         raise InputError(
             f"The classic method gives no {show}. Use --show events or --show scores, or leave out --method classic."
         )
     files.refuse_overwriting([out] if out else [], [config] if config else [])
     # Only a calibration in the settings makes a hat depend on the wind's direction.
-    vanes = show not in (Show.EVENTS, Show.SCORES) or config is not None
+    vanes = show not in (ScanKind.EVENTS, ScanKind.SCORES) or config is not None
     # Two threads should not import one package at once, so what reading shares with the kernels comes first.
     import monitor.recordings.recording  # noqa: F401
 
@@ -77,12 +79,12 @@ def command(
     sensors.require_fast(recording)
     fleet, analysis = sensors.describe(recording, site, config, iec_class, rotor, hub_height, below_rotor)
     # A summary is for people; a machine format with no --show gets the alerts alone, or the classic method's events.
-    summary = show is None and form == Format.TABLE
-    kind = show or (Show.EVENTS if method == Method.CLASSIC else Show.ALERTS)
-    rescored = method == Method.CLASSIC and kind in (Show.EVENTS, Show.SCORES)
-    wanted = [Show.SAMPLES] if rescored else [kind, "summary"] if summary else [kind]
+    summary = show is None and form == TableFormat.TABLE
+    kind = show or (ScanKind.EVENTS if method == ScanMethod.CLASSIC else ScanKind.ALERTS)
+    rescored = method == ScanMethod.CLASSIC and kind in (ScanKind.EVENTS, ScanKind.SCORES)
+    wanted = [ScanKind.SAMPLES] if rescored else [kind, "summary"] if summary else [kind]
 
-    def pieces(scanner: Scanner) -> Iterator["Found"]:
+    def pieces(scanner: Scanner) -> Iterator["ScanResult"]:
         with files.progress("Scanning", total=recording.rows) as advance:
             for found in scanner.scan(recording.pieces(scanner.piece_rows)):
                 advance(found.progress)
@@ -90,7 +92,7 @@ def command(
 
     with sensors.connect(cluster) as client:
         scanner = Scanner(fleet, analysis, wanted, client)
-        if kind != Show.ALERTS:
+        if kind != ScanKind.ALERTS:
             batches: Iterator[Rows] = (found.rows[wanted[0]] for found in pieces(scanner))
             if rescored:
                 batches = classic.scan_classic(batches, fleet, analysis, kind, client)

@@ -65,8 +65,8 @@ def describe(
         for a in recording.anemometers
     ]
     if config:
-        from monitor.service.config import load
-        from monitor.service.overrides import Overrides
+        from monitor.service.settings.loading import load
+        from monitor.service.settings.overrides import Overrides
 
         settings = load(config)
         overrides = Overrides(settings)

@@ -32,8 +32,8 @@ def command(
     start: Annotated[str, typer.Option(metavar="TIME", help="The first stamp.")] = "2024-01-01T00:00:00Z",
 ) -> None:
     """Write a synthetic FINO1-like mast: eight heights at 1 Hz, with design gusts at known times."""
-    from monitor.core.units import SECOND
-    from monitor.tables.choices import Format
+    from monitor.quantities.times import SECOND
+    from monitor.tables.choices import TableFormat
     from monitor.tables.writers import write
     from simulators.mast import CLOSEST_GUSTS_S, Mast, design_gusts
 
@@ -47,8 +47,8 @@ def command(
     if truth and truth.resolve() == out.resolve():
         raise InputError("--truth and --out name the same file. Give each its own.")
 
-    def form(path: Path) -> Format:
-        return Format.PARQUET if path.suffix.lower() == ".parquet" else Format.CSV
+    def form(path: Path) -> TableFormat:
+        return TableFormat.PARQUET if path.suffix.lower() == ".parquet" else TableFormat.CSV
 
     added = design_gusts(count, seconds, seed)
     mast = Mast(seed=seed, mean=mean, turbulence=turbulence, start=_whole_second(start) * SECOND, gusts=added)
@@ -68,7 +68,7 @@ def command(
 
 
 def _whole_second(text: str) -> int:
-    from monitor.core.units import SECOND, to_microseconds
+    from monitor.quantities.times import SECOND, to_microseconds
 
     try:
         time = datetime.fromisoformat(text)

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.cli import files, kernels, study
-from monitor.core.statistics.frames import DAY
-from monitor.core.units import SECOND
 from monitor.errors import InputError
+from monitor.quantities.times import DAY_S, SECOND
 from monitor.recordings.model import Anemometer
 from monitor.recordings.recording import Recording
 from monitor.studies.arrays import Floats, Integers
@@ -20,7 +19,7 @@ def load(recording: Recording, keep_calms: bool) -> list[Wind]:
     """Each anemometer on its own grid, cleaned: mast after mast, from the top down."""
     if recording.step is None:
         raise InputError(f"{recording.paths[0]} has one row of wind. A study needs a series.")
-    if recording.step > 1.5 * DAY:
+    if recording.step > 1.5 * DAY_S:
         raise InputError(
             f"{recording.paths[0]} has a reading every {duration(recording.step)}. A study needs at least one a day."
         )

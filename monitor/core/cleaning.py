@@ -9,11 +9,12 @@ Invariants, per sensor:
 
 import numpy as np
 
-from monitor.core.compiled import Record, codes, helper, kernel
+from monitor.core.jit.compiler import Record, codes, helper, kernel
 from monitor.core.records import Flag, Rows
-from monitor.core.rows import AGAIN, CLEARED, END, FIRST_REFUSED, RETRACT, STUCK, WARNING, put_hit, put_sample
 from monitor.core.settings import LONGEST_FILL_S
-from monitor.core.units import INTERVAL_S, MARKERS, SECOND
+from monitor.core.stage_rows import AGAIN, CLEARED, END, FIRST_REFUSED, RETRACT, STUCK, WARNING, put_hit, put_sample
+from monitor.quantities.times import INTERVAL_S, SECOND
+from monitor.quantities.units import MARKERS
 
 # A hole, a suspect and another hole.
 QUEUE = 2 * LONGEST_FILL_S + 2

@@ -15,53 +15,44 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core import (
-    checkpoint,
-    cleaning,
-    grid,
-    gusts,
-    intervals,
-    overspeed,
-    ramps,
-    rarity,
-    seams,
-    slots,
-    tape,
-    watch,
-)
-from monitor.core.buffers import join_rows, scratch
-from monitor.core.compiled import is_uncached
-from monitor.core.correlator import Best, correlate, score_series
-from monitor.core.events import find_events, list_scores
+from monitor.core import chunk_boundaries, cleaning, snapshots
+from monitor.core.alerts import gust, overspeed, ramp, watch
+from monitor.core.jit.compiler import is_uncached
+from monitor.core.jit.memory import join_rows, scratch
+from monitor.core.matching import rarity, ring_buffer
+from monitor.core.matching.correlator import Best, correlate, score_series
+from monitor.core.matching.events import find_events, list_scores
+from monitor.core.matching.templates import bank_for
 from monitor.core.messages import to_alert
 from monitor.core.records import CLOSED, EVENT, SAMPLE, SCORE, Alert, Mark, Output, Readings, Rows
-from monitor.core.rows import HIT, SETUP, WORK, limits_of, setup_of
+from monitor.core.resampling import grid, reorder_buffer
 from monitor.core.settings import Analysis, Rules, Sensor
-from monitor.core.templates import bank_for
-from monitor.core.units import SECOND
+from monitor.core.stage_rows import HIT, SETUP, WORK, limits_of, setup_of
+from monitor.core.statistics import interval_buffer
+from monitor.quantities.times import SECOND
 
 SNAPSHOT_VERSION = 1
 # Readings are worked through in slices that stay in the processor's cache.
 SLICE = 1 << 15
 
 _STATE = {
-    "grid": (slots.GRID, ()),
+    "grid": (reorder_buffer.GRID, ()),
     "cleaning": (cleaning.CLEANING, ()),
-    "ring": (tape.RING, ()),
-    "tail": (tape.CONTEXT, (tape.TAIL,)),
-    "gusts": (gusts.GUSTS, ()),
+    "ring": (ring_buffer.RING, ()),
+    "tail": (ring_buffer.CONTEXT, (ring_buffer.TAIL,)),
+    "gusts": (gust.GUSTS, ()),
     "watches": (watch.WATCHES, ()),
-    "ramps": (ramps.RAMPS, ()),
+    "ramps": (ramp.RAMPS, ()),
     "overspeeds": (overspeed.OVERSPEEDS, ()),
-    "intervals": (intervals.OPEN, ()),
+    "intervals": (interval_buffer.OPEN, ()),
     "amplitudes": (rarity.AMPLITUDES, ()),
 }
 
 
-class _Snapshot(checkpoint.Versioned):
+class _FleetSnapshot(snapshots.Versioned):
     analysis: Analysis
     sensors: list[Sensor]
-    state: dict[str, dict[str, checkpoint.Column]]
+    state: dict[str, dict[str, snapshots.SavedColumn]]
 
 
 class Fleet:
@@ -139,7 +130,7 @@ class Fleet:
 
     def outlook(self, index: int) -> bytes:
         """Equal for two fleets only if later readings, in time order, give the same records but for rarity."""
-        return seams.outlook({name: rows[index] for name, rows in self._state.items()}, self.analysis)
+        return chunk_boundaries.outlook({name: rows[index] for name, rows in self._state.items()}, self.analysis)
 
     def take_amplitudes(self, index: int) -> rarity.Counts:
         """The counts that rarity is judged by. They start again from nothing."""
@@ -167,19 +158,19 @@ class Fleet:
             used = rows[: len(self.sensors)]
             copy, room = room[: used.nbytes], room[used.nbytes :]
             copy[:] = used.reshape(-1).view(np.uint8)
-            state[name] = checkpoint.to_columns(copy.view(rows.dtype).reshape(used.shape))
+            state[name] = snapshots.to_columns(copy.view(rows.dtype).reshape(used.shape))
         saved = {"version": SNAPSHOT_VERSION, "analysis": self.analysis, "sensors": self.sensors.copy(), "state": state}
-        return checkpoint.in_pieces(saved)
+        return snapshots.in_pieces(saved)
 
     @classmethod
     def restore(cls, data: bytes | memoryview, **switches: bool) -> Self:
-        with checkpoint.opened("state of the sensors", data, _Snapshot, SNAPSHOT_VERSION) as saved:
+        with snapshots.opened("state of the sensors", data, _FleetSnapshot, SNAPSHOT_VERSION) as saved:
             fleet = cls(saved.analysis, **switches)
             fleet._make_room(len(saved.sensors))
             for sensor in saved.sensors:
                 fleet.add(sensor)
             for name, columns in saved.state.items():
-                checkpoint.fill_from(columns, fleet._state[name])
+                snapshots.fill_from(columns, fleet._state[name])
         return fleet
 
     def _make_room(self, sensors: int) -> None:
@@ -206,7 +197,7 @@ class Fleet:
 
     def _analyse(self, samples: Rows, faults: Rows, repeats: int) -> Output:
         state = self._state
-        wind = tape.cut(samples, state["ring"], state["tail"], self._setups, self._bank)
+        wind = ring_buffer.cut(samples, state["ring"], state["tail"], self._setups, self._bank)
         best = correlate(wind.speeds, wind.runs, self._bank)
         events, settled = find_events(wind, best, self._bank, self._limits)
         alerts, precedents = (
@@ -214,7 +205,7 @@ class Fleet:
             if self._alerts
             else ([], [])
         )
-        closed = intervals.gather(samples, state["intervals"]) if self._intervals else np.empty(0, CLOSED)
+        closed = interval_buffer.gather(samples, state["intervals"]) if self._intervals else np.empty(0, CLOSED)
         scores = list_scores(wind, best, self._bank) if self._scores else np.empty(0, SCORE)
         samples = samples[: cleaning.publish(samples)]
         return Output(samples, events, alerts, closed, scores, repeats, precedents)
@@ -224,7 +215,7 @@ class Fleet:
         work = np.zeros(1, WORK)
         sensors = min(len(readings), int(readings.sensor[-1] - readings.sensor[0]) + 1)
         # Each reading, also one that was waiting, can bring an end and the values held after it.
-        room = (len(readings) + sensors * (slots.SLOTS + slots.DOUBTS)) * (3 + self._longest_hold)
+        room = (len(readings) + sensors * (reorder_buffer.SLOTS + reorder_buffer.DOUBTS)) * (3 + self._longest_hold)
         placed, hits = scratch("placed", room, SAMPLE), scratch("faults", room, HIT)
         columns = readings.sensor, readings.time, readings.speed, readings.direction, readings.mark
         grid.place(*columns, self._state["grid"], self._setups, self._limits, work, placed, hits)
@@ -234,16 +225,16 @@ class Fleet:
         cleaning.clean(placed, self._state["cleaning"], self._limits, work, samples, hits)
         return join_rows([samples[: work["samples"][0]]], SAMPLE), hits[: work["hits"][0]], int(work["repeats"][0])
 
-    def _detect(self, wind: tape.Tape, best: Best, samples: int) -> Rows:
+    def _detect(self, wind: ring_buffer.WindBatch, best: Best, samples: int) -> Rows:
         state, bank, setups = self._state, self._bank, self._setups
         # Each window that a sample ends, two for every length, can raise a gust alert; the other kinds one each.
         hits = scratch("hits", samples * (2 * bank.reach + 3), HIT)
         columns = wind.speeds, wind.context, wind.runs
         screen = best.squared_score, best.loudness
-        count = gusts.find_gusts(*columns, *screen, bank.templates, bank.reach, setups, state["gusts"], hits, 0)
+        count = gust.find_gusts(*columns, *screen, bank.templates, bank.reach, setups, state["gusts"], hits, 0)
         if self._watching:
             count = watch.find_watches(*columns, watch.PARTS, setups, state["watches"], hits, count)
-        count = ramps.find_ramps(*columns, setups, state["ramps"], hits, count)
+        count = ramp.find_ramps(*columns, setups, state["ramps"], hits, count)
         return hits[: overspeed.find_overspeeds(*columns, setups, state["overspeeds"], hits, count)]
 
     def _to_alerts(

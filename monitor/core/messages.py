@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from monitor.core.records import Alert, Kind, Level, make_alert
-from monitor.core.rows import KINDS, LEVELS
 from monitor.core.settings import Sensor
-from monitor.core.units import to_datetime
+from monitor.core.stage_rows import KINDS, LEVELS
+from monitor.quantities.times import to_datetime
 from monitor.words import span
 
 _FIGURES = ("severity", "amplitude", "peak_speed", "score", "width", "mean_speed")

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from monitor.core.settings import Sensor
-from monitor.core.units import INTERVAL_S, to_microseconds
+from monitor.quantities.times import INTERVAL_S, to_microseconds
 
 # A structured array. numpy's types cannot name its fields.
 Rows: TypeAlias = NDArray[Any]

@@ -42,14 +42,14 @@ class Reason(StrEnum):
     NO_WIND = "no_wind"
 
 
-class Rejection(msgspec.Struct, frozen=True):
+class RejectedMessage(msgspec.Struct, frozen=True):
     message: Message
     reason: Reason
     detail: str
 
 
 class Unusable(Exception):
-    """Raised while decoding, for a message or one record of it. The decoder turns it into a `Rejection`."""
+    """Raised while decoding, for a message or one record of it. The decoder turns it into a `RejectedMessage`."""
 
     def __init__(self, reason: Reason, detail: str) -> None:
         super().__init__(detail)

@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from monitor.core.settings import LONGEST_HOLD_S, require_within
-from monitor.core.units import SPEED_UNITS
 from monitor.errors import InputError
-from monitor.feeds.topics import PLACEHOLDER, TopicPattern, compile_pattern, covers, sparkplug_patterns
+from monitor.feeds.mqtt.topics import PLACEHOLDER, TopicPattern, compile_pattern, covers, sparkplug_patterns
+from monitor.quantities.units import SPEED_UNITS
 
 HIGHEST_M = 10_000
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}

@@ -10,7 +10,7 @@ from bokeh.embed import json_item
 from bokeh.models.annotations.geometry import BoxAnnotation, Slope, Span
 from bokeh.plotting import figure as Figure
 
-from monitor.panels import look
+from monitor import theme
 
 SPEED = "Wind speed (m/s)"
 _SHOWN_TIME: dict[str, Any] = {"@x": "datetime"}
@@ -29,11 +29,11 @@ def speed() -> Figure:
         marker="marker",
         size="size",
         color="colour",
-        line_color=look.PAPER,
+        line_color=theme.PAPER,
     )
     marked = _source("marks", "x", "y", "colour", "marker", "size", "band", "text")
     plot.vspan("x", source=marked, line_color="colour", line_alpha=0.2, line_width="band", level="underlay")
-    marks = plot.scatter("x", "y", source=marked, marker="marker", size="size", color="colour", line_color=look.INK)
+    marks = plot.scatter("x", "y", source=marked, marker="marker", size="size", color="colour", line_color=theme.INK)
     time = ("Time", "@x{%T} UTC")
     figures = [("Amplitude", "@amplitude{+0.0} m/s"), ("Width", "@width{0.0} s"), ("Score", "@score{0.00}")]
     plot.add_tools(
@@ -47,71 +47,73 @@ def speed() -> Figure:
 def score() -> Figure:
     plot = _timeline("Time (UTC)", "|Score| (0–1)", models.Range1d(start=0, end=1.04))
     plot.yaxis.ticker = [0, 0.5, 1]
-    plot.add_layout(BoxAnnotation(name="above", top=1, fill_color=look.SKY, fill_alpha=0.2, line_color=None))
-    plot.add_layout(Span(name="threshold", dimension="width", line_color=look.BLUE, line_dash="dashed"))
-    plot.line("x", "y", source=_source("score", "x", "y"), color=look.MUTED, line_join="round")
+    plot.add_layout(BoxAnnotation(name="above", top=1, fill_color=theme.SKY, fill_alpha=0.2, line_color=None))
+    plot.add_layout(Span(name="threshold", dimension="width", line_color=theme.BLUE, line_dash="dashed"))
+    plot.line("x", "y", source=_source("score", "x", "y"), color=theme.MUTED, line_join="round")
     return plot
 
 
 def profile() -> Figure:
-    plot = look.figure(SPEED, "Height (m)", x_range=(0, 1), y_range=(0, 100))
+    plot = theme.figure(SPEED, "Height (m)", x_range=(0, 1), y_range=(0, 100))
     plot.xaxis.ticker, plot.yaxis.ticker = _few_ticks(3), _few_ticks()
-    plot.add_layout(BoxAnnotation(name="rotor", fill_color=look.BACKDROP, fill_alpha=1, line_color=None, level="image"))
+    plot.add_layout(
+        BoxAnnotation(name="rotor", fill_color=theme.BACKDROP, fill_alpha=1, line_color=None, level="image")
+    )
     points = _source("points", "x", "y", "low", "high", "colour")
     plot.segment("low", "y", "high", "y", source=points, color="colour", line_width=2, alpha=0.6)
-    plot.line("x", "y", source=_source("law", "x", "y"), color=look.MUTED, line_dash="dashed")
-    means = plot.scatter("x", "y", source=points, size=9, color="colour", line_color=look.PAPER)
+    plot.line("x", "y", source=_source("law", "x", "y"), color=theme.MUTED, line_dash="dashed")
+    means = plot.scatter("x", "y", source=points, size=9, color="colour", line_color=theme.PAPER)
     tips = [("Height", "@y{0.[0]} m"), ("Mean", "@x{0.0} m/s"), ("Range", "@low{0.0}–@high{0.0} m/s")]
     plot.add_tools(models.HoverTool(renderers=[means], tooltips=tips))
     return plot
 
 
 def rose() -> Figure:
-    plot = look.figure("", "", match_aspect=True, min_border=0)
+    plot = theme.figure("", "", match_aspect=True, min_border=0)
     plot.x_range, plot.y_range = models.DataRange1d(range_padding=0), models.DataRange1d(range_padding=0)
     plot.axis.visible = plot.grid.visible = False
     plot.rect(0, 0, 2.5, 2.5, alpha=0)  # room for the letters
-    plot.circle(0, 0, [0.5, 1], fill_color=None, line_color=look.RULE)
+    plot.circle(0, 0, [0.5, 1], fill_color=None, line_color=theme.RULE)
     spokes = [turn * math.pi / 4 for turn in range(8)]
-    plot.segment(0, 0, [*map(math.cos, spokes)], [*map(math.sin, spokes)], color=look.RULE)
+    plot.segment(0, 0, [*map(math.cos, spokes)], [*map(math.sin, spokes)], color=theme.RULE)
     wedges = _source("wedges", "inner", "outer", "start", "end", "colour")
     plot.annular_wedge(0, 0, "inner", "outer", "start", "end", source=wedges, color="colour", line_color=None)
-    centred: dict[str, Any] = {"text_align": "center", "text_baseline": "middle", "text_font": value(look.FONT)}
-    plot.text([0, 1.13, 0, -1.14], [1.12, 0, -1.14, 0], list("NESW"), **look.text(colour=look.INK) | centred)
-    plot.text("x", "y", "text", source=_source("rings", "x", "y", "text"), **look.text(size=10.5) | centred)
+    centred: dict[str, Any] = {"text_align": "center", "text_baseline": "middle", "text_font": value(theme.FONT)}
+    plot.text([0, 1.13, 0, -1.14], [1.12, 0, -1.14, 0], list("NESW"), **theme.text(colour=theme.INK) | centred)
+    plot.text("x", "y", "text", source=_source("rings", "x", "y", "text"), **theme.text(size=10.5) | centred)
     return plot
 
 
 def gust() -> Figure:
-    plot = look.figure("", "Speed (m/s)", x_range=(-1, 1), y_range=(0, 1))
+    plot = theme.figure("", "Speed (m/s)", x_range=(-1, 1), y_range=(0, 1))
     plot.axis.ticker = _few_ticks()
     plot.xaxis.formatter = models.PrintfTickFormatter(format="%d s")
     design = _source("design", "x", "y")
-    plot.patch("x", "y", source=design, fill_color=look.ORANGE, fill_alpha=0.22, line_color=None)
-    plot.line("x", "y", source=design, color=look.VERMILION, line_width=1.3, line_dash=[4, 3])
+    plot.patch("x", "y", source=design, fill_color=theme.ORANGE, fill_alpha=0.22, line_color=None)
+    plot.line("x", "y", source=design, color=theme.VERMILION, line_width=1.3, line_dash=[4, 3])
     samples = _source("samples", "x", "y")
-    plot.line("x", "y", source=samples, color=look.FAINT, line_width=1.2)
-    plot.line("x", "y", source=_source("hat", "x", "y"), color=look.BLUE, line_width=2)
-    dots = plot.scatter("x", "y", source=samples, size=4, color=look.INK, line_color=None, name="dots")
+    plot.line("x", "y", source=samples, color=theme.FAINT, line_width=1.2)
+    plot.line("x", "y", source=_source("hat", "x", "y"), color=theme.BLUE, line_width=2)
+    dots = plot.scatter("x", "y", source=samples, size=4, color=theme.INK, line_color=None, name="dots")
     plot.add_tools(models.HoverTool(renderers=[dots], tooltips="@y{0.00} m/s at @x{+0.0} s", limit=1))
     return plot
 
 
 def histogram() -> Figure:
     """The page sets the axes' labels, which depend on the quantity."""
-    plot = look.figure(SPEED, "Density (s/m)", x_range=(0, 1), y_range=(0, 1))
+    plot = theme.figure(SPEED, "Density (s/m)", x_range=(0, 1), y_range=(0, 1))
     plot.yaxis.ticker = _few_ticks()
     cells = _source("cells", "left", "right", "top")
-    plot.quad("left", "right", "top", 0, source=cells, fill_color="#cfd8e1", line_color=look.PAPER)
+    plot.quad("left", "right", "top", 0, source=cells, fill_color="#cfd8e1", line_color=theme.PAPER)
     _curves(plot)
     return plot
 
 
 def quantiles() -> Figure:
-    plot = look.figure("Fitted quantile (m/s)", "Observed quantile (m/s)", x_range=(0, 1), y_range=(0, 1))
-    plot.add_layout(Slope(gradient=1, y_intercept=0, line_color=look.FAINT, level="underlay"))
+    plot = theme.figure("Fitted quantile (m/s)", "Observed quantile (m/s)", x_range=(0, 1), y_range=(0, 1))
+    plot.add_layout(Slope(gradient=1, y_intercept=0, line_color=theme.FAINT, level="underlay"))
     _curves(plot)
-    plot.scatter("x", "y", source=_source("best", "x", "y", "colour"), size=6, color="colour", line_color=look.PAPER)
+    plot.scatter("x", "y", source=_source("best", "x", "y", "colour"), size=6, color="colour", line_color=theme.PAPER)
     return plot
 
 
@@ -121,7 +123,7 @@ def _curves(plot: Figure) -> None:
 
 
 def _timeline(x_label: str, y_label: str, y_range: models.Range) -> Figure:
-    plot = look.figure(
+    plot = theme.figure(
         x_label, y_label, x_axis_type="datetime", x_range=models.Range1d(start=0, end=1, min_interval=10_000)
     )
     # The same margins line the two timelines up.

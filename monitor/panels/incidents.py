@@ -8,7 +8,7 @@ from datetime import datetime
 from itertools import islice
 
 from monitor.core.records import Alert, Kind, Level
-from monitor.panels.source import Source
+from monitor.panels.source import PanelSource
 
 MOST_RECORDS = 2000
 MOST_INCIDENTS = 1000
@@ -52,7 +52,7 @@ class Incident:
 class Incidents:
     """Follows the stored alerts, in bounded memory."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: PanelSource) -> None:
         self._source = source
         self._position = 0
         self._clear()

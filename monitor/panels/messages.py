@@ -1,6 +1,6 @@
 """What passes over the WebSocket. None of this is a public format: a page of another version reloads itself.
 
-For that, every version must answer a `Show` of any earlier one with a message that holds `version`.
+For that, every version must answer a `ShowRequest` of any earlier one with a message that holds `version`.
 """
 
 from typing import Annotated, Any, Literal, Protocol, TypeAlias
@@ -9,13 +9,13 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.panels.board import Board
+from monitor.panels.status import MonitorStatus
 
 # Named pieces of a view. Each is sent when it differs from what the tab already has.
 Parts: TypeAlias = dict[str, Any]
 
 
-class Show(msgspec.Struct, frozen=True, tag="show"):
+class ShowRequest(msgspec.Struct, frozen=True, tag="show"):
     """What a tab wants to see. These are also the parameters of its address."""
 
     serial: int = 0
@@ -35,10 +35,10 @@ class Acknowledge(msgspec.Struct, frozen=True, tag="acknowledge"):
     ids: list[str]
 
 
-class Table(dict[str, dict[str, Any]]):
+class LiveTable(dict[str, dict[str, Any]]):
     """Rows by key, in order. Only the cells that changed are sent."""
 
-    def changes(self, before: "Table | None") -> dict[str, Any]:
+    def changes(self, before: "LiveTable | None") -> dict[str, Any]:
         rows = {}
         for key, row in self.items():
             old = before.get(key, {}) if before else {}
@@ -47,8 +47,8 @@ class Table(dict[str, dict[str, Any]]):
         return {"rows": rows} | ({} if before is not None and list(before) == list(self) else {"order": list(self)})
 
 
-class View(Protocol):
-    def parts(self, board: Board) -> Parts: ...
+class PanelView(Protocol):
+    def parts(self, board: MonitorStatus) -> Parts: ...
 
 
 def column(values: ArrayLike, digits: int = 3) -> list[float | None]:

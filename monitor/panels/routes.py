@@ -10,10 +10,11 @@ from typing import Any, TypeAlias
 from tornado.web import Application, Finish, RequestHandler, StaticFileHandler
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
-from monitor.panels import look, prebuilt
+from monitor import theme
+from monitor.panels import prebuilt
 from monitor.panels.access import Access
-from monitor.panels.hub import MOST_TABS, Hub
 from monitor.panels.settings import Http
+from monitor.panels.updates import MOST_TABS, TabUpdater
 
 Check: TypeAlias = Callable[[], tuple[bool, str]]
 Metrics: TypeAlias = Callable[[], bytes]
@@ -134,7 +135,7 @@ class _SlashHandler(_Handler):
 class _LookHandler(_Handler):
     def get(self) -> None:
         self.set_header("Content-Type", "text/css")
-        self.write(look.css_variables())
+        self.write(theme.css_variables())
 
 
 class _FiguresHandler(_Handler):
@@ -177,7 +178,7 @@ class _SocketHandler(_Handler, WebSocketHandler):
             return None
 
 
-def application(settings: Http, hub: Hub | None, health: Check, ready: Check, metrics: Metrics) -> Application:
+def application(settings: Http, hub: TabUpdater | None, health: Check, ready: Check, metrics: Metrics) -> Application:
     prefix = re.escape(settings.prefix.rstrip("/"))
     routes: list[Any] = [
         (f"(?:{prefix})?/healthz", _CheckHandler, {"check": health}),

@@ -10,10 +10,10 @@ from tornado.httpserver import HTTPServer
 from tornado.netutil import bind_sockets
 
 from monitor.errors import GustmonError
-from monitor.panels.hub import Hub
 from monitor.panels.routes import Check, Metrics, application
 from monitor.panels.settings import Http
-from monitor.panels.source import Source
+from monitor.panels.source import PanelSource
+from monitor.panels.updates import TabUpdater
 
 # The largest request is the sign-in form.
 LARGEST_BODY = 8192
@@ -27,9 +27,11 @@ class PortBusy(GustmonError):
 class Server:
     """Serves from `start` to `stop`. With no source, it serves the checks alone."""
 
-    def __init__(self, settings: Http, source: Source | None, *, health: Check, ready: Check, metrics: Metrics) -> None:
+    def __init__(
+        self, settings: Http, source: PanelSource | None, *, health: Check, ready: Check, metrics: Metrics
+    ) -> None:
         self._settings = settings
-        self._hub = Hub(source) if source else None
+        self._hub = TabUpdater(source) if source else None
         self._application = application(settings, self._hub, health, ready, metrics)
         self._thread: threading.Thread | None = None
         self._stopping = asyncio.Event()

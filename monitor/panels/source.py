@@ -27,7 +27,7 @@ class SensorStatus:
 
 
 @dataclass(frozen=True, slots=True)
-class Part:
+class PartHealth:
     """The health of the feed, the store or a sink. `detail` is shown to whoever sees the panels: no secrets."""
 
     name: str
@@ -39,7 +39,7 @@ class Busy(Exception):
     """The answer cannot be had without waiting. Ask again later."""
 
 
-class Source(Protocol):
+class PanelSource(Protocol):
     """Called from one thread of the panels, which is not the intake's. All tabs share it, so no call may wait long.
 
     Sensors are indices into `sensors()`. Times are microseconds since 1970; a span includes its start and not its end.
@@ -50,7 +50,7 @@ class Source(Protocol):
 
     def sensors(self) -> Sequence[SensorStatus]: ...
 
-    def health(self) -> Sequence[Part]: ...
+    def health(self) -> Sequence[PartHealth]: ...
 
     def samples(self, sensors: Sequence[int], start: int, end: int) -> Rows:
         """Rows of SAMPLE, in any order."""

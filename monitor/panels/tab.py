@@ -7,28 +7,28 @@ from importlib.metadata import version
 import msgspec
 
 from monitor.panels import wording
-from monitor.panels.board import Board
-from monitor.panels.messages import Acknowledge, Parts, Show, Table, View
+from monitor.panels.messages import Acknowledge, LiveTable, PanelView, Parts, ShowRequest
+from monitor.panels.status import MonitorStatus
 from monitor.panels.views.common import incident_table
 
 VERSION = version("gust-monitor")
-_REQUEST: msgspec.json.Decoder[Show | Acknowledge] = msgspec.json.Decoder(Show | Acknowledge)
+_REQUEST: msgspec.json.Decoder[ShowRequest | Acknowledge] = msgspec.json.Decoder(ShowRequest | Acknowledge)
 
 
 class Tab:
     def __init__(self) -> None:
-        self._show: Show | None = None
-        self._view: View | None = None
+        self._show: ShowRequest | None = None
+        self._view: PanelView | None = None
         self._sent: Parts = {}
 
-    def receive(self, message: str | bytes, board: Board) -> None:
+    def receive(self, message: str | bytes, board: MonitorStatus) -> None:
         request = _REQUEST.decode(message)
         if isinstance(request, Acknowledge):
             board.acknowledge(request.ids)
         else:
             self._show, self._view, self._sent = request, None, {}
 
-    def changes(self, board: Board) -> bytes:
+    def changes(self, board: MonitorStatus) -> bytes:
         """One message with all that differs from the last. The clock is always in it, as a sign of life."""
         if self._show is None:
             return b""
@@ -40,7 +40,7 @@ class Tab:
             {"view": name} | board.shared("header", lambda: _header(board)) | self._view.parts(board)
         ).items():
             before = self._sent.get(key)
-            if isinstance(part, Table):
+            if isinstance(part, LiveTable):
                 if before is None or part != before or list(part) != list(before):
                     changes[key] = part.changes(before)
             elif key not in self._sent or part != before:
@@ -49,20 +49,20 @@ class Tab:
         return msgspec.json.encode(changes)
 
 
-def _open(name: str, show: Show) -> View:
+def _open(name: str, show: ShowRequest) -> PanelView:
     # These bring SciPy and the kernels, which the health checks should not wait for.
     from monitor.panels.views import alerts, distributions, mast, overview
 
-    views: dict[str, Callable[[Show], View]] = {
+    views: dict[str, Callable[[ShowRequest], PanelView]] = {
         "overview": overview.Overview,
-        "mast": mast.Mast,
-        "alerts": alerts.Alerts,
-        "distributions": distributions.Distributions,
+        "mast": mast.MastView,
+        "alerts": alerts.AlertsView,
+        "distributions": distributions.DistributionsView,
     }
     return views[name](show)
 
 
-def _header(board: Board) -> Parts:
+def _header(board: MonitorStatus) -> Parts:
     waiting = [incident for incident in board.incidents.recent if not incident.is_acknowledged]
     levels = {incident.worst.level.value for incident in waiting}
     synthetic = "Synthetic data" if board.synthetic == len(board.sensors) else "Some data is synthetic"

@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.units import SECOND
 from monitor.errors import InputError
+from monitor.quantities.times import SECOND
 from monitor.recordings import limits
 
 Times: TypeAlias = NDArray[np.int64]
@@ -100,7 +100,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Table:
+class ColumnTable:
     """Whole columns on common stamps. Whatever is not a valid value is NaN."""
 
     time: Times
@@ -111,7 +111,7 @@ class Table:
     def __getitem__(self, name: str) -> Values:
         return self.columns[self.find(name).name]
 
-    def regular(self) -> "Table":
+    def regular(self) -> "ColumnTable":
         """On an even grid of `step`. A row goes to the nearest point, where the first valid value wins."""
         if self.step is None or not len(self.time):
             return self
@@ -131,4 +131,4 @@ class Table:
             taken, first = np.unique(slots[valid], return_index=True)
             columns[name] = np.full(size, np.nan)
             columns[name][taken - slots[0]] = values[valid[first]]
-        return Table((slots[0] + np.arange(size)) * step + phase, columns, self.step, self.find)
+        return ColumnTable((slots[0] + np.arange(size)) * step + phase, columns, self.step, self.find)

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.units import SPEED_UNITS
 from monitor.errors import InputError
+from monitor.quantities.units import SPEED_UNITS
 
 MOST_BYTES = 1 << 20
 _EXAMPLE = 'Give two columns headed "speed (m/s)" and "power (kW)", with a row for each speed.'
@@ -23,13 +23,13 @@ _POWER_UNITS = {"mw": 1000.0, "kw": 1.0, "w": 0.001, "watts?": 0.001}
 
 
 @dataclass(frozen=True)
-class Points:
+class CurvePoints:
     speed: NDArray[np.float64]  # m/s, rising
     power: NDArray[np.float64]  # kW
     notes: tuple[str, ...]
 
 
-def read_power_curve(path: Path) -> Points:
+def read_power_curve(path: Path) -> CurvePoints:
     head, body, decimal_comma = _table(path)
     width = max(len(cells) for _, cells in body)
     titles = [" ".join(row[at] for row in head if at < len(row)).lower().replace("_", " ") for at in range(width)]
@@ -62,7 +62,7 @@ def read_power_curve(path: Path) -> Points:
         notes.append(f"Negative powers in {path.name}, the turbine's own use, count as zero.")
     if power[-1] > 0 and speed[-1] < 20:
         notes.append(f"{path.name} ends at {speed[-1]:g} m/s, which is taken as cut-out. Add a row if it lies higher.")
-    return Points(speed, np.maximum(power, 0) * factor, tuple(notes))
+    return CurvePoints(speed, np.maximum(power, 0) * factor, tuple(notes))
 
 
 def _table(path: Path) -> tuple[list[list[str]], list[tuple[int, list[str]]], bool]:

@@ -7,14 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from monitor.core.units import iso, to_datetime
 from monitor.errors import InputError
-from monitor.recordings.channels import Catalogue, listed
-from monitor.recordings.merge import WINDOW_ROWS, Run, Seconds, Track, Window, windows
-from monitor.recordings.model import Channel, Options, Piece, Quantity, Series, Table, Times, Values
-from monitor.recordings.reading import Account, Progress, read_all
+from monitor.quantities.times import iso, to_datetime
+from monitor.recordings.columns.channels import ChannelIndex, listed
+from monitor.recordings.columns.units import valid_speeds
+from monitor.recordings.model import Channel, ColumnTable, Options, Piece, Quantity, Series, Times, Values
+from monitor.recordings.rows.merge import WINDOW_ROWS, MergeWindow, Run, Seconds, Track, windows
+from monitor.recordings.rows.reading import Account, Progress, read_all
 from monitor.recordings.sheet import quoted
-from monitor.recordings.units import valid_speeds
 from monitor.words import counted
 
 # Over this step, in seconds, the narrower templates hold too few readings to show a hat.
@@ -39,7 +39,7 @@ class Recording:
         self.notes, self.warnings, self.unreadable = account.notes, account.warnings, account.unreadable
         self._where = account.names[0] + f" and {len(account.names) - 1} more" * (len(account.names) > 1)
         tracks = _gather_tracks(account)
-        self._catalogue = Catalogue(list(shelf.found.values()), [track.step for track in tracks])
+        self._catalogue = ChannelIndex(list(shelf.found.values()), [track.step for track in tracks])
         self.channels = self._catalogue.channels
         self._places = {
             channel.name: (track, key) for channel, track, key in zip(self.channels, tracks, shelf.found, strict=True)
@@ -130,7 +130,7 @@ class Recording:
         return windows(runs, start, max(track.end for track in tracks) if end is None else end, rows)
 
     def _read(self, names: list[str], start: int, end: int, averaged: bool) -> dict[str, tuple[Times, Values]]:
-        opened: dict[int, tuple[Window, Seconds | None]] = {}
+        opened: dict[int, tuple[MergeWindow, Seconds | None]] = {}
         found = {}
         for name in names:
             (track, key), quantity = self._places[name], self._catalogue.find(name).quantity
@@ -170,7 +170,7 @@ class Recording:
                     found[name] = time, np.where(valid_speeds(values), values, np.nan)
             yield found
 
-    def table(self, names: Iterable[str] | None = None) -> Table:
+    def table(self, names: Iterable[str] | None = None) -> ColumnTable:
         """Whole columns in memory: those named, or all."""
         channels = self.channels if names is None else [self.channel(name) for name in names]
         parts: dict[str, list[Values]] = {channel.name: [] for channel in channels}
@@ -182,7 +182,7 @@ class Recording:
                 parts[name].append(_on(times[-1], time, values))
         steps = [1.0 if self._places[c.name][0].fast else c.step for c in channels if c.step]
         columns = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
-        return Table(np.concatenate(times), columns, min(steps, default=None), self.channel)
+        return ColumnTable(np.concatenate(times), columns, min(steps, default=None), self.channel)
 
 
 def _gather_tracks(account: Account) -> list[Track]:

@@ -17,7 +17,7 @@ class NotARecordingError(InputError):
 
 
 @dataclass
-class Column:
+class SheetColumn:
     """What the file says of a column. The rest is worked out from its name."""
 
     key: str  # its name in the frames
@@ -65,7 +65,7 @@ class Sheet:
 
     name: str
     layout: str
-    columns: list[Column]
+    columns: list[SheetColumn]
     sample: pl.DataFrame
     frames: Callable[[Collection[str], Losses], Iterator[pl.DataFrame]]
     station: str | None = None

@@ -26,7 +26,7 @@ _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZi
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     """A stream of bytes that can be read more than once."""
 
     name: str
@@ -98,9 +98,9 @@ def unpacking(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error.strerror or error}") from None
 
 
-def find_sources(paths: Iterable[Path], stack: ExitStack) -> list[Source]:
+def find_sources(paths: Iterable[Path], stack: ExitStack) -> list[InputFile]:
     """`stack` keeps archives and copies of pipes for as long as the sources are needed."""
-    sources: list[Source] = []
+    sources: list[InputFile] = []
     seen = set()
     for given in paths:
         with unpacking(one_line(str(given))):
@@ -124,23 +124,23 @@ def _walk(folder: Path) -> Iterator[Path]:
         yield from filter(Path.is_file, (Path(parent, name) for name in sorted(names) if not _hidden(name)))
 
 
-def _on_disk(path: Path, named: bool, stack: ExitStack) -> Source:
+def _on_disk(path: Path, named: bool, stack: ExitStack) -> InputFile:
     name = one_line(str(path))
     if path.is_fifo():
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "piped")
         with path.open("rb") as pipe, copy.open("wb") as target:
             shutil.copyfileobj(pipe, target)
         path = copy
-    return Source(name, path, path.stat().st_size, lambda: path.open("rb"), named)
+    return InputFile(name, path, path.stat().st_size, lambda: path.open("rb"), named)
 
 
 @contextmanager
-def _gunzip(source: Source) -> Iterator[IO[bytes]]:
+def _gunzip(source: InputFile) -> Iterator[IO[bytes]]:
     with source.opener() as packed, gzip.GzipFile(fileobj=packed) as stream:
         yield cast(IO[bytes], stream)
 
 
-def _unpack(source: Source, stack: ExitStack) -> Iterator[Source]:
+def _unpack(source: InputFile, stack: ExitStack) -> Iterator[InputFile]:
     magic = source.start(4)
     if not magic.startswith((GZIP, *ZIP)):
         yield source
@@ -165,4 +165,4 @@ def _unpack(source: Source, stack: ExitStack) -> Iterator[Source]:
         name = f"{source.name}/{one_line(member.filename)}"
         size, opener = min(member.compress_size, source.size), partial(archive.open, member)
         named = source.named and len(members) == 1
-        yield from _unpack(Source(name, source.path, size, opener, named, source.depth + 1, member.file_size), stack)
+        yield from _unpack(InputFile(name, source.path, size, opener, named, source.depth + 1, member.file_size), stack)

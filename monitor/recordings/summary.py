@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitor.core.settings import Analysis
-from monitor.core.units import SECOND, iso, to_datetime
+from monitor.quantities.times import SECOND, iso, to_datetime
 from monitor.recordings.model import Channel, Quantity, Times, Values
 from monitor.recordings.recording import Recording
 

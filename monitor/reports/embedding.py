@@ -10,8 +10,6 @@ from bokeh.embed import json_item
 from bokeh.models.annotations import Legend
 from bokeh.models.glyph import Glyph
 
-from monitor.panels import look
-
 # Bokeh would take what these enclose for TeX, and fetch MathJax to set it.
 _TEX = re.compile(r"\$(?=\$)|\\(?=[\[(])")
 _TEXTS = {"text", "axis_label", "title"}
@@ -57,7 +55,7 @@ def _mark(glyph: Any) -> str:
         dashes = glyph.line_dash if isinstance(getattr(glyph, "line_dash", None), list | tuple) else ()
         pattern = " ".join(str(int(length)) for length in dashes) or "none"
         return (
-            f'<path d="M0 6h24" stroke="{get("line_color", look.INK)}" stroke-width="2" stroke-dasharray="{pattern}"/>'
+            f'<path d="M0 6h24" stroke="{get("line_color", theme.INK)}" stroke-width="2" stroke-dasharray="{pattern}"/>'
         )
     paint = f'fill="{get("fill_color", "none")}" fill-opacity="{get("fill_alpha", 1)}"'
     if not isinstance(glyph, models.Scatter):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bokeh.resources import Resources
 
-from monitor.panels import look
+from monitor import theme
 from monitor.reports import embedding
 from monitor.reports.blocks import Block, Cell, Headline, Note, Page, Plot, Strong, Table, Tabs, holds_figures
 from monitor.studies.missing import Missing
@@ -50,7 +50,7 @@ def render(page: Page) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,">
 <title>{_text(page.title)}{" (synthetic data)" * synthetic}</title>
-<style>{look.css_variables()}{(static / "report.css").read_text("utf-8")}</style></head>
+<style>{theme.css_variables()}{(static / "report.css").read_text("utf-8")}</style></head>
 <body class="{"is-synthetic" * synthetic}">
 <header>{print_all}<p class="brand">Gust Monitor{'<span class="synthetic">Synthetic data</span>' * synthetic}</p>
 <h1>{_text(page.title)}</h1><p>{_text(page.subtitle)}</p></header>

@@ -9,7 +9,7 @@ from bokeh.models.renderers import GlyphRenderer
 from bokeh.plotting import figure as Figure
 from numpy.typing import ArrayLike, NDArray
 
-from monitor.panels import look
+from monitor import theme
 
 MOST_POINTS = 2000
 _TICKS: dict[str, Any] = {"seconds": "%T", "minsec": "%T", "days": "%d %b", "months": "%b %Y"}
@@ -20,7 +20,7 @@ def figure(x_label: str, y_label: str, *, time: bool = False, tools: bool = True
     """An empty figure. With `time`, x is in `milliseconds`. The wheel is left to scroll the page."""
     if time:
         options["x_axis_type"] = "datetime"
-    plot = look.figure(x_label, y_label, **options)
+    plot = theme.figure(x_label, y_label, **options)
     plot.min_border_right = 14
     if tools:
         plot.add_tools(BoxZoomTool(), ResetTool(), SaveTool())
@@ -43,7 +43,7 @@ def hover(plot: Figure, renderer: "GlyphRenderer[Any]", fields: Mapping[str, str
 
 def colours(count: int) -> list[str]:
     """For things in no order. Past the palette's end they run from light to dark."""
-    return list(look.SERIES[:count]) if count <= len(look.SERIES) else look.ramp(count)
+    return list(theme.SERIES[:count]) if count <= len(theme.SERIES) else theme.ramp(count)
 
 
 def milliseconds(time: ArrayLike) -> NDArray[np.float64]:
@@ -67,6 +67,6 @@ def thin(x: ArrayLike, y: ArrayLike, most: int = MOST_POINTS) -> tuple[NDArray[n
 def bars(plot: Figure, edges: ArrayLike, heights: ArrayLike, **options: Any) -> "GlyphRenderer[Any]":
     """A histogram, pale so that curves can be read against it."""
     sides = np.asarray(edges, np.float64)
-    options = {"fill_color": look.SKY, "fill_alpha": 0.4, "line_color": look.PAPER, "line_width": 0.5, **options}
+    options = {"fill_color": theme.SKY, "fill_alpha": 0.4, "line_color": theme.PAPER, "line_width": 0.5, **options}
     plot.y_range.update(start=0)
     return plot.quad(left=sides[:-1], right=sides[1:], top=np.asarray(heights, np.float64), bottom=0, **options)

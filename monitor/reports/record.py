@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from monitor.core.units import to_microseconds
-from monitor.panels import look
+from monitor import theme
+from monitor.quantities.times import to_microseconds
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Inputs, Plot, Table
 from monitor.reports.words import coverage, lasting, listed, percent
@@ -56,9 +56,9 @@ def series(wind: Wind) -> list[Block]:
     figure.y_range.update(start=0)
     figure.x_range.update(range_padding=0)
     time = plots.milliseconds(wind.time(np.arange(len(wind.speed))))
-    kinds = [("Measured", wind.measured().speed, look.BLUE)]
+    kinds = [("Measured", wind.measured().speed, theme.BLUE)]
     if wind.filled is not None:
-        kinds.append(("Filled", np.where(wind.filled, wind.speed, np.nan), look.ORANGE))
+        kinds.append(("Filled", np.where(wind.filled, wind.speed, np.nan), theme.ORANGE))
     for label, speed, colour in kinds:
         key: dict[str, Any] = {"legend_label": label} if len(kinds) > 1 or wind.frozen else {}
         line = figure.line(*plots.thin(time, speed), color=colour, line_width=0.8, **key)
@@ -72,9 +72,9 @@ def series(wind: Wind) -> list[Block]:
         left, right = plots.milliseconds(spans).T
         top = float(np.nanmax(wind.speed, initial=1))
         paint: dict[str, Any] = {
-            "fill_color": look.VERMILION,
+            "fill_color": theme.VERMILION,
             "fill_alpha": 0.3,
-            "line_color": look.VERMILION,
+            "line_color": theme.VERMILION,
             "line_alpha": 0.3,
         }
         figure.quad(left=left, right=right, bottom=0, top=top, legend_label="Frozen, and left out", **paint)

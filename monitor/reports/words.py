@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from monitor.core.units import to_datetime
+from monitor.quantities.times import to_datetime
 from monitor.studies.missing import UNDEFINED, Missing
 from monitor.words import duration
 

@@ -18,20 +18,20 @@ import msgspec
 import polars as pl
 
 from monitor.core.records import Mark
-from monitor.core.units import iso, to_datetime
 from monitor.errors import GustmonError
-from monitor.feeds.consumer import Consumer
-from monitor.feeds.decoder import Decoder
+from monitor.feeds.decoding.decoder import Decoder
+from monitor.feeds.diagnosis import FeedDiagnosis, Heard
 from monitor.feeds.messages import shown
-from monitor.feeds.survey import Heard, Survey
-from monitor.service.overrides import Overrides
-from monitor.service.settings import Settings
+from monitor.feeds.mqtt.consumer import Consumer
+from monitor.notify.notification import trial
+from monitor.quantities.times import iso, to_datetime
+from monitor.service.settings.model import Settings
+from monitor.service.settings.overrides import Overrides
 from monitor.service.shards import plan
-from monitor.service.shards.census import Census
 from monitor.service.shards.report import split_masts
-from monitor.sinks.base import Batch, Keep, Sink
+from monitor.service.shards.shard_counts import Census
+from monitor.sinks.base import Keep, RecordBatch, Sink
 from monitor.sinks.mqtt import MqttSink
-from monitor.sinks.notification import trial
 from monitor.store import journal
 from monitor.store.database import Database
 from monitor.tables.text import table_lines
@@ -42,7 +42,7 @@ PATIENCE_S = 20.0
 MOST_SENSORS_SHOWN = 40
 
 
-class Verdict(StrEnum):
+class CheckStatus(StrEnum):
     OK = "ok"
     WARNING = "warning"
     FAILED = "FAILED"
@@ -50,7 +50,7 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    verdict: Verdict
+    verdict: CheckStatus
     subject: str
     text: str
     details: Sequence[str] = ()
@@ -76,14 +76,14 @@ def check(settings: Settings, listen: float, test_alert: bool = False, shard: st
     parts = counted(len(settings.source), "source")
     if shards:
         parts += f" and {counted(len(shards), 'shard')}"
-    yield Finding(Verdict.OK, "settings", f"valid, with {parts}")
+    yield Finding(CheckStatus.OK, "settings", f"valid, with {parts}")
     yield from (_folder(Path(each.data_dir)) for each in monitors)
 
     consumer.start()
     try:
         yield _broker(consumer, settings, decoder.filters)
         if consumer.status.connected and listen > 0:
-            survey = Survey(decoder)
+            survey = FeedDiagnosis(decoder)
             yield from _listen(consumer, survey, listen, settings)
             if shards and survey.heard:
                 yield from _shards(Census(settings.shard, survey.heard.values()))
@@ -125,67 +125,69 @@ def _folder(folder: Path) -> Finding:
     folder = folder.absolute()
     nearest = next(path for path in (folder, *folder.parents) if os.access(path, os.F_OK))
     if not nearest.is_dir():
-        return Finding(Verdict.FAILED, "data_dir", f"{nearest} is not a folder. Choose another data_dir")
+        return Finding(CheckStatus.FAILED, "data_dir", f"{nearest} is not a folder. Choose another data_dir")
     if not os.access(nearest, os.W_OK | os.X_OK):
         # The service may well run as another user than whoever checks.
-        return Finding(Verdict.WARNING, "data_dir", f"this user cannot write to {nearest}; the monitor's must")
-    return Finding(Verdict.OK, "data_dir", f"{folder} {'can be written' if nearest == folder else 'will be created'}")
+        return Finding(CheckStatus.WARNING, "data_dir", f"this user cannot write to {nearest}; the monitor's must")
+    return Finding(
+        CheckStatus.OK, "data_dir", f"{folder} {'can be written' if nearest == folder else 'will be created'}"
+    )
 
 
 def _broker(consumer: Consumer, settings: Settings, filters: Sequence[str]) -> Finding:
     deadline = time.monotonic() + PATIENCE_S
     while not ((status := consumer.status).subscribed or status.error):
         if time.monotonic() > deadline:
-            return Finding(Verdict.FAILED, "broker", f"{settings.mqtt.address}: no answer within {PATIENCE_S:g} s")
+            return Finding(CheckStatus.FAILED, "broker", f"{settings.mqtt.address}: no answer within {PATIENCE_S:g} s")
         time.sleep(0.01)
     if status.error:
-        return Finding(Verdict.FAILED, "broker", status.error)
+        return Finding(CheckStatus.FAILED, "broker", status.error)
     text = f"{settings.mqtt.address}, MQTT {status.version}, subscribed to {', '.join(filters)}"
     if status.downgraded:
-        return Finding(Verdict.WARNING, "broker", f"{text}, but only at QoS 0, so messages can be lost")
-    return Finding(Verdict.OK, "broker", text)
+        return Finding(CheckStatus.WARNING, "broker", f"{text}, but only at QoS 0, so messages can be lost")
+    return Finding(CheckStatus.OK, "broker", text)
 
 
-def _listen(consumer: Consumer, survey: Survey, seconds: float, settings: Settings) -> Iterator[Finding]:
+def _listen(consumer: Consumer, survey: FeedDiagnosis, seconds: float, settings: Settings) -> Iterator[Finding]:
     deadline = time.monotonic() + seconds
     while (left := deadline - time.monotonic()) > 0:
         batch = consumer.take(left)
         survey.add(batch.messages)
         consumer.acknowledge(batch)
     if not consumer.status.connected or consumer.status.connections > 1:
-        yield Finding(Verdict.FAILED, "broker", consumer.status.error or "the connection broke while listening")
+        yield Finding(CheckStatus.FAILED, "broker", consumer.status.error or "the connection broke while listening")
     if not survey.messages:
         advice = "Check each source's topic and the account's right to read it, or --listen for longer"
-        yield Finding(Verdict.WARNING, "messages", f"none came in {seconds:g} s. {advice}")
+        yield Finding(CheckStatus.WARNING, "messages", f"none came in {seconds:g} s. {advice}")
         return
 
     summary = f"{survey.messages} in {seconds:g} s: {survey.understood} understood"
-    verdict = Verdict.OK if survey.understood else Verdict.WARNING
+    verdict = CheckStatus.OK if survey.understood else CheckStatus.WARNING
     yield Finding(
         verdict, "messages", f"{summary}, from {counted(len(survey.heard), 'sensor')}", _table(survey, settings)
     )
     for (outcome, reason), count in survey.counts.most_common():
         example = survey.examples[outcome, reason]
         # A gateway's other channels are nothing to worry about, once some wind has been found.
-        verdict = Verdict.OK if outcome == "ignored" and survey.understood else Verdict.WARNING
+        verdict = CheckStatus.OK if outcome == "ignored" and survey.understood else CheckStatus.WARNING
         details = [f"topic    {example.message.topic[:200]}", f"payload  {_excerpt(example.message.payload)}"]
         yield Finding(verdict, outcome, f"{counted(count, 'message')} ({reason}): {example.detail}", details)
     for hint in survey.hints(settings.analysis.max_speed):
-        yield Finding(Verdict.WARNING, "sensors", hint)
+        yield Finding(CheckStatus.WARNING, "sensors", hint)
 
 
 def _shards(census: Census) -> Iterator[Finding]:
     for name, count in census.sensors.items():
         heard = f"{name} takes {counted(count, 'sensor')} on {counted(len(census.masts[name]), 'mast')}"
-        yield Finding(Verdict.OK if count else Verdict.WARNING, "shards", heard)
+        yield Finding(CheckStatus.OK if count else CheckStatus.WARNING, "shards", heard)
     if topics := sorted(census.unclaimed):
         text = f"no shard takes the wind on {counted(len(topics), 'topic')}, such as {topics[0][:200]}"
-        yield Finding(Verdict.WARNING, "shards", text)
+        yield Finding(CheckStatus.WARNING, "shards", text)
     for split in split_masts(census.masts)[:MOST_SENSORS_SHOWN]:
-        yield Finding(Verdict.FAILED, "shards", split)
+        yield Finding(CheckStatus.FAILED, "shards", split)
 
 
-def _table(survey: Survey, settings: Settings) -> list[str]:
+def _table(survey: FeedDiagnosis, settings: Settings) -> list[str]:
     if not survey.heard:
         return []
     overrides = Overrides(settings)
@@ -222,7 +224,7 @@ def _excerpt(payload: bytes) -> str:
 
 def _send_trial(sink: Sink) -> str:
     alert, notification = trial(time.time())
-    result = sink.write(Batch(alerts=[alert], notifications=[notification]))
+    result = sink.write(RecordBatch(alerts=[alert], notifications=[notification]))
     if isinstance(result, Keep):
         raise GustmonError(result.reason)
     if result.rejected:
@@ -232,6 +234,6 @@ def _send_trial(sink: Sink) -> str:
 
 def _try(subject: str, action: Callable[[Sink], str], sink: Sink) -> Finding:
     try:
-        return Finding(Verdict.OK, subject, action(sink))
+        return Finding(CheckStatus.OK, subject, action(sink))
     except (GustmonError, OSError) as error:
-        return Finding(Verdict.FAILED, subject, str(error))
+        return Finding(CheckStatus.FAILED, subject, str(error))

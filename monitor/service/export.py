@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from monitor.core.buffers import join_rows
+from monitor.core.jit.memory import join_rows
 from monitor.core.records import Flag, Rows
-from monitor.core.units import to_microseconds
 from monitor.errors import InputError
+from monitor.quantities.times import to_microseconds
 from monitor.store import alerts, history, refused
-from monitor.store.catalogue import Catalogue, some_of
 from monitor.store.database import Database
 from monitor.store.history import FAR
+from monitor.store.sensors import SensorTable, some_of
 from monitor.store.streams import SAMPLES, STREAMS, Stream
 from monitor.tables.frames import TIME, alert_frame, record_frame
 
@@ -48,7 +48,7 @@ def frames(databases: Collection[Database], kind: str, selection: Selection) -> 
         if selection.sites or selection.sensors:
             raise InputError(f"What is {kind} belongs to no sensor, so --site and --sensor do not apply.")
         return (_refused(database, kind, selection.span) for database in databases)
-    known = [sensor for database in databases for sensor in Catalogue(database).sensors]
+    known = [sensor for database in databases for sensor in SensorTable(database).sensors]
     for option, names, found in (
         ("--site", selection.sites, {sensor.site for sensor in known}),
         ("--sensor", selection.sensors, {sensor.name for sensor in known}),
@@ -62,9 +62,9 @@ def frames(databases: Collection[Database], kind: str, selection: Selection) -> 
 
 
 def _records(database: Database, stream: Stream, selection: Selection) -> Iterator[pl.DataFrame]:
-    reading = history.Reading(database, stream, selection.span.start, selection.span.stop)
+    reading = history.HistoryReader(database, stream, selection.span.start, selection.span.stop)
     # Read second, so that it has every sensor that the records name.
-    sensors = Catalogue(database).sensors
+    sensors = SensorTable(database).sensors
     held: list[Rows] = []
     count = 0
     for site, name, index in sorted((sensor.site, sensor.name, index) for index, sensor in enumerate(sensors)):

@@ -6,7 +6,7 @@ import sys
 import threading
 from datetime import UTC, datetime
 
-from monitor.service.settings import Log
+from monitor.service.settings.model import Log
 from monitor.words import printable
 
 # Each kind of line may appear so many times in so many seconds.
@@ -49,7 +49,7 @@ class _Formatter(logging.Formatter):
         self._shard = shard
 
 
-class Text(_Formatter):
+class TextFormatter(_Formatter):
     def format(self, record: logging.LogRecord) -> str:
         # A name from the feed must not forge a line or steer the terminal.
         message = printable(record.getMessage())
@@ -77,7 +77,7 @@ class Json(_Formatter):
 def configure(settings: Log, shard: str = "") -> None:
     """Libraries log only their warnings, whatever the level."""
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(Json(shard) if settings.format == "json" else Text(shard))
+    handler.setFormatter(Json(shard) if settings.format == "json" else TextFormatter(shard))
     handler.addFilter(RateLimit())
     level = logging.getLevelNamesMapping()[settings.level.upper()]
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from monitor.core.units import SECOND, iso, to_datetime
 from monitor.errors import InputError
+from monitor.quantities.times import SECOND, iso, to_datetime
 from monitor.store import alerts
 from monitor.store.alerts import Mute
-from monitor.store.catalogue import Catalogue, some_of
 from monitor.store.database import Database, now
+from monitor.store.sensors import SensorTable, some_of
 
 # By shard. The one store of a monitor without shards has no name.
 Stores: TypeAlias = Mapping[str, Database]
@@ -17,7 +17,7 @@ Stores: TypeAlias = Mapping[str, Database]
 def begin(stores: Stores, seconds: float, site: str | None, mast: str | None, sensor: str | None, reason: str) -> None:
     """A misspelt name would mute nothing while seeming to, so it is refused."""
     wanted = Mute(now() + int(seconds * SECOND), site, mast, sensor, reason.encode(errors="replace").decode()[:200])
-    known = [(shard, each) for shard, database in stores.items() for each in Catalogue(database).sensors]
+    known = [(shard, each) for shard, database in stores.items() for each in SensorTable(database).sensors]
     for option, field, name in (("--site", "site", site), ("--mast", "mast", mast), ("--sensor", "name", sensor)):
         names = {getattr(each, field) for _, each in known}
         if name is not None and name not in names:

@@ -42,7 +42,7 @@ def run(config: Path, shard: str | None = None, cluster: str | None = None) -> N
 
     # Loaded only now, so that a signal meanwhile is heard, and a mistake in the settings is told without a wait.
     from monitor.service import logs
-    from monitor.service.config import load
+    from monitor.service.settings.loading import load
     from monitor.service.shards import plan
 
     settings = load(config)

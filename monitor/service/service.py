@@ -13,25 +13,25 @@ from typing import Self
 from monitor.core.fleet import warm_up
 from monitor.core.records import Readings
 from monitor.core.settings import Sensor
-from monitor.feeds.consumer import Consumer
+from monitor.feeds.mqtt.consumer import Consumer
+from monitor.notify.notification import Notification
 from monitor.panels.server import Server
-from monitor.service import notifier
-from monitor.service.couriers import BULK, Courier
-from monitor.service.intake import Intake
-from monitor.service.keeper import Keeper
+from monitor.service.intake.loop import Intake
 from monitor.service.metrics import Metrics
-from monitor.service.settings import Settings
-from monitor.service.statistics import Statistician
-from monitor.service.view import View
-from monitor.service.workers import Worker
+from monitor.service.settings.model import Settings
+from monitor.service.view import ServiceView
+from monitor.service.workers import notifier
+from monitor.service.workers.base import Worker
+from monitor.service.workers.delivery import BULK, DeliveryWorker
+from monitor.service.workers.maintenance import MaintenanceWorker
+from monitor.service.workers.statistics import StatisticsWorker
 from monitor.sinks.base import Heartbeat, Sink
 from monitor.sinks.log import LogSink
 from monitor.sinks.mqtt import MqttSink
-from monitor.sinks.notification import Notification
 from monitor.store import outbox
-from monitor.store.catalogue import Catalogue
 from monitor.store.database import Database
 from monitor.store.outbox import ALERTS, NOTIFICATIONS
+from monitor.store.sensors import SensorTable
 
 log = logging.getLogger(__name__)
 
@@ -59,12 +59,12 @@ class Service:
 
     def _build(self) -> None:
         settings, database, metrics = self.settings, self.database, self.metrics
-        catalogue = Catalogue(database)
+        catalogue = SensorTable(database)
         self.intake = Intake(settings, database, catalogue, metrics)
         self._decoder = self.intake.decoder()
         self._consumer = Consumer(settings.mqtt, self._decoder.filters, settings.limits, self._decoder.stale_filters)
         self._couriers = [
-            Courier(sink, streams, database, catalogue, metrics, self._heartbeat if beats else None)
+            DeliveryWorker(sink, streams, database, catalogue, metrics, self._heartbeat if beats else None)
             for sink, streams, beats in self._routes()
         ]
         readers = {notifier.NAME: [ALERTS]}
@@ -75,11 +75,11 @@ class Service:
                 "%s is no longer in the settings, and will never get the %d records it had waiting", sink, count
             )
 
-        self._keeper = Keeper(settings.store, database, catalogue, metrics)
-        self._statistician = Statistician(settings, database, catalogue, metrics, self._on_alerts)
+        self._keeper = MaintenanceWorker(settings.store, database, catalogue, metrics)
+        self._statistician = StatisticsWorker(settings, database, catalogue, metrics, self._on_alerts)
         self._notifier = notifier.Notifier(settings, database, metrics, self._outage, self._on_notifications)
         others = [self._keeper, self._notifier]
-        self.view = View(database, self.intake, self._consumer, self._statistician, self._couriers, others)
+        self.view = ServiceView(database, self.intake, self._consumer, self._statistician, self._couriers, others)
         self.intake.on_alerts, self.intake.on_checkpoint = self._on_alerts, self._keeper.keep
         self.intake.on_subscribed = next(each.retry for each in self._couriers if each.name == MqttSink.name)
         self._add_gauges()

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from monitor.core.records import Alert, Rows
 from monitor.core.settings import Analysis
-from monitor.feeds.consumer import Consumer
-from monitor.panels.source import Busy, Part, SensorStatus
-from monitor.service.couriers import Courier
-from monitor.service.intake import Intake
-from monitor.service.replica import NEVER
-from monitor.service.statistics import Statistician
-from monitor.service.workers import Worker
+from monitor.feeds.mqtt.consumer import Consumer
+from monitor.panels.source import Busy, PartHealth, SensorStatus
+from monitor.service.intake.loop import Intake
+from monitor.service.intake.state import NEVER
+from monitor.service.workers.base import Worker
+from monitor.service.workers.delivery import DeliveryWorker
+from monitor.service.workers.statistics import StatisticsWorker
 from monitor.sinks.log import LogSink
 from monitor.store import alerts, history
 from monitor.store.database import Database
@@ -27,12 +27,12 @@ _SINK_TITLES = {"influx": "InfluxDB", "mqtt": "MQTT alerts"}
 
 
 @dataclass(frozen=True, slots=True)
-class View:
+class ServiceView:
     database: Database
     intake: Intake
     consumer: Consumer
-    statistician: Statistician
-    couriers: Sequence[Courier]
+    statistician: StatisticsWorker
+    couriers: Sequence[DeliveryWorker]
     others: Sequence[Worker]
 
     @property
@@ -58,25 +58,25 @@ class View:
             troubles[courier.name] = troubles.get(courier.name) or courier.refusal or courier.trouble
         return troubles
 
-    def health(self) -> Sequence[Part]:
+    def health(self) -> Sequence[PartHealth]:
         status, tally = self.consumer.status, self.intake.tally
         feed = f"{tally.messages:,} messages"
         if tally.rejected:
             feed += f", {tally.rejected:,} set aside (last reason: {tally.last_rejection})"
         parts = [
-            Part("Feed", status.subscribed, feed if status.subscribed else status.error or "connecting"),
-            Part("Store", False, self.outage())
+            PartHealth("Feed", status.subscribed, feed if status.subscribed else status.error or "connecting"),
+            PartHealth("Store", False, self.outage())
             if self.intake.trouble
-            else Part("Store", True, f"{self.database.size() / 1e6:,.0f} MB"),
+            else PartHealth("Store", True, f"{self.database.size() / 1e6:,.0f} MB"),
         ]
         backlogs = self.backlogs()
         for name, trouble in self.sink_troubles().items():
             if name != LogSink.name:
                 detail = f"{backlogs[name]:,} records waiting" if backlogs[name] or trouble else "up to date"
                 title = _SINK_TITLES.get(name, name.capitalize())
-                parts.append(Part(title, not trouble, f"{detail}: {trouble}" if trouble else detail))
+                parts.append(PartHealth(title, not trouble, f"{detail}: {trouble}" if trouble else detail))
         troubled = [worker for worker in (self.statistician, *self.others) if worker.trouble]
-        return parts + [Part(worker.name.capitalize(), False, "failing; see the log") for worker in troubled]
+        return parts + [PartHealth(worker.name.capitalize(), False, "failing; see the log") for worker in troubled]
 
     def sensors(self) -> Sequence[SensorStatus]:
         replica, below_rotor = self.intake.replica, self.intake.below_rotor

@@ -14,7 +14,7 @@ from typing import Protocol, TypeAlias
 
 from monitor.core.records import Alert, Rows
 from monitor.core.settings import Sensor
-from monitor.sinks.notification import Notification
+from monitor.notify.notification import Notification
 
 # Unix seconds.
 Clock: TypeAlias = Callable[[], float]
@@ -38,7 +38,7 @@ class Heartbeat:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class Batch:
+class RecordBatch:
     """Records of any kinds. A sink takes those that concern it. The arrays' `sensor` is an index into `sensors`."""
 
     sensors: Sequence[Sensor] = ()
@@ -53,7 +53,7 @@ class Batch:
 
 
 @dataclass(frozen=True, slots=True)
-class Rejection:
+class RejectedWrite:
     """Records that the receiver will never take. `cause` is one of a few fixed words; `text` is what was sent."""
 
     cause: str
@@ -65,7 +65,7 @@ class Rejection:
 @dataclass(frozen=True, slots=True)
 class Written:
     accepted: int
-    rejected: tuple[Rejection, ...] = ()
+    rejected: tuple[RejectedWrite, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +80,7 @@ class Sink(Protocol):
     def check(self) -> str:
         """Say what was found, or raise a GustmonError that says what to fix. People are sent nothing."""
 
-    def write(self, batch: Batch) -> Written | Keep:
+    def write(self, batch: RecordBatch) -> Written | Keep:
         """After a `Keep`, the same batch goes on from where it stopped."""
 
     def close(self) -> None: ...

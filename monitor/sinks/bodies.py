@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from monitor.core.records import Level
-from monitor.sinks.notification import Notification, marks
+from monitor.notify.notification import Notification, marks
 
 # Slack's limits for a header and a section. The second also keeps a card well under Teams' 28 KB.
 LONGEST_TITLE = 150

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 
 from monitor.errors import GustmonError
 from monitor.sinks import influx_api as api
-from monitor.sinks.base import Backoff, Batch, Keep, Rejection, Written
+from monitor.sinks.base import Backoff, Keep, RecordBatch, RejectedWrite, Written
 from monitor.sinks.http import TIMED_OUT, Answer
 from monitor.sinks.lines import Lines, point
 from monitor.sinks.settings import Influx
@@ -30,13 +30,13 @@ _KEY = re.compile(rb"^[^, ]+|[^, =]+(?==)")
 
 @dataclass
 class _Progress:
-    batch: Batch
+    batch: RecordBatch
     # A stack: the last part goes next.
     parts: list[list[bytes]]
     accepted: int = 0
     refusals: int = 0
     probed: bool = False
-    rejected: dict[str, list[Rejection]] = field(default_factory=lambda: defaultdict(list))
+    rejected: dict[str, list[RejectedWrite]] = field(default_factory=lambda: defaultdict(list))
 
 
 class InfluxSink:
@@ -57,7 +57,7 @@ class InfluxSink:
         name = " ".join(filter(None, ("InfluxDB", answer.version)))
         return f'{name} at {self._settings.url} takes writes to "{self._settings.bucket}"'
 
-    def write(self, batch: Batch) -> Written | Keep:
+    def write(self, batch: RecordBatch) -> Written | Keep:
         if not self._progress or self._progress.batch is not batch:
             lines = self._lines.of(batch).split(b"\n")[:-1]
             self._progress = _Progress(batch, [lines] if lines else [])
@@ -115,7 +115,7 @@ class InfluxSink:
             return _halves(lines)
         cause, advice = api.cause(answer)
         detail = f"InfluxDB answered {answer.status} ({self._api.said(answer)}). {advice}".strip()
-        progress.rejected[cause].append(Rejection(cause, count, detail, b"\n".join(lines).decode()))
+        progress.rejected[cause].append(RejectedWrite(cause, count, detail, b"\n".join(lines).decode()))
         progress.accepted += len(lines) - count
         return []
 
@@ -136,6 +136,6 @@ def _by_shape(lines: list[bytes]) -> list[list[bytes]]:
     return list(groups.values())
 
 
-def _merged(alike: list[Rejection]) -> Rejection:
+def _merged(alike: list[RejectedWrite]) -> RejectedWrite:
     count = sum(rejection.count for rejection in alike)
-    return Rejection(alike[0].cause, count, alike[0].detail, "\n".join(rejection.text for rejection in alike))
+    return RejectedWrite(alike[0].cause, count, alike[0].detail, "\n".join(rejection.text for rejection in alike))

@@ -6,8 +6,8 @@ from base64 import b64encode
 import msgspec
 from urllib3.exceptions import HTTPError
 
+from monitor.escaping import one_line
 from monitor.sinks.http import LONGEST_BODY, Answer, check_ca_file, hide, no_answer
-from monitor.sinks.names import one_line
 from monitor.sinks.settings import Influx
 
 # Each cause with the words by which the versions report it, and what to do about it.

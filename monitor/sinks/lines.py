@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from monitor.core.records import FIRST_STORE_ONLY_FLAG, Alert, Flag, Rows
 from monitor.core.settings import Sensor
 from monitor.core.statistics.records import FIT_NAMES
-from monitor.core.units import iso, to_microseconds
-from monitor.sinks.base import Batch, Heartbeat
-from monitor.sinks.names import one_line, tag_value
+from monitor.escaping import one_line, tag_value
+from monitor.quantities.times import iso, to_microseconds
+from monitor.sinks.base import Heartbeat, RecordBatch
 
 Column: TypeAlias = NDArray[Any]
 Value: TypeAlias = float | int | bool | str | None
@@ -38,7 +38,7 @@ class Lines:
         self._sensors: list[Sensor] = []
         self._tags: Column = np.empty(0, object)
 
-    def of(self, batch: Batch) -> bytes:
+    def of(self, batch: RecordBatch) -> bytes:
         """Each line ends in a newline. Alerts come first, as they are the most urgent."""
         self._learn(batch.sensors)
         parts = [_alert(alert) for alert in batch.alerts]

@@ -6,11 +6,11 @@ import time
 import msgspec
 
 from monitor.core.records import Level
-from monitor.core.units import iso
-from monitor.sinks.base import Batch, Clock, Written
-from monitor.sinks.names import one_line
-from monitor.sinks.notification import is_old, marks
-from monitor.sinks.settings import DEFAULT_NOTIFY, Notify
+from monitor.escaping import one_line
+from monitor.notify.notification import is_old, marks
+from monitor.notify.settings import DEFAULT_NOTIFY, Notify
+from monitor.quantities.times import iso
+from monitor.sinks.base import Clock, RecordBatch, Written
 
 log = logging.getLogger("monitor.alerts")
 
@@ -25,7 +25,7 @@ class LogSink:
     def check(self) -> str:
         return "alerts go to the log"
 
-    def write(self, batch: Batch) -> Written:
+    def write(self, batch: RecordBatch) -> Written:
         for alert in batch.alerts:
             old = is_old(alert.raised, self._clock(), self._old_after)
             line = f"{alert.level} {alert.kind} at {alert.site}/{alert.sensor}, {iso(alert.time)}: {alert.message}"

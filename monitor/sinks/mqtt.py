@@ -8,10 +8,10 @@ from typing import TypeAlias
 import msgspec
 
 from monitor.core.records import Alert
-from monitor.sinks.base import Backoff, Batch, Clock, Keep, Written
-from monitor.sinks.names import topic_level
-from monitor.sinks.notification import Notification, is_old
-from monitor.sinks.settings import DEFAULT_NOTIFY, Notify
+from monitor.escaping import topic_level
+from monitor.notify.notification import Notification, is_old
+from monitor.notify.settings import DEFAULT_NOTIFY, Notify
+from monitor.sinks.base import Backoff, Clock, Keep, RecordBatch, Written
 
 ALERTS_TOPIC = "gustmon/alerts"
 NOTIFICATIONS_TOPIC = "gustmon/notifications"
@@ -29,7 +29,7 @@ class MqttSink:
         self._old_after = notify.old_after
         self._clock = clock
         self._backoff = Backoff()
-        self._batch: Batch | None = None
+        self._batch: RecordBatch | None = None
         # By their number in the batch: the records yet to be confirmed, and the answers to those that are on their way.
         self._unconfirmed: dict[int, Alert | Notification] = {}
         self._waiting: dict[int, Future[None]] = {}
@@ -37,7 +37,7 @@ class MqttSink:
     def check(self) -> str:
         return f"alerts go to {ALERTS_TOPIC}/<site>/<sensor>, notifications to {NOTIFICATIONS_TOPIC}"
 
-    def write(self, batch: Batch) -> Written | Keep:
+    def write(self, batch: RecordBatch) -> Written | Keep:
         if batch is not self._batch:
             self._batch, self._waiting = batch, {}
             self._unconfirmed = dict(enumerate([*batch.alerts, *batch.notifications]))

@@ -10,12 +10,14 @@ import msgspec
 
 from monitor.core.records import Kind
 from monitor.errors import GustmonError
-from monitor.sinks.base import Backoff, Batch, Clock, Keep, Rejection, Written
+from monitor.escaping import one_line
+from monitor.notify.notification import Notification, is_old
+from monitor.notify.settings import DEFAULT_NOTIFY, Notify
+from monitor.sinks.base import Backoff, Clock, Keep, RecordBatch, RejectedWrite, Written
 from monitor.sinks.bodies import FORMATS
 from monitor.sinks.http import LONGEST_BODY, Answer, check_ca_file, hide, no_answer
-from monitor.sinks.names import one_line
-from monitor.sinks.notification import Notification, is_old
-from monitor.sinks.settings import DEFAULT_NOTIFY, Notify, Webhook, origin
+from monitor.sinks.settings import Webhook
+from monitor.urls import origin
 
 # These say that this one body is at fault. Any other failure may pass, or be mended in the settings.
 REFUSALS = (400, 413, 422)
@@ -34,7 +36,7 @@ class WebhookSink:
         self._opener = _opener(settings)
         self._backoff = Backoff()
         # What became of the notifications of a batch that is not through yet, so that a retry repeats none.
-        self._settled: dict[str, Rejection | None] = {}
+        self._settled: dict[str, RejectedWrite | None] = {}
 
     def check(self) -> str:
         """Any request might post a message, so this only asks for the host's root, without the secret path."""
@@ -43,7 +45,7 @@ class WebhookSink:
             raise GustmonError(self._trouble(answer))
         return f"{self._where} can be reached; only a test alert shows whether it takes messages"
 
-    def write(self, batch: Batch) -> Written | Keep:
+    def write(self, batch: RecordBatch) -> Written | Keep:
         for notification in batch.notifications:
             if notification.id in self._settled:
                 continue
@@ -52,7 +54,7 @@ class WebhookSink:
             if 200 <= answer.status < 300:
                 self._settled[notification.id] = None
             elif answer.status in REFUSALS:
-                self._settled[notification.id] = Rejection("refused", 1, self._trouble(answer), body.decode())
+                self._settled[notification.id] = RejectedWrite("refused", 1, self._trouble(answer), body.decode())
             else:
                 return self._backoff.keep(self._trouble(answer), answer.retry_after)
             self._backoff.reset()

@@ -9,7 +9,7 @@ from datetime import datetime
 import msgspec
 
 from monitor.core.records import Alert
-from monitor.core.units import to_datetime
+from monitor.quantities.times import to_datetime
 from monitor.store import outbox
 from monitor.store.database import Database, insert, now
 

@@ -13,16 +13,16 @@ from monitor.store.database import Database, set_state
 _PART_BYTES = 1 << 20
 
 
-class _Head(msgspec.Struct):
+class _CheckpointHead(msgspec.Struct):
     """Names the parts that are in force. It is written after them, so half a checkpoint is never seen."""
 
     serial: int
     sizes: list[int]
 
 
-def _head(database: Database, owner: str) -> _Head | None:
+def _head(database: Database, owner: str) -> _CheckpointHead | None:
     saved = database.state(f"checkpoint {owner}")
-    return None if saved is None else msgspec.json.decode(saved, type=_Head)
+    return None if saved is None else msgspec.json.decode(saved, type=_CheckpointHead)
 
 
 def save(database: Database, owner: str, *pieces: bytes | Iterable[bytes]) -> None:
@@ -39,7 +39,7 @@ def save(database: Database, owner: str, *pieces: bytes | Iterable[bytes]) -> No
             with database.write() as writer:
                 writer.execute("INSERT INTO checkpoints VALUES (?, ?, ?, ?)", (owner, kept + 1, next(numbers), packed))
     with database.write() as writer:
-        set_state(writer, f"checkpoint {owner}", msgspec.json.encode(_Head(kept + 1, sizes)).decode())
+        set_state(writer, f"checkpoint {owner}", msgspec.json.encode(_CheckpointHead(kept + 1, sizes)).decode())
     _drop_all_but(database, owner, kept + 1)
 
 

@@ -129,7 +129,7 @@ def _recent(connection: sqlite3.Connection, stream: Stream, position: int, start
     return stream.rows([data for (data,) in found])
 
 
-class Reading:
+class HistoryReader:
     """A stream as it was at one moment, to be read at leisure: an open transaction would make the log grow."""
 
     def __init__(self, database: Database, stream: Stream, start: int = -FAR, end: int = FAR) -> None:

@@ -62,7 +62,7 @@ def decoder_state(database: Database) -> dict[str, bytes]:
 
 
 @dataclass(frozen=True, slots=True)
-class Material:
+class StatisticsInput:
     """What the core hands to the statistics. `released` are sensors that stopped, which their mast need not await."""
 
     closed: Rows
@@ -70,16 +70,22 @@ class Material:
     released: list[int] = field(default_factory=list)
 
 
-def append_material(writer: sqlite3.Connection, material: Material, edition: int) -> None:
+def append_material(writer: sqlite3.Connection, material: StatisticsInput, edition: int) -> None:
     if len(material.closed) or len(material.events) or material.released:
         entry = _encode((material.closed.tobytes(), material.events.tobytes(), material.released))
         writer.execute("INSERT INTO statistics_journal VALUES (NULL, ?, ?)", (edition, entry))
 
 
-def material_after(database: Database, position: int, upto: int | None = None) -> Iterator[tuple[int, int, Material]]:
+def material_after(
+    database: Database, position: int, upto: int | None = None
+) -> Iterator[tuple[int, int, StatisticsInput]]:
     """Each with its position and the edition of the sensors."""
     query = "SELECT * FROM statistics_journal WHERE position > ? AND position <= coalesce(?, 1 << 62) LIMIT 20"
     while rows := database.query(query, position, upto):
         for position, edition, data in rows:
             closed, events, released = msgspec.msgpack.decode(data)
-            yield position, edition, Material(np.frombuffer(closed, CLOSED), np.frombuffer(events, EVENT), released)
+            yield (
+                position,
+                edition,
+                StatisticsInput(np.frombuffer(closed, CLOSED), np.frombuffer(events, EVENT), released),
+            )

@@ -3,11 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from monitor.core.units import SECOND
+from monitor.quantities.times import DAY, SECOND
 from monitor.store import outbox, refused
 from monitor.store.database import Database, now
 from monitor.store.settings import Store
-from monitor.store.streams import DAY, STREAMS
+from monitor.store.streams import STREAMS
 
 # However small the size limit, the last minutes stay: repeats are recognised by them.
 _YOUNGEST = 600 * SECOND

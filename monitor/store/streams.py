@@ -8,10 +8,7 @@ import numpy as np
 
 from monitor.core.records import EVENT, SAMPLE, Rows
 from monitor.core.statistics.records import FIT, INTERVAL
-from monitor.core.units import SECOND
-
-HOUR = 3600 * SECOND
-DAY = 24 * HOUR
+from monitor.quantities.times import DAY, HOUR, SECOND
 
 
 @dataclass(frozen=True, slots=True)

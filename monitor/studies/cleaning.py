@@ -7,10 +7,9 @@ import numpy as np
 
 from monitor.core.records import Flag, Output, Readings
 from monitor.core.settings import Analysis, Sensor
-from monitor.core.statistics.frames import DAY
-from monitor.core.units import SECOND, to_datetime
+from monitor.quantities.times import DAY_S, SECOND, to_datetime
 from monitor.studies.arrays import Floats, Integers, Mask, runs, within
-from monitor.studies.wind import Stretch, Wind
+from monitor.studies.wind import StuckPeriod, Wind
 
 # In slow data one value often comes twice by chance, so a frozen stretch also needs this many readings.
 FROZEN_READINGS = 12
@@ -36,9 +35,9 @@ def clean(wind: Wind, keep_calms: bool) -> Wind:
     A frozen cup and a calm read alike. `keep_calms` takes a still cup for a calm until it has stood for a day.
     """
     measured = wind.measured().speed
-    starts, ends = frozen_runs(measured, wind.step, DAY * keep_calms)
+    starts, ends = frozen_runs(measured, wind.step, DAY_S * keep_calms)
     frozen = [
-        Stretch(to_datetime(int(wind.time(start))), to_datetime(int(wind.time(end))), float(measured[start]))
+        StuckPeriod(to_datetime(int(wind.time(start))), to_datetime(int(wind.time(end))), float(measured[start]))
         for start, end in zip(starts, ends, strict=True)
     ]
     still = within(len(measured), starts, ends) & ~np.isnan(measured)
@@ -67,7 +66,7 @@ def _through_the_core(speed: Floats) -> Iterator[Output]:
     # Only the samples' flags are wanted, so the correlator gets a single width.
     fleet = Fleet(Analysis(max_width=Analysis().min_width), intervals=False, alerts=False)
     sensor = fleet.add(Sensor(site="", mast="", name=""))
-    for first in range(0, len(speed), DAY):
-        day = speed[first : first + DAY]
+    for first in range(0, len(speed), DAY_S):
+        day = speed[first : first + DAY_S]
         yield fleet.update(Readings.of(sensor, (first + np.arange(len(day))) * SECOND, day))
     yield fleet.finish()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.core.units import iso
+from monitor.quantities.times import iso
 
 # The metadata of a dataclass field that is there to be drawn, and stays out of the JSON.
 DRAWN = {"json": False}

@@ -7,14 +7,14 @@ import numpy as np
 
 from monitor.core.statistics.frames import bounds
 from monitor.core.statistics.records import FRAMES
-from monitor.core.units import SECOND, to_datetime
+from monitor.quantities.times import SECOND, to_datetime
 from monitor.studies.arrays import Floats, Integers, Mask, runs
 
 _CALENDAR = {"1d": "D", "1mo": "M", "1y": "Y"}
 
 
 @dataclass(frozen=True)
-class Stretch:
+class StuckPeriod:
     """A time in which the sensor read one value. The end is the first moment after it."""
 
     start: datetime
@@ -36,7 +36,7 @@ class Wind:
     vane: str | None = None
     deviation: Floats | None = None  # the logger's own, within each step
     filled: Mask | None = None  # which values `fill` made
-    frozen: list[Stretch] = field(default_factory=list)
+    frozen: list[StuckPeriod] = field(default_factory=list)
     faults: int = 0  # spikes and dropouts
 
     def time(self, index: Integers | int) -> Integers:
@@ -90,7 +90,7 @@ class Coverage:
     longest_gap: float
     faults: int
     frozen_time: float
-    frozen: list[Stretch]
+    frozen: list[StuckPeriod]
 
 
 def coverage(wind: Wind) -> Coverage:

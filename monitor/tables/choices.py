@@ -6,18 +6,23 @@ from pathlib import Path
 from monitor.errors import InputError
 
 
-class Format(StrEnum):
+class TableFormat(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSONL = "jsonl"
     PARQUET = "parquet"
 
 
-_BY_SUFFIX = {".csv": Format.CSV, ".jsonl": Format.JSONL, ".ndjson": Format.JSONL, ".parquet": Format.PARQUET}
+_BY_SUFFIX = {
+    ".csv": TableFormat.CSV,
+    ".jsonl": TableFormat.JSONL,
+    ".ndjson": TableFormat.JSONL,
+    ".parquet": TableFormat.PARQUET,
+}
 
 
-def choose_format(asked: Format | None, out: Path | None) -> Format:
+def choose_format(asked: TableFormat | None, out: Path | None) -> TableFormat:
     """The format asked for, else the one that the file's name ends in, else a table for reading."""
-    if asked == Format.PARQUET and out is None:
+    if asked == TableFormat.PARQUET and out is None:
         raise InputError("Parquet is a binary format. Name a file for it with --out.")
-    return asked or _BY_SUFFIX.get(out.suffix.lower() if out else "", Format.TABLE)
+    return asked or _BY_SUFFIX.get(out.suffix.lower() if out else "", TableFormat.TABLE)

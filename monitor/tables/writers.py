@@ -10,25 +10,25 @@ from typing import BinaryIO
 import polars as pl
 
 from monitor.tables.atomic import whole_file
-from monitor.tables.choices import Format
+from monitor.tables.choices import TableFormat
 from monitor.tables.text import as_text, for_spreadsheets, table_lines
 
 # Frames are gathered up to this many bytes before Parquet goes by way of temporary files.
 _IN_MEMORY = 200_000_000
 
 
-def write(frames: Iterable[pl.DataFrame], form: Format, out: Path | None) -> None:
+def write(frames: Iterable[pl.DataFrame], form: TableFormat, out: Path | None) -> None:
     """To standard output where `out` is None. There must be at least one frame, even if empty, for the header."""
-    if form == Format.TABLE:
+    if form == TableFormat.TABLE:
         write_lines(table_lines(frames), out)
         return
     with _opened(out) as file:
-        if form == Format.PARQUET:
+        if form == TableFormat.PARQUET:
             _write_parquet(frames, file)
             return
         for number, frame in enumerate(frames):
             # By way of a string, so that a closed pipe or a full disk raises Python's own error.
-            if form == Format.CSV:
+            if form == TableFormat.CSV:
                 text = as_text(for_spreadsheets(frame)).write_csv(include_header=number == 0)
             else:
                 text = as_text(frame).write_ndjson()

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from monitor.archive import cluster, tasks
 from monitor.archive.scan import Scanner
-from monitor.core.buffers import join_rows
+from monitor.core.jit.memory import join_rows
 from monitor.core.settings import Analysis, Rules, Sensor
 from monitor.errors import GustmonError
 from monitor.recordings.model import Piece, Series

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from monitor.archive.scan import Scanner
 from monitor.cli.app import app
-from monitor.core.buffers import join_rows
+from monitor.core.jit.memory import join_rows
 from monitor.core.settings import Analysis, Sensor
 from monitor.errors import InputError
 from monitor.recordings.model import Options

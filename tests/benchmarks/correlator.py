@@ -4,17 +4,17 @@ import time
 
 import numpy as np
 
-from monitor.core.compiled import kernel
-from monitor.core.correlator import correlate, lay_out
 from monitor.core.fleet import SLICE
-from monitor.core.lanes import LANES, load, multiply_add, spread, store
+from monitor.core.jit.compiler import kernel
+from monitor.core.jit.simd import LANES, load, multiply_add, spread, store
+from monitor.core.matching.correlator import correlate, lay_out
+from monitor.core.matching.templates import bank_for
 from monitor.core.settings import Analysis
-from monitor.core.templates import bank_for
+from monitor.quantities.times import DAY_S
 from simulators.mast import Mast
 from tests.core import reference
 from tests.core.feeding import new_fleet, readings
 
-DAY = 86_400
 HATS = [
     reference.hat(reference.window(phase, tenths) - phase / 2, tenths / 10)
     for phase in (0, 1)
@@ -58,7 +58,7 @@ def numpy_work(speeds):
         return work
 
     choices = [(kind, length) for kind in (np.float32, np.float64) for length in (4096, SLICE, len(speeds))]
-    return prepared(speeds, *min(choices, key=lambda choice: least_time(prepared(speeds[:DAY], *choice), 3)))
+    return prepared(speeds, *min(choices, key=lambda choice: least_time(prepared(speeds[:DAY_S], *choice), 3)))
 
 
 def stumpy_work(speeds):
@@ -131,7 +131,7 @@ def main():
     fastest = 0.0
     with threadpool_limits(1):
         for days, rounds in ((1, 9), (10, 5), (100, 3)):
-            speeds = wind(days * DAY)
+            speeds = wind(days * DAY_S)
             works = [core_work(speeds), kernel_work(speeds, 0), kernel_work(speeds, Analysis().event_score)]
             works += [numpy_work(speeds), stumpy_work(speeds)] if days <= 10 else [numpy_work(speeds)]
             times = np.full((rounds, 5), np.nan)

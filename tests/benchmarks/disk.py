@@ -4,8 +4,9 @@ import logging
 import tempfile
 from pathlib import Path
 
-from monitor.service.config import from_tables
+from monitor.quantities.times import DAY_S
 from monitor.service.service import Service
+from monitor.service.settings.loading import from_tables
 from monitor.store import history
 from monitor.store.database import Database
 from monitor.store.streams import STREAMS
@@ -13,12 +14,10 @@ from simulators.mast import HEIGHTS
 from tests.servers import Influx, Mosquitto, wait_for
 from tests.system.harness import as_readings, wind
 
-DAY = 86_400
-
 
 def main():
     logging.disable(logging.WARNING)  # thousands of alerts
-    sensors, readings = as_readings(wind(DAY, HEIGHTS))
+    sensors, readings = as_readings(wind(DAY_S, HEIGHTS))
     # So that InfluxDB compresses its log within seconds, as it otherwise does after ten idle minutes.
     eager = {"data": {"cache-snapshot-write-cold-duration": "3s"}}
     with tempfile.TemporaryDirectory() as name:

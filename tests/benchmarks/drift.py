@@ -15,12 +15,11 @@ import polars as pl
 
 from monitor.core.records import Kind
 from monitor.core.settings import Sensor
-from monitor.core.statistics.intervals import Report
+from monitor.core.statistics.intervals import SensorInterval
 from monitor.core.statistics.masts import Masts, SavedMasts
-from monitor.core.units import SECOND, to_microseconds
+from monitor.quantities.times import DAY, to_microseconds
 from tests.data import FOLDER
 
-DAY = 86400 * SECOND
 FOLLOWED = 60 * DAY
 
 
@@ -48,7 +47,7 @@ class Recording:
             rows = slice(row, min(row + 144, last))
             day = zip(self.times[rows].tolist(), table[rows].tolist(), self.directions[rows].tolist(), strict=True)
             reports = [
-                Report(index, time, 600, abs(mean), True, mean > 0, direction == direction or None, direction)
+                SensorInterval(index, time, 600, abs(mean), True, mean > 0, direction == direction or None, direction)
                 for time, means, direction in day
                 for index, mean in enumerate(means)
                 if mean == mean

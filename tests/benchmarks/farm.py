@@ -11,14 +11,13 @@ from monitor.core.fleet import Fleet, join
 from monitor.core.records import Readings
 from monitor.core.settings import Sensor
 from monitor.core.statistics.engine import Statistics
-from monitor.core.statistics.frames import HOUR
-from monitor.core.units import INTERVAL_S, SECOND
-from monitor.service.config import from_tables
-from monitor.service.intake import Intake
+from monitor.quantities.times import HOUR_S, INTERVAL_S, SECOND
+from monitor.service.intake.loop import Intake
 from monitor.service.metrics import Metrics
+from monitor.service.settings.loading import from_tables
 from monitor.store import checkpoints
-from monitor.store.catalogue import Catalogue
 from monitor.store.database import Database
+from monitor.store.sensors import SensorTable
 from simulators.mast import HEIGHTS, Mast, gusts_every
 
 # A design gust strikes each mast this often, which at 5,000 sensors makes about five alerts a second.
@@ -33,7 +32,7 @@ _PASTS = 4
 
 def next_hour():
     """A turn of the hour that is far enough ahead for no alert before it to count as old."""
-    return (int(time.time()) + 3 * INTERVAL_S) // HOUR * HOUR + HOUR
+    return (int(time.time()) + 3 * INTERVAL_S) // HOUR_S * HOUR_S + HOUR_S
 
 
 def sensors_of(count):
@@ -78,7 +77,7 @@ def _past(until):
     for sensor in sensors:
         fleet.add(sensor)
     for ago in _PAST_HOURS:
-        outputs.append(fleet.update(weather(_PASTS, until - ago * HOUR, HOUR, ago)))
+        outputs.append(fleet.update(weather(_PASTS, until - ago * HOUR_S, HOUR_S, ago)))
     output, statistics = join(outputs), Statistics(open_every=0)
     statistics.update(output.closed, output.events, sensors)
     return statistics.snapshot()
@@ -104,7 +103,7 @@ def prepare(folder, count, start):
     since, sensors = math.floor((start - 1) / INTERVAL_S) * INTERVAL_S, sensors_of(count)
     statistics = _aged_statistics(count, since)
     with Database(folder, owner=True) as database:
-        intake = Intake(from_tables({"data_dir": str(folder)}), database, Catalogue(database), Metrics())
+        intake = Intake(from_tables({"data_dir": str(folder)}), database, SensorTable(database), Metrics())
         intake.preload(sensors, Readings.of(0, 0, 0.0)[:0])
         output = intake.replica.update(readings(*wind(count, since, start), since))
         statistics.update(output.closed, output.events, sensors)

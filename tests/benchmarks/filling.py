@@ -12,9 +12,9 @@ from collections import Counter
 import numpy as np
 import polars as pl
 
-from monitor.core.statistics.frames import DAY
+from monitor.quantities.times import DAY_S
 from monitor.studies.gaps.grid import Grid
-from monitor.studies.gaps.names import Method
+from monitor.studies.gaps.names import FillMethod
 from monitor.studies.gaps.study import LABELS, Station, fill
 from monitor.studies.power import BUILT_IN
 from tests.data import FOLDER
@@ -48,7 +48,7 @@ def run(path, holes, seed, stations=slice(None)):
     """A row for each hidden value that every method but linear and analogue could fill; and the methods chosen."""
     frame = pl.read_csv(path, try_parse_dates=True)
     year = frame["time"].dt.year().to_numpy()
-    grid = Grid(frame["time"].dt.epoch("us")[0], DAY, frame.height)
+    grid = Grid(frame["time"].dt.epoch("us")[0], DAY_S, frame.height)
     speeds = {name: frame[name].to_numpy() for name in frame.columns[1:]}
     random, parts, chosen = np.random.default_rng(seed), [], Counter()
     for name, truth in list(speeds.items())[stations]:
@@ -60,7 +60,7 @@ def run(path, holes, seed, stations=slice(None)):
             filling = fill(Station(name, grid, target, others), BUILT_IN["sg-10.0-193"])
             chosen.update(str(LABELS[label]) for label in filling.label[hole])
             inside = np.isin(np.flatnonzero(filling.holes), hole)
-            own = {str(each): filling.estimates[each][inside] for each in Method if each != Method.LINEAR}
+            own = {str(each): filling.estimates[each][inside] for each in FillMethod if each != FillMethod.LINEAR}
             columns = {"truth": truth[hole], "fill": filling.speed[hole]} | own
             columns |= references(target, list(others.values()), year, hole)
             parts.append(pl.DataFrame(columns).with_columns(station=pl.lit(name)))

@@ -17,7 +17,7 @@ from monitor.core.settings import Sensor
 from monitor.core.statistics.engine import Statistics
 from monitor.core.statistics.records import FAMILIES, FRAMES, QUANTITIES
 from monitor.core.statistics.views import fit_of
-from monitor.core.units import SECOND
+from monitor.quantities.times import SECOND
 from tests.core.statistics.scipy_fits import MIXTURE, SCIPY, arguments, mixture_cost, scipy_fit
 from tests.data import FOLDER
 

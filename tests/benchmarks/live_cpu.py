@@ -15,8 +15,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
-from monitor.core.statistics.frames import HOUR
-from monitor.core.units import INTERVAL_S
+from monitor.quantities.times import HOUR_S, INTERVAL_S
 from monitor.store import checkpoints, history, outbox, retention
 from monitor.store.database import Database
 from monitor.store.settings import Store
@@ -61,15 +60,15 @@ def upkeep(rig):
     """CPU seconds an hour. Sorting costs by the sensor and by the record, so it is timed on as much as it gathers."""
     (intake, statistics), count, every = rig.prepared, len(rig.feed.sensors), Store().checkpoint_every
     with Database(rig.folder / "var", owner=True) as database:
-        total = HOUR / every * timed(lambda: intake.replica.checkpoint().write(database))
+        total = HOUR_S / every * timed(lambda: intake.replica.checkpoint().write(database))
         total += (
-            HOUR / (5 * every) * timed(lambda: checkpoints.save(database, "timed", statistics.snapshot_in_pieces()))
+            HOUR_S / (5 * every) * timed(lambda: checkpoints.save(database, "timed", statistics.snapshot_in_pieces()))
         )
         for stream in (SAMPLES, EVENTS, INTERVALS, FITS):
             position = outbox.positions(database, outbox.HISTORY)[stream.name]
             seen = outbox.take(database, stream, position, 1 << 30).rows
-            hourly = count * {SAMPLES: HOUR, EVENTS: 300, INTERVALS: 6, FITS: 48}[stream]
-            gathered = min(hourly * stream.gather // (HOUR * 10**6), history.GATHER_BYTES // stream.dtype.itemsize)
+            hourly = count * {SAMPLES: HOUR_S, EVENTS: 300, INTERVALS: 6, FITS: 48}[stream]
+            gathered = min(hourly * stream.gather // (HOUR_S * 10**6), history.GATHER_BYTES // stream.dtype.itemsize)
             if stream in (SAMPLES, EVENTS):
                 gathered = min(gathered, history.GATHER_BATCHES * len(seen) // _batches(database, stream, position))
             for _ in range(gathered // len(seen) - 1):
@@ -93,13 +92,13 @@ def _sort(database, stream):
 def measure(sizes, boundary, steady_s, boundary_s):
     """All sizes run at once, each with servers of its own. Gives `watch`'s figures and the upkeep for each."""
     with ExitStack() as stack:
-        start, store = boundary - steady_s - WARM_UP_S - 1, {"checkpoint_every": HOUR}
+        start, store = boundary - steady_s - WARM_UP_S - 1, {"checkpoint_every": HOUR_S}
         rigs = [stack.enter_context(Rig(count, start, store=store)) for count in sizes]
         for rig in rigs:
             rig.start()
         with ThreadPoolExecutor(len(rigs)) as pool:
             figures = list(pool.map(lambda rig: watch(rig, steady_s, boundary_s), rigs))
-        return [(*each, upkeep(rig) if boundary % HOUR == 0 else 0) for each, rig in zip(figures, rigs, strict=True)]
+        return [(*each, upkeep(rig) if boundary % HOUR_S == 0 else 0) for each, rig in zip(figures, rigs, strict=True)]
 
 
 def main(sensors=(10, 100, TARGET_SENSORS), seconds=20):
@@ -110,7 +109,7 @@ def main(sensors=(10, 100, TARGET_SENSORS), seconds=20):
     print("sensors  messages/s   steady  closings    turn  upkeep    total    paho  times paho  % of a core")
     for count, closing, turn in zip(sensors, closings, turns, strict=True):
         steady, paho = ((closing[column] + turn[column]) / 2 / count * 1e6 for column in (0, 1))
-        periodic = [each / (count * HOUR) * 1e6 for each in (5 * closing[2], turn[2], turn[3])]
+        periodic = [each / (count * HOUR_S) * 1e6 for each in (5 * closing[2], turn[2], turn[3])]
         total = steady + sum(periodic)
         print(
             f"{count:7,} {count:11,} {steady:8.1f} {periodic[0]:9.1f} {periodic[1]:7.1f} {periodic[2]:7.1f} "

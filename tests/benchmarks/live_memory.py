@@ -15,14 +15,14 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from monitor.core.statistics.frames import DAY
-from monitor.service.config import from_tables
-from monitor.service.intake import Intake
+from monitor.quantities.times import DAY_S
+from monitor.service.intake.loop import Intake
 from monitor.service.metrics import Metrics
-from monitor.service.statistics import Statistician
+from monitor.service.settings.loading import from_tables
+from monitor.service.workers.statistics import StatisticsWorker
 from monitor.store import retention
-from monitor.store.catalogue import Catalogue
 from monitor.store.database import Database
+from monitor.store.sensors import SensorTable
 from simulators.mast import HEIGHTS, START
 from tests.benchmarks import farm
 from tests.benchmarks.rig import Rig
@@ -45,14 +45,14 @@ def simulated(days):
     sensors, figures = farm.sensors_of(len(HEIGHTS)), []
     with tempfile.TemporaryDirectory() as folder, Database(Path(folder), owner=True) as database:
         # Fitting the open frames leaves nothing behind, and would take most of the time.
-        settings = from_tables({"data_dir": folder, "statistics": {"open_every": DAY}})
-        catalogue, metrics = Catalogue(database), Metrics()
+        settings = from_tables({"data_dir": folder, "statistics": {"open_every": DAY_S}})
+        catalogue, metrics = SensorTable(database), Metrics()
         intake = Intake(settings, database, catalogue, metrics)
-        statistician = Statistician(settings, database, catalogue, metrics, lambda: None)
+        statistician = StatisticsWorker(settings, database, catalogue, metrics, lambda: None)
         statistician.step()
         empty = size_of(intake, statistician)
         for day in range(days):
-            intake.preload(sensors, farm.weather(1, START // 10**6 + day * DAY, DAY, day))
+            intake.preload(sensors, farm.weather(1, START // 10**6 + day * DAY_S, DAY_S, day))
             while statistician.backlog():
                 statistician.step()
             intake.checkpoint()

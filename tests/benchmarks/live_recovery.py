@@ -8,7 +8,7 @@ import argparse
 import signal
 import time
 
-from monitor.core.units import INTERVAL_S
+from monitor.quantities.times import INTERVAL_S
 from monitor.store.settings import Store
 from tests.benchmarks import farm
 from tests.benchmarks.rig import TARGET_DELAY_MS, Rig, describe

@@ -18,14 +18,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from monitor.quantities.times import DAY_S
 from monitor.recordings.recording import open_recording
 
-DAY = 86_400
 LARGEST_FOR_PEER_DAYS = 31
 
 
 def write(path, days, kind):
-    speeds = np.random.default_rng(0).uniform(5, 20, (8, DAY)).round(4)
+    speeds = np.random.default_rng(0).uniform(5, 20, (8, DAY_S)).round(4)
     columns = {f"{30 + 10 * index}m": values for index, values in enumerate(speeds)}
     form = {"datetime_format": "%Y-%m-%d %H:%M:%S"}
     if kind == "german":
@@ -37,7 +37,7 @@ def write(path, days, kind):
         }
     with path.open("wb") as file:
         for day in range(days):
-            stamps = np.datetime64("2015-10-01", "ms") + (day * DAY + np.arange(DAY)) * 1000
+            stamps = np.datetime64("2015-10-01", "ms") + (day * DAY_S + np.arange(DAY_S)) * 1000
             pl.DataFrame({"time": stamps, **columns}).write_csv(file, include_header=not day, **form)
             if kind == "dirty":
                 file.write(b"logger restarted\n")
@@ -68,14 +68,14 @@ def main():
             write(path := Path(folder, "mast.csv"), days, arguments.kind)
             command = [sys.executable, "-m", __spec__.name, "--measure", path]
             readings, seconds, cpu, peak = json.loads(subprocess.check_output(command))
-            assert readings == 8 * DAY * days
+            assert readings == 8 * DAY_S * days
             peer = ""
             if arguments.kind == "plain" and days <= LARGEST_FOR_PEER_DAYS:
                 started = time.perf_counter()
                 pl.read_csv(path, try_parse_dates=True)
                 peer = f"{time.perf_counter() - started:.2f}"
             size = path.stat().st_size / 1e6
-            print(f"{days:4} {DAY * days:11,} {size:8.0f} {seconds:8.2f} {cpu:6.2f} {peak / 1e6:8.0f} {peer:>11}")
+            print(f"{days:4} {DAY_S * days:11,} {size:8.0f} {seconds:8.2f} {cpu:6.2f} {peak / 1e6:8.0f} {peer:>11}")
 
 
 if __name__ == "__main__":

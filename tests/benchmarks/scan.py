@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from tests.benchmarks.correlator import DAY, mean_time, numpy_work, wind
+from monitor.quantities.times import DAY_S
+from tests.benchmarks.correlator import mean_time, numpy_work, wind
 
 GUSTMON = [sys.executable, "-m", "monitor"]
 TARGET_DAYS = 20
@@ -32,14 +33,14 @@ def timed(command):
 
 def main(sizes):
     # numpy's time is in proportion to the samples, so it is measured on one height and multiplied.
-    peer = numpy_work(wind(TARGET_DAYS * DAY))
+    peer = numpy_work(wind(TARGET_DAYS * DAY_S))
     print("They take turns, and each figure is the median of the rounds.")
     print(f"days     events  seconds  CPU s  peak MB  numpy s  times numpy (range; target 5 at {TARGET_DAYS} days)")
     for days in sizes:
         with tempfile.TemporaryDirectory() as folder:
             mast, events = Path(folder, "mast.csv"), Path(folder, "events.parquet")
             subprocess.run(
-                [*GUSTMON, "simulate", "--out", mast, "--seconds", str(int(days * DAY))],
+                [*GUSTMON, "simulate", "--out", mast, "--seconds", str(int(days * DAY_S))],
                 check=True,
                 capture_output=True,
             )

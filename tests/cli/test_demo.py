@@ -15,8 +15,8 @@ import pytest
 from monitor.cli import demo_feed
 from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Readings
-from monitor.core.units import SECOND, to_microseconds
 from monitor.errors import InputError
+from monitor.quantities.times import SECOND, to_microseconds
 from monitor.recordings.recording import Options, open_recording
 from simulators.mast import START, Gust, Mast
 from tests.data import real

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.core.classic import score_series
+from monitor.core.matching.classic import score_series
+from monitor.core.matching.segments import Segmenter
 from monitor.core.records import SAMPLE, Flag
 from monitor.core.settings import Analysis
-from monitor.core.stretches import Cutter
 from tests.core import classic_reference
 from tests.core.feeding import T0, wind
 from tests.data import real
@@ -42,7 +42,7 @@ def test_stretches_hold_each_second_once_with_its_margins_however_samples_are_ba
     samples = np.zeros(len(seconds), SAMPLE)
     samples["time"], samples["speed"] = seconds * 10**6, seconds - T0 + 1000
     samples["flag"][10] = Flag.SURPLUS
-    cutter = Cutter(1)
+    cutter = Segmenter(1)
     stretches = [s for first in range(0, len(samples), rows) for s in cutter.add(samples[first : first + rows])]
     stretches += cutter.finish()
     assert [(s.first - T0, len(s.speed)) for s in stretches] == [(-1800, 2400), (-600, 2400), (258_600, 1800)]

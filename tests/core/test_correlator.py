@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.core.correlator import score_series
+from monitor.core.matching.correlator import score_series
 from monitor.core.settings import Analysis
 from tests.core import reference
 from tests.core.feeding import T0, assert_same_rows, new_fleet, readings, run, seconds_of, wind, with_gust

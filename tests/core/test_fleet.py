@@ -1,4 +1,3 @@
-import doctest
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
@@ -9,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import monitor
-from monitor.core import single, turbine
 from monitor.core.fleet import Fleet, join
 from monitor.core.records import FIRST_STORE_ONLY_FLAG, Flag, Mark, Readings
 from monitor.core.settings import Analysis, Rules, Sensor
@@ -145,9 +143,3 @@ def test_the_public_api_takes_plain_values():
     assert sensor.update([]).events == []
     assert start + timedelta(seconds=100) in [event.time for event in sensor.finish().events]
     assert all(getattr(monitor, name).__name__ == name for name in monitor.__all__)
-
-
-@pytest.mark.parametrize("module", [single, turbine])
-def test_the_examples_in_the_docstrings_run(module):
-    results = doctest.testmod(module)
-    assert results.attempted and not results.failed

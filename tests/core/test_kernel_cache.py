@@ -8,7 +8,7 @@ from tests.servers import ROOT
 FILES = {
     "wind/stages/work.py": """
 import sys
-from monitor.core.compiled import kernel
+from monitor.core.jit.compiler import kernel
 from wind.shared import (
     scale,
 )
@@ -20,7 +20,7 @@ def work(x):
 print(work(10), bool(work.stats.cache_hits), "scipy.linalg" in sys.modules)
 """,
     "wind/shared/scale.py": """
-from monitor.core.compiled import helper
+from monitor.core.jit.compiler import helper
 from wind.constants import FACTOR
 
 @helper

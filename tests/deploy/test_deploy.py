@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from monitor.service.config import load
+from monitor.service.settings.loading import load
 from tests.servers import program
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -5,7 +5,7 @@ import math
 import struct
 from typing import NamedTuple
 
-from monitor.feeds.decoder import Decoder
+from monitor.feeds.decoding.decoder import Decoder
 from monitor.feeds.messages import Message
 from monitor.feeds.settings import Limits, Source
 

@@ -10,9 +10,9 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from monitor.errors import InputError
-from monitor.feeds import consumer as consumer_module
-from monitor.feeds.connection import PublishError
-from monitor.feeds.consumer import Consumer
+from monitor.feeds.mqtt import consumer as consumer_module
+from monitor.feeds.mqtt.connection import PublishError
+from monitor.feeds.mqtt.consumer import Consumer
 from monitor.feeds.settings import Limits, Mqtt
 from simulators.broker import EmbeddedBroker
 from tests.feeds.test_wire import connack, packet, publish

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.feeds.wire import Splitter
+from monitor.feeds.mqtt.packets import Splitter
 from tests.feeds.support import varint
 
 PINGRESP = b"\xd0\x00"

@@ -11,12 +11,12 @@ from monitor.core.fleet import Fleet
 from monitor.core.records import EVENT, SAMPLE, Readings
 from monitor.core.settings import Analysis, Sensor
 from monitor.core.statistics.engine import Statistics
-from monitor.core.units import SECOND
-from monitor.panels.board import Board
 from monitor.panels.server import Server
 from monitor.panels.settings import Http
-from monitor.panels.source import Part, SensorStatus
+from monitor.panels.source import PartHealth, SensorStatus
+from monitor.panels.status import MonitorStatus
 from monitor.panels.tab import Tab
+from monitor.quantities.times import SECOND
 
 START = 1_704_067_200  # 2024-01-01T00:00:00Z
 
@@ -28,7 +28,7 @@ class Rig:
         self.fleet, self.statistics = Fleet(self.analysis), Statistics(open_every=0)
         self.stored, self.found = np.zeros(0, SAMPLE), np.zeros(0, EVENT)
         self.records, self.seen, self.ages, self.newest = [], {}, {}, {}
-        self.parts = [Part("Feed", True, "subscribed")]
+        self.parts = [PartHealth("Feed", True, "subscribed")]
         self.lock = threading.Lock()
 
     def add(self, name, site="site", mast=None, **settings):
@@ -114,7 +114,7 @@ class Viewer:
     """A tab with no browser. `look` gives the next message."""
 
     def __init__(self, source, **show):
-        self.board, self.tab = Board(source), Tab()
+        self.board, self.tab = MonitorStatus(source), Tab()
         self.send(type="show", **show)
 
     def send(self, **request):

@@ -11,7 +11,7 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
 from monitor.errors import InputError
-from monitor.panels import hub
+from monitor.panels import updates
 from monitor.panels.server import PortBusy
 from monitor.panels.settings import Http
 from monitor.panels.tab import Tab
@@ -171,7 +171,7 @@ def test_tabs_past_the_limit_are_refused_and_closed_ones_are_freed(monkeypatch):
         for socket in sockets:
             socket.close()
 
-    monkeypatch.setattr(hub, "MOST_TABS", 3)
+    monkeypatch.setattr(updates, "MOST_TABS", 3)
     gc.collect()
     before = tabs()
     with serve(Rig()) as server:

@@ -9,13 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.core.correlator import score_series
+from monitor.core.matching.correlator import score_series
 from monitor.core.records import Kind, Level, make_alert
 from monitor.core.settings import Sensor
-from monitor.core.units import SECOND, to_datetime
 from monitor.panels import incidents, wording
-from monitor.panels.source import Busy, Part
+from monitor.panels.source import Busy, PartHealth
 from monitor.panels.views import distributions, shapes
+from monitor.quantities.times import SECOND, to_datetime
 from simulators.mast import Gust, Mast, design_speed
 from tests.panels.rig import START, Rig, Viewer
 
@@ -229,7 +229,7 @@ def test_the_overview_pages_and_searches_a_thousand_sensors_with_trouble_first()
     for n in range(1000):
         rig.add(f"ws{n % 4}", f"farm{n // 100}", f"T{n // 4}", height=10.0 + n % 4)
     rig.ages[777] = 300
-    rig.parts.append(Part("InfluxDB", False, "connection refused"))
+    rig.parts.append(PartHealth("InfluxDB", False, "connection refused"))
     message = Viewer(rig, view="overview").look()
     assert message["paging"] == {"page": 0, "last": 9, "text": "1–100 of 1,000"}
     assert [row["place"] for row in rows(message["sensors"])[:42:8]] == [

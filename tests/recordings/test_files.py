@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 from monitor.errors import InputError
-from monitor.recordings import limits, spool, text
+from monitor.recordings import limits
 from monitor.recordings.recording import open_recording
+from monitor.recordings.rows import spool
+from monitor.recordings.text import encoding
 from tests.recordings.files import SPEEDS, TIMES, assert_clean, micros, read, refusal, series, table, write
 
 
@@ -88,7 +90,7 @@ def test_damaged_nested_and_overblown_archives_are_refused(tmp_path, monkeypatch
 
 def test_a_shuffled_file_comes_back_in_bounded_pieces_from_disk(tmp_path, monkeypatch):
     monkeypatch.setattr(spool, "MEMORY_BYTES", 20_000)
-    monkeypatch.setattr(text, "BLOCK_BYTES", 30_000)
+    monkeypatch.setattr(encoding, "BLOCK_BYTES", 30_000)
     seconds = 1_600_000_000 + np.random.default_rng(1).permutation(20_000)
     shares = []
     path = write(tmp_path, table(times=seconds, speeds=seconds % 50))

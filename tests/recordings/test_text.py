@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from monitor.recordings import text
+from monitor.recordings.text import encoding
 from tests.recordings.files import SPEEDS, TIMES, assert_clean, read, refusal, series, table
 
 CLEAN = table()
@@ -61,7 +61,7 @@ def test_a_resaved_table_reads_as_the_clean_one(tmp_path, saving):
 
 @pytest.mark.parametrize("saving", ["CRLF", "utf-16", "titles", "repeated header", "no final line end"])
 def test_where_blocks_are_cut_makes_no_difference(tmp_path, monkeypatch, saving):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 37)
+    monkeypatch.setattr(encoding, "BLOCK_BYTES", 37)
     assert_clean(read(tmp_path, SAVINGS[saving]))
 
 

@@ -3,9 +3,9 @@ from datetime import datetime, timedelta
 import pytest
 
 from monitor.errors import InputError
-from monitor.recordings import text
 from monitor.recordings.recording import open_recording
 from monitor.recordings.summary import summarise
+from monitor.recordings.text import encoding
 from tests.recordings.files import SPEEDS, START, TIMES, assert_clean, micros, read, refusal, series, table, write
 
 
@@ -66,7 +66,7 @@ def test_midnight_tells_day_from_month(tmp_path, form, order):
 
 
 def test_a_date_far_down_the_file_tells_day_from_month(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 4096)
+    monkeypatch.setattr(encoding, "BLOCK_BYTES", 4096)
     times = every("2020-04-03T10:00", 900, seconds=1) + every("2020-04-25T10:00", 1, seconds=1)
     assert_clean(read(tmp_path, table(row="{t:%m/%d/%Y %T},{v}", times=times, speeds=[5.5] * 901)), times, 5.5)
 
@@ -128,7 +128,7 @@ def berlin(utc):
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("block", [120, 1 << 20])
 def test_the_autumn_clock_change_keeps_both_hours(tmp_path, monkeypatch, minutes, order, block):
-    monkeypatch.setattr(text, "BLOCK_BYTES", block)
+    monkeypatch.setattr(encoding, "BLOCK_BYTES", block)
     times, speeds = every("2020-10-24T23:00", 24, minutes=minutes), [index + 0.5 for index in range(24)]
     content = table(row=lambda t, v: f"{berlin(t)},{v}", times=times[::order], speeds=speeds[::order])
     assert_clean(read(tmp_path, content, timezone="Europe/Berlin"), times, speeds)
@@ -179,6 +179,6 @@ def test_seconds_dropped_by_a_spreadsheet_are_refused(tmp_path):
 
 @pytest.mark.parametrize("block", [333, 1 << 20])
 def test_fast_rows_stamped_to_the_second_are_all_averaged(tmp_path, monkeypatch, block):
-    monkeypatch.setattr(text, "BLOCK_BYTES", block)
+    monkeypatch.setattr(encoding, "BLOCK_BYTES", block)
     content = table(row=lambda t, v: "\n".join(f"{t},{v + change:.2f}" for change in (-2, -1, 0, 3)))
     assert_clean(read(tmp_path, content))

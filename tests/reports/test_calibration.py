@@ -10,8 +10,8 @@ import pytest
 
 from monitor.core.settings import Sensor
 from monitor.errors import InputError
-from monitor.service.config import load
-from monitor.service.overrides import Overrides
+from monitor.service.settings.loading import load
+from monitor.service.settings.overrides import Overrides
 from tests.data import real
 from tests.reports.running import gustmon
 from tests.reports.viewing import AWKWARD, open_report, strict_json

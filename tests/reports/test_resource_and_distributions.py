@@ -16,7 +16,7 @@ from monitor.studies.cleaning import clean
 from monitor.studies.distributions import comparison
 from monitor.studies.missing import UNDEFINED, plain
 from monitor.studies.power import BUILT_IN
-from monitor.studies.resource.assessment import Settings, assess
+from monitor.studies.resource.assessment import ResourceOptions, assess
 from tests.data import real
 from tests.reports.running import gustmon
 from tests.reports.viewing import AWKWARD, open_report, strict_json
@@ -136,7 +136,7 @@ def test_the_distributions_page_in_a_browser(page, tmp_path):
 def test_any_record_gives_a_page_and_every_null_a_reason_of_its_own(step, stretches):
     speed = np.concatenate([weibull(count) if value is None else np.full(count, value) for value, count in stretches])
     winds = [clean(wind(speed, step, height=10), keep_calms=True)]
-    setup = Settings(BUILT_IN["sg-10.0-193"])
+    setup = ResourceOptions(BUILT_IN["sg-10.0-193"])
     resources, fits = dict(assess(winds, setup)), {"cup": comparison.study(winds[0])}
     assert UNDEFINED not in str(plain([resources, fits]))
     for page in (resource_page(winds, resources, setup, Inputs()), distributions_page(winds, fits, Inputs())):

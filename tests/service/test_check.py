@@ -4,10 +4,10 @@ import time
 import pytest
 
 from monitor.cli.app import main
-from monitor.feeds.consumer import Consumer
-from monitor.feeds.decoder import Decoder
+from monitor.feeds.decoding.decoder import Decoder
+from monitor.feeds.mqtt.consumer import Consumer
 from monitor.service.check import check
-from monitor.service.config import from_tables
+from monitor.service.settings.loading import from_tables
 from monitor.store import journal
 from monitor.store.database import Database
 from tests.feeds.support import message, metric, sparkplug

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from monitor.core.settings import Sensor
 from monitor.errors import InputError
-from monitor.feeds.decoder import Decoder
+from monitor.feeds.decoding.decoder import Decoder
 from monitor.feeds.messages import Message
-from monitor.service import config
-from monitor.service.overrides import Overrides
-from monitor.service.settings import Settings
+from monitor.service.settings import loading
+from monitor.service.settings.model import Settings
+from monitor.service.settings.overrides import Overrides
 
 ROOT = Path(__file__).parents[2]
 TEXT = '# Mast Süd\n[mqtt]\nurl = "mqtt://127.0.0.1:1"\n\n[[source]]\ntopic = "Süd/{sensor}"\nsite = "Süd"\n'
@@ -23,7 +23,7 @@ ARRIVAL = 1_700_000_000_000_000
 def load(tmp_path):
     def load(content, **environment):
         (tmp_path / "gustmon.toml").write_bytes(content.encode() if isinstance(content, str) else content)
-        return config.load(tmp_path / "gustmon.toml", environment)
+        return loading.load(tmp_path / "gustmon.toml", environment)
 
     return load
 
@@ -133,14 +133,14 @@ values = st.recursive(
     ),
     max_leaves=3,
 )
-keys = [(table, key) for table, struct in config._tables().items() for key in struct.__struct_fields__]
+keys = [(table, key) for table, struct in loading._tables().items() for key in struct.__struct_fields__]
 
 
 @given(values)
 def test_any_value_under_any_key_gives_settings_or_a_message(value):
     for table, key in keys:
         try:
-            assert isinstance(config.from_tables({table: {key: value}}), Settings)
+            assert isinstance(loading.from_tables({table: {key: value}}), Settings)
         except InputError as error:
             assert table in str(error) or key in str(error)
 
@@ -151,7 +151,7 @@ def test_a_sensor_outranks_its_mast_and_a_mast_its_site():
         {"mast": "m*", "alerts": {"gust_warning": 0.4, "silent_after": 5}},
         {"site": "north", "alerts": {"gust_warning": 0.5}, "turbine": {"rotor": 150}},
     ]
-    overrides = Overrides(config.from_tables({"turbine": {"hub_height": 120}, "override": entries}))
+    overrides = Overrides(loading.from_tables({"turbine": {"hub_height": 120}, "override": entries}))
 
     def applied(site, mast, name):
         sensor, alerts = overrides.apply(Sensor(site=site, mast=mast, name=name, height=10))
@@ -177,12 +177,12 @@ def understood(settings, topic, payload):
 
 
 def test_the_mast_example_shows_the_defaults():
-    settings = config.load(ROOT / "config/mast.toml", {})
+    settings = loading.load(ROOT / "config/mast.toml", {})
     assert msgspec.structs.replace(settings, data_dir="var") == Settings()
 
 
 def test_the_farm_example_reads_its_masts_and_its_crane():
-    settings = config.load(ROOT / "config/wind-farm.toml", {})
+    settings = loading.load(ROOT / "config/wind-farm.toml", {})
     table = b'{"head":{"fields":[{"name":"WS_100m"}]},"data":[{"time":"2023-11-14T23:13:20","vals":[12.4]}]}'
     sensor, readings = understood(settings, "masts/south/m1", table)
     assert (sensor.name, sensor.height, sensor.turbine.rotor, readings.time[0]) == ("m1-100m", 100, 150, ARRIVAL)
@@ -192,7 +192,7 @@ def test_the_farm_example_reads_its_masts_and_its_crane():
 
 def test_the_turbines_example_reads_a_nacelle():
     payload = b'{"values":[{"id":"Farm.T21.WindSpeed","v":12.4,"q":true,"t":1700000000000}]}'
-    sensor, _ = understood(config.load(ROOT / "config/turbines.toml", {}), "scada/east/kepware", payload)
+    sensor, _ = understood(loading.load(ROOT / "config/turbines.toml", {}), "scada/east/kepware", payload)
     assert (sensor.mast, sensor.height, sensor.turbine.rotor, sensor.rules.watch, sensor.hold) == (
         "T21",
         119,

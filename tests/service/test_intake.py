@@ -10,13 +10,13 @@ import pytest
 from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Level, Mark, Readings
 from monitor.core.settings import Analysis, Rules, Sensor
-from monitor.core.units import SECOND
-from monitor.service import statistics
-from monitor.service.config import from_tables
+from monitor.quantities.times import DAY, SECOND
 from monitor.service.service import Service
+from monitor.service.settings.loading import from_tables
+from monitor.service.workers import statistics
 from monitor.store import history, outbox
 from monitor.store.database import WriteError
-from monitor.store.streams import DAY, FAST, FIT_OPEN, SAMPLES
+from monitor.store.streams import FAST, FIT_OPEN, SAMPLES
 from monitor.tables.frames import alert_frame, record_frame
 from tests.system.harness import START, Records, as_readings, metric, stored, wind
 

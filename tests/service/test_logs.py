@@ -15,7 +15,7 @@ def test_a_flood_is_cut_short_and_then_counted():
     assert sum(limit.filter(record(created=n / 10)) for n in range(1000)) == logs.BURST
     assert limit.filter(record(line=2)) and limit.filter(record(kind="another reason"))
     assert limit.filter(later := record(created=logs.WINDOW_S))
-    assert logs.Text().format(later).endswith(f"trouble ({1000 - logs.BURST} more like this were not logged)")
+    assert logs.TextFormatter().format(later).endswith(f"trouble ({1000 - logs.BURST} more like this were not logged)")
 
 
 def test_every_alert_is_logged():
@@ -25,6 +25,6 @@ def test_every_alert_is_logged():
 
 def test_a_name_cannot_forge_a_line():
     forged = record("a\n2025 ERROR b\x1b[2J")
-    assert logs.Text().format(forged) == r"1970-01-01T00:00:00.000Z WARNING a\n2025 ERROR b\x1b[2J"
+    assert logs.TextFormatter().format(forged) == r"1970-01-01T00:00:00.000Z WARNING a\n2025 ERROR b\x1b[2J"
     line = logs.Json().format(forged)
     assert line.isprintable() and json.loads(line)["message"] == forged.msg

@@ -6,7 +6,7 @@ import pytest
 
 from monitor.core.fleet import Fleet
 from monitor.core.records import Flag
-from monitor.feeds.decoder import Decoder
+from monitor.feeds.decoding.decoder import Decoder
 from monitor.feeds.messages import Message
 from monitor.feeds.settings import Limits, Source
 from simulators.faults import Faults, disturb

@@ -4,16 +4,16 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.feeds.decoder import Decoder
+from monitor.feeds.decoding.decoder import Decoder
 from monitor.feeds.messages import Message
 from monitor.feeds.settings import Limits, Source
 from simulators.messages import messages
-from simulators.series import SECOND, Series
+from simulators.series import SECOND, FeedSeries
 
 
 def series(name, seconds, speed=5.0, **more):
     time = (np.array(seconds) * SECOND).astype(np.int64)
-    return Series(name, time, np.broadcast_to(np.array(speed, float), time.shape), **more)
+    return FeedSeries(name, time, np.broadcast_to(np.array(speed, float), time.shape), **more)
 
 
 def test_a_reading_is_the_default_json_message():

@@ -14,16 +14,16 @@ from simulators import replay as replaying
 from simulators.broker import EmbeddedBroker
 from simulators.mast import Mast
 from simulators.messages import messages
-from simulators.publisher import WINDOW, Address, Publisher, PublishError
+from simulators.publisher import WINDOW, Address, Publisher, PublisherError
 from simulators.replay import replay
-from simulators.series import SECOND, Series
+from simulators.series import SECOND, FeedSeries
 from tests.servers import Listener, free_port, wait_for
 
 NOW, RECORDED = 1_800_000_000.6, 1_443_657_600
 
 
 def feed(seconds):
-    return lambda: [[Series("a", (RECORDED + np.arange(seconds)) * SECOND, np.arange(seconds, dtype=float))]]
+    return lambda: [[FeedSeries("a", (RECORDED + np.arange(seconds)) * SECOND, np.arange(seconds, dtype=float))]]
 
 
 class Timeline:
@@ -116,12 +116,15 @@ def test_a_restart_of_the_broker_loses_nothing(mosquitto):
 def test_a_replay_does_not_end_well_while_a_message_is_unacknowledged(mosquitto):
     with Publisher(mosquitto.url, patience=0.3) as publisher:
         mosquitto.stop()
-        with pytest.raises(PublishError, match="with 0 messages acknowledged"):
+        with pytest.raises(PublisherError, match="with 0 messages acknowledged"):
             replay(feed(1), publisher)
 
 
 def test_an_absent_broker_is_reported_at_once():
-    with pytest.raises(PublishError, match=r"cannot reach mqtt://127\.0\.0\.1"), Publisher(f"127.0.0.1:{free_port()}"):
+    with (
+        pytest.raises(PublisherError, match=r"cannot reach mqtt://127\.0\.0\.1"),
+        Publisher(f"127.0.0.1:{free_port()}"),
+    ):
         pass
 
 

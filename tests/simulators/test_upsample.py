@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulators.mast import Mast
-from simulators.series import SECOND, Series
-from simulators.upsample import Record, upsample
+from simulators.series import SECOND, FeedSeries
+from simulators.upsample import SlowSeries, upsample
 
 COUNT = 60
 
@@ -17,8 +17,8 @@ def slow(count=COUNT, step=600, height=100.0):
     (wind,) = Mast(seed=5, heights=(100,)).take(count * step)
     rows = (wind.speed * (1 + 0.5 * np.sin(np.arange(count * step) / 3000))).reshape(count, step)
     direction = 40 * np.sin(np.arange(count) / 3) % 360
-    means = Series(f"ws{height:g}", wind.time[::step], rows.mean(axis=1), direction, height)
-    return Record(means, step, rows.std(axis=1), rows.min(axis=1), rows.max(axis=1))
+    means = FeedSeries(f"ws{height:g}", wind.time[::step], rows.mean(axis=1), direction, height)
+    return SlowSeries(means, step, rows.std(axis=1), rows.min(axis=1), rows.max(axis=1))
 
 
 def fast(records, field="speed", index=0):
@@ -46,7 +46,7 @@ def test_each_interval_keeps_the_statistics_given_with_no_jump_at_the_joins(give
 
 @pytest.mark.parametrize("step", [2, 10, 60, 3600])
 def test_other_steps_keep_their_means(step):
-    record = Record(slow(12, step).means, step)
+    record = SlowSeries(slow(12, step).means, step)
     assert fast([record]).mean(axis=1) == pytest.approx(record.means.speed, abs=0.001)
     assert np.array_equal(fast([record], "time").ravel(), record.means.time[0] + np.arange(12 * step) * SECOND)
 
@@ -70,7 +70,7 @@ def test_near_heights_move_together_and_other_masts_do_not():
 
 def test_holes_stay_holes_and_a_stray_date_costs_one_piece():
     starts = np.array([0, 1_600_000_200, 1_600_000_500, 1_600_000_800, 1_600_001_400])
-    record = Record(Series("a", starts * SECOND, np.array([5, 6, 9, np.nan, 7])), 600)
+    record = SlowSeries(FeedSeries("a", starts * SECOND, np.array([5, 6, 9, np.nan, 7])), 600)
     pieces = list(upsample([record]))
     assert len(pieces) == 2
     assert all(series.synthetic for piece in pieces for series in piece)
@@ -79,7 +79,7 @@ def test_holes_stay_holes_and_a_stray_date_costs_one_piece():
 
 def test_a_frozen_cup_stays_frozen():
     frozen = np.full(3, 0.184)
-    record = Record(Series("a", np.arange(3) * 600 * SECOND, frozen), 600, np.zeros(3), frozen, frozen)
+    record = SlowSeries(FeedSeries("a", np.arange(3) * 600 * SECOND, frozen), 600, np.zeros(3), frozen, frozen)
     assert set(fast([record]).ravel()) == {0.184}
 
 
@@ -90,6 +90,6 @@ FIGURES = st.one_of(st.sampled_from([np.nan, 0.0, 5.0, -999.0]), st.floats(0, 90
 @given(st.lists(st.tuples(st.floats(0, 90), FIGURES, FIGURES, FIGURES), min_size=1, max_size=4), st.integers(1, 120))
 def test_the_mean_is_kept_whatever_the_other_figures_say(intervals, step):
     mean, *others = np.array(intervals).T
-    rows = fast([Record(Series("a", np.arange(len(mean)) * step * SECOND, mean), step, *others)])
+    rows = fast([SlowSeries(FeedSeries("a", np.arange(len(mean)) * step * SECOND, mean), step, *others)])
     assert rows.min() >= 0
     assert rows.mean(axis=1) == pytest.approx(mean, abs=0.001)

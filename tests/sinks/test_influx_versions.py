@@ -5,7 +5,7 @@ import pytest
 import trustme
 
 from monitor.errors import GustmonError, InputError
-from monitor.sinks.base import Batch, Keep, Written
+from monitor.sinks.base import Keep, RecordBatch, Written
 from monitor.sinks.influx import InfluxSink
 from monitor.sinks.settings import Influx
 from tests.servers import wait_for
@@ -69,7 +69,7 @@ def sink_for(server, **more):
 
 
 def batch_of(count, faulty=()):
-    return Batch(sensors=SENSORS, samples=samples(count, sensor=np.isin(np.arange(count), faulty)))
+    return RecordBatch(sensors=SENSORS, samples=samples(count, sensor=np.isin(np.arange(count), faulty)))
 
 
 def test_the_newer_endpoint_gets_bucket_org_and_token():
@@ -110,7 +110,7 @@ def test_refused_lines_are_set_aside_and_all_others_stored(refuse, partial, caus
 def test_a_conflict_on_every_sample_takes_few_requests_and_lets_alerts_through(refuse, partial):
     stand_in = StandIn(lambda line: line.startswith("wind"), refuse, partial)
     with LocalServer(stand_in) as server:
-        result = sink_for(server).write(Batch(sensors=SENSORS, samples=samples(4000), alerts=[alert()]))
+        result = sink_for(server).write(RecordBatch(sensors=SENSORS, samples=samples(4000), alerts=[alert()]))
     assert (result.accepted, result.rejected[0].cause, result.rejected[0].count) == (1, "type_conflict", 4000)
     assert [line.split(",")[0] for line in stand_in.lines] == ["alert"]
     assert len(server.requests) <= 4

@@ -7,16 +7,17 @@ import trustme
 
 from monitor.core.records import Level
 from monitor.errors import GustmonError, InputError
-from monitor.sinks.base import Batch, Keep, Written
-from monitor.sinks.notification import follow_up, single, trial
-from monitor.sinks.settings import Influx, Notify, Webhook
+from monitor.notify.notification import follow_up, single, trial
+from monitor.notify.settings import Notify
+from monitor.sinks.base import Keep, RecordBatch, Written
+from monitor.sinks.settings import Influx, Webhook
 from monitor.sinks.webhook import WebhookSink
 from tests.servers import free_port
 from tests.sinks.support import NOW, LocalServer, alert, sensor
 
 PATH = "/services/T0001/hush-hush?sig=quiet-please"
 GUST = alert(level=Level.CRITICAL, severity=1.1)
-ONE = Batch(notifications=[single(GUST, old=False)])
+ONE = RecordBatch(notifications=[single(GUST, old=False)])
 TITLE = "Critical: gust at north, m1, ws100 (100 m)"
 
 
@@ -64,7 +65,7 @@ def test_teams_gets_an_adaptive_card():
 def test_names_can_neither_ping_a_channel_nor_burst_a_limit():
     name = "<!channel> " + "&🌬" * 100
     alerts = [alert(of=sensor(None, site=name, name=f"{number} {name}")) for number in range(500)]
-    batch = Batch(notifications=[follow_up(alerts, old=False)])
+    batch = RecordBatch(notifications=[follow_up(alerts, old=False)])
     request = posted(batch, format="slack")
     header, section = (block["text"]["text"] for block in request.json()["blocks"])
     assert b"<" not in request.body
@@ -76,12 +77,12 @@ def test_names_can_neither_ping_a_channel_nor_burst_a_limit():
 
 
 def test_what_waited_or_is_synthetic_says_so_first():
-    batch = Batch(notifications=[single(alert(of=sensor(synthetic=True)), old=False)])
+    batch = RecordBatch(notifications=[single(alert(of=sensor(synthetic=True)), old=False)])
     assert posted(batch, format="slack", now=NOW + 3600).json()["text"].startswith("[old] [synthetic] Warning: gust")
 
 
 def test_the_test_alert_says_that_it_is_one():
-    assert posted(Batch(notifications=[trial(NOW)[1]])).json()["title"] == "Test from Gust Monitor"
+    assert posted(RecordBatch(notifications=[trial(NOW)[1]])).json()["title"] == "Test from Gust Monitor"
 
 
 def test_a_retry_repeats_nothing_and_a_refusal_blocks_nothing():
@@ -89,7 +90,7 @@ def test_a_retry_repeats_nothing_and_a_refusal_blocks_nothing():
     notifications = [single(alert(60 * minute), old=False) for minute in range(3)]
     with LocalServer(lambda request: next(answers)) as server:
         sink = sink_for(server.url)
-        first, second, last = (sink.write(Batch(notifications=notifications)) for _ in range(3))
+        first, second, last = (sink.write(RecordBatch(notifications=notifications)) for _ in range(3))
     assert (first.retry_after, second.retry_after, last.accepted) == (12, 1, 2)
     assert [(rejection.count, "invalid_payload" in rejection.detail) for rejection in last.rejected] == [(1, True)]
     assert [request.json()["id"] for request in server.requests] == [notifications[n].id for n in (0, 1, 2, 2, 2)]

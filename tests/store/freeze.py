@@ -12,8 +12,8 @@ from pathlib import Path
 import polars as pl
 
 from monitor.core.records import Readings
-from monitor.service.config import from_tables
 from monitor.service.service import Service
+from monitor.service.settings.loading import from_tables
 from monitor.store import history, schema
 from monitor.store.database import LOCK_NAME
 from monitor.store.streams import STREAMS

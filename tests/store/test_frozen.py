@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from monitor.service.config import from_tables
 from monitor.service.service import Service
+from monitor.service.settings.loading import from_tables
 from monitor.store import schema
 from tests.store.freeze import FOLDER, STORED, feed, saved_readings
 from tests.system.harness import KINDS, stored

@@ -7,9 +7,9 @@ import msgspec
 from monitor.core.records import Kind, Level
 from monitor.core.settings import Sensor
 from monitor.feeds.settings import Source
-from monitor.sinks.notification import Notification
-from monitor.sinks.policy import Policy
-from monitor.sinks.settings import Notify
+from monitor.notify.notification import Notification
+from monitor.notify.policy import Policy
+from monitor.notify.settings import Notify
 from tests.feeds.support import Feed, message, metric, sparkplug
 from tests.sinks.support import NOW, alert, sensor
 from tests.store.freeze import FOLDER

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 from monitor.core.records import SAMPLE, Kind, Level, make_alert
 from monitor.core.settings import Sensor
-from monitor.core.units import SECOND
+from monitor.quantities.times import DAY, HOUR, SECOND
 from monitor.store import alerts, history, outbox, refused, retention
-from monitor.store.catalogue import Catalogue
 from monitor.store.database import Database, now
+from monitor.store.sensors import SensorTable
 from monitor.store.settings import Store
-from monitor.store.streams import DAY, HOUR, SAMPLES
+from monitor.store.streams import SAMPLES
 
 SENSOR = Sensor(site="north", name="ws100", mast="m1", height=100)
 NOON = datetime(2025, 1, 1, 12, tzinfo=UTC)
@@ -42,7 +42,7 @@ def age(database, table, days):
 
 
 def everything(database, sensor=0):
-    return [row for rows in history.Reading(database, SAMPLES).of(sensor) for row in rows.tolist()]
+    return [row for rows in history.HistoryReader(database, SAMPLES).of(sensor) for row in rows.tolist()]
 
 
 moments = st.sampled_from([-HOUR, 0, HOUR, 2 * HOUR, 20_000 * DAY]).flatmap(lambda at: st.integers(at - 2, at + 2))
@@ -84,7 +84,7 @@ def test_an_interrupted_compaction_doubles_nothing(database, monkeypatch):
 
 def test_a_reading_is_not_disturbed_by_a_compaction_meanwhile(database):
     add(database, samples(0, [SECOND, HOUR]))
-    reading = history.Reading(database, SAMPLES)
+    reading = history.HistoryReader(database, SAMPLES)
     add(database, samples(0, [2 * HOUR]))
     history.compact(database, SAMPLES)
     assert [rows["time"].tolist() for rows in reading.of(0)] == [[SECOND], [HOUR]]
@@ -177,20 +177,20 @@ def test_junk_cannot_grow_the_store(database, monkeypatch):
 
 
 def test_a_record_keeps_the_sensor_it_was_decided_under(database):
-    catalogue, moved = Catalogue(database), msgspec.structs.replace(SENSOR, height=80)
+    catalogue, moved = SensorTable(database), msgspec.structs.replace(SENSOR, height=80)
     other = msgspec.structs.replace(SENSOR, name="ws50")
     for changed in ([(0, SENSOR)], [(0, moved), (1, other)]):
         catalogue.note(changed)
         with database.write() as writer:
             catalogue.save(writer, changed)
         add(database, samples(0, [0]), catalogue.edition)
-    for each in (catalogue, Catalogue(database)):
+    for each in (catalogue, SensorTable(database)):
         assert [each.at(edition) for edition in (1, 2, 3)] == [[SENSOR], [moved], [moved, other]]
         assert outbox.take(database, SAMPLES, 0, 100, each.as_of(1)[1]).position == 1
 
 
 def test_editions_are_forgotten_once_no_waiting_record_needs_them(database):
-    catalogue, other = Catalogue(database), msgspec.structs.replace(SENSOR, name="other")
+    catalogue, other = SensorTable(database), msgspec.structs.replace(SENSOR, name="other")
     heights = [msgspec.structs.replace(SENSOR, height=height) for height in range(500)]
     for number, changed in enumerate([[(0, heights[0]), (1, other)], *([(0, each)] for each in heights[1:])]):
         catalogue.note(changed)
@@ -200,7 +200,7 @@ def test_editions_are_forgotten_once_no_waiting_record_needs_them(database):
             add(database, samples(0, [0]), waiting := catalogue.edition)
     catalogue.forget(database)
     assert database.query("SELECT count(*) FROM sensors") == [(12,)]
-    for each in (catalogue, Catalogue(database)):
+    for each in (catalogue, SensorTable(database)):
         assert (each.at(waiting), each.sensors, each.edition) == ([heights[490], other], [heights[499], other], 501)
 
 

@@ -7,7 +7,7 @@ from scipy import integrate, signal, special, stats
 from monitor.studies.missing import Missing
 from monitor.studies.power import BUILT_IN
 from monitor.studies.resource import spectrum
-from monitor.studies.resource.assessment import Settings, assess
+from monitor.studies.resource.assessment import ResourceOptions, assess
 from monitor.studies.resource.extremes import Extremes, extremes, fit_gumbel
 from monitor.studies.resource.patterns import rhythms, rose
 from monitor.studies.resource.profile import profile
@@ -67,7 +67,7 @@ def test_roughness_is_fitted_to_a_mast_unless_it_is_given():
 
 def test_energy_is_the_integral_of_the_curve_and_calms_give_none():
     speed = np.append(8 * np.sqrt(-np.log((np.arange(30_000) + 0.5) / 30_000)), np.zeros(10_000))
-    ((_, found),) = assess([wind(speed, height=100)], Settings(CURVE))
+    ((_, found),) = assess([wind(speed, height=100)], ResourceOptions(CURVE))
     grid = np.linspace(3.5, 25, 4301)
     expected = 0.75 * 8.76 * integrate.simpson(CURVE.at(grid) * stats.weibull_min.pdf(grid, 2, scale=8), x=grid)
     assert (found.aep_mwh, found.aep_weibull_mwh) == pytest.approx((expected, expected), rel=1e-3)

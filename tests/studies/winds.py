@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from monitor.core.units import to_microseconds
+from monitor.quantities.times import to_microseconds
 from monitor.studies.wind import Wind
 
 NEW_YEAR = to_microseconds(datetime(2001, 1, 1, tzinfo=UTC))  # a Monday

@@ -20,8 +20,8 @@ from monitor.core.records import Readings
 from monitor.core.settings import Sensor
 from monitor.core.statistics.engine import Statistics
 from monitor.service import export
-from monitor.service.config import from_tables
 from monitor.service.service import Service
+from monitor.service.settings.loading import from_tables
 from monitor.store.database import Database
 from monitor.tables.frames import alert_frame, record_frame
 from simulators.mast import Mast, design_gusts

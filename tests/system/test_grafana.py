@@ -12,8 +12,8 @@ import yaml
 from monitor.core.records import Readings
 from monitor.core.settings import Sensor
 from monitor.core.statistics.records import FRAMES
-from monitor.service.config import from_tables
 from monitor.service.service import Service
+from monitor.service.settings.loading import from_tables
 from simulators.mast import Gust, Mast
 from tests.servers import Mosquitto, wait_for
 
@@ -73,7 +73,7 @@ def fed(influx_server, tmp_path_factory):
     )
     with Mosquitto(folder / "broker") as broker, pytest.MonkeyPatch.context() as patch:
         # The first heartbeat comes before the monitor is ready.
-        patch.setattr("monitor.service.couriers.HEARTBEAT_S", 0.2)
+        patch.setattr("monitor.service.workers.delivery.HEARTBEAT_S", 0.2)
         tables = {
             "data_dir": str(folder / "data"),
             "mqtt": {"url": broker.url},

@@ -11,11 +11,11 @@ import pytest
 from typer.testing import CliRunner
 
 from monitor.cli.app import app
-from monitor.core.units import SECOND
 from monitor.errors import GustmonError, InputError
 from monitor.panels.source import Busy
-from monitor.service.config import from_tables
+from monitor.quantities.times import SECOND
 from monitor.service.service import Service
+from monitor.service.settings.loading import from_tables
 from monitor.store.database import Database, set_state
 from simulators.mast import Gust, Mast
 from simulators.messages import messages

@@ -14,9 +14,9 @@ import psutil
 import pytest
 
 from monitor.service import export
-from monitor.service.config import load
+from monitor.service.settings.loading import load
 from monitor.service.shards import coordinator, task
-from monitor.service.shards.roll import Roll
+from monitor.service.shards.shard_status import ShardRegistry
 from monitor.store.database import Database
 from simulators.messages import messages
 from tests.servers import free_port, wait_for
@@ -192,7 +192,7 @@ def test_beyond_one_machine_a_missing_folder_is_reported_and_not_created(
     tmp_path, mosquitto, client, stack, monkeypatch
 ):
     monkeypatch.setattr(coordinator, "is_loopback", lambda host: False)
-    settings, roll = load(Fleet(tmp_path, mosquitto, stack, shard=SHARDS).config, {}), Roll(SITES)
+    settings, roll = load(Fleet(tmp_path, mosquitto, stack, shard=SHARDS).config, {}), ShardRegistry(SITES)
     coordinator.Coordinator(settings, client, roll)._place(set(client.nthreads()))
     assert f"site: no worker has the folder {tmp_path}/var/site" in roll.ready()[1]
     assert not (tmp_path / "var").exists()
@@ -204,7 +204,7 @@ def test_a_worker_that_is_being_retired_keeps_its_shard_until_it_closes(tmp_path
     def set_status(name):
         client.run(lambda dask_worker: setattr(dask_worker, "status", distributed.Status[name]))
 
-    folder, board = str(tmp_path), task.Board(client, "retiring")
+    folder, board = str(tmp_path), task.SchedulerMetadata(client, "retiring")
     board.set("wanted", "a", value="key")
     order = task.Order("retiring", "a", "key", folder, task.find_folders([folder])[folder], b"no settings")
     future = client.submit(task.keep, order)
@@ -222,7 +222,7 @@ def test_a_worker_that_is_being_retired_keeps_its_shard_until_it_closes(tmp_path
 
 def test_a_worker_with_another_folder_of_the_same_name_does_not_start_the_shard(tmp_path, client):
     order = task.Order("elsewhere", "a", "key", str(tmp_path), "another machine's", PASSWORD.encode())
-    board = task.Board(client, order.monitor)
+    board = task.SchedulerMetadata(client, order.monitor)
     board.set("wanted", "a", value="key")
     assert client.submit(task.keep, order).result(60) == 0
     assert board.get("postings") is None

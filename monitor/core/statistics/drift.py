@@ -23,10 +23,10 @@ from river import stats
 
 from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.settings import Sensor
-from monitor.core.statistics.intervals import Report
-from monitor.core.statistics.neighbours import Comparison, has_height, level_of
+from monitor.core.statistics.intervals import SensorInterval
+from monitor.core.statistics.neighbours import MastInterval, has_height, level_of
 from monitor.core.statistics.summaries import Floats
-from monitor.core.units import INTERVAL_S, SECOND, to_datetime
+from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime
 
 # Below this, in m/s, cups differ by their offsets and the wind by its layers.
 WIND = 4.0
@@ -94,7 +94,9 @@ class Drift:
         # How far earlier blocks have departed, against each neighbour and against their profile.
         self._noise = [stats.Mean() for _ in range(len(neighbours) + 1)]
 
-    def update(self, report: Report, mast: Comparison, nearest: list[int], sensors: Sequence[Sensor]) -> Alert | None:
+    def update(
+        self, report: SensorInterval, mast: MastInterval, nearest: list[int], sensors: Sequence[Sensor]
+    ) -> Alert | None:
         """`nearest` are the closest neighbours whose cups turn."""
         winds = mast.winds
         # The neighbours say whether there is wind: choosing by the sensor's own reading would bias the ratio.
@@ -155,7 +157,7 @@ class Drift:
             self._usual[1:] = self._usual[:-1].copy()
         return None if typical is None else list(map(float, typical))
 
-    def _judge(self, departure: list[float], report: Report, sensors: Sequence[Sensor]) -> Alert | None:
+    def _judge(self, departure: list[float], report: SensorInterval, sensors: Sequence[Sensor]) -> Alert | None:
         oldest = self._window["departure"][0].copy()
         self._window[:-1], self._window[-1] = self._window[1:].copy(), (self._block_start, departure)
         if self._recent < WINDOW:

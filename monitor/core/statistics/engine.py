@@ -14,25 +14,25 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from monitor.core.checkpoint import Versioned, in_pieces, opened
 from monitor.core.records import Rows
 from monitor.core.settings import Sensor
+from monitor.core.snapshots import Versioned, in_pieces, opened
 from monitor.core.statistics import features, intervals
 from monitor.core.statistics.features import Features, SavedFeatures
-from monitor.core.statistics.fitting import fit
-from monitor.core.statistics.frames import HOUR, Collect, Frame, Ladder, SavedLadder
+from monitor.core.statistics.fits.fitting import fit
+from monitor.core.statistics.frames import Collect, Frame, Ladder, SavedLadder
 from monitor.core.statistics.masts import Masts, SavedMasts
 from monitor.core.statistics.records import FIT, Results
 from monitor.core.statistics.summaries import AXES, summarise
-from monitor.core.units import INTERVAL_S, SECOND
 from monitor.errors import InputError
+from monitor.quantities.times import HOUR_S, INTERVAL_S, SECOND
 
 SNAPSHOT_VERSION = 1
 # Intervals are measured, and frames fitted, so many at a time, which bounds the memory of a large batch.
 _INTERVALS_AT_ONCE, _FRAMES_AT_ONCE = 128, 2048
 
 
-class _Snapshot(Versioned):
+class _StatisticsSnapshot(Versioned):
     fits: bool
     masts: SavedMasts
     # A SavedLadder and a SavedFeatures for each sensor, decoded one at a time.
@@ -88,7 +88,7 @@ class Statistics:
     sample time, or never if that is 0. It takes one caller at a time.
     """
 
-    def __init__(self, *, fits: bool = True, open_every: int = HOUR) -> None:
+    def __init__(self, *, fits: bool = True, open_every: int = HOUR_S) -> None:
         if open_every < 0 or open_every % INTERVAL_S:
             raise InputError(
                 f"Open frames can be fitted every multiple of 600 s, or never (0), not every {open_every} s"
@@ -100,7 +100,7 @@ class Statistics:
 
     def update(self, closed: Rows, events: Rows, sensors: Sequence[Sensor]) -> Results:
         fitter = _Fitter()
-        reports: list[intervals.Report] = []
+        reports: list[intervals.SensorInterval] = []
         for first in range(0, len(closed), _INTERVALS_AT_ONCE):
             some = closed[first : first + _INTERVALS_AT_ONCE]
             reports += intervals.reports(some)
@@ -152,9 +152,9 @@ class Statistics:
         )
 
     @classmethod
-    def restore(cls, data: bytes | memoryview, *, open_every: int = HOUR) -> Self:
+    def restore(cls, data: bytes | memoryview, *, open_every: int = HOUR_S) -> Self:
         restored = cls(open_every=open_every)
-        with opened("state of the statistics", data, _Snapshot, SNAPSHOT_VERSION) as saved:
+        with opened("state of the statistics", data, _StatisticsSnapshot, SNAPSHOT_VERSION) as saved:
             restored.fits = saved.fits
             restored._masts.load(saved.masts)
             for sensor, raw in saved.speeds.items():
@@ -170,7 +170,7 @@ class Statistics:
             self._speeds[sensor].add(time, {"speed": piece}, complete, self.open_every, fitter.collector(sensor))
 
     def _add_events(self, events: Rows, fitter: _Fitter) -> None:
-        hours = events["time"] // (HOUR * SECOND) * HOUR
+        hours = events["time"] // (HOUR_S * SECOND) * HOUR_S
         columns = events["sensor"].tolist(), hours.tolist(), events["time"].tolist(), features.pack(events)
         for sensor, hour, time, values in zip(*columns, strict=True):
             gathered = self._features[sensor]

@@ -12,16 +12,16 @@ import numpy as np
 from river import stats
 
 from monitor.core.records import Rows
-from monitor.core.statistics.frames import HOUR, Collect, Frame, Ladder, SavedLadder, bounds
+from monitor.core.statistics.frames import Collect, Frame, Ladder, SavedLadder, bounds
 from monitor.core.statistics.records import FRAMES, QUANTITIES
 from monitor.core.statistics.summaries import Sum, add, summarise
-from monitor.core.units import INTERVAL_S, SECOND
+from monitor.quantities.times import HOUR_S, INTERVAL_S, SECOND
 
 FEATURES = QUANTITIES[1:]
 # Of a longer pause between events, only this much counts towards their rate: the sensor was probably not measuring.
 _LONGEST_PAUSE = INTERVAL_S * SECOND
 # Events lie over half a second apart. More than this in an hour are a clock going round in it.
-_MOST_AN_HOUR = 2 * HOUR
+_MOST_AN_HOUR = 2 * HOUR_S
 _BYTES_EACH = 4 * len(FEATURES)
 # The weight of the latest hour in the recent rates.
 _FADING = 0.3
@@ -118,7 +118,7 @@ class Features:
         return int((amplitudes > 0).sum()), int((amplitudes < 0).sum())
 
     def _present_rates(self) -> list[float]:
-        return [count * HOUR * SECOND / (self._watched or math.nan) for count in self._rises_and_dips()]
+        return [count * HOUR_S * SECOND / (self._watched or math.nan) for count in self._rises_and_dips()]
 
     def _piece(self, quantity: str) -> Rows:
         piece = summarise(np.abs(self._column(quantity)), quantity)

@@ -22,11 +22,10 @@ import numpy as np
 from monitor.core.records import Rows
 from monitor.core.statistics.records import FRAMES
 from monitor.core.statistics.summaries import AXES, add, empty
-from monitor.core.units import INTERVAL_S, SECOND, to_datetime
+from monitor.quantities.times import DAY_S, HOUR_S, INTERVAL_S, SECOND, to_datetime
 
-HOUR, DAY = 3600, 86400
-_LENGTHS = (INTERVAL_S, HOUR, 12 * HOUR, 2 * DAY, 7 * DAY, 14 * DAY)
-_FIRST_MONDAY = 4 * DAY
+_LENGTHS = (INTERVAL_S, HOUR_S, 12 * HOUR_S, 2 * DAY_S, 7 * DAY_S, 14 * DAY_S)
+_FIRST_MONDAY = 4 * DAY_S
 _ALL = FRAMES.index("all")
 _FOR_EVER = 1 << 62
 _MOST_SPANS = 32
@@ -49,10 +48,10 @@ def bounds(time: int) -> tuple[tuple[int, int], ...]:
     """The start and end of each of FRAMES that holds this time."""
     starts = [time - (time - _FIRST_MONDAY) % length for length in _LENGTHS]
     date = to_datetime(time * SECOND)
-    month = time - time % DAY - (date.day - 1) * DAY
+    month = time - time % DAY_S - (date.day - 1) * DAY_S
     return (
         *((start, start + length) for start, length in zip(starts, _LENGTHS, strict=True)),
-        (month, month + monthrange(date.year, date.month)[1] * DAY),
+        (month, month + monthrange(date.year, date.month)[1] * DAY_S),
         (-_FOR_EVER, _FOR_EVER),
     )
 

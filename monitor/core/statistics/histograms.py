@@ -23,7 +23,7 @@ class Cells(NamedTuple):
     shares: Floats
 
 
-class Points(NamedTuple):
+class WeightedPoints(NamedTuple):
     """One set of weighted values a row. Unused points have no share."""
 
     values: Floats
@@ -65,7 +65,7 @@ def cells(summaries: Rows, axis: Axis, *, even: bool = True) -> Cells:
     return Cells(edges, np.diff(np.take_along_axis(_cumulative(summaries), below, axis=1), axis=1))
 
 
-def points(summaries: Rows, axis: Axis, most: int) -> Points:
+def points(summaries: Rows, axis: Axis, most: int) -> WeightedPoints:
     """At most `most` points, adjusted to have the exact first four moments, which undoes the binning's bias."""
     counts = summaries["counts"]
     rows, bins = np.nonzero(counts)
@@ -81,7 +81,7 @@ def points(summaries: Rows, axis: Axis, most: int) -> Points:
     stretch = deviation / np.sqrt((shares * offsets * offsets).sum(axis=1))
     values = mean[:, None] + offsets * stretch[:, None]
     values = np.maximum(values, summaries["low"][:, None] / 2)
-    return Points(values, _reweigh((values - mean[:, None]) / deviation[:, None], shares, summaries))
+    return WeightedPoints(values, _reweigh((values - mean[:, None]) / deviation[:, None], shares, summaries))
 
 
 def _reweigh(scores: Floats, shares: NDArray[Any], summaries: Rows) -> Floats:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from monitor.core.records import Rows
 from monitor.core.statistics.records import INTERVAL
-from monitor.core.units import INTERVAL_S, SECOND
+from monitor.quantities.times import INTERVAL_S, SECOND
 
 # An instrument is judged only on so many seconds of an interval.
 ENOUGH = INTERVAL_S // 2
@@ -19,7 +19,7 @@ _GRACE = 60 * SECOND
 _LEAST_RESULTANT = 1e-6
 
 
-class Report(msgspec.Struct, gc=False):
+class SensorInterval(msgspec.Struct, gc=False):
     """One sensor's interval, as its mast sees it."""
 
     sensor: int
@@ -71,13 +71,13 @@ def punctual(closed: Rows) -> NDArray[np.bool_]:
     return np.asarray((lateness >= 0) & (lateness <= _GRACE))
 
 
-def reports(closed: Rows) -> list[Report]:
+def reports(closed: Rows) -> list[SensorInterval]:
     rows = measure(closed)
     cups = _verdicts(rows["max"] > rows["min"], rows["count"] + rows["flat"])
     vanes = _verdicts(closed["direction_changes"] > 0, closed["directions"])
     columns = (rows[name].tolist() for name in ("sensor", "time", "count", "mean"))
     return list(
-        map(Report, *columns, punctual(closed).tolist(), cups, vanes, rows["direction"].tolist(), rows.tolist())
+        map(SensorInterval, *columns, punctual(closed).tolist(), cups, vanes, rows["direction"].tolist(), rows.tolist())
     )
 
 

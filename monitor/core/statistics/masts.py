@@ -20,11 +20,11 @@ import numpy as np
 from monitor.core.records import Alert, Rows
 from monitor.core.settings import Sensor
 from monitor.core.statistics.drift import Drift, SavedDrift
-from monitor.core.statistics.intervals import Report
-from monitor.core.statistics.neighbours import Comparison, Lineup
+from monitor.core.statistics.intervals import SensorInterval
+from monitor.core.statistics.neighbours import Lineup, MastInterval
 from monitor.core.statistics.records import INTERVAL
 from monitor.core.statistics.stuck import Stuck
-from monitor.core.units import SECOND
+from monitor.quantities.times import SECOND
 
 # A sensor further ahead than this is about to go back, like its neighbours, to an older recording.
 _FURTHEST_AHEAD = 86400 * SECOND
@@ -34,11 +34,11 @@ _FURTHEST_AHEAD = 86400 * SECOND
 class _Gathering:
     """The reports of one mast for one interval. It lasts while any of them waits."""
 
-    reports: list[Report] = field(default_factory=list)
-    waiting: dict[int, Report] = field(default_factory=dict)
+    reports: list[SensorInterval] = field(default_factory=list)
+    waiting: dict[int, SensorInterval] = field(default_factory=dict)
     # How many of the mast's members, from the first, are known to have passed this interval.
     passed: int = 0
-    comparison: tuple[Comparison, Lineup] | None = None
+    comparison: tuple[MastInterval, Lineup] | None = None
 
 
 @dataclass(slots=True)
@@ -54,7 +54,7 @@ class SavedMasts(msgspec.Struct):
     stuck: dict[int, Stuck]
     drift: dict[int, SavedDrift]
     # Site, mast, reports, and the sensors among them that wait.
-    gatherings: list[tuple[str, str, list[Report], list[int]]]
+    gatherings: list[tuple[str, str, list[SensorInterval], list[int]]]
 
 
 class Masts:
@@ -68,7 +68,7 @@ class Masts:
         self._records: list[tuple[Any, ...]] = []
         self._alerts: list[Alert] = []
 
-    def update(self, reports: list[Report], sensors: Sequence[Sensor]) -> None:
+    def update(self, reports: list[SensorInterval], sensors: Sequence[Sensor]) -> None:
         self._meet(sensors)
         for report in self._in_time_order(reports):
             self._stop_waiting(report.sensor)
@@ -126,7 +126,7 @@ class Masts:
         for index, sensor in enumerate(sensors):
             self._masts[sensor.site, sensor.mast].members.append(index)
 
-    def _in_time_order(self, reports: list[Report]) -> list[Report]:
+    def _in_time_order(self, reports: list[SensorInterval]) -> list[SensorInterval]:
         """As a live feed would have brought them, though each sensor's stay in their order where its time goes back."""
         latest: dict[int, int] = {}
         returns: defaultdict[int, int] = defaultdict(int)
@@ -167,17 +167,17 @@ class Masts:
         if nearest and (notice := self._drift[index].update(report, comparison, nearest, self._sensors)):
             self._alerts.append(notice)
 
-    def _compare(self, mast: _Mast, reports: list[Report]) -> tuple[Comparison, Lineup]:
+    def _compare(self, mast: _Mast, reports: list[SensorInterval]) -> tuple[MastInterval, Lineup]:
         compared = reports if _stopped_together(mast, reports) else [report for report in reports if report.punctual]
-        comparison = Comparison(compared, self._sensors)
+        comparison = MastInterval(compared, self._sensors)
         if mast.lineup is None or mast.lineup[0] != comparison.winds.keys():
             mast.lineup = set(comparison.winds), Lineup(comparison.winds, self._sensors)
         return comparison, mast.lineup[1]
 
 
-def _stopped_together(mast: _Mast, reports: list[Report]) -> bool:
+def _stopped_together(mast: _Mast, reports: list[SensorInterval]) -> bool:
     return len(reports) == len(mast.members) and not any(report.punctual for report in reports)
 
 
-_ALONE = Comparison([], []), Lineup([], [])
+_ALONE = MastInterval([], []), Lineup([], [])
 _SHEAR = list(INTERVAL.names or ()).index("shear")

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 
 from monitor.core.settings import Sensor
-from monitor.core.statistics.intervals import ENOUGH, Report, shear
+from monitor.core.statistics.intervals import ENOUGH, SensorInterval, shear
 
 NEAREST = 4
 
@@ -38,10 +38,10 @@ class Lineup:
         return self._nearest[index]
 
 
-class Comparison:
+class MastInterval:
     """What the reports of one mast for one interval say together. Their order makes no difference."""
 
-    def __init__(self, reports: list[Report], sensors: Sequence[Sensor]) -> None:
+    def __init__(self, reports: list[SensorInterval], sensors: Sequence[Sensor]) -> None:
         # Means over very different parts of the interval cannot be compared.
         fullest = max((report.count for report in reports), default=0)
         turning = [report for report in reports if report.cup_moves and 2 * report.count >= fullest]

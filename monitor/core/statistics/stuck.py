@@ -6,9 +6,9 @@ import msgspec
 
 from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.settings import Sensor
-from monitor.core.statistics.intervals import Report
-from monitor.core.statistics.neighbours import Comparison
-from monitor.core.units import INTERVAL_S, SECOND, to_datetime
+from monitor.core.statistics.intervals import SensorInterval
+from monitor.core.statistics.neighbours import MastInterval
+from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime
 
 # Cups and vanes start below 1 m/s. The margin is for a calm near the ground under a breeze aloft.
 WIND = 3.0
@@ -25,7 +25,7 @@ class Stuck(msgspec.Struct, gc=False):
     vane: int | None = None
     vane_still: int = 0
 
-    def update(self, report: Report, mast: Comparison, nearest: list[int], sensor: Sensor) -> list[Alert]:
+    def update(self, report: SensorInterval, mast: MastInterval, nearest: list[int], sensor: Sensor) -> list[Alert]:
         """`nearest` are the closest neighbours whose cups turn."""
         if report.cup_moves and self.cup is None and report.vane_moves is not False and self.vane is None:
             self.vane_still = 0
@@ -38,7 +38,7 @@ class Stuck(msgspec.Struct, gc=False):
             for level, time, message in filter(None, changes)
         ]
 
-    def _judge_cup(self, report: Report, wind: float) -> tuple[Level, int, str] | None:
+    def _judge_cup(self, report: SensorInterval, wind: float) -> tuple[Level, int, str] | None:
         if self.cup is None and report.cup_moves is False and wind >= WIND:
             self.cup = report.time
             message = f"The anemometer stands at one value while its neighbours show {wind:.1f} m/s. Check it for ice."
@@ -48,7 +48,7 @@ class Stuck(msgspec.Struct, gc=False):
             return Level.CLEARED, since, f"The anemometer turns again, at {report.mean:.1f} m/s."
         return None
 
-    def _judge_vane(self, report: Report, mast: Comparison, wind: float) -> tuple[Level, int, str] | None:
+    def _judge_vane(self, report: SensorInterval, mast: MastInterval, wind: float) -> tuple[Level, int, str] | None:
         witnessed = mast.moving_vanes > 0
         suspect = report.vane_moves is False and wind >= WIND
         self.vane_still = self.vane_still + 1 if suspect else 0

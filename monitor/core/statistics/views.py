@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.core.records import Rows
-from monitor.core.statistics.families import Fit
-from monitor.core.statistics.fitting import FEWEST, fit, hourly_rates
+from monitor.core.statistics.fits.families import Fit
+from monitor.core.statistics.fits.fitting import FEWEST, fit, hourly_rates
 from monitor.core.statistics.frames import Frame
 from monitor.core.statistics.histograms import cells, quantiles
 from monitor.core.statistics.records import FAMILIES, PARAMETERS
@@ -15,7 +15,7 @@ from monitor.core.statistics.summaries import AXES, Floats, Sum, add, mean_and_d
 
 
 @dataclass(frozen=True, slots=True)
-class View:
+class FrameView:
     """Everything but `calms` is of the values above 0."""
 
     quantity: str
@@ -42,14 +42,14 @@ class View:
         return quantiles(self.summary, AXES[self.quantity], np.ravel(probabilities)).reshape(shape)
 
 
-def describe(frame: Frame, recent: ArrayLike = ()) -> View:
+def describe(frame: Frame, recent: ArrayLike = ()) -> FrameView:
     """`recent` holds values that belong to the frame but have not reached the statistics yet."""
     summary = frame.summary.copy()
     add(summary, summarise(recent, frame.quantity))
     return _view(summary, frame.quantity, frame.start)
 
 
-def describe_values(values: ArrayLike, quantity: str = "speed") -> View:
+def describe_values(values: ArrayLike, quantity: str = "speed") -> FrameView:
     """The view of a plain array. Amplitudes count by their size."""
     return _view(summarise(np.abs(values) if quantity == "amplitude" else values, quantity), quantity, None)
 
@@ -60,7 +60,7 @@ def fit_of(row: Rows) -> Fit:
     return Fit(FAMILIES[row["family"]], parameters, float(row["kl"]), bool(row["best"]))
 
 
-def _view(summary: Rows, quantity: str, start: int | None) -> View:
+def _view(summary: Rows, quantity: str, start: int | None) -> FrameView:
     count, calms = (int(summary["sums"][0, column]) for column in (Sum.COUNT, Sum.CALMS))
     edges = density = np.zeros(0)
     mean = deviation = np.nan
@@ -73,7 +73,7 @@ def _view(summary: Rows, quantity: str, start: int | None) -> View:
     fits = [fit_of(row) for row in fit(summary, quantity)]
     reason = f"a fit needs {FEWEST} values; there are {count}" if count < FEWEST else "the values hardly vary"
     rises, dips = (float(rate[0]) for rate in hourly_rates(summary))
-    return View(
+    return FrameView(
         quantity,
         start,
         count,

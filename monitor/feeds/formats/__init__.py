@@ -2,12 +2,12 @@
 
 from importlib import import_module
 
-from monitor.feeds.formats.base import Format
+from monitor.feeds.decoding.state import DecoderState
+from monitor.feeds.formats.base import PayloadFormat
 from monitor.feeds.settings import Limits, Source
-from monitor.feeds.state import State
 
 
-def make_format(source: Source, limits: Limits, state: State) -> Format:
+def make_format(source: Source, limits: Limits, state: DecoderState) -> PayloadFormat:
     """The module is named as the setting `format` is, and loaded only if it is used."""
-    reader: Format = import_module(f"{__name__}.{source.format}").Reader(source, limits, state)
+    reader: PayloadFormat = import_module(f"{__name__}.{source.format}").Reader(source, limits, state)
     return reader

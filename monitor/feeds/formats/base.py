@@ -8,9 +8,9 @@ from typing import Any, ClassVar, TypeVar
 
 import msgspec
 
+from monitor.feeds.decoding.state import DecoderState
 from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.settings import Limits, Source
-from monitor.feeds.state import State
 
 T = TypeVar("T")
 
@@ -20,7 +20,7 @@ _FIELDS_PER_RECORD = 10
 _MOST_TAGS = 100
 
 
-class Record(msgspec.Struct):
+class FieldSet(msgspec.Struct):
     """Fields that share a time, with their values as they came."""
 
     fields: dict[str, Any]
@@ -41,17 +41,17 @@ class Death(msgspec.Struct):
 
 
 # An `Unusable` stands for one bad record among others. A message that is bad as a whole raises it.
-Item = Record | Death | Unusable
+Item = FieldSet | Death | Unusable
 
 
-class Format(ABC):
+class PayloadFormat(ABC):
     # The fields read unless the source names others. Where these are empty, usual names are recognised.
     speed: ClassVar[str] = ""
     direction: ClassVar[str] = ""
     # Whether a message without wind is a fault, and not just the turn of a gateway's other channels.
     needs_wind: ClassVar[bool] = False
 
-    def __init__(self, source: Source, limits: Limits, state: State) -> None:
+    def __init__(self, source: Source, limits: Limits, state: DecoderState) -> None:
         self.source = source
         self.limits = limits
         self.state = state
@@ -63,7 +63,7 @@ class Format(ABC):
         """All that `read` gives, so that a message refused as a whole is refused before any of it is used."""
         items, fields = [], 0
         for item in self.read(topic, payload):
-            if isinstance(item, Record):
+            if isinstance(item, FieldSet):
                 self.check_fields(fields := fields + len(item.fields))
                 if len(item.tags) > _MOST_TAGS:
                     raise Unusable(Reason.BATCH, f"a record has over {_MOST_TAGS} tags")
@@ -141,13 +141,13 @@ class Moments:
     """Gathers fields that each have their own time into records, so that a speed meets its direction."""
 
     def __init__(self) -> None:
-        self.records: list[Record] = []
-        self._open: dict[object, Record] = {}
+        self.records: list[FieldSet] = []
+        self._open: dict[object, FieldSet] = {}
 
-    def add(self, time: object, name: str, value: Any, good: bool = True, historical: bool = False) -> Record:
+    def add(self, time: object, name: str, value: Any, good: bool = True, historical: bool = False) -> FieldSet:
         record = self._open.get((time, historical))
         if record is None or name in record.fields:
-            record = self._open[time, historical] = Record({}, time, historical=historical)
+            record = self._open[time, historical] = FieldSet({}, time, historical=historical)
             self.records.append(record)
         record.fields[name] = value
         if not good:

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.feeds.formats.base import Format, Item, Record
+from monitor.feeds.formats.base import FieldSet, Item, PayloadFormat
 from monitor.feeds.messages import Reason, Unusable
 
 
@@ -14,7 +14,7 @@ class _Field(msgspec.Struct):
     units: str | None = None
 
 
-class _Head(msgspec.Struct):
+class _CsiHead(msgspec.Struct):
     fields: list[_Field]
     environment: dict[str, Any] = {}
 
@@ -25,11 +25,11 @@ class _Row(msgspec.Struct):
 
 
 class _Table(msgspec.Struct):
-    head: _Head
+    head: _CsiHead
     data: list[_Row]
 
 
-class Reader(Format):
+class Reader(PayloadFormat):
     def read(self, topic: str, payload: bytes) -> Iterator[Item]:
         table = self.shaped(self.load(payload), _Table)
         self.check_batch(table.data)
@@ -38,6 +38,6 @@ class Reader(Format):
         logger = {name: table.head.environment.get(name) for name in ("station_name", "table_name")}
         for row in table.data:
             if len(row.vals) == len(names):
-                yield Record(logger | dict(zip(names, row.vals, strict=True)), row.time, units=units)
+                yield FieldSet(logger | dict(zip(names, row.vals, strict=True)), row.time, units=units)
             else:
                 yield Unusable(Reason.MALFORMED, f"a row has {len(row.vals)} values for {len(names)} fields")

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-from monitor.feeds.formats.base import Format, Item, Record
+from monitor.feeds.formats.base import FieldSet, Item, PayloadFormat
 from monitor.feeds.messages import Reason, Unusable, shown
 
 _TAGS = ("site", "mast", "sensor", "height")
 
 
-class Reader(Format):
+class Reader(PayloadFormat):
     speed = "speed"
     direction = "direction"
     needs_wind = True
@@ -30,6 +30,6 @@ class Reader(Format):
             if isinstance(item, dict) or (isinstance(item, list) and self.source.speeds):
                 fields = self.flatten(item, "", dict(shared))
                 tags = {name: fields[name] for name in _TAGS if fields.get(name) is not None}
-                yield Record(fields, fields.get("time"), tags)
+                yield FieldSet(fields, fields.get("time"), tags)
             else:
                 yield Unusable(Reason.MALFORMED, f'expected an object such as {{"speed": 12.4}}, not {shown(item)}')

@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.feeds.formats.base import Format, Moments, Record
+from monitor.feeds.formats.base import FieldSet, Moments, PayloadFormat
 
 
 class _Tag(msgspec.Struct):
@@ -19,8 +19,8 @@ class _Update(msgspec.Struct):
     timestamp: int | float | str | None = None
 
 
-class Reader(Format):
-    def read(self, topic: str, payload: bytes) -> list[Record]:
+class Reader(PayloadFormat):
+    def read(self, topic: str, payload: bytes) -> list[FieldSet]:
         update = self.shaped(self.load(payload), _Update)
         self.check_batch(update.values)
         moments = Moments()

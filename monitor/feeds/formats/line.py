@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from monitor.feeds.formats.base import Format, Item, Record, text
+from monitor.feeds.formats.base import FieldSet, Item, PayloadFormat, text
 from monitor.feeds.messages import Reason, Unusable, shown
 
 # Every repeat is possessive, so a line that does not fit is refused in one pass.
@@ -19,7 +19,7 @@ _ESCAPE = re.compile(r'\\([, ="\\])')
 _TRUTHS = dict.fromkeys(("t", "true"), True) | dict.fromkeys(("f", "false"), False)
 
 
-class Reader(Format):
+class Reader(PayloadFormat):
     def read(self, topic: str, payload: bytes) -> Iterator[Item]:
         lines = [line for line in map(str.strip, text(payload).split("\n")) if line and not line.startswith("#")]
         self.check_batch(lines)
@@ -29,7 +29,7 @@ class Reader(Format):
                 continue
             fields = {_plain(name): _value(value) for name, value in _FIELDS.findall(found["fields"])}
             tags = {_plain(name): _plain(value) for name, value in sorted(_TAGS.findall(found["tags"]))}
-            yield Record({"measurement": _plain(found["name"])} | fields, found["time"], tags)
+            yield FieldSet({"measurement": _plain(found["name"])} | fields, found["time"], tags)
 
 
 def _plain(word: str) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.feeds.formats.base import Format, Item, Moments
+from monitor.feeds.formats.base import Item, Moments, PayloadFormat
 from monitor.feeds.messages import Reason, Unusable, shown
 
 _VALUE_KEYS = frozenset(("Value", "Body", "Status", "StatusCode", "SourceTimestamp"))
@@ -18,7 +18,7 @@ class _DataSet(msgspec.Struct, rename="pascal"):
     data_set_writer_id: int | str | None = None
 
 
-class Reader(Format):
+class Reader(PayloadFormat):
     def read(self, topic: str, payload: bytes) -> Iterator[Item]:
         document = self.load(payload)
         envelope = document if isinstance(document, dict) else {}

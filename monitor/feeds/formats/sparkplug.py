@@ -8,12 +8,12 @@ from typing import Any
 import msgspec
 from google.protobuf.message import DecodeError
 
-from monitor.feeds.formats.base import LONGEST_PATH, Death, Format, Item, Moments
+from monitor.feeds.decoding.state import DecoderState
+from monitor.feeds.formats.base import LONGEST_PATH, Death, Item, Moments, PayloadFormat
 from monitor.feeds.formats.sparkplug_schema import Payload
 from monitor.feeds.messages import Reason, Unusable, shown
+from monitor.feeds.mqtt.topics import SPARKPLUG
 from monitor.feeds.settings import Limits, Source
-from monitor.feeds.state import State
-from monitor.feeds.topics import SPARKPLUG
 
 _GOOD = 192
 _BOOLEAN = 11
@@ -37,8 +37,8 @@ class _Birth(msgspec.Struct):
         return sum(len(name) + 20 for name in (*self.names.values(), *self.signed, *self.units))
 
 
-class Reader(Format):
-    def __init__(self, source: Source, limits: Limits, state: State) -> None:
+class Reader(PayloadFormat):
+    def __init__(self, source: Source, limits: Limits, state: DecoderState) -> None:
         super().__init__(source, limits, state)
         # Sources with different topics can hear the same node, and each keeps what it heard.
         self._key = f"sparkplug/{source.topic}\n"

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.feeds.formats.base import Format, Item, Record
+from monitor.feeds.formats.base import FieldSet, Item, PayloadFormat
 from monitor.feeds.messages import Unusable
 
 
@@ -16,7 +16,7 @@ class _Metric(msgspec.Struct):
     timestamp: Any = None
 
 
-class Reader(Format):
+class Reader(PayloadFormat):
     def read(self, topic: str, payload: bytes) -> Iterator[Item]:
         document = self.load(payload)
         batch = document.get("metrics", document) if isinstance(document, dict) else document
@@ -28,6 +28,6 @@ class Reader(Format):
             except Unusable as fault:
                 yield fault
             else:
-                yield Record(
+                yield FieldSet(
                     {"measurement": metric.name} | metric.fields, metric.timestamp, dict(sorted(metric.tags.items()))
                 )

@@ -1,16 +1,16 @@
 """A bare number, with no time. The topic's last level is the field's name."""
 
-from monitor.feeds.fields import recognise
-from monitor.feeds.formats.base import Format, Record, text
+from monitor.feeds.decoding.fields import recognise
+from monitor.feeds.formats.base import FieldSet, PayloadFormat, text
 
 
-class Reader(Format):
-    def read(self, topic: str, payload: bytes) -> list[Record]:
+class Reader(PayloadFormat):
+    def read(self, topic: str, payload: bytes) -> list[FieldSet]:
         name = topic.rpartition("/")[2]
         # A topic spelled out in the settings was chosen for its wind, whatever its last level is called.
         if not (self._last_level_is_open or self.source.speeds or self.source.directions or recognise(name)):
             name = "speed"
-        return [Record({name: text(payload).strip().strip('"')})]
+        return [FieldSet({name: text(payload).strip().strip('"')})]
 
     def labels(self, from_topic: dict[str, str]) -> dict[str, str]:
         """Without the last level, so that `m1/speed` and `m1/direction` are one sensor."""

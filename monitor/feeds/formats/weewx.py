@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from monitor.feeds.formats.base import Format, Record
+from monitor.feeds.formats.base import FieldSet, PayloadFormat
 
 # With `append_units_label` off, the unit follows from the station's unit system: US, METRIC or METRICWX.
 _SYSTEMS = {"1": "mph", "16": "km/h", "17": "m/s"}
 
 
-class Reader(Format):
-    def read(self, topic: str, payload: bytes) -> list[Record]:
+class Reader(PayloadFormat):
+    def read(self, topic: str, payload: bytes) -> list[FieldSet]:
         fields = self.shaped(self.load(payload), dict[str, Any])
         system = fields.get("usUnits")
         unit = _SYSTEMS.get(str(system).partition(".")[0]) if isinstance(system, str | int | float) else None
         units = dict.fromkeys(("windSpeed", "windGust"), unit) if unit else {}
-        return [Record(fields, fields.get("dateTime"), units=units)]
+        return [FieldSet(fields, fields.get("dateTime"), units=units)]

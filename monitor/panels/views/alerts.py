@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.core.matching.templates import ricker
 from monitor.core.records import Alert, Kind
-from monitor.core.templates import ricker
 from monitor.core.turbine import DESIGN_GUST_S, HAT_SHARE, design_gust_shape
-from monitor.core.units import INTERVAL_S, SECOND, to_microseconds
 from monitor.panels import wording
-from monitor.panels.board import Board
 from monitor.panels.incidents import Incident
-from monitor.panels.messages import Parts, Show, Table, column
+from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
+from monitor.panels.status import MonitorStatus
 from monitor.panels.views.common import incident_table, paged, reach, title
-from monitor.panels.views.window import LATE_S, Window
+from monitor.panels.views.window import LATE_S, SampleWindow
+from monitor.quantities.times import INTERVAL_S, SECOND, to_microseconds
 from monitor.words import span
 
 # Seconds shown on each side of an alert's time.
@@ -22,18 +22,18 @@ AROUND_S = {Kind.GUST: 12, Kind.WATCH: 12, Kind.RAMP: 40}
 AROUND_STATE_S = 300
 
 
-class Alerts:
-    def __init__(self, show: Show) -> None:
+class AlertsView:
+    def __init__(self, show: ShowRequest) -> None:
         self._show = show
         self._id = show.id
         self._terms = show.search.casefold().split()
         self._plotted: object = None
-        self._window = Window([], 0, 0)
-        self._plots = Table()
+        self._window = SampleWindow([], 0, 0)
+        self._plots = LiveTable()
         self._read_to = 0
         self._scale: list[float] = []
 
-    def parts(self, board: Board) -> Parts:
+    def parts(self, board: MonitorStatus) -> Parts:
         found = [incident for incident in board.incidents.recent if self._matches(incident)]
         # With no alert named, the newest opens, and then stays: it must not change under a hand that acknowledges.
         self._id = self._id or (found[0].worst.id if found else "")
@@ -56,7 +56,7 @@ class Alerts:
         words = f"{worst.site} {worst.mast} {names} {worst.kind} {worst.level} {wording.clock(worst.time)}".casefold()
         return all(term in words for term in self._terms)
 
-    def _plot(self, board: Board, incident: Incident, alert: Alert) -> None:
+    def _plot(self, board: MonitorStatus, incident: Incident, alert: Alert) -> None:
         index = board.index.get((alert.site, alert.sensor))
         members = [] if index is None else board.neighbours(index)
         widest = max(other.width or 0 for other in incident.alerts.values())
@@ -72,14 +72,14 @@ class Alerts:
         if (window.sensors, window.end) == (members, end):
             window.read(board.source, max(int(peak) - around, self._read_to - LATE_S))
         else:
-            window = self._window = Window(members, INTERVAL_S + around + 1, end)
+            window = self._window = SampleWindow(members, INTERVAL_S + around + 1, end)
             window.read(board.source, window.start)
         self._read_to = min(progress)
         seconds = np.arange(window.start, window.end, dtype=np.float64) - peak
         shown = np.abs(seconds) <= around
         own = {other.sensor: other for other in incident.alerts.values()} | {alert.sensor: alert}
         labels = wording.labels([board.sensors[index] for index in members])
-        self._plots, drawn = Table(), []
+        self._plots, drawn = LiveTable(), []
         for index, label, speeds in zip(members, labels, window.speed, strict=True):
             if np.isnan(speeds[shown]).all():
                 continue
@@ -110,7 +110,12 @@ def fit_hat(t: NDArray[np.float64], speeds: NDArray[np.float64], width: float) -
 
 
 def _curves(
-    board: Board, index: int, seconds: NDArray[np.float64], speeds: NDArray[np.float64], alert: Alert, own: Alert | None
+    board: MonitorStatus,
+    index: int,
+    seconds: NDArray[np.float64],
+    speeds: NDArray[np.float64],
+    alert: Alert,
+    own: Alert | None,
 ) -> dict[str, Any]:
     """The hat and the design gust at one height. A height with no alert gets the time and width of the one shown."""
     model = own or alert

@@ -6,9 +6,9 @@ from typing import TypeVar
 
 from monitor.core.records import Kind
 from monitor.panels import wording
-from monitor.panels.board import Board
 from monitor.panels.incidents import Incident
-from monitor.panels.messages import Parts, Show, Table
+from monitor.panels.messages import LiveTable, Parts, ShowRequest
+from monitor.panels.status import MonitorStatus
 from monitor.words import counted
 
 PAGE = 100
@@ -16,14 +16,14 @@ PAGE = 100
 T = TypeVar("T")
 
 
-def nothing_chosen(board: Board, show: Show) -> Parts:
+def nothing_chosen(board: MonitorStatus, show: ShowRequest) -> Parts:
     if not board.sensors:
         return {"empty": "No sensor has been heard yet. This page fills as soon as one is."}
     name = f"“{show.sensor or show.mast}” at the " if show.sensor or show.mast else ""
     return {"empty": f"There is no {name}site “{show.site}”. The overview lists all."}
 
 
-def chosen(board: Board, index: int) -> Parts:
+def chosen(board: MonitorStatus, index: int) -> Parts:
     sensor = board.sensors[index]
     return {
         "empty": "",
@@ -41,8 +41,8 @@ def paged(found: Sequence[T], wanted: int) -> tuple[Sequence[T], Parts]:
     return found[first:end], {"page": page, "last": last, "text": text}
 
 
-def incident_table(incidents: Iterable[Incident], limit: int = PAGE) -> Table:
-    table = Table()
+def incident_table(incidents: Iterable[Incident], limit: int = PAGE) -> LiveTable:
+    table = LiveTable()
     for incident in islice(incidents, limit):
         worst = incident.worst
         table[incident.first.id] = {

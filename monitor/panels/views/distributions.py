@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor import theme
 from monitor.core.records import Flag
-from monitor.core.statistics.families import LABELS
+from monitor.core.statistics.fits.families import LABELS
 from monitor.core.statistics.frames import bounds
 from monitor.core.statistics.records import FRAMES, UNITS
-from monitor.core.statistics.views import View, describe, describe_values
-from monitor.core.units import INTERVAL_S, SECOND, to_datetime
-from monitor.panels import look, wording
-from monitor.panels.board import Board, is_stale, silence
-from monitor.panels.messages import Parts, Show, column
+from monitor.core.statistics.views import FrameView, describe, describe_values
+from monitor.panels import wording
+from monitor.panels.messages import Parts, ShowRequest, column
 from monitor.panels.source import Busy
+from monitor.panels.status import MonitorStatus, is_stale, silence
 from monitor.panels.views.common import chosen, nothing_chosen
+from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime
 from monitor.words import counted
 
 NAMES = {"speed": "Wind speed", "peak_speed": "Peak speed", "width": "Width", "amplitude": "|Amplitude|"}
@@ -25,13 +26,13 @@ REFIT_S = 20.0
 _PROBABILITIES = np.concatenate([[0.002, 0.005], np.linspace(0.01, 0.99, 29), [0.995, 0.998]])
 
 
-class Distributions:
-    def __init__(self, show: Show) -> None:
+class DistributionsView:
+    def __init__(self, show: ShowRequest) -> None:
         self._show = show
         self._frame = show.frame if show.frame in FRAMES else "all"
         self._shown: dict[tuple[int, str, str], dict[str, Any]] = {}
 
-    def parts(self, board: Board) -> Parts:
+    def parts(self, board: MonitorStatus) -> Parts:
         index = board.choose(self._show.site, self._show.sensor, self._show.mast)
         if index is None:
             return nothing_chosen(board, self._show)
@@ -43,7 +44,7 @@ class Distributions:
             **{quantity: self._fitted(board, index, quantity) for quantity in NAMES},
         }
 
-    def _fitted(self, board: Board, index: int, quantity: str) -> dict[str, Any]:
+    def _fitted(self, board: MonitorStatus, index: int, quantity: str) -> dict[str, Any]:
         # Ten minutes hold too few hats for a fit.
         frame = "1h" if quantity != "speed" and self._frame == "10min" else self._frame
         now, key = time.monotonic(), (index, quantity, frame)
@@ -58,7 +59,7 @@ class Distributions:
         return self._shown[key]
 
 
-def _describe(board: Board, index: int, quantity: str, frame: str) -> View | None:
+def _describe(board: MonitorStatus, index: int, quantity: str, frame: str) -> FrameView | None:
     status = board.statuses[index]
     end = (status.time or 0) // SECOND + 1
     if frame == "10min":
@@ -74,7 +75,7 @@ def _describe(board: Board, index: int, quantity: str, frame: str) -> View | Non
     return describe_values(recent)
 
 
-def _counted(board: Board, index: int, start: int, end: int) -> NDArray[np.float64]:
+def _counted(board: MonitorStatus, index: int, start: int, end: int) -> NDArray[np.float64]:
     samples = board.source.samples([index], start * SECOND, end * SECOND)
     return np.asarray(samples["speed"][np.isin(samples["flag"], (Flag.OK, Flag.HELD))])
 
@@ -84,7 +85,7 @@ def _blank(quantity: str) -> dict[str, Any]:
     return {"x": f"{NAMES[quantity]} ({unit})", "y": f"Density (per {unit})", "fits": [], "note": "", "facts": []}
 
 
-def _drawn(found: View | None, quantity: str, frame: str) -> dict[str, Any]:
+def _drawn(found: FrameView | None, quantity: str, frame: str) -> dict[str, Any]:
     unit, part = UNITS[quantity], _blank(quantity)
     if found is None or not found.count:
         return part | {"reason": "Nothing in this frame yet" if quantity == "speed" else "No hats counted yet"}
@@ -112,8 +113,8 @@ def _drawn(found: View | None, quantity: str, frame: str) -> dict[str, Any]:
             (
                 {
                     "name": LABELS[fit.family],
-                    "colour": look.SERIES[place % len(look.SERIES)],
-                    "dash": () if fit.best else look.DASHES[place % len(look.DASHES)],
+                    "colour": theme.SERIES[place % len(theme.SERIES)],
+                    "dash": () if fit.best else theme.DASHES[place % len(theme.DASHES)],
                     "best": bool(fit.best),
                     "kl": float(fit.kl) if np.isfinite(fit.kl) else None,
                     "parameters": ", ".join(f"{name} {value:.3g}" for name, value in fit.parameters.items()),

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.correlator import score_series
+from monitor import theme
+from monitor.core.matching.correlator import score_series
 from monitor.core.settings import Analysis
-from monitor.core.units import INTERVAL_S, SECOND, to_datetime, to_microseconds
-from monitor.panels import look, wording
-from monitor.panels.board import Board, is_stale, silence
-from monitor.panels.messages import Parts, Show, Table, column
+from monitor.panels import wording
+from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
+from monitor.panels.status import MonitorStatus, is_stale, silence
 from monitor.panels.views import shapes
 from monitor.panels.views.common import chosen, incident_table, nothing_chosen, title
-from monitor.panels.views.window import LATE_S, Window, envelope
+from monitor.panels.views.window import LATE_S, SampleWindow, envelope
+from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime, to_microseconds
 
 # Seconds shown, and seconds to a pair of points.
 SPANS = {"2min": (120, 1), "5min": (300, 1), "15min": (900, 1), "1h": (3600, 4), "6h": (21600, 24)}
@@ -24,18 +25,18 @@ MARGIN_S = 80
 SUMMARY_EVERY_S = 5
 
 
-class Mast:
-    def __init__(self, show: Show) -> None:
+class MastView:
+    def __init__(self, show: ShowRequest) -> None:
         self._show = show
         self._name = show.span if show.span in SPANS else DEFAULT_SPAN
         self._span, self._bucket = SPANS[self._name]
-        self._window = Window([], 0, 0)
+        self._window = SampleWindow([], 0, 0)
         self._focus = -1
         self._hats: set[tuple[int, int]] = set()
         self._summary: Parts = {}
         self._summarised = 0
 
-    def parts(self, board: Board) -> Parts:
+    def parts(self, board: MonitorStatus) -> Parts:
         focus = board.choose(self._show.site, self._show.sensor, self._show.mast)
         if focus is None:
             return nothing_chosen(board, self._show)
@@ -44,7 +45,7 @@ class Mast:
         stream = self._stream(board, members, focus)
         window, row = self._window, members.index(focus)
         labels = wording.labels([board.sensors[index] for index in members])
-        colours = look.ramp(len(members))[::-1]
+        colours = theme.ramp(len(members))[::-1]
         if stream["reset"] or window.end - self._summarised >= SUMMARY_EVERY_S:
             self._summarised = window.end
             self._summary = {
@@ -62,7 +63,9 @@ class Mast:
             remarks.append(f"{hidden:,} more sensors share this mast; open them from the overview.")
         return chosen(board, focus) | {
             "span": self._name,
-            "heights": Table({str(i): _chip(board, i, focus, labels[n], colours[n]) for n, i in enumerate(members)}),
+            "heights": LiveTable(
+                {str(i): _chip(board, i, focus, labels[n], colours[n]) for n, i in enumerate(members)}
+            ),
             "style": {"colours": colours, "focus": row, "label": labels[row]},
             "threshold": board.source.analysis.event_score,
             "remark": " ".join(remarks),
@@ -80,7 +83,7 @@ class Mast:
             "alerts": incident_table(here, 20),
         }
 
-    def _stream(self, board: Board, members: list[int], focus: int) -> Parts:
+    def _stream(self, board: MonitorStatus, members: list[int], focus: int) -> Parts:
         """What the plots lack. A splice replaces a line from its first point on."""
         newest = [(board.statuses[index].time or 0) // SECOND + 1 for index in members]
         live = [second for second, index in zip(newest, members, strict=True) if not is_stale(board.statuses[index])]
@@ -88,7 +91,7 @@ class Mast:
         window = self._window
         reset = (members, focus) != (window.sensors, self._focus) or not 0 <= end - window.end < self._span
         if reset:
-            window = self._window = Window(members, max(self._span, INTERVAL_S) + MARGIN_S, end)
+            window = self._window = SampleWindow(members, max(self._span, INTERVAL_S) + MARGIN_S, end)
             self._focus, self._hats = focus, set()
         window.advance(end)
         # A status can be ahead of the store, so reading goes on from the last sample found. A sensor whose clock is
@@ -120,7 +123,7 @@ class Mast:
             return {"from": start, "step": 1, "y": column(values)}
         return {"from": start, "step": self._bucket / 2, "y": column(envelope(values, self._bucket))}
 
-    def _score(self, board: Board, row: int, changed: int) -> dict[str, Any]:
+    def _score(self, board: MonitorStatus, row: int, changed: int) -> dict[str, Any]:
         # A new sample alters the score as far back as the widest template reaches.
         reach = math.ceil(2 * board.source.analysis.max_width) + 1
         start = max(changed - reach, self._window.end - self._span)
@@ -131,7 +134,7 @@ class Mast:
             return {"from": start, "step": 0.5, "y": column(values)}
         return {"from": start, "step": self._bucket, "y": column(envelope(values, 2 * self._bucket)[1::2])}
 
-    def _new_hats(self, board: Board, start: int) -> list[list[float]]:
+    def _new_hats(self, board: MonitorStatus, start: int) -> list[list[float]]:
         # Hats come every 13 s or so. Over a long span, those of every height would hide the lines, and then any would.
         if self._span > SPANS["1h"][0]:
             return []
@@ -158,7 +161,7 @@ def _recent(label: str, speeds: NDArray[np.float64]) -> str:
     return f"Last 10 min at {label}: mean {valid.mean():.1f} m/s, highest {valid.max():.1f} m/s{turbulence}."
 
 
-def _chip(board: Board, index: int, focus: int, label: str, colour: str) -> dict[str, Any]:
+def _chip(board: MonitorStatus, index: int, focus: int, label: str, colour: str) -> dict[str, Any]:
     status = board.statuses[index]
     return {
         "name": status.sensor.name,

@@ -4,55 +4,55 @@ import math
 from collections import Counter
 from typing import Any
 
-from monitor.core.units import to_datetime
 from monitor.panels import wording
-from monitor.panels.board import Board, State, is_stale, silence
-from monitor.panels.messages import Parts, Show, Table
+from monitor.panels.messages import LiveTable, Parts, ShowRequest
+from monitor.panels.status import MonitorStatus, SensorState, is_stale, silence
 from monitor.panels.views.common import incident_table, paged
+from monitor.quantities.times import to_datetime
 from monitor.words import counted
 
-_RANK = {state: rank for rank, state in enumerate(State)}
-_WELL = (State.LIVE, State.MUTED)
+_RANK = {state: rank for rank, state in enumerate(SensorState)}
+_WELL = (SensorState.LIVE, SensorState.MUTED)
 
 
 class Overview:
-    def __init__(self, show: Show) -> None:
+    def __init__(self, show: ShowRequest) -> None:
         self._show = show
         self._terms = show.search.casefold().split()
 
-    def parts(self, board: Board) -> Parts:
+    def parts(self, board: MonitorStatus) -> Parts:
         return board.shared(
             ("overview", self._show.search, self._show.only, self._show.page), lambda: self._build(board)
         )
 
-    def _build(self, board: Board) -> Parts:
+    def _build(self, board: MonitorStatus) -> Parts:
         found = [index for members in board.masts.values() for index in members if self._matches(board, index)]
         found.sort(key=lambda index: _RANK[board.states[index]])
         shown, paging = paged(found, self._show.page)
         return {
             "tiles": board.shared("tiles", lambda: _tiles(board)),
-            "sensors": Table({str(index): _row(board, index) for index in shown}),
+            "sensors": LiveTable({str(index): _row(board, index) for index in shown}),
             "paging": paging,
-            "health": Table({p.name: {"name": p.name, "ok": p.ok, "detail": p.detail} for p in board.health}),
+            "health": LiveTable({p.name: {"name": p.name, "ok": p.ok, "detail": p.detail} for p in board.health}),
             "alerts": incident_table(board.incidents.recent, 30),
         }
 
-    def _matches(self, board: Board, index: int) -> bool:
+    def _matches(self, board: MonitorStatus, index: int) -> bool:
         state = board.states[index]
         if self._show.only and state in _WELL:
             return False
         return not self._terms or all(term in board.words[index] or term == state for term in self._terms)
 
 
-def _tiles(board: Board) -> Table:
+def _tiles(board: MonitorStatus) -> LiveTable:
     states = Counter(board.states)
-    troubles = ", ".join(f"{states[state]:,} {state}" for state in State if states[state] and state not in _WELL)
+    troubles = ", ".join(f"{states[state]:,} {state}" for state in SensorState if states[state] and state not in _WELL)
     fresh = [status for status in board.statuses if not is_stale(status)]
     top = max((status for status in fresh if not math.isnan(status.speed)), key=lambda s: s.speed, default=None)
     waiting = Counter(i.worst.level.value for i in board.incidents.recent if not i.is_acknowledged)
     failing = [part.name for part in board.health if not part.ok]
     sites = len({site for site, _ in board.masts})
-    return Table(
+    return LiveTable(
         sensors={
             "label": "Sensors reporting",
             "value": f"{len(fresh):,} of {len(board.sensors):,}",
@@ -82,7 +82,7 @@ def _tiles(board: Board) -> Table:
     )
 
 
-def _row(board: Board, index: int) -> dict[str, Any]:
+def _row(board: MonitorStatus, index: int) -> dict[str, Any]:
     status = board.statuses[index]
     sensor, stale = status.sensor, is_stale(status)
     alert = board.incidents.last.get((sensor.site, sensor.name))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor import theme
 from monitor.core.settings import Sensor
-from monitor.panels import look
 from monitor.panels.messages import column
 
 SECTORS = 16
@@ -60,7 +60,7 @@ def rose(speeds: NDArray[np.float64], directions: NDArray[Any], focus: int, labe
     outer = shares.cumsum(axis=1)
     ring = next(ring for ring in (5, 10, 15, 20, 25, 30, 40, 50) if 2 * ring >= outer.max() - 1e-9)
     names = [f"<{edges[0]:g}", *(f"{a:g}–{a + step:g}" for a in edges[:-1]), f"≥{edges[-1]:g}"]
-    colours = look.ramp(CLASSES)
+    colours = theme.ramp(CLASSES)
     sectors, classes = np.nonzero(shares)
     middle = np.pi / 2 - sectors * 2 * np.pi / SECTORS
     return {

@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.records import FIRST_STORE_ONLY_FLAG, Flag
-from monitor.core.units import SECOND
-from monitor.panels.source import Source
+from monitor.panels.source import PanelSource
+from monitor.quantities.times import SECOND
 
 # How far back to read again for what was not yet stored at the last look.
 LATE_S = 10
 
 
-class Window:
+class SampleWindow:
     """The `length` seconds before second `end`, one row a sensor."""
 
     def __init__(self, sensors: list[int], length: int, end: int) -> None:
@@ -31,7 +31,7 @@ class Window:
                 values[:, -step:] = np.nan
         self.end = end
 
-    def read(self, source: Source, start: int) -> NDArray[np.int64]:
+    def read(self, source: PanelSource, start: int) -> NDArray[np.int64]:
         """Take in the samples from second `start` on. Gives each row's first changed second, or `end` for none."""
         start = max(start, self.start)
         rows = source.samples(self.sensors, start * SECOND, self.end * SECOND)

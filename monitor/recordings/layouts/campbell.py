@@ -1,8 +1,8 @@
 """Campbell Scientific TOA5: a line about the logger, then rows of names, units and processing."""
 
-from monitor.recordings.header import Header, split
 from monitor.recordings.model import Quantity
 from monitor.recordings.sheet import Sheet, one_line
+from monitor.recordings.text.header import Header, split
 
 
 def refine(sheet: Sheet, header: Header) -> bool:

@@ -1,11 +1,11 @@
 """Chooses the reader for a file by its content. Its name plays no part."""
 
-from monitor.recordings.delimited import read_table
 from monitor.recordings.layouts import campbell, erddap, fino1, ndbc, nmea, nrg, parquet, vector, windographer, workbook
 from monitor.recordings.model import Options
 from monitor.recordings.sheet import NotARecordingError, Sheet
-from monitor.recordings.sources import ZIP, Source
-from monitor.recordings.text import Text
+from monitor.recordings.sources import ZIP, InputFile
+from monitor.recordings.text.delimited import read_table
+from monitor.recordings.text.encoding import TextFile
 
 # Each recognises its own kind of text table, adds what only that layout knows, and says whether it did.
 _REFINERS = (
@@ -20,7 +20,7 @@ _REFINERS = (
 )
 
 
-def read_sheet(source: Source, options: Options) -> Sheet:
+def read_sheet(source: InputFile, options: Options) -> Sheet:
     magic = source.start(16)
     if magic.startswith(parquet.MAGIC):
         sheet = parquet.read(source)
@@ -42,8 +42,8 @@ def read_sheet(source: Source, options: Options) -> Sheet:
     return sheet
 
 
-def _read_text(source: Source, options: Options) -> Sheet:
-    text = Text(source)
+def _read_text(source: InputFile, options: Options) -> Sheet:
+    text = TextFile(source)
     lines = text.head()
     if nmea.recognise(lines):
         return nmea.read(text, options)

@@ -1,7 +1,7 @@
 """ERDDAP's CSV: a row of units under the names, in which the time's unit is UTC."""
 
-from monitor.recordings.header import Header
 from monitor.recordings.sheet import Sheet
+from monitor.recordings.text.header import Header
 
 
 def refine(sheet: Sheet, header: Header) -> bool:

@@ -2,10 +2,10 @@
 
 import re
 
-from monitor.recordings.header import Header
+from monitor.recordings.columns.names import split_unit
 from monitor.recordings.model import Quantity
-from monitor.recordings.names import split_unit
 from monitor.recordings.sheet import Sheet
+from monitor.recordings.text.header import Header
 
 # BSH's `Variance` holds a standard deviation; later exports call it `Deviation`.
 _STATISTICS = {"minimum": "min", "maximum": "max", "variance": "std", "deviation": "std"}

@@ -1,8 +1,8 @@
 """NDBC's standard meteorological files. Realtime ones write MM for a missing value; historical ones a run of nines."""
 
-from monitor.recordings.header import Header
 from monitor.recordings.model import Quantity
 from monitor.recordings.sheet import Sheet
+from monitor.recordings.text.header import Header
 
 _COLUMNS = {
     **dict.fromkeys(("WDIR", "WD", "DIR"), (Quantity.DIRECTION, "deg", 999.0)),

@@ -13,12 +13,13 @@ from operator import xor
 
 import polars as pl
 
-from monitor.core.units import MARKERS, SECOND, SPEED_UNITS, to_datetime
 from monitor.errors import InputError
+from monitor.quantities.times import DAY, SECOND, to_datetime
+from monitor.quantities.units import MARKERS, SPEED_UNITS
 from monitor.recordings.model import Options, Quantity
-from monitor.recordings.sheet import LINE, Column, Losses, NotARecordingError, Sheet
-from monitor.recordings.stamps import DAY, parse_stamps, parse_start
-from monitor.recordings.text import Text
+from monitor.recordings.sheet import LINE, Losses, NotARecordingError, Sheet, SheetColumn
+from monitor.recordings.text.encoding import TextFile
+from monitor.recordings.times.stamps import parse_stamps, parse_start
 
 _SENTENCE = re.compile(
     r"(?P<before>[^$!]*)[$!](?P<body>[A-Z]{2}(?P<type>[A-Z]{3}),[^*]*)(?:\*(?P<sum>[0-9A-Fa-f]{2}))?"
@@ -44,7 +45,7 @@ def recognise(lines: list[str]) -> bool:
     return sum(bool(_SENTENCE.match(line)) for line in filled) > len(filled) / 2
 
 
-def read(text: Text, options: Options) -> Sheet:
+def read(text: TextFile, options: Options) -> Sheet:
     # A wind sentence that comes before the first date is dated from that.
     first = _first_date(text)
     given = parse_start(options.start)[0] if options.start else None
@@ -60,10 +61,10 @@ def read(text: Text, options: Options) -> Sheet:
     if sample is None:
         raise NotARecordingError(f"{text.name}: an NMEA log with no valid wind sentence (MWV, MWD, MDA, VWR or VWT).")
     columns = [
-        Column("0", "time", numeric=False),
-        Column("1", "sensor", numeric=False),
-        Column("2", "speed", "m/s", quantity=Quantity.SPEED),
-        Column("3", "direction", "deg", quantity=Quantity.DIRECTION),
+        SheetColumn("0", "time", numeric=False),
+        SheetColumn("1", "sensor", numeric=False),
+        SheetColumn("2", "speed", "m/s", quantity=Quantity.SPEED),
+        SheetColumn("3", "direction", "deg", quantity=Quantity.DIRECTION),
     ]
     sheet = Sheet(text.name, "nmea", columns, sample.head(400), frames, zone="UTC")
     sheet.notes.append("MWV and VW angles are from the bow or the instrument's mark; the R kinds are apparent wind.")
@@ -76,7 +77,7 @@ def read(text: Text, options: Options) -> Sheet:
     return sheet
 
 
-def _sentences(text: Text, losses: Losses) -> Iterator[tuple[int, str, str, list[str]]]:
+def _sentences(text: TextFile, losses: Losses) -> Iterator[tuple[int, str, str, list[str]]]:
     for block in text.blocks(1 << 20):
         damaged = []
         for number, line in enumerate(block.data.decode().split("\n")[:-1], block.first):
@@ -107,7 +108,7 @@ def _clock(kind: str, fields: list[str]) -> tuple[int | None, int | None]:
         return clock, None
 
 
-def _first_date(text: Text) -> int | None:
+def _first_date(text: TextFile) -> int | None:
     """The start of the log's first day."""
     days, previous = 0, 0
     for _, _, kind, fields in islice(_sentences(text, Losses()), _ROWS):
@@ -126,7 +127,7 @@ class _Log:
         self.clock: int | None = None
         self.counts = dict.fromkeys(_KINDS, 0)
 
-    def rows(self, text: Text) -> Iterator[_Row]:
+    def rows(self, text: TextFile) -> Iterator[_Row]:
         waiting: list[_Row] = []  # for a time: the next clock's bounds the sentences since the last
         for number, before, kind, fields in _sentences(text, self.losses):
             if kind in _CLOCK_FIELD:

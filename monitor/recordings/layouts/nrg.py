@@ -2,11 +2,11 @@
 
 import re
 
-from monitor.recordings.header import Header, split
+from monitor.recordings.columns.names import height_in, quantity_of
+from monitor.recordings.columns.units import known_unit
 from monitor.recordings.model import Quantity
-from monitor.recordings.names import height_in, quantity_of
 from monitor.recordings.sheet import Sheet
-from monitor.recordings.units import known_unit
+from monitor.recordings.text.header import Header, split
 
 _COLUMN = re.compile(r"ch(\d+)(?:.*?_)?(avg|sd|min|max|gustdir|gust|samples|sum|total)(?:_(.*))?", re.IGNORECASE)
 

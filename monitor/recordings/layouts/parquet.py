@@ -8,9 +8,9 @@ import polars as pl
 
 from monitor.errors import InputError
 from monitor.recordings import limits
-from monitor.recordings.cells import is_missing, is_number
-from monitor.recordings.sheet import LINE, Column, Losses, Sheet, one_line
-from monitor.recordings.sources import Source, check_unpacked
+from monitor.recordings.sheet import LINE, Losses, Sheet, SheetColumn, one_line
+from monitor.recordings.sources import InputFile, check_unpacked
+from monitor.recordings.text.cells import is_missing, is_number
 
 MAGIC = b"PAR1"
 _SLICE_CELLS = 8_000_000
@@ -24,7 +24,7 @@ def _parsing(name: str) -> Iterator[None]:
         raise InputError(f"{name}: a damaged Parquet file ({one_line(str(error))[:200]}). Copy it again.") from None
 
 
-def read(source: Source) -> Sheet:
+def read(source: InputFile) -> Sheet:
     with _parsing(source.name):
         content = io.BytesIO(source.whole()) if source.depth else source.path.resolve()
         table = pl.scan_parquet(content, glob=False, hive_partitioning=False)
@@ -49,7 +49,8 @@ def read(source: Source) -> Sheet:
             yield frame
 
     columns = [
-        Column(str(places[name]), one_line(name), numeric=_is_numeric(sample[str(places[name])])) for name in schema
+        SheetColumn(str(places[name]), one_line(name), numeric=_is_numeric(sample[str(places[name])]))
+        for name in schema
     ]
     return Sheet(source.name, "parquet", columns, sample, frames)
 

@@ -14,17 +14,17 @@ import polars as pl
 
 from monitor.errors import InputError
 from monitor.recordings import limits
+from monitor.recordings.columns.names import height_in, quantity_of, split_unit
 from monitor.recordings.model import Quantity
-from monitor.recordings.names import height_in, quantity_of, split_unit
-from monitor.recordings.sheet import LINE, Column, Losses, NotARecordingError, Sheet, one_line
-from monitor.recordings.sources import Source, check_whole
+from monitor.recordings.sheet import LINE, Losses, NotARecordingError, Sheet, SheetColumn, one_line
+from monitor.recordings.sources import InputFile, check_whole
 
 NPY, MAT = b"\x93NUMPY", b"MATLAB "
 _ROWS = 1 << 20
 _NUMERIC = re.compile(r"double|single|u?int\d+")
 
 
-def read_npy(source: Source) -> Sheet:
+def read_npy(source: InputFile) -> Sheet:
     stream = io.BytesIO(source.start(1 << 14))
     try:
         first = np.lib.format.read_magic(stream) == (1, 0)
@@ -53,7 +53,7 @@ def read_npy(source: Source) -> Sheet:
     return _sheet(source, "npy", [_stem(source)], parts)
 
 
-def read_mat(source: Source) -> Sheet:
+def read_mat(source: InputFile) -> Sheet:
     from scipy.io import loadmat, matlab, whosmat
 
     content = io.BytesIO(source.whole())
@@ -87,18 +87,20 @@ def _is_vector(shape: tuple[int, ...]) -> bool:
     return len(shape) > 0 and min(shape) > 0 and math.prod(shape) == max(shape) > 1
 
 
-def _stem(source: Source) -> str:
+def _stem(source: InputFile) -> str:
     return re.sub(r"(\.(npy|mat|gz))+$", "", PurePath(source.name).name, flags=re.IGNORECASE)
 
 
-def _sheet(source: Source, layout: str, names: list[str], parts: Callable[[Losses], Iterator[pl.DataFrame]]) -> Sheet:
+def _sheet(
+    source: InputFile, layout: str, names: list[str], parts: Callable[[Losses], Iterator[pl.DataFrame]]
+) -> Sheet:
     def frames(numbers: Collection[str], losses: Losses) -> Iterator[pl.DataFrame]:
         line = 1
         for part in parts(losses):
             yield part.with_row_index(LINE, line)
             line += part.height
 
-    columns = [Column(str(index), name) for index, name in enumerate(names)]
+    columns = [SheetColumn(str(index), name) for index, name in enumerate(names)]
     sheet = Sheet(source.name, layout, columns, next(frames((), Losses())).head(400), frames)
     if len(names) == 1 and quantity_of(names[0], split_unit(names[0])[1]) is Quantity.OTHER:
         columns[0].quantity = Quantity.SPEED

@@ -2,8 +2,8 @@
 
 import re
 
-from monitor.recordings.header import Header
 from monitor.recordings.sheet import Sheet
+from monitor.recordings.text.header import Header
 
 
 def refine(sheet: Sheet, header: Header) -> bool:

@@ -11,16 +11,16 @@ import polars as pl
 
 from monitor.errors import InputError
 from monitor.recordings import limits
-from monitor.recordings.clock import Clock
 from monitor.recordings.model import Options
 from monitor.recordings.sheet import NotARecordingError, Sheet, one_line, quoted
-from monitor.recordings.sources import Source, check_unpacked, check_whole, unpacking
+from monitor.recordings.sources import InputFile, check_unpacked, check_whole, unpacking
+from monitor.recordings.times.time_columns import Clock
 
 OLD_MAGIC = b"\xd0\xcf\x11\xe0"
 _CELL = re.compile(rb' r=["\']([A-Z]{1,3})(\d+)')
 
 
-def read(source: Source, read_text: Callable[[Source], Sheet]) -> Sheet:
+def read(source: InputFile, read_text: Callable[[InputFile], Sheet]) -> Sheet:
     """The first worksheet with times and readings; failing that, the first with readings."""
     import fastexcel
 
@@ -67,7 +67,7 @@ def _as_text(cells: pl.DataFrame) -> bytes:
     return tidy.write_csv(include_header=False, separator="\t", quote_style="never").encode()
 
 
-def _check_size(source: Source, content: bytes) -> None:
+def _check_size(source: InputFile, content: bytes) -> None:
     """A worksheet is loaded as a full rectangle, however few of its cells are filled."""
     with unpacking(source.name), zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())

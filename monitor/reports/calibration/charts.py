@@ -8,9 +8,8 @@ from bokeh.models import FixedTicker, Range1d
 from bokeh.models.annotations.labels import Label
 from bokeh.plotting import figure as Figure
 
-from monitor.core.statistics.frames import DAY
-from monitor.core.units import SECOND
-from monitor.panels import look
+from monitor import theme
+from monitor.quantities.times import DAY_S, SECOND
 from monitor.reports import plots
 from monitor.reports.calibration.summary import LABELS
 from monitor.studies.arrays import evenly
@@ -21,12 +20,12 @@ from monitor.studies.missing import Missing
 
 # A sector or a speed with fewer test records is not drawn.
 LEAST_DRAWN = 10
-_SHOWN_US = 2 * DAY * SECOND
+_SHOWN_US = 2 * DAY_S * SECOND
 
 
 def compared(outcome: Outcome) -> dict[str, str]:
     """The two methods that the plots set against each other, with their colours."""
-    return {BASELINE: look.ORANGE, outcome.leading if outcome.chosen == BASELINE else outcome.chosen: look.BLUE}
+    return {BASELINE: theme.ORANGE, outcome.leading if outcome.chosen == BASELINE else outcome.chosen: theme.BLUE}
 
 
 def _compass(y_label: str, pad: float = 5) -> Figure:
@@ -37,16 +36,16 @@ def _compass(y_label: str, pad: float = 5) -> Figure:
 
 
 def _zero(plot: Figure) -> None:
-    plot.hspan(y=[0], line_color=look.MUTED)
+    plot.hspan(y=[0], line_color=theme.MUTED)
 
 
 def factors(outcome: Outcome) -> Figure:
     records, plot = outcome.records.spread(4000), _compass("Target ÷ reference")
     ratio = records.target / records.reference
     around = ((records.direction + 5) % 360 - 5).astype(np.float32)
-    plot.scatter(around, ratio.astype(np.float32), size=2.5, color=look.FAINT, alpha=0.5, line_color=None)
+    plot.scatter(around, ratio.astype(np.float32), size=2.5, color=theme.FAINT, alpha=0.5, line_color=None)
     ends = [*np.quantile(ratio, [0.005, 0.995])]
-    for complete, label, fill in ((True, "Complete bin", look.BLUE), (False, "Incomplete bin", look.ORANGE)):
+    for complete, label, fill in ((True, "Complete bin", theme.BLUE), (False, "Incomplete bin", theme.ORANGE)):
         rows = [
             (
                 each.direction,
@@ -74,9 +73,9 @@ def factors(outcome: Outcome) -> Figure:
 def hours(outcome: Outcome) -> Figure:
     plot = _compass("Hours")
     x, below, above = np.array([(each.direction, each.hours_below, each.hours_above) for each in outcome.bins]).T
-    plot.vbar(x, width=8, bottom=0, top=below, color=look.SKY, legend_label="Under 8 m/s")
-    plot.vbar(x, width=8, bottom=below, top=below + above, color=look.BLUE, legend_label="8 m/s and over")
-    plot.hspan(y=[24], line_color=look.INK, line_dash="dashed")
+    plot.vbar(x, width=8, bottom=0, top=below, color=theme.SKY, legend_label="Under 8 m/s")
+    plot.vbar(x, width=8, bottom=below, top=below + above, color=theme.BLUE, legend_label="8 m/s and over")
+    plot.hspan(y=[24], line_color=theme.INK, line_dash="dashed")
     plot.y_range.update(start=0)
     return plot
 
@@ -110,7 +109,7 @@ def two_days(outcome: Outcome, step: float) -> Figure:
     time = plots.milliseconds(test.time[rows])
     time = np.insert(time, holes, time[holes])
     lines = [(name, outcome.methods[name].predicted, colour) for name, colour in compared(outcome).items()]
-    for name, speed, colour in [*lines, (MEASURED, test.target, look.INK)]:
+    for name, speed, colour in [*lines, (MEASURED, test.target, theme.INK)]:
         values = np.insert(speed[rows], holes, np.nan).astype(np.float32)
         plot.line(time, values, color=colour, line_width=1 if name == MEASURED else 1.3, legend_label=LABELS[name])
     return plot
@@ -147,9 +146,11 @@ def ranking(sizes: Mapping[str, float]) -> Figure:
     names = sorted(sizes, key=lambda name: sizes[name])
     plot = plots.figure("Mean |SHAP value| (m/s)", "", tools=False)
     places, widths = np.arange(len(names), dtype=float), [sizes[name] for name in names]
-    plots.hover(plot, plot.hbar(places, height=0.3, right=widths, color=look.BLUE), {"Importance": "@right{0.000} m/s"})
+    plots.hover(
+        plot, plot.hbar(places, height=0.3, right=widths, color=theme.BLUE), {"Importance": "@right{0.000} m/s"}
+    )
     for place, name in enumerate(names):
-        plot.add_layout(Label(x=0, y=place + 0.2, text=name, x_offset=4, **look.text(colour=look.INK)))
+        plot.add_layout(Label(x=0, y=place + 0.2, text=name, x_offset=4, **theme.text(colour=theme.INK)))
     plot.x_range, plot.y_range = (
         Range1d(start=0, end=1.05 * max(widths) + 1e-6),
         Range1d(start=-0.4, end=len(names) - 0.15),
@@ -168,5 +169,5 @@ def power_curves(outcome: Outcome, energy: Energy, difference: bool) -> Figure:
         under = np.interp(curve.speed, true.speed, true.power, np.nan, np.nan) if difference else 0
         _curve(plot, curve.speed, curve.power - under, name, colour, "kW")
     if not difference:
-        plot.line(true.speed, true.power, color=look.INK, line_dash="dashed", legend_label=LABELS[MEASURED])
+        plot.line(true.speed, true.power, color=theme.INK, line_dash="dashed", legend_label=LABELS[MEASURED])
     return plot

@@ -6,7 +6,7 @@ from monitor.reports.blocks import Block, Headline, Inputs, Note, Page, Plot, Se
 from monitor.reports.calibration import charts, tables
 from monitor.reports.calibration.summary import LABELS, cautions, completeness, farm_verdict, verdict
 from monitor.reports.words import listed, number, percent
-from monitor.studies.calibration.findings import Campaign, Findings, Outcome, Period
+from monitor.studies.calibration.findings import Campaign, Findings, Outcome, RecordSpan
 from monitor.studies.calibration.saved import BASELINE
 from monitor.studies.missing import Missing
 from monitor.words import counted
@@ -127,7 +127,7 @@ def _farm_findings(findings: Findings) -> list[Block]:
 
 
 def _parts(outcome: Outcome) -> str:
-    def told(period: Period) -> str:
+    def told(period: RecordSpan) -> str:
         return f"{counted(period.count, 'record')} ({period.start:%d %b %Y} to {period.end:%d %b %Y})"
 
     return f"{told(outcome.train)} train, and {told(outcome.test)} test."

@@ -5,7 +5,7 @@ from monitor.reports.words import number, percent
 from monitor.studies.calibration.bins import LEAST_RECORDS
 from monitor.studies.calibration.energy import MEASURED
 from monitor.studies.calibration.filters import losses
-from monitor.studies.calibration.findings import Farm, Findings, Method, Outcome
+from monitor.studies.calibration.findings import Farm, Findings, MethodResult, Outcome
 from monitor.studies.calibration.saved import BASELINE, FARM
 from monitor.studies.missing import Missing
 
@@ -90,7 +90,7 @@ def summary(findings: Findings) -> list[str]:
     return [*lines, farm_verdict(findings.farm)] if findings.farm else lines[:-1]
 
 
-def error_cells(method: Method) -> list[str | Missing]:
+def error_cells(method: MethodResult) -> list[str | Missing]:
     sizes = (number(value, 3) for value in (method.cv_rmse, method.mae, method.rmse))
     return [*sizes, number(method.mape, 2, "%"), number(method.bias, 3, signed=True), number(method.rmse_ratio, 3)]
 

@@ -8,7 +8,7 @@ from monitor.reports.calibration.summary import LABELS, error_cells
 from monitor.reports.words import number, percent
 from monitor.studies.calibration.bins import ABRUPT
 from monitor.studies.calibration.energy import MAPE_FLOOR, Energy
-from monitor.studies.calibration.findings import Findings, Method, Outcome
+from monitor.studies.calibration.findings import Findings, MethodResult, Outcome
 from monitor.studies.calibration.importance import Importance
 from monitor.studies.calibration.learners import BLEND
 from monitor.studies.calibration.saved import BASELINE, FARM
@@ -57,7 +57,7 @@ def bins(outcome: Outcome) -> Table:
     return Table("Factors by bin", header, rows, caption)
 
 
-def _tuning(name: str, method: Method) -> str:
+def _tuning(name: str, method: MethodResult) -> str:
     # The blend takes the settings of its two parts.
     settings = [] if method.kind == BLEND else [f"{key} {value:g}" for key, value in method.tuning.items()]
     if name == FARM:
@@ -71,7 +71,7 @@ def methods(outcome: Outcome) -> Table:
         "The method in bold was chosen by its RMSE in cross-validation (CV), inside the training part. The columns to "
         "the right of that are of the test part, which had no say, so another method may lead there."
     )
-    header = ["Method", "Tuning", "CV RMSE", "MAE", "RMSE", "MAPE", "Bias", "RMSE ÷ bins"]
+    header = ["MethodResult", "Tuning", "CV RMSE", "MAE", "RMSE", "MAPE", "Bias", "RMSE ÷ bins"]
     return Table("Errors by method (m/s)", header, rows, caption)
 
 

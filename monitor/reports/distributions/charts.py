@@ -8,24 +8,24 @@ from bokeh.models import ColumnDataSource, DatetimeTicker, FixedTicker
 from bokeh.plotting import figure as Figure
 from numpy.typing import ArrayLike
 
-from monitor.core.statistics.families import LABELS
-from monitor.panels import look
+from monitor import theme
+from monitor.core.statistics.fits.families import LABELS
 from monitor.reports import plots
 from monitor.reports.distributions.findings import MIXTURE, NAMES, short_label
 from monitor.studies.arrays import Floats, Integers
-from monitor.studies.distributions.comparison import FEWEST_FRAMES, SIMPLE, Comparison, Sample
+from monitor.studies.distributions.comparison import FEWEST_FRAMES, SIMPLE, FamilyComparison, Sample
 from monitor.studies.distributions.frames import FAMILIES
 from monitor.studies.distributions.moments import Moment
 from monitor.studies.missing import Missing
 
-_COLOURS = dict(zip(FAMILIES, (look.BLUE, look.ORANGE, look.GREEN, look.PURPLE, look.VERMILION), strict=True))
-_DASHES = dict(zip(FAMILIES, ((), *look.DASHES[:3], ()), strict=True))
+_COLOURS = dict(zip(FAMILIES, (theme.BLUE, theme.ORANGE, theme.GREEN, theme.PURPLE, theme.VERMILION), strict=True))
+_DASHES = dict(zip(FAMILIES, ((), *theme.DASHES[:3], ()), strict=True))
 _MARKERS = dict(zip(FAMILIES, ("circle", "square", "triangle", "inverted_triangle", "diamond"), strict=True))
 # The family, the parameter and its name, for the two plots of parameters over time.
 SHAPES = (("weibull", "shape", "Weibull k"), ("nakagami", "shape", "Nakagami m"), ("rice", "shape", "Rice b"))
 SCALES = tuple((family, "scale", LABELS[family]) for family in SIMPLE)
 COMPONENTS = ((MIXTURE, "scale", "Slow"), (MIXTURE, "scale2", "Fast"))
-Frames = Mapping[str, Comparison]
+Frames = Mapping[str, FamilyComparison]
 
 
 def _by_length(frames: Frames, label: str, **options: Any) -> Figure:
@@ -80,7 +80,7 @@ def wins(frames: Frames, simple: bool) -> Figure:
         standings = [frame.families[family] for frame in frames.values()]
         share = 100 * np.array([each.wins_among_simple if simple else each.wins for each in standings], float)
         source = ColumnDataSource({"x": np.arange(len(frames)), "low": bottom, "high": bottom + share, "share": share})
-        paint: dict[str, Any] = {"fill_color": _COLOURS[family], "fill_alpha": 0.85, "line_color": look.PAPER}
+        paint: dict[str, Any] = {"fill_color": _COLOURS[family], "fill_alpha": 0.85, "line_color": theme.PAPER}
         bar = figure.vbar("x", 0.7, "high", "low", source=source, legend_label=LABELS[family], **paint)
         plots.hover(figure, bar, {LABELS[family]: "@share{0.0} %"})
         bottom = bottom + share
@@ -111,9 +111,9 @@ def sample(drawn: Sample | Missing, label: str) -> Figure | Missing:
         return drawn
     figure = plots.figure(label, "Density (s/m)")
     figure.x_range.update(range_padding=0)
-    plots.bars(figure, drawn.edges, drawn.density, fill_color=look.FAINT)
+    plots.bars(figure, drawn.edges, drawn.density, fill_color=theme.FAINT)
     grid = drawn.grid.astype(np.float32)
-    figure.line(grid, drawn.kernel.astype(np.float32), color=look.INK, line_width=2, legend_label="Kernel")
+    figure.line(grid, drawn.kernel.astype(np.float32), color=theme.INK, line_width=2, legend_label="Kernel")
     for family, fit in drawn.fits.items():
         # A density may rise without end towards 0.
         curve = np.minimum(fit.pdf(grid), 2 * drawn.density.max()).astype(np.float32)
@@ -122,7 +122,7 @@ def sample(drawn: Sample | Missing, label: str) -> Figure | Missing:
     return figure
 
 
-def parameters(frame: Comparison, which: tuple[tuple[str, str, str], ...], label: str) -> Figure | Missing:
+def parameters(frame: FamilyComparison, which: tuple[tuple[str, str, str], ...], label: str) -> Figure | Missing:
     if frame.compared < 2:
         return Missing("There is one frame only.")
     logarithmic = which == SHAPES
@@ -137,9 +137,9 @@ def parameters(frame: Comparison, which: tuple[tuple[str, str, str], ...], label
         values[frame.number] = frame.fits[parameter][:, FAMILIES.index(family)]
         # A Rice with b = 0 is a Rayleigh, and has no place on a logarithmic axis.
         values[values < 0.05 * logarithmic] = np.nan
-        colour = look.SKY if family == MIXTURE and not at else _COLOURS[family]
+        colour = theme.SKY if family == MIXTURE and not at else _COLOURS[family]
         # In steady wind the Rice's scale is the Normal's, and would hide it.
-        dashes = list(look.DASHES[1]) if family == "rice" else []
+        dashes = list(theme.DASHES[1]) if family == "rice" else []
         _course(figure, frame.time, values, name, colour, 600, legend_label=name, line_dash=dashes)
     return figure
 
@@ -148,7 +148,7 @@ def moment(found: Moment | Missing, label: str) -> Figure | Missing:
     if isinstance(found, Missing):
         return found
     figure = plots.figure("Time (UTC)", label, time=True)
-    _course(figure, found.time, found.values, label, look.BLUE, 1200)
+    _course(figure, found.time, found.values, label, theme.BLUE, 1200)
     return figure
 
 

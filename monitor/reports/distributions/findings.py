@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from monitor.core.statistics.families import LABELS
+from monitor.core.statistics.fits.families import LABELS
 from monitor.reports import terminal
 from monitor.reports.blocks import Headline
 from monitor.reports.record import present
 from monitor.reports.words import lasting, listed, number, percent
-from monitor.studies.distributions.comparison import FEWEST_FRAMES, LENGTHS, SIMPLE, Comparison, Distributions
+from monitor.studies.distributions.comparison import FEWEST_FRAMES, LENGTHS, SIMPLE, Distributions, FamilyComparison
 from monitor.studies.distributions.frames import FAMILIES
 from monitor.studies.missing import Missing
 from monitor.words import counted
@@ -67,7 +67,7 @@ def bullets(found: Found) -> Iterator[str]:
         yield f"Not fitted: {listed(lengths, 7)}. {reason}"
 
 
-def _rivals(frame: Comparison) -> str:
+def _rivals(frame: FamilyComparison) -> str:
     if isinstance(frame.tied_with, Missing):
         return f"in {counted(frame.compared, 'frame')} only"
     if len(frame.tied_with) == len(SIMPLE) - 1:
@@ -77,7 +77,7 @@ def _rivals(frame: Comparison) -> str:
     )
 
 
-def _verdict(length: str, frame: Comparison, among: str) -> str:
+def _verdict(length: str, frame: FamilyComparison, among: str) -> str:
     best, weibull = frame.families[frame.closest], frame.families["weibull"]
     text = f"Over {NAMES[length]} ({counted(frame.compared, 'frame')}), {LABELS[frame.closest]} is closest{among}, "
     text += f"{_rivals(frame)}: a median of {best.kl_median:.3f} bits"
@@ -88,7 +88,7 @@ def _span(shares: list[float]) -> str:
     return " to ".join(dict.fromkeys(f"{100 * share:.0f}" for share in (min(shares), max(shares)))) + "\xa0%"
 
 
-def _mixture(judged: Mapping[str, Comparison]) -> str:
+def _mixture(judged: Mapping[str, FamilyComparison]) -> str:
     standings = [frame.families[MIXTURE] for frame in judged.values()]
     clear = _span([each.against_weibull.closer for each in standings if each.against_weibull])
     return (

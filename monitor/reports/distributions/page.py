@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Sequence
 
-from monitor.core.statistics.families import LABELS
-from monitor.core.statistics.fitting import FEWEST
+from monitor.core.statistics.fits.families import LABELS
+from monitor.core.statistics.fits.fitting import FEWEST
 from monitor.reports import record
 from monitor.reports.blocks import Block, Cell, Inputs, Note, Page, Plot, Section, Strong, Table, Tabs
 from monitor.reports.distributions import charts, findings
 from monitor.reports.distributions.findings import NAMES, Found
 from monitor.reports.record import present
 from monitor.reports.words import listed, number, percent
-from monitor.studies.distributions.comparison import LENGTHS, SIMPLE, Comparison, Distributions, Sample
+from monitor.studies.distributions.comparison import LENGTHS, SIMPLE, Distributions, FamilyComparison, Sample
 from monitor.studies.distributions.frames import FAMILIES, PARTS
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Wind
@@ -96,7 +96,7 @@ def page(winds: Sequence[Wind], found: Found, inputs: Inputs) -> Page:
 def _side_by_side(found: Found) -> Table:
     lengths = [length for length in LENGTHS if any(length in present(each.frames) for each in found.values())]
 
-    def cell(frame: Comparison | Missing) -> Cell:
+    def cell(frame: FamilyComparison | Missing) -> Cell:
         if isinstance(frame, Missing):
             return frame
         family = frame.closest
@@ -170,7 +170,7 @@ def _frames(each: Distributions) -> list[Block]:
     return [intro, Tabs({NAMES[length]: _frame(frame) for length, frame in frames.items()})]
 
 
-def _frame(frame: Comparison) -> list[Block]:
+def _frame(frame: FamilyComparison) -> list[Block]:
     def drawn(title: str, sample: Sample | Missing, label: str = "Speed (m/s)") -> Plot:
         caption = ""
         if not isinstance(sample, Missing):

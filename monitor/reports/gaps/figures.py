@@ -10,29 +10,29 @@ from bokeh.models.annotations.legends import ColorBar
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure as Figure
 
-from monitor.core.statistics.frames import DAY, HOUR
-from monitor.panels import look
+from monitor import theme
+from monitor.quantities.times import DAY_S, HOUR_S, YEAR_S
 from monitor.reports import plots
 from monitor.reports.words import lasting
 from monitor.studies.arrays import Floats, evenly, runs, within
 from monitor.studies.gaps.grid import Grid
-from monitor.studies.gaps.names import MEASURED, Method
+from monitor.studies.gaps.names import MEASURED, FillMethod
 from monitor.studies.gaps.neighbours import Neighbour
-from monitor.studies.gaps.spectra import Spectrum
+from monitor.studies.gaps.spectra import AmplitudeSpectrum
 from monitor.studies.gaps.study import LABELS, Filling
-from monitor.studies.gaps.trials import Trial
+from monitor.studies.gaps.trials import FillTrial
 from monitor.studies.gaps.wavelets import CONE, VOICES, Contrast, Scalogram
-from monitor.words import YEAR, time_unit
+from monitor.words import time_unit
 
 COLOURS: dict[str, str] = {
-    Method.LINEAR: look.SKY,
-    Method.CALENDAR: look.GREEN,
-    Method.ANALOGUE: look.PURPLE,
-    Method.RATIO: look.ORANGE,
-    Method.REGRESSION: look.BLUE,
-    Method.VARIANCE: look.VERMILION,
+    FillMethod.LINEAR: theme.SKY,
+    FillMethod.CALENDAR: theme.GREEN,
+    FillMethod.ANALOGUE: theme.PURPLE,
+    FillMethod.RATIO: theme.ORANGE,
+    FillMethod.REGRESSION: theme.BLUE,
+    FillMethod.VARIANCE: theme.VERMILION,
 }
-_PERIODS = (4, 15, 60, 600, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY, 90 * DAY, YEAR, 5 * YEAR)
+_PERIODS = (4, 15, 60, 600, HOUR_S, 6 * HOUR_S, DAY_S, 7 * DAY_S, 30 * DAY_S, 90 * DAY_S, YEAR_S, 5 * YEAR_S)
 _MOST_SHADED = 200
 _MOST_DOTS = 1000
 
@@ -44,11 +44,11 @@ def series(filling: Filling, part: slice = slice(None)) -> Figure:
     if len(longest := np.argsort(starts - ends)[:_MOST_SHADED]):
         half = filling.grid.step * 500
         sides: dict[str, Any] = {"x0": time[starts[longest]] - half, "x1": time[ends[longest] - 1] + half}
-        plot.vstrip(**sides, fill_color=look.RULE, line_color=look.RULE, legend_label="left empty")
+        plot.vstrip(**sides, fill_color=theme.RULE, line_color=theme.RULE, legend_label="left empty")
     for index, name in enumerate(LABELS):
         own = label == index
         if own.any() and name in (MEASURED, *COLOURS):
-            style: dict[str, Any] = {"color": COLOURS.get(name, look.FAINT), "legend_label": str(name)}
+            style: dict[str, Any] = {"color": COLOURS.get(name, theme.FAINT), "legend_label": str(name)}
             # A hole too short to see as a line is a dot. Thinning would join such holes across the measured wind.
             firsts, lasts = runs(own)
             short = (lasts - firsts <= max(len(time) // 1000, 1)) & (name != MEASURED)
@@ -63,7 +63,7 @@ def series(filling: Filling, part: slice = slice(None)) -> Figure:
     return plot
 
 
-def example(trial: Trial, grid: Grid, measured: Floats, methods: Sequence[Method]) -> Figure:
+def example(trial: FillTrial, grid: Grid, measured: Floats, methods: Sequence[FillMethod]) -> Figure:
     """The middle one of the cut holes, or its first 400 steps, with what leads up to it."""
     cut = np.zeros(grid.size, bool)
     cut[trial.places] = True
@@ -75,8 +75,8 @@ def example(trial: Trial, grid: Grid, measured: Floats, methods: Sequence[Method
     plot = plots.figure("Time (UTC)", "Speed (m/s)", time=True)
     time = plots.milliseconds(grid.time)
     half = grid.step * 500
-    plot.vstrip(x0=[time[start] - half], x1=[time[end - 1] + half], color=look.BACKDROP)
-    plot.line(time[shown], measured[shown], color=look.INK, line_width=1.8, legend_label="measured")
+    plot.vstrip(x0=[time[start] - half], x1=[time[end - 1] + half], color=theme.BACKDROP)
+    plot.line(time[shown], measured[shown], color=theme.INK, line_width=1.8, legend_label="measured")
     inside = (trial.places >= start) & (trial.places < end)
     for method in methods:
         x, y = time[trial.places[inside]], trial.estimates[method][inside]
@@ -95,7 +95,7 @@ def by_month(neighbours: Sequence[Neighbour], months: Sequence[str], first: int,
         plot.line(np.arange(12.0), each.by_month[order], color=colour, line_width=1.5, legend_label=each.name)
         dots = plot.scatter(np.arange(12.0), each.by_month[order], color=colour, size=5)
         plots.hover(plot, dots, {each.name: "@y{0.000}"})
-    plot.add_layout(Span(location=threshold, dimension="width", line_color=look.MUTED, line_dash="dashed"))
+    plot.add_layout(Span(location=threshold, dimension="width", line_color=theme.MUTED, line_dash="dashed"))
     plot.xaxis.update(
         ticker=FixedTicker(ticks=list(range(12))),
         major_label_overrides=dict(enumerate(months[at] for at in order.tolist())),
@@ -118,21 +118,21 @@ def scalogram(found: Scalogram, grid: Grid, limits: tuple[float, float]) -> Figu
     first, last = plots.milliseconds(grid.time[[0, -1]])
     low, high = np.log2(found.periods[[0, -1]]) + np.array([-0.5, 0.5]) / VOICES
     plot = plots.figure("Time (UTC)", "Period", time=True, x_range=Range1d(first, last), y_range=Range1d(low, high))
-    mapper = LinearColorMapper(palette=Viridis256, low=limits[0], high=limits[1], nan_color=look.PAPER)
+    mapper = LinearColorMapper(palette=Viridis256, low=limits[0], high=limits[1], nan_color=theme.PAPER)
     image = np.log10(np.maximum(found.power, 1e-12)).astype(np.float32)
     plot.image([image], x=first, y=low, dw=last - first, dh=high - low).glyph.update(color_mapper=mapper)
     y = np.linspace(low, high, 120)
     reach = np.minimum(CONE * 2**y * 1000, (last - first) / 2)
     for edge, inner in ((first, first + reach), (last, last - reach)):
-        plot.harea(x1=np.full(len(y), edge), x2=inner, y=y, fill_color=look.PAPER, fill_alpha=0.6)
-        plot.line(inner, y, color=look.INK, line_dash="dashed")
+        plot.harea(x1=np.full(len(y), edge), x2=inner, y=y, fill_color=theme.PAPER, fill_alpha=0.6)
+        plot.line(inner, y, color=theme.INK, line_dash="dashed")
     ticks = {float(np.log2(period)): lasting(period) for period in _PERIODS}
     plot.yaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
     plot.grid.visible = False
     decades = {power: f"{10.0**power:g}" for power in range(int(np.ceil(limits[0])), int(np.floor(limits[1])) + 1)}
     bar = ColorBar(color_mapper=mapper, width=10, title="Power (m²/s²)", title_text_font_style="normal")
     bar.update(ticker=FixedTicker(ticks=list(decades)), major_label_overrides=decades)
-    bar.update(**look.text("title_"), **look.text("major_label_"))
+    bar.update(**theme.text("title_"), **theme.text("major_label_"))
     plot.add_layout(bar, "right")
     return plot
 
@@ -150,10 +150,10 @@ def _by_period(label: str, periods: Floats) -> Figure:
 def contrast(found: Mapping[str, Contrast]) -> Figure:
     plot = _by_period("Power inside over outside", np.concatenate([each.periods for each in found.values()]))
     for name, each in found.items():
-        colour, width = (COLOURS[name], 1.6) if name in COLOURS else (look.FAINT, 6)
+        colour, width = (COLOURS[name], 1.6) if name in COLOURS else (theme.FAINT, 6)
         line = plot.line(each.periods, np.maximum(each.ratios, 1e-3), legend_label=name, color=colour, line_width=width)
         plots.hover(plot, line, {name: "@y{0.00}"})
-    plot.add_layout(Span(location=1, dimension="width", line_color=look.MUTED, line_dash="dashed"))
+    plot.add_layout(Span(location=1, dimension="width", line_color=theme.MUTED, line_dash="dashed"))
     _tick_plainly(plot, (0.001, 0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10))
     values = np.maximum(np.concatenate([[0.5, 2], *(each.ratios for each in found.values())]), 1e-3)
     plot.update(y_range=Range1d(values.min() / 1.2, values.max() * 1.2))
@@ -165,9 +165,9 @@ def _tick_plainly(plot: Figure, values: Sequence[float]) -> None:
     plot.ygrid.ticker = FixedTicker(ticks=list(values))
 
 
-def spectra(found: Mapping[str, Spectrum]) -> Figure:
+def spectra(found: Mapping[str, AmplitudeSpectrum]) -> Figure:
     plot = _by_period("Amplitude (m/s)", next(iter(found.values())).periods)
-    for (name, each), colour, width in zip(found.items(), (look.FAINT, look.BLUE), (3, 1), strict=False):
+    for (name, each), colour, width in zip(found.items(), (theme.FAINT, theme.BLUE), (3, 1), strict=False):
         # The largest line of each narrow band, so that the peaks keep their height.
         firsts = np.unique(np.geomspace(1, len(each.periods), 500, endpoint=False).astype(np.int64)) - 1
         tops = [

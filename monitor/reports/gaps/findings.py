@@ -6,7 +6,7 @@ from monitor.reports import terminal
 from monitor.reports.words import lasting, listed, moment, number, percent
 from monitor.studies.arrays import Mask, runs
 from monitor.studies.gaps.grid import Grid
-from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
+from monitor.studies.gaps.names import MEASURED, UNFILLED, FillMethod
 from monitor.studies.gaps.spectra import MOST_MISSING
 from monitor.studies.gaps.study import Band, Filling
 from monitor.studies.gaps.trials import KEPT, Score
@@ -28,10 +28,12 @@ def lengths(band: Band, step: float) -> str:
     return " to ".join(dict.fromkeys(lasting(steps * step) for steps in (band.shortest, band.longest)))
 
 
-def used(band: Band) -> list[tuple[Method, int, Score | None]]:
+def used(band: Band) -> list[tuple[FillMethod, int, Score | None]]:
     """The methods that filled a band's holes, with the number of values and the score in the trial."""
     scores = band.trial.scores if band.trial else {}
-    return [(Method(name), count, scores.get(Method(name))) for name, count in band.used.items() if name != UNFILLED]
+    return [
+        (FillMethod(name), count, scores.get(FillMethod(name))) for name, count in band.used.items() if name != UNFILLED
+    ]
 
 
 def scored(filling: Filling) -> list[tuple[int, Score]]:
@@ -92,7 +94,7 @@ def summary(filling: Filling) -> list[str]:
     for band in filling.bands:
         lead = (lengths(band, filling.grid.step), number_of(band))
         for name, count in band.used.items():
-            score = band.trial.scores.get(Method(name)) if band.trial and name != UNFILLED else None
+            score = band.trial.scores.get(FillMethod(name)) if band.trial and name != UNFILLED else None
             rows.append((*lead, name, f"{count:,}", *_figures(score)))
             lead = ("", "")
     if not rows:

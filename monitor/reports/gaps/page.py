@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from monitor.core.statistics.frames import DAY
+from monitor.quantities.times import DAY_S
 from monitor.reports.blocks import Block, Cell, Headline, Inputs, Note, Page, Plot, Section, Strong, Table, Tabs
 from monitor.reports.gaps import figures, findings, rhythms
 from monitor.reports.gaps.findings import lengths, share
 from monitor.reports.words import day, lasting, listed, moment, number, percent
 from monitor.studies.arrays import Floats, runs
-from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
+from monitor.studies.gaps.names import MEASURED, UNFILLED, FillMethod
 from monitor.studies.gaps.neighbours import RATIO_R, Neighbour
 from monitor.studies.gaps.ratio import yearly_ratios
 from monitor.studies.gaps.study import Band, Filling
@@ -21,11 +21,11 @@ from monitor.words import counted
 _MOST_HOLES, _MOST_NEIGHBOURS, _MOST_DRAWN = 15, 30, 6
 _MONTHS = list(calendar.month_abbr)[1:]
 _UNABLE = {
-    Method.LINEAR: "Linear interpolation is for holes of up to 3 h.",
-    Method.CALENDAR: "The calendar average needs the same days from another year.",
-    Method.ANALOGUE: "No complete stretch of the same season has 24 h before it to compare.",
-    Method.RATIO: f"The median ratio needs a neighbour with r of {RATIO_R} or more.",
-    Method.REGRESSION: "Regression needs a neighbour that was measured together with the station.",
+    FillMethod.LINEAR: "Linear interpolation is for holes of up to 3 h.",
+    FillMethod.CALENDAR: "The calendar average needs the same days from another year.",
+    FillMethod.ANALOGUE: "No complete stretch of the same season has 24 h before it to compare.",
+    FillMethod.RATIO: f"The median ratio needs a neighbour with r of {RATIO_R} or more.",
+    FillMethod.REGRESSION: "Regression needs a neighbour that was measured together with the station.",
 }
 _METHOD = {
     "Holes": "Absent rows, empty cells, loggers' markers, impossible speeds and stuck stretches. A run of one value is "
@@ -92,10 +92,10 @@ def _verdict(filling: Filling) -> list[str]:
                 f"{part} of the filled values come from the {method} method. On trial holes of "
                 f"{lasting(band.trial.length * filling.grid.step)} its RMSE was {score.rmse:.2f} m/s"
             )
-            customary = band.trial.scores.get(Method.RATIO)
-            if customary and method in (Method.REGRESSION, Method.VARIANCE):
+            customary = band.trial.scores.get(FillMethod.RATIO)
+            if customary and method in (FillMethod.REGRESSION, FillMethod.VARIANCE):
                 line += f", against {customary.rmse:.2f} for the customary median ratio"
-            elif method in (Method.CALENDAR, Method.ANALOGUE):
+            elif method in (FillMethod.CALENDAR, FillMethod.ANALOGUE):
                 line += ". It has no neighbour to go by, so its values are typical wind, not the weather of those days"
             lines[method] = f"{line}."
     return list(lines.values())
@@ -133,7 +133,7 @@ def _trials(filling: Filling) -> Section:
     for band in tried:
         assert band.trial
         cells: list[Cell] = [lengths(band, step), findings.number_of(band), lasting(band.trial.length * step)]
-        for method in Method:
+        for method in FillMethod:
             score = band.trial.scores.get(method)
             cells.append(_marked(number(score.rmse, 3), method in band.used) if score else _unable(method))
         rows.append(cells)
@@ -146,7 +146,7 @@ def _trials(filling: Filling) -> Section:
             "What the neighbours leave of a long hole counts as a shorter hole of its own.",
             Table(
                 "RMSE by length of hole (m/s)",
-                ["Real holes", "Number", "Trial holes", *Method],
+                ["Real holes", "Number", "Trial holes", *FillMethod],
                 rows,
                 "Bold marks the methods that filled the real holes.",
             ),
@@ -162,8 +162,8 @@ def _marked(text: str | Missing, strong: bool) -> Cell:
     return Strong(text) if strong else text
 
 
-def _unable(method: Method) -> Missing:
-    return Missing(_UNABLE.get(method, _UNABLE[Method.REGRESSION]))
+def _unable(method: FillMethod) -> Missing:
+    return Missing(_UNABLE.get(method, _UNABLE[FillMethod.REGRESSION]))
 
 
 def _trial(filling: Filling, band: Band) -> list[Block]:
@@ -184,14 +184,23 @@ def _trial(filling: Filling, band: Band) -> list[Block]:
             f"{band.used.get(method, 0):,}",
         ]
         rows.append([_marked(cell, method in band.used) for cell in cells])
-    header = ["Method", "Bias (m/s)", "RMSE (m/s)", "Variance kept", "Wind energy", "Turbine yield", "Reach", "Filled"]
+    header = [
+        "FillMethod",
+        "Bias (m/s)",
+        "RMSE (m/s)",
+        "Variance kept",
+        "Wind energy",
+        "Turbine yield",
+        "Reach",
+        "Filled",
+    ]
     caption = (
         "Energy and yield are errors against the truth: of the mean cube of the speed, and through the power curve at "
         "this sensor's height and step. Reach is the share of the cut values that a method could fill; the scores are "
         "for those that all could. Filled counts the values in the real holes."
     )
     drawn = list(dict.fromkeys([*(each for each in methods if each in band.used), *methods]))
-    drawn = [method for method in drawn if method in band.used or method != Method.VARIANCE][:3]
+    drawn = [method for method in drawn if method in band.used or method != FillMethod.VARIANCE][:3]
     return [
         Table(
             f"{counted(trial.cuts, 'trial hole')} of {lasting(trial.length * filling.grid.step)}", header, rows, caption
@@ -239,7 +248,7 @@ def _neighbours(filling: Filling) -> Section:
         weak = [each.name for each in in_use if each.r >= RATIO_R and (each.by_month < RATIO_R).any()]
         caption = f"{which}Under {RATIO_R} in some month, though not overall: {listed(weak)}." if weak else which
         grid = filling.grid
-        first = int(grid.month[0]) if grid.size < grid.steps(365 * DAY) else 0
+        first = int(grid.month[0]) if grid.size < grid.steps(365 * DAY_S) else 0
         monthly = figures.by_month(drawn, _MONTHS, first, RATIO_R)
         blocks.append(Plot("Correlation by month", monthly, caption, span="half"))
         lagged = figures.by_lag(drawn, grid.step)

@@ -7,7 +7,7 @@ from monitor.reports.gaps import figures
 from monitor.reports.gaps.findings import share
 from monitor.reports.words import lasting, number, percent
 from monitor.studies.gaps import wavelets
-from monitor.studies.gaps.spectra import DOMINANT, MOST_MISSING, Spectrum, spectrum
+from monitor.studies.gaps.spectra import DOMINANT, MOST_MISSING, AmplitudeSpectrum, spectrum
 from monitor.studies.gaps.study import Filling
 from monitor.studies.missing import Missing
 
@@ -66,7 +66,7 @@ def _contrast(found: dict[str, wavelets.Contrast]) -> list[Block]:
     ]
 
 
-def _spectra(found: dict[str, Spectrum], missing: float) -> list[Block]:
+def _spectra(found: dict[str, AmplitudeSpectrum], missing: float) -> list[Block]:
     blocks: list[Block] = []
     if missing > MOST_MISSING:
         text = f"{share(missing)} was missing, more than {percent(MOST_MISSING)}. Read both spectra with care: "

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 from bokeh.plotting import figure as Figure
 
-from monitor.core.statistics.frames import HOUR
-from monitor.panels import look
+from monitor import theme
+from monitor.quantities.times import HOUR_S
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table
 from monitor.reports.hats.common import tabs
@@ -13,7 +13,7 @@ from monitor.reports.hats.names import SEVERITY
 from monitor.reports.words import lasting, number, percent
 from monitor.studies.hats.finding import MAIN_THRESHOLD
 from monitor.studies.hats.study import AtSensor, Study
-from monitor.studies.hats.surrogates import SURROGATES, Comparison, Verdict
+from monitor.studies.hats.surrogates import SURROGATES, ChanceVerdict, SurrogateComparison
 from monitor.studies.missing import Missing
 
 
@@ -42,15 +42,15 @@ def chance(study: Study) -> Section:
     return Section("Chance", [*blocks, tabs(study, lambda each: list(_tables(each)))])
 
 
-def _ratios(comparisons: Mapping[str, Comparison], label: str) -> Figure | Missing:
+def _ratios(comparisons: Mapping[str, SurrogateComparison], label: str) -> Figure | Missing:
     shown = {name: each for name, each in comparisons.items() if not isinstance(each.ratio, Missing)}
     if not shown:
         return Missing("The surrogates average under one hat.")
     plot = plots.figure(label, "Count / surrogates' mean", tools=False, x_range=list(comparisons))
     low, high, record = ([getattr(e, key) / e.mean for e in shown.values()] for key in ("lowest", "highest", "record"))
-    plot.vbar(list(shown), bottom=low, top=high, width=0.4, color=look.FAINT, legend_label="Range of the surrogates")
-    plot.hspan(y=[1], color=look.MUTED)
-    dots = plot.scatter(list(shown), record, color=look.BLUE, size=10, legend_label="Record")
+    plot.vbar(list(shown), bottom=low, top=high, width=0.4, color=theme.FAINT, legend_label="Range of the surrogates")
+    plot.hspan(y=[1], color=theme.MUTED)
+    dots = plot.scatter(list(shown), record, color=theme.BLUE, size=10, legend_label="Record")
     plots.hover(plot, dots, {"Ratio": "@y{0.000}"})
     return plot
 
@@ -63,11 +63,11 @@ def _tables(each: AtSensor) -> Iterator[Block]:
     rows += [_row(f"Severity {SEVERITY[key]}", one) for key, one in each.chance.by_severity.items()]
     rows += [_row("Rises", each.chance.rises), _row("Dips", each.chance.dips)]
     header = ["Hats", "Record", "Surrogates' mean", "Lowest", "Highest", "Ratio", "Verdict"]
-    caption = f"{lasting(each.chance.hours * HOUR)} compared. Severity and sign: of scores from {MAIN_THRESHOLD}."
+    caption = f"{lasting(each.chance.hours * HOUR_S)} compared. Severity and sign: of scores from {MAIN_THRESHOLD}."
     yield Table(f"{each.sensor.name} and its surrogates", header, rows, caption)
 
 
-def _row(label: str, each: Comparison) -> list[Cell]:
+def _row(label: str, each: SurrogateComparison) -> list[Cell]:
     counts = number(each.record, 0), number(each.mean, 1), number(each.lowest, 0), number(each.highest, 0)
-    verdict = "within chance" if each.verdict == Verdict.CHANCE else Strong(f"{each.verdict} than chance")
+    verdict = "within chance" if each.verdict == ChanceVerdict.CHANCE else Strong(f"{each.verdict} than chance")
     return [label, *counts, number(each.ratio), verdict]

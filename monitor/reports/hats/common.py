@@ -6,7 +6,7 @@ from typing import Any
 
 from bokeh.plotting import figure as Figure
 
-from monitor.panels import look
+from monitor import theme
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Tabs
 from monitor.studies.hats.study import AtSensor, Study
@@ -27,7 +27,7 @@ def tabs(study: Study, blocks: Callable[[AtSensor], Sequence[Block]]) -> Tabs:
 
 def colours(study: Study) -> dict[str, str]:
     """The higher, the darker."""
-    return dict(zip(study.sensors, reversed(look.ramp(len(study.sensors))), strict=True))
+    return dict(zip(study.sensors, reversed(theme.ramp(len(study.sensors))), strict=True))
 
 
 def lines(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bokeh.models import BasicTicker
 
-from monitor.panels import look
+from monitor import theme
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Table, Tabs
 from monitor.reports.hats.common import tabs
@@ -36,9 +36,9 @@ def gallery(study: Study) -> Section:
 
 def _drawn(title: str, hat: Example) -> Plot:
     plot = plots.figure("Time (s)", "m/s", tools=False)
-    plot.line(*hat.template, color=look.ORANGE, line_width=2.5)
-    plot.line(*hat.wind, color=look.BLUE, line_width=1)
-    plot.scatter(*hat.wind, color=look.BLUE, size=3.5)
+    plot.line(*hat.template, color=theme.ORANGE, line_width=2.5)
+    plot.line(*hat.wind, color=theme.BLUE, line_width=1)
+    plot.scatter(*hat.wind, color=theme.BLUE, size=3.5)
     plot.xaxis.ticker = BasicTicker(desired_num_ticks=4)
     plot.yaxis.ticker = BasicTicker(desired_num_ticks=4)
     caption = (
@@ -66,8 +66,8 @@ def _mast(joint: Together | Missing) -> Iterator[Block]:
         return
     plot = plots.figure("Heights that saw the hat", "Share of hats (%)", tools=False)
     for label, shares, offset, colour in (
-        ("Record", joint.by_heights, -0.2, look.BLUE),
-        ("By chance", joint.by_chance, 0.2, look.FAINT),
+        ("Record", joint.by_heights, -0.2, theme.BLUE),
+        ("By chance", joint.by_chance, 0.2, theme.FAINT),
     ):
         tops = [100 * share for share in shares.values()]
         bars = plot.vbar([n + offset for n in shares], top=tops, width=0.38, color=colour, legend_label=label)

@@ -8,7 +8,7 @@ from monitor.reports.hats.common import Curve, from_zero, key, lines, tabs
 from monitor.reports.hats.names import SEVERITY, ranges
 from monitor.reports.words import number, percent
 from monitor.studies.hats.cycles import EXPONENTS
-from monitor.studies.hats.exposure import LEAST_HOURS, TURBULENCES, WINDS, InClass, Period
+from monitor.studies.hats.exposure import LEAST_HOURS, TURBULENCES, WINDS, ExposurePeriod, InClass
 from monitor.studies.hats.finding import MAIN_THRESHOLD
 from monitor.studies.hats.study import AtSensor, Study
 from monitor.studies.missing import Missing
@@ -41,7 +41,7 @@ def exposure(study: Study) -> Section:
     )
 
 
-def _cells(period: Period) -> list[Cell]:
+def _cells(period: ExposurePeriod) -> list[Cell]:
     gusts = (f"{count:,}" for count in period.gusts.values())
     return [
         number(period.hours, 1),

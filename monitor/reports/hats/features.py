@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from monitor.core.statistics.families import density
-from monitor.panels import look
+from monitor import theme
+from monitor.core.statistics.fits.families import density
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
 from monitor.reports.hats.common import Curve, colours, from_zero, key, known, lines, tabs
 from monitor.reports.hats.findings import mean_of
 from monitor.reports.hats.names import DIGITS, FEATURES, height, titled
 from monitor.reports.words import number, percent
-from monitor.studies.hats.features import FINO1_MEAN_WIND, SECTOR, SIGNS, WIND_STEP, Bin, Means, Spread
+from monitor.studies.hats.features import FINO1_MEAN_WIND, SECTOR, SIGNS, WIND_STEP, FeatureMeans, HatBin, Spread
 from monitor.studies.hats.finding import MAIN_THRESHOLD, THRESHOLDS
 from monitor.studies.hats.study import AtSensor, Study
 from monitor.studies.hats.survey import MOST_SAMPLED
@@ -74,7 +74,7 @@ def beside_fino1(study: Study) -> Section:
         plot = lines(study, "Threshold", label, partial(_classic_curve, name))
         if not isinstance(plot, Missing):
             published = [getattr(means, name) for means in study.fino1.values()]
-            plot.line(THRESHOLDS, published, color=look.VERMILION, line_width=2, line_dash=look.DASHES[0])
+            plot.line(THRESHOLDS, published, color=theme.VERMILION, line_width=2, line_dash=theme.DASHES[0])
         blocks.append(Plot(label.split(" (")[0], plot, span="third", height=240))
     blocks += [key(study, "FINO1 is dashed."), tabs(study, lambda each: [_comparison(study, each)])]
     return Section("FINO1", blocks)
@@ -85,7 +85,7 @@ def _classic_curve(name: str, each: AtSensor) -> Curve:
 
 
 def _comparison(study: Study, each: AtSensor) -> Table:
-    figures: dict[str, Callable[[Means], Cell]] = {
+    figures: dict[str, Callable[[FeatureMeans], Cell]] = {
         "Count": lambda means: f"{means.count:,}",
         "Share of the count at 0.5": lambda means: percent(means.share),
         "Mean score": lambda means: number(means.score, 3),
@@ -185,7 +185,7 @@ def _by_height(study: Study) -> Iterator[Block]:
 
 
 def _by_bin(
-    study: Study, what: str, x_label: str, bins_of: Callable[[AtSensor], list[Bin] | Missing]
+    study: Study, what: str, x_label: str, bins_of: Callable[[AtSensor], list[HatBin] | Missing]
 ) -> Iterator[Block]:
     def curve(name: str, each: AtSensor) -> Curve:
         bins = bins_of(each)

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from monitor.core.statistics.families import LABELS
-from monitor.core.statistics.feature_fits import PUBLISHED
-from monitor.panels import look
+from monitor import theme
+from monitor.core.statistics.fits.families import LABELS
+from monitor.core.statistics.fits.feature_fits import PUBLISHED
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
 from monitor.reports.hats.common import Curve, key, lines, tabs
@@ -50,10 +50,10 @@ def _ranking(quantity: str, ranking: Ranking | Missing) -> Iterator[Block]:
     histogram.x_range.update(start=seen.edges[0], end=min(seen.edges[-1], seen.edges[-2] + 2 * usual))
     centres = np.minimum((seen.edges[1:] + seen.edges[:-1]) / 2, seen.edges[:-1] + 2 * usual)
     quantiles = plots.figure(f"Observed {label.lower()}", f"Fitted {label.lower()}")
-    quantiles.line(seen.quantiles[[0, -1]], seen.quantiles[[0, -1]], color=look.FAINT)
+    quantiles.line(seen.quantiles[[0, -1]], seen.quantiles[[0, -1]], color=theme.FAINT)
     top = float(seen.quantiles[-1] + 0.5 * np.ptp(seen.quantiles))
     drawn = [each for place, each in enumerate(ranking.ranked) if place < _DRAWN or each.name == PUBLISHED[quantity]]
-    for each, colour, marker in zip(drawn, look.SERIES, ("circle", "triangle", "square", "diamond"), strict=False):
+    for each, colour, marker in zip(drawn, theme.SERIES, ("circle", "triangle", "square", "diamond"), strict=False):
         name = each.name + " (published)" * (each.name == PUBLISHED[quantity])
         histogram.line(centres, each.density, color=colour, line_width=2, legend_label=name)
         shown = np.where(each.quantiles <= top, each.quantiles, np.nan)
@@ -122,10 +122,10 @@ def _family(study: Study, quantity: str) -> Iterator[Block]:
         if not isinstance(plot, Missing):
             plot.x_range.update(start=0.48, end=0.92)
             plot.xaxis.ticker = [0.5, 0.6, 0.7, 0.8, 0.9]
-            plot.vstrip([0.8], [0.85], color=look.FAINT, fill_alpha=0.25, line_alpha=0, level="underlay")
+            plot.vstrip([0.8], [0.85], color=theme.FAINT, fill_alpha=0.25, line_alpha=0, level="underlay")
             for each in breaks:
                 plot.vstrip(
-                    [each.below], [each.above], color=look.ORANGE, fill_alpha=0.3, line_alpha=0, level="underlay"
+                    [each.below], [each.above], color=theme.ORANGE, fill_alpha=0.3, line_alpha=0, level="underlay"
                 )
         yield Plot(
             f"{FEATURES[quantity]}: {label.lower()}", plot, span="half" if len(names) == 4 else "third", height=220

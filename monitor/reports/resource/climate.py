@@ -10,17 +10,16 @@ from bokeh.models.annotations import Label
 from bokeh.plotting import figure as Figure
 from numpy.typing import NDArray
 
-from monitor.core.statistics.frames import DAY
-from monitor.core.units import SECOND, to_microseconds
-from monitor.panels import look
+from monitor import theme
+from monitor.quantities.times import DAY_S, SECOND, to_microseconds
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Note, Plot, Strong, Table
 from monitor.reports.words import lasting, number, percent
 from monitor.studies.arrays import Floats, evenly
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource
-from monitor.studies.resource.patterns import Means, Rose
-from monitor.studies.resource.spectrum import Integral, Scales, Spectrum
+from monitor.studies.resource.patterns import PeriodMeans, Rose
+from monitor.studies.resource.spectrum import Integral, PowerSpectrum, Scales
 from monitor.studies.resource.weibull import Weibull
 from monitor.words import COMPASS, time_unit
 
@@ -56,10 +55,10 @@ def distribution(each: Resource) -> list[Block]:
 
 def _curves(figure: Figure, speeds: Floats, curves: Mapping[str, Floats]) -> None:
     styles = (
-        (look.INK, ()),
-        (look.ORANGE, look.DASHES[0]),
-        (look.GREEN, look.DASHES[1]),
-        (look.PURPLE, look.DASHES[2]),
+        (theme.INK, ()),
+        (theme.ORANGE, theme.DASHES[0]),
+        (theme.GREEN, theme.DASHES[1]),
+        (theme.PURPLE, theme.DASHES[2]),
     )
     for (name, values), (colour, dash) in zip(curves.items(), styles, strict=False):
         label = _FITS[name].removeprefix("Weibull by ").capitalize()
@@ -68,7 +67,7 @@ def _curves(figure: Figure, speeds: Floats, curves: Mapping[str, Floats]) -> Non
 
 def _errors(fits: Mapping[str, Weibull]) -> Plot:
     figure = plots.figure("Speed (m/s)", "Percentage points")
-    figure.hspan(y=[0], line_color=look.FAINT)
+    figure.hspan(y=[0], line_color=theme.FAINT)
     _curves(figure, fits["likelihood"].speeds, {name: 100 * fit.errors for name, fit in fits.items()})
     return Plot("Fitted minus observed CDF", figure, span="half", height=220)
 
@@ -89,8 +88,8 @@ def roses(rose: Rose | Missing) -> list[Block]:
         return [rose]
     ends = [*rose.class_from[1:], None]
     labels = [f"{low}-{high}" if high else f"over {low} m/s" for low, high in zip(rose.class_from, ends, strict=True)]
-    by_time = _rose(rose, dict(zip(labels, rose.class_share.T, strict=True)), look.ramp(len(labels)))
-    by_energy = _rose(rose, {"Share of the wind's energy": rose.energy_share}, [look.BLUE])
+    by_time = _rose(rose, dict(zip(labels, rose.class_share.T, strict=True)), theme.ramp(len(labels)))
+    by_energy = _rose(rose, {"Share of the wind's energy": rose.energy_share}, [theme.BLUE])
     return [
         Plot("Wind rose", by_time, f"Where the wind came from, by {rose.vane}: {rose.count:,} readings.", "half", 380),
         Plot("Energy rose", by_energy, "Each reading weighs by the cube of its speed.", "half", 380),
@@ -105,7 +104,7 @@ def _rose(rose: Rose, layers: Mapping[str, Floats], colours: list[str]) -> Figur
     outer = 100 * np.cumsum(list(layers.values()), axis=0)
     apart = next(step for step in (2, 5, 10, 20, 25) if 5 * step >= outer.max() - 1e-9)
     rings = apart * np.arange(1, np.ceil(outer.max() / apart) + 1)
-    figure.circle(0, 0, radius=rings, fill_color=None, line_color=look.RULE)
+    figure.circle(0, 0, radius=rings, fill_color=None, line_color=theme.RULE)
     figure.circle(0, 0, radius=1.17 * rings[-1], fill_color=None, line_color=None)
     angle, half = np.radians(90 - rose.direction), 0.9 * np.pi / len(rose.direction)
     for (label, shares), radius, colour in zip(layers.items(), outer, colours, strict=True):
@@ -118,13 +117,13 @@ def _rose(rose: Rose, layers: Mapping[str, Floats], colours: list[str]) -> Figur
     centred: dict[str, Any] = {"text_align": "center", "text_baseline": "middle"}
     for point, turn in zip(COMPASS[::2], angle[::2], strict=True):
         x, y = 1.09 * rings[-1] * np.cos(turn), 1.09 * rings[-1] * np.sin(turn)
-        figure.add_layout(Label(x=x, y=y, text=point, **centred, **look.text(colour=look.INK)))
+        figure.add_layout(Label(x=x, y=y, text=point, **centred, **theme.text(colour=theme.INK)))
     # The rings are named where the petals are shortest.
     quiet = angle[np.argmin(outer[-1] + np.roll(outer[-1], 1) + np.roll(outer[-1], -1))]
     for ring in 0.97 * rings:
         text = f"{ring / 0.97:.0f} %"
         figure.add_layout(
-            Label(x=ring * np.cos(quiet), y=ring * np.sin(quiet), text=text, **centred, **look.text(size=10))
+            Label(x=ring * np.cos(quiet), y=ring * np.sin(quiet), text=text, **centred, **theme.text(size=10))
         )
     return figure
 
@@ -150,10 +149,10 @@ def _course(each: Resource) -> Figure | Missing:
     daily, weekly, monthly = each.means.daily, each.means.weekly, each.means.monthly
     if isinstance(daily, Missing):
         return daily
-    span = plots.milliseconds([to_microseconds(daily.start[0]), to_microseconds(daily.start[-1]) + DAY * SECOND])
+    span = plots.milliseconds([to_microseconds(daily.start[0]), to_microseconds(daily.start[-1]) + DAY_S * SECOND])
     figure = plots.figure("Time (UTC)", "Mean speed (m/s)", time=True, x_range=tuple(span))
     figure.y_range.update(start=0)
-    kinds = (("Day", daily, look.SKY, 1.0), ("Week", weekly, look.BLUE, 1.8), ("Month", monthly, look.ORANGE, 3.0))
+    kinds = (("Day", daily, theme.SKY, 1.0), ("Week", weekly, theme.BLUE, 1.8), ("Month", monthly, theme.ORANGE, 3.0))
     for label, means, colour, width in kinds:
         if isinstance(means, Missing):
             continue
@@ -162,9 +161,9 @@ def _course(each: Resource) -> Figure | Missing:
     return figure
 
 
-def _strokes(means: Means, period: str) -> tuple[Floats, NDArray[np.float32]]:
+def _strokes(means: PeriodMeans, period: str) -> tuple[Floats, NDArray[np.float32]]:
     """Each mean as a level stroke, joined to the next unless a period is missing. Many days make a plain line."""
-    day = DAY * 1000.0
+    day = DAY_S * 1000.0
     start = plots.milliseconds([to_microseconds(time) for time in means.start])
     if period == "Day" and len(start) > 200:
         places = ((start - start[0]) / day).astype(np.int64)
@@ -187,7 +186,7 @@ def _cycle(label: str, names: list[str], means: Floats | Missing, every: int) ->
     source = ColumnDataSource({"x": np.arange(len(names)), "mean": means, "name": names})
     plots.hover(
         figure,
-        figure.vbar("x", 0.8, "mean", source=source, color=look.BLUE, alpha=0.75, line_color=None),
+        figure.vbar("x", 0.8, "mean", source=source, color=theme.BLUE, alpha=0.75, line_color=None),
         {label: "@name", "Mean": "@mean{0.00} m/s"},
     )
     figure.y_range.update(start=0)
@@ -235,7 +234,7 @@ def _scale_cells(view: Scales) -> list[Cell]:
     return [*cells, lasting(form.time), length(form.length), number(form.std, 2, "m/s"), percent(form.misfit - 1, 0)]
 
 
-def _spectrum(spectrum: Spectrum | Missing) -> Figure | Missing:
+def _spectrum(spectrum: PowerSpectrum | Missing) -> Figure | Missing:
     if isinstance(spectrum, Missing):
         return spectrum
     figure = plots.figure("Frequency (Hz)", "Density ((m/s)²/Hz)", x_axis_type="log", y_axis_type="log")
@@ -243,10 +242,10 @@ def _spectrum(spectrum: Spectrum | Missing) -> Figure | Missing:
     # Over less than two decades, Bokeh would choose evenly spaced ticks, whose labels run together.
     figure.xaxis.ticker = FixedTicker(ticks=[10.0**power for power in range(-10, 1)])
     source = ColumnDataSource({"x": frequency, "y": spectrum.density, "period": [lasting(1 / f) for f in frequency]})
-    line = figure.line("x", "y", source=source, color=look.BLUE, line_width=1.8, legend_label="Welch")
+    line = figure.line("x", "y", source=source, color=theme.BLUE, line_width=1.8, legend_label="Welch")
     plots.hover(figure, line, {"Period": "@period", "Density": "@y"}, mode="vline")
     if not isinstance(form := spectrum.von_karman, Missing):
-        dashed: dict[str, Any] = {"color": look.ORANGE, "line_dash": list(look.DASHES[0]), "line_width": 2}
+        dashed: dict[str, Any] = {"color": theme.ORANGE, "line_dash": list(theme.DASHES[0]), "line_width": 2}
         figure.line(frequency, form.at(frequency), legend_label="von Kármán", **dashed)
     return figure
 
@@ -261,7 +260,7 @@ def _correlation(integral: Integral | Missing) -> Figure | Missing:
     lags, values = integral.lags[kept] / seconds, integral.correlation[kept]
     before = lags < integral.lag / seconds
     x, top = np.append(lags[before], integral.lag / seconds), np.append(values[before], 1 / np.e)
-    figure.varea(x=x, y1=0, y2=top, fill_color=look.SKY, fill_alpha=0.3, legend_label="Integral time")
-    figure.line(lags, values, color=look.BLUE, line_width=1.8)
-    figure.hspan(y=[1 / np.e], line_color=look.MUTED, line_dash=list(look.DASHES[1]), legend_label="1/e")
+    figure.varea(x=x, y1=0, y2=top, fill_color=theme.SKY, fill_alpha=0.3, legend_label="Integral time")
+    figure.line(lags, values, color=theme.BLUE, line_width=1.8)
+    figure.hspan(y=[1 / np.e], line_color=theme.MUTED, line_dash=list(theme.DASHES[1]), legend_label="1/e")
     return figure

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from monitor.core.statistics.frames import DAY, HOUR
+from monitor.quantities.times import DAY_S, HOUR_S
 from monitor.reports import terminal
 from monitor.reports.blocks import Headline
 from monitor.reports.record import present
 from monitor.reports.words import coverage, lasting, listed, number, percent
 from monitor.studies.missing import Missing
-from monitor.studies.resource.assessment import Resource, Settings
+from monitor.studies.resource.assessment import Resource, ResourceOptions
 from monitor.studies.resource.extremes import Extremes
 from monitor.studies.resource.spectrum import TURBULENT_STEP
 from monitor.words import COMPASS
@@ -18,7 +18,7 @@ from monitor.words import COMPASS
 Found = Mapping[str, Resource]
 
 
-def sites(found: Found, settings: Settings) -> dict[str, Resource]:
+def sites(found: Found, settings: ResourceOptions) -> dict[str, Resource]:
     """Each mast's working sensor nearest the hub, by falling energy. One with no mast or height stands alone."""
     most: dict[object, float] = {}
     keys = {name: each.mast or (name if isinstance(each.height, Missing) else None) for name, each in found.items()}
@@ -44,14 +44,14 @@ def sites(found: Found, settings: Settings) -> dict[str, Resource]:
 
 
 def _days(each: Resource) -> float:
-    return each.coverage.count * each.coverage.step / DAY
+    return each.coverage.count * each.coverage.step / DAY_S
 
 
 def averaging(peaks: Extremes) -> str:
     return f"{lasting(peaks.averaging_time)} mean"
 
 
-def headlines(each: Resource, settings: Settings) -> list[Headline]:
+def headlines(each: Resource, settings: ResourceOptions) -> list[Headline]:
     at = "as measured" if isinstance(each.height, Missing) else f"measured at {each.height:g} m"
     hub = f"at {settings.hub_height:g} m"
     tiles = [
@@ -75,7 +75,7 @@ def headlines(each: Resource, settings: Settings) -> list[Headline]:
     ]
 
 
-def bullets(found: Found, settings: Settings) -> Iterator[str]:
+def bullets(found: Found, settings: ResourceOptions) -> Iterator[str]:
     ranked = sites(found, settings)
     name, each = next(iter(ranked.items()))
     if len(ranked) > 1:
@@ -88,7 +88,7 @@ def bullets(found: Found, settings: Settings) -> Iterator[str]:
         return
     text = f"The wind averaged {number(each.mean, 2, 'm/s')}"
     text += "" if isinstance(each.std, Missing) else f", with a deviation of {number(each.std, 2, 'm/s')}"
-    text += f", over {lasting(_days(each) * DAY)} of readings."
+    text += f", over {lasting(_days(each) * DAY_S)} of readings."
     if not isinstance(each.fits, Missing):
         fit = each.fits["likelihood"]
         text += f" A Weibull with k = {fit.k:.2f} and c = {number(fit.c, 2, 'm/s')} stays within "
@@ -150,7 +150,7 @@ def _patterns(each: Resource) -> Iterator[str]:
         yield " ".join(parts)
 
 
-def _energy(each: Resource, settings: Settings) -> Iterator[str]:
+def _energy(each: Resource, settings: ResourceOptions) -> Iterator[str]:
     if isinstance(each.hub, Missing):
         return
     log, power, laws = each.hub["log"], each.hub["power"], each.profile
@@ -175,7 +175,7 @@ def _energy(each: Resource, settings: Settings) -> Iterator[str]:
         )
 
 
-def cautions(found: Found, settings: Settings) -> list[str]:
+def cautions(found: Found, settings: ResourceOptions) -> list[str]:
     """Each once, with the sensors that it concerns unless those are all."""
     concerned: dict[str, list[str]] = {}
     for name, each in found.items():
@@ -187,7 +187,7 @@ def cautions(found: Found, settings: Settings) -> list[str]:
     return texts
 
 
-def _cautions(each: Resource, settings: Settings) -> Iterator[str]:
+def _cautions(each: Resource, settings: ResourceOptions) -> Iterator[str]:
     cover = each.coverage
     if cover.frozen:
         yield f"The sensor stood still for {lasting(cover.frozen_time)}, which is left out."
@@ -208,7 +208,7 @@ def _cautions(each: Resource, settings: Settings) -> Iterator[str]:
             f"{percent(cover.filled / cover.count)} of the values are filled, not measured. They count in the means "
             "and the energy, but not in the extremes, the shear or the spectrum."
         )
-    if cover.step > 3 * HOUR:
+    if cover.step > 3 * HOUR_S:
         yield "Means over many hours hide the peaks of the wind, so power density and the 50-year wind are too low."
     if isinstance(each.hub, Missing):
         yield f"There are no figures at hub height. {each.hub.reason}"
@@ -222,7 +222,7 @@ def _cautions(each: Resource, settings: Settings) -> Iterator[str]:
         yield each.extremes.warning
 
 
-def summary(found: Found, settings: Settings) -> Iterator[str]:
+def summary(found: Found, settings: ResourceOptions) -> Iterator[str]:
     header = [
         "Sensor",
         "Height m",

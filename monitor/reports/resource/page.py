@@ -8,7 +8,7 @@ from monitor.reports.resource import climate, findings, turbine
 from monitor.reports.resource.findings import Found
 from monitor.reports.words import number, percent
 from monitor.studies.missing import Missing
-from monitor.studies.resource.assessment import Resource, Settings
+from monitor.studies.resource.assessment import Resource, ResourceOptions
 from monitor.studies.wind import Wind
 
 # Each sensor's plots add about 200 KB to the page.
@@ -58,7 +58,7 @@ _METHOD = {
 }
 
 
-def page(winds: Sequence[Wind], found: Found, settings: Settings, inputs: Inputs) -> Page:
+def page(winds: Sequence[Wind], found: Found, settings: ResourceOptions, inputs: Inputs) -> Page:
     ranked = findings.sites(found, settings)
     first = next(iter(ranked))
     drawn = {name: found[name] for name in list(dict.fromkeys([*ranked, *found]))[:MOST_DRAWN]}

@@ -7,20 +7,20 @@ import numpy as np
 from bokeh.models import ColumnDataSource, FixedTicker
 from bokeh.plotting import figure as Figure
 
-from monitor.panels import look
+from monitor import theme
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Note, Plot, Table
 from monitor.reports.resource.findings import averaging
 from monitor.reports.words import number, percent
 from monitor.studies.missing import Missing
-from monitor.studies.resource.assessment import EXCEEDED, Hub, Resource, Settings
+from monitor.studies.resource.assessment import EXCEEDED, HubWind, Resource, ResourceOptions
 from monitor.studies.resource.extremes import YEARS
 
 _LAWS: dict[str, dict[str, Any]] = {
-    "log": {"legend_label": "Log law", "color": look.BLUE, "line_width": 2},
-    "power": {"legend_label": "Power law", "color": look.ORANGE, "line_width": 2, "line_dash": list(look.DASHES[0])},
+    "log": {"legend_label": "Log law", "color": theme.BLUE, "line_width": 2},
+    "power": {"legend_label": "Power law", "color": theme.ORANGE, "line_width": 2, "line_dash": list(theme.DASHES[0])},
 }
-_ROWS: dict[str, Callable[[Hub], Cell]] = {
+_ROWS: dict[str, Callable[[HubWind], Cell]] = {
     "Speed factor": lambda hub: number(hub.factor, 4),
     "Mean wind (m/s)": lambda hub: number(hub.mean),
     "Annual energy from the series (MWh)": lambda hub: number(hub.aep_mwh, 0),
@@ -38,7 +38,7 @@ _SOURCES = {
 _PERIODS = (1.1, 2, 5, 10, 20, 50, 100)
 
 
-def energy(each: Resource, settings: Settings) -> list[Block]:
+def energy(each: Resource, settings: ResourceOptions) -> list[Block]:
     speeds = Plot("Duration curve of speed", _speed_duration(each), span="half", height=240)
     if isinstance(each.hub, Missing):
         return [speeds, Plot("Energy at hub height", each.hub, span="half")]
@@ -65,7 +65,7 @@ def _speed_duration(each: Resource) -> Figure | Missing:
     if isinstance(each.speed_duration, Missing):
         return each.speed_duration
     figure = plots.figure("Share of the time at or above (%)", "Speed (m/s)", x_range=(0, 100))
-    lines = [figure.line(100 * EXCEEDED, each.speed_duration, color=look.INK, line_width=2, legend_label="Measured")]
+    lines = [figure.line(100 * EXCEEDED, each.speed_duration, color=theme.INK, line_width=2, legend_label="Measured")]
     for law, hub in ({} if isinstance(each.hub, Missing) else each.hub).items():
         if hub.factor != 1:
             lines.append(figure.line(100 * EXCEEDED, each.speed_duration * hub.factor, **_LAWS[law]))
@@ -75,7 +75,7 @@ def _speed_duration(each: Resource) -> Figure | Missing:
     return figure
 
 
-def _profile(each: Resource, settings: Settings) -> Figure | Missing:
+def _profile(each: Resource, settings: ResourceOptions) -> Figure | Missing:
     if isinstance(each.height, Missing) or isinstance(each.mean, Missing):
         return Missing("The sensor has no mean at a known height.")
     levels = [] if isinstance(each.profile.levels, Missing) else each.profile.levels
@@ -87,27 +87,27 @@ def _profile(each: Resource, settings: Settings) -> Figure | Missing:
     for law, style in _LAWS.items():
         figure.line([each.mean * each.profile.factors(each.height, height)[law] for height in along], along, **style)
     source = ColumnDataSource({"x": means, "y": heights, "name": list(points)})
-    dots = figure.scatter("x", "y", source=source, size=8, color=look.INK, legend_label="Measured")
+    dots = figure.scatter("x", "y", source=source, size=8, color=theme.INK, legend_label="Measured")
     plots.hover(figure, dots, {"Sensor": "@name", "Height": "@y{0.0} m", "Mean": "@x{0.00} m/s"})
-    figure.hspan(y=[settings.hub_height], line_color=look.MUTED, line_dash=list(look.DASHES[1]), legend_label="Hub")
+    figure.hspan(y=[settings.hub_height], line_color=theme.MUTED, line_dash=list(theme.DASHES[1]), legend_label="Hub")
     figure.y_range.update(start=0)
     return figure
 
 
-def power_curve(settings: Settings) -> Plot:
+def power_curve(settings: ResourceOptions) -> Plot:
     curve = settings.curve
     figure = plots.figure("Speed at the hub (m/s)", "Power (kW)", x_range=(0, curve.speed[-1] + 2))
     speeds, powers = np.r_[0, curve.speed[0], curve.speed, curve.speed[-1]], np.r_[0, 0, curve.power, 0]
     plots.hover(
         figure,
-        figure.line(speeds, powers, color=look.INK, line_width=2),
+        figure.line(speeds, powers, color=theme.INK, line_width=2),
         {"Speed": "@x{0.0} m/s", "Power": "@y{0,0} kW"},
     )
     figure.y_range.update(start=0)
     return Plot(f"Power curve: {curve.name}", figure, " ".join(curve.notes), height=180)
 
 
-def extremes(each: Resource, settings: Settings) -> list[Block]:
+def extremes(each: Resource, settings: ResourceOptions) -> list[Block]:
     peaks = each.extremes
     if isinstance(peaks, Missing):
         return [Missing(f"There is no 50-year wind. {peaks.reason}")]
@@ -138,16 +138,16 @@ def extremes(each: Resource, settings: Settings) -> list[Block]:
     levels = [peaks.level(-1 / np.expm1(-np.exp(-at)), factor) for at in along]
     figure = plots.figure("Return period (years)", f"Speed (m/s), {where.lower()}")
     low, middle, high = np.array([[level.low, level.speed, level.high] for level in levels]).T
-    figure.varea(x=along, y1=low, y2=high, fill_color=look.SKY, fill_alpha=0.25, legend_label="95 % confidence")
-    figure.line(along, middle, color=look.BLUE, line_width=2, legend_label="Gumbel")
+    figure.varea(x=along, y1=low, y2=high, fill_color=theme.SKY, fill_alpha=0.25, legend_label="95 % confidence")
+    figure.line(along, middle, color=theme.BLUE, line_width=2, legend_label="Gumbel")
     names = [f"{peaks.start[at]:%Y-%m}"[: 4 if peaks.blocks == "annual" else 7] for at in order]
     source = ColumnDataSource({"x": seen, "y": peaks.maxima[order] * factor, "name": names})
     dots = figure.scatter(
-        "x", "y", source=source, size=7, color=look.INK, legend_label=f"{peaks.blocks.title()} maxima"
+        "x", "y", source=source, size=7, color=theme.INK, legend_label=f"{peaks.blocks.title()} maxima"
     )
     plots.hover(figure, dots, {"Period": "@name", "Maximum": "@y{0.0} m/s"})
     fifty = peaks.level(YEARS, factor).speed
-    figure.scatter([variate(YEARS)], [fifty], marker="diamond", size=14, color=look.ORANGE, legend_label="50 years")
+    figure.scatter([variate(YEARS)], [fifty], marker="diamond", size=14, color=theme.ORANGE, legend_label="50 years")
     ticks = {round(float(variate(years)), 3): f"{years:g}" for years in _PERIODS}
     figure.xaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
     figure.xgrid.ticker = FixedTicker(ticks=list(ticks))

@@ -16,8 +16,8 @@ import msgspec
 
 from monitor.errors import GustmonError
 from monitor.service import logs, process
-from monitor.service.settings import Settings
-from monitor.service.shards.report import EVERY_S, Report
+from monitor.service.settings.model import Settings
+from monitor.service.shards.report import EVERY_S, ShardReport
 
 if TYPE_CHECKING:
     from monitor.service.service import Service
@@ -45,19 +45,19 @@ class Reporter:
 
     def send(self) -> None:
         with self.lock:
-            report = self._of(self.service) if self.service and self.service.url else Report(self.trouble)
+            report = self._of(self.service) if self.service and self.service.url else ShardReport(self.trouble)
         data = msgspec.json.encode(report) + b"\n"
         with suppress(OSError):
             while data:
                 data = data[os.write(self._pipe, data) :]
 
-    def _of(self, service: "Service") -> Report:
+    def _of(self, service: "Service") -> ShardReport:
         ready, reason = service.ready()
         lately = service.intake.presence.arrived > max(self._began, time.time() - _HEARD_WITHIN_S)
         sensors = zip(service.intake.replica.fleet.sensors.copy(), lately.tolist(), strict=False)
         masts = tuple(sorted({(sensor.site, sensor.mast) for sensor, heard in sensors if heard}))
         metrics = service.metrics.text().decode()
-        return Report("" if ready else reason, service.healthy()[0], service.url, metrics, masts)
+        return ShardReport("" if ready else reason, service.healthy()[0], service.url, metrics, masts)
 
 
 def main() -> int:

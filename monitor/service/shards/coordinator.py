@@ -17,11 +17,11 @@ from monitor.archive.cluster import LOCAL, Client, connect
 from monitor.errors import GustmonError
 from monitor.panels.server import Server
 from monitor.panels.settings import is_loopback
-from monitor.service.settings import Settings
+from monitor.service.settings.model import Settings
 from monitor.service.shards import plan, task
-from monitor.service.shards.report import Mast, Report, split_masts
-from monitor.service.shards.roll import Roll, host_of, seen_from_outside
-from monitor.service.shards.task import Board, Order, Posting
+from monitor.service.shards.report import Mast, ShardReport, split_masts
+from monitor.service.shards.shard_status import ShardRegistry, host_of, seen_from_outside
+from monitor.service.shards.task import Order, Posting, SchedulerMetadata
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ _ANOTHER = "Another `gustmon run` with this client_id {} the shards on this clus
 
 def coordinate(settings: Settings, address: str, asked: Collection[int]) -> None:
     """Until `asked` holds a signal."""
-    roll = Roll(shard.name for shard in settings.shard)
+    roll = ShardRegistry(shard.name for shard in settings.shard)
     with Server(settings.http, None, health=roll.healthy, ready=roll.ready, metrics=roll.metrics) as server:
         log.info("The shards and their panels are listed at %sreadyz", server.url)
         # The workers only watch over the shards' processes, so one and a spare are enough.
@@ -57,9 +57,9 @@ class _Placed:
 
 
 class Coordinator:
-    def __init__(self, settings: Settings, client: Client, roll: Roll) -> None:
+    def __init__(self, settings: Settings, client: Client, roll: ShardRegistry) -> None:
         self._client, self._roll = client, roll
-        self._board = Board(client, settings.mqtt.client_id)
+        self._board = SchedulerMetadata(client, settings.mqtt.client_id)
         self._shards = plan.each_shard(settings)
         self._token = secrets.token_hex(8)
         self._placed: dict[str, _Placed] = {}
@@ -107,7 +107,7 @@ class Coordinator:
                     self._masts[name] = msgspec.json.decode(self._board.get("masts", name), type=list[Mast])
                     changed = True
             if standing.worker and (standing.worker not in workers or placed.future.done()):
-                standing.hear(Report("its worker was lost"))
+                standing.hear(ShardReport("its worker was lost"))
         if changed:
             known, self._roll.splits = set(self._roll.splits), split_masts(self._masts)
             for split in self._roll.splits:
@@ -128,10 +128,12 @@ class Coordinator:
                     self._submit(name, store, hosts)
             elif stores:
                 where = " and ".join(sorted(hosts))
-                self._roll.shards[name].hear(Report(f"workers on {where} each have a folder {own.data_dir}. Keep one"))
+                self._roll.shards[name].hear(
+                    ShardReport(f"workers on {where} each have a folder {own.data_dir}. Keep one")
+                )
             elif found or not workers:
                 advice = "Start a worker where it is; for a new shard, create it"
-                self._roll.shards[name].hear(Report(f"no worker has the folder {own.data_dir}. {advice}"))
+                self._roll.shards[name].hear(ShardReport(f"no worker has the folder {own.data_dir}. {advice}"))
 
     def _survey(self, workers: set[str], folders: list[str]) -> dict[str, dict[str, str]]:
         """Which folders each worker has. A frozen one is not waited for."""

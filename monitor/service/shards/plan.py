@@ -9,10 +9,10 @@ from typing import TypeAlias
 from msgspec.structs import replace
 
 from monitor.errors import InputError
-from monitor.feeds.channels import DEFAULT_SITE
+from monitor.feeds.decoding.channels import DEFAULT_SITE
+from monitor.feeds.mqtt.topics import PLACEHOLDER, TopicPattern, covers, intersection, narrowed
 from monitor.feeds.settings import Source
-from monitor.feeds.topics import PLACEHOLDER, TopicPattern, covers, intersection, narrowed
-from monitor.service.settings import MistakeError, Settings
+from monitor.service.settings.model import MistakeError, Settings
 from monitor.service.shards.settings import Shard
 
 # None stands for any text.

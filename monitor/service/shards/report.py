@@ -11,7 +11,7 @@ EVERY_S = 1.0
 Mast: TypeAlias = tuple[str, str]
 
 
-class Report(msgspec.Struct, frozen=True):
+class ShardReport(msgspec.Struct, frozen=True):
     # Why it is not ready; empty once it is.
     trouble: str
     # False where only a restart would help.

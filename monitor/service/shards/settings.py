@@ -5,7 +5,7 @@ import re
 import msgspec
 
 from monitor.errors import InputError
-from monitor.feeds.topics import TopicPattern
+from monitor.feeds.mqtt.topics import TopicPattern
 
 DEEPEST = 32
 

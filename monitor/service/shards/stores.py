@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from monitor.errors import InputError
-from monitor.service.config import load
+from monitor.service.settings.loading import load
 from monitor.service.shards.plan import each_shard, settings_of
 from monitor.store.database import FILE_NAME, Database
 

@@ -18,7 +18,7 @@ from typing import IO, Any
 import msgspec
 
 from monitor.archive.cluster import Client
-from monitor.service.shards.report import EVERY_S, Mast, Report
+from monitor.service.shards.report import EVERY_S, Mast, ShardReport
 
 STOP_S = 90.0
 # Counted in turns of the loop, since seconds also pass while the worker itself is frozen.
@@ -27,7 +27,7 @@ _PAUSE_TURNS = 5
 
 
 @dataclass(frozen=True, slots=True)
-class Board:
+class SchedulerMetadata:
     """One monitor's entries in the scheduler's metadata."""
 
     client: Client
@@ -47,7 +47,7 @@ class Posting(msgspec.Struct, frozen=True):
     worker: str
     time: float
     masts_changed: float
-    report: Report
+    report: ShardReport
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +82,7 @@ def find_folders(folders: Sequence[str], create: bool = False) -> dict[str, str]
 
 class Child:
     def __init__(self, settings: bytes) -> None:
-        self.report = Report("starting")
+        self.report = ShardReport("starting")
         self.silent_turns = 0
         # With its own session, Ctrl-C at the worker's terminal does not count as a first signal.
         self.process = subprocess.Popen(
@@ -103,7 +103,7 @@ class Child:
         with output:
             for line in output:
                 with suppress(msgspec.DecodeError):
-                    self.report, self.silent_turns = msgspec.json.decode(line, type=Report), 0
+                    self.report, self.silent_turns = msgspec.json.decode(line, type=ShardReport), 0
 
     def look(self) -> bool:
         """Whether it still runs. One that has hung is killed, which loses nothing."""
@@ -114,7 +114,7 @@ class Child:
             return True
         status = self.stop()
         if not self.report.trouble.startswith("failed"):
-            self.report = Report(f"failed: its process ended with status {status}")
+            self.report = ShardReport(f"failed: its process ended with status {status}")
         return False
 
     def stop(self) -> int:
@@ -133,11 +133,11 @@ def keep(order: Order) -> int:
 
     distributed.secede()
     worker = distributed.get_worker()
-    board = Board(distributed.get_client(), order.monitor)
+    board = SchedulerMetadata(distributed.get_client(), order.monitor)
     if board.get("wanted", order.shard) != order.key:
         return 0
     child: Child | None = None
-    report, pause = Report("starting"), 0
+    report, pause = ShardReport("starting"), 0
     masts: tuple[Mast, ...] | None = None
     masts_changed = 0.0
     try:

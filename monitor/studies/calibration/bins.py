@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.factors import SECTORS
-from monitor.core.statistics.frames import DAY, HOUR
-from monitor.core.units import SECOND
+from monitor.core.calibration_factors import SECTORS
+from monitor.quantities.times import DAY_S, HOUR_S, SECOND
 from monitor.studies.arrays import Floats, Integers, sector_of
 from monitor.studies.missing import Missing
 
@@ -19,7 +18,7 @@ ABRUPT = 0.02
 
 
 @dataclass(frozen=True)
-class Bin:
+class DirectionBin:
     direction: int
     count: int
     hours: float
@@ -35,7 +34,7 @@ class Bin:
 
 def day_of(time: Integers) -> Integers:
     """Numbers the UTC days that have records, from 0."""
-    return np.unique(time // (DAY * SECOND), return_inverse=True)[1]
+    return np.unique(time // (DAY_S * SECOND), return_inverse=True)[1]
 
 
 def counts(direction: Floats) -> Integers:
@@ -48,7 +47,7 @@ def factors(direction: Floats, ratio: Floats) -> Floats:
     return np.where(records >= LEAST_RECORDS, means, ratio.mean())
 
 
-def describe(time: Integers, reference: Floats, direction: Floats, ratio: Floats, step: float) -> list[Bin]:
+def describe(time: Integers, reference: Floats, direction: Floats, ratio: Floats, step: float) -> list[DirectionBin]:
     index, means = sector_of(direction, SECTORS), factors(direction, ratio)
     known = np.where(counts(direction) >= LEAST_RECORDS, means, np.nan)
     abrupt = (abs(known - np.roll(known, 1)) > ABRUPT) | (abs(known - np.roll(known, -1)) > ABRUPT)
@@ -56,14 +55,14 @@ def describe(time: Integers, reference: Floats, direction: Floats, ratio: Floats
     for k in range(SECTORS):
         here = index == k
         count, slow = int(here.sum()), int((reference[here] < SIDE_SPEED).sum())
-        hours, below, above = (records * step / HOUR for records in (count, slow, count - slow))
+        hours, below, above = (records * step / HOUR_S for records in (count, slow, count - slow))
         figures: tuple[float | Missing, float | Missing, float | Missing, float | Missing]
         figures = (Missing(f"The bin has under {LEAST_RECORDS} records, and takes the factor of all directions."),) * 4
         if count >= LEAST_RECORDS:
             std = float(ratio[here].std(ddof=1))
             figures = (float(means[k]), std, std / count**0.5, _error_by_day(time[here], ratio[here] - means[k]))
         complete = hours >= COMPLETE_HOURS and min(below, above) >= SIDE_HOURS
-        found.append(Bin(k * 360 // SECTORS, count, hours, below, above, complete, bool(abrupt[k]), *figures))
+        found.append(DirectionBin(k * 360 // SECTORS, count, hours, below, above, complete, bool(abrupt[k]), *figures))
     return found
 
 

@@ -46,7 +46,7 @@ class Energy:
 
 
 @dataclass(frozen=True)
-class Part:
+class MeasuredWind:
     """The measured wind of the training or the test part. Density and power are NaN where unknown."""
 
     speed: Floats
@@ -76,8 +76,8 @@ def rayleigh_energy(curve: Curve, mean: float, span: tuple[float, float]) -> flo
 
 
 def assess(
-    train: Part,
-    test: Part,
+    train: MeasuredWind,
+    test: MeasuredWind,
     predicted: Mapping[str, Floats],
     turbine: PowerCurve | None,
     column: str | None,

@@ -18,7 +18,7 @@ _CALM = 0.1
 _SHEAR_APART = 1.1
 
 
-class Column(msgspec.Struct, frozen=True):
+class FeatureColumn(msgspec.Struct, frozen=True):
     name: str
     role: Role
     height: float | None = None
@@ -76,10 +76,10 @@ def matrix(features: Sequence[Feature], values: Values) -> Floats:
     return np.column_stack([feature.of(values) for feature in features])
 
 
-def plan(columns: Sequence[Column]) -> list[Feature]:
+def plan(columns: Sequence[FeatureColumn]) -> list[Feature]:
     """The first speed is the reference, and the first direction its vane. There need be no vane."""
 
-    def having(role: Role) -> list[Column]:
+    def having(role: Role) -> list[FeatureColumn]:
         return [column for column in columns if column.role == role]
 
     speeds, vanes = having("speed"), having("direction")
@@ -103,7 +103,7 @@ def plan(columns: Sequence[Column]) -> list[Feature]:
     return found + [Feature(each.name, "value", (each.name,)) for each in columns if each.name not in used]
 
 
-def _profile(reference: Column, other: Column) -> Feature:
+def _profile(reference: FeatureColumn, other: FeatureColumn) -> Feature:
     pair = (other.name, reference.name)
     if min(reference.height or 0, other.height or 0) > 0:
         assert reference.height and other.height
@@ -113,11 +113,11 @@ def _profile(reference: Column, other: Column) -> Feature:
     return Feature(f"Speed ratio, {other.name}", "log_ratio", pair)
 
 
-def sensors(columns: Sequence[Column]) -> dict[str, str]:
+def sensors(columns: Sequence[FeatureColumn]) -> dict[str, str]:
     """The sensor behind each column: a statistic belongs to its anemometer or vane."""
     return {column.name: column.of or column.name for column in columns}
 
 
-def without(columns: Sequence[Column], name: str) -> list[Column]:
+def without(columns: Sequence[FeatureColumn], name: str) -> list[FeatureColumn]:
     """What is left when a column is lost, and its statistics with it."""
     return [column for column in columns if name not in (column.name, column.of)]

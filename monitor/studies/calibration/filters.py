@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from monitor.core.units import INTERVAL_S, SECOND
+from monitor.quantities.times import INTERVAL_S, SECOND
 from monitor.studies.arrays import Floats, Integers, Mask
-from monitor.studies.calibration.features import Column, Values
+from monitor.studies.calibration.features import FeatureColumn, Values
 from monitor.studies.missing import Missing
 
 ICING_CELSIUS = 2.0
@@ -21,7 +21,7 @@ _STOPPED, _WINDY = 0.5, 4.0
 _LEAST_COVERAGE = 0.8
 
 
-class Limits(msgspec.Struct, frozen=True):
+class RecordFilter(msgspec.Struct, frozen=True):
     """Reference speeds in m/s, and sectors clockwise from the first bearing to the second. No sectors means all."""
 
     speeds: tuple[float, float] = (4.0, 16.0)
@@ -72,7 +72,7 @@ def frozen(values: Floats) -> Mask:
     return found
 
 
-def stuck(columns: Sequence[Column], values: Values) -> Mask:
+def stuck(columns: Sequence[FeatureColumn], values: Values) -> Mask:
     speeds = np.array([values[each.name] for each in columns if each.role == "speed"])
     found = (np.fmin.reduce(speeds) < _STOPPED) & (np.fmax.reduce(speeds) > _WINDY)
     for each in columns:
@@ -82,7 +82,7 @@ def stuck(columns: Sequence[Column], values: Values) -> Mask:
 
 
 def screen(
-    columns: Sequence[Column], target: str, values: Values, complete: Mask, limits: Limits, air: Air | None
+    columns: Sequence[FeatureColumn], target: str, values: Values, complete: Mask, limits: RecordFilter, air: Air | None
 ) -> tuple[Mask, list[Step]]:
     """`complete` marks the records that have every feature. With no `air`, the icing filter is off."""
     reference, direction = values[columns[0].name], values[columns[1].name]
@@ -100,7 +100,7 @@ def screen(
                 icy &= ~(values[air.humidity] <= ICING_HUMIDITY)
                 rule += f" and {air.humidity} > {ICING_HUMIDITY:g} %"
             yield "Icing", rule, ~icy
-        moving = ~stuck([*columns, Column(target, "speed")], values)
+        moving = ~stuck([*columns, FeatureColumn(target, "speed")], values)
         yield "Stuck sensors", "No cup or vane repeats one value, and no cup has stopped", moving
 
     kept, steps = np.ones(len(reference), bool), []

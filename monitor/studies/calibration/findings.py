@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from monitor.studies.arrays import Floats, Integers
-from monitor.studies.calibration.bins import Bin
+from monitor.studies.calibration.bins import DirectionBin
 from monitor.studies.calibration.energy import Energy
-from monitor.studies.calibration.features import Column, Values
-from monitor.studies.calibration.filters import Air, Limits, Step
+from monitor.studies.calibration.features import FeatureColumn, Values
+from monitor.studies.calibration.filters import Air, RecordFilter, Step
 from monitor.studies.calibration.importance import Importance
 from monitor.studies.calibration.saved import Calibration
 from monitor.studies.calibration.scores import Errors
-from monitor.studies.calibration.selection import Records
+from monitor.studies.calibration.selection import PairedRecords
 from monitor.studies.missing import DRAWN, Missing
 from monitor.studies.power import PowerCurve
 
@@ -21,9 +21,9 @@ class Campaign:
     time: Integers
     step: float
     values: Values
-    columns: list[Column]  # all that a model may see: the reference, its vane, then the others
+    columns: list[FeatureColumn]  # all that a model may see: the reference, its vane, then the others
     targets: list[str]
-    limits: Limits = field(default_factory=Limits)
+    limits: RecordFilter = field(default_factory=RecordFilter)
     air: Air = field(default_factory=Air)
     icing: bool = True
     powers: list[str] = field(default_factory=list)  # none, or a column for each target
@@ -33,14 +33,14 @@ class Campaign:
 
 
 @dataclass(frozen=True)
-class Period:
+class RecordSpan:
     start: datetime
     end: datetime
     count: int
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method:
+class MethodResult:
     """All but `cv_rmse` is measured on the test part."""
 
     kind: str
@@ -71,15 +71,15 @@ class Outcome:
     rmse_ratio: float | Missing
     rmse_ratio_interval: list[float] | Missing
     filters: list[Step]
-    train: Period
-    test: Period
-    methods: dict[str, Method]
-    bins: list[Bin]
+    train: RecordSpan
+    test: RecordSpan
+    methods: dict[str, MethodResult]
+    bins: list[DirectionBin]
     importance: dict[str, Importance]
     left_out: LeftOut
     energy: Energy | Missing
-    records: Records = field(metadata=DRAWN)
-    tested: Records = field(metadata=DRAWN)
+    records: PairedRecords = field(metadata=DRAWN)
+    tested: PairedRecords = field(metadata=DRAWN)
 
     @property
     def leading(self) -> str:

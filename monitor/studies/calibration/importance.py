@@ -8,8 +8,8 @@ import xgboost
 
 from monitor.studies.arrays import Floats
 from monitor.studies.calibration.features import Feature
-from monitor.studies.calibration.learners import BLEND, BLENDED, Fit
-from monitor.studies.calibration.selection import Records
+from monitor.studies.calibration.learners import BLEND, BLENDED, TrainedModel
+from monitor.studies.calibration.selection import PairedRecords
 
 EXPLAINED, BACKGROUND = 200, 32
 
@@ -39,7 +39,7 @@ def shapley(predict: Callable[[Floats], Floats], rows: Floats, background: Float
     return values / (2 * len(background))
 
 
-def contributions(fit: Fit, rows: Floats, background: Floats, seed: int) -> Floats:
+def contributions(fit: TrainedModel, rows: Floats, background: Floats, seed: int) -> Floats:
     """To the ratio."""
     if fit.booster is None:
         return shapley(fit.model.ratio, rows, background, seed)
@@ -60,9 +60,9 @@ def share_out(
 
 
 def explain(
-    fits: Mapping[str, Fit],
-    train: Records,
-    test: Records,
+    fits: Mapping[str, TrainedModel],
+    train: PairedRecords,
+    test: PairedRecords,
     features: Sequence[Feature],
     sensors: Mapping[str, str],
     seed: int,

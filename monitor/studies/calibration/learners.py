@@ -38,7 +38,7 @@ _TRIM = 0.001
 
 
 @dataclass(frozen=True)
-class Fit:
+class TrainedModel:
     model: Model
     booster: Any = None  # XGBoost's own object, which explains its trees
 
@@ -57,14 +57,14 @@ def grid(kind: str, width: int) -> list[Tuning]:
     return [each for each in GRIDS[kind] if each.get("degree") != 3 or math.comb(width + 3, 3) <= _MOST_TERMS]
 
 
-def blend(network: Fit, trees: Fit) -> Fit:
+def blend(network: TrainedModel, trees: TrainedModel) -> TrainedModel:
     """Both were fitted to the same records, so they have the same scales."""
     smooth, stepped = network.model.core, trees.model.core
     assert isinstance(smooth, Network) and isinstance(stepped, Trees)
-    return Fit(Model(network.model.inputs, network.model.output, Blend(smooth, stepped)))
+    return TrainedModel(Model(network.model.inputs, network.model.output, Blend(smooth, stepped)))
 
 
-def fit(kind: str, tuning: Tuning, features: Floats, reference: Floats, target: Floats, seed: int) -> Fit:
+def fit(kind: str, tuning: Tuning, features: Floats, reference: Floats, target: Floats, seed: int) -> TrainedModel:
     """Learns the ratio, weighted by the square of the reference so that the error in m/s is what is minimised."""
     if kind == BLEND:
         return blend(*(fit(part, tuning, features, reference, target, seed) for part in BLENDED))
@@ -73,9 +73,9 @@ def fit(kind: str, tuning: Tuning, features: Floats, reference: Floats, target: 
     x, y, weight = inputs.forth(features), output.forth(ratio)[:, 0], reference**2 / np.mean(reference**2)
     if kind == "xgboost":
         booster = _boost(x, y, weight, tuning, seed)
-        return Fit(Model(inputs, output, _plain_trees(booster)), booster)
+        return TrainedModel(Model(inputs, output, _plain_trees(booster)), booster)
     core = _network(x, y, weight, tuning, seed) if kind == "network" else _polynomial(kind, x, y, weight, tuning)
-    return Fit(Model(inputs, output, core))
+    return TrainedModel(Model(inputs, output, core))
 
 
 _REGRESSIONS: dict[str, Callable[[float, int], Any]] = {

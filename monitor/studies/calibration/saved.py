@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from monitor.core.factors import FORMAT, SECTORS, VERSION, check_format
+from monitor.core.calibration_factors import FORMAT, SECTORS, VERSION, check_format
 from monitor.errors import InputError
 from monitor.studies.arrays import Floats, Integers, sector_of
 from monitor.studies.calibration import bins
-from monitor.studies.calibration.features import Column, Feature, Values, matrix
-from monitor.studies.calibration.filters import Limits, stuck
+from monitor.studies.calibration.features import Feature, FeatureColumn, Values, matrix
+from monitor.studies.calibration.filters import RecordFilter, stuck
 from monitor.studies.calibration.models import Model, for_farm
 
 BASELINE, FARM = "bins", "farm"
@@ -46,8 +46,8 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     start: str
     end: str
     step: float
-    columns: list[Column]  # the reference, its vane, then the others
-    limits: Limits
+    columns: list[FeatureColumn]  # the reference, its vane, then the others
+    limits: RecordFilter
     features: list[Feature]
     targets: list[Target]
     farm: Model | None = None
@@ -69,7 +69,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
                 each.model.check(width)
 
     @property
-    def needed(self) -> list[Column]:
+    def needed(self) -> list[FeatureColumn]:
         """The bins need only the reference and its vane."""
         return self.columns if any(each.method != BASELINE for each in self.targets) else self.columns[:2]
 

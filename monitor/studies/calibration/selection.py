@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from monitor.core.factors import SECTORS
+from monitor.core.calibration_factors import SECTORS
 from monitor.studies.arrays import Floats, Integers, Mask, evenly, sector_of
 from monitor.studies.calibration import bins, learners
-from monitor.studies.calibration.learners import BLEND, BLENDED, Fit, Tuning
+from monitor.studies.calibration.learners import BLEND, BLENDED, TrainedModel, Tuning
 from monitor.studies.calibration.saved import BASELINE
 
 # Shares of the training part. Each block between two is predicted from all that comes before it.
@@ -22,7 +22,7 @@ TUNING_RECORDS = 6000
 
 
 @dataclass(frozen=True)
-class Records:
+class PairedRecords:
     """`place` is the row of the input, and `owner` the number of the target."""
 
     place: Integers
@@ -36,17 +36,17 @@ class Records:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, rows: Mask | Integers) -> "Records":
-        return Records(**{name: column[rows] for name, column in vars(self).items()})
+    def __getitem__(self, rows: Mask | Integers) -> "PairedRecords":
+        return PairedRecords(**{name: column[rows] for name, column in vars(self).items()})
 
     @classmethod
-    def joined(cls, parts: Sequence["Records"]) -> "Records":
+    def joined(cls, parts: Sequence["PairedRecords"]) -> "PairedRecords":
         return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])})
 
-    def spread(self, most: int) -> "Records":
+    def spread(self, most: int) -> "PairedRecords":
         return self[evenly(len(self), most)]
 
-    def fit(self, kind: str, tuning: Tuning, seed: int) -> Fit:
+    def fit(self, kind: str, tuning: Tuning, seed: int) -> TrainedModel:
         return learners.fit(kind, tuning, self.features, self.reference, self.target, seed)
 
     def factors(self) -> Floats:
@@ -55,12 +55,12 @@ class Records:
     def by_bins(self, factors: Floats) -> Floats:
         return factors[sector_of(self.direction, SECTORS)] * self.reference
 
-    def by_model(self, fit: Fit) -> Floats:
+    def by_model(self, fit: TrainedModel) -> Floats:
         return fit.model.ratio(self.features) * self.reference
 
 
 @dataclass(frozen=True)
-class Trial:
+class TuningTrial:
     """Squared errors and records, by target and fold."""
 
     kind: str
@@ -73,14 +73,14 @@ class Trial:
     def rmse(self) -> float:
         return float(np.sqrt(self.squares.sum() / self.counts.sum()))
 
-    def of(self, owner: int) -> "Trial":
+    def of(self, owner: int) -> "TuningTrial":
         return replace(self, squares=self.squares[owner : owner + 1], counts=self.counts[owner : owner + 1])
 
 
 class Folds:
     """`stamps` are those of the whole training part, so that all targets have the same folds."""
 
-    def __init__(self, records: Records, stamps: Integers, targets: int, seed: int) -> None:
+    def __init__(self, records: PairedRecords, stamps: Integers, targets: int, seed: int) -> None:
         edges = [*(stamps[int(share * len(stamps))] for share in FOLD_EDGES), stamps[-1] + 1]
         self._targets, self._seed, self._width = targets, seed, records.features.shape[1]
         self.pairs = [
@@ -88,22 +88,22 @@ class Folds:
             for start, end in pairwise(edges)
         ]
 
-    def _trial(self, kind: str, tuning: Tuning, predicted: list[Floats]) -> Trial:
+    def _trial(self, kind: str, tuning: Tuning, predicted: list[Floats]) -> TuningTrial:
         squares, counts = np.zeros((2, self._targets, len(self.pairs)))
         for fold, ((_, block), speed) in enumerate(zip(self.pairs, predicted, strict=True)):
             squares[:, fold] = np.bincount(block.owner, (speed - block.target) ** 2, self._targets)
             counts[:, fold] = np.bincount(block.owner, minlength=self._targets)
-        return Trial(kind, tuning, squares, counts, predicted)
+        return TuningTrial(kind, tuning, squares, counts, predicted)
 
-    def baseline(self) -> Trial:
+    def baseline(self) -> TuningTrial:
         return self._trial(BASELINE, {}, [block.by_bins(past.factors()) for past, block in self.pairs])
 
-    def _attempt(self, kind: str, tuning: Tuning) -> Trial:
+    def _attempt(self, kind: str, tuning: Tuning) -> TuningTrial:
         most = TUNING_RECORDS * min(len(np.unique(self.pairs[-1][0].owner)), 2)
         predicted = [block.by_model(past.spread(most).fit(kind, tuning, self._seed)) for past, block in self.pairs]
         return self._trial(kind, tuning, predicted)
 
-    def tune(self, done: Callable[[], None]) -> dict[str, Trial]:
+    def tune(self, done: Callable[[], None]) -> dict[str, TuningTrial]:
         """The best of each kind. `done` is called after each kind that has a grid."""
         best = {}
         for kind in learners.GRIDS:
@@ -115,11 +115,11 @@ class Folds:
         return best | {BLEND: self._trial(BLEND, one.tuning | other.tuning, means)}
 
 
-def choose(trials: Mapping[str, Trial]) -> str:
+def choose(trials: Mapping[str, TuningTrial]) -> str:
     """The lowest error, if it beats the baseline's by the margin over all, and in at least half of the folds."""
     baseline = trials[BASELINE]
 
-    def convincing(trial: Trial) -> bool:
+    def convincing(trial: TuningTrial) -> bool:
         wins = (trial.squares < baseline.squares).sum()
         # An error of a micrometre a second is rounding.
         return bool(trial.rmse < (1 - MARGIN) * baseline.rmse - 1e-6 and 2 * wins >= (baseline.counts > 0).sum())

@@ -8,17 +8,17 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
-from monitor.core.units import iso, to_datetime
 from monitor.errors import InputError
+from monitor.quantities.times import iso, to_datetime
 from monitor.studies.arrays import Floats, Integers
 from monitor.studies.calibration import bins, energy, features, filters, importance, scores
-from monitor.studies.calibration.features import Column
+from monitor.studies.calibration.features import FeatureColumn
 from monitor.studies.calibration.filters import Step
-from monitor.studies.calibration.findings import Campaign, Farm, Findings, LeftOut, Method, Outcome, Period
-from monitor.studies.calibration.learners import BLEND, BLENDED, GRIDS, KINDS, Fit, blend, side_by_side
+from monitor.studies.calibration.findings import Campaign, Farm, Findings, LeftOut, MethodResult, Outcome, RecordSpan
+from monitor.studies.calibration.learners import BLEND, BLENDED, GRIDS, KINDS, TrainedModel, blend, side_by_side
 from monitor.studies.calibration.models import for_farm
 from monitor.studies.calibration.saved import BASELINE, FARM, Calibration, Target
-from monitor.studies.calibration.selection import FOLD_EDGES, TUNING_RECORDS, Folds, Records, Trial, choose
+from monitor.studies.calibration.selection import FOLD_EDGES, TUNING_RECORDS, Folds, PairedRecords, TuningTrial, choose
 from monitor.studies.missing import Missing
 
 TRAINING_SHARE = 0.7
@@ -58,7 +58,7 @@ class _Study:
                     f"({_span(stamps)}) to be trained and tested with them. Calibrate it on its own."
                 )
 
-    def _screen(self, number: int, table: Floats) -> tuple[Records, list[Step]]:
+    def _screen(self, number: int, table: Floats) -> tuple[PairedRecords, list[Step]]:
         c, name = self.campaign, self.campaign.targets[number]
         _require_overlap(c, name)
         complete = np.asarray(np.isfinite(table).all(axis=1))
@@ -73,15 +73,17 @@ class _Study:
             )
         reference, direction = (c.values[column.name] for column in c.columns[:2])
         owner = np.full(len(kept), number)
-        return Records(np.arange(len(kept)), c.time, owner, reference, direction, c.values[name], table)[kept], steps
+        return PairedRecords(np.arange(len(kept)), c.time, owner, reference, direction, c.values[name], table)[
+            kept
+        ], steps
 
-    def _in_farm(self, number: int) -> Records:
+    def _in_farm(self, number: int) -> PairedRecords:
         return replace(self.records[number], features=for_farm(self.records[number].features, number, self.count))
 
     def run(self) -> Findings:
         c, shared = self.campaign, None
         if self.count > 1:
-            pooled = Records.joined([self._in_farm(number) for number in range(self.count)])
+            pooled = PairedRecords.joined([self._in_farm(number) for number in range(self.count)])
             train = pooled[pooled.time < self.cut]
             best = min(Folds(train, self.stamps, self.count, self.seed).tune(self.tick).values(), key=lambda t: t.rmse)
             shared = best, train.fit(best.kind, best.tuning, self.seed)
@@ -110,7 +112,7 @@ class _Study:
             calibration=calibration,
         )
 
-    def _outcome(self, number: int, shared: tuple[Trial, Fit] | None) -> Outcome:
+    def _outcome(self, number: int, shared: tuple[TuningTrial, TrainedModel] | None) -> Outcome:
         c, records = self.campaign, self.records[number]
         train, test = records[records.time < self.cut], records[records.time >= self.cut]
         folds = Folds(train, self.stamps, self.count, self.seed)
@@ -154,17 +156,17 @@ class _Study:
             tested=test,
         )
 
-    def _left_out(self, trial: Trial, records: Records) -> LeftOut:
+    def _left_out(self, trial: TuningTrial, records: PairedRecords) -> LeftOut:
         """On the same records each time. Without the reference, the next anemometer takes its place."""
 
-        def rmse(columns: list[Column]) -> float:
+        def rmse(columns: list[FeatureColumn]) -> float:
             values = {column.name: self.campaign.values[column.name][records.place] for column in columns}
             reference = np.maximum(next(values[each.name] for each in columns if each.role == "speed"), _SLOWEST)
             rest = replace(records, features=features.matrix(features.plan(columns), values), reference=reference)
             train, test = rest[rest.time < self.cut].spread(TUNING_RECORDS), rest[rest.time >= self.cut]
             return scores.errors(test.by_model(train.fit(trial.kind, trial.tuning, self.seed)), test.target).rmse
 
-        def lacking(lost: Column) -> float | Missing:
+        def lacking(lost: FeatureColumn) -> float | Missing:
             left = features.without(columns, lost.name)
             possible = any(column.role == "speed" for column in left)
             return rmse(left) if possible else Missing("No other anemometer could be the reference.")
@@ -175,7 +177,7 @@ class _Study:
         return LeftOut(trial.kind, rmse(columns), found)
 
     def _energy(
-        self, number: int, train: Records, test: Records, predicted: Mapping[str, Floats]
+        self, number: int, train: PairedRecords, test: PairedRecords, predicted: Mapping[str, Floats]
     ) -> energy.Energy | Missing:
         c = self.campaign
         if not (c.powers or c.turbine):
@@ -186,7 +188,9 @@ class _Study:
             humidity = np.nan_to_num(c.values[c.air.humidity]) if c.air.humidity else 0.0
             density = features.air_density(c.values[c.air.temperature], c.values[c.air.pressure], humidity)
         power, speed = c.values[column] if column else unknown, c.values[c.targets[number]]
-        before, after = (energy.Part(part.target, density[part.place], power[part.place]) for part in (train, test))
+        before, after = (
+            energy.MeasuredWind(part.target, density[part.place], power[part.place]) for part in (train, test)
+        )
         return energy.assess(
             before, after, predicted, c.turbine, column, float(np.nanmean(speed[~filters.frozen(speed)]))
         )
@@ -225,13 +229,13 @@ def _require_overlap(campaign: Campaign, target: str) -> None:
             )
 
 
-def _period(records: Records) -> Period:
-    return Period(to_datetime(int(records.time[0])), to_datetime(int(records.time[-1])), len(records))
+def _period(records: PairedRecords) -> RecordSpan:
+    return RecordSpan(to_datetime(int(records.time[0])), to_datetime(int(records.time[-1])), len(records))
 
 
-def _method(trial: Trial, predicted: Floats, test: Records, baseline_error: Floats) -> Method:
+def _method(trial: TuningTrial, predicted: Floats, test: PairedRecords, baseline_error: Floats) -> MethodResult:
     found, baseline = scores.errors(predicted, test.target), float(np.sqrt(np.mean(baseline_error**2)))
-    return Method(
+    return MethodResult(
         kind=trial.kind,
         tuning=trial.tuning,
         cv_rmse=trial.rmse,

@@ -9,15 +9,15 @@ import numpy as np
 from scipy import ndimage
 
 from monitor.core.records import Rows
-from monitor.core.statistics.families import Fit
-from monitor.core.statistics.fitting import FEWEST
+from monitor.core.statistics.fits.families import Fit
+from monitor.core.statistics.fits.fitting import FEWEST
 from monitor.core.statistics.frames import bounds
 from monitor.core.statistics.records import FRAMES, PARAMETERS
 from monitor.core.statistics.summaries import AXES, step_of
 from monitor.core.statistics.views import describe_values
-from monitor.core.units import to_datetime
+from monitor.quantities.times import to_datetime
 from monitor.studies.arrays import Floats, Integers
-from monitor.studies.distributions.frames import FAMILIES, PARTS, Fitted, fit_frames, margin
+from monitor.studies.distributions.frames import FAMILIES, PARTS, FrameFits, fit_frames, margin
 from monitor.studies.distributions.moments import Moment, moments
 from monitor.studies.missing import DRAWN, Missing
 from monitor.studies.wind import Coverage, Wind, coverage, periods
@@ -45,7 +45,7 @@ class Lead:
 
 
 @dataclass(frozen=True)
-class Standing:
+class FamilyScore:
     """One family over the frames in which every family fitted. Divergences are in bits."""
 
     kl_mean: float
@@ -73,11 +73,11 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class FamilyComparison:
     compared: int
     too_thin: int  # under half covered, or with too few readings
     unfitted: int  # some family found no fit
-    families: dict[str, Standing]
+    families: dict[str, FamilyScore]
     # Of the families with two parameters, the one with the least median divergence, and those that it does not lead
     # by more than chance.
     closest: str
@@ -98,7 +98,7 @@ class Distributions:
     height: float | None
     coverage: Coverage
     calms: int
-    frames: dict[str, Comparison | Missing]
+    frames: dict[str, FamilyComparison | Missing]
     moments: dict[str, Moment | Missing]
 
 
@@ -111,7 +111,7 @@ def study(wind: Wind, done: Callable[[], None] = lambda: None) -> Distributions:
     return Distributions(wind.height, coverage(wind), int(np.sum(wind.speed == 0)), frames, moments(wind))
 
 
-def compare(wind: Wind, length: str) -> Comparison | Missing:
+def compare(wind: Wind, length: str) -> FamilyComparison | Missing:
     # 1970 begins with a month of 31 days, the longest there is.
     start, end = bounds(0)[FRAMES.index(length)]
     if end - start < FEWEST * wind.step:
@@ -125,7 +125,7 @@ def compare(wind: Wind, length: str) -> Comparison | Missing:
     whole = ~np.isnan(fitted.fits["kl"]).any(axis=1)
     if not whole.any():
         return Missing("No frame of this length has enough readings above 0 that vary.")
-    fitted = Fitted(numbers[whole], fitted.fits[whole], fitted.apart[whole])
+    fitted = FrameFits(numbers[whole], fitted.fits[whole], fitted.apart[whole])
     kl = fitted.fits["kl"]
     order = fitted.number[np.argsort(kl[:, 0], kind="stable")]
 
@@ -139,7 +139,7 @@ def compare(wind: Wind, length: str) -> Comparison | Missing:
 
     best = int(np.median(kl[:, : len(SIMPLE)], axis=0).argmin())
     behind = {family: kl[:, column] - kl[:, best] for column, family in enumerate(SIMPLE) if column != best}
-    return Comparison(
+    return FamilyComparison(
         compared=len(kl),
         too_thin=len(frames.count) - len(numbers),
         unfitted=int(np.sum(~whole)),
@@ -161,13 +161,13 @@ def compare(wind: Wind, length: str) -> Comparison | Missing:
     )
 
 
-def _standing(fitted: Fitted, column: int) -> Standing:
+def _standing(fitted: FrameFits, column: int) -> FamilyScore:
     kl, own = fitted.fits["kl"], fitted.fits[:, column]
     few = _TOO_FEW if len(kl) < FEWEST_FRAMES else None
     # As in the monitor, the family listed first wins where another has shrunk to it.
     ranked = kl + 1e-12 * np.arange(len(FAMILIES))
     simple = float(np.mean(ranked[:, : len(SIMPLE)].argmin(axis=1) == column))
-    return Standing(
+    return FamilyScore(
         kl_mean=float(own["kl"].mean()),
         kl_median=float(np.median(own["kl"])),
         kl_quartiles=few or np.percentile(own["kl"], [25, 75]),
@@ -179,7 +179,7 @@ def _standing(fitted: Fitted, column: int) -> Standing:
     )
 
 
-def _lead(fitted: Fitted, column: int) -> Lead:
+def _lead(fitted: FrameFits, column: int) -> Lead:
     gaps, apart = fitted.fits["kl"][:, column] - fitted.fits["kl"][:, 0], fitted.apart[:, column, 0]
     mean = float(gaps.mean())
     shares = [float(np.mean(each)) for each in (apart & (gaps < 0), apart & (gaps > 0), ~apart)]

@@ -8,8 +8,8 @@ from scipy import special
 
 from monitor.core.records import Rows
 from monitor.core.statistics import records
-from monitor.core.statistics.families import cell_probabilities
-from monitor.core.statistics.fitting import fit
+from monitor.core.statistics.fits.families import cell_probabilities
+from monitor.core.statistics.fits.fitting import fit
 from monitor.core.statistics.histograms import cells
 from monitor.core.statistics.summaries import AXES, summarise
 from monitor.studies.arrays import Floats, Integers, Mask
@@ -25,7 +25,7 @@ _SAME = 1e-4
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FrameFits:
     """One row a frame, and one column a family. `kl` is NaN where a family has no fit."""
 
     number: Integers  # the frame's place among the periods
@@ -52,9 +52,9 @@ def padded(speed: Floats, cuts: Integers, numbers: Integers) -> Iterator[Floats]
         yield np.where(index < cuts[some + 1, None], speed[np.minimum(index, len(speed) - 1)], np.nan)
 
 
-def fit_frames(wind: Wind, frames: Periods, numbers: Integers) -> Fitted:
+def fit_frames(wind: Wind, frames: Periods, numbers: Integers) -> FrameFits:
     tables, verdicts = zip(*map(_fit_rows, padded(wind.speed, frames.cuts, numbers)), strict=True)
-    return Fitted(numbers, np.concatenate(tables), np.concatenate(verdicts))
+    return FrameFits(numbers, np.concatenate(tables), np.concatenate(verdicts))
 
 
 def _fit_rows(values: Floats) -> tuple[Rows, Mask]:

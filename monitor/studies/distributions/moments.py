@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from monitor.core.records import CLOSED
-from monitor.core.statistics.fitting import FEWEST
+from monitor.core.statistics.fits.fitting import FEWEST
 from monitor.core.statistics.intervals import measure
-from monitor.core.units import INTERVAL_S
+from monitor.quantities.times import INTERVAL_S
 from monitor.studies.arrays import Floats, Integers
 from monitor.studies.distributions.frames import padded
 from monitor.studies.missing import DRAWN, Missing

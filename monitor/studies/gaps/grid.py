@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.core.units import SECOND
+from monitor.quantities.times import SECOND
 from monitor.studies.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
-class Readings:
+class StationSeries:
     """One column's valid values. Times are microseconds since 1970, and the step is in seconds."""
 
     time: Integers
@@ -25,7 +25,7 @@ class Grid:
     size: int
 
     @classmethod
-    def through(cls, readings: Readings, first: int, last: int) -> "Grid":
+    def through(cls, readings: StationSeries, first: int, last: int) -> "Grid":
         """In step with most of the readings, from `first` to `last`."""
         step = round(readings.step * SECOND)
         phases, counts = np.unique(readings.time % step, return_counts=True)
@@ -64,7 +64,7 @@ class Grid:
         step = round(self.step * SECOND)
         return (time - self.start + step // 2) // step
 
-    def lay(self, readings: Readings) -> Floats:
+    def lay(self, readings: StationSeries) -> Floats:
         """Faster readings are averaged, and slower ones held, over the interval that each stamp begins."""
         if not len(readings.time):
             return np.full(self.size, np.nan)
@@ -79,10 +79,10 @@ class Grid:
         sums = np.bincount(slots[inside], readings.values[inside], self.size)
         return sums / np.where(counts >= (self.step / readings.step / 2 if faster else 1), counts, np.nan)
 
-    def lay_bearings(self, readings: Readings) -> Floats:
+    def lay_bearings(self, readings: StationSeries) -> Floats:
         angle = np.radians(readings.values)
         east, north = (
-            self.lay(Readings(readings.time, part, readings.step)) for part in (np.sin(angle), np.cos(angle))
+            self.lay(StationSeries(readings.time, part, readings.step)) for part in (np.sin(angle), np.cos(angle))
         )
         return np.asarray(np.degrees(np.arctan2(east, north)) % 360)
 

@@ -6,24 +6,28 @@ import numpy as np
 
 from monitor.core.settings import Analysis
 from monitor.studies.arrays import Floats, Integers
-from monitor.studies.gaps import alone
-from monitor.studies.gaps.names import Method
+from monitor.studies.gaps import single_station
+from monitor.studies.gaps.names import FillMethod
 from monitor.studies.gaps.neighbours import Scene
 from monitor.studies.gaps.ratio import ratio
 from monitor.studies.gaps.regression import regression
 
 
 def estimate(
-    target: Floats, scene: Scene, wanted: Integers, methods: Collection[Method] = tuple(Method)
-) -> dict[Method, Floats]:
+    target: Floats, scene: Scene, wanted: Integers, methods: Collection[FillMethod] = tuple(FillMethod)
+) -> dict[FillMethod, Floats]:
     """Each method's speeds at the wanted points, which rise and are holes of `target`. NaN where it has none."""
     found = {}
-    own = {Method.LINEAR: alone.linear, Method.CALENDAR: alone.calendar, Method.ANALOGUE: alone.analogue}
+    own = {
+        FillMethod.LINEAR: single_station.linear,
+        FillMethod.CALENDAR: single_station.calendar,
+        FillMethod.ANALOGUE: single_station.analogue,
+    }
     for method, function in own.items():
         if method in methods:
             found[method] = function(target, scene.grid, wanted)
-    if Method.RATIO in methods:
-        found[Method.RATIO] = ratio(target, scene, wanted)
-    if Method.REGRESSION in methods or Method.VARIANCE in methods:
-        found[Method.REGRESSION], found[Method.VARIANCE] = regression(target, scene, wanted)
+    if FillMethod.RATIO in methods:
+        found[FillMethod.RATIO] = ratio(target, scene, wanted)
+    if FillMethod.REGRESSION in methods or FillMethod.VARIANCE in methods:
+        found[FillMethod.REGRESSION], found[FillMethod.VARIANCE] = regression(target, scene, wanted)
     return {method: np.clip(found[method], 0, Analysis().max_speed) for method in methods}

@@ -5,7 +5,7 @@ from enum import StrEnum
 MEASURED, UNFILLED = "measured", "unfilled"
 
 
-class Method(StrEnum):
+class FillMethod(StrEnum):
     LINEAR = "linear"
     CALENDAR = "calendar"
     ANALOGUE = "analogue"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from monitor.core.statistics.frames import HOUR
+from monitor.quantities.times import HOUR_S
 from monitor.studies.arrays import Floats, Integers, Mask
 from monitor.studies.gaps.grid import Grid, correlation
 from monitor.studies.gaps.stuck import flat, stuck
@@ -16,7 +16,7 @@ MOST_USED = 16
 LEAST_PAIRS = 30
 _LEAST_MONTHLY_PAIRS = 20
 # Half a day, so that the daily cycle cannot pass for a lag.
-_FARTHEST_LAG_S, _FARTHEST_LAG_STEPS = 12 * HOUR, 144
+_FARTHEST_LAG_S, _FARTHEST_LAG_STEPS = 12 * HOUR_S, 144
 # A neighbour is shifted where that removes this share of the variance that it leaves unexplained.
 _WORTHWHILE = 0.02
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.core.statistics.frames import DAY
+from monitor.quantities.times import DAY_S, YEAR_S
 from monitor.studies.arrays import Floats, Integers, sector_of
 from monitor.studies.gaps.neighbours import LEAST_PAIRS, Scene
 from monitor.studies.gaps.residuals import carried
@@ -13,7 +13,6 @@ _MOST_ROWS = 50_000
 # Past this many sets of neighbours, the rarer sets are cut down to their best few.
 _MOST_SETS, _FEW = 32, 3
 _FOLDS = 3
-_YEAR_S = 365.25 * DAY
 # Stretching a fit that explains less than this would only magnify noise.
 _LEAST_STRETCHED_R = 0.2
 
@@ -51,7 +50,9 @@ def regression(target: Floats, scene: Scene, wanted: Integers) -> tuple[Floats, 
 def _cycles(known: Integers, scene: Scene) -> Floats:
     """Sines and cosines of the day and the year, each where the known part holds it often enough to fit it."""
     step = scene.grid.step
-    periods = [period for period, times in ((DAY, 14), (_YEAR_S, 2)) if 4 * step <= period <= len(known) * step / times]
+    periods = [
+        period for period, times in ((DAY_S, 14), (YEAR_S, 2)) if 4 * step <= period <= len(known) * step / times
+    ]
     angles = 2 * np.pi * np.arange(scene.grid.size) * step / np.array(periods).reshape(-1, 1)
     return np.vstack([np.sin(angles), np.cos(angles)])
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.signal import find_peaks
 
-from monitor.core.statistics.frames import DAY
+from monitor.quantities.times import DAY_S
 from monitor.studies.arrays import Floats
 from monitor.studies.gaps.grid import Grid
 
@@ -20,18 +20,18 @@ _LEAST_IN_BAND, _BAND_GROWTH = 12, 1.25
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class AmplitudeSpectrum:
     periods: Floats  # seconds, the longest first
     amplitude: Floats  # m/s
     peaks: list[int]  # the dominant periods: those that stand out, then the largest of the rest
     distinct: set[int]  # the peaks that stand out from the background
 
 
-def spectrum(values: Floats, grid: Grid) -> Spectrum:
+def spectrum(values: Floats, grid: Grid) -> AmplitudeSpectrum:
     """Holes count as the mean, and amplitudes are scaled to the known part, so a steady sine keeps its own."""
     known = ~np.isnan(values)
     # Padding to whole days puts the daily cycle on a line of its own.
-    day = grid.steps(DAY)
+    day = grid.steps(DAY_S)
     size = -(-grid.size // day) * day if grid.size > 2 * day else grid.size
     amplitude = 2 * np.abs(fft.rfft(np.where(known, values - values[known].mean(), 0), size))[1:] / known.sum()
     periods = size * grid.step / np.arange(1, len(amplitude) + 1)
@@ -43,7 +43,7 @@ def spectrum(values: Floats, grid: Grid) -> Spectrum:
     while len(waiting) and len(peaks) < DOMINANT:
         peaks.append(int(waiting[0]))
         waiting = waiting[np.abs(periods[waiting] / periods[peaks[-1]] - 1) > _APART]
-    return Spectrum(periods, amplitude, peaks, set(distinct.tolist()))
+    return AmplitudeSpectrum(periods, amplitude, peaks, set(distinct.tolist()))
 
 
 def _background(power: Floats) -> Floats:

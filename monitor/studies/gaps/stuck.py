@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.core.settings import Analysis
-from monitor.core.statistics.frames import DAY
 from monitor.core.statistics.stuck import WIND
-from monitor.core.units import INTERVAL_S
+from monitor.quantities.times import DAY_S, INTERVAL_S
 from monitor.studies.arrays import Floats, Mask, within
 from monitor.studies.cleaning import CALM
 from monitor.studies.gaps.grid import Grid, correlation
@@ -56,5 +55,5 @@ def stuck(values: Floats, grid: Grid, others: Sequence[Floats]) -> Mask:
     # In slow data, a fall to calm within one step is nothing strange.
     before = np.append(np.nan, values)[places[np.diff(run, prepend=-1) > 0]]
     fell = (before > Analysis().dropout_from) & (grid.step <= INTERVAL_S)
-    still[places] = (values[places] >= CALM) | (witnessed | fell | (np.bincount(run) * grid.step >= DAY))[run]
+    still[places] = (values[places] >= CALM) | (witnessed | fell | (np.bincount(run) * grid.step >= DAY_S))[run]
     return still

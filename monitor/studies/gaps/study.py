@@ -7,21 +7,21 @@ from itertools import takewhile
 
 import numpy as np
 
-from monitor.core.statistics.frames import DAY, HOUR
 from monitor.errors import InputError
+from monitor.quantities.times import DAY_S, HOUR_S
 from monitor.studies.arrays import Floats, Integers, Mask, runs
 from monitor.studies.gaps import neighbours, trials
 from monitor.studies.gaps.grid import Grid
 from monitor.studies.gaps.methods import estimate
-from monitor.studies.gaps.names import MEASURED, UNFILLED, Method
+from monitor.studies.gaps.names import MEASURED, UNFILLED, FillMethod
 from monitor.studies.gaps.stuck import flat, stuck
 from monitor.studies.power import PowerCurve
 
-LABELS = (MEASURED, UNFILLED, *Method)
+LABELS = (MEASURED, UNFILLED, *FillMethod)
 # Holes between two of these lengths, in seconds, share a trial.
-BANDS = (10, 60, 600, HOUR, 3 * HOUR, 12 * HOUR, 2 * DAY, 7 * DAY, 30 * DAY, 90 * DAY, 365 * DAY)
-_ALONE = (Method.LINEAR, Method.CALENDAR, Method.ANALOGUE)
-_SHOWN_WITHOUT_HOLES = (HOUR, DAY, 30 * DAY)
+BANDS = (10, 60, 600, HOUR_S, 3 * HOUR_S, 12 * HOUR_S, 2 * DAY_S, 7 * DAY_S, 30 * DAY_S, 90 * DAY_S, 365 * DAY_S)
+_ALONE = (FillMethod.LINEAR, FillMethod.CALENDAR, FillMethod.ANALOGUE)
+_SHOWN_WITHOUT_HOLES = (HOUR_S, DAY_S, 30 * DAY_S)
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Band:
     holes: int  # not counting the remains of longer ones
     shortest: int
     longest: int
-    trial: trials.Trial | None
+    trial: trials.FillTrial | None
     used: dict[str, int]  # values by label, the most first
 
 
@@ -55,11 +55,11 @@ class Filling:
     stuck: Mask
     speed: Floats
     label: Integers  # into LABELS
-    estimates: dict[Method, Floats]  # every method's, for the holes in order
+    estimates: dict[FillMethod, Floats]  # every method's, for the holes in order
     neighbours: list[neighbours.Neighbour]
     vane: str | None
     bands: list[Band]
-    only: Method | None
+    only: FillMethod | None
     keep_variance: bool
 
     @property
@@ -78,7 +78,7 @@ def fill(
     station: Station,
     curve: PowerCurve,
     *,
-    only: Method | None = None,
+    only: FillMethod | None = None,
     keep_variance: bool = False,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Filling:
@@ -115,7 +115,7 @@ def fill(
 
 class _Filler:
     def __init__(
-        self, target: Floats, scene: neighbours.Scene, curve: PowerCurve, only: Method | None, keep_variance: bool
+        self, target: Floats, scene: neighbours.Scene, curve: PowerCurve, only: FillMethod | None, keep_variance: bool
     ) -> None:
         self._target, self._scene, self._curve = target, scene, curve
         self._only, self._keep_variance = only, keep_variance

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.studies.arrays import Floats, Integers, Mask, within
 from monitor.studies.gaps.methods import estimate
-from monitor.studies.gaps.names import Method
+from monitor.studies.gaps.names import FillMethod
 from monitor.studies.gaps.neighbours import Scene
 from monitor.studies.power import PowerCurve
 
@@ -19,7 +19,14 @@ _LEAST_SHARED = 0.3
 # A method keeps the variance if it gives between this share of it and the inverse.
 KEPT = 0.8
 # With nothing to go by.
-_CUSTOM = (Method.LINEAR, Method.REGRESSION, Method.VARIANCE, Method.RATIO, Method.CALENDAR, Method.ANALOGUE)
+_CUSTOM = (
+    FillMethod.LINEAR,
+    FillMethod.REGRESSION,
+    FillMethod.VARIANCE,
+    FillMethod.RATIO,
+    FillMethod.CALENDAR,
+    FillMethod.ANALOGUE,
+)
 
 
 @dataclass(frozen=True)
@@ -34,16 +41,16 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Trial:
+class FillTrial:
     length: int  # steps
     cuts: int
     places: Integers
     truth: Floats
-    estimates: dict[Method, Floats]
-    scores: dict[Method, Score]  # of those that filled any
+    estimates: dict[FillMethod, Floats]
+    scores: dict[FillMethod, Score]  # of those that filled any
 
 
-def try_methods(target: Floats, scene: Scene, length: int, curve: PowerCurve) -> Trial | None:
+def try_methods(target: Floats, scene: Scene, length: int, curve: PowerCurve) -> FillTrial | None:
     """With holes of `length` steps, or shorter ones where the record has no room. None if it has none at all."""
     random = np.random.default_rng([0, length])
     while len(starts := _starts(target, scene, length, random)) < LEAST_CUTS:
@@ -60,8 +67,8 @@ def try_methods(target: Floats, scene: Scene, length: int, curve: PowerCurve) ->
         found.append(estimate(np.where(hidden, np.nan, target), scene, places[-1]))
     order = np.concatenate(places).argsort()
     where = np.concatenate(places)[order]
-    estimates = {method: np.concatenate([each[method] for each in found])[order] for method in Method}
-    return Trial(length, len(starts), where, target[where], estimates, _scores(target[where], estimates, curve))
+    estimates = {method: np.concatenate([each[method] for each in found])[order] for method in FillMethod}
+    return FillTrial(length, len(starts), where, target[where], estimates, _scores(target[where], estimates, curve))
 
 
 def _starts(target: Floats, scene: Scene, length: int, random: np.random.Generator) -> Integers:
@@ -87,7 +94,7 @@ def _starts(target: Floats, scene: Scene, length: int, random: np.random.Generat
     return np.array(chosen, np.int64)
 
 
-def _scores(truth: Floats, estimates: dict[Method, Floats], curve: PowerCurve) -> dict[Method, Score]:
+def _scores(truth: Floats, estimates: dict[FillMethod, Floats], curve: PowerCurve) -> dict[FillMethod, Score]:
     reached = {method: ~np.isnan(values) for method, values in estimates.items() if not np.isnan(values).all()}
     common, sharing = np.ones(len(truth), bool), set()
     for method in sorted(reached, key=lambda method: -reached[method].sum()):
@@ -113,16 +120,16 @@ def _over(one: float, other: float) -> float:
     return float(one / other) if other > 0 else np.nan
 
 
-def ranking(trial: Trial | None, keep_variance: bool) -> list[Method]:
+def ranking(trial: FillTrial | None, keep_variance: bool) -> list[FillMethod]:
     """By RMSE, and the untried last. With `keep_variance`, by how far they are from keeping it, then by RMSE."""
     scores = trial.scores if trial else {}
 
-    def merit(method: Method) -> tuple[bool, bool, float, float]:
+    def merit(method: FillMethod) -> tuple[bool, bool, float, float]:
         score, astray = scores.get(method), 0.0
-        if keep_variance and score and method != Method.VARIANCE:
+        if keep_variance and score and method != FillMethod.VARIANCE:
             astray = (
                 max(abs(math.log(score.variance)), -math.log(KEPT)) + math.log(KEPT) if score.variance > 0 else math.inf
             )
-        return keep_variance and method == Method.REGRESSION, score is None, astray, score.rmse if score else 0
+        return keep_variance and method == FillMethod.REGRESSION, score is None, astray, score.rmse if score else 0
 
     return sorted(_CUSTOM, key=merit)

@@ -10,7 +10,7 @@ from scipy.signal import resample_poly
 
 from monitor.studies.arrays import Floats, Mask, runs
 from monitor.studies.gaps.grid import Grid
-from monitor.studies.gaps.names import Method
+from monitor.studies.gaps.names import FillMethod
 from monitor.studies.gaps.study import Filling
 
 # A Gaussian envelope of unit width, and six radians to that width.
@@ -81,7 +81,7 @@ def contrasts(filling: Filling) -> dict[str, Contrast]:
     """Each method fills all the real holes that it can. Its periods run up to the longest of those."""
     holes, grid = filling.holes, filling.grid
     candidates: dict[str, Floats] = {"as filled": filling.speed[holes]}
-    candidates |= {str(method): filling.estimates[method] for method in Method}
+    candidates |= {str(method): filling.estimates[method] for method in FillMethod}
     found = {}
     for name, estimates in candidates.items():
         inside, series = holes.copy(), filling.speed.copy()

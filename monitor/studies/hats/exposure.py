@@ -9,7 +9,7 @@ from monitor.core.records import Rows
 from monitor.core.statistics.frames import bounds
 from monitor.core.statistics.records import FRAMES
 from monitor.core.turbine import REFERENCE_TURBULENCE
-from monitor.core.units import SECOND, to_datetime
+from monitor.quantities.times import SECOND, to_datetime
 from monitor.studies.arrays import Floats
 from monitor.studies.hats.cycles import EXPONENTS
 from monitor.studies.hats.features import LEAST_SECONDS, well_covered
@@ -32,7 +32,7 @@ class InClass:
 
 
 @dataclass(frozen=True)
-class Period:
+class ExposurePeriod:
     start: datetime
     hours: float
     mean_wind: float
@@ -54,8 +54,8 @@ class Rate:
 
 @dataclass(frozen=True)
 class Exposure:
-    whole: Period
-    weeks: list[Period]
+    whole: ExposurePeriod
+    weeks: list[ExposurePeriod]
     # By turbulence category: the share of intervals from cut-in up that are rougher than the normal turbulence model.
     over_normal_turbulence: dict[str, float] | Missing
     severe_rates: list[Rate] | Missing
@@ -78,11 +78,11 @@ def exposure(intervals: Rows, cut_in: float) -> Exposure:
     return Exposure(_period(intervals["time"][0], intervals), weeks, rougher, rates)
 
 
-def _period(start: int, rows: Rows) -> Period:
+def _period(start: int, rows: Rows) -> ExposurePeriod:
     seconds, gusts = rows["seconds"].sum(), rows["gusts"].sum(axis=0).tolist()
     # The one range that, once a second, would do the same damage.
     ranges = (rows["damage"].sum(axis=0) / seconds) ** (1 / np.array(EXPONENTS))
-    return Period(
+    return ExposurePeriod(
         to_datetime(start),
         seconds / 3600,
         rows["mean"] @ rows["seconds"] / seconds,

@@ -9,9 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.core.records import Rows
-from monitor.core.statistics import fitting, summaries
-from monitor.core.statistics.families import cell_probabilities
-from monitor.core.statistics.feature_fits import PUBLISHED
+from monitor.core.statistics import summaries
+from monitor.core.statistics.fits import fitting
+from monitor.core.statistics.fits.families import cell_probabilities
+from monitor.core.statistics.fits.feature_fits import PUBLISHED
 from monitor.core.statistics.records import FAMILIES
 from monitor.studies.arrays import Floats
 from monitor.studies.hats.binning import QUANTITIES, histogram_edges, step_of
@@ -32,7 +33,7 @@ FEWEST_FOR_BREAK = 200
 
 
 @dataclass(frozen=True)
-class Fitted:
+class ThresholdFit:
     count: int
     parameters: dict[str, float]  # as SciPy has them
     squared_error: float  # against one histogram's bins, the same at every threshold
@@ -51,7 +52,7 @@ class Break:
 @dataclass(frozen=True)
 class Family:
     family: str
-    fits: dict[float, Fitted | Missing]
+    fits: dict[float, ThresholdFit | Missing]
     breaks: list[Break] | Missing
 
 
@@ -89,11 +90,11 @@ def _family(values: Floats, blocks: list[list[Rows]], weights: Rows, quantity: s
     for name, column in columns.items():
         figures[name].flat[fits["sensor"]] = column
 
-    fitted: dict[float, Fitted | Missing] = dict.fromkeys(THRESHOLDS, cannot)
+    fitted: dict[float, ThresholdFit | Missing] = dict.fromkeys(THRESHOLDS, cannot)
     for row in np.flatnonzero(figures["count"][:, 0] > 0):
         own = {name: float(table[row, 0]) for name, table in figures.items()}
         parameters = {name: own[name] for name in names}
-        fitted[THRESHOLDS[row]] = Fitted(int(own["count"]), parameters, own["squared_error"], own["kl"])
+        fitted[THRESHOLDS[row]] = ThresholdFit(int(own["count"]), parameters, own["squared_error"], own["kl"])
     if not (figures["count"][:, 0] >= FEWEST_FOR_BREAK).all():
         return Family(family, fitted, Missing(f"Finding a break needs {FEWEST_FOR_BREAK} hats at every threshold."))
     # A location has no natural unit to take a ratio in, and moves with the scale.

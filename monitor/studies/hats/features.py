@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from monitor.core.records import Rows
-from monitor.core.statistics import fitting, histograms
+from monitor.core.statistics import histograms
+from monitor.core.statistics.fits import fitting
 from monitor.core.statistics.records import FAMILIES
 from monitor.core.statistics.summaries import AXES, Sum, mean_and_deviation
 from monitor.studies.arrays import Floats, Integers, sector_of
 from monitor.studies.hats.finding import FEATURES, THRESHOLDS, from_here_up
-from monitor.studies.hats.survey import Survey, Tally, sampled_at
+from monitor.studies.hats.survey import FeatureSums, HatSurvey, sampled_at
 from monitor.studies.missing import DRAWN, Missing
 
 SIGNS = {"both": [0, 1], "rises": [0], "dips": [1]}
@@ -45,7 +46,7 @@ class Described:
 
 
 @dataclass(frozen=True)
-class Means:
+class FeatureMeans:
     """The figures that were published for each threshold."""
 
     count: int
@@ -58,7 +59,7 @@ class Means:
 # Marasuli 2023 (OsloMet): FINO1 at 100 m and 1 Hz, classic method, rises and dips pooled.
 FINO1_MEAN_WIND = 15.3
 FINO1 = {
-    threshold: Means(count, count / 742_307, score, width, amplitude)
+    threshold: FeatureMeans(count, count / 742_307, score, width, amplitude)
     for threshold, count, score, width, amplitude in (
         (0.5, 742_307, 0.700, 4.09, 0.947),
         (0.6, 569_541, 0.745, 3.98, 0.951),
@@ -83,7 +84,7 @@ class WindFit:
 
 
 @dataclass(frozen=True)
-class Bin:
+class HatBin:
     """The hats, at the main threshold, of the 10-minute intervals around one mean wind or direction."""
 
     centre: float
@@ -96,7 +97,7 @@ class Bin:
     peak_speed: float | Missing
 
 
-def describe(survey: Survey) -> dict[float, dict[str, Described]]:
+def describe(survey: HatSurvey) -> dict[float, dict[str, Described]]:
     described = {}
     for band, threshold in enumerate(THRESHOLDS):
         hats = survey.sample.take(sampled_at(survey.sample, threshold))
@@ -105,7 +106,7 @@ def describe(survey: Survey) -> dict[float, dict[str, Described]]:
     return described
 
 
-def _described(tally: Tally, band: int, signs: list[int], sample: Rows) -> Described:
+def _described(tally: FeatureSums, band: int, signs: list[int], sample: Rows) -> Described:
     count = int(tally.count[band:, signs, 0].sum())
     spreads = {}
     for column, name in enumerate(FEATURES if count else ()):
@@ -119,10 +120,10 @@ def _described(tally: Tally, band: int, signs: list[int], sample: Rows) -> Descr
     return Described(count, len(sample), **spreads)
 
 
-def means(tally: Tally) -> dict[float, Means]:
+def means(tally: FeatureSums) -> dict[float, FeatureMeans]:
     counts, totals = from_here_up(tally.count.sum(axis=1))[:, 0], from_here_up(tally.total.sum(axis=1))
     return {
-        threshold: Means(
+        threshold: FeatureMeans(
             int(count),
             count / counts[0] if counts[0] else NO_HATS,
             *(value / count if count else NO_HATS for value in total[:3]),
@@ -151,24 +152,24 @@ def well_covered(intervals: Rows) -> Rows:
     return intervals.compress(intervals["seconds"] >= LEAST_SECONDS)
 
 
-def by_wind(intervals: Rows) -> list[Bin] | Missing:
+def by_wind(intervals: Rows) -> list[HatBin] | Missing:
     rows = well_covered(intervals)
     bins = _bins(rows, (rows["mean"] // WIND_STEP + 0.5) * WIND_STEP)
     return bins or Missing(f"No 10-minute interval has {LEAST_SECONDS} s of wind.")
 
 
-def by_direction(intervals: Rows) -> list[Bin] | Missing:
+def by_direction(intervals: Rows) -> list[HatBin] | Missing:
     rows = well_covered(intervals)
     rows = rows.compress(~np.isnan(rows["direction"]))
     bins = _bins(rows, SECTOR * sector_of(rows["direction"], 360 // SECTOR))
     return bins or Missing(f"No 10-minute interval has a direction and {LEAST_SECONDS} s of wind.")
 
 
-def _bins(intervals: Rows, centres: Floats | Integers) -> list[Bin]:
+def _bins(intervals: Rows, centres: Floats | Integers) -> list[HatBin]:
     bins, few = [], Missing(f"A mean needs {FEWEST_IN_BIN} hats.")
     for centre in np.unique(centres):
         rows = intervals.compress(centres == centre)
         hours, count = rows["seconds"].sum() / 3600, int(rows["hats"].sum())
         averages = (total / count if count >= FEWEST_IN_BIN else few for total in rows["sums"].sum(axis=0))
-        bins.append(Bin(float(centre), hours, count, count / hours, *averages))
+        bins.append(HatBin(float(centre), hours, count, count / hours, *averages))
     return bins

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core import classic, correlator
+from monitor.core.matching import classic, correlator
 from monitor.core.settings import Analysis
 from monitor.studies.arrays import Floats, Integers, Mask
 

@@ -6,11 +6,11 @@ from datetime import datetime
 
 import numpy as np
 
-from monitor.core import classic
+from monitor.core.matching import classic
+from monitor.core.matching.templates import ricker
 from monitor.core.records import Rows
 from monitor.core.settings import Sensor
-from monitor.core.templates import ricker
-from monitor.core.units import SECOND, to_datetime
+from monitor.quantities.times import SECOND, to_datetime
 from monitor.studies.arrays import Floats
 from monitor.studies.hats.finding import THRESHOLDS
 from monitor.studies.hats.survey import TRACE_S, pick

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from monitor.core.records import Rows
-from monitor.core.statistics.feature_fits import PUBLISHED
-from monitor.core.statistics.fitting import FEWEST
+from monitor.core.statistics.fits.feature_fits import PUBLISHED
+from monitor.core.statistics.fits.fitting import FEWEST
 from monitor.studies.hats import candidates
 from monitor.studies.hats.binning import QUANTITIES
 from monitor.studies.hats.candidates import Candidate, Observed

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from monitor.core.buffers import join_rows
+from monitor.core.jit.memory import join_rows
 from monitor.core.settings import Sensor
 from monitor.errors import InputError
 from monitor.studies.hats import features, surrogates
@@ -12,7 +12,7 @@ from monitor.studies.hats.families import Family, fit_published
 from monitor.studies.hats.finding import MAIN_THRESHOLD
 from monitor.studies.hats.gallery import Gallery, gallery
 from monitor.studies.hats.ranking import Ranking, rank
-from monitor.studies.hats.survey import EXAMPLE, Plan, Survey, sampled_at
+from monitor.studies.hats.survey import EXAMPLE, HatSurvey, Plan, sampled_at
 from monitor.studies.hats.together import Together, together
 from monitor.studies.missing import DRAWN, Missing
 
@@ -29,9 +29,9 @@ class AtSensor:
     hats_per_hour: float
     wind: features.WindFit | Missing
     thresholds: dict[float, dict[str, features.Described]]
-    classic: dict[float, features.Means]
-    by_wind: list[features.Bin] | Missing
-    by_direction: list[features.Bin] | Missing
+    classic: dict[float, features.FeatureMeans]
+    by_wind: list[features.HatBin] | Missing
+    by_direction: list[features.HatBin] | Missing
     families: dict[str, Family]
     chance: surrogates.Chance | Missing
     exposure: Exposure
@@ -49,7 +49,7 @@ class Study:
     lead: str  # the sensor that the findings and the ranking are about
     sensors: dict[str, AtSensor]  # highest first
     without_wind: list[str]
-    fino1: dict[float, features.Means]
+    fino1: dict[float, features.FeatureMeans]
     together: dict[str, Together | Missing]
     gallery: Gallery
     rankings: dict[str, Ranking | Missing]
@@ -57,7 +57,7 @@ class Study:
 
 
 def summarise(
-    surveys: Mapping[int, Survey],
+    surveys: Mapping[int, HatSurvey],
     plan: Plan,
     everything: bool = False,
     advance: Callable[[float], None] = lambda _: None,
@@ -88,18 +88,18 @@ def summarise(
     )
 
 
-def _lead(surveys: Mapping[int, Survey], plan: Plan) -> Survey:
+def _lead(surveys: Mapping[int, HatSurvey], plan: Plan) -> HatSurvey:
     """The sensor nearest the hub, among those with at least half as many hats as any."""
     most = max(len(each.peaks) for each in surveys.values())
 
-    def distance(survey: Survey) -> float:
+    def distance(survey: HatSurvey) -> float:
         sensor = plan.sensors[survey.sensor]
         return float("inf") if sensor.height is None else abs(sensor.height - sensor.turbine.hub_height)
 
     return min((each for each in surveys.values() if 2 * len(each.peaks) >= most), key=distance)
 
 
-def _at_sensor(survey: Survey, sensor: Sensor) -> AtSensor:
+def _at_sensor(survey: HatSurvey, sensor: Sensor) -> AtSensor:
     hours = survey.intervals["seconds"].sum() / 3600
     return AtSensor(
         sensor.height,

@@ -6,8 +6,8 @@ from enum import StrEnum
 import numpy as np
 from scipy import fft
 
+from monitor.core.matching.segments import severity
 from monitor.core.settings import FASTEST, Analysis
-from monitor.core.stretches import severity
 from monitor.core.turbine import Turbine
 from monitor.studies.arrays import Floats, Integers, runs
 from monitor.studies.hats.finding import (
@@ -29,31 +29,31 @@ DEVIATIONS = 3.5
 SHAPE = (1 + SURROGATES, len(THRESHOLDS), len(SEVERITIES), 2)
 
 
-class Verdict(StrEnum):
+class ChanceVerdict(StrEnum):
     MORE = "more"
     FEWER = "fewer"
     CHANCE = "indistinguishable"
 
 
 @dataclass(frozen=True)
-class Comparison:
+class SurrogateComparison:
     record: int
     mean: float
     lowest: int
     highest: int
     ratio: float | Missing
-    verdict: Verdict
+    verdict: ChanceVerdict
 
 
 @dataclass(frozen=True)
 class Chance:
     hours: float
-    by_threshold: dict[float, Comparison]
-    by_severity: dict[float, Comparison]  # by where the class starts, at the main threshold
-    severe: Comparison
+    by_threshold: dict[float, SurrogateComparison]
+    by_severity: dict[float, SurrogateComparison]  # by where the class starts, at the main threshold
+    severe: SurrogateComparison
     # Surrogates have as many rises as dips, which real turbulence need not.
-    rises: Comparison
-    dips: Comparison
+    rises: SurrogateComparison
+    dips: SurrogateComparison
 
 
 def randomise(speeds: Floats, count: int, random: np.random.Generator) -> Floats:
@@ -103,15 +103,15 @@ def compare(seconds: int, counts: Integers) -> Chance | Missing:
     )
 
 
-def _comparison(counts: Floats) -> Comparison:
+def _comparison(counts: Floats) -> SurrogateComparison:
     record, others = counts[0], counts[1:]
     mean = float(others.mean())
     # Where surrogates have next to no hats, their spread says little; one hat is then the least deviation.
     margin = DEVIATIONS * max(float(others.std(ddof=1)), 1.0)
-    verdict = Verdict.CHANCE
+    verdict = ChanceVerdict.CHANCE
     if record > max(others.max(), mean + margin):
-        verdict = Verdict.MORE
+        verdict = ChanceVerdict.MORE
     elif record < min(others.min(), mean - margin):
-        verdict = Verdict.FEWER
+        verdict = ChanceVerdict.FEWER
     ratio = float(record / mean) if mean >= 1 else Missing("The surrogates average under one such hat.")
-    return Comparison(int(record), mean, int(others.min()), int(others.max()), ratio, verdict)
+    return SurrogateComparison(int(record), mean, int(others.min()), int(others.max()), ratio, verdict)

@@ -14,13 +14,13 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from monitor.core.buffers import join_rows
+from monitor.core.jit.memory import join_rows
+from monitor.core.matching.segments import MARGIN, Segment, severity
 from monitor.core.records import Flag, Rows
 from monitor.core.settings import Analysis, Sensor
 from monitor.core.statistics import summaries
-from monitor.core.stretches import MARGIN, Stretch, severity
 from monitor.core.turbine import REFERENCE_SPEED, REFERENCE_TURBULENCE, Turbine
-from monitor.core.units import INTERVAL_S, SECOND
+from monitor.quantities.times import INTERVAL_S, SECOND
 from monitor.studies.arrays import Floats, Integers, Mask
 from monitor.studies.hats import cycles, surrogates
 from monitor.studies.hats.finding import (
@@ -76,7 +76,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Tally:
+class FeatureSums:
     """Exact sums of the features' magnitudes, by band of score, then rises and dips, then feature."""
 
     count: Floats
@@ -85,16 +85,16 @@ class Tally:
     low: Floats
     high: Floats
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "FeatureSums") -> "FeatureSums":
         sums = self.count + other.count, self.total + other.total, self.squares + other.squares
-        return Tally(*sums, np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+        return FeatureSums(*sums, np.minimum(self.low, other.low), np.maximum(self.high, other.high))
 
 
 @dataclass(frozen=True)
-class Survey:
+class HatSurvey:
     sensor: int
-    tally: Tally
-    classic: Tally  # whatever the method, since the published figures are the classic method's
+    tally: FeatureSums
+    classic: FeatureSums  # whatever the method, since the published figures are the classic method's
     wind: Rows  # one summary of the measured speeds
     intervals: Rows  # of INTERVAL
     sample: Rows  # of SAMPLED: for each threshold, the hats of lowest draw
@@ -106,7 +106,7 @@ class Survey:
     chance: Integers  # as `surrogates.count` gives
 
 
-def survey(stretch: Stretch, plan: Plan) -> Survey:
+def survey(stretch: Segment, plan: Plan) -> HatSurvey:
     sensor, flags = plan.sensors[stretch.sensor], stretch.flag[stretch.own]
     found = {method: _hats(stretch, method, plan.analysis) for method in ("standard", "classic")}
     hats, live = found[plan.method], np.where(flags == Flag.FLAT, np.nan, stretch.speed[stretch.own])
@@ -125,7 +125,7 @@ def survey(stretch: Stretch, plan: Plan) -> Survey:
         compared, chance = compared + seconds, chance + counts
     wind = summaries.summarise(np.where(flags < Flag.FILLED, live, np.nan))
     tallies = {method: _tally(found[method]) for method in {plan.method, "classic"}}
-    return Survey(
+    return HatSurvey(
         stretch.sensor,
         tallies[plan.method],
         tallies["classic"],
@@ -141,10 +141,10 @@ def survey(stretch: Stretch, plan: Plan) -> Survey:
     )
 
 
-def survey_all(stretches: Iterable[Stretch], plan: Plan, threads: int) -> Iterator[Survey]:
+def survey_all(stretches: Iterable[Segment], plan: Plan, threads: int) -> Iterator[HatSurvey]:
     """In this process and in order, holding only the stretches that are being worked on."""
     with ThreadPoolExecutor(threads) as pool:
-        running: deque[Future[Survey]] = deque()
+        running: deque[Future[HatSurvey]] = deque()
         for stretch in stretches:
             running.append(pool.submit(survey, stretch, plan))
             if len(running) > threads:
@@ -152,9 +152,9 @@ def survey_all(stretches: Iterable[Stretch], plan: Plan, threads: int) -> Iterat
         yield from (future.result() for future in running)
 
 
-def gather(surveys: Iterable[Survey]) -> dict[int, Survey]:
+def gather(surveys: Iterable[HatSurvey]) -> dict[int, HatSurvey]:
     """One survey for each sensor that has any. Each sensor's must come in order of time."""
-    held: dict[int, list[Survey]] = {}
+    held: dict[int, list[HatSurvey]] = {}
     for each in surveys:
         parts = held.setdefault(each.sensor, [])
         parts.append(each)
@@ -163,16 +163,16 @@ def gather(surveys: Iterable[Survey]) -> dict[int, Survey]:
     return {sensor: merge(held.pop(sensor)) for sensor in sorted(held)}
 
 
-def merge(parts: Sequence[Survey]) -> Survey:
+def merge(parts: Sequence[HatSurvey]) -> HatSurvey:
     """One sensor's surveys, in order of time, as one."""
     wind = summaries.empty("speed", 1)
     for part in parts:
         summaries.add(wind, part.wind)
     examples = join_rows([part.examples for part in parts], EXAMPLE)
-    return Survey(
+    return HatSurvey(
         parts[0].sensor,
-        reduce(Tally.__add__, (part.tally for part in parts)),
-        reduce(Tally.__add__, (part.classic for part in parts)),
+        reduce(FeatureSums.__add__, (part.tally for part in parts)),
+        reduce(FeatureSums.__add__, (part.classic for part in parts)),
         wind,
         join_rows([part.intervals for part in parts], INTERVAL),
         _thinned(join_rows([part.sample for part in parts], SAMPLED)),
@@ -211,7 +211,7 @@ def _thinned(hats: Rows) -> Rows:
     return hats.compress(kept)
 
 
-def _hats(stretch: Stretch, method: str, analysis: Analysis) -> Rows:
+def _hats(stretch: Segment, method: str, analysis: Analysis) -> Rows:
     position, *columns = find(stretch.speed, method, analysis)
     own = slice(*position.searchsorted([2 * stretch.own.start, 2 * stretch.own.stop]))
     position, (score, width, amplitude) = position[own], (column[own] for column in columns)
@@ -224,11 +224,11 @@ def _hats(stretch: Stretch, method: str, analysis: Analysis) -> Rows:
     return hats
 
 
-def _index(stretch: Stretch, hats: Rows) -> Integers:
+def _index(stretch: Segment, hats: Rows) -> Integers:
     return np.asarray(hats["time"] // SECOND - stretch.first)
 
 
-def _distinct(stretch: Stretch, hats: Rows, plan: Plan) -> Mask | slice:
+def _distinct(stretch: Segment, hats: Rows, plan: Plan) -> Mask | slice:
     """The classic method counts a hat in several seconds. These are the seconds in which it fits best."""
     if plan.method != "classic":
         return slice(None)
@@ -237,7 +237,7 @@ def _distinct(stretch: Stretch, hats: Rows, plan: Plan) -> Mask | slice:
     return unrivalled(score, int(plan.analysis.event_separation))[seconds]
 
 
-def _tally(hats: Rows) -> Tally:
+def _tally(hats: Rows) -> FeatureSums:
     cell = 2 * class_of(hats["score"], THRESHOLDS) + (hats["score"] < 0)
     cells = 2 * len(THRESHOLDS)
     sums = np.zeros((5, len(FEATURES), cells))
@@ -247,10 +247,10 @@ def _tally(hats: Rows) -> Tally:
         sums[1:3, column] = np.bincount(cell, values, cells), np.bincount(cell, values * values, cells)
         np.minimum.at(sums[3, column], cell, values)
         np.maximum.at(sums[4, column], cell, values)
-    return Tally(*sums.transpose(0, 2, 1).reshape(5, len(THRESHOLDS), 2, len(FEATURES)))
+    return FeatureSums(*sums.transpose(0, 2, 1).reshape(5, len(THRESHOLDS), 2, len(FEATURES)))
 
 
-def _intervals(stretch: Stretch, speeds: Floats, hats: Rows, standard: Rows, sensor: Sensor) -> Rows:
+def _intervals(stretch: Segment, speeds: Floats, hats: Rows, standard: Rows, sensor: Sensor) -> Rows:
     rows = np.zeros(len(speeds), INTERVAL)
     rows["time"] = (stretch.first + MARGIN + INTERVAL_S * np.arange(len(rows))) * SECOND
     rows["seconds"] = np.count_nonzero(~np.isnan(speeds), axis=1)
@@ -284,7 +284,7 @@ def _of_class(turbine: Turbine, name: str) -> Turbine:
     return replace(turbine, iec_class=name, cut_in=0.0, cut_out=cut_out)
 
 
-def _examples(stretch: Stretch, hats: Rows, size: Floats) -> Rows:
+def _examples(stretch: Segment, hats: Rows, size: Floats) -> Rows:
     chosen = np.unique(np.concatenate(pick(hats, size)))
     examples = np.empty(len(chosen), EXAMPLE)
     for name, _ in _SAMPLED:

@@ -7,9 +7,9 @@ from datetime import datetime
 import numpy as np
 
 from monitor.core.settings import Sensor
-from monitor.core.units import INTERVAL_S, SECOND, to_datetime
+from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime
 from monitor.studies.arrays import Floats, Integers, Mask
-from monitor.studies.hats.survey import Survey
+from monitor.studies.hats.survey import HatSurvey
 from monitor.studies.missing import Missing
 
 WITHIN_S = 2
@@ -47,15 +47,15 @@ class Together:
     widest: list[Joint]
 
 
-def together(sensors: Sequence[Sensor], surveys: Mapping[int, Survey]) -> dict[str, Together | Missing]:
+def together(sensors: Sequence[Sensor], surveys: Mapping[int, HatSurvey]) -> dict[str, Together | Missing]:
     """By mast."""
-    masts: dict[str, dict[Sensor, Survey]] = {}
+    masts: dict[str, dict[Sensor, HatSurvey]] = {}
     for index, survey in surveys.items():
         masts.setdefault(sensors[index].mast, {})[sensors[index]] = survey
     return {name: _mast({s: each for s, each in mast.items() if s.height is not None}) for name, mast in masts.items()}
 
 
-def _mast(surveys: Mapping[Sensor, Survey]) -> Together | Missing:
+def _mast(surveys: Mapping[Sensor, HatSurvey]) -> Together | Missing:
     heights = sorted({sensor.height or 0.0 for sensor in surveys})
     if len(heights) < 2:
         return Missing("Hats seen together need sensors at two known heights of one mast.")

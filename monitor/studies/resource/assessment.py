@@ -7,13 +7,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from monitor.core.statistics.fitting import FEWEST
+from monitor.core.statistics.fits.fitting import FEWEST
 from monitor.errors import InputError
 from monitor.studies.arrays import Floats
 from monitor.studies.missing import Missing
 from monitor.studies.power import HOURS_A_YEAR, STANDARD_DENSITY, PowerCurve, annual_energy
 from monitor.studies.resource import spectrum, weibull
-from monitor.studies.resource.extremes import YEARS, Extremes, Level, extremes
+from monitor.studies.resource.extremes import YEARS, Extremes, ReturnLevel, extremes
 from monitor.studies.resource.patterns import Rhythms, Rose, rhythms, rose
 from monitor.studies.resource.profile import ROUGHNESS_RANGE, Profile, concurrent_means, profile
 from monitor.studies.wind import Coverage, Wind, coverage
@@ -24,7 +24,7 @@ _Figure = TypeVar("_Figure")
 
 
 @dataclass(frozen=True)
-class Settings:
+class ResourceOptions:
     curve: PowerCurve
     hub_height: float = 100.0
     roughness: float | None = None
@@ -41,7 +41,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Hub:
+class HubWind:
     """The wind at hub height under one law, and what the turbine makes of it."""
 
     factor: float
@@ -51,7 +51,7 @@ class Hub:
     capacity_factor: float
     operating_share: float
     operating_hours: float
-    return_50y: Level | Missing
+    return_50y: ReturnLevel | Missing
     power_duration: Floats  # kW, reached for each share of the time in EXCEEDED
 
 
@@ -82,11 +82,11 @@ class Resource:
     record_scales: spectrum.Scales
     turbulence_scales: spectrum.Scales | Missing
     profile: Profile
-    hub: dict[str, Hub] | Missing
+    hub: dict[str, HubWind] | Missing
     extremes: Extremes | Missing
 
 
-def assess(winds: Sequence[Wind], settings: Settings) -> Iterator[tuple[str, Resource]]:
+def assess(winds: Sequence[Wind], settings: ResourceOptions) -> Iterator[tuple[str, Resource]]:
     """Sensor after sensor. Those of one mast share a profile."""
     masts = defaultdict(list)
     for wind in winds:
@@ -99,7 +99,7 @@ def assess(winds: Sequence[Wind], settings: Settings) -> Iterator[tuple[str, Res
         yield wind.name, _assess(wind, profiles[wind.mast], concurrent, settings)
 
 
-def _assess(wind: Wind, laws: Profile, concurrent: float | Missing, settings: Settings) -> Resource:
+def _assess(wind: Wind, laws: Profile, concurrent: float | Missing, settings: ResourceOptions) -> Resource:
     speeds = wind.speed[~np.isnan(wind.speed)]
 
     def given(least: int, figure: Callable[[], _Figure]) -> _Figure | Missing:
@@ -111,7 +111,7 @@ def _assess(wind: Wind, laws: Profile, concurrent: float | Missing, settings: Se
     best = fits if isinstance(fits, Missing) else fits["likelihood"]
     height = wind.height or Missing("The sensor's height is unknown. Give it with --height.")
     peaks = extremes(wind)
-    hub: dict[str, Hub] | Missing
+    hub: dict[str, HubWind] | Missing
     if isinstance(height, Missing):
         hub = height
     elif min(height, settings.hub_height) <= 2 * laws.roughness:
@@ -155,11 +155,11 @@ def _assess(wind: Wind, laws: Profile, concurrent: float | Missing, settings: Se
 
 def _hub(
     speeds: Floats, factor: float, fit: weibull.Weibull | Missing, peaks: Extremes | Missing, curve: PowerCurve
-) -> Hub:
+) -> HubWind:
     power = curve.at(speeds * factor)
     mean_power, running = float(power.mean()), float(np.mean(power > 0))
     fitted = fit if isinstance(fit, Missing) else _weibull_energy(fit, factor, curve) * float(np.mean(speeds > 0))
-    return Hub(
+    return HubWind(
         factor=factor,
         mean=float(speeds.mean()) * factor,
         aep_mwh=annual_energy(mean_power),

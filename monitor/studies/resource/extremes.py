@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitor.core.units import INTERVAL_S, to_datetime
+from monitor.quantities.times import INTERVAL_S, to_datetime
 from monitor.studies.arrays import Floats
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Wind, periods
@@ -19,7 +19,7 @@ _SIMULATIONS = 10_000
 
 
 @dataclass(frozen=True)
-class Level:
+class ReturnLevel:
     speed: float
     low: float
     high: float
@@ -41,14 +41,14 @@ class Extremes:
     def blocks_a_year(self) -> int:
         return 1 if self.blocks == "annual" else 12
 
-    def level(self, years: float, factor: float = 1.0) -> Level:
+    def level(self, years: float, factor: float = 1.0) -> ReturnLevel:
         """The speed that a year exceeds with a chance of one in `years`, and its confidence interval."""
         reduced = -np.log(-np.log1p(-1 / years) / self.blocks_a_year)
         speed = self.location + self.scale * reduced
         # The error of the estimate, in units of the fitted scale, has one distribution whatever the true parameters.
         locations, scales = _standard_fits(len(self.maxima))
         errors = np.quantile((reduced - locations) / scales - reduced, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
-        return Level(*(float(factor * max(speed + self.scale * error, 0)) for error in (0, *errors)))
+        return ReturnLevel(*(float(factor * max(speed + self.scale * error, 0)) for error in (0, *errors)))
 
 
 def extremes(wind: Wind) -> Extremes | Missing:

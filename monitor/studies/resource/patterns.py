@@ -5,9 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
-from monitor.core.statistics.fitting import FEWEST
-from monitor.core.statistics.frames import DAY, HOUR
-from monitor.core.units import SECOND, to_datetime
+from monitor.core.statistics.fits.fitting import FEWEST
+from monitor.quantities.times import DAY_S, HOUR_S, SECOND, to_datetime
 from monitor.studies.arrays import Floats, Mask, sector_of
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Wind, periods
@@ -17,11 +16,11 @@ SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
 SECTORS = 16
 # The lower ends of a rose's classes, in m/s.
 CLASSES = (0, 4, 8, 12, 16, 20)
-_LEAST_MONTH, _LEAST_SEASON = 14 * DAY, 45 * DAY
+_LEAST_MONTH, _LEAST_SEASON = 14 * DAY_S, 45 * DAY_S
 
 
 @dataclass(frozen=True)
-class Means:
+class PeriodMeans:
     """The periods that are at least half covered."""
 
     start: list[datetime]
@@ -31,9 +30,9 @@ class Means:
 
 @dataclass(frozen=True)
 class Rhythms:
-    daily: Means | Missing
-    weekly: Means | Missing
-    monthly: Means | Missing
+    daily: PeriodMeans | Missing
+    weekly: PeriodMeans | Missing
+    monthly: PeriodMeans | Missing
     seasonal: dict[str, float | Missing]
     by_month: dict[int, float | Missing]  # all Januaries together, and so on
     by_hour: Floats | Missing
@@ -59,7 +58,7 @@ def rhythms(wind: Wind) -> Rhythms:
     def pooled(chosen: Mask, least: int, what: str) -> float | Missing:
         count = months.count[chosen].sum()
         if count * wind.step < least:
-            return Missing(f"A {what}'s mean needs {least // DAY} days of readings in that {what}.")
+            return Missing(f"A {what}'s mean needs {least // DAY_S} days of readings in that {what}.")
         return float(np.nansum(months.mean[chosen] * months.count[chosen]) / count)
 
     by_month = {month + 1: pooled(number == month, _LEAST_MONTH, "month") for month in range(12)}
@@ -77,21 +76,21 @@ def rhythms(wind: Wind) -> Rhythms:
     )
 
 
-def _means(wind: Wind, length: str, what: str) -> Means | Missing:
+def _means(wind: Wind, length: str, what: str) -> PeriodMeans | Missing:
     found = periods(wind, length)
     kept = found.coverage >= LEAST_COVERAGE
     if not kept.any():
         return Missing(f"No {what} is at least half covered.")
-    return Means([to_datetime(time) for time in found.edges[:-1][kept]], found.mean[kept], found.coverage[kept])
+    return PeriodMeans([to_datetime(time) for time in found.edges[:-1][kept]], found.mean[kept], found.coverage[kept])
 
 
 def _by_hour(wind: Wind) -> Floats | Missing:
-    if wind.step > 6 * HOUR:
+    if wind.step > 6 * HOUR_S:
         return Missing("The readings are too far apart to show the course of a day.")
     valid = np.flatnonzero(~np.isnan(wind.speed))
-    if len(valid) * wind.step < 2 * DAY:
+    if len(valid) * wind.step < 2 * DAY_S:
         return Missing("The course of a day needs two days of readings.")
-    hour = wind.time(valid) // (HOUR * SECOND) % 24
+    hour = wind.time(valid) // (HOUR_S * SECOND) % 24
     count = np.bincount(hour, minlength=24)
     return np.where(count > 0, np.bincount(hour, wind.speed[valid], 24) / np.maximum(count, 1), np.nan)
 

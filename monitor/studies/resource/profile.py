@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.core.statistics.fitting import FEWEST
+from monitor.core.statistics.fits.fitting import FEWEST
 from monitor.core.statistics.intervals import shear
-from monitor.core.units import INTERVAL_S, SECOND
+from monitor.quantities.times import INTERVAL_S, SECOND
 from monitor.studies.arrays import Floats, Integers
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Wind
@@ -23,7 +23,7 @@ _LEAST_SPAN = 1.2
 
 
 @dataclass(frozen=True)
-class Level:
+class ProfilePoint:
     sensor: str
     height: float
     mean: float
@@ -37,7 +37,7 @@ class Profile:
     exponent_source: Literal["measured", "roughness"]
     roughness: float
     roughness_source: Literal["given", "measured", "assumed"]
-    levels: list[Level] | Missing
+    levels: list[ProfilePoint] | Missing
 
     def factors(self, height: float, hub_height: float) -> dict[str, float]:
         """What each law multiplies a speed by."""
@@ -69,14 +69,14 @@ def profile(mast: Sequence[Wind], roughness: float | None) -> Profile:
     return Profile(shear(heights, means), "measured", roughness, source, levels)
 
 
-def _levels(mast: Sequence[Wind]) -> list[Level] | Missing:
+def _levels(mast: Sequence[Wind]) -> list[ProfilePoint] | Missing:
     placed = [(wind, wind.height) for wind in mast if wind.height]
     if len({height for _, height in placed}) < 2:
         return Missing("Shear is measured between heights, and this site has no two that are known.")
     means = concurrent_means([wind.measured() for wind, _ in placed])
     if isinstance(means, Missing):
         return means
-    levels = [Level(wind.name, height, means[wind.name]) for wind, height in placed if wind.name in means]
+    levels = [ProfilePoint(wind.name, height, means[wind.name]) for wind, height in placed if wind.name in means]
     if max(level.height for level in levels) < _LEAST_SPAN * min(level.height for level in levels):
         return Missing("The working sensors are too close in height to show the shear.")
     if min(means.values()) <= 0:

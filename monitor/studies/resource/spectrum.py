@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft, optimize, signal
 
-from monitor.core.units import INTERVAL_S
+from monitor.quantities.times import INTERVAL_S
 from monitor.studies.arrays import Floats, Integers, Mask, runs, within
 from monitor.studies.missing import DRAWN, Missing
 from monitor.studies.wind import Wind
@@ -45,7 +45,7 @@ class Integral:
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class PowerSpectrum:
     frequency: Floats  # Hz
     density: Floats  # (m/s)² / Hz, one-sided, averaged in bands
     segment: float  # seconds
@@ -55,7 +55,7 @@ class Spectrum:
 
 @dataclass(frozen=True)
 class Scales:
-    spectrum: Spectrum | Missing
+    spectrum: PowerSpectrum | Missing
     integral: Integral | Missing
 
 
@@ -67,7 +67,9 @@ def of_record(wind: Wind) -> Scales:
         reason = Missing(f"It takes {2 * _SHORTEST_SEGMENT} measured readings that vary.")
         return Scales(reason, reason)
     mean = float(np.nanmean(speed))
-    spectrum: Spectrum | Missing = Missing(f"The record has too few unbroken runs of {_SHORTEST_SEGMENT} readings.")
+    spectrum: PowerSpectrum | Missing = Missing(
+        f"The record has too few unbroken runs of {_SHORTEST_SEGMENT} readings."
+    )
     # The longest segments that still take in half of the readings.
     size = min(1 << int(np.log2(valid.sum() / 4)), _LONGEST_SEGMENT)
     while size >= _SHORTEST_SEGMENT:
@@ -130,7 +132,7 @@ def _segments(speed: Floats, starts: Integers, size: int) -> Iterator[Floats]:
         yield windows[starts[first : first + at_once]]
 
 
-def _welch(speed: Floats, starts: Integers, size: int, step: float, mean: float) -> Spectrum | Missing:
+def _welch(speed: Floats, starts: Integers, size: int, step: float, mean: float) -> PowerSpectrum | Missing:
     total = np.zeros(size // 2 + 1)
     for segments in _segments(speed, starts, size):
         total += signal.periodogram(segments, 1 / step, "hann", detrend="linear")[1].sum(axis=0)
@@ -142,7 +144,7 @@ def _welch(speed: Floats, starts: Integers, size: int, step: float, mean: float)
     if density.min() < 1e-18:
         return Missing("The readings do not vary about their trend.")
     density /= len(starts)
-    return Spectrum(frequency, density, size * step, len(starts), _von_karman(frequency, density, mean))
+    return PowerSpectrum(frequency, density, size * step, len(starts), _von_karman(frequency, density, mean))
 
 
 def _form(frequency: Floats, time: float) -> Floats:

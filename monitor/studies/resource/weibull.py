@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize, special
 
-from monitor.core.statistics.families import density, survival
+from monitor.core.statistics.fits.families import density, survival
 from monitor.core.statistics.views import describe_values
 from monitor.studies.arrays import Floats
 from monitor.studies.missing import DRAWN, Missing

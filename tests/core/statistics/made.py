@@ -5,7 +5,7 @@ import numpy as np
 from monitor.core.records import CLOSED, EVENT
 from monitor.core.settings import Sensor
 from monitor.core.statistics.records import FAMILIES, FRAMES, QUANTITIES, Results
-from monitor.core.units import SECOND
+from monitor.quantities.times import SECOND
 
 INTERVAL = 600 * SECOND
 

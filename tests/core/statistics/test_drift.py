@@ -6,10 +6,10 @@ import msgspec
 import numpy as np
 import pytest
 
-from monitor.core.checkpoint import in_pieces
-from monitor.core.statistics.intervals import Report
+from monitor.core.snapshots import in_pieces
+from monitor.core.statistics.intervals import SensorInterval
 from monitor.core.statistics.masts import Masts, SavedMasts
-from monitor.core.units import to_microseconds
+from monitor.quantities.times import to_microseconds
 from tests.core.statistics.made import INTERVAL, START, mast
 
 DAYS = np.arange(50 * 144) / 144
@@ -30,7 +30,7 @@ def weather(heights, shear=0.15):
 def notices(heights, means, directions, restart_every=None):
     masts, sensors, found = Masts(), mast(*heights), []
     reports = [
-        Report(sensor, START + n * INTERVAL, 600, mean, True, True, True, direction)
+        SensorInterval(sensor, START + n * INTERVAL, 600, mean, True, True, True, direction)
         for n, (row, direction) in enumerate(zip(means.tolist(), directions.tolist(), strict=True))
         for sensor, mean in enumerate(row)
         if mean == mean

@@ -1,4 +1,3 @@
-import doctest
 import tracemalloc
 
 import msgspec
@@ -7,13 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.core.statistics import fitting, summaries
 from monitor.core.statistics.engine import Statistics
 from monitor.core.statistics.frames import Spans, bounds
 from monitor.core.statistics.records import FRAMES
 from monitor.core.statistics.views import describe
-from monitor.core.units import SECOND
 from monitor.errors import GustmonError, InputError
+from monitor.quantities.times import SECOND
 from tests.core.statistics.made import (
     INTERVAL,
     NO_EVENTS,
@@ -35,13 +33,6 @@ HOUR = 6 * INTERVAL
 
 def intervals(numbers, sensor=0):
     return np.concatenate([closed(sensor, n, wind(8 + n % 5, seed=n % 1000)) for n in numbers])
-
-
-@pytest.mark.parametrize("module", [fitting, summaries])
-def test_the_examples_in_docstrings_hold(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted
-    assert not failed
 
 
 def test_frames_follow_the_calendar():

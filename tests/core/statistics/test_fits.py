@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from monitor.core.statistics.families import Fit
-from monitor.core.statistics.fitting import fit
+from monitor.core.statistics.fits.families import Fit
+from monitor.core.statistics.fits.fitting import fit
 from monitor.core.statistics.records import PARAMETERS
 from monitor.core.statistics.summaries import add, empty, summarise
 from monitor.core.statistics.views import describe_values, fit_of

@@ -2,7 +2,7 @@ import numpy as np
 
 from monitor.core.records import Kind, Level
 from monitor.core.statistics.engine import Statistics
-from monitor.core.units import to_microseconds
+from monitor.quantities.times import to_microseconds
 from tests.core.statistics.made import INTERVAL, NO_EVENTS, START, closed, mast, wind
 
 MOVING, STILL = 200 + np.arange(600) % 7, np.full(600, 200)

@@ -6,7 +6,7 @@ import pytest
 from monitor.core.fleet import Fleet
 from monitor.core.records import Readings
 from monitor.core.statistics.engine import Statistics
-from monitor.core.units import SECOND
+from monitor.quantities.times import SECOND
 from tests.core.feeding import wind
 from tests.core.statistics.made import START, assert_same, joined, mast, pick
 

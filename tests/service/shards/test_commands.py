@@ -9,10 +9,10 @@ from typer.testing import CliRunner
 
 from monitor.cli.app import app
 from monitor.errors import InputError
-from monitor.feeds.consumer import Consumer
+from monitor.feeds.mqtt.consumer import Consumer
 from monitor.service import check, process
-from monitor.service.config import load
 from monitor.service.service import Service
+from monitor.service.settings.loading import load
 from monitor.service.shards.plan import each_shard
 from monitor.store import alerts
 from tests.servers import Mosquitto, wait_for

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from monitor.errors import InputError
-from monitor.feeds.decoder import Decoder
-from monitor.feeds.topics import intersection
-from monitor.service.config import from_tables, load
-from monitor.service.settings import Settings
+from monitor.feeds.decoding.decoder import Decoder
+from monitor.feeds.mqtt.topics import intersection
+from monitor.service.settings.loading import from_tables, load
+from monitor.service.settings.model import Settings
 from monitor.service.shards.plan import each_shard, settings_of
 
 ROOT = Path(__file__).parents[3]

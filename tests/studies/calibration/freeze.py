@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from monitor.core.factors import VERSION
+from monitor.core.calibration_factors import VERSION
 from monitor.studies.calibration import study
 from tests.reports.running import gustmon
 from tests.studies.calibration.site import hurry, save, site

@@ -4,15 +4,15 @@ import numpy as np
 import polars as pl
 
 from monitor.studies.calibration import learners
-from monitor.studies.calibration.features import Column
+from monitor.studies.calibration.features import FeatureColumn
 from monitor.studies.calibration.findings import Campaign
 
 START, STEP = 1_600_041_600_000_000, 600_000_000
 COLUMNS = [
-    Column("ws60", "speed", 60),
-    Column("wd60", "direction", 60),
-    Column("ws60_std", "deviation", 60, "ws60"),
-    Column("ws30", "speed", 30),
+    FeatureColumn("ws60", "speed", 60),
+    FeatureColumn("wd60", "direction", 60),
+    FeatureColumn("ws60_std", "deviation", 60, "ws60"),
+    FeatureColumn("ws30", "speed", 30),
 ]
 NOISE = 0.05
 

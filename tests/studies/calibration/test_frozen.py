@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from monitor.core.factors import VERSION, read_factors
+from monitor.core.calibration_factors import VERSION, read_factors
 from tests.reports.running import gustmon
 from tests.studies.calibration.freeze import CHOSEN, FOLDER, SOUTH, WEST
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from sklearn.neural_network import MLPRegressor
 
 from monitor.studies.calibration import bins, energy, features, filters, importance, learners, scores
-from monitor.studies.calibration.features import Column
+from monitor.studies.calibration.features import FeatureColumn
 from monitor.studies.calibration.models import Network
-from monitor.studies.calibration.selection import Trial, choose
+from monitor.studies.calibration.selection import TuningTrial, choose
 from monitor.studies.missing import Missing
 from monitor.studies.power import PowerCurve
 from tests.studies.calibration.site import COLUMNS, START, STEP, site
@@ -19,7 +19,12 @@ from tests.studies.calibration.site import COLUMNS, START, STEP, site
 
 def test_each_feature_follows_its_formula():
     more = [("wd30", "direction"), ("w", "vertical"), ("t", "temperature"), ("p", "pressure"), ("rh", "humidity")]
-    columns = [*COLUMNS, Column("ws59", "speed", 59), *(Column(*each) for each in more), Column("rain", "other")]
+    columns = [
+        *COLUMNS,
+        FeatureColumn("ws59", "speed", 59),
+        *(FeatureColumn(*each) for each in more),
+        FeatureColumn("rain", "other"),
+    ]
     row = {"ws60": 10, "wd60": 330, "ws60_std": 1.2, "ws30": 10 * 0.5**0.2, "ws59": 10, "wd30": 10, "w": 1}
     row |= {"t": 20, "p": 1013.25, "rh": 50, "rain": 3}
     values = {name: np.array([float(value)]) for name, value in row.items()}
@@ -50,7 +55,7 @@ def test_each_filter_counts_only_what_those_before_it_left():
     values["wd60"][20:26] = 200.5
     values["wd60"][30:35] = 200.5
     values["ws100"][40] = 0
-    limits, air = filters.Limits(sectors=((170, 10),)), filters.Air("t", "rh")
+    limits, air = filters.RecordFilter(sectors=((170, 10),)), filters.Air("t", "rh")
     kept, steps = filters.screen(COLUMNS, "ws100", values, np.ones(200, bool), limits, air)
     assert [step.removed for step in steps] == [3, 3, 2, 4, 7]
     assert np.flatnonzero(~kept).tolist() == [*range(12), *range(20, 26), 40]
@@ -60,7 +65,7 @@ def test_each_filter_counts_only_what_those_before_it_left():
 @given(st.integers(0, 359), st.integers(1, 360))
 def test_a_sector_runs_clockwise_also_through_north(start, width):
     end = start + width if start + width <= 360 else start + width - 360
-    inside = filters.Limits(sectors=((start, end),)).in_sector(np.arange(360.0))
+    inside = filters.RecordFilter(sectors=((start, end),)).in_sector(np.arange(360.0))
     assert set(np.flatnonzero(inside)) == {(start + k) % 360 for k in range(width + 1)}
 
 
@@ -112,7 +117,9 @@ def test_errors_follow_their_definitions():
 def test_a_model_must_win_clearly_and_not_by_one_fold_alone():
     def chosen(*squares):
         trials = {"bins": [1, 1, 1, 9], "linear": squares}
-        return choose({name: Trial(name, {}, np.array([each]), np.ones((1, 4)), []) for name, each in trials.items()})
+        return choose(
+            {name: TuningTrial(name, {}, np.array([each]), np.ones((1, 4)), []) for name, each in trials.items()}
+        )
 
     assert chosen(0.9, 0.9, 1.1, 9.0) == chosen(1.1, 1.1, 1.1, 1.0) == "bins"
     assert chosen(0.9, 1.1, 1.1, 1.0) == "linear"
@@ -158,7 +165,7 @@ def test_a_derived_feature_is_shared_among_its_sensors():
 def test_a_wind_that_reads_high_overstates_power_and_understates_the_measured_curve():
     turbine = PowerCurve("linear", np.array([0.0, 30]), np.array([0.0, 3000]))
     speed = np.linspace(4, 16, 2000)
-    part = energy.Part(speed, np.full(2000, 1.225 * 0.9**3), np.full(2000, np.nan))
+    part = energy.MeasuredWind(speed, np.full(2000, 1.225 * 0.9**3), np.full(2000, np.nan))
     found = energy.assess(part, part, {"high": 1.05 * speed}, turbine, None, 8.0)
     high, true = found.methods["high"], found.methods["measured"]
     assert (high.mean_power_percent, high.errors.mape, high.aep_percent) == pytest.approx((105, 5, 100 / 1.05))
@@ -171,8 +178,8 @@ def test_a_wind_that_reads_high_overstates_power_and_understates_the_measured_cu
 def test_measured_power_is_the_truth_and_standstill_is_left_out():
     speed = np.linspace(4, 16, 2000)
     power = np.where(np.arange(2000) % 10, 50 * speed, 0)
-    part = energy.Part(speed, np.full(2000, np.nan), power)
+    part = energy.MeasuredWind(speed, np.full(2000, np.nan), power)
     found = energy.assess(part, part, {"low": speed - 0.1}, None, "power", 8.0)
     assert (found.stopped, found.methods["low"].errors.bias) == (200, pytest.approx(-5, abs=0.2))
-    idle = energy.Part(speed, part.density, np.zeros(2000))
+    idle = energy.MeasuredWind(speed, part.density, np.zeros(2000))
     assert isinstance(energy.assess(idle, idle, {}, None, "power", 8.0), Missing)

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from monitor.core.factors import read_factors
+from monitor.core.calibration_factors import read_factors
 from monitor.errors import InputError
 from monitor.studies.calibration import saved
 from monitor.studies.calibration.study import calibrate

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.errors import InputError
-from monitor.studies.gaps.names import Method
+from monitor.studies.gaps.names import FillMethod
 from monitor.studies.gaps.stuck import stuck
 from monitor.studies.gaps.trials import try_methods
 from tests.benchmarks import filling as benchmark
@@ -24,7 +24,7 @@ def test_no_method_sees_what_was_cut():
     """White noise cannot be predicted: an error under its deviation would be a leak."""
     truth = 10 + noise(3 * 365, 0)
     trial = try_methods(truth, scene(10 + noise(3 * 365, 1), step=86_400), 2, CURVE)
-    assert set(trial.scores) == set(Method) - {Method.LINEAR, Method.VARIANCE}
+    assert set(trial.scores) == set(FillMethod) - {FillMethod.LINEAR, FillMethod.VARIANCE}
     assert all(score.rmse > 0.95 * trial.truth.std() for score in trial.scores.values())
 
 
@@ -32,7 +32,7 @@ def test_the_scores_are_those_of_theory():
     near = weather(20_000, phi=0)
     truth = np.abs(near + 2.5 * noise(20_000, 1))
     scores = try_methods(truth, scene(near), 500, CURVE).scores
-    plain, stretched = scores[Method.REGRESSION], scores[Method.VARIANCE]
+    plain, stretched = scores[FillMethod.REGRESSION], scores[FillMethod.VARIANCE]
     assert (plain.bias, plain.rmse, plain.variance) == pytest.approx((0, 2.5, 0.5), abs=0.06)
     # The mean cube of a normal variable is m³ + 3 m s².
     assert plain.wind_energy == pytest.approx((1000 + 30 * 6.25) / (1000 + 30 * 12.5) - 1, abs=0.02)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.studies.gaps import alone
+from monitor.studies.gaps import single_station
 from monitor.studies.gaps.ratio import ratio
 from monitor.studies.gaps.regression import regression
 from monitor.studies.gaps.residuals import smooth
@@ -10,7 +10,7 @@ from tests.studies.gaps.stations import grid, holes, noise, rmse, scene, weather
 
 def test_a_line_crosses_three_hours_but_neither_four_nor_an_open_end():
     target = without(np.arange(20.0), (0, 1), (3, 6), (10, 14), (19, 20))
-    found = alone.linear(target, grid(20), holes(target))
+    found = single_station.linear(target, grid(20), holes(target))
     np.testing.assert_array_equal(found, [np.nan, 3, 4, 5, *[np.nan] * 5])
 
 
@@ -18,14 +18,14 @@ def test_the_calendar_average_follows_the_seasons_across_a_leap_year():
     days = grid(5 * 365, 86_400)
     truth = 8 + 3 * np.cos(2 * np.pi * np.arange(days.size) / 365.25)
     target = without(truth, (1100, 1300))
-    np.testing.assert_allclose(alone.calendar(target, days, holes(target)), truth[1100:1300], atol=0.05)
+    np.testing.assert_allclose(single_station.calendar(target, days, holes(target)), truth[1100:1300], atol=0.05)
 
 
 def test_the_calendar_average_meets_a_stormy_end_and_then_forgets_it():
     hours = grid(3 * 8760)
     target = without(8 + 0.5 * noise(hours.size, 1, 0.97), (9000, 10_000))
     target[8999] = 16
-    found = alone.calendar(target, hours, holes(target))
+    found = single_station.calendar(target, hours, holes(target))
     assert found[0] == pytest.approx(16, abs=0.5)
     assert found[500] == pytest.approx(8, abs=0.4)
     assert found[-1] == pytest.approx(target[10_000], abs=0.1)
@@ -33,7 +33,7 @@ def test_the_calendar_average_meets_a_stormy_end_and_then_forgets_it():
 
 def test_the_calendar_average_needs_another_year():
     target = without(weather(4000), (1000, 1010))
-    assert np.isnan(alone.calendar(target, grid(4000), holes(target))).all()
+    assert np.isnan(single_station.calendar(target, grid(4000), holes(target))).all()
 
 
 def test_the_analogue_is_the_best_match_in_the_same_season():
@@ -43,13 +43,13 @@ def test_the_analogue_is_the_best_match_in_the_same_season():
     truth[4576:4600] = truth[976:1000]
     truth[8760 + 1216] += 0.5
     target = without(truth, (1000, 1100))
-    np.testing.assert_allclose(alone.analogue(target, grid(len(truth)), holes(target)), truth[1000:1100])
+    np.testing.assert_allclose(single_station.analogue(target, grid(len(truth)), holes(target)), truth[1000:1100])
 
 
 def test_the_analogue_joins_the_hole_s_ends_without_a_step():
     target = without(weather(2000, phi=0.995), (1000, 1100))
     target[:1000] += 5
-    found = alone.analogue(target, grid(2000), holes(target))
+    found = single_station.analogue(target, grid(2000), holes(target))
     assert abs(found[0] - target[999]) < 1
     assert abs(found[-1] - target[1100]) < 1
 

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from monitor.recordings.recording import open_recording
-from monitor.studies.gaps.names import Method
+from monitor.studies.gaps.names import FillMethod
 from tests.core.feeding import wind, with_gust
 from tests.reports.running import gustmon
 from tests.servers import wait_for
@@ -64,7 +64,7 @@ def test_the_resource_report_does_use_them(paths):
 
 @pytest.mark.parametrize("name", ["a.csv", "a.csv.gz", "a.parquet"])
 def test_every_method_s_values_stay_out_after_a_rename_or_a_change_of_format(tmp_path, name):
-    words = [*Method, "measured", "measured"]
+    words = [*FillMethod, "measured", "measured"]
     rows = pl.read_csv(save(tmp_path / "b.csv", {"Method": list(map(str, words)), "ws80": np.arange(8.0)}, 1))
     if name.endswith("parquet"):
         rows.write_parquet(tmp_path / name)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from monitor.core.fleet import Fleet, join
+from monitor.core.matching.segments import Segmenter
 from monitor.core.settings import Analysis, Sensor
-from monitor.core.stretches import Cutter
 from monitor.studies.hats.survey import Plan, gather, survey
 from tests.core.feeding import readings
 
@@ -26,7 +26,7 @@ def through_the_core(*columns, first=0, direction=np.nan):
 
 def stretches_and_plan(*columns, method="standard", samples=ENDLESS, **options):
     sensors, output = through_the_core(*columns, **options)
-    cutter = Cutter(len(sensors))
+    cutter = Segmenter(len(sensors))
     return [*cutter.add(output.samples), *cutter.finish()], Plan(sensors, Analysis(), method, samples)
 
 

@@ -7,14 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from monitor.core.classic import score_series
+from monitor.core.matching.classic import score_series
 from monitor.core.settings import Analysis
 from monitor.core.turbine import Turbine
 from monitor.studies.hats import cycles, features, surrogates
 from monitor.studies.hats import survey as surveying
 from monitor.studies.hats.exposure import exposure
 from monitor.studies.hats.gallery import gallery
-from monitor.studies.hats.surrogates import Verdict
+from monitor.studies.hats.surrogates import ChanceVerdict
 from monitor.studies.hats.together import together
 from monitor.studies.missing import Missing
 from tests.core import reference
@@ -152,8 +152,10 @@ def test_gaussian_wind_is_chance_and_added_gusts_are_not(method):
         gusty = with_gust(gusty, peak)
     surveys = surveyed(plain, gusty, method=method, samples=12_000)[0]
     plain, gusty = (surrogates.compare(each.compared, each.chance) for each in surveys.values())
-    assert {each.verdict for each in (*plain.by_threshold.values(), *plain.by_severity.values())} == {Verdict.CHANCE}
-    assert (gusty.severe.verdict, gusty.severe.highest) == (Verdict.MORE, 0)
+    assert {each.verdict for each in (*plain.by_threshold.values(), *plain.by_severity.values())} == {
+        ChanceVerdict.CHANCE
+    }
+    assert (gusty.severe.verdict, gusty.severe.highest) == (ChanceVerdict.MORE, 0)
 
 
 def test_surrogates_of_a_light_wind_lose_no_hats_below_zero():

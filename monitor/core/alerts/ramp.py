@@ -1,0 +1,78 @@
+"""Ramp alerts: wind that rises within 10 s, and stays, by a share of the extreme coherent gust of IEC 61400-1."""
+
+import math
+
+import numpy as np
+
+from monitor.core.jit.compiler import codes, helper, kernel
+from monitor.core.matching.correlator import Speeds
+from monitor.core.matching.templates import STEPS
+from monitor.core.records import Flag, Rows
+from monitor.core.stage_rows import AGAIN, CRITICAL, RAMP, WARNING, put_hit
+from monitor.quantities.times import SECOND
+
+COHERENT_GUST = 15.0
+RISE_S = 10
+# The rise is the least speed in the seconds after it, over the mean of those before. A design gust's peak lasts
+# 3.5 s, so it is no ramp.
+BEFORE_S = 10
+AFTER_S = 5
+SPAN_S = BEFORE_S + RISE_S + AFTER_S - 1
+# A rise with this share in one second is a sensor coming back to life. The standard's own has 16 %.
+STEP_SHARE = 0.6
+
+RAMPS = np.dtype([("time", "i8"), ("seen", "i8"), ("level", "i8")])
+(_FLAT,) = codes(Flag.FLAT)
+
+
+@kernel
+def find_ramps(x: Speeds, context: Rows, runs: Rows, setups: Rows, state: Rows, hits: Rows, count: int) -> int:
+    """Append to `hits`, which has `count` rows so far, and return the new count."""
+    for r in range(len(runs)):
+        run = runs[r]
+        setup, ramp = setups[run.sensor], state[run.sensor]
+        first = max(run.fresh, run.start + SPAN_S - 1)
+        if not setup.ramp or first >= run.stop:
+            continue
+        total = 0
+        for k in range(first - SPAN_S + 1, first - SPAN_S + BEFORE_S):
+            total += x[k]
+        for end in range(first, run.stop):
+            begin = end - SPAN_S + 1
+            total += x[begin + BEFORE_S - 1]
+            before, share = total / BEFORE_S, context[end].gain / (COHERENT_GUST * STEPS)
+            total -= x[begin]
+            if (x[end] - before) * share < setup.ramp_warning:
+                continue
+            lowest, highest, step = x[end], x[end], 0
+            for k in range(end - AFTER_S + 1, end):
+                lowest, highest = min(lowest, x[k]), max(highest, x[k])
+            for k in range(begin, end):
+                step = max(step, x[k + 1] - x[k])
+            rise, second = lowest - before, run.epoch + end
+            thawed = context[begin].flag & ~AGAIN == _FLAT
+            if rise * share < setup.ramp_warning or step > STEP_SHARE * rise or thawed:
+                continue
+            if not (ramp.level and abs(second - ramp.seen) <= SPAN_S):
+                ramp.time, ramp.level = (second - AFTER_S + 1) * SECOND, 0
+            ramp.seen = second
+            level = CRITICAL if rise * share >= setup.ramp_critical else WARNING
+            if level > ramp.level:
+                ramp.level = level
+                hit = put_hit(hits, count, run.sensor, RAMP, level, ramp.time, second)
+                hit.severity, hit.amplitude, hit.peak_speed = rise * share, rise / STEPS, highest / STEPS
+                hit.mean_speed = context[end].mean
+                turn = _direction(context, end - AFTER_S + 1, end + 1) - _direction(context, begin, begin + BEFORE_S)
+                hit.turn = (turn + 540) % 360 - 180
+                count += 1
+    return count
+
+
+@helper
+def _direction(context: Rows, start: int, stop: int) -> float:
+    east = north = 0.0
+    for k in range(start, stop):
+        if context[k].direction >= 0:
+            east += math.sin(math.radians(float(context[k].direction)))
+            north += math.cos(math.radians(float(context[k].direction)))
+    return math.degrees(math.atan2(east, north)) if east or north else np.nan

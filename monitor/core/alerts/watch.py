@@ -1,0 +1,70 @@
+"""The early watch: the first part of a design gust, up to just past its peak.
+
+It compares the changes from second to second, not the speeds. Turbulence has most of its energy at long periods, so
+its changes are nearly white noise, and against white noise the plain correlation is the best linear detector.
+"""
+
+import numpy as np
+
+from monitor.core.alerts.gust import is_faulty_sample
+from monitor.core.jit.compiler import kernel
+from monitor.core.matching.correlator import Speeds
+from monitor.core.matching.templates import STEPS
+from monitor.core.records import Rows
+from monitor.core.stage_rows import NOTICE, WATCH, put_hit
+from monitor.core.turbine import HAT_SHARE, design_gust_shape
+from monitor.quantities.times import SECOND
+
+CHANGES = 9
+WATCHES = np.dtype([("raised", "i8"), ("peak", "i8")])
+# `taps` are the changes of a gust of amplitude 1 that peaked `ago` µs before, at unit length, from index 1.
+PART = np.dtype([("ago", "i8"), ("norm", "f8"), ("taps", "f8", CHANGES + 1)])
+
+
+def _part(ago: float) -> tuple[int, float, Rows]:
+    changes = np.diff([design_gust_shape(ago + t) / HAT_SHARE for t in range(-CHANGES, 1)])
+    norm = float(np.linalg.norm(changes))
+    return round(ago * SECOND), norm, np.pad(changes / norm, (1, 0))
+
+
+# Whenever a gust peaks, one sample falls between 1 and 2 s after it.
+PARTS = np.array([_part(ago) for ago in (1.0, 1.3, 1.6, 1.9)], PART)
+
+
+@kernel
+def find_watches(
+    x: Speeds, context: Rows, runs: Rows, parts: Rows, setups: Rows, state: Rows, hits: Rows, count: int
+) -> int:
+    """Append to `hits`, which has `count` rows so far, and return the new count."""
+    for r in range(len(runs)):
+        run = runs[r]
+        setup, watch = setups[run.sensor], state[run.sensor]
+        if not setup.watch:
+            continue
+        for end in range(max(run.fresh, run.start + CHANGES), run.stop):
+            now, begin = context[end], end - CHANGES
+            if now.mean * now.gain < setup.cut_in:
+                continue
+            best, chosen, squares = 0.0, 0, 0.0
+            for p in range(len(parts)):
+                product = squares = 0.0
+                for k in range(1, CHANGES + 1):
+                    change = (float(x[begin + k]) - float(x[begin + k - 1])) / STEPS
+                    product += parts[p].taps[k] * change
+                    squares += change * change
+                if product > best:
+                    best, chosen = product, p
+            part = parts[chosen]
+            amplitude, time = best / part.norm, (run.epoch + end) * SECOND - part.ago
+            if amplitude < setup.watch_severity * now.design or best < setup.watch_score * np.sqrt(squares):
+                continue
+            refused = watch.raised > 0 and abs(time - watch.peak) <= setup.gust_merge * SECOND
+            for k in range(1, CHANGES):
+                refused |= is_faulty_sample(x, begin + k, (part.taps[k] - part.taps[k + 1]) / best)
+            if not refused:
+                watch.raised, watch.peak = watch.raised + 1, time
+                hit = put_hit(hits, count, run.sensor, WATCH, NOTICE, time, run.epoch + end)
+                hit.severity, hit.amplitude, hit.score = amplitude / now.design, amplitude, best / np.sqrt(squares)
+                hit.mean_speed, hit.peak_speed = now.mean, max(x[end - 1], x[end - 2]) / STEPS
+                count += 1
+    return count

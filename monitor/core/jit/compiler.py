@@ -1,0 +1,44 @@
+"""How the core's loops are compiled.
+
+They allocate nothing: callers hand in the state and room for the results. That lets numba leave out reference
+counting, and lets threads work on different sensors at once.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+
+from monitor.core.jit.kernel_cache import KernelCache
+
+# One row of a structured array, whose fields compiled code reads and writes as attributes.
+Record: TypeAlias = Any
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: _F) -> _F:
+    """Compile a function that Python calls."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    # Where no folder is writable, as in a read-only container, it is compiled at every start.
+    with suppress(RuntimeError):
+        compiled._cache = KernelCache(function)
+    return cast(_F, compiled)
+
+
+def is_uncached(compiled: Any) -> bool:
+    """Whether a kernel has a cache with nothing in it."""
+    return isinstance(compiled._cache, KernelCache) and compiled._cache.is_empty()
+
+
+def helper(function: _F) -> _F:
+    """Compile a function that only compiled code calls."""
+    return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def codes(*numbers: int) -> tuple[int, ...]:
+    """Constants for compiled code. Given Python's own integers, numba compiles a helper anew for each value."""
+    return cast(tuple[int, ...], tuple(np.array(numbers, np.int64)))

@@ -1,0 +1,1 @@
+"""Compares the wind with Mexican hats: ring buffer, templates, correlator and events."""

@@ -1,0 +1,84 @@
+"""Events: the positions where a hat fits well, and better than anywhere near."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.jit.compiler import codes, kernel
+from monitor.core.jit.memory import join_rows
+from monitor.core.matching.correlator import Best, Floats, Speeds, fit, fit_best, peak_speed
+from monitor.core.matching.ring_buffer import WindBatch
+from monitor.core.matching.templates import SLACK, Bank
+from monitor.core.records import EVENT, SCORE, Flag, Rows
+from monitor.core.stage_rows import AGAIN
+from monitor.quantities.times import SECOND
+
+(_FIRST_INTERPOLATED,) = codes(Flag.FILLED)
+
+
+def find_events(tape: WindBatch, best: Best, bank: Bank, limits: Rows) -> tuple[Rows, NDArray[np.int64]]:
+    """The events that this tape settles, and the row of the tape at which each was settled."""
+    # Events are at least a second apart.
+    room = int((tape.runs["decide_to"] - tape.runs["decide_from"]).sum())
+    events, settled = np.empty(room, EVENT), np.empty(room, np.int64)
+    lag = bank.reach + bank.rivals
+    scores = best.squared_score, best.template
+    count = _find(tape.speeds, tape.context, tape.runs, *scores, bank.templates, limits, lag, events, settled)
+    return join_rows([events[:count]], EVENT), settled[:count]
+
+
+@kernel
+def _find(
+    x: Speeds,
+    context: Rows,
+    runs: Rows,
+    squared: Floats,
+    winners: Floats,
+    templates: Rows,
+    limits: Rows,
+    lag: int,
+    events: Rows,
+    settled: NDArray[np.int64],
+) -> int:
+    threshold, near, count = limits[0].event_score, int(2 * limits[0].event_separation), 0
+    promising = threshold * threshold - SLACK
+    for r in range(len(runs)):
+        run = runs[r]
+        for position in range(2 * run.decide_from, 2 * run.decide_to):
+            i, phase = position >> 1, position & 1
+            here = squared[phase, i]
+            if here < promising:
+                continue
+            beaten = False
+            for rival in range(max(2 * run.start, position - near), position):
+                beaten |= squared[rival & 1, rival >> 1] >= here
+            for rival in range(position + 1, min(2 * run.stop, position + near + 1)):
+                beaten |= squared[rival & 1, rival >> 1] > here
+            if beaten or context[i].flag & AGAIN:
+                continue
+            template = templates[int(winners[phase, i])]
+            score, amplitude = fit(x, i, template)
+            if abs(score) < threshold:
+                continue
+            event = events[count]
+            event.sensor, event.time = run.sensor, (2 * run.epoch + position) * (SECOND // 2)
+            event.score, event.width, event.amplitude = score, template.width, amplitude
+            event.peak_speed = peak_speed(x, i, phase, amplitude)
+            event.mean_speed, event.severity = context[i].mean, abs(amplitude) / context[i].design
+            event.filled = 0
+            for k in range(i + phase - template.pairs, i + template.pairs + 1):
+                event.filled += context[k].flag & ~AGAIN >= _FIRST_INTERPOLATED
+            settled[count] = min(i + lag, run.stop)
+            count += 1
+    return count
+
+
+def list_scores(tape: WindBatch, best: Best, bank: Bank) -> Rows:
+    """The best template at every position that this tape settles and that has a score."""
+    runs, results = tape.runs, np.full((3, 2 * len(tape.speeds)), np.nan)
+    fit_best(tape.speeds, runs, bank.templates, best.template, results)
+    positions = np.flatnonzero(~np.isnan(results[0]))
+    owner = np.searchsorted(runs["start"], positions // 2, "right") - 1
+    scores = np.empty(len(positions), SCORE)
+    scores["sensor"], scores["time"] = runs["sensor"][owner], (2 * runs["epoch"][owner] + positions) * (SECOND // 2)
+    scores["score"], scores["width"], scores["amplitude"] = results[:, positions]
+    return scores

@@ -1,0 +1,1 @@
+"""Puts readings on whole seconds: order, repeats, wrong clocks and held values."""

@@ -1,0 +1,1 @@
+"""Maximum-likelihood fits of distributions to histograms, many at once."""

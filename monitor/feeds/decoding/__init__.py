@@ -1,0 +1,1 @@
+"""From messages to readings: fields, stamps, units and sensor names."""

@@ -1,0 +1,211 @@
+"""From a record of named fields to readings of named sensors, by one source's settings."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import unquote
+
+import msgspec
+
+from monitor.core.records import Mark
+from monitor.feeds.decoding.fields import FieldRole, Roles, number, unit_named
+from monitor.feeds.formats.base import FieldSet, PayloadFormat
+from monitor.feeds.messages import Reason, Unusable, shown
+from monitor.feeds.mqtt.topics import PLACEHOLDER
+from monitor.feeds.settings import HIGHEST_M, Limits, Source
+from monitor.quantities.units import MARKERS, SPEED_UNITS
+
+DEFAULT_SITE = "default"
+# These say where a sensor is or what relayed it, and so are no part of its name.
+_NOT_IN_NAME = ("site", "host", "group")
+_METRES = re.compile(r"(\d+(?:\.\d*)?) ?m?", re.ASCII)
+_MARKERS = frozenset(MARKERS)
+
+
+class Identity(msgspec.Struct, frozen=True):
+    """A sensor as one reading describes it. `mast` and `height` are empty where it does not say."""
+
+    site: str
+    name: str
+    mast: str
+    height: float | None
+    synthetic: bool
+
+
+class FeedReading(msgspec.Struct):
+    identity: Identity
+    speed: float
+    direction: float
+    mark: int
+    # A vane that was only recognised, among speeds that it does not belong to, is no reason for a new sensor.
+    founds_sensor: bool = True
+
+
+class Channels:
+    def __init__(self, source: Source, reader: PayloadFormat, limits: Limits) -> None:
+        self.source = source
+        self._speeds = source.speeds or [reader.speed] * bool(reader.speed)
+        directions = source.directions or [reader.direction] * bool(reader.direction)
+        self._roles = Roles(self._speeds, directions, limits.name)
+        self._speed_labels = {name for speed in self._speeds for name in PLACEHOLDER.findall(speed)}
+        self._speed_labels |= {"field"} if len(self._speeds) > 1 else set()
+        self._good = {_word(value) for value in source.good}
+        self._most_channels = max(limits.batch, 1000)
+        self._own_keys = source.format == "json"
+
+    def readings(self, record: FieldSet, topic: str, labels: dict[str, str]) -> Iterator[FeedReading | Unusable]:
+        found = [(name, role) for name in record.fields for role in self._roles[name]]
+        if len(found) > self._most_channels:
+            raise Unusable(Reason.BATCH, f"a record has over {self._most_channels} wind fields ([limits] batch)")
+        if "%" in topic:
+            # A topic level cannot hold every name. One that is percent-encoded there may be spelled out in the payload.
+            labels = labels | {
+                key: name for key, name in record.tags.items() if unquote(labels.get(key, "")) == name != ""
+            }
+        speeds = [(name, role) for name, role in found if role.is_speed]
+        # For each set of label names that vanes have, the vanes by those labels' values.
+        vanes: dict[tuple[str, ...], dict[tuple[str | None, ...], tuple[str, FieldRole]]] = {}
+        for name, role in found:
+            if not role.is_speed:
+                vanes.setdefault(tuple(role.labels), {})[tuple(role.labels.values())] = name, role
+        keys = sorted(vanes, key=len, reverse=True)
+
+        pairs: list[tuple[FieldRole, str | None, str | None]] = []
+        served = set()
+        for name, role in speeds:
+            fitting = (vanes[key].get(tuple(map(role.labels.get, key))) for key in keys)
+            vane = next(filter(None, fitting), None)
+            pairs.append((role, name, vane[0] if vane else None))
+            served.add(id(vane))
+        for vane in (vane for key in keys for vane in vanes[key].values() if id(vane) not in served):
+            if vane[1].labels.keys() >= self._speed_labels:
+                pairs.append((vane[1], None, vane[0]))
+
+        seen: dict[tuple[str, str], str] = {}
+        for role, speed_field, vane_field in pairs:
+            try:
+                reading = self._reading(record, topic, labels, role, speed_field, vane_field)
+                reading.founds_sensor = role.is_speed or role.named or not speeds
+                sensor = reading.identity.site, reading.identity.name
+                if speed_field and seen.setdefault(sensor, speed_field) != speed_field:
+                    both = f"{shown(seen[sensor])} and {shown(speed_field)}"
+                    raise Unusable(Reason.AMBIGUOUS, f"{both} are both sensor {shown(sensor[1])}. Set speed or sensor")
+                yield reading
+            except Unusable as fault:
+                yield fault
+
+    def time_of(self, record: FieldSet) -> Any:
+        """The record's stamp as it came, or None."""
+        if not self.source.time:
+            return record.time
+        if record.fields.get(self.source.time) is None:
+            raise Unusable(Reason.TIME, f'no field "{self.source.time}", which the setting time names')
+        return record.fields[self.source.time]
+
+    def wanted(self) -> str:
+        return (
+            "no field " + " or ".join(f'"{name}"' for name in self._speeds) if self._speeds else "no usual wind field"
+        )
+
+    def _reading(
+        self,
+        record: FieldSet,
+        topic: str,
+        topic_labels: dict[str, str],
+        role: FieldRole,
+        speed: str | None,
+        vane: str | None,
+    ) -> FeedReading:
+        source, fields = self.source, record.fields
+        labels = {"field": speed or vane} | record.tags | topic_labels | role.labels
+        good = not source.quality or self._is_good(fields.get(_fill(source.quality, labels, fields)))
+        mark = Mark.HISTORICAL * record.historical | Mark.LAST * (self._own_keys and fields.get("last") is True)
+        direction = math.nan
+        if vane and good and vane not in record.bad:
+            direction = self.direction(number(vane, fields[vane]))
+        if speed is None:
+            value, mark = math.nan, mark | Mark.DIRECTION_ONLY
+        elif good and speed not in record.bad:
+            value = self.speed(number(speed, fields[speed]), self._unit(record, speed))
+        else:
+            value, mark = self._refused(record, speed), mark | Mark.BAD
+
+        site = _fill(source.site, labels, fields) or _text(
+            "site", labels.get("site", labels.get("group", DEFAULT_SITE))
+        )
+        identity = Identity(
+            site,
+            _fill(source.sensor, labels, fields) or self._default_name(record, topic_labels, role) or topic,
+            _fill(source.mast, labels, fields) or _text("mast", labels.get("mast", "")),
+            self._height(labels, fields, role),
+            source.synthetic or (self._own_keys and fields.get("synthetic") is True),
+        )
+        return FeedReading(identity, value, direction, mark)
+
+    def speed(self, value: float, unit: str) -> float:
+        return value if value in _MARKERS else (value * self.source.scale + self.source.offset) * SPEED_UNITS[unit]
+
+    def direction(self, value: float) -> float:
+        """A value outside the compass is left as it is, for the core to refuse."""
+        offset = self.source.direction_offset
+        return (value + offset) % 360 if offset and 0 <= value <= 360 else value
+
+    def _refused(self, record: FieldSet, field: str) -> float:
+        """Beside a bad quality flag, gateways send whatever they like for a value."""
+        try:
+            return self.speed(number(field, record.fields[field]), self._unit(record, field))
+        except Unusable:
+            return math.nan
+
+    def _unit(self, record: FieldSet, field: str) -> str:
+        stated = record.units.get(field, "")
+        in_name = unit_named(field.rpartition("_")[2]) if "_" in field else None
+        if unit := unit_named(stated) or in_name or self.source.unit:
+            return unit
+        if stated.strip():
+            raise Unusable(Reason.VALUE, f"{shown(field)} is in {shown(stated)}, no unit of speed known here. Set unit")
+        return "m/s"
+
+    def _is_good(self, flag: Any) -> bool:
+        return flag is None or (not isinstance(flag, dict | list) and _word(flag) in self._good)
+
+    def _default_name(self, record: FieldSet, topic_labels: dict[str, str], role: FieldRole) -> str:
+        if "sensor" in role.labels:
+            return role.labels["sensor"]
+        if (given := topic_labels.get("sensor", record.tags.get("sensor"))) is not None:
+            parts = {"sensor": given} | role.labels
+        else:
+            parts = topic_labels | ({} if self._own_keys else record.tags) | role.labels
+        words = (_text(key, value) for key, value in parts.items() if key not in _NOT_IN_NAME)
+        return ".".join(filter(None, dict.fromkeys(words)))
+
+    def _height(self, labels: dict[str, Any], fields: dict[str, Any], role: FieldRole) -> float | None:
+        setting = self.source.height
+        height: Any = _fill(setting, labels, fields) if isinstance(setting, str) else setting
+        height = labels.get("height", role.height) if height is None else height
+        if isinstance(height, str) and (found := _METRES.fullmatch(height)):
+            height = float(found[1])
+        if height is not None and not (type(height) in (int, float) and 0 <= height <= HIGHEST_M):
+            raise Unusable(Reason.VALUE, f"the height {shown(height)} is not 0 to {HIGHEST_M} metres")
+        return None if height is None else float(height)
+
+
+def _word(flag: object) -> str:
+    """A quality flag in a form that is the same for `192`, `192.0` and `"192"`."""
+    return str(flag).lower().removesuffix(".0")
+
+
+def _text(key: str, value: Any) -> str:
+    if type(value) not in (str, int, float):
+        raise Unusable(Reason.NAME, f"{shown(key)} is {shown(value)}, not a name")
+    return str(value)
+
+
+def _fill(template: str, labels: dict[str, Any], fields: dict[str, Any]) -> str:
+    def value(found: re.Match[str]) -> str:
+        if (given := labels.get(found[1], fields.get(found[1]))) is None or given == "":
+            raise Unusable(Reason.NAME, f'"{template}" needs {found[0]}, which is no placeholder, tag or field here')
+        return _text(found[1], given)
+
+    return PLACEHOLDER.sub(value, template) if "{" in template else template

@@ -1,0 +1,247 @@
+"""Turns a batch of messages into readings. It does no I/O and reads no clock, and no message can make it raise."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from monitor.core.records import Mark, Readings
+from monitor.core.settings import Sensor
+from monitor.feeds.decoding import fast_json
+from monitor.feeds.decoding.arrivals import Arrivals
+from monitor.feeds.decoding.channels import Channels, FeedReading
+from monitor.feeds.decoding.fast_json import UNSTAMPED, Row, Shortcut
+from monitor.feeds.decoding.sensor_index import SensorIndex
+from monitor.feeds.decoding.stamps import Stamps
+from monitor.feeds.decoding.state import DecoderState
+from monitor.feeds.formats import make_format
+from monitor.feeds.formats.base import Death, FieldSet, PayloadFormat
+from monitor.feeds.messages import Message, Reason, RejectedMessage, Unusable, shown
+from monitor.feeds.mqtt.topics import fewest_filters, narrowed
+from monitor.feeds.settings import Limits, Source
+
+_ROW = np.dtype([("sensor", "i4"), ("time", "i8"), ("speed", "f8"), ("direction", "f8"), ("mark", "u1")])
+_LONGEST_TOPIC = 1024
+
+
+@dataclass(slots=True)
+class Decoded:
+    """Each message is accepted, repeated, rejected or ignored. A rejected batch's good readings are still kept."""
+
+    readings: Readings = field(init=False)
+    # New or changed, by ascending index.
+    sensors: list[tuple[int, Sensor]] = field(default_factory=list)
+    # Sensors whose device has announced its death, and not spoken since.
+    deaths: list[int] = field(default_factory=list)
+    rejections: list[RejectedMessage] = field(default_factory=list)
+    # Sound messages that hold no wind.
+    ignored: list[RejectedMessage] = field(default_factory=list)
+    accepted: int = 0
+    # Messages with no time of their own that the broker sent a second time.
+    repeated: int = 0
+    redelivered: bool = False
+    # Changed keys, to commit with the readings.
+    state: dict[str, bytes] = field(default_factory=dict)
+    # Topics and payloads to publish.
+    requests: list[tuple[str, bytes]] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class _Route:
+    """How one topic is read: by every source that has the first fitting pattern."""
+
+    reader: PayloadFormat
+    labels: dict[str, str]
+    sources: list[tuple[Channels, Stamps]]
+    takes_shortcut: bool
+
+
+class Decoder:
+    """`sensors` and `state` are all that earlier runs gave out and committed. `within` narrows the subscriptions."""
+
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        limits: Limits,
+        sensors: Sequence[Sensor] = (),
+        state: Mapping[str, bytes] | None = None,
+        within: Sequence[str] = (),
+    ) -> None:
+        self._limits = limits
+        self._state = DecoderState(state or {})
+        self._roster = SensorIndex(sensors, limits)
+        self._arrivals = Arrivals(self._state)
+        self._readers: dict[str, tuple[PayloadFormat, list[Channels]]] = {}
+        for source in sources:
+            if source.topic not in self._readers:
+                self._readers[source.topic] = make_format(source, limits, self._state), []
+            reader, channels = self._readers[source.topic]
+            channels.append(Channels(source, reader, limits))
+        self._patterns = [(pattern, source.topic) for source in sources for pattern in source.patterns()]
+        self._routes: dict[str, _Route] = {}
+        self._shortcuts: dict[str, Shortcut] = {}
+        self._devices = {int(index): device for index, device in self._state.load("device/", str).items()}
+        self._dead: set[int] = set()
+
+        filters = [pattern.filter for pattern, _ in self._patterns]
+        self.filters = fewest_filters(narrowed(filters, within) if within else filters)
+        # A persistent session keeps the subscriptions of older settings until it is told to drop them.
+        earlier = self._state.load("filters", list[str]).get("", [])
+        self.stale_filters = tuple(topic for topic in earlier if topic not in self.filters)
+        if not set(self.filters) <= set(earlier):
+            self._state.save("filters", [*self.stale_filters, *self.filters])
+
+    def decode(self, messages: Sequence[Message]) -> Decoded:
+        out = Decoded()
+        rows: list[Row] = []
+        shortcuts, largest = self._shortcuts, self._limits.payload
+        for message in messages:
+            if message.dup:
+                out.redelivered = True
+                if self._arrivals.seen(message):
+                    out.repeated += 1
+                    continue
+            quick = shortcuts.get(message.topic)
+            usual = quick and not (message.retain or message.size or len(message.payload) > largest)
+            if usual and quick and (row := quick.read(message)):
+                if row[1] == UNSTAMPED:
+                    self._arrivals.add(len(rows), row[0], row[4], message)
+                rows.append(row)
+                continue
+            try:
+                self._read(message, rows, out)
+            except Unusable as fault:
+                out.rejections.append(RejectedMessage(message, fault.reason, fault.detail))
+
+        table = np.array(rows, _ROW)
+        if stamped := self._arrivals.stamps(self._roster.sensors):
+            at, times, backlog = np.array(stamped, np.int64).T
+            table["time"][at] = times
+            table["mark"][at[backlog > 0]] |= np.uint8(Mark.HISTORICAL)
+        out.readings = Readings.of(*(table[name] for name in ("sensor", "time", "speed", "direction", "mark")))
+        out.accepted = len(messages) - out.repeated - len(out.rejections) - len(out.ignored)
+        out.sensors = self._roster.changes()
+        out.deaths, self._dead = sorted(self._dead), set()
+        out.state = self._state.changes()
+        out.requests = [request for reader, _ in self._readers.values() for request in reader.requests()]
+        return out
+
+    def _read(self, message: Message, rows: list[Row], out: Decoded) -> None:
+        route = self._routes.get(message.topic) or self._route(message.topic)
+        if (size := message.size or len(message.payload)) > self._limits.payload:
+            raise Unusable(Reason.SIZE, f"{size} bytes are over the limit of {self._limits.payload} ([limits] payload)")
+        if not size:
+            raise Unusable(Reason.MALFORMED, "the payload is empty")
+        items = route.reader.items(message.topic, message.payload)
+        before = len(rows)
+        faults: list[Unusable] = []
+        for item in items:
+            if isinstance(item, FieldSet):
+                count = len(rows) + len(faults)
+                for channels, stamps in route.sources:
+                    faults += self._add(item, message, route.labels, channels, stamps, rows)
+                if route.reader.needs_wind and count == len(rows) + len(faults):
+                    faults.append(Unusable(Reason.NO_WIND, _no_wind(route, [item])))
+            elif isinstance(item, Death):
+                # A retained death is of any age, and the device may long be back.
+                self._dead |= set() if message.retain else self._sensors_of(item.device)
+            else:
+                faults.append(item)
+
+        kept = len(rows) - before
+        if faults:
+            rest = f" ({len(faults)} unusable, {kept} kept)" if kept or len(faults) > 1 else ""
+            raise Unusable(faults[0].reason, faults[0].detail + rest)
+        if not kept and not any(isinstance(item, Death) for item in items):
+            records = [item for item in items if isinstance(item, FieldSet)]
+            out.ignored.append(RejectedMessage(message, Reason.NO_WIND, _no_wind(route, records)))
+        elif route.takes_shortcut:
+            with contextlib.suppress(ValueError):
+                quick = Shortcut(message.payload, rows[-1][0], self._roster.sensors, route.sources[0][0])
+                self._shortcuts[message.topic] = quick
+
+    def _add(
+        self,
+        record: FieldSet,
+        message: Message,
+        labels: dict[str, str],
+        channels: Channels,
+        stamps: Stamps,
+        rows: list[Row],
+    ) -> list[Unusable]:
+        faults = []
+        time = None
+        for reading in channels.readings(record, message.topic, labels):
+            if isinstance(reading, Unusable):
+                faults.append(reading)
+                continue
+            try:
+                if time is None and (stamp := channels.time_of(record)) is not None:
+                    time = stamps.read(stamp, message.arrival)
+                if time is None and message.retain:
+                    raise Unusable(Reason.RETAINED, "a retained message with no time could be of any age")
+            except Unusable as fault:
+                return [*faults, fault]
+            try:
+                index = self._index(reading, channels.source, message.arrival)
+            except Unusable as fault:
+                faults.append(fault.with_traceback(None))
+                continue
+            if index is None:
+                continue
+            mark = reading.mark | Mark.HISTORICAL * message.retain
+            if time is None:
+                self._arrivals.add(len(rows), index, mark, message)
+            rows.append((index, UNSTAMPED if time is None else time, reading.speed, reading.direction, mark))
+            if record.device:
+                self._note_alive(index, record.device)
+        return faults
+
+    def _index(self, reading: FeedReading, source: Source, arrival: int) -> int | None:
+        # A vane's source has its own rate and height, which must not replace the anemometer's.
+        if reading.mark & Mark.DIRECTION_ONLY:
+            index = self._roster.find(reading.identity)
+            if index is not None or not reading.founds_sensor:
+                return index
+        return self._roster.enrol(reading.identity, source, arrival)
+
+    def _route(self, topic: str) -> _Route:
+        if len(topic) > _LONGEST_TOPIC:
+            raise Unusable(Reason.NAME, f"the topic is longer than {_LONGEST_TOPIC} characters")
+        for pattern, source_topic in self._patterns:
+            if (labels := pattern.match(topic)) is not None:
+                reader, channels = self._readers[source_topic]
+                break
+        else:
+            raise Unusable(Reason.TOPIC, "no source has this topic; older settings may have subscribed to it")
+        # Junk can come on any number of topics.
+        if len(self._routes) > 4 * self._limits.sensors:
+            self._routes.clear()
+            self._shortcuts.clear()
+        route = self._routes[topic] = _Route(
+            reader,
+            reader.labels(labels),
+            [(one, Stamps(one.source)) for one in channels],
+            len(channels) == 1 and fast_json.suits(reader.source, labels),
+        )
+        return route
+
+    def _note_alive(self, index: int, device: str) -> None:
+        self._dead.discard(index)
+        if self._devices.get(index) != device:
+            self._devices[index] = device
+            self._state.save(f"device/{index}", device)
+
+    def _sensors_of(self, device: str) -> set[int]:
+        below = f"{device}/"
+        return {index for index, name in self._devices.items() if name == device or name.startswith(below)}
+
+
+def _no_wind(route: _Route, records: list[FieldSet]) -> str:
+    names = list(dict.fromkeys(islice((name for record in records for name in record.fields), 50)))
+    if not names:
+        return "it holds no field"
+    listed = ", ".join(shown(name, 40) for name in names[:8]) + ", ..." * (len(names) > 8)
+    return f"{route.sources[0][0].wanted()} among {listed}. The setting speed names the field to read"

@@ -1,0 +1,128 @@
+"""Which fields hold wind, and what their values mean."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+
+from monitor.feeds.messages import Reason, Unusable, shown
+from monitor.feeds.mqtt.topics import PLACEHOLDER, compile_pattern
+
+_UNITS = {
+    "m/s": ("m/s", "ms", "mps", "ms-1", "m/sec", "meters/second", "metres/second", "meterpersecond", "meterspersecond"),
+    "km/h": ("km/h", "kmh", "kph", "km/hr", "kilometers/hour", "kmperhour"),
+    "kn": ("kn", "kt", "kts", "knot", "knots"),
+    "mph": ("mph", "miles/hour", "mileperhour", "milesperhour"),
+    "ft/s": ("ft/s", "fps", "feet/second"),
+    "cm/s": ("cm/s",),
+}
+_SPELLINGS = {spelling: unit for unit, spellings in _UNITS.items() for spelling in spellings}
+_ABSENT = ("", "none", "null")
+_NUMBER = re.compile(r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+
+# A bare "speed" counts only as a whole name, since "Generator.Speed" is no wind. Nor is "WS_max" or "WS_std" a reading.
+_USUAL = re.compile(
+    r"""(?: (?:(?P<prefix>.+?)[./])?
+            (?: (?P<speed>wind[./_ ]?(?:speed|spd)|ws|wspd|(?:hor)?wdspd)
+              | wind[./_ ]?dir(?:ection)?|wd|wdir|(?:hor)?wddir )
+          | (?P<bare>speed|spd) | dir(?:ection)? )
+        (?: [_ ]?(?P<suffix>(?P<height>\d+(?:\.\d+)?)m | \d+) )?
+        (?: _(?:ms|mps|kph|kmh|mph|kn|kts?|knots?|deg|degree_compass) )?""",
+    re.IGNORECASE | re.VERBOSE | re.ASCII,
+)
+_MOST_CACHED_NAMES = 100_000
+
+
+class FieldRole(msgspec.Struct, frozen=True):
+    """What a field is to a source."""
+
+    is_speed: bool
+    # What tells this channel from the source's others. A vane serves the speeds whose labels include its own.
+    labels: dict[str, str]
+    height: str | None = None
+    # Whether the settings name the field, or it was only recognised.
+    named: bool = True
+
+
+def recognise(name: str) -> FieldRole | None:
+    """The role of a field with a usual name.
+
+    >>> recognise("Farm.M1.WS_80m").labels, recognise("Farm.T1.Generator.Speed")
+    ({'prefix': 'Farm.M1', 'suffix': '80m'}, None)
+    """
+    if not (found := _USUAL.fullmatch(name)):
+        return None
+    labels = {part: found[part] for part in ("prefix", "suffix") if found[part]}
+    return FieldRole(bool(found["speed"] or found["bare"]), labels, found["height"], named=False)
+
+
+class Roles(dict[str, tuple[FieldRole, ...]]):
+    """The roles of each field name, worked out when first asked for. No patterns means usual names."""
+
+    def __init__(self, speeds: Sequence[str], directions: Sequence[str], longest_name: int) -> None:
+        self._speeds, self._directions, self._longest = speeds, directions, longest_name
+        self._patterns = {pattern: compile_pattern(pattern, ".+?") for pattern in (*speeds, *directions)}
+
+    def __missing__(self, name: str) -> tuple[FieldRole, ...]:
+        if len(name) > self._longest:
+            return ()
+        if len(self) > _MOST_CACHED_NAMES:
+            self.clear()
+        roles = self[name] = self._named(name) or self._usual(name)
+        return roles
+
+    def _named(self, name: str) -> tuple[FieldRole, ...]:
+        for speed in self._speeds:
+            if (labels := self._match(speed, name)) is not None:
+                return (FieldRole(True, labels | self._choice(speed, labels)),)
+        speeds = self._speeds or [""]
+        directions = self._directions if len(self._directions) > 1 else [*self._directions] * len(speeds)
+        return tuple(
+            FieldRole(False, labels | self._choice(speed, labels))
+            for speed, direction in zip(speeds, directions, strict=False)
+            if (labels := self._match(direction, name)) is not None
+        )
+
+    def _usual(self, name: str) -> tuple[FieldRole, ...]:
+        role = recognise(name)
+        if not role or (self._speeds if role.is_speed else self._directions):
+            return ()
+        # Beside speeds that the settings name, there is no telling which of them a labelled vane belongs to.
+        return () if self._speeds and role.labels else (role,)
+
+    def _match(self, pattern: str, name: str) -> dict[str, str] | None:
+        expression, placeholders = self._patterns[pattern]
+        found = expression.fullmatch(name)
+        return dict(zip(placeholders, found.groups(), strict=True)) if found else None
+
+    def _choice(self, speed: str, labels: dict[str, str]) -> dict[str, str]:
+        """In a list of speeds, the field's own name tells the channels apart."""
+        if len(self._speeds) < 2 or not labels.keys() >= set(PLACEHOLDER.findall(speed)):
+            return {}
+        return {"field": PLACEHOLDER.sub(lambda found: labels[found[1]], speed)}
+
+
+def number(name: str, value: Any) -> float:
+    """A reading's value, which may be text. NaN stands for none."""
+    if type(value) is float:
+        return value
+    if type(value) is int:
+        return float(value) if abs(value) < 1e300 else math.inf
+    if value is None:
+        return math.nan
+    if isinstance(value, str):
+        if _NUMBER.fullmatch(word := value.strip()):
+            return float(word)
+        if word.lower() in _ABSENT:
+            return math.nan
+    raise Unusable(Reason.VALUE, f"{shown(name)} is {shown(value)}, not a number")
+
+
+def unit_named(spelling: str) -> str | None:
+    """
+    >>> unit_named("Meters/Second"), unit_named("degC")
+    ('m/s', None)
+    """
+    return _SPELLINGS.get(spelling[:40].lower().replace(" ", "").replace("_", ""))

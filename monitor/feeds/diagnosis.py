@@ -1,0 +1,97 @@
+"""What a short stretch of a feed held, and what in it hints at a wrong setting."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from monitor.core.records import Mark
+from monitor.core.settings import Sensor
+from monitor.feeds.decoding.decoder import Decoder
+from monitor.feeds.messages import Message, RejectedMessage, shown
+from monitor.quantities.times import SECOND
+from monitor.words import span
+
+# Stamps this far from their arrival are no matter of transport.
+_ODD_OFFSET_S = 120
+_FEWEST_FOR_A_RATE = 5
+
+
+@dataclass(slots=True)
+class Heard:
+    """One sensor's speeds. Times are in microseconds; `time`, `speed`, `mark` and `arrival` are the last reading's."""
+
+    sensor: Sensor
+    count: int = 0
+    first: int = 0
+    time: int = 0
+    speed: float = math.nan
+    direction: float = math.nan
+    mark: int = 0
+    arrival: int = 0
+    topics: set[str] = field(default_factory=set)
+
+    @property
+    def stamped(self) -> bool:
+        return not 0 <= self.time - self.arrival < 1000
+
+
+class FeedDiagnosis:
+    def __init__(self, decoder: Decoder) -> None:
+        self._decoder = decoder
+        self.messages = self.understood = 0
+        self.heard: dict[int, Heard] = {}
+        # By outcome and reason: how many, and the first.
+        self.counts: Counter[tuple[str, str]] = Counter()
+        self.examples: dict[tuple[str, str], RejectedMessage] = {}
+
+    def add(self, messages: Sequence[Message]) -> None:
+        # One at a time, so that each reading can be set beside its own arrival.
+        for message in messages:
+            decoded = self._decoder.decode([message])
+            self.messages += 1
+            self.understood += decoded.accepted
+            for outcome, refused in (("set aside", decoded.rejections), ("ignored", decoded.ignored)):
+                for one in refused:
+                    self.counts[outcome, one.reason] += 1
+                    self.examples.setdefault((outcome, one.reason), one)
+            for index, sensor in decoded.sensors:
+                self.heard.setdefault(index, Heard(sensor)).sensor = sensor
+            readings = decoded.readings
+            columns = (readings.sensor, readings.time, readings.speed, readings.direction, readings.mark)
+            for index, time, speed, direction, mark in zip(*(column.tolist() for column in columns), strict=True):
+                heard = self.heard[index]
+                heard.topics.add(message.topic)
+                heard.direction = heard.direction if math.isnan(direction) else direction
+                if not mark & Mark.DIRECTION_ONLY:
+                    heard.first = heard.first if heard.count else time
+                    heard.count += 1
+                    heard.time, heard.speed, heard.mark, heard.arrival = time, speed, mark, message.arrival
+
+    def hints(self, max_speed: float) -> Iterator[str]:
+        """One of each kind, with the number of sensors that it concerns."""
+        found: dict[str, list[str]] = {}
+        for heard in self.heard.values():
+            for kind, hint in _hints(heard, max_speed):
+                found.setdefault(kind, []).append(f"{shown(heard.sensor.name)} {hint}")
+        for hints in found.values():
+            yield hints[0] + (f" (and {len(hints) - 1} more like it)" if len(hints) > 1 else "")
+
+
+def _hints(heard: Heard, max_speed: float) -> Iterator[tuple[str, str]]:
+    if not heard.count:
+        yield "vane", "has directions but no speed. If an anemometer goes with it, give both the same sensor name"
+        return
+    offset = (heard.time - heard.arrival) / SECOND
+    if abs(offset) > _ODD_OFFSET_S and not heard.mark & Mark.HISTORICAL:
+        side = "ahead of" if offset > 0 else "behind"
+        advice = "Check timezone, and both clocks" if abs(offset) < 86400 else "That is right only for a recording"
+        yield "clock", f"is stamped {span(abs(offset))} {side} this machine's clock. {advice}"
+    if heard.count >= _FEWEST_FOR_A_RATE and heard.time - heard.first >= SECOND:
+        rate = (heard.count - 1) * SECOND / (heard.time - heard.first)
+        if rate > 1.8 * heard.sensor.rate_hz:
+            yield "fast", f"sends about {rate:.0f} readings a second. Set rate_hz, or most will be surplus"
+        elif rate < 0.6 and not heard.sensor.hold:
+            yield "slow", f"sends a reading every {1 / rate:.1f} s, too few for gusts. If it sends on change, set hold"
+    if not heard.mark & Mark.BAD and (heard.speed < 0 or heard.speed > max_speed):
+        yield "range", f"reads {heard.speed:g}, which is no valid speed. Unless that is a marker, check unit and scale"

@@ -1,0 +1,200 @@
+"""One connection to the broker, from CONNECT to its loss.
+
+Packet identifiers mean nothing beyond their connection, so each connection has its own paho client and its own queue
+of acknowledgements, and both end with it. Only `submit` and `acknowledgements` may be used from other threads.
+"""
+
+import socket
+import ssl
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import Future
+from typing import Any
+from urllib.parse import urlsplit
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from monitor.errors import InputError
+from monitor.feeds.mqtt.packets import Splitter, Wire
+from monitor.feeds.settings import Limits, Mqtt
+
+CONNECT_TIMEOUT_S = 5.0
+_UNSUPPORTED_VERSION = 132
+_ADVICE = {
+    133: "Check client_id",
+    134: "Check username and password",
+    135: "Check username and password, and that the account may publish on status_topic",
+    142: "Another client uses this client_id: give each its own",
+}
+
+
+class PublishError(ConnectionError):
+    """The broker has not confirmed a message. It may still have got it."""
+
+
+def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
+    if not settings.tls:
+        return None
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file or None)
+    except OSError as error:
+        raise InputError(f"[mqtt] ca_file {settings.ca_file}: {_file_trouble(error)}") from None
+    if settings.cert_file:
+        try:
+            # Given no password at all, OpenSSL would ask for one on the terminal.
+            context.load_cert_chain(settings.cert_file, settings.key_file or None, lambda: settings.key_password)
+        except OSError as error:
+            files = f"cert_file {settings.cert_file}, key_file {settings.key_file or '(not set)'}"
+            advice = ". They must belong together; an encrypted key needs key_password"
+            raise InputError(f"[mqtt] {files}: {_file_trouble(error)}{advice}") from None
+    return context
+
+
+def _file_trouble(error: OSError) -> str:
+    return "not usable as PEM" if isinstance(error, ssl.SSLError) else str(error.strerror)
+
+
+class _PahoClient(paho.Client):
+    splitter: Splitter
+    wire: Wire
+
+    def _create_socket(self) -> Any:
+        self.wire = Wire(super()._create_socket(), self.splitter)
+        return self.wire
+
+    def _create_socket_connection(self) -> socket.socket:
+        plain = super()._create_socket_connection()
+        # Acknowledgements held back by Nagle's algorithm would stall a broker with a small window.
+        plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return plain
+
+
+class Connection:
+    """Raises OSError if the broker cannot be reached. Later trouble shows in `failure`."""
+
+    def __init__(self, settings: Mqtt, limits: Limits, tls: ssl.SSLContext | None, version5: bool, guest: bool) -> None:
+        self.version5 = version5
+        self.accepted = False
+        self.answered = False
+        self.version_refused = False
+        self.session_present = False
+        # The QoS granted for each filter, or None where it was refused.
+        self.granted: dict[str, int | None] = {}
+        self.acknowledgements: deque[list[int]] = deque()
+        self._failure = ""
+        self._closed = False
+        self._outbox: deque[tuple[str, bytes, int, bool, Future[None]]] = deque()
+        self._unconfirmed: dict[int, Future[None]] = {}
+        self._subscribing: dict[int, str] = {}
+
+        url = urlsplit(settings.url)
+        client = self._client = _PahoClient(
+            CallbackAPIVersion.VERSION2,
+            settings.client_id,
+            clean_session=None if version5 else guest,
+            protocol=paho.MQTTv5 if version5 else paho.MQTTv311,
+            transport="websockets" if url.scheme.startswith("ws") else "tcp",
+            reconnect_on_failure=False,
+        )
+        client.splitter = Splitter(version5, limits.payload)
+        client.connect_timeout = CONNECT_TIMEOUT_S
+        client.ws_set_options((url.path or "/mqtt") + (f"?{url.query}" if url.query else ""))
+        if tls:
+            client.tls_set_context(tls)
+        if settings.login[0]:
+            client.username_pw_set(settings.login[0], settings.login[1] or None)
+        if settings.will_topic and not guest:
+            client.will_set(settings.will_topic, b"offline", qos=1, retain=True)
+        client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
+        client.on_subscribe = self._on_subscribe
+        client.on_publish = self._on_publish
+        if version5:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.ReceiveMaximum = settings.window
+            properties.SessionExpiryInterval = 0 if guest else settings.session_expiry
+            client.connect(settings.host, settings.port, settings.keepalive, clean_start=guest, properties=properties)
+        else:
+            client.connect(settings.host, settings.port, settings.keepalive)
+        self.wire = client.wire
+
+    @property
+    def failure(self) -> str:
+        return self._failure or self.wire.failure
+
+    def subscribe(self, filters: Sequence[str], stale: Sequence[str] = ()) -> None:
+        # One packet each, since some brokers limit the filters in a packet.
+        for topic in filters:
+            if self.version5:
+                options = SubscribeOptions(1, noLocal=True, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
+                _, mid = self._client.subscribe(topic, options=options)
+            else:
+                _, mid = self._client.subscribe(topic, 1)
+            self._subscribing[mid or 0] = topic
+        # Last, so that a topic which both an old and a new filter take is never without one.
+        for topic in stale:
+            self._client.unsubscribe(topic)
+
+    def submit(self, topic: str, payload: bytes, qos: int, retain: bool) -> Future[None]:
+        confirmation: Future[None] = Future()
+        self._outbox.append((topic, payload, qos, retain, confirmation))
+        if self._closed:
+            raise PublishError("the connection to the broker was lost")
+        return confirmation
+
+    def work(self) -> None:
+        """Let paho handle what was read for it, then send all that is due."""
+        while self.wire.splitter.control and self._client.socket():
+            self._client.loop_read()
+        while self.acknowledgements:
+            self.wire.acknowledge(self.acknowledgements.popleft())
+        while self._outbox:
+            topic, payload, qos, retain, confirmation = self._outbox.popleft()
+            mid = self._client.publish(topic, payload, qos, retain).mid
+            if qos:
+                self._unconfirmed[mid] = confirmation
+        if self._client.socket():
+            self._client.loop_misc()
+            self._client.loop_write()
+        self.wire.flush()
+
+    def close(self, farewell: bool) -> None:
+        """Without a farewell, the broker publishes the last will."""
+        self._closed = True
+        lost = PublishError(f"the connection to the broker was lost: {self.failure or 'closed'}")
+        if farewell:
+            self._client.disconnect()
+        self.wire.close()
+        for confirmation in (*self._unconfirmed.values(), *(entry[-1] for entry in self._outbox.copy())):
+            confirmation.set_exception(lost)
+
+    def _on_connect(self, _client: Any, _data: Any, flags: paho.ConnectFlags, reason: ReasonCode, _extra: Any) -> None:
+        self.answered = True
+        self.accepted = not reason.is_failure
+        self.session_present = flags.session_present
+        self.version_refused = reason.value == _UNSUPPORTED_VERSION
+        if reason.is_failure:
+            self._failure = f"the broker refused the connection: {_explain(reason)}"
+
+    def _on_disconnect(self, _client: Any, _data: Any, _flags: Any, reason: ReasonCode, _extra: Any) -> None:
+        self._failure = self._failure or f"disconnected: {_explain(reason)}"
+
+    def _on_subscribe(self, _client: Any, _data: Any, mid: int, reasons: list[ReasonCode], _extra: Any) -> None:
+        if reasons and (topic := self._subscribing.pop(mid, None)):
+            self.granted[topic] = None if reasons[0].is_failure else reasons[0].value
+
+    def _on_publish(self, _client: Any, _data: Any, mid: int, reason: ReasonCode, _extra: Any) -> None:
+        if confirmation := self._unconfirmed.pop(mid, None):
+            if reason.is_failure:
+                confirmation.set_exception(PublishError(f"the broker refused the message: {str(reason).lower()}"))
+            else:
+                confirmation.set_result(None)
+
+
+def _explain(reason: ReasonCode) -> str:
+    return ". ".join(filter(None, (str(reason).lower(), _ADVICE.get(reason.value))))

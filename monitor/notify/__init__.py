@@ -1,0 +1,1 @@
+"""Which alerts reach people, when, and in which words."""

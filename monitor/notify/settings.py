@@ -1,0 +1,38 @@
+"""The table [notify]."""
+
+import msgspec
+
+from monitor.core.records import Kind
+from monitor.core.settings import require_within
+from monitor.urls import check_url
+
+
+class Notify(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """What reaches people. Times are in seconds."""
+
+    ignore: tuple[Kind, ...] = ()
+    # Alerts of one kind on one mast that lie this close in time are one occurrence.
+    same_gust: float = 10.0
+    # The widest template is complete 20 s after its peak, so by then every height has had its say.
+    follow_up_after: float = 20.0
+    # A site's warnings beyond this many in `digest_after` seconds wait for a digest, at most that long.
+    max_warnings: int = 5
+    digest_after: float = 600.0
+    old_after: float = 120.0
+    # Where people reach the panels. With it, a notification links to its alert.
+    panels_url: str = ""
+
+    def __post_init__(self) -> None:
+        require_within(
+            self,
+            same_gust=(1, 600),
+            follow_up_after=(0.1, 600),
+            max_warnings=(0, 10_000),
+            digest_after=(1, 86_400),
+            old_after=(1, 31_536_000),
+        )
+        if self.panels_url:
+            check_url("panels_url", self.panels_url, "https://example.org/gustmon/")
+
+
+DEFAULT_NOTIFY = Notify()

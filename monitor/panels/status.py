@@ -1,0 +1,131 @@
+"""The state of the whole monitor, read once a second and shared by all tabs."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from enum import StrEnum
+from typing import Any, TypeVar
+
+from monitor.core.records import Flag, Kind
+from monitor.core.settings import Sensor
+from monitor.panels import wording
+from monitor.panels.incidents import Incidents
+from monitor.panels.source import PanelSource, PartHealth, SensorStatus
+from monitor.words import span
+
+# Twice the default wait for a late reading.
+STALE_AFTER_S = 10.0
+MOST_HEIGHTS = 16
+
+T = TypeVar("T")
+
+
+class SensorState(StrEnum):
+    """In the order that the overview lists them."""
+
+    OVERSPEED = "overspeed"
+    STUCK = "stuck"
+    SILENT = "silent"
+    STALE = "stale"
+    INVALID = "invalid"
+    FLAT = "flat"
+    MUTED = "muted"
+    LIVE = "live"
+
+
+class MonitorStatus:
+    def __init__(self, source: PanelSource) -> None:
+        self.source = source
+        self.incidents = Incidents(source)
+        self.statuses: Sequence[SensorStatus] = []
+        self.states: list[SensorState] = []
+        self.health: Sequence[PartHealth] = []
+        self.sensors: list[Sensor] = []
+        self.index: dict[tuple[str, str], int] = {}  # by site and name
+        self.masts: dict[tuple[str, str], list[int]] = {}  # by site and mast, in order; the highest sensor first
+        self.places: list[tuple[str, str, str]] = []  # site, mast and label, for choosing a mast
+        self.words: list[str] = []  # what a search looks through
+        self.synthetic = 0
+        self._shared: dict[Hashable, Any] = {}
+        # Distributions as drawn, by sensor, quantity and frame, each with the time when it expires.
+        self.fitted: dict[tuple[int, str, str], tuple[float, dict[str, Any]]] = {}
+
+    def refresh(self) -> None:
+        self._shared.clear()
+        self.incidents.refresh()
+        self.statuses = self.source.sensors()
+        self.health = self.source.health()
+        self.states = [self._state(status) for status in self.statuses]
+        sensors = [status.sensor for status in self.statuses]
+        if sensors != self.sensors:
+            self._arrange(sensors)
+
+    def shared(self, key: Hashable, build: Callable[[], T]) -> T:
+        """What tabs have in common is built once for all of them."""
+        if key not in self._shared:
+            self._shared[key] = build()
+        built: T = self._shared[key]
+        return built
+
+    def acknowledge(self, ids: Iterable[str]) -> None:
+        self.incidents.acknowledge(ids)
+        self._shared.clear()
+
+    def choose(self, site: str, name: str, mast: str) -> int | None:
+        """The sensor named, or else the mast's nearest to hub height. With no mast named, the first of the site."""
+        if name:
+            return self.index.get((site, name))
+        members = next(
+            (members for place, members in self.masts.items() if site in ("", place[0]) and mast in ("", place[1])),
+            None,
+        )
+        if not members:
+            return None
+        return min(members, key=lambda i: _distance(self.sensors[i].height, self.sensors[i].turbine.hub_height))
+
+    def neighbours(self, index: int) -> list[int]:
+        """The sensors of its mast, or as many round it as one plot can show."""
+        members = self.mast_of(index)
+        first = max(0, min(members.index(index) - MOST_HEIGHTS // 2, len(members) - MOST_HEIGHTS))
+        return members[first : first + MOST_HEIGHTS]
+
+    def mast_of(self, index: int) -> list[int]:
+        return self.masts[self.sensors[index].site, self.sensors[index].mast]
+
+    def _arrange(self, sensors: list[Sensor]) -> None:
+        self.sensors = sensors
+        self.index = {(sensor.site, sensor.name): index for index, sensor in enumerate(sensors)}
+        self.words = [f"{s.site} {s.mast} {s.name} {wording.height(s.height)}".casefold() for s in sensors]
+        self.synthetic = sum(sensor.synthetic for sensor in sensors)
+        masts: dict[tuple[str, str], list[int]] = {}
+        for index, sensor in enumerate(sensors):
+            masts.setdefault((sensor.site, sensor.mast), []).append(index)
+        for members in masts.values():
+            members.sort(key=lambda i: (-(sensors[i].height or 0), wording.natural(sensors[i].name)))
+        self.masts = {key: masts[key] for key in sorted(masts, key=lambda key: [*map(wording.natural, key)])}
+        self.places = [(site, mast, wording.place(site, mast)) for site, mast in self.masts]
+
+    def _state(self, status: SensorStatus) -> SensorState:
+        standing = self.incidents.standing.get((status.sensor.site, status.sensor.name), ())
+        if is_stale(status):
+            return SensorState.SILENT if Kind.SILENT in standing else SensorState.STALE
+        if Kind.OVERSPEED in standing:
+            return SensorState.OVERSPEED
+        if Kind.STUCK in standing:
+            return SensorState.STUCK
+        if status.time is not None and math.isnan(status.speed):
+            return SensorState.INVALID
+        if status.flag == Flag.FLAT:
+            return SensorState.FLAT
+        return SensorState.MUTED if status.muted else SensorState.LIVE
+
+
+def is_stale(status: SensorStatus) -> bool:
+    return status.age > STALE_AFTER_S + status.sensor.hold
+
+
+def silence(status: SensorStatus) -> str:
+    return f"no data for {span(status.age)}" if math.isfinite(status.age) else "no data since the start"
+
+
+def _distance(height: float | None, target: float) -> float:
+    return math.inf if height is None else abs(height - target)

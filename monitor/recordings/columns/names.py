@@ -1,0 +1,174 @@
+"""Reads a column's name, in English or German: what it measures, in which unit and at what height.
+
+Names come in any letter case and often without separators (`SPD80MNSTD`), so long words are looked for anywhere in
+the name, and short ones only as words of their own.
+"""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from functools import lru_cache
+
+from monitor.quantities.units import SPEED_UNITS
+from monitor.recordings.columns.units import is_unit, known_unit
+from monitor.recordings.model import Quantity
+
+_BRACKETS = re.compile(r"\s*[\[({]([^\[\](){}]{1,30})[\])}]")
+# Without brackets, one letter is more often a boom's bearing than a unit.
+_BARE_UNITS = {*SPEED_UNITS, "deg", "rad", "°C", "°F", "hPa", "kPa", "Pa", "kW", "MW", "%"}
+
+
+def _words(anywhere: str, alone: str) -> re.Pattern[str]:
+    return re.compile(rf"{anywhere}|\b(?:{alone})\b")
+
+
+_NOT_WIND = _words(
+    r"flag|status|qualit|diag|avail|verfug|count|anzahl|record|error|fehler|uncert|offset|slope|batt|volt|serial|logger"
+    r"|latitude|longitude|wave|welle|swell|current|stromung|rotor|generator|shaft|drehzahl|yaw|pitch|sound|schall|chill"
+    r"|shear|veer|friction|ratio\b|precip|prcp|rain|niederschl|sea ?(surface|temp)|water|wasser|dew|taupunkt|radiat"
+    r"|boat|vessel|vehicle|ground speed|over ground|setpoint|limit|bearing|gear|call ?sign|heiz|heat|gust ?(dir|factor)"
+    r"|nacelle (dir|pos)|skew|kurt|index|inflow|tilt|^synthetic$",
+    r"qc|qn|qf|id|lat|lon|rpm|gen|fan|cnr|snr|wvht|dpd|apd|mwd|wtmp|vis|ptdy|tide|hmax|tmx|tmn|run|n|nr|no|ok|valid",
+)
+_BEARING = re.compile(r"(?<=.)\b(n|no)\b")  # north, not a count, unless it opens the name
+_STD = _words(
+    r"std|sigma|deviation|abweich|stabw|sdev|\d ?m ?[nsew]{0,3}sd\b|(spd|speed|dir|ws|wd)sd", r"sd|dev|sig|rms"
+)
+_VARIANCE = _words(r"varian|covar", r"var|cov")
+_MAX = _words(r"max|gust(?<!august)|peak|spitze|boe", r"gst|bo|fx|hi|high")
+_MIN = _words(r"minim|min\b|\bmin(?!ute)|lull", r"lo")
+_MEAN = _words(r"average|mean|avg|mittel(wert)?", r"ave|av|mw|smp")
+_PERIOD = re.compile(r"(?<![\d.])(1|2|5|10|15|30|60)([ -]?)min(ute[ns]?|s)?(?![a-z])")
+_TURBULENCE = _words(r"turbul", r"ti")
+_VERTICAL = _words(r"verti[ck]al|upward|^(wind )?w( \d+( m)?)?$", r"uz|vz|vert|vws")
+_DIRECTION = _words(r"dir(?!ect\b|t)|richt|vane|fahne|^wd|^d \d+( m)?$", r"wd|dd|wr|drct|twd|awa")
+_SPEED = _words(
+    r"speed|spd|geschw|anem|veloc|^ws|^[uvf] \d+( \d)?( m\b.*)?$|^\d+( \d+)? (m|ft)( [nsew]{1,3})?$|^v ?(wind|hub)",
+    r"ws|ff|wg|vel|sknt|tws|aws|cup",
+)
+_ONLY_WIND = re.compile(r"wind( \d+)*( m)?|[uv]")
+_OTHERS = (
+    (Quantity.TEMPERATURE, _words(r"temp|^t( \d+( m)?)?$|^air ?t", r"atmp|ta|ts|tair|tt"), ("°C", "°F", "K")),
+    (
+        Quantity.PRESSURE,
+        _words(r"press|druck|baro|^p \d+ m$", r"pres|bp|slp|qnh"),
+        ("hPa", "kPa", "Pa", "inHg", "mmHg"),
+    ),
+    (Quantity.HUMIDITY, _words(r"humid|feucht", r"rh|rf|hum"), ()),
+    (Quantity.POWER, _words(r"power|leistung", r"pwr"), ("W", "kW", "MW")),
+)
+_HEIGHT = re.compile(r"(?<![\d.,])(\d{1,4}(?:[.,]\d+)?)[ _]?(m(?!in|ax|ean|ph|ps|bar|/s|itt)|ft(?!/)|feet)")
+# Below 10, a bare number more often counts sensors than metres.
+_BARE_HEIGHT = re.compile(
+    r"(?:^[uvwdft]|ws|wd|wg|wr|ff|dd|spd|speed|dir|direction|wind|keit|richtung)"
+    r"[ _]?([1-9]\d{1,2}(?:\.\d+)?)(?!\d| ?min\b.)"
+)
+_COMPONENT = re.compile(
+    r"(?:wind )?(?:(?P<u>ux|vx|u|eastward|zonal)|uy|vy|v|northward|meridional)(?: ?(?:wind|wnd|comp(?:onent)?|grd))*"
+    r"(?P<rest>(?: .*)?)"
+)
+
+
+def plain(name: str) -> str:
+    """Lower-case words without accents, split at capitals and digits: `Böe80mMax` gives `boe 80 m max`."""
+    name = "".join(char for char in unicodedata.normalize("NFKD", name) if not unicodedata.combining(char))
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\d)(?=\D)|(?<=\D)(?=\d)", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def folded(name: str) -> str:
+    """What two spellings of one name have in common."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+@lru_cache(maxsize=4096)
+def split_unit(name: str) -> tuple[str, str | None]:
+    """`Speed [km/h]` gives `Speed` and `km/h`. A unit that is not converted here comes as written."""
+    if name.lower() == "sknt":  # as airport weather archives call the speed in knots
+        return name, "kn"
+    for match in reversed(list(_BRACKETS.finditer(name))):
+        if is_unit(match[1]) or re.fullmatch(r"[^\d/]+/[^\d/]+", match[1]):
+            return (name[: match.start()] + name[match.end() :]).strip(), known_unit(match[1]) or match[1]
+    for match in re.finditer(r"(?:\s+in)?[\s_,/.-]+|(?<=[a-z])(?=[A-Z])", name[:200]):
+        stem, rest = name[: match.start()], name[match.end() :]
+        # In `Spd80mS` and `80m_S`, the S is the boom.
+        boom = rest.lower().replace("_", "").replace(" ", "") == "ms" and stem[-1:].isdigit()
+        if stem and len(rest.strip()) > 1 and not boom and known_unit(rest) in _BARE_UNITS:
+            return stem, known_unit(rest)
+    if inner := re.search(r"[\s_](kn|kts?|knots|km/?h|kph|mph|m/s|bft|rpm)(?=[\s_]|$)", name, re.IGNORECASE):
+        return name[: inner.start()] + name[inner.end() :], known_unit(inner[1]) or inner[1]
+    return name, None
+
+
+def height_in(name: str) -> float | None:
+    stem = split_unit(name)[0].lower()
+    if match := _HEIGHT.search(stem):
+        return round(float(match[1].replace(",", ".")) * (1 if match[2] == "m" else 0.3048), 2) or None
+    match = _BARE_HEIGHT.search(re.sub(r"(?<=[ _])10min", "", stem))
+    return float(match[1]) if match and float(match[1]) <= 500 else None
+
+
+def component(name: str) -> tuple[Quantity, str] | None:
+    """Which horizontal component this would be if it had a partner, and the rest of the name, which they share."""
+    match = _COMPONENT.fullmatch(plain(split_unit(name)[0]))
+    if not match or _statistic(match["rest"]):
+        return None
+    return Quantity.U if match["u"] else Quantity.V, " ".join(_MEAN.sub("", match["rest"]).split())
+
+
+@lru_cache(maxsize=4096)
+def family(name: str) -> str:
+    """What a mean and its statistics have in common: `Spd80mNStd` and `Spd80mN_Avg` both give `spd80mn`."""
+    words = re.sub(r"standard|std ?dev\w*|maximum|minimum|deviation|gust", "", plain(split_unit(name)[0]))
+    return re.sub(r"std|max|min|\b(sd|dev|sigma)\b| ", "", _MEAN.sub("", _TURBULENCE.sub("", words)))
+
+
+def _statistic(words: str) -> str | None:
+    found = (("variance", _VARIANCE), ("std", _STD), ("max", _MAX), ("min", _MIN))
+    return next((name for name, pattern in found if pattern.search(words)), None)
+
+
+def quantity_of(name: str, unit: str | None, statistic: str = "", siblings: Collection[str] = ()) -> Quantity:
+    """`statistic` is what another header row says of the column. `siblings` are all the names, in lower case."""
+    stem = split_unit(name)[0]
+    # `ws_10min` is a 10-minute mean, unless there is a `ws_10max` beside it.
+    if name.lower().replace("min", "max") not in siblings:
+        stem = _PERIOD.sub(" ", stem.replace("Min", "min").replace("MIN", "min"))
+    words = plain(stem)
+    kind = _statistic(words) or _statistic(plain(statistic))
+    if _NOT_WIND.search(_BEARING.sub("", words)) or words.endswith(" for") or kind == "variance":
+        return Quantity.ANCILLARY
+    if _TURBULENCE.search(words):
+        return Quantity.TURBULENCE
+    base = _measured(" ".join(_MEAN.sub("", words).split()), unit)
+    if kind is None:
+        return base
+    if base is Quantity.DIRECTION and kind == "std":
+        return Quantity.DIRECTION_STD
+    bare = family(name) in ("", "wind", "gst", "boe", "boen", "windboe", "windspitze")
+    if base is Quantity.OTHER and not bare:
+        base = _measured(" ".join(re.sub(r"\b(std|sd|dev|max|min|sigma)\b|(std|max|min)$", "", words).split()), unit)
+    if base is Quantity.SPEED or (base is Quantity.OTHER and unit is None and (bare or "gust" in words)):
+        return Quantity(f"speed_{kind}")
+    return Quantity.ANCILLARY
+
+
+def _measured(words: str, unit: str | None) -> Quantity:
+    if _VERTICAL.search(words):
+        return Quantity.VERTICAL if unit is None or unit in SPEED_UNITS else Quantity.ANCILLARY
+    if unit in SPEED_UNITS:
+        return Quantity.SPEED
+    if _DIRECTION.search(words) and unit in (None, "deg", "rad"):
+        return Quantity.DIRECTION
+    for quantity, _, units in _OTHERS:
+        if unit in units:
+            return quantity
+    for quantity, pattern, _ in _OTHERS:
+        if pattern.search(words):
+            return quantity
+    windy = _SPEED.search(words) or _ONLY_WIND.fullmatch(words)
+    if unit is None:
+        return Quantity.SPEED if windy else Quantity.OTHER
+    if unit == "deg" and (windy or "wind" in words):
+        return Quantity.DIRECTION
+    return Quantity.ANCILLARY if is_unit(unit) else Quantity.OTHER

@@ -1,0 +1,167 @@
+"""Finds the table in a text file: its separator, its row of names, any rows of units below, and the first reading."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from monitor.errors import InputError
+from monitor.recordings import limits
+from monitor.recordings.columns.names import quantity_of, split_unit
+from monitor.recordings.columns.units import is_unit
+from monitor.recordings.model import Quantity
+from monitor.recordings.sheet import NotARecordingError, one_line, quoted
+from monitor.recordings.text.cells import is_missing, is_number
+from monitor.recordings.times.stamps import looks_like_stamp, time_role
+
+SPACES = " "
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_STATISTICS = re.compile(r"smp|avg|mean|mittel(wert)?|std|sd|std ?dev|max(imum)?|min(imum)?|tot|wvc|tm[xn]", re.I)
+_HEIGHT = re.compile(r"[\d.,]+ ?(m|ft)", re.I)
+_ENOUGH_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Header:
+    separator: str
+    names: list[str]
+    units: list[str]
+    statistics: list[str]
+    heights: list[str]
+    unread: list[str]  # other lines between the names and the readings
+    above: list[str]  # every line before the first reading
+    rows: list[list[str]]  # the first readings
+
+    @property
+    def titles(self) -> str:
+        return "\n".join(self.above)
+
+    def setting(self, key: str) -> str | None:
+        """The value in a line such as `# Unit: m/s` above the table."""
+        match = re.search(rf'^[#"\s]*{key}[ \t]*[:=]["\t ;,]*([^\t;,"\n]*)', self.titles, re.IGNORECASE | re.MULTILINE)
+        return one_line(match[1]) or None if match else None
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
+    except csv.Error:
+        cells = None
+    return [cell.strip() for cell in cells or line.split(separator)]
+
+
+def _is_reading(cells: list[str]) -> bool:
+    cells = cells[: limits.COLUMNS]
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if not filled or filled[0].startswith("#"):
+        return False
+    if all(is_number(cell) or looks_like_stamp(cell) for cell in filled):
+        return len(cells) > 1 or is_number(filled[0])
+    numbers = sum(map(is_number, filled))
+    # The first cell may also be a stamp in some unusual form, which --date-format can explain.
+    stamped = not is_number(filled[0]) and sum(map(str.isdigit, filled[0])) >= 8
+    stamped |= any(looks_like_stamp(cell) or (numbers > 1 and re.match(r"\d{8}|\d{5}[.,]", cell)) for cell in filled)
+    return (numbers > 0 and stamped) or (is_number(filled[0]) and numbers > len(filled) / 2 and not _is_title(filled))
+
+
+def _is_title(cells: list[str]) -> bool:
+    return any(time_role(cell) for cell in cells)
+
+
+def _readings(lines: list[str], separator: str) -> dict[int, list[str]]:
+    """The first lines that hold readings, by index, and of about the usual width."""
+    found = {}
+    for index, line in enumerate(lines):
+        if (separator in line or separator == SPACES) and _is_reading(cells := split(line, separator)):
+            found[index] = cells
+            if len(found) == _ENOUGH_ROWS and index - min(found) < 2 * _ENOUGH_ROWS:
+                break
+    return found
+
+
+def find_header(name: str, lines: list[str]) -> Header:
+    if not any(line.strip() for line in lines):
+        raise NotARecordingError(f"{name}: the file is empty.")
+    found = {}
+    for separator in _SEPARATORS:
+        found[separator] = _readings(lines, separator)
+        if len(found[separator]) >= _ENOUGH_ROWS:
+            break
+    # Spaces come last: they also split titles, and stamps.
+    weights = {key: min(len(rows), _ENOUGH_ROWS) * (0.45 if key == SPACES else 1) for key, rows in found.items()}
+    separator = max(found, key=lambda key: weights[key])
+    readings = found[separator]
+    if not readings:
+        first = next(line for line in lines if line.strip())
+        raise NotARecordingError(
+            f"{name}: found no rows of readings; the file starts {quoted(first)}. Each row needs a time and a number, "
+            "separated by a comma, semicolon, tab or spaces."
+        )
+    width = Counter(map(len, readings.values())).most_common(1)[0][0]
+    if width > limits.COLUMNS:
+        raise InputError(f"{name}: {width:,} columns, more than the limit of {limits.COLUMNS:,}. Keep those you need.")
+    rows = {index: split(line, separator) for index, line in enumerate(lines[: max(readings) + 1]) if line.strip()}
+    rows = {index: cells for index, cells in rows.items() if any(cells)}
+    order = list(rows)
+    # A title may look like a reading, but three in a row do not.
+    runs = (index for at, index in enumerate(order) if all(other in readings for other in order[at : at + 3]))
+    body = next(runs)
+    candidates = [index for index in order if index < body and index not in readings][-200:]
+    filled = min(width, max(sum(map(bool, cells)) for index, cells in readings.items() if index >= body))
+    ranked = {index: rank for index in candidates if (rank := _rank(rows[index], filled, separator))}
+    top = max(ranked, key=lambda index: (ranked[index], index), default=-1)
+    start = min(index for index in readings if index > top and (top >= 0 or len(readings[index]) == width))
+    below = [index for index in order if 0 <= top < index < start]
+    start = next((index for index in below if any(map(looks_like_stamp, rows[index]))), start)
+    extra = [_uncommented(rows[index], separator) for index in below if index < start]
+    names = _uncommented(rows[top], separator) if top >= 0 else [""] * width
+    sample = [split(line, separator) for line in lines[start : start + 200] if line.strip()]
+    if separator == SPACES and len(names) == width - 1 and any(map(looks_like_stamp, readings[body][1:2])):
+        names, extra = ["date", "time", *names[1:]], [["", *cells] for cells in extra]
+    while len(names) > 1 and not names[-1] and not any(any(cells[len(names) - 1 :]) for cells in sample):
+        names.pop()
+    if len(names) > limits.COLUMNS:
+        raise InputError(f"{name}: more than the limit of {limits.COLUMNS:,} columns. Keep those you need.")
+    statistics = next((cells for cells in extra if _share(cells, _STATISTICS.fullmatch) > 0.5), [])
+    heights = next((cells for cells in extra if _share(cells, _HEIGHT.fullmatch) >= 0.5), [])
+    extra = [cells for cells in extra if cells not in (statistics, heights)]
+    units = next((cells for cells in extra if _share(cells, is_unit) > 0), [])
+    unread = [" ".join(cells).strip() for cells in extra if cells is not units and not cells[0].endswith(":")]
+    units, statistics, heights = ((row + [""] * len(names))[: len(names)] for row in (units, statistics, heights))
+    return Header(separator, names, units, statistics, heights, unread, lines[:start], sample)
+
+
+def _uncommented(cells: list[str], separator: str) -> list[str]:
+    cells = [one_line(cell[: limits.NAME_LENGTH]) for cell in [cells[0].lstrip("#"), *cells[1:]]]
+    if separator != SPACES:
+        return cells
+    joined: list[str] = []
+    for cell in filter(None, cells):
+        if joined and cell[0] in "[(":
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined or [""]
+
+
+def _share(cells: list[str], test: Callable[[str], object]) -> float:
+    filled = [cell for cell in cells if cell]
+    return sum(bool(test(cell)) for cell in filled) / max(len(filled), 1)
+
+
+def _rank(cells: list[str], filled: int, separator: str) -> tuple[bool, bool, bool, int] | None:
+    """How much a row looks like the names of `filled` columns. None if it cannot be them."""
+    names = [cell for cell in _uncommented(cells[: limits.COLUMNS], separator) if cell]
+    if not names or len(names) < filled / 2 or any(map(looks_like_stamp, names)):
+        return None
+    fits = len(names) >= filled - 1 and (separator != SPACES or len(names) <= filled)
+    if separator == SPACES and not fits:
+        return None
+    labels = _share(names, lambda cell: is_unit(cell) or _STATISTICS.fullmatch(cell)) <= 0.6
+    known = sum(
+        quantity_of(cell, split_unit(cell)[1]) is not Quantity.OTHER for cell in names[:20] if not is_unit(cell)
+    )
+    return fits and len(names) >= min(filled, 2), labels, _is_title(names), known

@@ -1,0 +1,302 @@
+"""Works out which columns of a sheet tell the time, and how."""
+
+import re
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from monitor.errors import InputError
+from monitor.quantities.times import DAY, SECOND
+from monitor.recordings.columns.names import plain
+from monitor.recordings.model import Options
+from monitor.recordings.sheet import LINE, NotARecordingError, Sheet, SheetColumn, quoted
+from monitor.recordings.text.cells import to_numbers
+from monitor.recordings.times import stamps
+from monitor.recordings.times.stamps import EARLIEST, LATEST, TimePart, time_role
+
+Parsed = tuple[pl.Series, pl.Series]
+_EXCEL_1970, _MATLAB_1970 = 25_569, 719_529
+_UNIX = (("s", SECOND), ("ms", 1000), ("µs", 1), ("ns", 0.001))
+_ELAPSED = {"ms": 1000, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND}
+_WITHOUT_DATE = "Pass --start with the time of the first row, such as --start 2015-10-01T00:00:00Z."
+
+
+class Clock:
+    """Gives each row its time in microseconds, null where unreadable, and says whether that is UTC already."""
+
+    def __init__(self, sheet: Sheet, options: Options) -> None:
+        self.sheet = sheet
+        self.options = options
+        self.columns: list[SheetColumn] = []
+        self.day_first = True
+        self.needs_order = False
+        self._quick: dict[bool, str | None] = {}
+        self._previous: int | None = None
+        self._days = 0
+        self._digits = 0
+        self._parts: dict[TimePart, SheetColumn] = {}
+        self.read: Callable[[pl.DataFrame], Parsed] = self._choose()
+
+    def _cells(self, column: SheetColumn) -> list[str]:
+        return [cell for cell in self.sheet.sample[column.key].head(50).cast(pl.String).drop_nulls() if cell.strip()]
+
+    def _mostly(self, column: SheetColumn, test: Callable[[str], object]) -> bool:
+        cells = self._cells(column)
+        return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
+
+    def _choose(self) -> Callable[[pl.DataFrame], Parsed]:
+        columns, sample = self.sheet.columns, self.sheet.sample
+        named = [column for column in columns if time_role(column.name) is TimePart.STAMP and self._cells(column)]
+        worded = [column for column in columns if not column.numeric]
+        dates = [column for column in named + worded if self._mostly(column, stamps.looks_like_date)]
+        # A workbook holds a time of day as that time on its day zero.
+        clocks = [column for column in dates if self._mostly(column, lambda cell: cell.startswith("1899-12-3"))]
+        dates = [column for column in dates if column not in clocks]
+        clocks += [column for column in named + worded if self._mostly(column, stamps.looks_like_clock)]
+        dates += [column for column in named if self._mostly(column, _is_compact)]
+        self._parts = _calendar_parts(columns)
+        if self.options.date_format and not dates and not self._parts:
+            dates = [column for column in named or worded[:1] if column not in clocks]
+        if dates:
+            timed = [column for column in dates if not self._mostly(column, _is_whole_day)]
+            self.columns = timed[:1] or dates[:1] + clocks[:1]
+            if not timed and not clocks:
+                self._parts = _clock_parts(columns) or self._packed_clock(dates)
+                self.columns += self._parts.values()
+            else:
+                self._parts = {}
+            if isinstance(sample[self.columns[0].key].dtype, pl.Datetime) and len(self.columns) == 1:
+                return self._typed
+            self._check_format()
+            return self._text
+        if self._parts:
+            self.columns = list(self._parts.values())
+            return self._calendar
+        if clocks:
+            self.columns = clocks[:1]
+            self._start(f"the column {quoted(clocks[0].name)} has times of day, but there is no date")
+            self.sheet.notes.append("There are times of day but no dates, so the first row is on the day of --start.")
+            return self._time_of_day
+        return self._choose_numbers(named)
+
+    def _packed_clock(self, dates: list[SheetColumn]) -> dict[TimePart, SheetColumn]:
+        sample = self.sheet.sample
+        for column in self.sheet.columns:
+            if column not in dates and re.search("time|zeit|hh.?mm", column.name, re.IGNORECASE):
+                cells = sample[column.key].cast(pl.String).drop_nulls().to_list()
+                if digits := _clock_digits(cells, sample[dates[0].key].n_unique() > 1):
+                    self._digits = digits
+                    self.sheet.notes.append(f"The column {quoted(column.name)} is read as {'HHMMSS'[:digits]}.")
+                    return {TimePart.HOUR: column}
+        return {}
+
+    def _choose_numbers(self, named: list[SheetColumn]) -> Callable[[pl.DataFrame], Parsed]:
+        unnamed = [column for column in self.sheet.columns[:1] if not column.name and len(self.sheet.columns) > 1]
+        for column in named + unnamed:
+            values = self._numbers(self.sheet.sample, column).drop_nulls().drop_nans().to_numpy()
+            if not column.numeric or not len(values) or not np.isfinite(values).all():
+                continue
+            middle, step = np.median(values), np.median(np.abs(np.diff(values))) if len(values) > 1 else 0
+            self.columns = [column]
+            for unit, scale in _UNIX:
+                if 1e8 <= middle * scale / SECOND < 7e9:
+                    self.sheet.notes.append(f"Times are taken as Unix times in {unit}.")
+                    return partial(self._counted, scale=scale, zero=0, grain=1, zoned=True)
+            if self.options.start and column in named:
+                start, zoned = self._start("")
+                unit = next((word for word in plain(f"{column.name} {column.unit}").split() if word in _ELAPSED), "s")
+                length = _ELAPSED[unit]
+                self.sheet.notes.append(f"The column {quoted(column.name)} is taken to count {unit} from --start.")
+                return partial(
+                    self._counted, scale=length, zero=start - round(values[0] * length), grain=1, zoned=zoned
+                )
+            for program, zero in (("Excel", _EXCEL_1970), ("MATLAB", _MATLAB_1970)):
+                if -5_000 < middle - zero < 50_000 and (step < 0.05 or re.search("dat", column.name, re.IGNORECASE)):
+                    self.sheet.notes.append(f"Times are taken as {program} serial days.")
+                    grain = SECOND if step * DAY > 0.8 * SECOND else 1000
+                    return partial(self._counted, scale=DAY, zero=-zero * DAY, grain=grain, zoned=False)
+        if named:
+            raise InputError(
+                f"{self.sheet.name}, line {self.sheet.sample[LINE][0]}: cannot read {quoted(self._cells(named[0])[0])} "
+                f"in the column {quoted(named[0].name)} as a date and time. Pass --date-format, such as "
+                '--date-format "%d/%m/%Y %H:%M:%S"; or, if it counts seconds, --start with the time of the first row.'
+            )
+        self.columns = []
+        start, zoned = self._start("found no column of times")
+        self.sheet.notes.append("There are no times, so rows are taken to be 1 s apart.")
+        first = int(self.sheet.sample[LINE][0])
+        # By line, so that a row that cannot be read leaves a hole and shifts nothing.
+        return lambda frame: _all((frame[LINE].cast(pl.Int64) - first) * SECOND + start, zoned)
+
+    def _start(self, problem: str) -> tuple[int, bool]:
+        if not self.options.start:
+            raise NotARecordingError(f"{self.sheet.name}: {problem}. {_WITHOUT_DATE}")
+        return stamps.parse_start(self.options.start)
+
+    def _numbers(self, frame: pl.DataFrame, column: SheetColumn) -> pl.Series:
+        return to_numbers(frame[column.key], self.sheet.decimal_comma)[0]
+
+    def text(self, frame: pl.DataFrame) -> pl.Series:
+        """The stamps as written, with date and time joined."""
+        date, *rest = (frame[column.key].cast(pl.String) for column in self.columns)
+        if not rest:
+            return date
+        date = date.str.strip_chars().str.replace(r"[ T]00:00:00(\.0+)?$", "")
+        return date if self._parts else date + " " + rest[0].str.strip_chars().str.replace(r"^1899-12-3\d ", "")
+
+    def is_row(self, frame: pl.DataFrame) -> pl.Series:
+        """Of rows without a time, those that are neither empty nor the header again."""
+        own = pl.col(column.key for column in self.sheet.columns).cast(pl.String).str.strip_chars()
+        empty = frame.select(pl.all_horizontal(own.fill_null("") == "")).to_series()
+        for column in self.columns[:1]:
+            empty |= frame[column.key].cast(pl.String).eq_missing(column.name)
+        return ~empty
+
+    def _check_format(self) -> None:
+        cells = self.text(self.sheet.sample).drop_nulls().head(200)
+        if not (form := self.options.date_format):
+            self.needs_order = any(map(stamps.needs_order, cells))
+            return
+        # A format for the date alone settles the order of day and month, and the time of day is read as usual.
+        self.day_first = not 0 <= form.find("%m") < form.find("%d")
+        try:
+            read = self._text(self.sheet.sample)[0].null_count() < self.sheet.sample.height
+        except pl.exceptions.PolarsError:
+            read = False
+        if len(cells) and not read:
+            raise InputError(
+                f"{self.sheet.name}, line {self.sheet.sample[LINE][0]}: {quoted(cells[0])} does not fit --date-format "
+                f'{form}. Use strptime codes, such as "%d/%m/%Y %H:%M:%S".'
+            )
+
+    def _text(self, frame: pl.DataFrame) -> Parsed:
+        cells = self.text(frame)
+        if form := self.options.date_format:
+            time, zoned = self._formatted(cells, form)
+        else:
+            if self.day_first not in self._quick:
+                self._quick[self.day_first] = stamps.quick_format(cells, self.day_first)
+            time, zoned = stamps.parse_stamps(cells, self.day_first, self._quick[self.day_first])
+        return (time + self._since_midnight(frame) if self._parts else time), zoned
+
+    def _formatted(self, cells: pl.Series, form: str) -> Parsed:
+        cells = cells.str.strip_chars()
+        if re.fullmatch(r"%y.%m.%d", form):
+            century = cells.str.slice(0, 2).lt("69").replace_strict({True: "20", False: "19"}, default=None)
+            return stamps.parse_stamps(century + cells, True, None)
+        if re.match(r"%[dm].%[dm].%[Yy]|%Y.%m.%d", form) and not re.search(r"%[HIT]", form):
+            return stamps.parse_stamps(cells, self.day_first, None)
+        time = stamps.by_format(cells, form.replace(".%f", "%.f"))
+        zoned = pl.repeat("%z" in form or form.endswith(("Z", "%s")), len(cells), eager=True)
+        if time.null_count() and re.match(r"%[dm].%[dm].%[Yy]|%Y.%m.%d", form):
+            rest = time.is_null().arg_true()
+            other, other_zoned = stamps.parse_stamps(cells.gather(rest), self.day_first, None)
+            time, zoned = time.scatter(rest, other), zoned.scatter(rest, other_zoned)
+        return time, zoned
+
+    def _typed(self, frame: pl.DataFrame) -> Parsed:
+        cells = frame[self.columns[0].key]
+        return _all(cells.dt.epoch("us"), getattr(cells.dtype, "time_zone", None) is not None)
+
+    def _counted(self, frame: pl.DataFrame, scale: float, zero: int, grain: int, zoned: bool) -> Parsed:
+        time = ((self._numbers(frame, self.columns[0]) * scale + float(zero)) / grain).round()
+        return _all(time.clip(-1e18 / grain, 1e18 / grain).cast(pl.Int64, strict=False) * grain, zoned)
+
+    def _since_midnight(self, frame: pl.DataFrame) -> pl.Series:
+        seconds = pl.zeros(frame.height, eager=True)
+        for role, length, most in ((TimePart.HOUR, 3600, 24), (TimePart.MINUTE, 60, 59), (TimePart.SECOND, 1, 60)):
+            if column := self._parts.get(role):
+                values = self._numbers(frame, column)
+                if self._digits:
+                    values *= 10 ** (6 - self._digits)
+                    values, length, most = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100, 1, 86_400
+                seconds += values.set(~values.is_between(0, most).fill_null(True), None) * length
+        return (seconds * SECOND).round().cast(pl.Int64, strict=False)
+
+    def _calendar(self, frame: pl.DataFrame) -> Parsed:
+        parts = {role.name: self._numbers(frame, column) for role, column in self._parts.items()}
+        whole = pl.DataFrame(parts).select(pl.all().cast(pl.Int16, strict=False).cast(pl.Int64))
+        if TimePart.DAY in self._parts:
+            date = stamps.midnight(pl.col("YEAR"), pl.col("MONTH"), pl.col("DAY"))
+        else:
+            date = stamps.midnight(pl.col("YEAR"), pl.lit(1), pl.lit(1)) + (pl.col("DAY_OF_YEAR") - 1) * DAY
+        return _all(whole.select(date).to_series() + self._since_midnight(frame), False)
+
+    def _time_of_day(self, frame: pl.DataFrame) -> Parsed:
+        cells = "1970-01-01 " + self.text(frame).str.replace(r"^1899-12-3\d ", "")
+        time, zoned = stamps.parse_stamps(cells, True, None)
+        known = time.forward_fill()
+        new_day = (known - known.shift(1, fill_value=self._previous) < -DAY // 2).fill_null(False)
+        days = new_day.cast(pl.Int64).cum_sum() + self._days
+        if len(days):
+            self._previous, self._days = known[-1], days[-1]
+        return time + days * DAY + self._start("")[0] // DAY * DAY, zoned
+
+
+def _all(time: pl.Series, zoned: bool) -> Parsed:
+    inside = time.is_between(EARLIEST, LATEST).fill_null(True)
+    return time.set(~inside, None), pl.repeat(zoned, len(time), eager=True)
+
+
+def _is_whole_day(cell: str) -> bool:
+    return not re.search(
+        r"[\sT_]\d\d?[:.h]\d\d(?!\d)|[T_]\d|^\d{10}|\d [ap]m|\d{4}.* \d{1,2}$|^\d{8} ", _day(cell), re.I
+    )
+
+
+def _day(cell: str) -> str:
+    return re.sub(r"[ T]00:00:00(\.0+)?$", "", cell.strip())
+
+
+def _is_compact(cell: str) -> bool:
+    """20151001, with or without the hour, minute and second. Unix times reach 19 at the front only in 2030."""
+    form = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}.get(len(cell))
+    try:
+        return bool(form and cell[:2] in ("19", "20") and datetime.strptime(cell, form))  # noqa: DTZ007
+    except ValueError:
+        return False
+
+
+def _roles(columns: list[SheetColumn]) -> dict[TimePart, SheetColumn]:
+    parts: dict[TimePart, SheetColumn] = {}
+    for column in columns:
+        role = time_role(column.name) if column.numeric else None
+        if role is TimePart.MONTH and TimePart.HOUR in parts and column.name.lower() == "mm":
+            role = TimePart.MINUTE
+        if role and role is not TimePart.STAMP:
+            parts.setdefault(role, column)
+    # `min` and `sec` are parts of the time only where they follow the hour.
+    minute = parts.get(TimePart.MINUTE)
+    if minute and (TimePart.HOUR not in parts or columns.index(minute) != columns.index(parts[TimePart.HOUR]) + 1):
+        del parts[TimePart.MINUTE]
+    return parts
+
+
+def _calendar_parts(columns: list[SheetColumn]) -> dict[TimePart, SheetColumn]:
+    parts = _roles(columns)
+    complete = TimePart.YEAR in parts and (
+        {TimePart.MONTH, TimePart.DAY} <= set(parts) or TimePart.DAY_OF_YEAR in parts
+    )
+    if complete and TimePart.MONTH not in parts:
+        parts.pop(TimePart.DAY, None)
+    return parts if complete else {}
+
+
+def _clock_parts(columns: list[SheetColumn]) -> dict[TimePart, SheetColumn]:
+    roles = [TimePart.HOUR, TimePart.MINUTE, TimePart.SECOND]
+    parts = {role: column for role, column in _roles(columns).items() if role in roles}
+    return parts if TimePart.HOUR in parts else {}
+
+
+def _clock_digits(cells: list[str], several_days: bool) -> int | None:
+    """6, 4 or 2 for times of day written as HHMMSS, HHMM or HH, with or without their leading zeros."""
+    if not cells or not all(re.fullmatch(r"[0-9]{1,6}", cell) for cell in cells):
+        return None
+    digits = (max(map(len, cells)) + 1) // 2 * 2
+    if not all(re.fullmatch(r"([01]\d|2[0-4])([0-5]\d)*", cell.zfill(digits)) for cell in cells):
+        return None
+    # Just after midnight, 130 could also be 00:01:30. It is not where the rows reach another day, or end.
+    return digits if digits == 6 or several_days or len(cells) < 200 or min(map(len, cells)) == digits else None

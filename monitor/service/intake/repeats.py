@@ -1,0 +1,114 @@
+"""Marks the readings that were seen before, however long ago.
+
+The core knows only its last ten minutes, and takes older readings in a row for a clock set back. A gateway that sends
+its buffer again, or a broker restored from an old save, is no such thing.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.records import Flag, Mark, Readings, Rows
+from monitor.quantities.times import HOUR, SECOND
+from monitor.service.intake.state import NEVER
+from monitor.store import history
+from monitor.store.database import Database
+from monitor.store.streams import FAST, FAST_READING, SAMPLES, Stream
+
+Mask = NDArray[np.bool_]
+
+# These rows keep their reading's own stamp; all others lie on a whole second.
+_REFUSED = (Flag.LATE, Flag.STRAY, Flag.DUPLICATE, Flag.SURPLUS)
+# Odd, so that multiplying by it spreads sensors over all 64 bits.
+_SPREAD = 0x1E3779B97F4A7C15
+
+
+def mark(database: Database, readings: Readings, suspect: Mask, fast: Mask) -> Readings:
+    """Set Mark.DUPLICATE. `suspect` are the readings to look up in the store; `fast` those of sensors over 1 Hz."""
+    known = _earlier_in_batch(readings)
+    if suspect.any():
+        slow = suspect & ~fast & (readings.mark & Mark.DIRECTION_ONLY == 0)
+        for rows, look_up in ((slow, _among_samples), (suspect & fast, _among_fast)):
+            if rows.any():
+                known[rows] |= look_up(database, readings[rows])
+    if not known.any():
+        return readings
+    return replace(readings, mark=readings.mark | known * np.uint8(Mark.DUPLICATE))
+
+
+def leaps(readings: Readings, reached: NDArray[np.int64], step: int) -> Mask:
+    """Which lie over `step` ahead of their sensor: of `reached`, and of its reading before them in the batch."""
+    far: Mask = (readings.time > reached + step) & (reached != NEVER)
+    if far.any():
+        order = np.argsort(readings.sensor, kind="stable")
+        follows = (np.diff(readings.sensor[order]) == 0) & (np.abs(np.diff(readings.time[order])) <= step)
+        far[order[1:][follows]] = False
+    return far
+
+
+def fast_rows(readings: Readings) -> Rows:
+    """What is kept of these readings in order to know them again."""
+    rows = np.empty(len(readings), FAST_READING)
+    rows["sensor"], rows["time"], rows["value"] = readings.sensor, readings.time, _single(_value(readings))
+    return rows
+
+
+def _value(readings: Readings) -> NDArray[np.float64]:
+    """A vane's reading is set apart from the speed with the same stamp."""
+    return np.where(readings.mark & Mark.DIRECTION_ONLY, -1000.5 - readings.direction, readings.speed)
+
+
+def _single(values: NDArray[np.floating]) -> NDArray[np.float32]:
+    with np.errstate(over="ignore"):
+        return np.where(np.isnan(values), np.nan, values + 0.0).astype(np.float32)
+
+
+def _keys(sensor: NDArray[np.int32], time: NDArray[np.int64], value: NDArray[np.floating]) -> NDArray[np.bytes_]:
+    rows = np.empty(len(sensor), FAST_READING)
+    rows["sensor"], rows["time"], rows["value"] = sensor, time, _single(value)
+    return rows.view(f"S{FAST_READING.itemsize}")
+
+
+def _earlier_in_batch(readings: Readings) -> Mask:
+    repeated = np.zeros(len(readings), bool)
+    # Nearly always no two share a sensor and a stamp, which one sort of integers shows.
+    rough = np.sort(readings.time + readings.sensor * np.int64(_SPREAD))
+    if (rough[1:] == rough[:-1]).any():
+        repeated[:] = True
+        repeated[np.unique(_keys(readings.sensor, readings.time, _value(readings)), return_index=True)[1]] = False
+    return repeated
+
+
+def _stored_near(database: Database, stream: Stream, readings: Readings) -> Rows:
+    """Hour by hour, so that one stamp decades off does not load the years between."""
+    spans: dict[tuple[int, int], tuple[int, int]] = {}
+    for sensor, time in zip(readings.sensor.tolist(), readings.time.tolist(), strict=True):
+        first, last = spans.get((sensor, time // HOUR), (time, time))
+        spans[sensor, time // HOUR] = min(first, time), max(last, time)
+    wanted = [(sensor, first - SECOND, last + 2 * SECOND) for (sensor, _), (first, last) in spans.items()]
+    return history.around(database, stream, wanted)
+
+
+def _among_fast(database: Database, readings: Readings) -> Mask:
+    stored = _stored_near(database, FAST, readings)
+    offered = _keys(readings.sensor, readings.time, _value(readings))
+    return np.isin(offered, _keys(stored["sensor"], stored["time"], stored["value"]))
+
+
+def _among_samples(database: Database, readings: Readings) -> Mask:
+    stored = _stored_near(database, SAMPLES, readings)
+    stored = stored[stored["flag"] != Flag.HELD]
+    if not len(stored):
+        return np.zeros(len(readings), bool)
+    sensor, time, flag = stored["sensor"], stored["time"], stored["flag"]
+    # An empty reading leaves a second that was filled, like no reading at all.
+    read = np.where(np.isnan(stored["raw"]) & (flag != Flag.FILLED), stored["speed"], stored["raw"])
+    keys, refused = _keys(sensor, time, read), np.isin(flag, _REFUSED)
+    second = readings.time // SECOND * SECOND
+    known = np.isin(_keys(readings.sensor, readings.time, readings.speed), keys[refused])
+    known |= np.isin(_keys(readings.sensor, second, readings.speed), keys[~refused])
+    # A reading whose second was taken has moved to the next.
+    seconds = _keys(sensor, time, np.zeros(len(stored)))[~refused & (flag != Flag.FILLED)]
+    taken = np.isin(_keys(readings.sensor, second, np.zeros(len(readings))), seconds)
+    return known | taken & np.isin(_keys(readings.sensor, second + SECOND, readings.speed), keys[~refused])

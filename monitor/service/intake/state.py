@@ -1,0 +1,123 @@
+"""The state that the journal determines: the core, and what is known of each sensor's latest reading.
+
+An entry commits in one transaction with every record that it gave. So whatever the journal holds has been given out
+already, and going through it again after a crash only rebuilds the state.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.fleet import Fleet
+from monitor.core.records import FIRST_STORE_ONLY_FLAG, SAMPLE, Flag, Mark, Output, Readings, Rows
+from monitor.store import checkpoints, journal, retention
+from monitor.store.database import Database
+from monitor.store.journal import Entry
+
+NEVER = np.iinfo(np.int64).min
+# Why a sensor is at rest: it is not, it fell silent, or its recording ended.
+ACTIVE, SETTLED, ENDED = range(3)
+# Bits of a row that tells nothing new of the wind's speed.
+NO_NEWS = Mark.DUPLICATE | Mark.TICK | Mark.DIRECTION_ONLY
+
+_OWNER = "core"
+_REPLAY_READINGS = 50_000
+
+
+@dataclass(frozen=True, slots=True)
+class Checkpoint:
+    """Taken by intake between two batches, and written, once, by another thread."""
+
+    position: int
+    pieces: tuple[bytes | Iterator[bytes], ...]
+
+    def write(self, database: Database) -> None:
+        checkpoints.save(database, _OWNER, b"%d" % self.position, *self.pieces)
+        retention.delete_upto(database, journal.TABLE, "entry", self.position)
+
+
+class CoreState:
+    def __init__(self, fleet: Fleet) -> None:
+        self.fleet = fleet
+        self.position = 0  # in the journal
+        self.uncheckpointed = 0  # readings and changes of settings
+        # Per sensor: its newest sample, the stamp of the reading that came last, and whether it is at rest.
+        self.latest: Rows = np.zeros(0, SAMPLE)
+        self.stamp = np.zeros(0, np.int64)
+        self.rest = np.zeros(0, np.uint8)
+
+    @classmethod
+    def recover(cls, database: Database) -> Self:
+        if pieces := checkpoints.load(database, _OWNER):
+            reached, fleet, latest, stamp, rest = pieces
+            replica = cls(Fleet.restore(fleet))
+            replica.position = int(reached)
+            replica.latest = np.frombuffer(bytearray(latest), SAMPLE)
+            replica.stamp = np.frombuffer(bytearray(stamp), np.int64)
+            replica.rest = np.frombuffer(bytearray(rest), np.uint8)
+        else:
+            replica = cls(Fleet())
+        for position, entry in _joined(journal.after(database, replica.position)):
+            replica.configure(entry)
+            replica.update(entry.readings)
+            replica.position = position
+        return replica
+
+    def checkpoint(self, room: NDArray[np.uint8] | None = None) -> Checkpoint:
+        self.uncheckpointed = 0
+        arrays = self.latest.tobytes(), self.stamp.tobytes(), self.rest.tobytes()
+        return Checkpoint(self.position, (self.fleet.snapshot_in_pieces(room), *arrays))
+
+    def configure(self, entry: Entry) -> None:
+        self.uncheckpointed += len(entry.sensors) + (entry.analysis is not None)
+        if entry.analysis is not None:
+            self.fleet.reanalyse(entry.analysis)
+        for index, sensor in entry.sensors:
+            if index == len(self.fleet.sensors):
+                self.fleet.add(sensor)
+            else:
+                self.fleet.configure(index, sensor)
+        if added := len(self.fleet.sensors) - len(self.latest):
+            unknown = np.zeros(added, SAMPLE)
+            unknown["time"], unknown["speed"], unknown["direction"] = NEVER, np.nan, np.nan
+            self.stamp = np.append(self.stamp, unknown["time"])
+            self.rest = np.append(self.rest, np.zeros(added, np.uint8))
+            self.latest = np.concatenate([self.latest, unknown], dtype=SAMPLE)
+
+    def update(self, readings: Readings) -> Output:
+        output = self.fleet.update(readings)
+        self.uncheckpointed += len(readings)
+        if readings.mark.any():
+            news = readings[readings.mark & NO_NEWS == 0]
+            rest = np.select([news.mark & Mark.LAST != 0, news.mark & Mark.SETTLE != 0], [ENDED, SETTLED], ACTIVE)
+            self.stamp[news.sensor], self.rest[news.sensor] = news.time, rest
+        else:
+            self.stamp[readings.sensor], self.rest[readings.sensor] = readings.time, ACTIVE
+        flags = output.samples["flag"]
+        current = output.samples
+        if flags.any():
+            current = current[(flags < FIRST_STORE_ONLY_FLAG) | (flags == Flag.REPEATED)]
+        self.latest.put(current["sensor"], current)
+        return output
+
+
+def _joined(entries: Iterable[tuple[int, Entry]]) -> Iterator[tuple[int, Entry]]:
+    """Fewer, larger entries that do the same: only a change of settings has to keep its place."""
+    run: list[Entry] = []
+    count = reached = 0
+
+    def whole() -> tuple[int, Entry]:
+        columns = [np.concatenate([getattr(each.readings, field.name) for each in run]) for field in fields(Readings)]
+        return reached, Entry(Readings(*columns), run[0].sensors, run[0].analysis)
+
+    for position, entry in entries:
+        if run and (entry.sensors or entry.analysis is not None or count >= _REPLAY_READINGS):
+            yield whole()
+            run, count = [], 0
+        run.append(entry)
+        count, reached = count + len(entry.readings), position
+    if run:
+        yield whole()

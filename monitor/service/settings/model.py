@@ -1,0 +1,104 @@
+"""All the settings of a monitor. Each part defines its own table; docs/settings.md lists the keys."""
+
+from typing import Any, Literal, TypeAlias
+
+import msgspec
+
+from monitor.core.settings import Analysis, Rules, require_within
+from monitor.core.turbine import Turbine
+from monitor.errors import InputError
+from monitor.feeds.settings import Limits, Mqtt, Source
+from monitor.notify.settings import Notify
+from monitor.panels.settings import Http
+from monitor.quantities.times import INTERVAL_S
+from monitor.service.shards.settings import Shard
+from monitor.sinks.settings import Influx, Webhook
+from monitor.store.settings import Store
+
+# The path to a value, such as ("override", 0, "calibration").
+Key: TypeAlias = tuple[str | int, ...]
+
+
+class MistakeError(InputError):
+    """A mistake at one key, by which its line or its variable is found."""
+
+    def __init__(self, key: Key, what: str) -> None:
+        super().__init__(what)
+        self.key, self.what = key, what
+
+
+class AlertSettings(Rules, frozen=True, kw_only=True):
+    """The core's rules, and the two that need a clock. Their seconds count only while the monitor is subscribed."""
+
+    # 0 raises no `silent` alert.
+    silent_after: float = 60.0
+    # After so long with no reading, a sensor's last events and its open interval are given out.
+    settle_after: float = 600.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_within(self, silent_after=(0, 31_536_000), settle_after=(1, 31_536_000))
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(**{name: getattr(self, name) for name in Rules.__struct_fields__})
+
+
+class Override(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Other settings for the sensors that match. In a name, `*` stands for any text."""
+
+    site: str = "*"
+    mast: str = "*"
+    sensor: str = "*"
+    height: float | None = None
+    # A file from `gustmon calibrate --save`, or "" for none; and which of its targets, if it has several.
+    calibration: str | None = None
+    calibration_target: str | None = None
+    # Some keys of [turbine] and of [alerts]; the others stay as they are.
+    turbine: dict[str, Any] = {}
+    alerts: dict[str, Any] = {}
+
+    def __post_init__(self) -> None:
+        require_within(self, height=(0, 1000))
+        if self.calibration_target is not None and not self.calibration:
+            raise InputError("calibration_target needs a calibration in the same entry")
+        if self.site == self.mast == self.sensor == "*":
+            raise InputError("name a site, a mast or a sensor. Settings for all belong under [turbine] and [alerts]")
+
+
+class StatisticsSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    # Seconds of sample time between snapshots of the open frames; 0 for none.
+    open_every: int = 3600
+
+    def __post_init__(self) -> None:
+        if self.open_every < 0 or self.open_every % INTERVAL_S:
+            raise InputError(f"open_every must be 0 or a multiple of {INTERVAL_S} s, not {self.open_every}")
+
+
+class Log(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["text", "json"] = "text"
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    data_dir: str = "var"
+    mqtt: Mqtt = Mqtt()
+    source: tuple[Source, ...] = (Source(),)
+    limits: Limits = Limits()
+    analysis: Analysis = Analysis()
+    turbine: Turbine = Turbine()
+    alerts: AlertSettings = AlertSettings()
+    override: tuple[Override, ...] = ()
+    statistics: StatisticsSettings = StatisticsSettings()
+    store: Store = Store()
+    influx: Influx | None = None
+    webhook: Webhook | None = None
+    notify: Notify = Notify()
+    http: Http = Http()
+    log: Log = Log()
+    shard: tuple[Shard, ...] = ()
+
+    @property
+    def topics(self) -> list[str]:
+        """The shards' filters. None at all stands for every topic of the sources."""
+        return [topic for shard in self.shard for topic in shard.filters]

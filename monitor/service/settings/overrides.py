@@ -1,0 +1,105 @@
+"""Gives each sensor its own turbine and thresholds: those of its site, then of its mast, then its own."""
+
+import logging
+from collections import defaultdict
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import msgspec
+
+from monitor.core.calibration_factors import MOST_BYTES, read_factors
+from monitor.core.settings import Rules, Sensor
+from monitor.core.turbine import Turbine
+from monitor.errors import InputError
+from monitor.service.settings.model import AlertSettings, MistakeError, Override, Settings
+
+log = logging.getLogger(__name__)
+
+
+def _matches(pattern: str, name: str) -> bool:
+    """Only `*` is special: names such as "WS[1]" are common in SCADA."""
+    return fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]")) if "*" in pattern else pattern == name
+
+
+def _read_calibrations(entries: tuple[Override, ...]) -> dict[int, tuple[float, ...]]:
+    """The factors of each entry that sets any. Many entries may name one file."""
+    read: dict[tuple[str, str | None], tuple[float, ...]] = {("", None): ()}
+    found = {}
+    for number, entry in enumerate(entries):
+        if entry.calibration is None:
+            continue
+        key = entry.calibration, entry.calibration_target
+        if key not in read:
+            try:
+                with Path(entry.calibration).open("rb") as file:
+                    read[key] = read_factors(file.read(MOST_BYTES + 1), entry.calibration_target)
+            except (OSError, InputError) as error:
+                what = f"calibration {entry.calibration} cannot be used: {getattr(error, 'strerror', error)}"
+                raise MistakeError(("override", number, "calibration"), what) from None
+        found[number] = read[key]
+    return found
+
+
+class Overrides:
+    def __init__(self, settings: Settings) -> None:
+        self._factors = _read_calibrations(settings.override)
+        self._settings = settings
+        self._used: set[int] = set()
+        self._merged: dict[tuple[int, ...], tuple[Turbine, AlertSettings, Rules]] = {}
+        # A fleet may have an entry for each of thousands of sensors, so those that name one are looked up.
+        self._named: dict[str, list[int]] = defaultdict(list)
+        self._patterns: list[int] = []
+        for number, each in enumerate(settings.override):
+            (self._patterns if "*" in each.sensor else self._named[each.sensor]).append(number)
+
+    def matching(self, site: str, mast: str, sensor: str) -> tuple[int, ...]:
+        """The entries that apply, the narrowest last. Among equals, the later one is last."""
+        entries = self._settings.override
+        found = [
+            number
+            for number in (*self._patterns, *self._named.get(sensor, ()))
+            if all(map(_matches, _names(entries[number]), (site, mast, sensor)))
+        ]
+        return tuple(sorted(found, key=lambda number: (_narrowness(entries[number]), number)))
+
+    def merged(self, numbers: tuple[int, ...]) -> tuple[Turbine, AlertSettings, Rules]:
+        """Raises msgspec.ValidationError if the entries do not go together."""
+        if numbers not in self._merged:
+            turbine, alerts = map(msgspec.structs.asdict, (self._settings.turbine, self._settings.alerts))
+            for number in numbers:
+                turbine |= self._settings.override[number].turbine
+                alerts |= self._settings.override[number].alerts
+            checked = msgspec.convert(alerts, AlertSettings)
+            self._merged[numbers] = msgspec.convert(turbine, Turbine), checked, checked.rules
+        return self._merged[numbers]
+
+    def apply(self, sensor: Sensor) -> tuple[Sensor, AlertSettings]:
+        numbers = self.matching(sensor.site, sensor.mast, sensor.name)
+        self._used.update(numbers)
+        while True:
+            try:
+                turbine, alerts, rules = self.merged(numbers)
+                break
+            except msgspec.ValidationError as error:
+                # Patterns that overlap only in this sensor's names could not be tried together at the start.
+                log.error(
+                    "[[override]] number %d is ignored for %s/%s, where it meets the others: %s",
+                    *(numbers[0] + 1, sensor.site, sensor.name, error),
+                )
+                numbers = numbers[1:]
+        heights = [sensor.height, *(self._settings.override[number].height for number in numbers)]
+        height = next((height for height in reversed(heights) if height is not None), None)
+        factors = next((self._factors[number] for number in reversed(numbers) if number in self._factors), ())
+        return msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules, factors=factors), alerts
+
+    def unused(self) -> list[int]:
+        """The entries, counted from 1, that have matched no sensor so far."""
+        return [number + 1 for number in range(len(self._settings.override)) if number not in self._used]
+
+
+def _names(entry: Override) -> tuple[str, str, str]:
+    return entry.site, entry.mast, entry.sensor
+
+
+def _narrowness(entry: Override) -> tuple[int, ...]:
+    return tuple(0 if name == "*" else 1 if "*" in name else 2 for name in reversed(_names(entry)))

@@ -1,0 +1,27 @@
+"""How the messages that `check` heard would fall to the shards."""
+
+from collections.abc import Iterable, Sequence
+
+from paho.mqtt.matcher import MQTTMatcher
+
+from monitor.feeds.diagnosis import Heard
+from monitor.service.shards.report import Mast
+from monitor.service.shards.settings import Shard
+
+
+class Census:
+    def __init__(self, shards: Sequence[Shard], heard: Iterable[Heard]) -> None:
+        self.sensors = {shard.name: 0 for shard in shards}
+        self.masts: dict[str, set[Mast]] = {shard.name: set() for shard in shards}
+        # Topics with wind that no shard takes.
+        self.unclaimed: set[str] = set()
+        owners = MQTTMatcher()  # type: ignore[no-untyped-call]
+        for shard in shards:
+            for topic in shard.filters:
+                owners[topic] = shard.name
+        for each in heard:
+            found = {topic: next(owners.iter_match(topic), None) for topic in each.topics}  # type: ignore[no-untyped-call]
+            self.unclaimed.update(topic for topic, name in found.items() if not name)
+            for name in filter(None, set(found.values())):
+                self.sensors[name] += 1
+                self.masts[name].add((each.sensor.site, each.sensor.mast))

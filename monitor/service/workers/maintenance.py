@@ -1,0 +1,67 @@
+"""The store's upkeep, off the intake's thread: checkpoints, compaction and retention."""
+
+import logging
+import time
+from collections import deque
+
+from monitor.service import memory
+from monitor.service.intake.state import Checkpoint
+from monitor.service.metrics import Metrics
+from monitor.service.workers.base import Worker
+from monitor.store import history, retention
+from monitor.store.database import Database
+from monitor.store.sensors import SensorTable
+from monitor.store.settings import Store
+from monitor.store.streams import STREAMS
+
+log = logging.getLogger(__name__)
+
+_TURN_S = 1.0
+_EXPIRE_S = 10.0
+
+
+class MaintenanceWorker(Worker):
+    def __init__(self, settings: Store, database: Database, catalogue: SensorTable, metrics: Metrics) -> None:
+        super().__init__("upkeep")
+        self._settings, self._database, self._metrics = settings, database, metrics
+        self._catalogue = catalogue
+        self._checkpoints: deque[Checkpoint] = deque(maxlen=1)
+        self._expire = 0.0
+        self._said_early = False
+
+    def keep(self, checkpoint: Checkpoint) -> None:
+        """Have a checkpoint written. It replaces one that still waits."""
+        self._checkpoints.append(checkpoint)
+        self.wake()
+
+    def step(self) -> float:
+        # What frees space comes first, so that it still happens on a full disk.
+        self._database.fold_log()
+        if not self._stopping.is_set() and time.monotonic() >= self._expire:
+            self._expire = time.monotonic() + _EXPIRE_S
+            retention.clear_outbox(self._database)
+            self._apply_limits()
+            self._catalogue.forget(self._database)
+        if self._checkpoints:
+            self._checkpoints.pop().write(self._database)
+            memory.release()
+        due = [stream for stream in STREAMS if stream.slot and history.is_due(self._database, stream)]
+        if not due or self._stopping.is_set():
+            return _TURN_S
+        for stream in due:
+            history.compact(self._database, stream)
+        retention.clear_outbox(self._database)
+        return 0.0
+
+    def _apply_limits(self) -> None:
+        dropped = retention.expire(self._database, self._settings)
+        for sink, count in dropped.unsent.items():
+            self._metrics.records.labels(sink, "dropped").inc(count)
+            log.error(
+                "%s will never get %d records: they waited past the limits under [store], and were dropped",
+                *(sink, count),
+                extra={"kind": sink},
+            )
+        if dropped.early and not self._said_early:
+            self._said_early = True
+            log.warning("The store has reached max_size_mb, so records are now dropped before their age limit")

@@ -1,0 +1,92 @@
+"""Turns stored alerts into notifications for people, heeding the mutes. Also tells them when the feed is down."""
+
+import time
+from collections.abc import Callable, Sequence
+
+import msgspec
+
+from monitor.core.records import Alert, Kind, Level, make_alert
+from monitor.core.settings import Sensor
+from monitor.notify.notification import Notification
+from monitor.notify.policy import Policy
+from monitor.quantities.times import SECOND, to_datetime
+from monitor.service.metrics import Metrics
+from monitor.service.settings.model import Settings
+from monitor.service.workers.base import Worker
+from monitor.store import alerts, outbox
+from monitor.store.database import Database, WriteError, insert, now, set_state
+from monitor.words import span
+
+NAME = "notifier"
+_IDLE_S = 0.5
+_RECORDS = 1000
+
+
+class Notifier(Worker):
+    def __init__(
+        self,
+        settings: Settings,
+        database: Database,
+        metrics: Metrics,
+        outage: Callable[[], str],
+        told: Callable[[Sequence[Notification]], None],
+    ) -> None:
+        """`outage` says why no wind is being taken in, if so.
+
+        `told` is called when there are new notifications, with those of them that could not be stored.
+        """
+        super().__init__(NAME)
+        self._settings, self._database, self._metrics = settings, database, metrics
+        self._outage, self._told = outage, told
+        # Read here, where a state that cannot be used stops the start. In `step` it would only stop every notification.
+        self._policy = Policy(settings.notify, database.state("policy"))
+        self._position, self._unsaved = outbox.positions(database, NAME)[outbox.ALERTS], False
+        self._blind: Alert | None = msgspec.json.decode(database.state("outage") or b"null", type=Alert | None)
+        self._seeing = time.monotonic()
+
+    def step(self) -> float:
+        records, position = outbox.take_json(self._database, outbox.ALERTS, self._position, _RECORDS)
+        fresh = [alerts.decode(record) for record in records] + self._own_alerts()
+        mutes = alerts.mutes(self._database)
+        notifications = self._policy.update(
+            fresh,
+            now() / SECOND,
+            lambda alert: any(each.covers(alert.site, alert.mast, alert.sensor) for each in mutes),
+        )
+        self._position = position
+        self._unsaved |= bool(fresh) or self._policy.changed
+        kept = not self._unsaved or self._save(notifications)
+        if notifications:
+            self._metrics.notifications.inc(len(notifications))
+            self._told([] if kept else notifications)
+        return 0.0 if len(records) == _RECORDS else _IDLE_S
+
+    def _save(self, notifications: Sequence[Notification]) -> bool:
+        """False on a full disk, which is just when people must still be told."""
+        try:
+            with self._database.write() as writer:
+                rows = [(None, now(), msgspec.json.encode(each).decode()) for each in notifications]
+                insert(writer, "INTO notifications", rows)
+                set_state(writer, "policy", self._policy.snapshot())
+                set_state(writer, "outage", msgspec.json.encode(self._blind))
+                outbox.advance(writer, NAME, {outbox.ALERTS: self._position})
+        except WriteError:
+            return False
+        self._unsaved = False
+        return True
+
+    def _own_alerts(self) -> list[Alert]:
+        """With no feed no sensor counts as silent, and no gust is seen. People have to know that."""
+        reason, moment = self._outage(), to_datetime(now())
+        name, patience = self._settings.mqtt.client_id, self._settings.alerts.silent_after
+        feed = Sensor(site=name, name="feed", mast=name)
+        if not reason:
+            self._seeing = time.monotonic()
+            if start := self._blind:
+                self._blind = None
+                return [make_alert(feed, Kind.SILENT, Level.CLEARED, start.time, moment, "Wind is coming in again.")]
+        elif not self._blind and 0 < patience < (seconds := time.monotonic() - self._seeing):
+            message = f"The monitor has taken in no wind for {span(seconds)}: {reason}."
+            self._blind = make_alert(feed, Kind.SILENT, Level.CRITICAL, moment, moment, message)
+            return [self._blind]
+        return []
