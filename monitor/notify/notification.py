@@ -1,4 +1,4 @@
-"""What people are told, and in which words."""
+"""Builds the notifications that people read: single alerts, follow-ups and digests."""
 
 import hashlib
 from collections.abc import Sequence
@@ -10,11 +10,11 @@ import msgspec
 from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.settings import Sensor
 from monitor.escaping import one_line
+from monitor.notify.grouping import strength
 from monitor.quantities.times import iso
 from monitor.words import counted
 
-RANK = {Level.CLEARED: 0, Level.NOTICE: 1, Level.WARNING: 2, Level.CRITICAL: 3}
-# A message lists so many sensors, or lines of a digest, and counts the rest.
+# The most sensors, or lines of a digest, that a message lists. The rest are counted.
 MOST_NAMED = 20
 LONGEST_NAME = 80
 
@@ -55,105 +55,104 @@ def is_old(raised: datetime, now: float, old_after: float) -> bool:
     return now - raised.timestamp() > old_after
 
 
-def strength(alert: Alert) -> tuple[int, float]:
-    return RANK[alert.level], alert.severity or 0.0
-
-
 def marks(old: bool, synthetic: bool) -> str:
-    """What goes before a title, so that nobody takes the alert for the present wind."""
+    """The tags that go before a title, so that nobody takes an old or synthetic alert for the present wind."""
     return "[old] " * old + "[synthetic] " * synthetic
 
 
 def single(alert: Alert, old: bool, note: str = "") -> Notification:
-    title = f"{_what(alert)} at {_place(alert)}, {_sensor(alert)}"
-    return _about("alert", [alert], alert, title, [_message(alert), _when(alert), note], old)
+    title = f"{_heading(alert)} at {_place(alert)}, {_sensor(alert)}"
+    return _build("alert", [alert], alert, title, [_message(alert), _when(alert), note], old)
 
 
 def follow_up(alerts: Sequence[Alert], old: bool) -> Notification:
-    """One alert for each sensor that took part."""
-    top = max(alerts, key=strength)
+    """Sum up an occurrence, given one alert for each of its sensors."""
+    strongest = max(alerts, key=strength)
     if len(alerts) == 1:
-        title = f"{_what(top)} at {_place(top)}, {_sensor(top)} (update)"
-        return _about("follow_up", alerts, top, title, [_message(top), _when(top)], old)
+        title = f"{_heading(strongest)} at {_place(strongest)}, {_sensor(strongest)} (update)"
+        return _build("follow_up", alerts, strongest, title, [_message(strongest), _when(strongest)], old)
     ordered = sorted(alerts, key=lambda alert: (alert.height is None, alert.height or 0, alert.sensor))
     heights = {alert.height for alert in alerts}
     if None not in heights and len(heights) == len(alerts):
-        title = f"{_what(top)} at {_place(top)}, {len(alerts)} heights"
-        where = f"Heights: {_listed([f'{alert.height:g} m' for alert in ordered], len(alerts))}."
+        title = f"{_heading(strongest)} at {_place(strongest)}, {len(alerts)} heights"
+        where = f"Heights: {_listed([f'{alert.height:g} m' for alert in ordered])}."
     else:
-        title = f"{_what(top)} at {_place(top)}, {len(alerts)} sensors"
-        where = f"Sensors: {_listed([_sensor(alert) for alert in ordered], len(alerts))}."
-    lead = "Strongest at" if top.severity is not None and top.level != Level.CLEARED else "At"
-    return _about("follow_up", ordered, top, title, [where, f"{lead} {_sensor(top)}: {_message(top)}", _when(top)], old)
+        title = f"{_heading(strongest)} at {_place(strongest)}, {len(alerts)} sensors"
+        where = f"Sensors: {_listed([_sensor(alert) for alert in ordered])}."
+    lead = "Strongest at" if strongest.severity is not None and strongest.level != Level.CLEARED else "At"
+    text = [where, f"{lead} {_sensor(strongest)}: {_message(strongest)}", _when(strongest)]
+    return _build("follow_up", ordered, strongest, title, text, old)
 
 
-def digest(tallies: Sequence[DigestLine], now: float, old: bool) -> Notification:
-    ordered = sorted(tallies, key=lambda tally: strength(tally.strongest), reverse=True)
-    first, last = min(tally.first for tally in tallies), max(tally.last for tally in tallies)
-    count = sum(tally.count for tally in tallies)
-    sites = {tally.strongest.site for tally in tallies}
+def digest(lines: Sequence[DigestLine], now: float, old: bool) -> Notification:
+    ordered = sorted(lines, key=lambda line: strength(line.strongest), reverse=True)
+    first, last = min(line.first for line in lines), max(line.last for line in lines)
+    count = sum(line.count for line in lines)
+    sites = {line.strongest.site for line in lines}
     where = _name(ordered[0].strongest.site) if len(sites) == 1 else f"{len(sites)} sites"
-    lines = [_tally_line(tally) for tally in ordered[:MOST_NAMED]]
+    text = [_digest_text(line) for line in ordered[:MOST_NAMED]]
     if rest := ordered[MOST_NAMED:]:
-        lines.append(f"And {sum(tally.count for tally in rest)} more; the stored alerts hold them all.")
+        text.append(f"And {sum(line.count for line in rest)} more; the stored alerts hold them all.")
     return Notification(
-        id=_identity("digest", ordered[0].strongest, count),
+        id=_make_id("digest", ordered[0].strongest, count),
         type="digest",
         level=ordered[0].strongest.level,
         time=first,
         raised=datetime.fromtimestamp(now, UTC),
         title=f"Digest: {counted(count, 'more alert')} at {where}",
-        text="\n".join([*lines, f"From {iso(first)} to {iso(last)}."]),
+        text="\n".join([*text, f"From {iso(first)} to {iso(last)}."]),
         count=count,
         old=old,
-        synthetic=all(tally.strongest.synthetic for tally in tallies),
-        alerts=tuple(tally.strongest for tally in ordered[:MOST_NAMED]),
+        synthetic=all(line.strongest.synthetic for line in lines),
+        alerts=tuple(line.strongest for line in ordered[:MOST_NAMED]),
     )
 
 
 def trial(now: float) -> tuple[Alert, Notification]:
-    """An alert that only shows whether alerts arrive."""
+    """Make a test alert and its notification, to check that a destination gets them."""
     time = datetime.fromtimestamp(int(now), UTC)
     sensor = Sensor(site="gustmon", name="test", mast="gustmon")
     alert = make_alert(sensor, Kind.TEST, Level.NOTICE, time, time, "Only a test: alerts reach this destination.")
-    return alert, _about("alert", [alert], alert, "Test from Gust Monitor", [alert.message, _when(alert)], old=False)
+    return alert, _build("alert", [alert], alert, "Test from Gust Monitor", [alert.message, _when(alert)], old=False)
 
 
-def _about(type: Type, alerts: Sequence[Alert], top: Alert, title: str, lines: list[str], old: bool) -> Notification:
+def _build(
+    type: Type, alerts: Sequence[Alert], strongest: Alert, title: str, text: list[str], old: bool
+) -> Notification:
     return Notification(
-        id=_identity(type, top, len(alerts)),
+        id=_make_id(type, strongest, len(alerts)),
         type=type,
-        level=top.level,
-        kind=top.kind,
-        site=top.site,
-        mast=top.mast,
-        time=top.time,
+        level=strongest.level,
+        kind=strongest.kind,
+        site=strongest.site,
+        mast=strongest.mast,
+        time=strongest.time,
         raised=max(alert.raised for alert in alerts),
         title=title,
-        text="\n".join(filter(None, lines)),
+        text="\n".join(filter(None, text)),
         count=len(alerts),
         old=old,
-        synthetic=top.synthetic,
-        alerts=(top, *[alert for alert in alerts if alert is not top][: MOST_NAMED - 1]),
+        synthetic=strongest.synthetic,
+        alerts=(strongest, *[alert for alert in alerts if alert is not strongest][: MOST_NAMED - 1]),
     )
 
 
-def _identity(type: Type, alert: Alert, count: int) -> str:
+def _make_id(type: Type, alert: Alert, count: int) -> str:
     return hashlib.sha256(f"{type} {alert.id} {alert.level} {count}".encode()).hexdigest()[:16]
 
 
-def _tally_line(tally: DigestLine) -> str:
-    top = tally.strongest
-    line = f"{marks(False, top.synthetic)}{_name(top.site)}: {tally.count} × {top.kind}"
-    if top.level == Level.CLEARED:
-        line += " ended"
-    elif top.severity is not None:
-        return f"{line}, strongest at {_sensor(top)} with severity {top.severity:.2f}."
-    more = " and more" if len(tally.sensors) > MOST_NAMED else ""
-    return f"{line} ({', '.join(map(_name, tally.sensors[:MOST_NAMED]))}{more})."
+def _digest_text(line: DigestLine) -> str:
+    strongest = line.strongest
+    text = f"{marks(False, strongest.synthetic)}{_name(strongest.site)}: {line.count} × {strongest.kind}"
+    if strongest.level == Level.CLEARED:
+        text += " ended"
+    elif strongest.severity is not None:
+        return f"{text}, strongest at {_sensor(strongest)} with severity {strongest.severity:.2f}."
+    more = " and more" if len(line.sensors) > MOST_NAMED else ""
+    return f"{text} ({', '.join(map(_name, line.sensors[:MOST_NAMED]))}{more})."
 
 
-def _what(alert: Alert) -> str:
+def _heading(alert: Alert) -> str:
     return f"{'Ended' if alert.level == Level.CLEARED else alert.level.capitalize()}: {alert.kind}"
 
 
@@ -179,5 +178,5 @@ def _message(alert: Alert) -> str:
     return one_line(alert.message, 500)
 
 
-def _listed(names: list[str], count: int) -> str:
-    return ", ".join(names[:MOST_NAMED]) + (f" and {count - MOST_NAMED} more" if count > MOST_NAMED else "")
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:MOST_NAMED]) + (f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else "")

@@ -11,9 +11,9 @@ class Notify(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     """What reaches people. Times are in seconds."""
 
     ignore: tuple[Kind, ...] = ()
-    # Alerts of one kind on one mast that lie this close in time are one occurrence.
+    # Alerts of one kind on one mast that lie this close in time count as one, here and on the panels.
     same_gust: float = 10.0
-    # The widest template is complete 20 s after its peak, so by then every height has had its say.
+    # The widest template is complete 20 s after its peak, so by then every height has raised its alert.
     follow_up_after: float = 20.0
     # A site's warnings beyond this many in `digest_after` seconds wait for a digest, at most that long.
     max_warnings: int = 5

@@ -1,4 +1,4 @@
-"""Recent alerts as a person thinks of them: one gust seen at eight heights is one incident."""
+"""Follows the stored alerts and groups the recent ones: one gust seen at eight heights is one incident."""
 
 import time
 from collections import deque
@@ -8,30 +8,29 @@ from datetime import datetime
 from itertools import islice
 
 from monitor.core.records import Alert, Kind, Level
+from monitor.notify.grouping import RANK, find_group, group_key, strength
 from monitor.panels.source import PanelSource
 
 MOST_RECORDS = 2000
 MOST_INCIDENTS = 1000
-# Alerts of one kind on one mast belong together when their times are this close.
-TOGETHER_S = 5.0
-# So many of a mast's incidents are tried for a sensor whose alert comes late.
+# How many of a mast's latest incidents a late alert may join.
 LOOK_BACK = 50
-# Acknowledging hundreds at once must leave the intake its turns at the store.
+# A pause between acknowledgements, so that hundreds at once do not keep the intake from writing to the store.
 BETWEEN_WRITES_S = 0.001
 LASTING = (Kind.OVERSPEED, Kind.STUCK, Kind.SILENT)
-_RANK = {Level.CLEARED: 0, Level.NOTICE: 1, Level.WARNING: 2, Level.CRITICAL: 3}
 
 
 @dataclass(eq=False)
 class Incident:
     first: Alert
     alerts: dict[str, Alert] = field(default_factory=dict)  # by id, each at its highest level
+    members: dict[str, Alert] = field(default_factory=dict)  # the same, by the sensor's name
     ended: dict[str, datetime] = field(default_factory=dict)
     acknowledged: dict[str, datetime] = field(default_factory=dict)
 
     @property
     def worst(self) -> Alert:
-        return max(self.alerts.values(), key=lambda alert: (_RANK[alert.level], alert.severity or 0))
+        return max(self.alerts.values(), key=strength)
 
     @property
     def is_acknowledged(self) -> bool:
@@ -43,14 +42,14 @@ class Incident:
 
     def add(self, record: Alert) -> None:
         known = self.alerts.get(record.id)
-        if known is None or _RANK[record.level] > _RANK[known.level]:
-            self.alerts[record.id] = record
+        if known is None or RANK[record.level] > RANK[known.level]:
+            self.alerts[record.id] = self.members[record.sensor] = record
         if record.level is Level.CLEARED:
             self.ended[record.id] = record.raised
 
 
 class Incidents:
-    """Follows the stored alerts, in bounded memory."""
+    """The recent incidents, and each sensor's last and standing alerts. `refresh` reads what is new in the store."""
 
     def __init__(self, source: PanelSource) -> None:
         self._source = source
@@ -60,22 +59,23 @@ class Incidents:
     def _clear(self) -> None:
         self.recent: deque[Incident] = deque()  # the last to begin comes first
         self.last: dict[tuple[str, str], Alert] = {}  # by site and sensor
-        self.standing: dict[tuple[str, str], dict[Kind, Alert]] = {}
+        self.standing: dict[tuple[str, str], dict[str, Alert]] = {}  # by site and sensor, then by id
         self._by_id: dict[str, Incident] = {}
-        self._by_place: dict[tuple[str, str, Kind], deque[Incident]] = {}
+        self._by_key: dict[tuple[object, ...], deque[Incident]] = {}
 
     def refresh(self) -> None:
         records, position = self._source.alerts_after(self._position, MOST_RECORDS)
         if len(records) >= MOST_RECORDS:
-            # Some were skipped, and among them may be the start or end of a state.
+            # Older records were skipped. They may start or end a lasting alert, so ask the store what stands.
             self._clear()
-            for record in self._source.latest_alerts():
-                self._note(record)
+            earlier = [*self._source.standing_alerts(LASTING), *self._source.latest_alerts()]
+            for record in sorted(earlier, key=lambda record: record.raised):
+                self._track(record)
         for record in records:
-            self._note(record)
-        # A backlog is stored sensor by sensor.
+            self._track(record)
+        # Sort by time, because a backlog is stored sensor by sensor.
         for record in sorted(records, key=lambda record: record.raised):
-            (self._by_id.get(record.id) or self._place(record)).add(record)
+            (self._by_id.get(record.id) or self._assign(record)).add(record)
         if ids := {record.id for record in records}:
             for id in ids:
                 self._by_id[id].acknowledged.pop(id, None)  # a rise to critical voids it
@@ -84,7 +84,7 @@ class Incidents:
         self._position = position
         while len(self.recent) > MOST_INCIDENTS:
             oldest = self.recent.pop()
-            self._by_place[_place_of(oldest.first)].pop()
+            self._by_key[group_key(oldest.first)].pop()
             for id in oldest.alerts:
                 del self._by_id[id]
 
@@ -101,39 +101,30 @@ class Incidents:
         return incident
 
     def acknowledge(self, ids: Iterable[str]) -> None:
-        """All alerts of these alerts' incidents."""
+        """Acknowledge every alert in the incidents of these alerts."""
         for incident in filter(None, map(self.find, ids)):
             for member in incident.alerts.keys() - incident.acknowledged.keys():
                 self._source.acknowledge(member)
                 time.sleep(BETWEEN_WRITES_S)
             incident.acknowledged = self._source.acknowledged(list(incident.alerts))
 
-    def _note(self, record: Alert) -> None:
+    def _track(self, record: Alert) -> None:
+        """Update the sensor's last alert, and its standing ones. Several of one kind can stand at once."""
         key = (record.site, record.sensor)
         if record.level is not Level.CLEARED or key not in self.last:
             self.last[key] = record
-        if record.kind in LASTING:
-            states = self.standing.setdefault(key, {})
-            if record.level is not Level.CLEARED:
-                states[record.kind] = record
-            elif record.kind in states and states[record.kind].id == record.id:
-                del states[record.kind]
+        if record.level is Level.CLEARED:
+            self.standing.get(key, {}).pop(record.id, None)
+        elif record.kind in LASTING:
+            self.standing.setdefault(key, {})[record.id] = record
 
-    def _place(self, record: Alert) -> Incident:
-        here = self._by_place.setdefault(_place_of(record), deque())
-        near = (
-            other
-            for other in islice(here, LOOK_BACK)
-            if abs((other.first.time - record.time).total_seconds()) <= TOGETHER_S
-        )
-        incident = next(near, None)
+    def _assign(self, record: Alert) -> Incident:
+        """Put a new alert into the incident that it belongs to, or into a new one."""
+        candidates = self._by_key.setdefault(group_key(record), deque())
+        incident = find_group(record, islice(candidates, LOOK_BACK), self._source.same_gust)
         if incident is None:
             incident = Incident(record)
-            here.appendleft(incident)
+            candidates.appendleft(incident)
             self.recent.appendleft(incident)
         self._by_id[record.id] = incident
         return incident
-
-
-def _place_of(alert: Alert) -> tuple[str, str, Kind]:
-    return alert.site, alert.mast, alert.kind

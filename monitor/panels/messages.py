@@ -48,7 +48,7 @@ class LiveTable(dict[str, dict[str, Any]]):
 
 
 class PanelView(Protocol):
-    def parts(self, board: MonitorStatus) -> Parts: ...
+    def parts(self, monitor: MonitorStatus) -> Parts: ...
 
 
 def column(values: ArrayLike, digits: int = 3) -> list[float | None]:

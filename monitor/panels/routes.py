@@ -162,14 +162,14 @@ class _SocketHandler(_Handler, WebSocketHandler):
 
     def open(self, *args: str, **kwargs: str) -> None:
         self.set_nodelay(True)
-        if not self.settings["hub"].join(self):
+        if not self.settings["updater"].join(self):
             self.close(1013, f"The limit of {MOST_TABS} open tabs is reached.")
 
     async def on_message(self, message: str | bytes) -> None:
-        await self.settings["hub"].receive(self, message)
+        await self.settings["updater"].receive(self, message)
 
     def on_close(self) -> None:
-        self.settings["hub"].leave(self)
+        self.settings["updater"].leave(self)
 
     def send(self, message: bytes) -> "asyncio.Future[None] | None":
         try:
@@ -178,14 +178,16 @@ class _SocketHandler(_Handler, WebSocketHandler):
             return None
 
 
-def application(settings: Http, hub: TabUpdater | None, health: Check, ready: Check, metrics: Metrics) -> Application:
+def application(
+    settings: Http, updater: TabUpdater | None, health: Check, ready: Check, metrics: Metrics
+) -> Application:
     prefix = re.escape(settings.prefix.rstrip("/"))
     routes: list[Any] = [
         (f"(?:{prefix})?/healthz", _CheckHandler, {"check": health}),
         (f"(?:{prefix})?/readyz", _CheckHandler, {"check": ready}),
         (f"(?:{prefix})?/metrics", _MetricsHandler),
     ]
-    if hub:
+    if updater:
         routes += [
             (f"{prefix}/", _PageHandler),
             (f"{prefix}/ws", _SocketHandler),
@@ -200,7 +202,7 @@ def application(settings: Http, hub: TabUpdater | None, health: Check, ready: Ch
         routes,
         access=Access(settings),
         port=settings.address[1],
-        hub=hub,
+        updater=updater,
         metrics=metrics,
         log_function=lambda handler: None,
         websocket_max_message_size=LARGEST_REQUEST,

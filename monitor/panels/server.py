@@ -31,8 +31,8 @@ class Server:
         self, settings: Http, source: PanelSource | None, *, health: Check, ready: Check, metrics: Metrics
     ) -> None:
         self._settings = settings
-        self._hub = TabUpdater(source) if source else None
-        self._application = application(settings, self._hub, health, ready, metrics)
+        self._updater = TabUpdater(source) if source else None
+        self._application = application(settings, self._updater, health, ready, metrics)
         self._thread: threading.Thread | None = None
         self._stopping = asyncio.Event()
         self.port = settings.address[1]
@@ -77,12 +77,12 @@ class Server:
             body_timeout=IDLE_TIMEOUT_S,
         )
         server.add_sockets(sockets)
-        if self._hub:
-            self._hub.start()
+        if self._updater:
+            self._updater.start()
         await self._stopping.wait()
         server.stop()
-        if self._hub:
-            await self._hub.stop()
+        if self._updater:
+            await self._updater.stop()
         await server.close_all_connections()
 
 

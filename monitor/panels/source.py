@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Protocol
 
-from monitor.core.records import Alert, Rows
+from monitor.core.records import Alert, Kind, Rows
 from monitor.core.settings import Analysis, Sensor
 
 if TYPE_CHECKING:
@@ -48,6 +48,10 @@ class PanelSource(Protocol):
     @property
     def analysis(self) -> Analysis: ...
 
+    @property
+    def same_gust(self) -> float:
+        """The setting of that name under [notify]."""
+
     def sensors(self) -> Sequence[SensorStatus]: ...
 
     def health(self) -> Sequence[PartHealth]: ...
@@ -66,6 +70,9 @@ class PanelSource(Protocol):
 
     def latest_alerts(self) -> list[Alert]:
         """The newest record of each sensor and kind, oldest first. Asked once, and again after falling far behind."""
+
+    def standing_alerts(self, kinds: Collection[Kind]) -> list[Alert]:
+        """The records of the alerts of these kinds that have not ended, oldest first. Asked as rarely."""
 
     def alert(self, id: str) -> list[Alert]:
         """Every record of one alert, oldest first; none if it is unknown."""

@@ -105,7 +105,8 @@ class MonitorStatus:
         self.places = [(site, mast, wording.place(site, mast)) for site, mast in self.masts]
 
     def _state(self, status: SensorStatus) -> SensorState:
-        standing = self.incidents.standing.get((status.sensor.site, status.sensor.name), ())
+        alerts = self.incidents.standing.get((status.sensor.site, status.sensor.name), {})
+        standing = {alert.kind for alert in alerts.values()}
         if is_stale(status):
             return SensorState.SILENT if Kind.SILENT in standing else SensorState.STALE
         if Kind.OVERSPEED in standing:

@@ -21,23 +21,23 @@ class Tab:
         self._view: PanelView | None = None
         self._sent: Parts = {}
 
-    def receive(self, message: str | bytes, board: MonitorStatus) -> None:
+    def receive(self, message: str | bytes, monitor: MonitorStatus) -> None:
         request = _REQUEST.decode(message)
         if isinstance(request, Acknowledge):
-            board.acknowledge(request.ids)
+            monitor.acknowledge(request.ids)
         else:
             self._show, self._view, self._sent = request, None, {}
 
-    def changes(self, board: MonitorStatus) -> bytes:
+    def changes(self, monitor: MonitorStatus) -> bytes:
         """One message with all that differs from the last. The clock is always in it, as a sign of life."""
         if self._show is None:
             return b""
-        name = self._show.view or ("mast" if len(board.masts) == 1 else "overview")
+        name = self._show.view or ("mast" if len(monitor.masts) == 1 else "overview")
         if self._view is None or name != self._sent.get("view"):
             self._view, self._sent = _open(name, self._show), {}
         changes: Parts = {"serial": self._show.serial, "now": wording.clock(datetime.now(UTC))}
         for key, part in (
-            {"view": name} | board.shared("header", lambda: _header(board)) | self._view.parts(board)
+            {"view": name} | monitor.shared("header", lambda: _header(monitor)) | self._view.parts(monitor)
         ).items():
             before = self._sent.get(key)
             if isinstance(part, LiveTable):
@@ -62,10 +62,10 @@ def _open(name: str, show: ShowRequest) -> PanelView:
     return views[name](show)
 
 
-def _header(board: MonitorStatus) -> Parts:
-    waiting = [incident for incident in board.incidents.recent if not incident.is_acknowledged]
+def _header(monitor: MonitorStatus) -> Parts:
+    waiting = [incident for incident in monitor.incidents.recent if not incident.is_acknowledged]
     levels = {incident.worst.level.value for incident in waiting}
-    synthetic = "Synthetic data" if board.synthetic == len(board.sensors) else "Some data is synthetic"
+    synthetic = "Synthetic data" if monitor.synthetic == len(monitor.sensors) else "Some data is synthetic"
     return {
         "version": VERSION,
         "latest": next(iter(incident_table(waiting, 1).values()), None),
@@ -73,6 +73,6 @@ def _header(board: MonitorStatus) -> Parts:
             "count": len(waiting),
             "level": next((x for x in ("critical", "warning") if x in levels), "notice"),
         },
-        "trouble": [f"{part.name}: {part.detail}" for part in board.health if not part.ok],
-        "synthetic": synthetic if board.synthetic else "",
+        "trouble": [f"{part.name}: {part.detail}" for part in monitor.health if not part.ok],
+        "synthetic": synthetic if monitor.synthetic else "",
     }

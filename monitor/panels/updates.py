@@ -43,7 +43,7 @@ class _OpenTab:
 
 class TabUpdater:
     def __init__(self, source: PanelSource) -> None:
-        self._board = MonitorStatus(source)
+        self._monitor = MonitorStatus(source)
         self._clients: dict[Socket, _OpenTab] = {}
         self._worker = ThreadPoolExecutor(1, "panels")
         self._rested = self._refreshed = self._logged = float("-inf")
@@ -103,11 +103,11 @@ class TabUpdater:
 
     def _changes(self, tab: Tab, request: str | bytes | None) -> bytes:
         if request is not None:
-            tab.receive(request, self._board)
+            tab.receive(request, self._monitor)
         if time.monotonic() - self._refreshed > 2 * PERIOD_S:
-            self._board.refresh()
+            self._monitor.refresh()
             self._refreshed = time.monotonic()
-        return tab.changes(self._board)
+        return tab.changes(self._monitor)
 
     async def _work(self, job: Callable[[], T]) -> T:
         def paced() -> T:

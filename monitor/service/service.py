@@ -79,7 +79,9 @@ class Service:
         self._statistician = StatisticsWorker(settings, database, catalogue, metrics, self._on_alerts)
         self._notifier = notifier.Notifier(settings, database, metrics, self._outage, self._on_notifications)
         others = [self._keeper, self._notifier]
-        self.view = ServiceView(database, self.intake, self._consumer, self._statistician, self._couriers, others)
+        self.view = ServiceView(
+            database, self.intake, self._consumer, self._statistician, self._couriers, others, settings.notify.same_gust
+        )
         self.intake.on_alerts, self.intake.on_checkpoint = self._on_alerts, self._keeper.keep
         self.intake.on_subscribed = next(each.retry for each in self._couriers if each.name == MqttSink.name)
         self._add_gauges()

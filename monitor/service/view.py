@@ -34,6 +34,7 @@ class ServiceView:
     statistician: StatisticsWorker
     couriers: Sequence[DeliveryWorker]
     others: Sequence[Worker]
+    same_gust: float
 
     @property
     def analysis(self) -> Analysis:
@@ -118,6 +119,9 @@ class ServiceView:
 
     def latest_alerts(self) -> list[Alert]:
         return alerts.newest_of_each_kind(self.database)
+
+    def standing_alerts(self, kinds: Collection[str]) -> list[Alert]:
+        return alerts.standing(self.database, kinds)
 
     def alert(self, id: str) -> list[Alert]:
         return alerts.with_id(self.database, id)

@@ -46,6 +46,16 @@ def newest_of_each_kind(database: Database) -> list[Alert]:
     return [decode(record) for (record,) in rows]
 
 
+def standing(database: Database, kinds: Collection[str]) -> list[Alert]:
+    """The records of the alerts of these kinds that have not ended, oldest first. This scans the whole table."""
+    rows = database.query(
+        """SELECT record FROM alerts AS start WHERE json_extract(record, '$.kind') IN (SELECT value FROM json_each(?))
+        AND NOT EXISTS (SELECT 1 FROM alerts WHERE id = start.id AND level = 'cleared') ORDER BY position""",
+        json.dumps(list(kinds)),
+    )
+    return [decode(record) for (record,) in rows]
+
+
 def with_id(database: Database, id: str) -> list[Alert]:
     return [
         decode(record) for (record,) in database.query("SELECT record FROM alerts WHERE id = ? ORDER BY +position", id)

@@ -22,7 +22,7 @@ START = 1_704_067_200  # 2024-01-01T00:00:00Z
 
 
 class Rig:
-    analysis = Analysis()
+    analysis, same_gust = Analysis(), 10.0
 
     def __init__(self):
         self.fleet, self.statistics = Fleet(self.analysis), Statistics(open_every=0)
@@ -90,6 +90,10 @@ class Rig:
     def latest_alerts(self):
         return list({(record.site, record.sensor, record.kind): record for record in self.records}.values())
 
+    def standing_alerts(self, kinds):
+        ended = {record.id for record in self.records if record.level == "cleared"}
+        return [record for record in self.records if record.kind in kinds and record.id not in ended]
+
     def alert(self, id):
         return [record for record in self.records if record.id == id]
 
@@ -114,12 +118,12 @@ class Viewer:
     """A tab with no browser. `look` gives the next message."""
 
     def __init__(self, source, **show):
-        self.board, self.tab = MonitorStatus(source), Tab()
+        self.monitor, self.tab = MonitorStatus(source), Tab()
         self.send(type="show", **show)
 
     def send(self, **request):
-        self.tab.receive(json.dumps(request), self.board)
+        self.tab.receive(json.dumps(request), self.monitor)
 
     def look(self):
-        self.board.refresh()
-        return json.loads(self.tab.changes(self.board))
+        self.monitor.refresh()
+        return json.loads(self.tab.changes(self.monitor))

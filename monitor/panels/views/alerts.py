@@ -33,18 +33,18 @@ class AlertsView:
         self._read_to = 0
         self._scale: list[float] = []
 
-    def parts(self, board: MonitorStatus) -> Parts:
-        found = [incident for incident in board.incidents.recent if self._matches(incident)]
+    def parts(self, monitor: MonitorStatus) -> Parts:
+        found = [incident for incident in monitor.incidents.recent if self._matches(incident)]
         # With no alert named, the newest opens, and then stays: it must not change under a hand that acknowledges.
         self._id = self._id or (found[0].worst.id if found else "")
         listed, paging = paged(found, self._show.page)
         parts: Parts = {"alerts": incident_table(listed), "paging": paging}
-        incident = board.incidents.find(self._id)
+        incident = monitor.incidents.find(self._id)
         if incident is None:
             gone = "This alert is not in the store. It may have passed its retention, or be another monitor's."
             return parts | {"detail": {"reason": gone if self._id else "No alerts to show."}}
         alert = incident.alerts[self._id]
-        self._plot(board, incident, alert)
+        self._plot(monitor, incident, alert)
         return parts | {"detail": _detail(incident, alert), "scale": self._scale, "plots": self._plots}
 
     def _matches(self, incident: Incident) -> bool:
@@ -52,38 +52,37 @@ class AlertsView:
             return False
         if not self._terms:
             return True
-        worst, names = incident.worst, " ".join(alert.sensor for alert in incident.alerts.values())
+        worst, names = incident.worst, " ".join(incident.members)
         words = f"{worst.site} {worst.mast} {names} {worst.kind} {worst.level} {wording.clock(worst.time)}".casefold()
         return all(term in words for term in self._terms)
 
-    def _plot(self, board: MonitorStatus, incident: Incident, alert: Alert) -> None:
-        index = board.index.get((alert.site, alert.sensor))
-        members = [] if index is None else board.neighbours(index)
+    def _plot(self, monitor: MonitorStatus, incident: Incident, alert: Alert) -> None:
+        index = monitor.index.get((alert.site, alert.sensor))
+        members = [] if index is None else monitor.neighbours(index)
         widest = max(other.width or 0 for other in incident.alerts.values())
         around = max(AROUND_S.get(alert.kind, AROUND_STATE_S), round(2 * widest) + 4)
         peak = to_microseconds(alert.time) / SECOND
         # The seconds after the peak may be still to come.
-        progress = [min((board.statuses[i].time or 0) // SECOND, int(peak) + around + LATE_S) for i in members]
+        progress = [min((monitor.statuses[i].time or 0) // SECOND, int(peak) + around + LATE_S) for i in members]
         state = (members, progress, list(incident.alerts.values()))
         if not members or state == self._plotted:
             return
         self._plotted = state
         window, end = self._window, int(peak) + around + 1
         if (window.sensors, window.end) == (members, end):
-            window.read(board.source, max(int(peak) - around, self._read_to - LATE_S))
+            window.read(monitor.source, max(int(peak) - around, self._read_to - LATE_S))
         else:
             window = self._window = SampleWindow(members, INTERVAL_S + around + 1, end)
-            window.read(board.source, window.start)
+            window.read(monitor.source, window.start)
         self._read_to = min(progress)
         seconds = np.arange(window.start, window.end, dtype=np.float64) - peak
         shown = np.abs(seconds) <= around
-        own = {other.sensor: other for other in incident.alerts.values()} | {alert.sensor: alert}
-        labels = wording.labels([board.sensors[index] for index in members])
+        labels = wording.labels([monitor.sensors[index] for index in members])
         self._plots, drawn = LiveTable(), []
         for index, label, speeds in zip(members, labels, window.speed, strict=True):
             if np.isnan(speeds[shown]).all():
                 continue
-            raised = own.get(board.sensors[index].name)
+            raised = incident.members.get(monitor.sensors[index].name)
             plot: dict[str, Any] = {
                 "label": label,
                 "level": raised.level.value if raised else "",
@@ -91,7 +90,7 @@ class AlertsView:
                 "samples": {"x": column(seconds[shown]), "y": column(speeds[shown])},
                 "hat": {"x": [], "y": []},
                 "design": {"x": [], "y": []},
-            } | _curves(board, index, seconds, speeds, alert, raised)
+            } | _curves(monitor, index, seconds, speeds, alert, raised)
             self._plots[str(index)] = plot
             drawn += [y for name in ("samples", "hat", "design") for y in plot[name]["y"] if y is not None]
         low, high = min(drawn, default=0), max(drawn, default=1)
@@ -110,7 +109,7 @@ def fit_hat(t: NDArray[np.float64], speeds: NDArray[np.float64], width: float) -
 
 
 def _curves(
-    board: MonitorStatus,
+    monitor: MonitorStatus,
     index: int,
     seconds: NDArray[np.float64],
     speeds: NDArray[np.float64],
@@ -130,7 +129,7 @@ def _curves(
         # From the alert itself, which knows the turbine and the site's factors as they were then.
         severity, design = own.severity, abs(own.amplitude) / own.severity / HAT_SHARE
     else:
-        design = board.sensors[index].turbine.design_gust(float(np.nanmean(speeds[seconds <= shift + 1])))
+        design = monitor.sensors[index].turbine.design_gust(float(np.nanmean(speeds[seconds <= shift + 1])))
         severity = abs(amplitude) / (HAT_SHARE * design)
     t = np.linspace(-2 * model.width, 2 * model.width, 81)
     u = np.linspace(-DESIGN_GUST_S / 2, DESIGN_GUST_S / 2, 61)

@@ -16,18 +16,18 @@ PAGE = 100
 T = TypeVar("T")
 
 
-def nothing_chosen(board: MonitorStatus, show: ShowRequest) -> Parts:
-    if not board.sensors:
+def nothing_chosen(monitor: MonitorStatus, show: ShowRequest) -> Parts:
+    if not monitor.sensors:
         return {"empty": "No sensor has been heard yet. This page fills as soon as one is."}
     name = f"“{show.sensor or show.mast}” at the " if show.sensor or show.mast else ""
     return {"empty": f"There is no {name}site “{show.site}”. The overview lists all."}
 
 
-def chosen(board: MonitorStatus, index: int) -> Parts:
-    sensor = board.sensors[index]
+def chosen(monitor: MonitorStatus, index: int) -> Parts:
+    sensor = monitor.sensors[index]
     return {
         "empty": "",
-        "places": board.places,
+        "places": monitor.places,
         "chosen": {"site": sensor.site, "mast": sensor.mast, "sensor": sensor.name},
     }
 
@@ -66,9 +66,8 @@ def title(incident: Incident) -> str:
 
 def reach(incident: Incident) -> str:
     """Which sensors saw it."""
-    heights = {alert.sensor: alert.height for alert in incident.alerts.values()}
-    known = sorted({height for height in heights.values() if height is not None})
-    if len(heights) == 1:
+    if len(incident.members) == 1:
         return incident.first.sensor
-    span = f", {known[0]:g}–{known[-1]:g} m" if len(known) > 1 else ""
-    return counted(len(heights), "sensor") + span
+    heights = sorted({alert.height for alert in incident.members.values() if alert.height is not None})
+    span = f", {heights[0]:g}–{heights[-1]:g} m" if len(heights) > 1 else ""
+    return counted(len(incident.members), "sensor") + span

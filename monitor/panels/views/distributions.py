@@ -32,51 +32,51 @@ class DistributionsView:
         self._frame = show.frame if show.frame in FRAMES else "all"
         self._shown: dict[tuple[int, str, str], dict[str, Any]] = {}
 
-    def parts(self, board: MonitorStatus) -> Parts:
-        index = board.choose(self._show.site, self._show.sensor, self._show.mast)
+    def parts(self, monitor: MonitorStatus) -> Parts:
+        index = monitor.choose(self._show.site, self._show.sensor, self._show.mast)
         if index is None:
-            return nothing_chosen(board, self._show)
-        status = board.statuses[index]
-        return chosen(board, index) | {
+            return nothing_chosen(monitor, self._show)
+        status = monitor.statuses[index]
+        return chosen(monitor, index) | {
             "frame": self._frame,
-            "sensors": [board.sensors[member].name for member in board.mast_of(index)],
+            "sensors": [monitor.sensors[member].name for member in monitor.mast_of(index)],
             "stale": silence(status).capitalize() if is_stale(status) else "",
-            **{quantity: self._fitted(board, index, quantity) for quantity in NAMES},
+            **{quantity: self._fitted(monitor, index, quantity) for quantity in NAMES},
         }
 
-    def _fitted(self, board: MonitorStatus, index: int, quantity: str) -> dict[str, Any]:
+    def _fitted(self, monitor: MonitorStatus, index: int, quantity: str) -> dict[str, Any]:
         # Ten minutes hold too few hats for a fit.
         frame = "1h" if quantity != "speed" and self._frame == "10min" else self._frame
         now, key = time.monotonic(), (index, quantity, frame)
-        board.fitted = {other: kept for other, kept in board.fitted.items() if kept[0] > now}
-        if key not in board.fitted:
+        monitor.fitted = {other: kept for other, kept in monitor.fitted.items() if kept[0] > now}
+        if key not in monitor.fitted:
             try:
-                part = _drawn(_describe(board, index, quantity, frame), quantity, frame)
+                part = _drawn(_describe(monitor, index, quantity, frame), quantity, frame)
             except Busy:
                 return self._shown.get(key) or _blank(quantity) | {"reason": "The statistics are being updated…"}
-            board.fitted[key] = (now + (REFIT_S if part["fits"] else REFIT_S / 10), part)
-        self._shown[key] = board.fitted[key][1]
+            monitor.fitted[key] = (now + (REFIT_S if part["fits"] else REFIT_S / 10), part)
+        self._shown[key] = monitor.fitted[key][1]
         return self._shown[key]
 
 
-def _describe(board: MonitorStatus, index: int, quantity: str, frame: str) -> FrameView | None:
-    status = board.statuses[index]
+def _describe(monitor: MonitorStatus, index: int, quantity: str, frame: str) -> FrameView | None:
+    status = monitor.statuses[index]
     end = (status.time or 0) // SECOND + 1
     if frame == "10min":
-        return describe_values(_counted(board, index, end - INTERVAL_S, end))
-    summary = board.source.open_frame(index, quantity, frame)
+        return describe_values(_counted(monitor, index, end - INTERVAL_S, end))
+    summary = monitor.source.open_frame(index, quantity, frame)
     if quantity != "speed" or (summary and is_stale(status)):
         return describe(summary) if summary else None
     # The statistics hear of samples only as each 10 minutes close.
-    recent = _counted(board, index, end - end % INTERVAL_S, end)
+    recent = _counted(monitor, index, end - end % INTERVAL_S, end)
     start = bounds(end - 1)[FRAMES.index(frame)][0] * SECOND
     if summary and (frame == "all" or summary.start == start):
         return describe(summary, recent)
     return describe_values(recent)
 
 
-def _counted(board: MonitorStatus, index: int, start: int, end: int) -> NDArray[np.float64]:
-    samples = board.source.samples([index], start * SECOND, end * SECOND)
+def _counted(monitor: MonitorStatus, index: int, start: int, end: int) -> NDArray[np.float64]:
+    samples = monitor.source.samples([index], start * SECOND, end * SECOND)
     return np.asarray(samples["speed"][np.isin(samples["flag"], (Flag.OK, Flag.HELD))])
 
 

@@ -36,38 +36,40 @@ class MastView:
         self._summary: Parts = {}
         self._summarised = 0
 
-    def parts(self, board: MonitorStatus) -> Parts:
-        focus = board.choose(self._show.site, self._show.sensor, self._show.mast)
+    def parts(self, monitor: MonitorStatus) -> Parts:
+        focus = monitor.choose(self._show.site, self._show.sensor, self._show.mast)
         if focus is None:
-            return nothing_chosen(board, self._show)
-        members = board.neighbours(focus)
-        sensor, status = board.sensors[focus], board.statuses[focus]
-        stream = self._stream(board, members, focus)
+            return nothing_chosen(monitor, self._show)
+        members = monitor.neighbours(focus)
+        sensor, status = monitor.sensors[focus], monitor.statuses[focus]
+        stream = self._stream(monitor, members, focus)
         window, row = self._window, members.index(focus)
-        labels = wording.labels([board.sensors[index] for index in members])
+        labels = wording.labels([monitor.sensors[index] for index in members])
         colours = theme.ramp(len(members))[::-1]
         if stream["reset"] or window.end - self._summarised >= SUMMARY_EVERY_S:
             self._summarised = window.end
             self._summary = {
                 "recent": _recent(labels[row], window.speed[row, -INTERVAL_S:]),
-                "profile": shapes.profile([board.sensors[i] for i in members], window.speed[:, -INTERVAL_S:], colours),
+                "profile": shapes.profile(
+                    [monitor.sensors[i] for i in members], window.speed[:, -INTERVAL_S:], colours
+                ),
                 "rose": shapes.rose(window.speed[:, -self._span :], window.direction[:, -self._span :], row, labels),
             }
-        here = [i for i in board.incidents.recent if (i.first.site, i.first.mast) == (sensor.site, sensor.mast)]
-        freshest = min((board.statuses[index] for index in members), key=lambda status: status.age)
-        stale = all(is_stale(board.statuses[index]) for index in members)
+        here = [i for i in monitor.incidents.recent if (i.first.site, i.first.mast) == (sensor.site, sensor.mast)]
+        freshest = min((monitor.statuses[index] for index in members), key=lambda status: status.age)
+        stale = all(is_stale(monitor.statuses[index]) for index in members)
         # The plot runs on into the silence, but not so far that the last data leaves it.
         shown_end = window.end + (round(min(freshest.age, self._span / 5)) if stale else 0)
         remarks = [f"{labels[row]} raises no gust alerts."] if status.below_rotor else []
-        if hidden := len(board.mast_of(focus)) - len(members):
+        if hidden := len(monitor.mast_of(focus)) - len(members):
             remarks.append(f"{hidden:,} more sensors share this mast; open them from the overview.")
-        return chosen(board, focus) | {
+        return chosen(monitor, focus) | {
             "span": self._name,
             "heights": LiveTable(
-                {str(i): _chip(board, i, focus, labels[n], colours[n]) for n, i in enumerate(members)}
+                {str(i): _chip(monitor, i, focus, labels[n], colours[n]) for n, i in enumerate(members)}
             ),
             "style": {"colours": colours, "focus": row, "label": labels[row]},
-            "threshold": board.source.analysis.event_score,
+            "threshold": monitor.source.analysis.event_score,
             "remark": " ".join(remarks),
             "stale": silence(freshest).capitalize() if stale else "",
             "day": f"{to_datetime(window.end * SECOND):%Y-%m-%d}" if freshest.time is not None else "",
@@ -83,11 +85,11 @@ class MastView:
             "alerts": incident_table(here, 20),
         }
 
-    def _stream(self, board: MonitorStatus, members: list[int], focus: int) -> Parts:
+    def _stream(self, monitor: MonitorStatus, members: list[int], focus: int) -> Parts:
         """What the plots lack. A splice replaces a line from its first point on."""
-        newest = [(board.statuses[index].time or 0) // SECOND + 1 for index in members]
-        live = [second for second, index in zip(newest, members, strict=True) if not is_stale(board.statuses[index])]
-        end = max(live or newest) if is_stale(board.statuses[focus]) else newest[members.index(focus)]
+        newest = [(monitor.statuses[index].time or 0) // SECOND + 1 for index in members]
+        live = [second for second, index in zip(newest, members, strict=True) if not is_stale(monitor.statuses[index])]
+        end = max(live or newest) if is_stale(monitor.statuses[focus]) else newest[members.index(focus)]
         window = self._window
         reset = (members, focus) != (window.sensors, self._focus) or not 0 <= end - window.end < self._span
         if reset:
@@ -103,7 +105,7 @@ class MastView:
         if not behind:
             return {"reset": reset}
         first_shown = end - self._span
-        changed = window.read(board.source, min(behind))
+        changed = window.read(monitor.source, min(behind))
         # A line is resent from the point before its change, which is empty where a gap has to show.
         starts = {
             row: max(int(second) - self._bucket, first_shown) for row, second in enumerate(changed) if second < end
@@ -112,8 +114,8 @@ class MastView:
         return {
             "reset": reset,
             "lines": {row: self._line(row, start) for row, start in starts.items()},
-            "score": self._score(board, row, starts[row]) if row in starts else None,
-            "hats": self._new_hats(board, max(min(behind) - _settling_time(board.source.analysis), first_shown)),
+            "score": self._score(monitor, row, starts[row]) if row in starts else None,
+            "hats": self._new_hats(monitor, max(min(behind) - _settling_time(monitor.source.analysis), first_shown)),
         }
 
     def _line(self, row: int, start: int) -> dict[str, Any]:
@@ -123,23 +125,25 @@ class MastView:
             return {"from": start, "step": 1, "y": column(values)}
         return {"from": start, "step": self._bucket / 2, "y": column(envelope(values, self._bucket))}
 
-    def _score(self, board: MonitorStatus, row: int, changed: int) -> dict[str, Any]:
+    def _score(self, monitor: MonitorStatus, row: int, changed: int) -> dict[str, Any]:
         # A new sample alters the score as far back as the widest template reaches.
-        reach = math.ceil(2 * board.source.analysis.max_width) + 1
+        reach = math.ceil(2 * monitor.source.analysis.max_width) + 1
         start = max(changed - reach, self._window.end - self._span)
         start -= start % self._bucket
-        score, _, _ = score_series(self._window.speed[row, start - reach - self._window.start :], board.source.analysis)
+        score, _, _ = score_series(
+            self._window.speed[row, start - reach - self._window.start :], monitor.source.analysis
+        )
         values = np.abs(score[2 * reach :])
         if self._bucket == 1:
             return {"from": start, "step": 0.5, "y": column(values)}
         return {"from": start, "step": self._bucket, "y": column(envelope(values, 2 * self._bucket)[1::2])}
 
-    def _new_hats(self, board: MonitorStatus, start: int) -> list[list[float]]:
+    def _new_hats(self, monitor: MonitorStatus, start: int) -> list[list[float]]:
         # Hats come every 13 s or so. Over a long span, those of every height would hide the lines, and then any would.
         if self._span > SPANS["1h"][0]:
             return []
         sensors = self._window.sensors if self._span <= SPANS[DEFAULT_SPAN][0] else [self._focus]
-        events = board.source.events(sensors, start * SECOND, self._window.end * SECOND)
+        events = monitor.source.events(sensors, start * SECOND, self._window.end * SECOND)
         fields = events[["sensor", "time", "peak_speed", "amplitude", "width", "score"]].tolist()
         new = [event for event in fields if event[:2] not in self._hats]
         if new:
@@ -161,14 +165,14 @@ def _recent(label: str, speeds: NDArray[np.float64]) -> str:
     return f"Last 10 min at {label}: mean {valid.mean():.1f} m/s, highest {valid.max():.1f} m/s{turbulence}."
 
 
-def _chip(board: MonitorStatus, index: int, focus: int, label: str, colour: str) -> dict[str, Any]:
-    status = board.statuses[index]
+def _chip(monitor: MonitorStatus, index: int, focus: int, label: str, colour: str) -> dict[str, Any]:
+    status = monitor.statuses[index]
     return {
         "name": status.sensor.name,
         "label": label,
         "colour": colour,
         "speed": wording.number(status.speed),
-        "state": board.states[index].value,
+        "state": monitor.states[index].value,
         "stale": is_stale(status),
         "focus": index == focus,
     }

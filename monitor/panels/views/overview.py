@@ -20,43 +20,43 @@ class Overview:
         self._show = show
         self._terms = show.search.casefold().split()
 
-    def parts(self, board: MonitorStatus) -> Parts:
-        return board.shared(
-            ("overview", self._show.search, self._show.only, self._show.page), lambda: self._build(board)
+    def parts(self, monitor: MonitorStatus) -> Parts:
+        return monitor.shared(
+            ("overview", self._show.search, self._show.only, self._show.page), lambda: self._build(monitor)
         )
 
-    def _build(self, board: MonitorStatus) -> Parts:
-        found = [index for members in board.masts.values() for index in members if self._matches(board, index)]
-        found.sort(key=lambda index: _RANK[board.states[index]])
+    def _build(self, monitor: MonitorStatus) -> Parts:
+        found = [index for members in monitor.masts.values() for index in members if self._matches(monitor, index)]
+        found.sort(key=lambda index: _RANK[monitor.states[index]])
         shown, paging = paged(found, self._show.page)
         return {
-            "tiles": board.shared("tiles", lambda: _tiles(board)),
-            "sensors": LiveTable({str(index): _row(board, index) for index in shown}),
+            "tiles": monitor.shared("tiles", lambda: _tiles(monitor)),
+            "sensors": LiveTable({str(index): _row(monitor, index) for index in shown}),
             "paging": paging,
-            "health": LiveTable({p.name: {"name": p.name, "ok": p.ok, "detail": p.detail} for p in board.health}),
-            "alerts": incident_table(board.incidents.recent, 30),
+            "health": LiveTable({p.name: {"name": p.name, "ok": p.ok, "detail": p.detail} for p in monitor.health}),
+            "alerts": incident_table(monitor.incidents.recent, 30),
         }
 
-    def _matches(self, board: MonitorStatus, index: int) -> bool:
-        state = board.states[index]
+    def _matches(self, monitor: MonitorStatus, index: int) -> bool:
+        state = monitor.states[index]
         if self._show.only and state in _WELL:
             return False
-        return not self._terms or all(term in board.words[index] or term == state for term in self._terms)
+        return not self._terms or all(term in monitor.words[index] or term == state for term in self._terms)
 
 
-def _tiles(board: MonitorStatus) -> LiveTable:
-    states = Counter(board.states)
+def _tiles(monitor: MonitorStatus) -> LiveTable:
+    states = Counter(monitor.states)
     troubles = ", ".join(f"{states[state]:,} {state}" for state in SensorState if states[state] and state not in _WELL)
-    fresh = [status for status in board.statuses if not is_stale(status)]
+    fresh = [status for status in monitor.statuses if not is_stale(status)]
     top = max((status for status in fresh if not math.isnan(status.speed)), key=lambda s: s.speed, default=None)
-    waiting = Counter(i.worst.level.value for i in board.incidents.recent if not i.is_acknowledged)
-    failing = [part.name for part in board.health if not part.ok]
-    sites = len({site for site, _ in board.masts})
+    waiting = Counter(i.worst.level.value for i in monitor.incidents.recent if not i.is_acknowledged)
+    failing = [part.name for part in monitor.health if not part.ok]
+    sites = len({site for site, _ in monitor.masts})
     return LiveTable(
         sensors={
             "label": "Sensors reporting",
-            "value": f"{len(fresh):,} of {len(board.sensors):,}",
-            "note": troubles or f"{counted(sites, 'site')}, {counted(len(board.masts), 'mast')}",
+            "value": f"{len(fresh):,} of {len(monitor.sensors):,}",
+            "note": troubles or f"{counted(sites, 'site')}, {counted(len(monitor.masts), 'mast')}",
             "level": "warning" if troubles else "",
         },
         wind={
@@ -76,23 +76,23 @@ def _tiles(board: MonitorStatus) -> LiveTable:
         health={
             "label": "Feed, store and sinks",
             "value": f"{len(failing)} failing" if failing else "Healthy",
-            "note": ", ".join(failing or [part.name for part in board.health]),
+            "note": ", ".join(failing or [part.name for part in monitor.health]),
             "level": "critical" if failing else "",
         },
     )
 
 
-def _row(board: MonitorStatus, index: int) -> dict[str, Any]:
-    status = board.statuses[index]
+def _row(monitor: MonitorStatus, index: int) -> dict[str, Any]:
+    status = monitor.statuses[index]
     sensor, stale = status.sensor, is_stale(status)
-    alert = board.incidents.last.get((sensor.site, sensor.name))
+    alert = monitor.incidents.last.get((sensor.site, sensor.name))
     return {
         "site": sensor.site,
         "name": sensor.name,
         "place": wording.place(sensor.site, sensor.mast),
         "height": wording.height(sensor.height),
-        "synthetic": sensor.synthetic and board.synthetic < len(board.sensors),
-        "state": board.states[index].value,
+        "synthetic": sensor.synthetic and monitor.synthetic < len(monitor.sensors),
+        "state": monitor.states[index].value,
         "note": silence(status) if stale else "no gust alerts" if status.below_rotor else "",
         "stale": stale,
         "speed": wording.number(status.speed),
