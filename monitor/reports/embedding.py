@@ -10,6 +10,8 @@ from bokeh.embed import json_item
 from bokeh.models.annotations import Legend
 from bokeh.models.glyph import Glyph
 
+from monitor import theme
+
 # Bokeh would take what these enclose for TeX, and fetch MathJax to set it.
 _TEX = re.compile(r"\$(?=\$)|\\(?=[\[(])")
 _TEXTS = {"text", "axis_label", "title"}

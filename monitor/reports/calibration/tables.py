@@ -71,7 +71,7 @@ def methods(outcome: Outcome) -> Table:
         "The method in bold was chosen by its RMSE in cross-validation (CV), inside the training part. The columns to "
         "the right of that are of the test part, which had no say, so another method may lead there."
     )
-    header = ["MethodResult", "Tuning", "CV RMSE", "MAE", "RMSE", "MAPE", "Bias", "RMSE ÷ bins"]
+    header = ["Method", "Tuning", "CV RMSE", "MAE", "RMSE", "MAPE", "Bias", "RMSE ÷ bins"]
     return Table("Errors by method (m/s)", header, rows, caption)
 
 

@@ -185,7 +185,7 @@ def _trial(filling: Filling, band: Band) -> list[Block]:
         ]
         rows.append([_marked(cell, method in band.used) for cell in cells])
     header = [
-        "FillMethod",
+        "Method",
         "Bias (m/s)",
         "RMSE (m/s)",
         "Variance kept",
