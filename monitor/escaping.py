@@ -42,6 +42,11 @@ def topic_level(name: str) -> str:
 
 
 def one_line(text: str, longest: int | None = None) -> str:
-    """Text for people that cannot break a line or steer a terminal."""
+    """Text for a sink. Control characters are percent-encoded, so that a name reads as it does in tags and topics."""
     text = _IN_TEXT.sub(_code, text)
     return text if longest is None or len(text) <= longest else text[: longest - 1] + "…"
+
+
+def printable(text: str) -> str:
+    """Text for a terminal or a report. The same characters get backslash escapes, which people read more easily."""
+    return _IN_TEXT.sub(lambda match: ascii(match[0])[1:-1], text)

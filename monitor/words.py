@@ -1,17 +1,8 @@
 """Wording that messages, logs, panels and reports share."""
 
-import re
-
 from monitor.quantities.times import DAY_S, HOUR_S, YEAR_S
 
-COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 _TIME_UNITS = ((YEAR_S, "years"), (DAY_S, "days"), (HOUR_S, "h"), (60, "min"))
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-def printable(text: str) -> str:
-    """Control characters spelled out, so that a name cannot move the cursor or forge a line."""
-    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def counted(count: int, noun: str) -> str:

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from monitor.core.records import Alert, Flag, Kind, Level, Rows
 from monitor.core.settings import Sensor
+from monitor.escaping import printable
 from monitor.tables.text import table_lines
-from monitor.words import counted, printable
+from monitor.words import counted
 
 _MEASURED = (Flag.OK, Flag.FLAT, Flag.HELD)
 _FAULTS = {

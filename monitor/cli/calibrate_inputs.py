@@ -10,8 +10,10 @@ import numpy as np
 
 from monitor.cli import study
 from monitor.errors import InputError
+from monitor.quantities.directions import HIGHEST_DIRECTION
+from monitor.quantities.names import Quantity
 from monitor.quantities.times import INTERVAL_S
-from monitor.recordings.model import Channel, Quantity
+from monitor.recordings.model import Channel
 from monitor.recordings.recording import Recording
 from monitor.recordings.sheet import quoted
 from monitor.studies.arrays import Floats, Integers
@@ -73,7 +75,8 @@ def read_columns(recording: Recording, columns: Sequence[FeatureColumn]) -> tupl
     table, values = recording.table(column.name for column in columns), {}
     for column in columns:
         found = table[column.name]
-        low, high = {"direction": (-180, 360), "deviation": (0, 90)}.get(column.role, (-_LARGEST, _LARGEST))
+        ranges = {"direction": (-180, HIGHEST_DIRECTION), "deviation": (0, 90)}
+        low, high = ranges.get(column.role, (-_LARGEST, _LARGEST))
         found = np.where((found >= low) & (found <= high), found, np.nan)
         values[column.name] = found % 360 if column.role == "direction" else found
     return table.time, values, max(recording.channel(columns[0].name).step or INTERVAL_S, 1.0)

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from monitor.errors import InputError
+from monitor.quantities.names import Quantity
 from monitor.quantities.times import DAY_S
-from monitor.recordings.model import Quantity
 from monitor.recordings.recording import Recording
 from monitor.recordings.sheet import quoted
 from monitor.studies.gaps.grid import Grid, StationSeries

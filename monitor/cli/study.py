@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 import typer
 
 from monitor.errors import GustmonError, InputError
-from monitor.words import printable
+from monitor.escaping import printable
 
 if TYPE_CHECKING:
     from monitor.recordings.recording import Recording

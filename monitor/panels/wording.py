@@ -5,7 +5,7 @@ import re
 from datetime import datetime
 
 from monitor.core.settings import Sensor
-from monitor.words import COMPASS
+from monitor.quantities.directions import COMPASS
 
 
 def number(value: float | None, digits: int = 1, unit: str = "", sign: str = "") -> str:

@@ -6,7 +6,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from monitor.recordings.model import Quantity
+from monitor.quantities.names import Quantity
 from monitor.words import duration
 
 _UNUSED = (Quantity.OTHER, Quantity.ANCILLARY)

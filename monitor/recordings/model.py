@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
 from typing import TypeAlias
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
+from monitor.quantities.names import Quantity
 from monitor.quantities.times import SECOND
 from monitor.recordings import limits
 
@@ -31,25 +31,6 @@ class Options:
     wind_needed: bool = True  # else a recording with no speed opens, and has no anemometers
     vanes_needed: bool = True  # else they may be left unread
     filled: bool = False  # keep the values that `gustmon fill` made; else they are missing
-
-
-class Quantity(StrEnum):
-    SPEED = "speed"
-    SPEED_STD = "speed_std"
-    SPEED_MIN = "speed_min"
-    SPEED_MAX = "speed_max"
-    TURBULENCE = "turbulence_intensity"
-    DIRECTION = "direction"
-    DIRECTION_STD = "direction_std"
-    U = "u"
-    V = "v"
-    VERTICAL = "vertical_speed"
-    TEMPERATURE = "temperature"  # °C
-    PRESSURE = "pressure"  # hPa
-    HUMIDITY = "humidity"  # %
-    POWER = "power"  # kW
-    ANCILLARY = "ancillary"  # known not to be wind: flags, counters, position, waves, battery
-    OTHER = "other"  # not recognised
 
 
 @dataclass(frozen=True)

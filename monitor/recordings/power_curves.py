@@ -9,17 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
+from monitor.quantities.numbers import parse_number
+from monitor.quantities.spellings import POWER_UNITS, known_unit, units_mentioned
 from monitor.quantities.units import SPEED_UNITS
 
 MOST_BYTES = 1 << 20
 _EXAMPLE = 'Give two columns headed "speed (m/s)" and "power (kW)", with a row for each speed.'
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?")
 _THOUSANDS = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SPEED = re.compile(r"speed|wind|veloc|geschw|m/s|\b(ws|v|u)\b")
 _POWER = re.compile(r"power|leistung|output|\b([km]?w|p)\b")
 _NOT_POWER = re.compile(r"coeff|\bc[pt]\b|thrust|density|std|dev|sound|noise|uncert|%")
-_SPEED_UNITS = {r"km/?h|kph": SPEED_UNITS["km/h"], r"mph": SPEED_UNITS["mph"], r"kn|kts?|knots?": SPEED_UNITS["kn"]}
-_POWER_UNITS = {"mw": 1000.0, "kw": 1.0, "w": 0.001, "watts?": 0.001}
 
 
 @dataclass(frozen=True)
@@ -37,12 +36,12 @@ def read_power_curve(path: Path) -> CurvePoints:
     body = [(line, [*cells, *[""] * width]) for line, cells in body]
     speed = _numbers(path, [(line, cells[speed_at]) for line, cells in body], decimal_comma)
     power = _numbers(path, [(line, cells[power_at]) for line, cells in body], decimal_comma)
-    speed *= _factor(titles[speed_at], _SPEED_UNITS) or 1.0
+    speed *= _factor(titles[speed_at], SPEED_UNITS) or 1.0
     notes = []
-    if (factor := _factor(titles[power_at], _POWER_UNITS)) is None:
+    if (factor := _factor(titles[power_at], POWER_UNITS)) is None:
         # No turbine has a rating of 50 MW, and those under 50 kW are rare.
         unit = "MW" if power.max() < 50 else "W" if power.max() > 50_000 else "kW"
-        factor = _POWER_UNITS[unit.lower()]
+        factor = POWER_UNITS[unit]
         notes.append(f"{path.name} names no unit of power. Its highest value, {power.max():g}, is read as {unit}.")
     if speed[0] > speed[-1]:
         speed, power, body = speed[::-1], power[::-1], body[::-1]
@@ -92,7 +91,7 @@ def _table(path: Path) -> tuple[list[list[str]], list[tuple[int, list[str]]], bo
         comment, line = line.lstrip().startswith("#"), line.lstrip("# ")
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=mark), [])] if mark else _words(line)
         filled = [cell for cell in cells if cell]
-        if len(filled) > 1 and not comment and _NUMBER.fullmatch(filled[0].replace(",", ".")):
+        if len(filled) > 1 and not comment and _is_number(filled[0].replace(",", ".")):
             body.append((number, cells))
         elif body and not comment:
             raise InputError(f"{path}, line {number}: expected a speed and a power. Mend the row, or start it with #.")
@@ -101,7 +100,7 @@ def _table(path: Path) -> tuple[list[list[str]], list[tuple[int, list[str]]], bo
     if len(body) < 3:
         raise InputError(f"{path}: a power curve needs at least 3 rows of numbers. {_EXAMPLE}")
     # The last row names the columns, unless it is a row of units under the names.
-    units = bool(head) and all(re.fullmatch(r"[\[(]?(-?|[km]?w|m/s|km/h|mph|kn|%)[\])]?", c.lower()) for c in head[-1])
+    units = bool(head) and all(known_unit(cell) or not cell.strip("[(-)]") for cell in head[-1])
     if head and mark == "," and (long := [n for n, cells in body if any(cells[max(map(len, head[-2:])) :])]):
         raise InputError(f"{path}, line {long[0]}: more cells than the header has. Write numbers without commas.")
     return head[-2 if units else -1 :], body, mark != ","
@@ -136,10 +135,15 @@ def _numbers(path: Path, cells: list[tuple[int, str]], decimal_comma: bool) -> N
             texts = [text.replace(mark, "") for text in texts]
     texts = [text.replace(",", ".") for text in texts]
     for (line, cell), text in zip(cells, texts, strict=True):
-        if not _NUMBER.fullmatch(text):
+        if not _is_number(text):
             raise InputError(f"{path}, line {line}: {cell[:40]!r} is no number. Mend the row, or start it with #.")
     return np.array(texts, np.float64)
 
 
+def _is_number(text: str) -> bool:
+    return (value := parse_number(text)) is not None and abs(value) < 1e100
+
+
 def _factor(title: str, units: dict[str, float]) -> float | None:
-    return next((factor for unit, factor in units.items() if re.search(rf"\b({unit})\b", title)), None)
+    mentioned = units_mentioned(title)
+    return next((factor for unit, factor in units.items() if unit in mentioned), None)

@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.quantities.names import Quantity
 from monitor.quantities.times import iso, to_datetime
 from monitor.recordings.columns.channels import ChannelIndex, listed
-from monitor.recordings.columns.units import valid_speeds
-from monitor.recordings.model import Channel, ColumnTable, Options, Piece, Quantity, Series, Times, Values
+from monitor.recordings.columns.conversion import valid_speeds
+from monitor.recordings.model import Channel, ColumnTable, Options, Piece, Series, Times, Values
 from monitor.recordings.rows.merge import WINDOW_ROWS, MergeWindow, Run, Seconds, Track, windows
 from monitor.recordings.rows.reading import Account, Progress, read_all
 from monitor.recordings.sheet import quoted

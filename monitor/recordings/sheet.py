@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.recordings.model import Quantity
+from monitor.quantities.names import Quantity
 from monitor.words import counted
 
 LINE = "line"

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from monitor.core.settings import Analysis
+from monitor.quantities.names import Quantity
 from monitor.quantities.times import SECOND, iso, to_datetime
-from monitor.recordings.model import Channel, Quantity, Times, Values
+from monitor.recordings.model import Channel, Times, Values
 from monitor.recordings.recording import Recording
 
 # In slow data one value often comes twice by chance, so a flat stretch also needs this many readings.

@@ -10,11 +10,11 @@ from pathlib import Path
 from bokeh.resources import Resources
 
 from monitor import theme
+from monitor.escaping import printable
 from monitor.reports import embedding
 from monitor.reports.blocks import Block, Cell, Headline, Note, Page, Plot, Strong, Table, Tabs, holds_figures
 from monitor.studies.missing import Missing
 from monitor.tables.atomic import whole_file
-from monitor.words import printable
 
 # The browser itself then refuses any request. Bokeh compiles its callbacks, and so needs `eval`.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
+from monitor.escaping import printable
 from monitor.reports.blocks import holds_figures
 from monitor.studies.missing import Missing
 from monitor.tables.text import aligned
-from monitor.words import printable
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str | Missing]]) -> list[str]:

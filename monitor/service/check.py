@@ -19,6 +19,7 @@ import polars as pl
 
 from monitor.core.records import Mark
 from monitor.errors import GustmonError
+from monitor.escaping import printable
 from monitor.feeds.decoding.decoder import Decoder
 from monitor.feeds.diagnosis import FeedDiagnosis, Heard
 from monitor.feeds.messages import shown
@@ -35,7 +36,7 @@ from monitor.sinks.mqtt import MqttSink
 from monitor.store import journal
 from monitor.store.database import Database
 from monitor.tables.text import table_lines
-from monitor.words import counted, printable
+from monitor.words import counted
 
 # Enough for an attempt with each version of MQTT.
 PATIENCE_S = 20.0

@@ -6,8 +6,8 @@ import sys
 import threading
 from datetime import UTC, datetime
 
+from monitor.escaping import printable
 from monitor.service.settings.model import Log
-from monitor.words import printable
 
 # Each kind of line may appear so many times in so many seconds.
 BURST = 5

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import polars as pl
 from rich.cells import cell_len
 
-from monitor.words import printable
+from monitor.escaping import printable
 
 _DIGITS = {"score": 3, "ti": 3, "shear": 3, "kl": 4, "rarity": 4, "width": 1, "height": 1, "direction": 0}
 

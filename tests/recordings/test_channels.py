@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from monitor.errors import InputError
-from monitor.recordings.columns.names import height_in, quantity_of, split_unit
+from monitor.quantities.names import height_in, quantity_of
+from monitor.quantities.spellings import split_unit
 from tests.recordings.files import SPEEDS, TIMES, assert_clean, micros, read, refusal, series, table, write
 
 NAMES = {

@@ -9,11 +9,13 @@ from urllib.parse import unquote
 import msgspec
 
 from monitor.core.records import Mark
-from monitor.feeds.decoding.fields import FieldRole, Roles, number, unit_named
+from monitor.feeds.decoding.fields import FieldRole, Roles, number
 from monitor.feeds.formats.base import FieldSet, PayloadFormat
 from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.mqtt.topics import PLACEHOLDER
 from monitor.feeds.settings import HIGHEST_M, Limits, Source
+from monitor.quantities.directions import HIGHEST_DIRECTION
+from monitor.quantities.spellings import speed_unit, split_unit
 from monitor.quantities.units import MARKERS, SPEED_UNITS
 
 DEFAULT_SITE = "default"
@@ -147,9 +149,9 @@ class Channels:
         return value if value in _MARKERS else (value * self.source.scale + self.source.offset) * SPEED_UNITS[unit]
 
     def direction(self, value: float) -> float:
-        """A value outside the compass is left as it is, for the core to refuse."""
+        """Add the source's offset. An invalid direction is left as it is, for the core to refuse."""
         offset = self.source.direction_offset
-        return (value + offset) % 360 if offset and 0 <= value <= 360 else value
+        return (value + offset) % 360 if offset and 0 <= value <= HIGHEST_DIRECTION else value
 
     def _refused(self, record: FieldSet, field: str) -> float:
         """Beside a bad quality flag, gateways send whatever they like for a value."""
@@ -160,8 +162,7 @@ class Channels:
 
     def _unit(self, record: FieldSet, field: str) -> str:
         stated = record.units.get(field, "")
-        in_name = unit_named(field.rpartition("_")[2]) if "_" in field else None
-        if unit := unit_named(stated) or in_name or self.source.unit:
+        if unit := speed_unit(stated) or speed_unit(split_unit(field, suffix_only=True)[1] or "") or self.source.unit:
             return unit
         if stated.strip():
             raise Unusable(Reason.VALUE, f"{shown(field)} is in {shown(stated)}, no unit of speed known here. Set unit")

@@ -1,7 +1,6 @@
 """Which fields hold wind, and what their values mean."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,29 +8,9 @@ import msgspec
 
 from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.mqtt.topics import PLACEHOLDER, compile_pattern
+from monitor.quantities.names import wind_field
+from monitor.quantities.numbers import is_missing, parse_number
 
-_UNITS = {
-    "m/s": ("m/s", "ms", "mps", "ms-1", "m/sec", "meters/second", "metres/second", "meterpersecond", "meterspersecond"),
-    "km/h": ("km/h", "kmh", "kph", "km/hr", "kilometers/hour", "kmperhour"),
-    "kn": ("kn", "kt", "kts", "knot", "knots"),
-    "mph": ("mph", "miles/hour", "mileperhour", "milesperhour"),
-    "ft/s": ("ft/s", "fps", "feet/second"),
-    "cm/s": ("cm/s",),
-}
-_SPELLINGS = {spelling: unit for unit, spellings in _UNITS.items() for spelling in spellings}
-_ABSENT = ("", "none", "null")
-_NUMBER = re.compile(r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
-
-# A bare "speed" counts only as a whole name, since "Generator.Speed" is no wind. Nor is "WS_max" or "WS_std" a reading.
-_USUAL = re.compile(
-    r"""(?: (?:(?P<prefix>.+?)[./])?
-            (?: (?P<speed>wind[./_ ]?(?:speed|spd)|ws|wspd|(?:hor)?wdspd)
-              | wind[./_ ]?dir(?:ection)?|wd|wdir|(?:hor)?wddir )
-          | (?P<bare>speed|spd) | dir(?:ection)? )
-        (?: [_ ]?(?P<suffix>(?P<height>\d+(?:\.\d+)?)m | \d+) )?
-        (?: _(?:ms|mps|kph|kmh|mph|kn|kts?|knots?|deg|degree_compass) )?""",
-    re.IGNORECASE | re.VERBOSE | re.ASCII,
-)
 _MOST_CACHED_NAMES = 100_000
 
 
@@ -52,7 +31,7 @@ def recognise(name: str) -> FieldRole | None:
     >>> recognise("Farm.M1.WS_80m").labels, recognise("Farm.T1.Generator.Speed")
     ({'prefix': 'Farm.M1', 'suffix': '80m'}, None)
     """
-    if not (found := _USUAL.fullmatch(name)):
+    if not (found := wind_field(name)):
         return None
     labels = {part: found[part] for part in ("prefix", "suffix") if found[part]}
     return FieldRole(bool(found["speed"] or found["bare"]), labels, found["height"], named=False)
@@ -113,16 +92,8 @@ def number(name: str, value: Any) -> float:
     if value is None:
         return math.nan
     if isinstance(value, str):
-        if _NUMBER.fullmatch(word := value.strip()):
-            return float(word)
-        if word.lower() in _ABSENT:
+        if (parsed := parse_number(value)) is not None:
+            return parsed
+        if is_missing(value.strip(), strict=True):
             return math.nan
     raise Unusable(Reason.VALUE, f"{shown(name)} is {shown(value)}, not a number")
-
-
-def unit_named(spelling: str) -> str | None:
-    """
-    >>> unit_named("Meters/Second"), unit_named("degC")
-    ('m/s', None)
-    """
-    return _SPELLINGS.get(spelling[:40].lower().replace(" ", "").replace("_", ""))

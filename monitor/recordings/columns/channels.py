@@ -8,8 +8,9 @@ from difflib import SequenceMatcher, get_close_matches
 from functools import lru_cache
 
 from monitor.errors import InputError
-from monitor.recordings.columns.names import family, folded, plain, split_unit
-from monitor.recordings.model import Anemometer, Channel, Quantity
+from monitor.quantities.names import Quantity, family, folded, plain
+from monitor.quantities.spellings import split_unit
+from monitor.recordings.model import Anemometer, Channel
 from monitor.recordings.rows.ingest import FoundColumn
 from monitor.recordings.sheet import quoted
 

@@ -4,10 +4,13 @@ import re
 from dataclasses import replace
 
 from monitor.errors import InputError
+from monitor.quantities import names
+from monitor.quantities.names import Quantity
+from monitor.quantities.spellings import known_unit, speed_unit, split_unit
 from monitor.quantities.units import SPEED_UNITS
-from monitor.recordings.columns import names, units
+from monitor.recordings.columns.conversion import IN_SPEED_UNITS
 from monitor.recordings.columns.iea43 import Description
-from monitor.recordings.model import Options, Quantity
+from monitor.recordings.model import Options
 from monitor.recordings.sheet import Sheet, SheetColumn, quoted
 
 
@@ -24,7 +27,7 @@ def name_all(sheet: Sheet) -> None:
 
 
 def is_called(name: str, wanted: str) -> bool:
-    return names.folded(wanted) in (names.folded(name), names.folded(names.split_unit(name)[0]))
+    return names.folded(wanted) in (names.folded(name), names.folded(split_unit(name)[0]))
 
 
 def is_asked_for(column: SheetColumn, options: Options) -> bool:
@@ -40,9 +43,9 @@ def settle(sheet: Sheet, columns: list[SheetColumn], options: Options, descripti
         if is_asked_for(column, options) and column.quantity is not Quantity.SPEED:
             _make_speed(sheet, column, options)
     stated = {names.family(c.name): c.unit for c in settled if c.quantity is Quantity.SPEED and c.unit}
-    given = {column.unit for column in settled if column.quantity in units.IN_SPEED_UNITS and column.unit}
+    given = {column.unit for column in settled if column.quantity in IN_SPEED_UNITS and column.unit}
     for column in settled:
-        if column.quantity in units.IN_SPEED_UNITS:
+        if column.quantity in IN_SPEED_UNITS:
             # One unit in the header, as in `Speed (kn), Gust`, is the unit of them all.
             usual = stated.get(names.family(column.name)) or (next(iter(given)) if len(given) == 1 else sheet.unit)
             _settle_unit(sheet, column, options, usual)
@@ -60,10 +63,10 @@ def spare_vanes(columns: list[SheetColumn], options: Options, description: Descr
 
 
 def _recognise(column: SheetColumn, siblings: set[str]) -> SheetColumn:
-    unit = units.known_unit(column.unit) or column.unit if column.unit else names.split_unit(column.name)[1]
+    unit = known_unit(column.unit) or column.unit if column.unit else split_unit(column.name)[1]
     quantity = column.quantity or names.quantity_of(column.name, unit, column.statistic, siblings)
     height = column.height if column.height is not None else names.height_in(column.name)
-    if quantity in units.IN_SPEED_UNITS and unit and unit not in SPEED_UNITS:
+    if quantity in IN_SPEED_UNITS and unit and unit not in SPEED_UNITS:
         quantity = Quantity.OTHER
     return replace(column, unit=unit, quantity=quantity, height=height or None)
 
@@ -97,7 +100,7 @@ def _make_speed(sheet: Sheet, column: SheetColumn, options: Options) -> None:
 
 def _settle_unit(sheet: Sheet, column: SheetColumn, options: Options, usual: str | None) -> None:
     if options.unit:
-        unit = units.speed_unit(options.unit)
+        unit = speed_unit(options.unit)
         if column.unit not in (None, unit):
             sheet.notes.append(f"Speeds are read in {unit}, as --unit says, where the file says {column.unit}.")
         column.unit = unit

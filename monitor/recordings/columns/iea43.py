@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, replace
 import msgspec
 
 from monitor.errors import InputError
-from monitor.recordings.columns.names import folded
-from monitor.recordings.model import Quantity
+from monitor.quantities.names import Quantity, folded
 from monitor.recordings.sheet import SheetColumn, one_line
 from monitor.recordings.sources import InputFile
 from monitor.recordings.text.encoding import TextFile

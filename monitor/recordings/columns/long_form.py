@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from monitor.errors import InputError
+from monitor.quantities.names import height_in, plain
+from monitor.quantities.numbers import is_missing
+from monitor.quantities.spellings import split_unit
 from monitor.recordings import limits
-from monitor.recordings.columns.names import height_in, plain, split_unit
 from monitor.recordings.sheet import LINE, Losses, Sheet, SheetColumn, one_line
-from monitor.recordings.text.cells import is_missing
 
 _ROLES = {
     "station": r"(stations?|stn|site|mast|turbine|wind turbine|wtg|wea|buoy|location|asset|standort|anlage|device)"

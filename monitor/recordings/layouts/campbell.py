@@ -1,6 +1,6 @@
 """Campbell Scientific TOA5: a line about the logger, then rows of names, units and processing."""
 
-from monitor.recordings.model import Quantity
+from monitor.quantities.names import Quantity
 from monitor.recordings.sheet import Sheet, one_line
 from monitor.recordings.text.header import Header, split
 

@@ -2,8 +2,8 @@
 
 import re
 
-from monitor.recordings.columns.names import split_unit
-from monitor.recordings.model import Quantity
+from monitor.quantities.names import Quantity
+from monitor.quantities.spellings import split_unit
 from monitor.recordings.sheet import Sheet
 from monitor.recordings.text.header import Header
 

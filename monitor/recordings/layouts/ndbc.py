@@ -1,6 +1,6 @@
 """NDBC's standard meteorological files. Realtime ones write MM for a missing value; historical ones a run of nines."""
 
-from monitor.recordings.model import Quantity
+from monitor.quantities.names import Quantity
 from monitor.recordings.sheet import Sheet
 from monitor.recordings.text.header import Header
 

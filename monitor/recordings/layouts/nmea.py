@@ -7,42 +7,32 @@ latest sentence that had one. Apparent and true wind are different things on a m
 import re
 from collections.abc import Collection, Iterator
 from datetime import date
-from functools import reduce
 from itertools import islice
-from operator import xor
 
 import polars as pl
 
 from monitor.errors import InputError
+from monitor.quantities.names import Quantity
+from monitor.quantities.nmea import WIND_TYPES, Sentence, parse_sentence, read_wind
+from monitor.quantities.numbers import parse_number
 from monitor.quantities.times import DAY, SECOND, to_datetime
 from monitor.quantities.units import MARKERS, SPEED_UNITS
-from monitor.recordings.model import Options, Quantity
+from monitor.recordings.model import Options
 from monitor.recordings.sheet import LINE, Losses, NotARecordingError, Sheet, SheetColumn
 from monitor.recordings.text.encoding import TextFile
 from monitor.recordings.times.stamps import parse_stamps, parse_start
 
-_SENTENCE = re.compile(
-    r"(?P<before>[^$!]*)[$!](?P<body>[A-Z]{2}(?P<type>[A-Z]{3}),[^*]*)(?:\*(?P<sum>[0-9A-Fa-f]{2}))?"
-)
-_UNITS = {"N": SPEED_UNITS["kn"], "M": 1.0, "K": SPEED_UNITS["km/h"], "S": SPEED_UNITS["mph"]}
 _CLOCK_FIELD = {"ZDA": 1, "RMC": 1, "GGA": 1, "GLL": 5}
 # MWV with R or T gives an angle from the bow or the instrument's mark; MWD and MDA give a bearing.
 _KINDS = ("MWV_R", "MWV_T", "MWD", "MDA", "VWR", "VWT")
 _ROWS = 100_000
 _Row = tuple[int, str | None, int | None, str, float | None, float | None]
-_SCHEMA = {
-    LINE: pl.Int64,
-    "prefix": pl.String,
-    "0": pl.Int64,
-    "1": pl.String,
-    "2": pl.Float64,
-    "3": pl.Float64,
-}
+_SCHEMA = {LINE: pl.Int64, "prefix": pl.String, "0": pl.Int64, "1": pl.String, "2": pl.Float64, "3": pl.Float64}
 
 
 def recognise(lines: list[str]) -> bool:
     filled = [line for line in lines[:200] if line.strip()]
-    return sum(bool(_SENTENCE.match(line)) for line in filled) > len(filled) / 2
+    return sum(bool(parse_sentence(line, in_log=True)) for line in filled) > len(filled) / 2
 
 
 def read(text: TextFile, options: Options) -> Sheet:
@@ -77,24 +67,25 @@ def read(text: TextFile, options: Options) -> Sheet:
     return sheet
 
 
-def _sentences(text: TextFile, losses: Losses) -> Iterator[tuple[int, str, str, list[str]]]:
+def _sentences(text: TextFile, losses: Losses) -> Iterator[tuple[int, Sentence]]:
+    """The sentences that hold wind or a time, with their line numbers."""
     for block in text.blocks(1 << 20):
         damaged = []
         for number, line in enumerate(block.data.decode().split("\n")[:-1], block.first):
-            match = _SENTENCE.match(line.strip().strip('"'))
-            if match and match["type"] not in _CLOCK_FIELD and match["type"] not in ("MWV", *_KINDS):
+            sentence = parse_sentence(line.strip().strip('"'), in_log=True)
+            if sentence and sentence.type not in (*_CLOCK_FIELD, *WIND_TYPES):
                 continue
-            if match and (
-                int(match["sum"], 16) == reduce(xor, match["body"].encode()) if match["sum"] else block.ended
-            ):
-                yield number, match["before"], match["type"], match["body"].split(",") + [""] * 20
+            # A last line with neither a checksum nor a line end may be cut off.
+            if sentence and not sentence.is_damaged() and (sentence.checksum or block.ended):
+                yield number, sentence
             elif line.strip() and "$P" not in line:
                 damaged.append(number)
         losses.add("row", "no sentence, or a wrong checksum", pl.Series(damaged))
 
 
-def _clock(kind: str, fields: list[str]) -> tuple[int | None, int | None]:
-    """Microseconds into the day, and those at the day's start."""
+def _clock(sentence: Sentence) -> tuple[int | None, int | None]:
+    """The time of day, and the midnight that starts the day, in microseconds. None where the sentence lacks it."""
+    kind, fields = sentence.type, sentence.fields
     match = re.fullmatch(r"([01]\d|2[0-3])([0-5]\d)([0-6]\d(?:\.\d+)?)", fields[_CLOCK_FIELD[kind]])
     if not match:
         return None, None
@@ -111,8 +102,8 @@ def _clock(kind: str, fields: list[str]) -> tuple[int | None, int | None]:
 def _first_date(text: TextFile) -> int | None:
     """The start of the log's first day."""
     days, previous = 0, 0
-    for _, _, kind, fields in islice(_sentences(text, Losses()), _ROWS):
-        clock, midnight = _clock(kind, fields) if kind in _CLOCK_FIELD else (None, None)
+    for _, sentence in islice(_sentences(text, Losses()), _ROWS):
+        clock, midnight = _clock(sentence) if sentence.type in _CLOCK_FIELD else (None, None)
         if clock is not None:
             days, previous = days + (clock < previous - DAY // 2), clock
         if midnight is not None:
@@ -129,24 +120,24 @@ class _Log:
 
     def rows(self, text: TextFile) -> Iterator[_Row]:
         waiting: list[_Row] = []  # for a time: the next clock's bounds the sentences since the last
-        for number, before, kind, fields in _sentences(text, self.losses):
-            if kind in _CLOCK_FIELD:
+        for number, sentence in _sentences(text, self.losses):
+            if sentence.type in _CLOCK_FIELD:
                 was = self.clock
-                if (now := self._tick(kind, fields)) is not None and now != was:
+                if (now := self._tick(sentence)) is not None and now != was:
                     yield from self._stamped(waiting, now - SECOND if was is None else was, now)
                     waiting = []
-            elif wind := _wind(kind, fields):
-                unix = re.search(r"(?:^|c:)(\d{10})(\d{3}|\.\d+)?(?!\d)", before)
+            elif wind := _wind(sentence):
+                unix = re.search(r"(?:^|c:)(\d{10})(\d{3}|\.\d+)?(?!\d)", sentence.prefix)
                 time = round(float(f"{unix[1]}.{(unix[2] or '0').lstrip('.')}") * SECOND) if unix else None
-                prefix = before.strip(" \t,;:[]") if re.match(r"\[?\d{4}-", before) else None
+                prefix = sentence.prefix.strip(" \t,;:[]") if re.match(r"\[?\d{4}-", sentence.prefix) else None
                 waiting.append((number, prefix, time, *wind))
                 if len(waiting) >= _ROWS:
                     yield from self._stamped(waiting, None, None) if self.clock is None else waiting
                     waiting = []
         yield from self._stamped(waiting, self.clock, None if self.clock is None else self.clock + SECOND)
 
-    def _tick(self, kind: str, fields: list[str]) -> int | None:
-        clock, midnight = _clock(kind, fields)
+    def _tick(self, sentence: Sentence) -> int | None:
+        clock, midnight = _clock(sentence)
         if clock is None:
             return None
         if midnight is not None:
@@ -170,23 +161,15 @@ class _Log:
             yield number, prefix, time, kind, speed, direction
 
 
-def _float(cell: str) -> float | None:
-    try:
-        return float(cell)
-    except ValueError:
+def _wind(sentence: Sentence) -> tuple[str, float | None, float | None] | None:
+    """The sensor, its speed in m/s and its angle."""
+    wind = read_wind(sentence)
+    speed = parse_number(wind.speed)
+    # An MDA with no speed comes from a barometer or a thermometer.
+    if wind.sensor not in _KINDS or (speed is None and wind.sensor == "MDA"):
         return None
-
-
-def _wind(kind: str, fields: list[str]) -> tuple[str, float | None, float | None] | None:
-    if kind == "MWV":
-        if fields[2] not in ("R", "T"):
-            return None
-        speed = _float(fields[3])
-        if fields[5] == "V" or fields[4] not in _UNITS or speed is None:
-            return f"MWV_{fields[2]}", None, None
-        return f"MWV_{fields[2]}", speed if speed in MARKERS else speed * _UNITS[fields[4]], _float(fields[1])
-    angle, knots, metres = (_float(fields[at]) for at in {"MWD": (1, 5, 7), "MDA": (13, 17, 19)}.get(kind, (1, 3, 5)))
-    if angle is not None and kind.startswith("VW") and fields[2] == "L":
-        angle = -angle % 360
-    speed = metres if metres is not None or knots is None else knots * _UNITS["N"]
-    return None if speed is None and kind == "MDA" else (kind, speed, angle)
+    if not wind.valid or not wind.unit or (speed is None and sentence.type == "MWV"):
+        return wind.sensor, None, None
+    if speed is not None and speed not in MARKERS:
+        speed *= SPEED_UNITS[wind.unit]
+    return wind.sensor, speed, parse_number(wind.angle)

@@ -2,9 +2,8 @@
 
 import re
 
-from monitor.recordings.columns.names import height_in, quantity_of
-from monitor.recordings.columns.units import known_unit
-from monitor.recordings.model import Quantity
+from monitor.quantities.names import Quantity, height_in, quantity_of
+from monitor.quantities.spellings import known_unit
 from monitor.recordings.sheet import Sheet
 from monitor.recordings.text.header import Header, split
 

@@ -7,10 +7,11 @@ from contextlib import contextmanager
 import polars as pl
 
 from monitor.errors import InputError
+from monitor.quantities.numbers import is_missing
 from monitor.recordings import limits
 from monitor.recordings.sheet import LINE, Losses, Sheet, SheetColumn, one_line
 from monitor.recordings.sources import InputFile, check_unpacked
-from monitor.recordings.text.cells import is_missing, is_number
+from monitor.recordings.text.cells import is_number
 
 MAGIC = b"PAR1"
 _SLICE_CELLS = 8_000_000

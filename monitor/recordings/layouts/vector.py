@@ -13,9 +13,9 @@ import numpy as np
 import polars as pl
 
 from monitor.errors import InputError
+from monitor.quantities.names import Quantity, height_in, quantity_of
+from monitor.quantities.spellings import split_unit
 from monitor.recordings import limits
-from monitor.recordings.columns.names import height_in, quantity_of, split_unit
-from monitor.recordings.model import Quantity
 from monitor.recordings.sheet import LINE, Losses, NotARecordingError, Sheet, SheetColumn, one_line
 from monitor.recordings.sources import InputFile, check_whole
 

@@ -8,14 +8,15 @@ import numpy as np
 import polars as pl
 
 from monitor.errors import InputError
+from monitor.quantities.names import Quantity, folded, quantity_of
+from monitor.quantities.spellings import known_unit, split_unit
 from monitor.quantities.times import SECOND
 from monitor.recordings import limits
 from monitor.recordings.columns import classify as settling
-from monitor.recordings.columns import filled, units
+from monitor.recordings.columns import conversion, filled
 from monitor.recordings.columns.iea43 import Description
 from monitor.recordings.columns.long_form import Keys, Origin
-from monitor.recordings.columns.names import folded, quantity_of, split_unit
-from monitor.recordings.model import Options, Quantity, Times, Values
+from monitor.recordings.model import Options, Times, Values
 from monitor.recordings.rows.merge import Run
 from monitor.recordings.rows.spool import Spool
 from monitor.recordings.sheet import LINE, Losses, Sheet, SheetColumn, quoted
@@ -221,7 +222,7 @@ class Ingest:
             values = numbers.to_numpy()
             if column.markers:
                 values = np.where(np.isin(values, column.markers), np.nan, values)
-            converted[column.key] = units.convert(values, column.quantity, column.unit)
+            converted[column.key] = conversion.convert(values, column.quantity, column.unit)
         made = []
         for column, u, v in stream.derived:
             east, north = converted[u.key], converted[v.key]
@@ -280,5 +281,5 @@ def _spread(time: Times) -> Times:
 
 def _is_measured(column: SheetColumn) -> bool:
     """A sensor that starts with a stretch of words, such as `Error`, is one all the same."""
-    unit = units.known_unit(column.unit or "") or split_unit(column.name)[1]
+    unit = known_unit(column.unit or "") or split_unit(column.name)[1]
     return quantity_of(column.name, unit) not in (Quantity.OTHER, Quantity.ANCILLARY)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.quantities.times import SECOND
-from monitor.recordings.columns.units import valid_speeds
+from monitor.recordings.columns.conversion import valid_speeds
 from monitor.recordings.model import Times, Values
 from monitor.recordings.rows.spool import Kept, Spool
 

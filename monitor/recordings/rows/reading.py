@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from monitor.errors import InputError
+from monitor.quantities.spellings import speed_unit
+from monitor.quantities.units import SPEED_UNITS
 from monitor.recordings.columns.iea43 import Description, is_description, read_description
-from monitor.recordings.columns.units import speed_unit
 from monitor.recordings.layouts.detect import read_sheet
 from monitor.recordings.model import Options
 from monitor.recordings.rows.ingest import Ingest, Shelf
@@ -34,8 +35,8 @@ class Account:
 
 
 def read_all(paths: Sequence[Path], options: Options, progress: Progress) -> Account:
-    if options.unit:
-        speed_unit(options.unit)
+    if options.unit and not speed_unit(options.unit):
+        raise InputError(f"--unit {options.unit}: not a unit of speed. Use one of {', '.join(SPEED_UNITS)}.")
     zone = named_zone(options.timezone) if options.timezone else None
     with ExitStack() as stack:
         sources = find_sources(paths, stack)

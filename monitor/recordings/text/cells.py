@@ -5,20 +5,12 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from monitor.words import COMPASS
+from monitor.quantities.directions import BEARINGS
+from monitor.quantities.numbers import MISSING
 
-# In lower case. Cells that say this are missing, not unreadable.
-MISSING = (
-    *("", "nan", "-nan", "na", "n/a", "n.a.", "k.a.", "null", "none", "nil", "missing", "m", "mm", "\\n", "?"),
-    *("_", "-", "--", "---", "–", "—", ".", "inf", "-inf", "+inf", "#n/a", "#nv", "#value!", "#wert!", "#div/0!"),
-)
 _NUMBER = re.compile(r"'?[-+−]?(\d[\d.,'\u00a0\u202f]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 # Three digits after the mark could as well be thousands, unless what comes before rules that out.
 _THOUSANDS = r"^[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?$"
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
 
 
 def is_number(cell: str) -> bool:
@@ -44,9 +36,8 @@ def has_decimal_commas(cells: Iterable[str]) -> bool | None:
 
 
 def from_compass(cells: pl.Series) -> pl.Series:
-    """NNE as 22.5. In German, O is east."""
-    points = cells.str.strip_chars().str.to_uppercase().str.replace_all("O", "E", literal=True)
-    bearings = {point: str(22.5 * index) for index, point in enumerate(COMPASS)}
+    """Replace points of the compass by degrees: NNE gives 22.5."""
+    points, bearings = cells.str.strip_chars().str.to_uppercase(), {key: str(value) for key, value in BEARINGS.items()}
     return points.replace_strict(bearings, default=cells, return_dtype=pl.String)
 
 

@@ -6,17 +6,16 @@ from collections.abc import Collection, Iterator
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.quantities.units import SPEED_UNITS
-from monitor.recordings.columns.names import folded, height_in
-from monitor.recordings.columns.units import known_unit
+from monitor.quantities.names import folded, height_in
+from monitor.quantities.numbers import is_missing
+from monitor.quantities.spellings import speed_unit, units_mentioned
 from monitor.recordings.sheet import LINE, Losses, Sheet, SheetColumn, quoted
-from monitor.recordings.text.cells import has_decimal_commas, is_missing, is_number
+from monitor.recordings.text.cells import has_decimal_commas, is_number
 from monitor.recordings.text.encoding import Block, TextFile, count_of
 from monitor.recordings.text.header import SPACES, Header, find_header, split
 
 _NULLS = ["NAN", "NA", "N/A", "NULL", "null", "MM", "_", "-"]
 _LAYOUTS = {",": "csv", ";": "csv", "|": "csv", "\t": "tsv", SPACES: "text"}
-_SPEED_UNIT = re.compile(r"\b(?:knots|knoten|kts|km/h|mph|m/s)\b", re.IGNORECASE)
 _TEXT = "text"
 _LINES = 1 << 18
 
@@ -38,7 +37,7 @@ def read_table(text: TextFile, lines: list[str]) -> tuple[Sheet, Header]:
     sheet = Sheet(text.name, _LAYOUTS[header.separator], columns, sample, rows.frames, decimal_comma=commas)
     if commas:
         sheet.notes.append("A comma in a number is taken as its decimal mark.")
-    mentioned = {known_unit(word) for word in _SPEED_UNIT.findall(header.titles)}
+    mentioned = units_mentioned(header.titles, prose=True)
     sheet.unit = mentioned.pop() if len(mentioned) == 1 else None
     sheet.warnings += [f"the line {quoted(line)} under the names is not understood" for line in header.unread[:3]]
     if text.code_page:
@@ -163,7 +162,7 @@ class _Rows:
         wordy = frame.filter(~pl.col(_TEXT).str.contains(r"\d[:/-]\d|\d{8}|^[\d\s.,;+-]*$"))
         for number, line in wordy.head(1000).select(LINE, _TEXT).iter_rows():
             cells = [folded(cell) for cell in split(line.lstrip("# "), self.header.separator)]
-            known = names & set(cells) or any(known_unit(cell) in SPEED_UNITS for cell in cells)
+            known = names & set(cells) or any(map(speed_unit, cells))
             renamed = known and sum(map(bool, cells)) > 1 and not any(map(is_number, cells))
             if renamed and cells[: len(self.names)] == self.names:
                 self.repeats.append(line.strip().lower())

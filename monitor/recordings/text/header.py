@@ -7,12 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from monitor.errors import InputError
+from monitor.quantities.names import Quantity, quantity_of
+from monitor.quantities.numbers import is_missing
+from monitor.quantities.spellings import is_unit, split_unit
 from monitor.recordings import limits
-from monitor.recordings.columns.names import quantity_of, split_unit
-from monitor.recordings.columns.units import is_unit
-from monitor.recordings.model import Quantity
 from monitor.recordings.sheet import NotARecordingError, one_line, quoted
-from monitor.recordings.text.cells import is_missing, is_number
+from monitor.recordings.text.cells import is_number
 from monitor.recordings.times.stamps import looks_like_stamp, time_role
 
 SPACES = " "

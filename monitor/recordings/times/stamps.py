@@ -6,8 +6,8 @@ from enum import Enum, auto
 import polars as pl
 
 from monitor.errors import InputError
+from monitor.quantities.names import plain
 from monitor.quantities.times import DAY, SECOND
-from monitor.recordings.columns.names import plain
 
 # 1800 to 2200. A year outside is a misreading, such as 0020 for "20".
 EARLIEST, LATEST = -62_091 * DAY, 84_006 * DAY

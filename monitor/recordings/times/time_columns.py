@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from monitor.errors import InputError
+from monitor.quantities.names import plain
 from monitor.quantities.times import DAY, SECOND
-from monitor.recordings.columns.names import plain
 from monitor.recordings.model import Options
 from monitor.recordings.sheet import LINE, NotARecordingError, Sheet, SheetColumn, quoted
 from monitor.recordings.text.cells import to_numbers

@@ -11,6 +11,7 @@ from bokeh.plotting import figure as Figure
 from numpy.typing import NDArray
 
 from monitor import theme
+from monitor.quantities.directions import COMPASS
 from monitor.quantities.times import DAY_S, SECOND, to_microseconds
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Note, Plot, Strong, Table
@@ -21,7 +22,7 @@ from monitor.studies.resource.assessment import Resource
 from monitor.studies.resource.patterns import PeriodMeans, Rose
 from monitor.studies.resource.spectrum import Integral, PowerSpectrum, Scales
 from monitor.studies.resource.weibull import Weibull
-from monitor.words import COMPASS, time_unit
+from monitor.words import time_unit
 
 _FITS = {
     "likelihood": "Weibull by likelihood",

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from monitor.quantities.directions import COMPASS
 from monitor.quantities.times import DAY_S, HOUR_S
 from monitor.reports import terminal
 from monitor.reports.blocks import Headline
@@ -13,7 +14,6 @@ from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource, ResourceOptions
 from monitor.studies.resource.extremes import Extremes
 from monitor.studies.resource.spectrum import TURBULENT_STEP
-from monitor.words import COMPASS
 
 Found = Mapping[str, Resource]
 

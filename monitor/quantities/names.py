@@ -1,4 +1,4 @@
-"""Reads a column's name, in English or German: what it measures, in which unit and at what height.
+"""Reads the name of a column or field, in English or German: what it measures, and at what height.
 
 Names come in any letter case and often without separators (`SPD80MNSTD`), so long words are looked for anywhere in
 the name, and short ones only as words of their own.
@@ -7,15 +7,30 @@ the name, and short ones only as words of their own.
 import re
 import unicodedata
 from collections.abc import Collection
+from enum import StrEnum
 from functools import lru_cache
 
+from monitor.quantities.spellings import is_unit, known_unit, split_unit
 from monitor.quantities.units import SPEED_UNITS
-from monitor.recordings.columns.units import is_unit, known_unit
-from monitor.recordings.model import Quantity
 
-_BRACKETS = re.compile(r"\s*[\[({]([^\[\](){}]{1,30})[\])}]")
-# Without brackets, one letter is more often a boom's bearing than a unit.
-_BARE_UNITS = {*SPEED_UNITS, "deg", "rad", "°C", "°F", "hPa", "kPa", "Pa", "kW", "MW", "%"}
+
+class Quantity(StrEnum):
+    SPEED = "speed"
+    SPEED_STD = "speed_std"
+    SPEED_MIN = "speed_min"
+    SPEED_MAX = "speed_max"
+    TURBULENCE = "turbulence_intensity"
+    DIRECTION = "direction"
+    DIRECTION_STD = "direction_std"
+    U = "u"
+    V = "v"
+    VERTICAL = "vertical_speed"
+    TEMPERATURE = "temperature"  # °C
+    PRESSURE = "pressure"  # hPa
+    HUMIDITY = "humidity"  # %
+    POWER = "power"  # kW
+    ANCILLARY = "ancillary"  # known not to be wind: flags, counters, position, waves, battery
+    OTHER = "other"  # not recognised
 
 
 def _words(anywhere: str, alone: str) -> re.Pattern[str]:
@@ -67,6 +82,15 @@ _COMPONENT = re.compile(
     r"(?:wind )?(?:(?P<u>ux|vx|u|eastward|zonal)|uy|vy|v|northward|meridional)(?: ?(?:wind|wnd|comp(?:onent)?|grd))*"
     r"(?P<rest>(?: .*)?)"
 )
+_FIELD = re.compile(
+    r"""(?: (?:(?P<prefix>.+?)[./])?
+            (?: (?P<speed>wind[./_ ]?(?:speed|spd)|ws|wspd|(?:hor)?wdspd)
+              | wind[./_ ]?dir(?:ection)?|wd|wdir|(?:hor)?wddir )
+          | (?P<bare>speed|spd) | dir(?:ection)? )
+        (?: [_ ]?(?P<suffix>(?P<height>\d+(?:\.\d+)?)m | \d+) )?
+        (?: _(?P<unit>degree_compass|[a-z]+) )?""",
+    re.IGNORECASE | re.VERBOSE | re.ASCII,
+)
 
 
 def plain(name: str) -> str:
@@ -79,25 +103,6 @@ def plain(name: str) -> str:
 def folded(name: str) -> str:
     """What two spellings of one name have in common."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-@lru_cache(maxsize=4096)
-def split_unit(name: str) -> tuple[str, str | None]:
-    """`Speed [km/h]` gives `Speed` and `km/h`. A unit that is not converted here comes as written."""
-    if name.lower() == "sknt":  # as airport weather archives call the speed in knots
-        return name, "kn"
-    for match in reversed(list(_BRACKETS.finditer(name))):
-        if is_unit(match[1]) or re.fullmatch(r"[^\d/]+/[^\d/]+", match[1]):
-            return (name[: match.start()] + name[match.end() :]).strip(), known_unit(match[1]) or match[1]
-    for match in re.finditer(r"(?:\s+in)?[\s_,/.-]+|(?<=[a-z])(?=[A-Z])", name[:200]):
-        stem, rest = name[: match.start()], name[match.end() :]
-        # In `Spd80mS` and `80m_S`, the S is the boom.
-        boom = rest.lower().replace("_", "").replace(" ", "") == "ms" and stem[-1:].isdigit()
-        if stem and len(rest.strip()) > 1 and not boom and known_unit(rest) in _BARE_UNITS:
-            return stem, known_unit(rest)
-    if inner := re.search(r"[\s_](kn|kts?|knots|km/?h|kph|mph|m/s|bft|rpm)(?=[\s_]|$)", name, re.IGNORECASE):
-        return name[: inner.start()] + name[inner.end() :], known_unit(inner[1]) or inner[1]
-    return name, None
 
 
 def height_in(name: str) -> float | None:
@@ -172,3 +177,13 @@ def _measured(words: str, unit: str | None) -> Quantity:
     if unit == "deg" and (windy or "wind" in words):
         return Quantity.DIRECTION
     return Quantity.ANCILLARY if is_unit(unit) else Quantity.OTHER
+
+
+def wind_field(name: str) -> re.Match[str] | None:
+    """Match the name of a feed's field, if it is surely a speed or a direction.
+
+    This is stricter than `quantity_of`, because a wrong guess would raise alerts with nobody there to check it.
+    "Generator.Speed" is no wind, and "WS_max" is no single reading.
+    """
+    match = _FIELD.fullmatch(name)
+    return match if match and (not match["unit"] or known_unit(match["unit"]) in (*SPEED_UNITS, "deg")) else None
