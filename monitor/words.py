@@ -1,5 +1,8 @@
 """Wording that messages, logs, panels and reports share."""
 
+from collections.abc import Iterable
+from pathlib import Path
+
 from monitor.quantities.times import DAY_S, HOUR_S, YEAR_S
 
 _TIME_UNITS = ((YEAR_S, "years"), (DAY_S, "days"), (HOUR_S, "h"), (60, "min"))
@@ -34,3 +37,19 @@ def span(seconds: float) -> str:
     """
     size = time_unit(seconds)[0]
     return duration(round(max(seconds, 0) / size) * size)
+
+
+def listed(names: Iterable[str], most: int = 6) -> str:
+    """
+    >>> listed("abc")
+    'a, b and c'
+    """
+    items = list(names)
+    if len(items) > most:
+        items[most - 1 :] = [f"{len(items) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def stem(path: Path) -> str:
+    """The name of a recording: `mast` for `mast.csv.gz`, and the folder's own for `.`."""
+    return Path(path.resolve().name.removesuffix(".gz")).stem

@@ -83,8 +83,8 @@ def command(
     sources = [*(paths or ()), predict, load, mast, Path(turbine) if turbine else None]
     files.refuse_overwriting(written, [path for path in sources if path])
 
-    from monitor.cli import calibrate_inputs as inputs
-    from monitor.cli import calibrate_saved as saved
+    from monitor.studies.calibration import files as saved
+    from monitor.studies.calibration import inputs
 
     def read(paths: list[Path], chosen: list[str] | None, speeds: list[str]) -> "Recording":
         return files.read(paths, chosen, unit, timezone, date_format, start, mast, speeds=speeds, out=written)
@@ -112,7 +112,9 @@ def command(
     curve = study.power_curve(turbine) if turbine else None
     recording = read(paths, column, [reference, *target])
     names = inputs.Names(reference, direction, target, feature or [], power or [])
-    campaign = inputs.campaign(recording, names, limits=limits, icing=not keep_icing, turbine=curve, seed=seed or 0)
+    campaign = inputs.campaign(
+        recording, names, study.warn, limits=limits, icing=not keep_icing, turbine=curve, seed=seed or 0
+    )
     if predict:
         # Before the training, so that a column which this file lacks is found at once.
         later = read([predict], None, inputs.speeds(campaign.columns))
@@ -131,8 +133,9 @@ def command(
 
     def page() -> "Page":
         from monitor.reports.calibration.page import page
+        from monitor.reports.inputs import describe
 
-        return page(findings, campaign, study.inputs(recording))
+        return page(findings, campaign, describe(recording))
 
     study.deliver(
         summary=lines,

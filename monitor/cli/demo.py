@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import files
+from monitor.cli import files, kernels
+from monitor.errors import InputError
 
 
 def command(
@@ -26,13 +27,12 @@ def command(
     mast: files.Description = None,
 ) -> None:
     """See it work: a broker, a feed, the monitor and its live panels, all on this machine."""
-    from monitor.cli import demo_run
-    from monitor.errors import InputError
+    from monitor.demo.run import check_port, interruptible, run
 
     if not paths and any((column, unit, timezone, date_format, start, mast)):
         raise InputError("the options for reading a recording need a FILE. With none, the demo makes its own wind.")
-    with demo_run.interruptible() as stopping:
-        demo_run.check_port(port)
+    with interruptible() as stopping:
+        check_port(port)
         recording = files.read(paths, column, unit, timezone, date_format, start, mast) if paths else None
         site = paths[0].resolve().name.split(".")[0][:64] if paths else ""
-        demo_run.run(recording, site or "demo", port, not no_browser, seconds, stopping)
+        run(recording, site or "demo", port, not no_browser, seconds, stopping, kernels.load)

@@ -33,8 +33,8 @@ def command(
     description: files.Description = None,
 ) -> None:
     """Fill an anemometer's holes, each by the method that does best on holes of its length."""
-    from monitor.cli import fill_files
     from monitor.reports.gaps import findings
+    from monitor.studies.gaps.files import load, save
     from monitor.studies.gaps.study import fill
 
     if method and keep_variance:
@@ -50,16 +50,17 @@ def command(
     files.refuse_overwriting(written, [Path(turbine)])
     curve = study.power_curve(turbine)
     recording = files.read(paths, column, unit, timezone, date_format, start, description, speeds=[target], out=written)
-    station, readings = fill_files.load(recording, target, only_chosen=bool(column))
+    station, readings = load(recording, target, only_chosen=bool(column))
     with files.progress("Trying the methods", 1.0) as advance:
         filling = fill(station, curve, only=method, keep_variance=keep_variance, advance=advance)
-    fill_files.save(filling, readings, recording.synthetic, out)
+    save(filling, readings, recording.synthetic, out)
 
     def page() -> "Page":
         from monitor.reports.gaps.page import page
+        from monitor.reports.inputs import describe
 
         choice = f"{method} alone" if method else "lowest RMSE" + " that keeps the variance" * keep_variance
-        return page(filling, study.inputs(recording), {"Choice": choice, "Power curve": curve.name})
+        return page(filling, describe(recording), {"Choice": choice, "Power curve": curve.name})
 
     study.deliver(
         summary=findings.summary(filling),

@@ -56,7 +56,7 @@ def command(
         raise InputError("--site is empty. Give the site a name.")
     publisher = _publisher(broker, ca_file, cert_file, key_file)
 
-    from monitor.cli.replay_feed import open_feed
+    from monitor.demo.replay import open_feed
     from simulators.publisher import PublisherError
     from simulators.replay import replay
 

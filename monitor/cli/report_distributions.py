@@ -15,14 +15,14 @@ def command(
     description: files.Description = None,
 ) -> None:
     """Which distribution describes the wind, in frames from 10 minutes to a month."""
-    from monitor.cli.winds import load
     from monitor.reports.distributions.findings import cautions, summary
     from monitor.reports.distributions.page import page
+    from monitor.reports.inputs import describe
     from monitor.studies.distributions import comparison
 
     out = study.page_path(out, paths, "distributions", as_json)
     recording = files.read(paths, column, unit, timezone, date_format, start, description, out=[out])
-    winds = load(recording, keep_calms=False)
+    winds = study.winds(recording, keep_calms=False)
     with files.progress("Fitting", len(winds) * len(comparison.LENGTHS)) as advance:
         found = {wind.name: comparison.study(wind, lambda: advance(1)) for wind in winds}
     study.deliver(
@@ -30,6 +30,6 @@ def command(
         warnings=cautions(found),
         synthetic=recording.synthetic,
         figures={"sensors": found} if as_json else None,
-        page=lambda: page(winds, found, study.inputs(recording)),
+        page=lambda: page(winds, found, describe(recording)),
         out=out,
     )

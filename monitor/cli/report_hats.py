@@ -1,21 +1,11 @@
 """`gustmon report hats`."""
 
-import os
-from collections.abc import Iterator
-from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from monitor.cli import files, kernels, sensors, study
 from monitor.cli.scan import ScanMethod
-from monitor.errors import InputError
-
-if TYPE_CHECKING:
-    from monitor.archive.cluster import Client
-    from monitor.core.matching.segments import Segment
-    from monitor.recordings.recording import Recording
-    from monitor.studies.hats.survey import HatSurvey, Plan
 
 
 def command(
@@ -46,22 +36,18 @@ def command(
     study.require_extra("report hats", "rainflow")
     from monitor.reports.hats import findings
     from monitor.reports.hats.page import page
-    from monitor.studies.hats.study import MOST_SENSORS, summarise
-    from monitor.studies.hats.survey import Plan, gather
+    from monitor.reports.inputs import describe
+    from monitor.service.settings.recorded import sensors_of
+    from monitor.studies.hats.scanning import plan_for, survey_recording
+    from monitor.studies.hats.study import summarise
 
     out = study.page_path(out, paths, "hats", as_json)
     recording = files.read(paths, column, unit, timezone, date_format, start, mast, out=[out])
-    sensors.require_fast(recording)
-    if len(recording.anemometers) > MOST_SENSORS:
-        raise InputError(
-            f"{recording.paths[0]} has {len(recording.anemometers):,} anemometers, and one report holds "
-            f"{MOST_SENSORS}. Choose some with --column."
-        )
-    fleet, analysis = sensors.describe(recording, site, config, iec_class, rotor, hub_height, below_rotor=False)
+    fleet, analysis = sensors_of(recording, site, config, iec_class, rotor, hub_height, below_rotor=False)
+    plan = plan_for(recording, fleet, analysis, method.value)
     kernels.load()
-    plan = Plan(fleet, analysis, method.value, recording.rows)
-    with sensors.connect(cluster) as client:
-        surveys = gather(_surveys(recording, plan, client))
+    with sensors.connect(cluster) as client, files.progress("Finding hats", plan.samples) as advance:
+        surveys = survey_recording(recording, plan, client, advance)
     with files.progress("Fitting", 1.0) as advance:
         found = summarise(surveys, plan, all_distributions, advance)
     study.deliver(
@@ -69,34 +55,6 @@ def command(
         warnings=findings.cautions(found),
         synthetic=recording.synthetic,
         figures=found if as_json else None,
-        page=lambda: page(found, study.inputs(recording)),
+        page=lambda: page(found, describe(recording)),
         out=out,
     )
-
-
-def _surveys(recording: "Recording", plan: "Plan", client: "Client | None") -> Iterator["HatSurvey"]:
-    from monitor.archive.cluster import in_order
-    from monitor.studies.hats.survey import survey, survey_all
-
-    stretches = _stretches(recording, plan, client)
-    surveys = (
-        (result for _, result in in_order(client, partial(survey, plan=plan), stretches))
-        if client
-        else survey_all(stretches, plan, os.cpu_count() or 1)
-    )
-    with files.progress("Finding hats", plan.samples) as advance:
-        for each in surveys:
-            advance(each.intervals["seconds"].sum())
-            yield each
-
-
-def _stretches(recording: "Recording", plan: "Plan", client: "Client | None") -> Iterator["Segment"]:
-    from monitor.archive.scan import Scanner
-    from monitor.core.matching.segments import Segmenter
-    from monitor.quantities.times import DAY_S
-
-    cutter, scanner = Segmenter(len(plan.sensors)), Scanner(plan.sensors, plan.analysis, ["samples"], client)
-    # Nothing is gained by holding more than the day that a stretch needs.
-    for found in scanner.scan(recording.pieces(scanner.piece_rows if client else DAY_S)):
-        yield from cutter.add(found.rows["samples"])
-    yield from cutter.finish()

@@ -1,17 +1,13 @@
 """`gustmon report resource`."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from monitor.cli import files, study
 from monitor.errors import InputError
-
-if TYPE_CHECKING:
-    from monitor.studies.wind import Wind
 
 
 def command(
@@ -38,9 +34,10 @@ def command(
     description: files.Description = None,
 ) -> None:
     """The wind resource: distribution, rhythms, spectrum, annual energy and the 50-year wind."""
-    from monitor.cli.winds import load
+    from monitor.reports.inputs import describe
     from monitor.reports.resource.findings import cautions, summary
     from monitor.reports.resource.page import page
+    from monitor.studies.resource import sites as by_site
     from monitor.studies.resource.assessment import ResourceOptions, assess
 
     out = study.page_path(out, paths, "resource", as_json)
@@ -55,18 +52,15 @@ def command(
     ]
     if not sites and len(paths) > 1 and any("come again with another speed" in each for each in recordings[0].warnings):
         study.warn("To set these files side by side, each as a site of its own, pass --sites.")
-    winds = []
-    for recording, site in zip(recordings, _site_names([group[0] for group in groups]), strict=True):
-        own = load(recording, keep_calms=True)
-        winds += _of_site(own, site) if len(groups) > 1 else own
-    winds = _placed(winds, heights)
+    loaded = {group[0]: study.winds(each, keep_calms=True) for group, each in zip(groups, recordings, strict=True)}
+    winds = by_site.with_heights(by_site.join(loaded), heights, study.warn)
 
     found = {}
     with files.progress("Assessing", len(winds)) as advance:
         for name, resource in assess(winds, settings):
             found[name] = resource
             advance(1)
-    inputs = study.inputs(*recordings)
+    inputs = describe(*recordings)
     given = {"hub_height": hub_height, "roughness": roughness, "density": density}
     given_turbine = {"turbine": settings.curve.name, "rated_kw": settings.curve.rated}
     study.deliver(
@@ -94,32 +88,3 @@ def _heights(options: list[str]) -> dict[str, float]:
             raise InputError(f"--height {option!r}: a height is given twice. Name each sensor, as in M2=4.5.")
         heights[name] = metres
     return heights
-
-
-def _placed(winds: list["Wind"], heights: dict[str, float]) -> list["Wind"]:
-    from monitor.reports.words import listed
-
-    names = [wind.name for wind in winds]
-    if unknown := [name for name in heights if name and name not in names]:
-        raise InputError(f"--height: there is no sensor {unknown[0]!r}. The sensors are {listed(names, 20)}.")
-    if len(winds) == 1:
-        # A lone sensor takes the height without a name even if the file gives it another.
-        heights = {names[0]: heights[""]} | heights if "" in heights else heights
-    elif "" in heights and all(wind.height for wind in winds):
-        study.warn("--height is not used, since every sensor has one. To change one, write --height NAME=M.")
-    return [replace(wind, height=heights.get(wind.name) or wind.height or heights.get("")) for wind in winds]
-
-
-def _site_names(paths: list[Path]) -> list[str]:
-    stems = [study.stem(path) for path in paths]
-    for names in (stems, [path.resolve().parent.name for path in paths]):
-        if len(set(names)) == len(names):
-            return names
-    return [f"{stem} {number}" for number, stem in enumerate(stems, 1)]
-
-
-def _of_site(winds: list["Wind"], site: str) -> list["Wind"]:
-    return [
-        replace(wind, name=site if len(winds) == 1 else f"{site}.{wind.name}", mast=f"{site} {wind.mast or ''}".strip())
-        for wind in winds
-    ]

@@ -73,11 +73,11 @@ def command(
     from monitor.archive import classic
     from monitor.archive.scan import Scanner
     from monitor.archive.summary import summary_lines
+    from monitor.service.settings.recorded import sensors_of
     from monitor.tables.frames import alert_frame, by_time, record_frame
     from monitor.tables.writers import write, write_lines
 
-    sensors.require_fast(recording)
-    fleet, analysis = sensors.describe(recording, site, config, iec_class, rotor, hub_height, below_rotor)
+    fleet, analysis = sensors_of(recording, site, config, iec_class, rotor, hub_height, below_rotor)
     # A summary is for people; a machine format with no --show gets the alerts alone, or the classic method's events.
     summary = show is None and form == TableFormat.TABLE
     kind = show or (ScanKind.EVENTS if method == ScanMethod.CLASSIC else ScanKind.ALERTS)

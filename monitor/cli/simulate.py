@@ -1,20 +1,13 @@
 """`gustmon simulate`: writes a synthetic mast, and the times of its gusts."""
 
-from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from monitor.cli import files
 from monitor.errors import InputError
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from simulators.mast import Gust, Mast
-    from simulators.series import Piece
 
 TEN_YEARS_S = 3653 * 86_400
 
@@ -32,9 +25,7 @@ def command(
     start: Annotated[str, typer.Option(metavar="TIME", help="The first stamp.")] = "2024-01-01T00:00:00Z",
 ) -> None:
     """Write a synthetic FINO1-like mast: eight heights at 1 Hz, with design gusts at known times."""
-    from monitor.quantities.times import SECOND
-    from monitor.tables.choices import TableFormat
-    from monitor.tables.writers import write
+    from monitor.demo.simulate import write_mast
     from simulators.mast import CLOSEST_GUSTS_S, Mast, design_gusts
 
     count = seconds // 600 if gusts is None else gusts
@@ -47,22 +38,10 @@ def command(
     if truth and truth.resolve() == out.resolve():
         raise InputError("--truth and --out name the same file. Give each its own.")
 
-    def form(path: Path) -> TableFormat:
-        return TableFormat.PARQUET if path.suffix.lower() == ".parquet" else TableFormat.CSV
-
     added = design_gusts(count, seconds, seed)
-    mast = Mast(seed=seed, mean=mean, turbulence=turbulence, start=_whole_second(start) * SECOND, gusts=added)
+    mast = Mast(seed=seed, mean=mean, turbulence=turbulence, start=_whole_second(start), gusts=added)
     with files.progress("Simulating", total=seconds) as advance:
-
-        def frames() -> "Iterator[pl.DataFrame]":
-            for piece in mast.pieces(seconds, 65_536):
-                yield _wind_frame(piece)
-                advance(len(piece[0].time))
-            # Before the wind's file takes its name, so that a failure here leaves neither.
-            if truth:
-                write([_truth_frame(mast, added)], form(truth), truth)
-
-        write(frames(), form(out), out)
+        write_mast(mast, added, seconds, out, truth, advance)
     gusts_added = f"{count:,} design gust{'s' if count != 1 else ''}"
     typer.echo(f"Wrote {seconds:,} s of synthetic wind at 8 heights, with {gusts_added}, to {out}", err=True)
 
@@ -76,24 +55,4 @@ def _whole_second(text: str) -> int:
         time = None
     if time is None or not 1970 <= time.year <= 2200:
         raise InputError(f'--start must be a time from 1970 to 2200 such as 2024-01-01T00:00:00Z, not "{text}".')
-    return to_microseconds(time) // SECOND
-
-
-def _wind_frame(piece: "Piece") -> "pl.DataFrame":
-    import polars as pl
-
-    speeds = {series.name: series.speed for series in piece}
-    directions = {f"wd{series.height:g}": series.direction for series in piece}
-    time = pl.Series(piece[0].time).cast(pl.Datetime("us", "UTC"))
-    return pl.DataFrame({"time": time, **speeds, **directions}).with_columns(synthetic=1)
-
-
-def _truth_frame(mast: "Mast", gusts: "list[Gust]") -> "pl.DataFrame":
-    import polars as pl
-
-    from simulators.mast import design_speed
-    from simulators.series import SECOND
-
-    peaks = pl.Series([mast.start + round(gust.peak * SECOND) for gust in gusts], dtype=pl.Int64)
-    frame = pl.DataFrame({"time": peaks.cast(pl.Datetime("us", "UTC"))})
-    return frame.with_columns(vgust=design_speed(float(mast.means[0])), synthetic=1)
+    return to_microseconds(time) // SECOND * SECOND

@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
+from monitor.cli import files, kernels
 from monitor.errors import GustmonError, InputError
 from monitor.escaping import printable
+from monitor.words import stem
 
 if TYPE_CHECKING:
     from monitor.recordings.recording import Recording
-    from monitor.reports.blocks import Inputs, Page
+    from monitor.reports.blocks import Page
     from monitor.studies.power import PowerCurve
+    from monitor.studies.wind import Wind
 
 DEFAULT_TURBINE = "sg-10.0-193"
-_MOST_LISTED = 20
 _FORMATS = {".csv", ".html", ".json", ".jsonl", ".parquet", ".xlsx", ".pdf", ".toml", ".gz", ".zip"}
 
 Out = Annotated[
@@ -47,11 +49,6 @@ def require_extra(command: str, *modules: str) -> None:
             ) from None
 
 
-def stem(path: Path) -> str:
-    """The name of a recording: `mast` for `mast.csv.gz`, and the folder's own for `.`."""
-    return Path(path.resolve().name.removesuffix(".gz")).stem
-
-
 def page_path(out: Path | None, paths: list[Path], study: str, as_json: bool = False) -> Path | None:
     """Where the page goes: by default `mast-resource.html` here for `mast.csv`, and nowhere with `--json` alone."""
     if out is None and as_json:
@@ -72,53 +69,22 @@ def check_output(path: Path, suffix: str) -> None:
 
 
 def power_curve(turbine: str) -> "PowerCurve":
-    from monitor.recordings.power_curves import read_power_curve
-    from monitor.studies.power import BUILT_IN, PowerCurve
+    from monitor.studies.loading import load_power_curve
 
-    if turbine.lower() in BUILT_IN:
-        return BUILT_IN[turbine.lower()]
-    path = Path(turbine)
-    if not path.exists():
-        raise InputError(f"--turbine {turbine!r}: no such file. Give a CSV file, or one of: {', '.join(BUILT_IN)}.")
-    points = read_power_curve(path)
-    for note in points.notes:
+    curve = load_power_curve(turbine)
+    for note in curve.notes:
         warn(note)
-    return PowerCurve(path.name, points.speed, points.power, points.notes)
+    return curve
 
 
-def inputs(*recordings: "Recording") -> "Inputs":
-    """For the page. Files go by their names alone: a client has no use for the analyst's folders."""
-    from monitor.reports.blocks import Inputs
-    from monitor.reports.words import lasting, listed, moment
+def winds(recording: "Recording", keep_calms: bool) -> list["Wind"]:
+    """The recording's anemometers, cleaned, with a progress bar."""
+    from monitor.studies.loading import load_winds
 
-    paths = [path for each in recordings for path in each.paths]
-    folders = sorted({f"{path.parent}{os.sep}" for path in paths if path.parent.name}, key=len, reverse=True)
-
-    def joined(texts: Iterable[str]) -> str:
-        return ", ".join(dict.fromkeys(texts))
-
-    def shortened(lines: Iterable[str]) -> list[str]:
-        kept = list(dict.fromkeys(lines))
-        if len(kept) > _MOST_LISTED:
-            kept[_MOST_LISTED:] = [f"And {len(kept) - _MOST_LISTED:,} more."]
-        for folder in folders:
-            kept = [line.replace(folder, "") for line in kept]
-        return kept
-
-    start, end = min(each.start for each in recordings), max(each.end for each in recordings)
-    facts = {
-        "Files": listed((path.name for path in paths), _MOST_LISTED),
-        "Layout": joined(each.layout for each in recordings),
-        "Period": f"{moment(start)} to {moment(end)} UTC",
-        "Step": joined(lasting(each.step) if each.step else "unknown" for each in recordings),
-        "Zone of the stamps": joined(each.zone for each in recordings),
-    }
-    return Inputs(
-        facts,
-        shortened(note for each in recordings for note in each.notes),
-        shortened(warning for each in recordings for warning in each.warnings),
-        any(each.synthetic for each in recordings),
-    )
+    if recording.step and not recording.slow:
+        kernels.load()
+    with files.progress("Cleaning", len(recording.anemometers)) as advance:
+        return load_winds(recording, keep_calms, warn, advance)
 
 
 def warn(text: str) -> None:
@@ -135,7 +101,6 @@ def deliver(
     out: Path | None = None,
 ) -> None:
     """Warn, write the page if there is a place for it, and print the `figures` as JSON, or else the summary."""
-    from monitor.cli.files import progress
     from monitor.studies.missing import plain
 
     warnings = [_typeable(text) for text in warnings]
@@ -144,7 +109,7 @@ def deliver(
     if page and out:
         from monitor.reports.page import write
 
-        with progress("Drawing", None):
+        with files.progress("Drawing", None):
             write(page(), out)
     if figures is None:
         for line in ["The wind is synthetic.", *summary] if synthetic else summary:

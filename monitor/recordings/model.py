@@ -8,10 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.errors import InputError
 from monitor.quantities.names import Quantity
-from monitor.quantities.times import SECOND
-from monitor.recordings import limits
 
 Times: TypeAlias = NDArray[np.int64]
 Values: TypeAlias = NDArray[np.float64]
@@ -91,25 +88,3 @@ class ColumnTable:
 
     def __getitem__(self, name: str) -> Values:
         return self.columns[self.find(name).name]
-
-    def regular(self) -> "ColumnTable":
-        """On an even grid of `step`. A row goes to the nearest point, where the first valid value wins."""
-        if self.step is None or not len(self.time):
-            return self
-        step = round(self.step * SECOND)
-        phases, counts = np.unique(self.time % step, return_counts=True)
-        phase = int(phases[counts.argmax()])
-        slots = (self.time - phase + step // 2) // step
-        size = int(slots[-1] - slots[0]) + 1
-        if size * len(self.columns) > max(limits.GRID_CELLS, 4 * len(self.time) * len(self.columns)):
-            raise InputError(
-                f"{len(self.time):,} rows are spread over {size:,} steps of {self.step:g} s, too thinly to be laid on "
-                "an even grid. Give one period of measurement at a time."
-            )
-        columns = {}
-        for name, values in self.columns.items():
-            valid = np.flatnonzero(~np.isnan(values))
-            taken, first = np.unique(slots[valid], return_index=True)
-            columns[name] = np.full(size, np.nan)
-            columns[name][taken - slots[0]] = values[valid[first]]
-        return ColumnTable((slots[0] + np.arange(size)) * step + phase, columns, self.step, self.find)

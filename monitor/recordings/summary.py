@@ -1,19 +1,17 @@
 """Counts, coverage, gaps and flat stretches of every channel, over the files' own readings and in bounded memory."""
 
 import math
-from dataclasses import asdict, dataclass
+from collections import Counter
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from monitor.core.settings import Analysis
 from monitor.quantities.names import Quantity
 from monitor.quantities.times import SECOND, iso, to_datetime
 from monitor.recordings.model import Channel, Times, Values
 from monitor.recordings.recording import Recording
-
-# In slow data one value often comes twice by chance, so a flat stretch also needs this many readings.
-FLAT_READINGS = 12
+from monitor.series.stuck import count_lengths, shortest_flat_run
 
 
 @dataclass
@@ -30,10 +28,9 @@ class _Tally:
     high: float = -math.inf
     gap: int = 0
     gap_start: int | None = None
-    flats: int = 0
-    flat_time: int = 0
-    longest_flat: int = 0
-    longest_flat_start: int | None = None
+    runs: Counter[int] = field(default_factory=Counter)  # of equal values, by length
+    longest_run: int = 0
+    longest_run_start: int = 0
     # The latest valid reading, and the stretch of equal values that it ends.
     valid_until: int = 0
     value: float = math.nan
@@ -61,36 +58,36 @@ class _Tally:
             self.north += float(np.cos(np.radians(values)).sum())
         gaps = np.diff(time, prepend=self.valid_until)
         self._note_gap(int(time[gaps.argmax()] - gaps.max()), int(time[gaps.argmax()]))
-        self._follow_flats(time, values)
+        self._count_runs(time, values)
         self.valid_until, self.value = int(time[-1]), float(values[-1])
 
     def _note_gap(self, before: int, after: int) -> None:
         if after - before > 1.5 * self.step and after - before - self.step > self.gap:
             self.gap, self.gap_start = after - before - self.step, before + self.step
 
-    def _follow_flats(self, time: Times, values: Values) -> None:
+    def _count_runs(self, time: Times, values: Values) -> None:
         changes = np.flatnonzero(np.diff(values, prepend=self.value) != 0)
         if not len(changes):
             self.equal += len(values)
             return
-        self._note_flat(self.since, self.equal + int(changes[0]))
-        lengths = np.diff(changes)
-        for index in np.flatnonzero(lengths >= max(FLAT_READINGS, self._flat_readings())):
-            self._note_flat(int(time[changes[index]]), int(lengths[index]))
+        self._note_run(self.since, self.equal + int(changes[0]))
+        if len(lengths := np.diff(changes)):
+            longest = lengths.argmax()
+            self._note_run(int(time[changes[longest]]), int(lengths[longest]))
+            self.runs.update(count_lengths(np.delete(lengths, longest)))
         self.since, self.equal = int(time[changes[-1]]), len(values) - int(changes[-1])
 
-    def _flat_readings(self) -> float:
-        return Analysis().flat_after * SECOND / self.step if self.step else math.inf
-
-    def _note_flat(self, start: int, readings: int) -> None:
-        if readings >= max(FLAT_READINGS, self._flat_readings()):
-            self.flats, self.flat_time = self.flats + 1, self.flat_time + readings * self.step
-            if readings * self.step > self.longest_flat:
-                self.longest_flat, self.longest_flat_start = readings * self.step, start
+    def _note_run(self, start: int, readings: int) -> None:
+        if readings:
+            self.runs[readings] += 1
+        if readings > self.longest_run:
+            self.longest_run, self.longest_run_start = readings, start
 
     def result(self) -> dict[str, Any]:
         self._note_gap(self.valid_until, self.last + self.step)
-        self._note_flat(self.since, self.equal)
+        self._note_run(self.since, self.equal)
+        shortest = shortest_flat_run(self.runs, self.step / SECOND) if self.step else math.inf
+        flats = {length: count for length, count in self.runs.items() if length >= shortest}
         expected = round((self.last - self.first) / self.step) + 1 if self.step else self.rows
         mean = self.total / max(self.count, 1)
         if self.channel.quantity is Quantity.DIRECTION:
@@ -106,10 +103,10 @@ class _Tally:
             "coverage": min(self.count / expected, 1.0),
             "longest_gap": self.gap / SECOND,
             "longest_gap_start": _stamp(self.gap_start),
-            "flat_stretches": self.flats,
-            "flat_time": self.flat_time / SECOND,
-            "longest_flat": self.longest_flat / SECOND,
-            "longest_flat_start": _stamp(self.longest_flat_start),
+            "flat_stretches": sum(flats.values()),
+            "flat_time": sum(length * count for length, count in flats.items()) * self.step / SECOND,
+            "longest_flat": max(flats, default=0) * self.step / SECOND,
+            "longest_flat_start": _stamp(self.longest_run_start if flats else None),
         }
 
 

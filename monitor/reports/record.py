@@ -9,9 +9,10 @@ from monitor import theme
 from monitor.quantities.times import to_microseconds
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Inputs, Plot, Table
-from monitor.reports.words import coverage, lasting, listed, percent
+from monitor.reports.words import coverage, lasting, percent
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Coverage, Wind
+from monitor.words import listed
 
 _MOST_STRETCHES = 10
 _Value = TypeVar("_Value")

@@ -1,7 +1,6 @@
 """Numbers, times and lists as a reader expects them."""
 
 import math
-from collections.abc import Iterable
 
 from monitor.quantities.times import to_datetime
 from monitor.studies.missing import UNDEFINED, Missing
@@ -43,14 +42,3 @@ def moment(time: int) -> str:
 def lasting(seconds: float) -> str:
     """A length of time, which no line break parts from its unit."""
     return duration(seconds).replace(" ", "\N{NO-BREAK SPACE}")
-
-
-def listed(names: Iterable[str], most: int = 6) -> str:
-    """
-    >>> listed("abc")
-    'a, b and c'
-    """
-    items = list(names)
-    if len(items) > most:
-        items[most - 1 :] = [f"{len(items) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -8,44 +8,32 @@ import numpy as np
 from monitor.core.records import Flag, Output, Readings
 from monitor.core.settings import Analysis, Sensor
 from monitor.quantities.times import DAY_S, SECOND, to_datetime
-from monitor.studies.arrays import Floats, Integers, Mask, runs, within
+from monitor.series.arrays import Floats, Mask
+from monitor.series.stuck import flat_runs, readings_in, stuck_runs, without_flat
 from monitor.studies.wind import StuckPeriod, Wind
 
-# In slow data one value often comes twice by chance, so a frozen stretch also needs this many readings.
-FROZEN_READINGS = 12
-# A still cup reads its calibration's offset, which lies under this, in m/s.
-CALM = 1.0
 # The monitor's limits are for a reading a second, and say nothing of slower ones.
 _SLOWEST_JUDGED_S = 1.5
 
 
-def frozen_runs(values: Floats, step: float, calm_for: float = 0) -> tuple[Integers, Integers]:
-    """Runs of one value, holes aside, that last 10 minutes. One that may be a calm must last `calm_for` seconds."""
-    valid = np.flatnonzero(~np.isnan(values))
-    first, last = runs(np.diff(values[valid]) == 0)
-    readings = last - first + 1
-    needed = np.where(values[valid[first]] < CALM, max(calm_for, Analysis().flat_after), Analysis().flat_after)
-    long = (readings >= FROZEN_READINGS) & (readings * step >= needed)
-    return valid[first[long]], valid[last[long]] + 1
-
-
 def clean(wind: Wind, keep_calms: bool) -> Wind:
-    """Without frozen stretches and, at 1 Hz, without the spikes and dropouts that the monitor refuses.
+    """The record without its stuck periods and, at 1 Hz, without the spikes and dropouts that the monitor refuses.
 
-    A frozen cup and a calm read alike. `keep_calms` takes a still cup for a calm until it has stood for a day.
+    A stuck cup and a calm read alike. `keep_calms` keeps the flat runs that may be calms: a mean wind needs them, but
+    they would spoil the fit of a distribution.
     """
     measured = wind.measured().speed
-    starts, ends = frozen_runs(measured, wind.step, DAY_S * keep_calms)
+    starts, ends = (stuck_runs if keep_calms else flat_runs)(measured, wind.step)
     frozen = [
         StuckPeriod(to_datetime(int(wind.time(start))), to_datetime(int(wind.time(end))), float(measured[start]))
         for start, end in zip(starts, ends, strict=True)
     ]
-    still = within(len(measured), starts, ends) & ~np.isnan(measured)
+    still = readings_in(measured, starts, ends)
     faulty = _faults(measured) & ~still if wind.step <= _SLOWEST_JUDGED_S else np.zeros(len(measured), bool)
     direction = wind.direction
     if direction is not None:
-        stuck = within(len(direction), *frozen_runs(direction, wind.step))
-        direction = np.where(stuck | (direction < 0) | (direction > 360), np.nan, direction)
+        direction = without_flat(direction, wind.step)
+        direction = np.where((direction < 0) | (direction > 360), np.nan, direction)
     speed = np.where(still | faulty, np.nan, wind.speed)
     return replace(wind, speed=speed, direction=direction, frozen=frozen, faults=int(faulty.sum()))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 
 HOURS_A_YEAR = 8760
 STANDARD_DENSITY = 1.225  # kg/m³

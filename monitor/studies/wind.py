@@ -8,7 +8,8 @@ import numpy as np
 from monitor.core.statistics.frames import bounds
 from monitor.core.statistics.records import FRAMES
 from monitor.quantities.times import SECOND, to_datetime
-from monitor.studies.arrays import Floats, Integers, Mask, runs
+from monitor.series.arrays import Floats, Integers, Mask, runs
+from monitor.series.means import block_means
 
 _CALENDAR = {"1d": "D", "1mo": "M", "1y": "Y"}
 
@@ -70,10 +71,8 @@ def periods(wind: Wind, length: str) -> Periods:
         edges = np.arange(start, last + end - start + 1, end - start)
     slots = -((wind.start - edges) // round(wind.step * SECOND))
     cuts = np.clip(slots, 0, len(wind.speed))
-    valid = ~np.isnan(wind.speed)
-    count = np.diff(np.append(0, np.cumsum(valid))[cuts])
-    total = np.add.reduceat(np.where(valid, wind.speed, 0), cuts[:-1])
-    mean = np.where(count > 0, total / np.maximum(count, 1), np.nan)
+    count = np.diff(np.append(0, np.cumsum(~np.isnan(wind.speed)))[cuts])
+    mean = block_means(np.repeat(np.arange(len(count)), np.diff(cuts)), wind.speed, len(count))
     return Periods(edges, cuts, count, count / np.maximum(np.diff(slots), 1), mean)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from monitor.quantities.times import DAY_S
-from monitor.studies.gaps.grid import Grid
+from monitor.series.grid import Grid
 from monitor.studies.gaps.names import FillMethod
 from monitor.studies.gaps.study import LABELS, Station, fill
 from monitor.studies.power import BUILT_IN

@@ -12,9 +12,9 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from monitor.cli import demo_feed
 from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Readings
+from monitor.demo import wind as demo_feed
 from monitor.errors import InputError
 from monitor.quantities.times import SECOND, to_microseconds
 from monitor.recordings.recording import Options, open_recording

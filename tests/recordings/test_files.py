@@ -108,9 +108,3 @@ def test_pieces_keep_to_the_times_asked_for(tmp_path):
     recording = read(tmp_path, table("time,u40,u80", "{t},{v},5"))
     (piece,) = recording.pieces(start=micros(TIMES[2])[0], end=micros(TIMES[4])[0])
     assert [each.speed.tolist() for each in piece.series] == [SPEEDS[2:4], [5, 5]]
-
-
-def test_a_regular_table_has_nan_in_its_holes(tmp_path):
-    found = read(tmp_path, table(times=TIMES[:3] + TIMES[5:])).table(["SPEED"]).regular()
-    assert found.time.tolist() == micros(*TIMES)
-    np.testing.assert_array_equal(found["speed"], [*SPEEDS[:3], np.nan, np.nan, *SPEEDS[3:8]])

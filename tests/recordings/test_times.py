@@ -6,6 +6,7 @@ from monitor.errors import InputError
 from monitor.recordings.recording import open_recording
 from monitor.recordings.summary import summarise
 from monitor.recordings.text import encoding
+from monitor.studies.loading import load_winds
 from tests.recordings.files import SPEEDS, START, TIMES, assert_clean, micros, read, refusal, series, table, write
 
 
@@ -161,7 +162,7 @@ def test_a_stamp_with_its_own_offset_ignores_the_flag(tmp_path):
 def test_a_stray_date_is_set_aside(tmp_path, year):
     recording = read(tmp_path, table() + f"{year}-01-01 00:00:00,5.55\n" + table().splitlines()[-1] + "\n")
     assert f"1 stray row left out, over a year from all the rest ({year}-01-01T00:00:00Z)" in recording.warnings[0]
-    assert recording.table().regular().time.tolist() == micros(*TIMES)
+    assert recording.table().time.tolist() == micros(*TIMES)
     assert summarise(recording)["channels"][0]["coverage"] == 1
 
 
@@ -170,7 +171,7 @@ def test_two_campaigns_years_apart_are_both_kept_but_not_gridded(tmp_path):
     recording = read(tmp_path, table(times=times, speeds=SPEEDS * 2))
     assert_clean(recording, times, SPEEDS * 2)
     with pytest.raises(InputError, match="one period"):
-        recording.table().regular()
+        load_winds(recording, keep_calms=True)
 
 
 def test_seconds_dropped_by_a_spreadsheet_are_refused(tmp_path):

@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 
 from monitor.cli.app import main
-from monitor.cli.replay_feed import open_feed
+from monitor.demo.replay import open_feed
 from monitor.recordings.recording import open_recording
 from tests.data import real
 from tests.servers import free_port

@@ -34,7 +34,7 @@ def test_a_spike_takes_neither_the_calm_after_it_nor_the_wind_between_it_and_the
 
 @pytest.mark.parametrize(
     ("value", "hours", "keep_calms", "frozen"),
-    [(0.2, 15, True, False), (0.2, 15, False, True), (0.2, 30, True, True), (7, 15, True, True), (7, 11, False, False)],
+    [(0.2, 15, True, False), (0.2, 15, False, True), (0.2, 30, True, True), (7, 15, True, True), (7, 5, False, False)],
 )
 def test_a_still_cup_is_a_calm_for_a_day_where_calms_count(value, hours, keep_calms, frozen):
     speed = weibull(100)

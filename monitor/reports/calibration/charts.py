@@ -12,7 +12,7 @@ from monitor import theme
 from monitor.quantities.times import DAY_S, SECOND
 from monitor.reports import plots
 from monitor.reports.calibration.summary import LABELS
-from monitor.studies.arrays import evenly
+from monitor.series.arrays import evenly
 from monitor.studies.calibration.energy import MEASURED, Energy
 from monitor.studies.calibration.findings import Outcome
 from monitor.studies.calibration.saved import BASELINE

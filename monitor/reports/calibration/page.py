@@ -5,11 +5,11 @@ from collections.abc import Callable
 from monitor.reports.blocks import Block, Headline, Inputs, Note, Page, Plot, Section, Tabs
 from monitor.reports.calibration import charts, tables
 from monitor.reports.calibration.summary import LABELS, cautions, completeness, farm_verdict, verdict
-from monitor.reports.words import listed, number, percent
+from monitor.reports.words import number, percent
 from monitor.studies.calibration.findings import Campaign, Findings, Outcome, RecordSpan
 from monitor.studies.calibration.saved import BASELINE
 from monitor.studies.missing import Missing
-from monitor.words import counted
+from monitor.words import counted, listed
 
 _METHOD = {
     "Direction bins": "The mean ratio of target to reference in each 10° bin, after IEC 61400-12-1 (2005). A bin is "

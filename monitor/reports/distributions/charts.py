@@ -12,7 +12,7 @@ from monitor import theme
 from monitor.core.statistics.fits.families import LABELS
 from monitor.reports import plots
 from monitor.reports.distributions.findings import MIXTURE, NAMES, short_label
-from monitor.studies.arrays import Floats, Integers
+from monitor.series.arrays import Floats, Integers
 from monitor.studies.distributions.comparison import FEWEST_FRAMES, SIMPLE, FamilyComparison, Sample
 from monitor.studies.distributions.frames import FAMILIES
 from monitor.studies.distributions.moments import Moment

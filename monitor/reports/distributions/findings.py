@@ -7,11 +7,11 @@ from monitor.core.statistics.fits.families import LABELS
 from monitor.reports import terminal
 from monitor.reports.blocks import Headline
 from monitor.reports.record import present
-from monitor.reports.words import lasting, listed, number, percent
+from monitor.reports.words import lasting, number, percent
 from monitor.studies.distributions.comparison import FEWEST_FRAMES, LENGTHS, SIMPLE, Distributions, FamilyComparison
 from monitor.studies.distributions.frames import FAMILIES
 from monitor.studies.missing import Missing
-from monitor.words import counted
+from monitor.words import counted, listed
 
 NAMES = dict(zip(LENGTHS, ("10 min", "1 h", "12 h", "2 days", "1 week", "2 weeks", "1 month"), strict=True))
 MIXTURE = "weibull_mixture"

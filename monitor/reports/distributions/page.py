@@ -9,11 +9,12 @@ from monitor.reports.blocks import Block, Cell, Inputs, Note, Page, Plot, Sectio
 from monitor.reports.distributions import charts, findings
 from monitor.reports.distributions.findings import NAMES, Found
 from monitor.reports.record import present
-from monitor.reports.words import listed, number, percent
+from monitor.reports.words import number, percent
 from monitor.studies.distributions.comparison import LENGTHS, SIMPLE, Distributions, FamilyComparison, Sample
 from monitor.studies.distributions.frames import FAMILIES, PARTS
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Wind
+from monitor.words import listed
 
 MOST_DRAWN = 12
 

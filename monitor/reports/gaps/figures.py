@@ -14,8 +14,8 @@ from monitor import theme
 from monitor.quantities.times import DAY_S, HOUR_S, YEAR_S
 from monitor.reports import plots
 from monitor.reports.words import lasting
-from monitor.studies.arrays import Floats, evenly, runs, within
-from monitor.studies.gaps.grid import Grid
+from monitor.series.arrays import Floats, evenly, runs, within
+from monitor.series.grid import Grid
 from monitor.studies.gaps.names import MEASURED, FillMethod
 from monitor.studies.gaps.neighbours import Neighbour
 from monitor.studies.gaps.spectra import AmplitudeSpectrum

@@ -3,15 +3,15 @@
 import numpy as np
 
 from monitor.reports import terminal
-from monitor.reports.words import lasting, listed, moment, number, percent
-from monitor.studies.arrays import Mask, runs
-from monitor.studies.gaps.grid import Grid
+from monitor.reports.words import lasting, moment, number, percent
+from monitor.series.arrays import Mask, runs
+from monitor.series.grid import Grid
 from monitor.studies.gaps.names import MEASURED, UNFILLED, FillMethod
 from monitor.studies.gaps.spectra import MOST_MISSING
 from monitor.studies.gaps.study import Band, Filling
 from monitor.studies.gaps.trials import KEPT, Score
 from monitor.studies.missing import Missing
-from monitor.words import counted
+from monitor.words import counted, listed
 
 # A loss of energy, as a share of the whole series', that is worth a warning.
 _NOTICEABLE = 0.005

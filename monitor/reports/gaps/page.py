@@ -9,14 +9,14 @@ from monitor.quantities.times import DAY_S
 from monitor.reports.blocks import Block, Cell, Headline, Inputs, Note, Page, Plot, Section, Strong, Table, Tabs
 from monitor.reports.gaps import figures, findings, rhythms
 from monitor.reports.gaps.findings import lengths, share
-from monitor.reports.words import day, lasting, listed, moment, number, percent
-from monitor.studies.arrays import Floats, runs
+from monitor.reports.words import day, lasting, moment, number, percent
+from monitor.series.arrays import Floats, runs
 from monitor.studies.gaps.names import MEASURED, UNFILLED, FillMethod
 from monitor.studies.gaps.neighbours import RATIO_R, Neighbour
 from monitor.studies.gaps.ratio import yearly_ratios
 from monitor.studies.gaps.study import Band, Filling
 from monitor.studies.missing import Missing
-from monitor.words import counted
+from monitor.words import counted, listed
 
 _MOST_HOLES, _MOST_NEIGHBOURS, _MOST_DRAWN = 15, 30, 6
 _MONTHS = list(calendar.month_abbr)[1:]

@@ -6,13 +6,13 @@ from monitor.quantities.times import HOUR_S, to_microseconds
 from monitor.reports import terminal
 from monitor.reports.blocks import Block, Headline, Note
 from monitor.reports.hats.names import FEATURES
-from monitor.reports.words import lasting, listed, moment, number, percent
+from monitor.reports.words import lasting, moment, number, percent
 from monitor.studies.hats.features import Spread
 from monitor.studies.hats.finding import MAIN_THRESHOLD
 from monitor.studies.hats.study import AtSensor, Study
 from monitor.studies.hats.surrogates import ChanceVerdict, SurrogateComparison
 from monitor.studies.missing import Missing
-from monitor.words import counted
+from monitor.words import counted, listed
 
 # A shorter record than this is one weather situation.
 SHORT_HOURS = 24

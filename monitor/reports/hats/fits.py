@@ -12,13 +12,14 @@ from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
 from monitor.reports.hats.common import Curve, key, lines, tabs
 from monitor.reports.hats.names import FEATURES, significant, titled
-from monitor.reports.words import listed, number
+from monitor.reports.words import number
 from monitor.studies.hats.families import PARAMETERS, Family
 from monitor.studies.hats.finding import MAIN_THRESHOLD, THRESHOLDS
 from monitor.studies.hats.ranking import Ranking
 from monitor.studies.hats.study import AtSensor, Study
 from monitor.studies.hats.survey import MOST_SAMPLED
 from monitor.studies.missing import Missing
+from monitor.words import listed
 
 _DRAWN = 3
 

@@ -2,10 +2,9 @@
 
 from monitor.reports.blocks import Inputs, Page
 from monitor.reports.hats import chance, examples, exposure, features, findings, fits
-from monitor.reports.words import listed
 from monitor.studies.hats import families, surrogates
 from monitor.studies.hats.study import Study
-from monitor.words import counted
+from monitor.words import counted, listed
 
 _METHODS = {
     "standard": "Every half second, the wind is detrended and correlated with Ricker wavelets of each width. The best "

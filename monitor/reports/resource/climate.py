@@ -16,7 +16,7 @@ from monitor.quantities.times import DAY_S, SECOND, to_microseconds
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Note, Plot, Strong, Table
 from monitor.reports.words import lasting, number, percent
-from monitor.studies.arrays import Floats, evenly
+from monitor.series.arrays import Floats, evenly
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource
 from monitor.studies.resource.patterns import PeriodMeans, Rose

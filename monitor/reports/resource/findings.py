@@ -9,11 +9,12 @@ from monitor.quantities.times import DAY_S, HOUR_S
 from monitor.reports import terminal
 from monitor.reports.blocks import Headline
 from monitor.reports.record import present
-from monitor.reports.words import coverage, lasting, listed, number, percent
+from monitor.reports.words import coverage, lasting, number, percent
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource, ResourceOptions
 from monitor.studies.resource.extremes import Extremes
 from monitor.studies.resource.spectrum import TURBULENT_STEP
+from monitor.words import listed
 
 Found = Mapping[str, Resource]
 

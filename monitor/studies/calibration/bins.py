@@ -6,7 +6,8 @@ import numpy as np
 
 from monitor.core.calibration_factors import SECTORS
 from monitor.quantities.times import DAY_S, HOUR_S, SECOND
-from monitor.studies.arrays import Floats, Integers, sector_of
+from monitor.series.arrays import Floats, Integers, sector_of
+from monitor.series.means import block_means
 from monitor.studies.missing import Missing
 
 # A bin with fewer records takes the factor of all directions together.
@@ -42,9 +43,9 @@ def counts(direction: Floats) -> Integers:
 
 
 def factors(direction: Floats, ratio: Floats) -> Floats:
-    records = counts(direction)
-    means = np.bincount(sector_of(direction, SECTORS), ratio, SECTORS) / np.maximum(records, 1)
-    return np.where(records >= LEAST_RECORDS, means, ratio.mean())
+    """The mean ratio of target to reference in each bin. A bin with too few records gets the mean of all."""
+    means = block_means(sector_of(direction, SECTORS), ratio, SECTORS, LEAST_RECORDS)
+    return np.where(np.isnan(means), ratio.mean(), means)
 
 
 def describe(time: Integers, reference: Floats, direction: Floats, ratio: Floats, step: float) -> list[DirectionBin]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.studies.arrays import Floats, Integers
+from monitor.series.arrays import Floats, Integers
+from monitor.series.means import block_means
 from monitor.studies.calibration.scores import Errors, errors
 from monitor.studies.missing import Missing
 from monitor.studies.power import STANDARD_DENSITY, PowerCurve, annual_energy
@@ -63,9 +64,7 @@ def binned(speed: Floats, power: Floats) -> Curve:
     index = np.unique(np.floor(speed / BIN_WIDTH + 0.5), return_inverse=True)[1]
     count = np.bincount(index)
     kept = count >= LEAST_RECORDS
-    return Curve(
-        np.bincount(index, speed)[kept] / count[kept], np.bincount(index, power)[kept] / count[kept], count[kept]
-    )
+    return Curve(block_means(index, speed)[kept], block_means(index, power)[kept], count[kept])
 
 
 def rayleigh_energy(curve: Curve, mean: float, span: tuple[float, float]) -> float:

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import msgspec
 import numpy as np
 
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 
 Values: TypeAlias = Mapping[str, Floats]
 Role: TypeAlias = Literal["speed", "deviation", "direction", "temperature", "pressure", "humidity", "vertical", "other"]

@@ -7,15 +7,14 @@ import msgspec
 import numpy as np
 
 from monitor.quantities.times import INTERVAL_S, SECOND
-from monitor.studies.arrays import Floats, Integers, Mask
+from monitor.series.arrays import Floats, Integers, Mask
+from monitor.series.means import block_directions, block_means
+from monitor.series.stuck import flat
 from monitor.studies.calibration.features import FeatureColumn, Values
 from monitor.studies.missing import Missing
 
 ICING_CELSIUS = 2.0
 ICING_HUMIDITY = 80.0
-STUCK_RECORDS = 6
-# A logger that rounds to half a unit or more repeats itself in steady wind.
-_COARSE, _STUCK_RECORDS_COARSE, _CHANGES_TO_TELL = 0.5, 36, 10
 # A cup that reads under the first, in m/s, while another reads over the second has stopped.
 _STOPPED, _WINDY = 0.5, 4.0
 _LEAST_COVERAGE = 0.8
@@ -61,28 +60,24 @@ class Air:
     pressure: str | None = None
 
 
-def frozen(values: Floats) -> Mask:
-    """Runs of one value, from their first record. Holes do not end a run."""
-    found, present = np.zeros(len(values), bool), np.flatnonzero(~np.isnan(values))
-    steps = np.abs(np.diff(values[present]))
-    coarse = np.count_nonzero(steps) >= _CHANGES_TO_TELL and steps[steps > 0].min() >= _COARSE
-    lengths = np.diff(np.flatnonzero(np.concatenate([[True], steps > 0, [True]])))
-    if len(present):
-        found[present] = np.repeat(lengths >= (_STUCK_RECORDS_COARSE if coarse else STUCK_RECORDS), lengths)
-    return found
-
-
-def stuck(columns: Sequence[FeatureColumn], values: Values) -> Mask:
+def any_stuck(columns: Sequence[FeatureColumn], values: Values, step: float) -> Mask:
+    """The records in which a cup or vane is flat, or one cup stands still while another reads wind."""
     speeds = np.array([values[each.name] for each in columns if each.role == "speed"])
     found = (np.fmin.reduce(speeds) < _STOPPED) & (np.fmax.reduce(speeds) > _WINDY)
     for each in columns:
         if each.role in ("speed", "direction"):
-            found |= frozen(values[each.name])
+            found |= flat(values[each.name], step)
     return np.asarray(found)
 
 
 def screen(
-    columns: Sequence[FeatureColumn], target: str, values: Values, complete: Mask, limits: RecordFilter, air: Air | None
+    columns: Sequence[FeatureColumn],
+    target: str,
+    values: Values,
+    complete: Mask,
+    limits: RecordFilter,
+    air: Air | None,
+    step: float,
 ) -> tuple[Mask, list[Step]]:
     """`complete` marks the records that have every feature. With no `air`, the icing filter is off."""
     reference, direction = values[columns[0].name], values[columns[1].name]
@@ -100,7 +95,7 @@ def screen(
                 icy &= ~(values[air.humidity] <= ICING_HUMIDITY)
                 rule += f" and {air.humidity} > {ICING_HUMIDITY:g} %"
             yield "Icing", rule, ~icy
-        moving = ~stuck([*columns, FeatureColumn(target, "speed")], values)
+        moving = ~any_stuck([*columns, FeatureColumn(target, "speed")], values, step)
         yield "Stuck sensors", "No cup or vane repeats one value, and no cup has stopped", moving
 
     kept, steps = np.ones(len(reference), bool), []
@@ -114,18 +109,12 @@ def screen(
 def ten_minute_means(
     time: Integers, values: Values, step: float, bearings: Sequence[str]
 ) -> tuple[Integers, dict[str, Floats]]:
-    """Of faster readings. Bearings are averaged as vectors, and a mean needs 80 % of its column's usual readings."""
-    starts, slot = np.unique(time // (INTERVAL_S * SECOND), return_inverse=True)
-
-    def mean(column: Floats) -> Floats:
-        valid = ~np.isnan(column)
-        counts = np.bincount(slot[valid], minlength=len(starts))
-        own = max(step, float(np.median(np.diff(time[valid]))) / SECOND) if valid.sum() > 1 else step
-        enough = counts >= max(int(_LEAST_COVERAGE * INTERVAL_S / own), 1)
-        return np.bincount(slot[valid], column[valid], len(starts)) / np.where(enough, counts, np.nan)
-
-    def bearing(column: Floats) -> Floats:
-        return np.degrees(np.arctan2(mean(np.sin(np.radians(column))), mean(np.cos(np.radians(column))))) % 360
-
-    means = {name: (bearing if name in bearings else mean)(column) for name, column in values.items()}
+    """Averages faster readings over 10 minutes. A mean needs 80 % of its column's usual readings."""
+    starts, block = np.unique(time // (INTERVAL_S * SECOND), return_inverse=True)
+    means = {}
+    for name, column in values.items():
+        stamps = time[~np.isnan(column)]
+        own_step = max(step, float(np.median(np.diff(stamps))) / SECOND) if len(stamps) > 1 else step
+        average = block_directions if name in bearings else block_means
+        means[name] = average(block, column, least=int(_LEAST_COVERAGE * INTERVAL_S / own_step))
     return starts * INTERVAL_S * SECOND, means

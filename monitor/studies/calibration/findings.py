@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from monitor.studies.arrays import Floats, Integers
+from monitor.series.arrays import Floats, Integers
 from monitor.studies.calibration.bins import DirectionBin
 from monitor.studies.calibration.energy import Energy
 from monitor.studies.calibration.features import FeatureColumn, Values

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xgboost
 
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 from monitor.studies.calibration.features import Feature
 from monitor.studies.calibration.learners import BLEND, BLENDED, TrainedModel
 from monitor.studies.calibration.selection import PairedRecords

@@ -14,7 +14,7 @@ import xgboost
 from sklearn.linear_model import Lasso, Ridge
 from sklearn.neural_network import MLPRegressor
 
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 from monitor.studies.calibration.models import Blend, Model, Network, Polynomial, Scale, Tree, Trees, products
 
 Tuning: TypeAlias = dict[str, float]

@@ -5,7 +5,7 @@ from itertools import pairwise
 import msgspec
 import numpy as np
 
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 
 # Rows at a time, which bounds the memory of a polynomial's terms.
 _ROWS = 16_384

@@ -7,10 +7,10 @@ import numpy as np
 
 from monitor.core.calibration_factors import FORMAT, SECTORS, VERSION, check_format
 from monitor.errors import InputError
-from monitor.studies.arrays import Floats, Integers, sector_of
+from monitor.series.arrays import Floats, Integers, sector_of
 from monitor.studies.calibration import bins
 from monitor.studies.calibration.features import Feature, FeatureColumn, Values, matrix
-from monitor.studies.calibration.filters import RecordFilter, stuck
+from monitor.studies.calibration.filters import RecordFilter, any_stuck
 from monitor.studies.calibration.models import Model, for_farm
 
 BASELINE, FARM = "bins", "farm"
@@ -73,7 +73,8 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
         """The bins need only the reference and its vane."""
         return self.columns if any(each.method != BASELINE for each in self.targets) else self.columns[:2]
 
-    def predict(self, number: int, values: Values) -> Prediction:
+    def predict(self, number: int, values: Values, step: float | None = None) -> Prediction:
+        """The speeds at one target. `step` is that of the rows in seconds, if it is not the calibration's own."""
         target = self.targets[number]
         columns = self.columns[:2] if target.method == BASELINE else self.columns
         reference, direction = values[columns[0].name], values[columns[1].name]
@@ -96,7 +97,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
             (reference < target.low[0]) | (reference > target.high[0]),
             ~self.limits.in_sector(direction) | (np.take(target.counts, sector) < bins.LEAST_RECORDS),
             unusual,
-            stuck(columns, values)[rows],
+            any_stuck(columns, values, step or self.step)[rows],
         ]
         return Prediction(rows, ratio * reference, np.select(outside, range(1, len(REASONS)), 0))
 

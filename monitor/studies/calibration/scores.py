@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.studies.arrays import Floats, Integers, sector_of
+from monitor.series.arrays import Floats, Integers, sector_of
 from monitor.studies.calibration.bins import day_of
 from monitor.studies.missing import Missing
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.core.calibration_factors import SECTORS
-from monitor.studies.arrays import Floats, Integers, Mask, evenly, sector_of
+from monitor.series.arrays import Floats, Integers, Mask, evenly, sector_of
 from monitor.studies.calibration import bins, learners
 from monitor.studies.calibration.learners import BLEND, BLENDED, TrainedModel, Tuning
 from monitor.studies.calibration.saved import BASELINE

@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from monitor.errors import InputError
 from monitor.quantities.times import iso, to_datetime
-from monitor.studies.arrays import Floats, Integers
+from monitor.series.arrays import Floats, Integers
+from monitor.series.stuck import without_flat
 from monitor.studies.calibration import bins, energy, features, filters, importance, scores
 from monitor.studies.calibration.features import FeatureColumn
 from monitor.studies.calibration.filters import Step
@@ -62,7 +63,7 @@ class _Study:
         c, name = self.campaign, self.campaign.targets[number]
         _require_overlap(c, name)
         complete = np.asarray(np.isfinite(table).all(axis=1))
-        kept, steps = filters.screen(c.columns, name, c.values, complete, c.limits, c.air if c.icing else None)
+        kept, steps = filters.screen(c.columns, name, c.values, complete, c.limits, c.air if c.icing else None, c.step)
         if kept.sum() < LEAST_RECORDS:
             advice = "Give a longer recording."
             if losses := filters.losses(steps):
@@ -192,7 +193,7 @@ class _Study:
             energy.MeasuredWind(part.target, density[part.place], power[part.place]) for part in (train, test)
         )
         return energy.assess(
-            before, after, predicted, c.turbine, column, float(np.nanmean(speed[~filters.frozen(speed)]))
+            before, after, predicted, c.turbine, column, float(np.nanmean(without_flat(speed, c.step)))
         )
 
     def _refit(self, name: str, outcome: Outcome) -> Target:

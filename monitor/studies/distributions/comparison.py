@@ -16,7 +16,7 @@ from monitor.core.statistics.records import FRAMES, PARAMETERS
 from monitor.core.statistics.summaries import AXES, step_of
 from monitor.core.statistics.views import describe_values
 from monitor.quantities.times import to_datetime
-from monitor.studies.arrays import Floats, Integers
+from monitor.series.arrays import Floats, Integers
 from monitor.studies.distributions.frames import FAMILIES, PARTS, FrameFits, fit_frames, margin
 from monitor.studies.distributions.moments import Moment, moments
 from monitor.studies.missing import DRAWN, Missing

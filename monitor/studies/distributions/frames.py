@@ -12,7 +12,7 @@ from monitor.core.statistics.fits.families import cell_probabilities
 from monitor.core.statistics.fits.fitting import fit
 from monitor.core.statistics.histograms import cells
 from monitor.core.statistics.summaries import AXES, summarise
-from monitor.studies.arrays import Floats, Integers, Mask
+from monitor.series.arrays import Floats, Integers, Mask
 from monitor.studies.wind import Periods, Wind
 
 FAMILIES = ("weibull", "normal", "nakagami", "rice", "weibull_mixture")

@@ -8,7 +8,7 @@ from monitor.core.records import CLOSED
 from monitor.core.statistics.fits.fitting import FEWEST
 from monitor.core.statistics.intervals import measure
 from monitor.quantities.times import INTERVAL_S
-from monitor.studies.arrays import Floats, Integers
+from monitor.series.arrays import Floats, Integers
 from monitor.studies.distributions.frames import padded
 from monitor.studies.missing import DRAWN, Missing
 from monitor.studies.wind import Wind, periods

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from monitor.core.settings import Analysis
-from monitor.studies.arrays import Floats, Integers
+from monitor.series.arrays import Floats, Integers
 from monitor.studies.gaps import single_station
 from monitor.studies.gaps.names import FillMethod
 from monitor.studies.gaps.neighbours import Scene

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import fft
 
 from monitor.quantities.times import HOUR_S
-from monitor.studies.arrays import Floats, Integers, Mask
-from monitor.studies.gaps.grid import Grid, correlation
-from monitor.studies.gaps.stuck import flat, stuck
+from monitor.series.arrays import Floats, Integers, Mask, correlation
+from monitor.series.grid import Grid
+from monitor.series.stuck import stuck, without_flat
 
 RATIO_R, REGRESSION_R = 0.7, 0.3
 MOST_USED = 16
@@ -52,12 +52,12 @@ class Scene:
 
 def survey(target: Floats, others: Mapping[str, Floats], grid: Grid) -> tuple[list[Neighbour], Scene]:
     """Every neighbour, the best first, and the scene of those in use."""
-    moving = {name: np.where(flat(values, grid), np.nan, values) for name, values in others.items()}
+    moving = {name: without_flat(values, grid.step) for name, values in others.items()}
     likeness = {name: np.nan_to_num(correlation(target, values, LEAST_PAIRS)) for name, values in moving.items()}
     witnesses = [target, *(moving[name] for name in sorted(moving, key=lambda name: -likeness[name])[:4])]
     found, shifted = [], {}
     for name, values in others.items():
-        frozen = stuck(values, grid, witnesses)
+        frozen = stuck(values, grid.step, witnesses)
         neighbour, shifted[name] = _compare(name, target, np.where(frozen, np.nan, values), grid)
         found.append(replace(neighbour, stuck=int(frozen.sum())))
     found.sort(key=lambda each: -np.nan_to_num(each.r, nan=-2))
@@ -85,7 +85,7 @@ def choose_vane(vanes: Mapping[str, Floats], holes: Mask, scene: Scene) -> tuple
     needed = holes & reached if (holes & reached).any() else reached
     if not needed.any():
         return None, scene
-    turning = {name: np.where(flat(values, scene.grid), np.nan, values) for name, values in vanes.items()}
+    turning = {name: without_flat(values, scene.grid.step) for name, values in vanes.items()}
     shares = {name: np.mean(~np.isnan(values[needed])) for name, values in turning.items()}
     best = max(shares.values(), default=0)
     name = next((name for name, share in shares.items() if share > 0 and share >= 0.95 * best), None)

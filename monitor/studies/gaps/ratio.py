@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.studies.arrays import Floats, Integers
+from monitor.series.arrays import Floats, Integers
 from monitor.studies.gaps.neighbours import LEAST_PAIRS, RATIO_R, Scene
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.quantities.times import DAY_S, YEAR_S
-from monitor.studies.arrays import Floats, Integers, sector_of
+from monitor.series.arrays import Floats, Integers, sector_of
 from monitor.studies.gaps.neighbours import LEAST_PAIRS, Scene
 from monitor.studies.gaps.residuals import carried
 

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.optimize import nnls
 
-from monitor.studies.arrays import Floats
-from monitor.studies.gaps.grid import autocovariance
+from monitor.series.arrays import Floats, autocovariance
 
 _LEAST_KNOWN = 50
 # A cup that fails often reads wrongly just before. In standard deviations.

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from monitor.quantities.times import DAY_S, HOUR_S
-from monitor.studies.arrays import Floats, Integers
-from monitor.studies.gaps.grid import Grid, autocovariance, ends_of
+from monitor.series.arrays import Floats, Integers, autocovariance
+from monitor.series.grid import Grid
 
 LONGEST_LINEAR_S = 3 * HOUR_S
 SMOOTHING_DAYS = 15
@@ -14,8 +14,15 @@ _MOST_COMPARED = 144
 _LEAST_KNOWN = 0.95
 
 
+def _hole_ends(values: Floats, wanted: Integers) -> tuple[Integers, Integers]:
+    """The known points either side of each wanted one: -1, or the length, where there is none."""
+    known = np.concatenate([[-1], np.flatnonzero(~np.isnan(values)), [len(values)]])
+    place = known.searchsorted(wanted)
+    return known[place - 1], known[place]
+
+
 def linear(target: Floats, grid: Grid, wanted: Integers) -> Floats:
-    before, after = ends_of(target, wanted)
+    before, after = _hole_ends(target, wanted)
     padded = np.append(target, np.nan)
     line = padded[before] + (padded[after] - padded[before]) * (wanted - before) / (after - before)
     return np.where((after - before - 1) * grid.step <= LONGEST_LINEAR_S, line, np.nan)
@@ -33,7 +40,7 @@ def calendar(target: Floats, grid: Grid, wanted: Integers) -> Floats:
     total, number = (uniform_filter1d(part, SMOOTHING_DAYS, axis=1, mode="wrap") for part in (sums, counts))
     usual = (total / np.where((counts > 0) & (total > 1e-9), number, np.nan))[grid.year, grid.day]
     departure = target / usual - 1
-    before, after = ends_of(target, wanted)
+    before, after = _hole_ends(target, wanted)
     padded = np.append(departure, np.nan)
     scale = 1 + _bridge(padded[before], padded[after], wanted - before, after - wanted, _memory(departure))
     return np.asarray(usual[wanted] * scale)
@@ -61,7 +68,7 @@ def analogue(target: Floats, grid: Grid, wanted: Integers) -> Floats:
     It is shifted to meet the hole's ends, by an offset that fades as the calendar method's scale does.
     """
     found, opening, closing = np.full((3, len(wanted)), np.nan)
-    before, after = ends_of(target, wanted)
+    before, after = _hole_ends(target, wanted)
     day = grid.steps(DAY_S)
     back = np.arange(1, day + 1, -(-day // _MOST_COMPARED))
     known = np.append(0, np.cumsum(~np.isnan(target)))

@@ -7,8 +7,8 @@ from scipy import fft
 from scipy.signal import find_peaks
 
 from monitor.quantities.times import DAY_S
-from monitor.studies.arrays import Floats
-from monitor.studies.gaps.grid import Grid
+from monitor.series.arrays import Floats
+from monitor.series.grid import Grid
 
 # With more than this share missing, the spectrum says as much of the holes, or of the filling, as of the wind.
 MOST_MISSING = 0.025

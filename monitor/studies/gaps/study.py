@@ -9,12 +9,12 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.quantities.times import DAY_S, HOUR_S
-from monitor.studies.arrays import Floats, Integers, Mask, runs
+from monitor.series.arrays import Floats, Integers, Mask, runs
+from monitor.series.grid import Grid
+from monitor.series.stuck import stuck, without_flat
 from monitor.studies.gaps import neighbours, trials
-from monitor.studies.gaps.grid import Grid
 from monitor.studies.gaps.methods import estimate
 from monitor.studies.gaps.names import MEASURED, UNFILLED, FillMethod
-from monitor.studies.gaps.stuck import flat, stuck
 from monitor.studies.power import PowerCurve
 
 LABELS = (MEASURED, UNFILLED, *FillMethod)
@@ -84,7 +84,7 @@ def fill(
 ) -> Filling:
     """Each value of a hole comes from the best-ranked method that has one for it."""
     grid = station.grid
-    frozen = stuck(station.speed, grid, [np.where(flat(each, grid), np.nan, each) for each in station.others.values()])
+    frozen = stuck(station.speed, grid.step, [without_flat(each, grid.step) for each in station.others.values()])
     target = np.where(frozen, np.nan, station.speed)
     holes = np.isnan(target)
     if holes.all():

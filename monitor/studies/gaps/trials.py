@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.studies.arrays import Floats, Integers, Mask, within
+from monitor.series.arrays import Floats, Integers, Mask, within
 from monitor.studies.gaps.methods import estimate
 from monitor.studies.gaps.names import FillMethod
 from monitor.studies.gaps.neighbours import Scene

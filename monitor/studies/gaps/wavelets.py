@@ -8,8 +8,8 @@ import numpy as np
 import pywt
 from scipy.signal import resample_poly
 
-from monitor.studies.arrays import Floats, Mask, runs
-from monitor.studies.gaps.grid import Grid
+from monitor.series.arrays import Floats, Mask, runs
+from monitor.series.grid import Grid
 from monitor.studies.gaps.names import FillMethod
 from monitor.studies.gaps.study import Filling
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from monitor.core.statistics import summaries
 from monitor.core.statistics.summaries import AXES
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 
 QUANTITIES = ("peak_speed", "width", "amplitude")
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from monitor.studies.arrays import Floats, evenly
+from monitor.series.arrays import Floats, evenly
 from monitor.studies.hats.binning import between_steps, histogram_edges, step_of
 from monitor.studies.missing import DRAWN, Missing
 

@@ -3,7 +3,7 @@
 import numpy as np
 import rainflow
 
-from monitor.studies.arrays import Floats, runs
+from monitor.series.arrays import Floats, runs
 
 # The Wöhler exponents customary for welded steel and for glass fibre.
 EXPONENTS = (4, 10)

@@ -10,7 +10,7 @@ from monitor.core.statistics.frames import bounds
 from monitor.core.statistics.records import FRAMES
 from monitor.core.turbine import REFERENCE_TURBULENCE
 from monitor.quantities.times import SECOND, to_datetime
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 from monitor.studies.hats.cycles import EXPONENTS
 from monitor.studies.hats.features import LEAST_SECONDS, well_covered
 from monitor.studies.hats.finding import FIRST_SEVERE, SEVERITIES, class_of

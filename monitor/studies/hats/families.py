@@ -14,7 +14,7 @@ from monitor.core.statistics.fits import fitting
 from monitor.core.statistics.fits.families import cell_probabilities
 from monitor.core.statistics.fits.feature_fits import PUBLISHED
 from monitor.core.statistics.records import FAMILIES
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 from monitor.studies.hats.binning import QUANTITIES, histogram_edges, step_of
 from monitor.studies.hats.finding import THRESHOLDS
 from monitor.studies.hats.survey import sampled_at

@@ -9,7 +9,7 @@ from monitor.core.statistics import histograms
 from monitor.core.statistics.fits import fitting
 from monitor.core.statistics.records import FAMILIES
 from monitor.core.statistics.summaries import AXES, Sum, mean_and_deviation
-from monitor.studies.arrays import Floats, Integers, sector_of
+from monitor.series.arrays import Floats, Integers, sector_of
 from monitor.studies.hats.finding import FEATURES, THRESHOLDS, from_here_up
 from monitor.studies.hats.survey import FeatureSums, HatSurvey, sampled_at
 from monitor.studies.missing import DRAWN, Missing

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from monitor.core.matching import classic, correlator
 from monitor.core.settings import Analysis
-from monitor.studies.arrays import Floats, Integers, Mask
+from monitor.series.arrays import Floats, Integers, Mask
 
 THRESHOLDS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9)
 # Wherever the study names no threshold, it is this one.

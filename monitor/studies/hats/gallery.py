@@ -11,7 +11,7 @@ from monitor.core.matching.templates import ricker
 from monitor.core.records import Rows
 from monitor.core.settings import Sensor
 from monitor.quantities.times import SECOND, to_datetime
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 from monitor.studies.hats.finding import THRESHOLDS
 from monitor.studies.hats.survey import TRACE_S, pick
 from monitor.studies.missing import DRAWN

@@ -16,9 +16,6 @@ from monitor.studies.hats.survey import EXAMPLE, HatSurvey, Plan, sampled_at
 from monitor.studies.hats.together import Together, together
 from monitor.studies.missing import DRAWN, Missing
 
-# Every pair of sensors is compared, and every sensor has a line in each plot.
-MOST_SENSORS = 32
-
 
 @dataclass(frozen=True)
 class AtSensor:

@@ -9,7 +9,7 @@ from scipy import fft
 from monitor.core.matching.segments import severity
 from monitor.core.settings import FASTEST, Analysis
 from monitor.core.turbine import Turbine
-from monitor.studies.arrays import Floats, Integers, runs
+from monitor.series.arrays import Floats, Integers, runs
 from monitor.studies.hats.finding import (
     FIRST_SEVERE,
     MAIN_BAND,

@@ -21,7 +21,8 @@ from monitor.core.settings import Analysis, Sensor
 from monitor.core.statistics import summaries
 from monitor.core.turbine import REFERENCE_SPEED, REFERENCE_TURBULENCE, Turbine
 from monitor.quantities.times import INTERVAL_S, SECOND
-from monitor.studies.arrays import Floats, Integers, Mask
+from monitor.series.arrays import Floats, Integers, Mask
+from monitor.series.means import direction_of
 from monitor.studies.hats import cycles, surrogates
 from monitor.studies.hats.finding import (
     FEATURES,
@@ -258,7 +259,7 @@ def _intervals(stretch: Segment, speeds: Floats, hats: Rows, standard: Rows, sen
     rows["std"] = np.sqrt(np.nansum((speeds - rows["mean"][:, None]) ** 2, axis=1) / np.maximum(rows["seconds"], 1))
     angles = np.radians(stretch.direction[stretch.own].astype(np.float32)).reshape(speeds.shape)
     east, north = np.nansum(np.sin(angles), axis=1), np.nansum(np.cos(angles), axis=1)
-    rows["direction"] = np.where((east != 0) | (north != 0), np.degrees(np.arctan2(east, north)) % 360, np.nan)
+    rows["direction"] = np.where((east != 0) | (north != 0), direction_of(east, north), np.nan)
     rows["damage"] = cycles.damage(speeds)
 
     def by_interval(some: Rows, weights: NDArray[np.generic] | None = None) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.core.settings import Sensor
 from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime
-from monitor.studies.arrays import Floats, Integers, Mask
+from monitor.series.arrays import Floats, Integers, Mask
 from monitor.studies.hats.survey import HatSurvey
 from monitor.studies.missing import Missing
 

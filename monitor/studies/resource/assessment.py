@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.core.statistics.fits.fitting import FEWEST
 from monitor.errors import InputError
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 from monitor.studies.missing import Missing
 from monitor.studies.power import HOURS_A_YEAR, STANDARD_DENSITY, PowerCurve, annual_energy
 from monitor.studies.resource import spectrum, weibull

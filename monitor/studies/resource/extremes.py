@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from monitor.quantities.times import INTERVAL_S, to_datetime
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Wind, periods
 

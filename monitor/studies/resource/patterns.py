@@ -7,7 +7,8 @@ import numpy as np
 
 from monitor.core.statistics.fits.fitting import FEWEST
 from monitor.quantities.times import DAY_S, HOUR_S, SECOND, to_datetime
-from monitor.studies.arrays import Floats, Mask, sector_of
+from monitor.series.arrays import Floats, Mask, sector_of
+from monitor.series.means import block_means
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Wind, periods
 
@@ -90,9 +91,7 @@ def _by_hour(wind: Wind) -> Floats | Missing:
     valid = np.flatnonzero(~np.isnan(wind.speed))
     if len(valid) * wind.step < 2 * DAY_S:
         return Missing("The course of a day needs two days of readings.")
-    hour = wind.time(valid) // (HOUR_S * SECOND) % 24
-    count = np.bincount(hour, minlength=24)
-    return np.where(count > 0, np.bincount(hour, wind.speed[valid], 24) / np.maximum(count, 1), np.nan)
+    return block_means(wind.time(valid) // (HOUR_S * SECOND) % 24, wind.speed[valid], 24)
 
 
 def rose(wind: Wind) -> Rose | Missing:

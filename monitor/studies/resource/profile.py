@@ -11,7 +11,8 @@ import numpy as np
 from monitor.core.statistics.fits.fitting import FEWEST
 from monitor.core.statistics.intervals import shear
 from monitor.quantities.times import INTERVAL_S, SECOND
-from monitor.studies.arrays import Floats, Integers
+from monitor.series.arrays import Floats, Integers
+from monitor.series.means import block_means
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Wind
 
@@ -97,10 +98,9 @@ def concurrent_means(winds: Sequence[Wind]) -> dict[str, float] | Missing:
 
 
 def _blocks(wind: Wind, step: int) -> tuple[Integers, Floats]:
-    """Means over blocks of time that sensors with different steps and starts can share."""
-    valid = np.flatnonzero(~np.isnan(wind.speed))
+    """The numbers and means of the blocks of time that are half covered. They count from 1970, so sensors agree."""
     first = wind.start // step
-    block = wind.time(valid) // step - first
-    count = np.bincount(block)
-    kept = np.flatnonzero(count * wind.step * SECOND >= step / 2)
-    return kept + first, np.bincount(block, wind.speed[valid])[kept] / count[kept]
+    block = wind.time(np.arange(len(wind.speed))) // step - first
+    means = block_means(block, wind.speed, least=step / (wind.step * SECOND) / 2)
+    kept = np.flatnonzero(~np.isnan(means))
+    return kept + first, means[kept]

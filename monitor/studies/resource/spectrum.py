@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, optimize, signal
 
 from monitor.quantities.times import INTERVAL_S
-from monitor.studies.arrays import Floats, Integers, Mask, runs, within
+from monitor.series.arrays import Floats, Integers, Mask, runs, within
 from monitor.studies.missing import DRAWN, Missing
 from monitor.studies.wind import Wind
 

@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 from monitor.core.statistics.fits.families import density, survival
 from monitor.core.statistics.views import describe_values
-from monitor.studies.arrays import Floats
+from monitor.series.arrays import Floats
 from monitor.studies.missing import DRAWN, Missing
 
 _MOST_BINS = 10_000

@@ -56,10 +56,10 @@ def test_each_filter_counts_only_what_those_before_it_left():
     values["wd60"][30:35] = 200.5
     values["ws100"][40] = 0
     limits, air = filters.RecordFilter(sectors=((170, 10),)), filters.Air("t", "rh")
-    kept, steps = filters.screen(COLUMNS, "ws100", values, np.ones(200, bool), limits, air)
+    kept, steps = filters.screen(COLUMNS, "ws100", values, np.ones(200, bool), limits, air, 600)
     assert [step.removed for step in steps] == [3, 3, 2, 4, 7]
     assert np.flatnonzero(~kept).tolist() == [*range(12), *range(20, 26), 40]
-    assert isinstance(filters.screen(COLUMNS, "ws100", values, kept, limits, filters.Air())[1][3].removed, Missing)
+    assert isinstance(filters.screen(COLUMNS, "ws100", values, kept, limits, filters.Air(), 600)[1][3].removed, Missing)
 
 
 @given(st.integers(0, 359), st.integers(1, 360))
@@ -67,11 +67,6 @@ def test_a_sector_runs_clockwise_also_through_north(start, width):
     end = start + width if start + width <= 360 else start + width - 360
     inside = filters.RecordFilter(sectors=((start, end),)).in_sector(np.arange(360.0))
     assert set(np.flatnonzero(inside)) == {(start + k) % 360 for k in range(width + 1)}
-
-
-def test_a_vane_that_rounds_may_repeat_itself_for_longer():
-    assert filters.frozen(np.repeat(np.arange(0.0, 120, 10), [36] + [10] * 11)).sum() == 36
-    assert not filters.frozen(np.full(50, np.nan)).any()
 
 
 def test_fast_readings_are_averaged_with_bearings_as_vectors():

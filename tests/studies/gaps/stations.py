@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from monitor.studies.gaps.grid import Grid
+from monitor.series.grid import Grid
 from monitor.studies.gaps.neighbours import Scene
 from monitor.studies.gaps.study import LABELS, Station, fill
 from monitor.studies.power import BUILT_IN

@@ -2,8 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from monitor.cli import fill_files
 from monitor.errors import InputError
+from monitor.studies.gaps import files as fill_files
 from tests.data import real
 from tests.reports.running import gustmon
 from tests.reports.viewing import AWKWARD, open_report

@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.errors import InputError
+from monitor.series.stuck import stuck
 from monitor.studies.gaps.names import FillMethod
-from monitor.studies.gaps.stuck import stuck
 from monitor.studies.gaps.trials import try_methods
 from tests.benchmarks import filling as benchmark
 from tests.data import real
-from tests.studies.gaps.stations import CURVE, filled, grid, methods, noise, rmse, scene, weather, without
+from tests.studies.gaps.stations import CURVE, filled, methods, noise, rmse, scene, weather, without
 
 
 def test_the_choice_goes_by_the_length_of_the_hole():
@@ -118,18 +118,18 @@ def test_a_frozen_neighbour_or_vane_is_not_believed():
 def test_a_calm_is_told_from_a_stuck_cup(value, hours, neighbour, is_stuck):
     speed, near = weather(2000), weather(2000)
     speed[500 : 500 + hours], near[500 : 500 + hours] = value, neighbour
-    found = stuck(speed, grid(2000), [near] if neighbour else [])
+    found = stuck(speed, 3600, [near] if neighbour else [])
     assert np.flatnonzero(found).tolist() == list(range(500, 500 + hours)) * is_stuck
 
 
 def test_a_sudden_fall_to_a_flat_zero_is_no_calm():
     speed = weather(5000)
     speed[1000:1700] = 0
-    assert np.flatnonzero(stuck(speed, grid(5000, 1), [])).tolist() == list(range(1000, 1700))
+    assert np.flatnonzero(stuck(speed, 1)).tolist() == list(range(1000, 1700))
 
 
 def test_whole_numbers_that_repeat_by_themselves_are_not_stuck():
-    assert not stuck(weather(50_000, phi=0.97).round(), grid(50_000, 600), []).any()
+    assert not stuck(weather(50_000, phi=0.97).round(), 600).any()
 
 
 def test_a_sensor_that_never_moved_is_refused():

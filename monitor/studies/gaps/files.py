@@ -1,6 +1,7 @@
 """What `gustmon fill` takes from a recording, and the file that it writes."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,7 +11,8 @@ from monitor.quantities.names import Quantity
 from monitor.quantities.times import DAY_S
 from monitor.recordings.recording import Recording
 from monitor.recordings.sheet import quoted
-from monitor.studies.gaps.grid import Grid, StationSeries
+from monitor.series.arrays import Floats, Integers
+from monitor.series.grid import Grid
 from monitor.studies.gaps.study import LABELS, Filling, Station
 from monitor.tables.choices import TableFormat
 from monitor.tables.writers import write
@@ -21,8 +23,16 @@ MOST_CELLS = 50_000_000
 _ROWS_AT_ONCE = 250_000
 
 
+class StationSeries(NamedTuple):
+    """One column's valid values. Times are microseconds since 1970, and the step is in seconds."""
+
+    time: Integers
+    values: Floats
+    step: float
+
+
 def load(recording: Recording, target: str, only_chosen: bool) -> tuple[Station, StationSeries]:
-    """All on the target's step, over the whole recording's period; and the target's readings as they came."""
+    """The target, its neighbours and the vanes on one grid at the target's step, and the target's original readings."""
     name = recording.channel(target).name
     speeds = [each.name for each in recording.anemometers if each.name != name]
     if not only_chosen:
@@ -34,7 +44,7 @@ def load(recording: Recording, target: str, only_chosen: bool) -> tuple[Station,
         raise InputError(f"{where} has under two valid readings, so there is nothing to learn from. Give more of it.")
     if own.step > 1.5 * DAY_S:
         raise InputError(f"{where} has a reading every {duration(own.step)}. Filling needs at least one a day.")
-    grid = Grid.through(own, recording.start, recording.end)
+    grid = Grid.through(own.time, own.step, (recording.start, recording.end))
     if grid.size > MOST_STEPS or grid.size * (1 + len(speeds) + len(vanes)) > MOST_CELLS:
         raise InputError(
             f"{where} would have {grid.size:,} steps of {duration(grid.step)}, beside {len(speeds) + len(vanes):,} "
@@ -44,9 +54,9 @@ def load(recording: Recording, target: str, only_chosen: bool) -> tuple[Station,
     station = Station(
         name,
         grid,
-        grid.lay(own),
-        {other: grid.lay(_readings(recording, other)) for other in speeds},
-        {vane: grid.lay_bearings(_readings(recording, vane)) for vane in vanes},
+        grid.resample(*own),
+        {other: grid.resample(*_readings(recording, other)) for other in speeds},
+        {vane: grid.resample_directions(*_readings(recording, vane)) for vane in vanes},
         {each.name: each.vane for each in recording.anemometers if each.vane},
     )
     return station, own
@@ -63,7 +73,7 @@ def _readings(recording: Recording, name: str) -> StationSeries:
 
 def save(filling: Filling, readings: StationSeries, synthetic: bool, out: Path) -> None:
     """Every measured reading with its own stamp and value, on the grid or off it; and a row for each step of a hole."""
-    kept, holes = ~filling.stuck[filling.grid.slots(readings.time)], filling.holes
+    kept, holes = ~filling.stuck[filling.grid.nearest(readings.time)], filling.holes
     rows = pl.DataFrame(
         {
             "time": np.append(readings.time[kept], filling.grid.time[holes]),

@@ -19,7 +19,7 @@ from simulators.replay import LAP_GAP
 from simulators.series import FeedSeries, Piece
 
 if TYPE_CHECKING:
-    from monitor.cli.replay_feed import Feed
+    from monitor.demo.replay import Feed
     from monitor.recordings.recording import Recording
 
 # The longest span of the mast view.
@@ -57,7 +57,7 @@ def synthetic(site: str) -> Play:
 
 def recorded(recording: "Recording", site: str) -> Play:
     """Keeps the recorded times, and goes live just before a gust if the recording has one."""
-    from monitor.cli.replay_feed import open_feed
+    from monitor.demo.replay import open_feed
 
     feed = open_feed(recording, upsample=True)
     history = min(HISTORY_S, MOST_HISTORY_READINGS // max(1, feed.sensors)) * SECOND

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from monitor.cli.calibrate_inputs import read_columns
 from monitor.core.calibration_factors import MOST_BYTES
 from monitor.errors import InputError
 from monitor.recordings.recording import Recording
+from monitor.studies.calibration.inputs import read_columns
 from monitor.studies.calibration.saved import REASONS, Calibration, decode
 from monitor.tables.atomic import whole_file
 from monitor.tables.choices import TableFormat
@@ -48,7 +48,7 @@ def predict(calibration: Calibration, recording: Recording, out: Path) -> Predic
             "Each is predicted as it stands, so the tested errors do not hold for it."
         )
     for number, target in enumerate(calibration.targets):
-        found = calibration.predict(number, values)
+        found = calibration.predict(number, values, step)
         frame = pl.DataFrame(
             {
                 "time": pl.Series(time[found.rows]).cast(TIME),

@@ -2,13 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from monitor.cli import study
 from monitor.errors import InputError
 from monitor.quantities.directions import HIGHEST_DIRECTION
 from monitor.quantities.names import Quantity
@@ -16,7 +15,7 @@ from monitor.quantities.times import INTERVAL_S
 from monitor.recordings.model import Channel
 from monitor.recordings.recording import Recording
 from monitor.recordings.sheet import quoted
-from monitor.studies.arrays import Floats, Integers
+from monitor.series.arrays import Floats, Integers
 from monitor.studies.calibration.features import FeatureColumn, Role
 from monitor.studies.calibration.filters import Air, RecordFilter, ten_minute_means
 from monitor.words import duration
@@ -106,7 +105,7 @@ def _air(recording: Recording, features: Sequence[Channel], reference: Channel) 
     return Air(nearest(Quantity.TEMPERATURE), nearest(Quantity.HUMIDITY), nearest(Quantity.PRESSURE))
 
 
-def campaign(recording: Recording, names: Names, **settings: Any) -> "Campaign":
+def campaign(recording: Recording, names: Names, warn: Callable[[str], None], **settings: Any) -> "Campaign":
     from monitor.studies.calibration.findings import Campaign
 
     if len(names.features) > MOST_FEATURES or len(names.targets) > MOST_TARGETS:
@@ -139,7 +138,7 @@ def campaign(recording: Recording, names: Names, **settings: Any) -> "Campaign":
         time, values = ten_minute_means(time, values, step, [each.name for each in columns if each.role == "direction"])
         note = f"Readings come every {duration(step)}, and are averaged over 10 minutes for the calibration."
         recording.notes.append(note)
-        study.warn(note)
+        warn(note)
         step = INTERVAL_S
     return Campaign(
         time=time,

@@ -1,4 +1,4 @@
-"""The array types of the studies, and small operations that several of them need."""
+"""Array types, and small operations that several studies need."""
 
 from typing import TypeAlias
 
@@ -17,7 +17,7 @@ def runs(mask: Mask) -> tuple[Integers, Integers]:
 
 
 def within(size: int, starts: Integers, ends: Integers) -> Mask:
-    """True in runs that do not overlap."""
+    """A mask that is true from each start up to its end. The runs must not overlap."""
     steps = np.zeros(size + 1, np.int8)
     steps[starts] += 1
     steps[ends] -= 1
@@ -37,3 +37,19 @@ def sector_of(direction: Floats, sectors: int) -> Integers:
     """
     width = 360 / sectors
     return ((direction + width / 2) // width).astype(np.int64) % sectors
+
+
+def correlation(one: Floats, other: Floats, least: int) -> float:
+    """Pearson's r where both are known. NaN with fewer than `least` pairs, or where either is constant."""
+    both = ~np.isnan(one + other)
+    if both.sum() < least or np.ptp(one[both]) == 0 or np.ptp(other[both]) == 0:
+        return np.nan
+    return float(np.corrcoef(one[both], other[both])[0, 1])
+
+
+def autocovariance(anomaly: Floats, lags: Integers) -> Floats:
+    """Of a series with zero mean, over the pairs that are known."""
+    known, zeroed = ~np.isnan(anomaly), np.nan_to_num(anomaly)
+    size = len(anomaly)
+    pairs = np.array([np.count_nonzero(known[lag:] & known[: size - lag]) for lag in lags])
+    return np.asarray(np.array([zeroed[lag:] @ zeroed[: size - lag] for lag in lags]) / np.maximum(pairs, 1))

@@ -8,13 +8,12 @@ import sys
 import threading
 import time
 import webbrowser
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from monitor.cli import kernels
 from monitor.errors import GustmonError
 from monitor.panels import prebuilt
 
@@ -61,11 +60,17 @@ def check_port(port: int) -> None:
 
 
 def run(
-    recording: "Recording | None", site: str, port: int, browser: bool, seconds: float | None, stopping: Stopping
+    recording: "Recording | None",
+    site: str,
+    port: int,
+    browser: bool,
+    seconds: float | None,
+    stopping: Stopping,
+    load_kernels: Callable[[], None],
 ) -> None:
     _say("Starting.")
     threading.Thread(target=_prepare_figures, daemon=True).start()
-    from monitor.cli import demo_feed
+    from monitor.demo import wind
     from monitor.service import logs
     from monitor.service.service import Service
     from monitor.service.settings.loading import from_tables
@@ -74,8 +79,8 @@ def run(
     from simulators.publisher import Publisher, PublisherError
     from simulators.replay import replay
 
-    kernels.load()
-    play = demo_feed.recorded(recording, site) if recording else demo_feed.synthetic(site)
+    load_kernels()
+    play = wind.recorded(recording, site) if recording else wind.synthetic(site)
     stopping.at_once = False
     _say(play.note)
     logs.configure(Log(level="error"))

@@ -1,0 +1,1 @@
+"""Connects the simulators to the monitor, for `gustmon demo`, `replay` and `simulate`."""
