@@ -12,6 +12,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def decimal(value: float, digits: int, signed: bool = False) -> str:
+    """Format a number with thousands separators and a true minus sign."""
+    return f"{value:{'+' * signed}z,.{digits}f}".replace("-", "−")
+
+
 def time_unit(seconds: float) -> tuple[float, str]:
     """The seconds in the unit that suits this length of time, and its name."""
     fitting = (each for each in _TIME_UNITS if seconds >= 2 * each[0] or seconds == each[0])

@@ -25,7 +25,7 @@ class Access:
         return bearer or hmac.compare_digest(cookie.encode(errors="replace"), self.cookie.encode())
 
     def allows_host(self, host: str) -> bool:
-        """A foreign site can point its own name at 127.0.0.1. With no token, only the name gives it away."""
+        """Check the Host header when there is no token, against DNS rebinding to 127.0.0.1."""
         if not self._local_only:
             return True
         origin = normal_origin(f"http://{host}")

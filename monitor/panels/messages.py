@@ -52,5 +52,5 @@ class PanelView(Protocol):
 
 
 def column(values: ArrayLike, digits: int = 3) -> list[float | None]:
-    """Rounded for the wire. NaN becomes null there, so None here keeps equal columns equal."""
+    """Round values for sending. NaN becomes None, so that an unchanged column compares equal and is not resent."""
     return [None if value != value else value for value in np.round(np.asarray(values, float), digits).tolist()]

@@ -1,6 +1,6 @@
 """The empty figures, built once in a process of their own.
 
-Importing Bokeh takes a second of the interpreter, which alerts would have to share, and its memory is never given back.
+Importing Bokeh here would hold the interpreter for a second, which would delay alerts, and keep its memory for good.
 """
 
 import os

@@ -93,27 +93,27 @@ class _PageHandler(_Handler):
 
     def get(self) -> None:
         if not self.admitted():
-            self._ask("")
+            self._show_sign_in("")
             return
         if self.get_cookie(self.cookie_name):
-            self._remember()
+            self._set_cookie()
         self.write((STATIC / "index.html").read_bytes())
 
     head = get
 
     def post(self) -> None:
         if self.access.is_token(self.get_body_argument("token", "")):
-            self._remember()
+            self._set_cookie()
             self.redirect("./", status=303)
         else:
-            self._ask("That is not the token.")
+            self._show_sign_in("That is not the token.")
 
-    def _ask(self, problem: str) -> None:
+    def _show_sign_in(self, problem: str) -> None:
         self.set_status(401)
         self.set_header("WWW-Authenticate", "Bearer")
         self.write((STATIC / "sign-in.html").read_text("utf-8").replace("<!-- problem -->", problem))
 
-    def _remember(self) -> None:
+    def _set_cookie(self) -> None:
         # With no path, the browser takes the page's own, which only it knows behind a proxy.
         secure = self.request.headers.get("X-Forwarded-Proto") == "https"
         self.set_cookie(
@@ -132,7 +132,7 @@ class _SlashHandler(_Handler):
         self.redirect(self.request.path.rpartition("/")[2] + "/")
 
 
-class _LookHandler(_Handler):
+class _ThemeHandler(_Handler):
     def get(self) -> None:
         self.set_header("Content-Type", "text/css")
         self.write(theme.css_variables())
@@ -192,7 +192,7 @@ def application(
             (f"{prefix}/", _PageHandler),
             (f"{prefix}/ws", _SocketHandler),
             (f"{prefix}/figures.json", _FiguresHandler),
-            (f"{prefix}/static/look.css", _LookHandler),
+            (f"{prefix}/static/look.css", _ThemeHandler),
             (rf"{prefix}/static/(bokeh\.min\.js)", _FileHandler, {"path": _bokeh_scripts()}),
             (rf"{prefix}/static/([\w-]+\.(?:js|css|svg))", _FileHandler, {"path": str(STATIC)}),
         ]
@@ -211,7 +211,7 @@ def application(
 
 
 def _bokeh_scripts() -> str:
-    """Found without importing Bokeh, which this process never needs."""
+    """Find the folder of BokehJS without importing Bokeh, which this process never needs."""
     spec = find_spec("bokeh")
     assert spec and spec.origin
     return str(Path(spec.origin).parent / "server" / "static" / "js")

@@ -21,7 +21,7 @@ class SensorStatus:
     speed: float
     direction: float
     flag: int
-    age: float  # seconds on the machine's clock since it was last heard; infinite if not since the start
+    age: float  # seconds on the machine's clock since its last reading; infinite if not since the start
     below_rotor: bool = False  # or gust alerts switched off
     muted: bool = False  # for maintenance
 

@@ -43,7 +43,7 @@ class MonitorStatus:
         self.index: dict[tuple[str, str], int] = {}  # by site and name
         self.masts: dict[tuple[str, str], list[int]] = {}  # by site and mast, in order; the highest sensor first
         self.places: list[tuple[str, str, str]] = []  # site, mast and label, for choosing a mast
-        self.words: list[str] = []  # what a search looks through
+        self.search_texts: list[str] = []  # by sensor
         self.synthetic = 0
         self._shared: dict[Hashable, Any] = {}
         # Distributions as drawn, by sensor, quantity and frame, each with the time when it expires.
@@ -57,10 +57,10 @@ class MonitorStatus:
         self.states = [self._state(status) for status in self.statuses]
         sensors = [status.sensor for status in self.statuses]
         if sensors != self.sensors:
-            self._arrange(sensors)
+            self._index_sensors(sensors)
 
     def shared(self, key: Hashable, build: Callable[[], T]) -> T:
-        """What tabs have in common is built once for all of them."""
+        """Cache what `build` gives until the next refresh, so that all tabs share it."""
         if key not in self._shared:
             self._shared[key] = build()
         built: T = self._shared[key]
@@ -71,7 +71,7 @@ class MonitorStatus:
         self._shared.clear()
 
     def choose(self, site: str, name: str, mast: str) -> int | None:
-        """The sensor named, or else the mast's nearest to hub height. With no mast named, the first of the site."""
+        """Find the named sensor, or else the mast's nearest to hub height. The mast defaults to the site's first."""
         if name:
             return self.index.get((site, name))
         members = next(
@@ -91,17 +91,17 @@ class MonitorStatus:
     def mast_of(self, index: int) -> list[int]:
         return self.masts[self.sensors[index].site, self.sensors[index].mast]
 
-    def _arrange(self, sensors: list[Sensor]) -> None:
+    def _index_sensors(self, sensors: list[Sensor]) -> None:
         self.sensors = sensors
         self.index = {(sensor.site, sensor.name): index for index, sensor in enumerate(sensors)}
-        self.words = [f"{s.site} {s.mast} {s.name} {wording.height(s.height)}".casefold() for s in sensors]
+        self.search_texts = [f"{s.site} {s.mast} {s.name} {wording.height(s.height)}".casefold() for s in sensors]
         self.synthetic = sum(sensor.synthetic for sensor in sensors)
         masts: dict[tuple[str, str], list[int]] = {}
         for index, sensor in enumerate(sensors):
             masts.setdefault((sensor.site, sensor.mast), []).append(index)
         for members in masts.values():
-            members.sort(key=lambda i: (-(sensors[i].height or 0), wording.natural(sensors[i].name)))
-        self.masts = {key: masts[key] for key in sorted(masts, key=lambda key: [*map(wording.natural, key)])}
+            members.sort(key=lambda i: (-(sensors[i].height or 0), wording.natural_key(sensors[i].name)))
+        self.masts = {key: masts[key] for key in sorted(masts, key=lambda key: [*map(wording.natural_key, key)])}
         self.places = [(site, mast, wording.place(site, mast)) for site, mast in self.masts]
 
     def _state(self, status: SensorStatus) -> SensorState:
@@ -124,7 +124,7 @@ def is_stale(status: SensorStatus) -> bool:
     return status.age > STALE_AFTER_S + status.sensor.hold
 
 
-def silence(status: SensorStatus) -> str:
+def silence_text(status: SensorStatus) -> str:
     return f"no data for {span(status.age)}" if math.isfinite(status.age) else "no data since the start"
 
 

@@ -6,6 +6,8 @@ from importlib.metadata import version
 
 import msgspec
 
+from monitor.core.records import Level
+from monitor.notify.grouping import RANK
 from monitor.panels import wording
 from monitor.panels.messages import Acknowledge, LiveTable, PanelView, Parts, ShowRequest
 from monitor.panels.status import MonitorStatus
@@ -29,7 +31,7 @@ class Tab:
             self._show, self._view, self._sent = request, None, {}
 
     def changes(self, monitor: MonitorStatus) -> bytes:
-        """One message with all that differs from the last. The clock is always in it, as a sign of life."""
+        """Build a message with all that changed since the last. It always holds the time, as a heartbeat."""
         if self._show is None:
             return b""
         name = self._show.view or ("mast" if len(monitor.masts) == 1 else "overview")
@@ -50,7 +52,7 @@ class Tab:
 
 
 def _open(name: str, show: ShowRequest) -> PanelView:
-    # These bring SciPy and the kernels, which the health checks should not wait for.
+    # Imported late: these load SciPy and the kernels, which the health checks should not wait for.
     from monitor.panels.views import alerts, distributions, mast, overview
 
     views: dict[str, Callable[[ShowRequest], PanelView]] = {
@@ -64,15 +66,12 @@ def _open(name: str, show: ShowRequest) -> PanelView:
 
 def _header(monitor: MonitorStatus) -> Parts:
     waiting = [incident for incident in monitor.incidents.recent if not incident.is_acknowledged]
-    levels = {incident.worst.level.value for incident in waiting}
+    worst = max([Level.NOTICE, *(incident.worst.level for incident in waiting)], key=RANK.__getitem__)
     synthetic = "Synthetic data" if monitor.synthetic == len(monitor.sensors) else "Some data is synthetic"
     return {
         "version": VERSION,
         "latest": next(iter(incident_table(waiting, 1).values()), None),
-        "waiting": {
-            "count": len(waiting),
-            "level": next((x for x in ("critical", "warning") if x in levels), "notice"),
-        },
+        "waiting": {"count": len(waiting), "level": worst.value},
         "trouble": [f"{part.name}: {part.detail}" for part in monitor.health if not part.ok],
         "synthetic": synthetic if monitor.synthetic else "",
     }

@@ -19,8 +19,8 @@ from monitor.panels.tab import Tab
 
 MOST_TABS = 100
 PERIOD_S = 1.0
-# After each piece of work the worker rests this many times as long, up to a limit. However many tabs ask for
-# however much, the panels then slow down before the intake does.
+# After each job the worker sleeps this many times the job's CPU time, up to a limit. Under load, the panels then
+# slow down before the intake does.
 REST_FACTOR = 2.0
 LONGEST_REST_S = 0.25
 LOG_EVERY_S = 60.0
@@ -46,7 +46,7 @@ class TabUpdater:
         self._monitor = MonitorStatus(source)
         self._clients: dict[Socket, _OpenTab] = {}
         self._worker = ThreadPoolExecutor(1, "panels")
-        self._rested = self._refreshed = self._logged = float("-inf")
+        self._idle_until = self._refreshed = self._logged = float("-inf")
 
     def start(self) -> None:
         self._ticker = asyncio.create_task(self._tick())
@@ -111,11 +111,11 @@ class TabUpdater:
 
     async def _work(self, job: Callable[[], T]) -> T:
         def paced() -> T:
-            time.sleep(max(0.0, self._rested - time.monotonic()))
+            time.sleep(max(0.0, self._idle_until - time.monotonic()))
             started = time.thread_time()
             try:
                 return job()
             finally:
-                self._rested = time.monotonic() + min(REST_FACTOR * (time.thread_time() - started), LONGEST_REST_S)
+                self._idle_until = time.monotonic() + min(REST_FACTOR * (time.thread_time() - started), LONGEST_REST_S)
 
         return await asyncio.get_running_loop().run_in_executor(self._worker, paced)

@@ -6,12 +6,13 @@ from datetime import datetime
 
 from monitor.core.settings import Sensor
 from monitor.quantities.directions import COMPASS
+from monitor.words import decimal
 
 
-def number(value: float | None, digits: int = 1, unit: str = "", sign: str = "") -> str:
+def number(value: float | None, digits: int = 1, unit: str = "", signed: bool = False) -> str:
     if value is None or not math.isfinite(value):
         return "–"
-    return f"{value:{sign}z,.{digits}f} {unit}".replace("-", "−").rstrip()
+    return f"{decimal(value, digits, signed)} {unit}".rstrip()
 
 
 def clock(time: datetime) -> str:
@@ -46,6 +47,6 @@ def _words(name: str) -> list[str]:
     return re.findall(r"\d+(?:\.\d+)?m?|[^\W\d_]+", name)
 
 
-def natural(name: str) -> list[str]:
+def natural_key(name: str) -> list[str]:
     """A key that sorts T2 before T10."""
     return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", name.casefold())]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from monitor.recordings.recording import Recording
 from monitor.reports.blocks import Inputs
-from monitor.reports.words import lasting, moment
+from monitor.reports.words import elapsed, timestamp
 from monitor.words import listed
 
 _MOST_LISTED = 20
@@ -32,8 +32,8 @@ def describe(*recordings: Recording) -> Inputs:
     facts = {
         "Files": listed((path.name for path in paths), _MOST_LISTED),
         "Layout": joined(each.layout for each in recordings),
-        "Period": f"{moment(start)} to {moment(end)} UTC",
-        "Step": joined(lasting(each.step) if each.step else "unknown" for each in recordings),
+        "Period": f"{timestamp(start)} to {timestamp(end)} UTC",
+        "Step": joined(elapsed(each.step) if each.step else "unknown" for each in recordings),
         "Zone of the stamps": joined(each.zone for each in recordings),
     }
     return Inputs(

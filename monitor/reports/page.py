@@ -16,7 +16,7 @@ from monitor.reports.blocks import Block, Cell, Headline, Note, Page, Plot, Stro
 from monitor.studies.missing import Missing
 from monitor.tables.atomic import whole_file
 
-# The browser itself then refuses any request. Bokeh compiles its callbacks, and so needs `eval`.
+# This Content Security Policy makes the browser refuse any request. Bokeh compiles its callbacks, and so needs `eval`.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
 # Tabs that would not fit on a line, by their letters and padding, become a list to choose from.
 _TAB_LETTERS = 125

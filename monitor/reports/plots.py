@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.models import BoxZoomTool, DatetimeTickFormatter, HoverTool, ResetTool, SaveTool
+from bokeh.models import BoxZoomTool, DatetimeTickFormatter, FixedTicker, HoverTool, ResetTool, SaveTool
 from bokeh.models.renderers import GlyphRenderer
 from bokeh.plotting import figure as Figure
 from numpy.typing import ArrayLike, NDArray
@@ -41,8 +41,15 @@ def hover(plot: Figure, renderer: "GlyphRenderer[Any]", fields: Mapping[str, str
     plot.add_tools(tool)
 
 
+def label_ticks(axis: Any, labels: Mapping[Any, str], grid: Any = None) -> None:
+    """Put an axis's ticks at the keys of `labels`, and the lines of `grid` too if it is given."""
+    axis.update(ticker=FixedTicker(ticks=list(labels)), major_label_overrides=dict(labels))
+    if grid:
+        grid.ticker = FixedTicker(ticks=list(labels))
+
+
 def colours(count: int) -> list[str]:
-    """For things in no order. Past the palette's end they run from light to dark."""
+    """Colours for unordered series. More than the palette holds get a ramp from light to dark."""
     return list(theme.SERIES[:count]) if count <= len(theme.SERIES) else theme.ramp(count)
 
 

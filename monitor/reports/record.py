@@ -1,6 +1,6 @@
 """What a record holds and what was left out of it, for the reports that start from a `Wind`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,12 +8,14 @@ import numpy as np
 from monitor import theme
 from monitor.quantities.times import to_microseconds
 from monitor.reports import plots
-from monitor.reports.blocks import Block, Inputs, Plot, Table
-from monitor.reports.words import coverage, lasting, percent
+from monitor.reports.blocks import Block, Inputs, Plot, Section, Table, Tabs
+from monitor.reports.words import coverage, elapsed, percent
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Coverage, Wind
 from monitor.words import listed
 
+# The most sensors to draw. Each one's plots add about 200 KB to the page.
+MOST_DRAWN = 12
 _MOST_STRETCHES = 10
 _Value = TypeVar("_Value")
 
@@ -23,7 +25,7 @@ def present(values: Mapping[str, _Value | Missing]) -> dict[str, _Value]:
 
 
 def subtitle(coverages: Mapping[str, Coverage], masts: Sequence[str | None], inputs: Inputs) -> str:
-    """The sites where they have names, else the file, else the sensors; and the period."""
+    """Name the sites (or else the file, or else the sensors) and the period."""
     files = inputs.facts.get("Files", "")
     what = (
         listed((mast for mast in dict.fromkeys(masts) if mast), 8) or files * (len(files) < 60) or listed(coverages, 4)
@@ -32,14 +34,19 @@ def subtitle(coverages: Mapping[str, Coverage], masts: Sequence[str | None], inp
     return f"{what} · {start.day} {start:%B %Y} to {end.day} {end:%B %Y}"
 
 
-def coverage_table(coverages: Mapping[str, Coverage]) -> Table:
+def section(coverages: Mapping[str, Coverage], winds: Sequence[Wind], drawn: Iterable[str]) -> Section:
+    by_name = {wind.name: wind for wind in winds}
+    return Section("Record", [_coverage_table(coverages), Tabs({name: _series(by_name[name]) for name in drawn})])
+
+
+def _coverage_table(coverages: Mapping[str, Coverage]) -> Table:
     filled = any(each.filled for each in coverages.values())
     header = ["Sensor", "From", "To", "Step", "Readings", "Coverage", "Longest gap", "Frozen", "Faults"]
     rows = [
         [
-            *(name, f"{each.start:%Y-%m-%d}", f"{each.last:%Y-%m-%d}", lasting(each.step), f"{each.count:,}"),
+            *(name, f"{each.start:%Y-%m-%d}", f"{each.last:%Y-%m-%d}", elapsed(each.step), f"{each.count:,}"),
             coverage(each.share),
-            *(lasting(time) if time else "0" for time in (each.longest_gap, each.frozen_time)),
+            *(elapsed(time) if time else "0" for time in (each.longest_gap, each.frozen_time)),
             f"{each.faults:,}",
             *[percent(each.filled / max(each.count, 1))] * filled,
         ]
@@ -49,7 +56,7 @@ def coverage_table(coverages: Mapping[str, Coverage]) -> Table:
     return Table("Coverage", header + ["Filled"] * filled, rows, caption)
 
 
-def series(wind: Wind) -> list[Block]:
+def _series(wind: Wind) -> list[Block]:
     """The speed over time, and its frozen stretches."""
     if np.isnan(wind.speed).all() and not wind.frozen:
         return [Plot("Wind speed", Missing("The sensor has no valid reading."))]
@@ -72,17 +79,12 @@ def series(wind: Wind) -> list[Block]:
         spans = np.array([[to_microseconds(each.start), to_microseconds(each.end)] for each in longest[:2000]])
         left, right = plots.milliseconds(spans).T
         top = float(np.nanmax(wind.speed, initial=1))
-        paint: dict[str, Any] = {
-            "fill_color": theme.VERMILION,
-            "fill_alpha": 0.3,
-            "line_color": theme.VERMILION,
-            "line_alpha": 0.3,
-        }
-        figure.quad(left=left, right=right, bottom=0, top=top, legend_label="Frozen, and left out", **paint)
+        label = "Frozen, and left out"
+        figure.quad(left=left, right=right, bottom=0, top=top, color=theme.VERMILION, alpha=0.3, legend_label=label)
         rows = [
             [
                 *(f"{each.start:%Y-%m-%d %H:%M}", f"{each.end:%Y-%m-%d %H:%M}"),
-                *(lasting((each.end - each.start).total_seconds()), f"{each.value:g} m/s"),
+                *(elapsed((each.end - each.start).total_seconds()), f"{each.value:g} m/s"),
             ]
             for each in longest[:_MOST_STRETCHES]
         ]

@@ -4,11 +4,11 @@ import math
 
 from monitor.quantities.times import to_datetime
 from monitor.studies.missing import UNDEFINED, Missing
-from monitor.words import duration
+from monitor.words import decimal, duration
 
 
 def number(value: float | Missing | None, digits: int = 2, unit: str = "", signed: bool = False) -> str | Missing:
-    """For a cell or a headline: what is absent stays `Missing`.
+    """Format a number for a cell or a headline. What is absent stays `Missing`.
 
     >>> number(52652.4, 0, "MWh")
     '52,652\xa0MWh'
@@ -17,7 +17,7 @@ def number(value: float | Missing | None, digits: int = 2, unit: str = "", signe
         return value
     if value is None or not math.isfinite(value):
         return Missing(UNDEFINED)
-    text = f"{value:{'+' * signed}z,.{digits}f}".replace("-", "−")
+    text = decimal(value, digits, signed)
     return f"{text}\N{NO-BREAK SPACE}{unit}" if unit else text
 
 
@@ -26,7 +26,7 @@ def percent(share: float | Missing | None, digits: int = 1, signed: bool = False
 
 
 def coverage(share: float) -> str | Missing:
-    """Rounded down, so that 100 % means all."""
+    """Format a coverage, rounded down so that 100 % means all."""
     return percent(int(share * 1000) / 1000)
 
 
@@ -34,11 +34,11 @@ def day(time: int) -> str:
     return f"{to_datetime(int(time)):%Y-%m-%d}"
 
 
-def moment(time: int) -> str:
+def timestamp(time: int) -> str:
     """Microseconds since 1970 as UTC, to the minute where there are no seconds."""
     return f"{to_datetime(int(time)):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
 
 
-def lasting(seconds: float) -> str:
-    """A length of time, which no line break parts from its unit."""
+def elapsed(seconds: float) -> str:
+    """Format a length of time, with a no-break space before its unit."""
     return duration(seconds).replace(" ", "\N{NO-BREAK SPACE}")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from monitor.reports import plots, terminal
 from monitor.reports.blocks import Headline, Inputs, Note, Page, Plot, Section, Strong, Table, Tabs
 from monitor.reports.page import render, write
-from monitor.reports.words import lasting, number, percent
+from monitor.reports.words import elapsed, number, percent
 from monitor.studies.missing import Missing
 from tests.reports.viewing import AWKWARD, open_report
 
@@ -90,7 +90,7 @@ def test_a_table_in_the_terminal_sets_figures_to_the_right_and_spells_out_contro
 def test_a_length_of_time_takes_a_larger_unit_from_two_of_them_or_at_exactly_one():
     seconds = (0.05, 119, 3600, 5400, 86_400, 100_000, 26.5 * 86_400, 3 * 365.25 * 86_400)
     assert (
-        "|".join(map(lasting, seconds)).replace("\xa0", " ") == "0.05 s|119 s|1 h|90 min|1 day|27.8 h|26.5 days|3 years"
+        "|".join(map(elapsed, seconds)).replace("\xa0", " ") == "0.05 s|119 s|1 h|90 min|1 day|27.8 h|26.5 days|3 years"
     )
 
 

@@ -20,7 +20,7 @@ from monitor.core.snapshots import Versioned, in_pieces, opened
 from monitor.core.statistics import features, intervals
 from monitor.core.statistics.features import Features, SavedFeatures
 from monitor.core.statistics.fits.fitting import fit
-from monitor.core.statistics.frames import Collect, Frame, Ladder, SavedLadder
+from monitor.core.statistics.frames import Collect, Frame, FrameSet, SavedFrameSet
 from monitor.core.statistics.masts import Masts, SavedMasts
 from monitor.core.statistics.records import FIT, Results
 from monitor.core.statistics.summaries import AXES, summarise
@@ -28,14 +28,14 @@ from monitor.errors import InputError
 from monitor.quantities.times import HOUR_S, INTERVAL_S, SECOND
 
 SNAPSHOT_VERSION = 1
-# Intervals are measured, and frames fitted, so many at a time, which bounds the memory of a large batch.
+# How many intervals are measured, and frames fitted, at a time. This bounds the memory of a large batch.
 _INTERVALS_AT_ONCE, _FRAMES_AT_ONCE = 128, 2048
 
 
 class _StatisticsSnapshot(Versioned):
     fits: bool
     masts: SavedMasts
-    # A SavedLadder and a SavedFeatures for each sensor, decoded one at a time.
+    # A SavedFrameSet and a SavedFeatures for each sensor, decoded one at a time.
     speeds: dict[int, msgspec.Raw]
     features: dict[int, msgspec.Raw]
 
@@ -79,13 +79,14 @@ def _by_time(parts: list[Rows]) -> Rows:
     return rows[np.lexsort([rows[name] for name in ("family", "quantity", "frame", "sensor", "time")])]
 
 
-def _speed_ladder() -> Ladder:
-    return Ladder(("speed",), "10min")
+def _speed_frames() -> FrameSet:
+    return FrameSet(("speed",), "10min")
 
 
 class Statistics:
-    """With `fits` false, it gives only intervals and alerts. Open frames are fitted every `open_every` seconds of
-    sample time, or never if that is 0. It takes one caller at a time.
+    """Turns closed intervals and events into 10-minute records, fits and alerts. It is not thread-safe.
+
+    With `fits` false it fits nothing. Open frames are fitted every `open_every` s of sample time, or never if 0.
     """
 
     def __init__(self, *, fits: bool = True, open_every: int = HOUR_S) -> None:
@@ -95,36 +96,36 @@ class Statistics:
             )
         self.fits, self.open_every = fits, open_every
         self._masts = Masts()
-        self._speeds: defaultdict[int, Ladder] = defaultdict(_speed_ladder)
+        self._speeds: defaultdict[int, FrameSet] = defaultdict(_speed_frames)
         self._features: defaultdict[int, Features] = defaultdict(Features)
 
     def update(self, closed: Rows, events: Rows, sensors: Sequence[Sensor]) -> Results:
         fitter = _Fitter()
-        reports: list[intervals.SensorInterval] = []
+        measured: list[intervals.SensorInterval] = []
         for first in range(0, len(closed), _INTERVALS_AT_ONCE):
             some = closed[first : first + _INTERVALS_AT_ONCE]
-            reports += intervals.reports(some)
+            measured += intervals.sensor_intervals(some)
             if self.fits:
                 self._add_speeds(some, fitter)
-        if reports:
-            self._masts.update(reports, sensors)
+        if measured:
+            self._masts.update(measured, sensors)
         if self.fits and len(events):
             self._add_events(events, fitter)
         return self._results(fitter)
 
     def release(self, indices: Iterable[int], sensors: Sequence[Sensor]) -> Results:
-        """These sensors have stopped, so their last intervals wait no longer for the rest of their masts."""
+        """Emit the last intervals of these sensors, which have stopped, without waiting for the rest of their masts."""
         self._masts.release(indices, sensors)
         return self._results(_Fitter())
 
     def finish(self, sensors: Sequence[Sensor]) -> Results:
-        """The end of a recording: the intervals that still wait, and the open frames as partial."""
+        """End a recording: emit the intervals that still wait, and the open frames as partial."""
         self._masts.release(range(len(sensors)), sensors)
         fitter = _Fitter()
-        for sensor, ladder in self._speeds.items():
-            ladder.finish(fitter.collector(sensor))
-        for sensor, gathered in self._features.items():
-            gathered.turn_to(None, 0, fitter.collector(sensor))
+        for sensor, frames in self._speeds.items():
+            frames.finish(fitter.collector(sensor))
+        for sensor, hats in self._features.items():
+            hats.start_hour(None, 0, fitter.collector(sensor))
         return self._results(fitter)
 
     def open_frame(self, sensor: int, quantity: str, frame: str) -> Frame | None:
@@ -140,14 +141,14 @@ class Statistics:
         return b"".join(self.snapshot_in_pieces())
 
     def snapshot_in_pieces(self) -> Iterator[bytes]:
-        """Each sensor is saved as its turn comes, so nothing may be updated until the last piece has been taken."""
+        """Yield the snapshot one sensor at a time. Nothing may be updated until the last piece has been taken."""
         return in_pieces(
             {
                 "version": SNAPSHOT_VERSION,
                 "fits": self.fits,
                 "masts": self._masts.save,
-                "speeds": {sensor: ladder.save for sensor, ladder in self._speeds.items()},
-                "features": {sensor: gathered.save for sensor, gathered in self._features.items()},
+                "speeds": {sensor: frames.save for sensor, frames in self._speeds.items()},
+                "features": {sensor: hats.save for sensor, hats in self._features.items()},
             }
         )
 
@@ -158,7 +159,7 @@ class Statistics:
             restored.fits = saved.fits
             restored._masts.load(saved.masts)
             for sensor, raw in saved.speeds.items():
-                restored._speeds[sensor].load(msgspec.msgpack.decode(raw, type=SavedLadder))
+                restored._speeds[sensor].load(msgspec.msgpack.decode(raw, type=SavedFrameSet))
             for sensor, raw in saved.features.items():
                 restored._features[sensor].load(msgspec.msgpack.decode(raw, type=SavedFeatures))
         return restored
@@ -173,10 +174,10 @@ class Statistics:
         hours = events["time"] // (HOUR_S * SECOND) * HOUR_S
         columns = events["sensor"].tolist(), hours.tolist(), events["time"].tolist(), features.pack(events)
         for sensor, hour, time, values in zip(*columns, strict=True):
-            gathered = self._features[sensor]
-            if hour != gathered.hour:
-                gathered.turn_to(hour, self.open_every, fitter.collector(sensor))
-            gathered.add(time, values)
+            hats = self._features[sensor]
+            if hour != hats.hour:
+                hats.start_hour(hour, self.open_every, fitter.collector(sensor))
+            hats.add(time, values)
 
     def _results(self, fitter: _Fitter) -> Results:
         records, alerts = self._masts.take()

@@ -1,7 +1,7 @@
-"""One sensor's events, gathered by the hour into frames of their features.
+"""Sums up the peak speed, width and amplitude of one sensor's events, by the hour and in longer frames.
 
-An event settles some 20 s after its peak, so after its interval has closed. These frames therefore follow the events
-alone: an hour closes with the first event of another hour.
+An event is final some 20 s after its peak, when its interval may have closed. These frames therefore follow the
+events alone: an hour closes with the first event of another hour.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from river import stats
 
 from monitor.core.records import Rows
-from monitor.core.statistics.frames import Collect, Frame, Ladder, SavedLadder, bounds
+from monitor.core.statistics.frames import Collect, Frame, FrameSet, SavedFrameSet, bounds
 from monitor.core.statistics.records import FRAMES, QUANTITIES
 from monitor.core.statistics.summaries import Sum, add, summarise
 from monitor.quantities.times import HOUR_S, INTERVAL_S, SECOND
@@ -20,18 +20,18 @@ from monitor.quantities.times import HOUR_S, INTERVAL_S, SECOND
 FEATURES = QUANTITIES[1:]
 # Of a longer pause between events, only this much counts towards their rate: the sensor was probably not measuring.
 _LONGEST_PAUSE = INTERVAL_S * SECOND
-# Events lie over half a second apart. More than this in an hour are a clock going round in it.
+# The most events kept for one hour. They lie over half a second apart, so more means that the clock repeats the hour.
 _MOST_AN_HOUR = 2 * HOUR_S
 _BYTES_EACH = 4 * len(FEATURES)
 # The weight of the latest hour in the recent rates.
 _FADING = 0.3
 
 
-class SavedFeatures(msgspec.Struct):
-    ladder: SavedLadder
+class SavedFeatures(msgspec.Struct, rename={"frames": "ladder", "observed": "watched"}):
+    frames: SavedFrameSet
     hour: int | None
     latest: int | None
-    watched: int
+    observed: int
     values: bytes
     rates: list[float]
 
@@ -44,13 +44,13 @@ def pack(events: Rows) -> list[bytes]:
 
 
 class Features:
-    __slots__ = ("_hour", "_ladder", "_latest", "_rates", "_values", "_watched")
+    __slots__ = ("_frames", "_hour", "_latest", "_observed", "_rates", "_values")
 
     def __init__(self) -> None:
-        self._ladder = Ladder(FEATURES, "1h")
+        self._frames = FrameSet(FEATURES, "1h")
         self._hour: int | None = None
         self._latest: int | None = None
-        self._watched = 0
+        self._observed = 0
         self._values = bytearray()
         self._rates: list[stats.EWMean] = []
 
@@ -59,7 +59,7 @@ class Features:
         if len(self._values) < _MOST_AN_HOUR * _BYTES_EACH:
             self._values += values
             if self._latest is not None and time > self._latest:
-                self._watched += min(time - self._latest, _LONGEST_PAUSE)
+                self._observed += min(time - self._latest, _LONGEST_PAUSE)
         self._latest = time
 
     @property
@@ -67,19 +67,19 @@ class Features:
         """The start of the present hour, in seconds."""
         return self._hour
 
-    def turn_to(self, hour: int | None, open_every: int, collect: Collect) -> None:
+    def start_hour(self, hour: int | None, open_every: int, collect: Collect) -> None:
         """Close the present hour and start another. None stands for the end of a recording."""
         if self._hour is not None:
             pieces = {quantity: self._piece(quantity) for quantity in FEATURES}
-            self._ladder.add(self._hour, pieces, hour is not None, open_every, collect)
-            if self._watched:
+            self._frames.add(self._hour, pieces, hour is not None, open_every, collect)
+            if self._observed:
                 self._update_rates(self._present_rates())
-        self._hour, self._watched, self._values = hour, 0, bytearray()
+        self._hour, self._observed, self._values = hour, 0, bytearray()
         if hour is None:
-            self._ladder.finish(collect)
+            self._frames.finish(collect)
 
     def frame(self, quantity: str, name: str) -> Frame | None:
-        frame = self._ladder.frame(quantity, name, self._hour)
+        frame = self._frames.frame(quantity, name, self._hour)
         if self._hour is None or name == FRAMES[0]:
             return frame
         if frame is None:
@@ -95,11 +95,11 @@ class Features:
 
     def save(self) -> SavedFeatures:
         rates = [rate.get() for rate in self._rates]
-        return SavedFeatures(self._ladder.save(), self._hour, self._latest, self._watched, bytes(self._values), rates)
+        return SavedFeatures(self._frames.save(), self._hour, self._latest, self._observed, bytes(self._values), rates)
 
     def load(self, saved: SavedFeatures) -> Self:
-        self._ladder.load(saved.ladder)
-        self._hour, self._latest, self._watched = saved.hour, saved.latest, saved.watched
+        self._frames.load(saved.frames)
+        self._hour, self._latest, self._observed = saved.hour, saved.latest, saved.observed
         self._values = bytearray(saved.values)
         # An EWMean starts at its first value, so one update rebuilds it.
         self._update_rates(saved.rates)
@@ -118,9 +118,9 @@ class Features:
         return int((amplitudes > 0).sum()), int((amplitudes < 0).sum())
 
     def _present_rates(self) -> list[float]:
-        return [count * HOUR_S * SECOND / (self._watched or math.nan) for count in self._rises_and_dips()]
+        return [count * HOUR_S * SECOND / (self._observed or math.nan) for count in self._rises_and_dips()]
 
     def _piece(self, quantity: str) -> Rows:
         piece = summarise(np.abs(self._column(quantity)), quantity)
-        piece["sums"][0, [Sum.RISES, Sum.DIPS, Sum.SECONDS]] = *self._rises_and_dips(), self._watched / SECOND
+        piece["sums"][0, [Sum.RISES, Sum.DIPS, Sum.SECONDS]] = *self._rises_and_dips(), self._observed / SECOND
         return piece

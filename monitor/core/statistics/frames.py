@@ -1,10 +1,12 @@
-"""A sensor's frames, from 10 minutes to all time. Each is the sum of the short pieces that fall in it.
+"""A sensor's frames: summaries over periods from 10 minutes to all time.
+
+Data arrives in pieces as long as the shortest frame, and each frame is the sum of the pieces that fall in it.
 
 Invariants:
 
-- A frame is given out at most once, even if the sensor's time goes back into it.
+- A frame is emitted at most once, even if the sensor's time goes back into it.
 - A piece counts at most once.
-- A frame that has closed stays at hand until the first piece of the next one.
+- A frame that has closed can still be read until the first piece of the next one.
 
 Times in this module are whole seconds since 1970.
 """
@@ -56,7 +58,7 @@ def bounds(time: int) -> tuple[tuple[int, int], ...]:
     )
 
 
-class Spans:
+class SeenTimes:
     """The stretches of time seen so far, as sorted starts and ends. Past a limit, the shortest gap counts as seen."""
 
     __slots__ = ("edges",)
@@ -64,12 +66,12 @@ class Spans:
     def __init__(self, edges: list[int]) -> None:
         self.edges = edges
 
-    def touch(self, start: int, end: int) -> bool:
+    def overlaps(self, start: int, end: int) -> bool:
         place = bisect_right(self.edges, start)
         return place % 2 == 1 or (place < len(self.edges) and self.edges[place] < end)
 
-    def cover(self, start: int, end: int) -> None:
-        """Add a stretch that touches none."""
+    def add(self, start: int, end: int) -> None:
+        """Add a stretch that overlaps none."""
         edges = self.edges
         place = bisect_right(edges, start)
         edges[place:place] = start, end
@@ -77,16 +79,16 @@ class Spans:
             if 0 < joint < len(edges) - 1 and edges[joint] == edges[joint + 1]:
                 del edges[joint : joint + 2]
         if len(edges) > 2 * _MOST_SPANS:
-            # The gaps beside the present stay open: time is about to enter one, or has just jumped the other.
+            # Close the shortest gap, but not the two beside the new stretch, where data is likely to come.
             here = bisect_right(edges, start)
             gaps = (gap for gap in range(1, len(edges) - 1, 2) if gap not in (here, here - 2))
             shortest = min(gaps, key=lambda gap: edges[gap + 1] - edges[gap])
             del edges[shortest : shortest + 2]
 
 
-class SavedLadder(msgspec.Struct):
+class SavedFrameSet(msgspec.Struct, rename={"pending": "due"}):
     starts: list[int | None]
-    due: list[bool]
+    pending: list[bool]
     first: int | None
     end: int | None
     seen: list[int]
@@ -94,74 +96,77 @@ class SavedLadder(msgspec.Struct):
     summaries: dict[str, tuple[memoryview, memoryview]]
 
 
-class Ladder:
-    """The frames of some quantities that arrive together, from the frame that is one piece long upwards."""
+class FrameSet:
+    """One current frame of each length from `shortest` up, for quantities that arrive together."""
 
-    __slots__ = ("_due", "_end", "_first", "_seen", "_shortest", "_starts", "_summaries")
+    __slots__ = ("_end", "_first", "_pending", "_seen", "_shortest", "_starts", "_summaries")
 
     def __init__(self, quantities: tuple[str, ...], shortest: str) -> None:
         self._shortest = FRAMES.index(shortest)
-        rungs = len(FRAMES) - self._shortest
-        self._summaries = {quantity: empty(quantity, rungs) for quantity in quantities}
-        self._starts: list[int | None] = [None] * rungs
-        self._due = [False] * rungs
+        count = len(FRAMES) - self._shortest
+        self._summaries = {quantity: empty(quantity, count) for quantity in quantities}
+        self._starts: list[int | None] = [None] * count
+        self._pending = [False] * count  # whether each frame is yet to be emitted
         self._first: int | None = None
         self._end: int | None = None
-        self._seen = Spans([])
+        self._seen = SeenTimes([])
 
     def add(self, time: int, pieces: dict[str, Rows], complete: bool, open_every: int, collect: Collect) -> None:
-        """Take the piece that starts at `time`. One that is not `complete` may be a recording's last."""
+        """Add the piece that starts at `time`, and emit the frames that it closes.
+
+        A piece that is not `complete` may be a recording's last, so the frames that end with it stay open.
+        """
         frames = bounds(time)[self._shortest :]
         end = frames[0][1]
-        if self._seen.touch(time, end):
+        if self._seen.overlaps(time, end):
             return
         if self._first is None:
             self._first = time
-        for rung, frame in enumerate(frames):
-            if frame[0] != self._starts[rung]:
-                self._close(rung, False, collect)
-                self._starts[rung], self._due[rung] = frame[0], not self._seen.touch(*frame)
+        for index, frame in enumerate(frames):
+            if frame[0] != self._starts[index]:
+                self._close(index, False, collect)
+                self._starts[index], self._pending[index] = frame[0], not self._seen.overlaps(*frame)
                 for quantity, summaries in self._summaries.items():
-                    summaries[rung] = _nothing(quantity)
-        self._seen.cover(time, end)
+                    summaries[index] = _empty_row(quantity)
+        self._seen.add(time, end)
         for quantity, summaries in self._summaries.items():
             add(summaries, pieces[quantity])
-        for rung, frame in enumerate(frames):
+        for index, frame in enumerate(frames):
             if complete and frame[1] == end:
-                self._close(rung, False, collect)
+                self._close(index, False, collect)
 
         before, self._end = time if self._end is None else min(self._end, time), end
         if open_every and before // open_every != end // open_every:
-            for rung in range(1, len(frames)):
-                if self._due[rung]:
+            for index in range(1, len(frames)):
+                if self._pending[index]:
                     for quantity, summaries in self._summaries.items():
-                        collect(quantity, summaries[rung], end, self._shortest + rung, True, True)
+                        collect(quantity, summaries[index], end, self._shortest + index, True, True)
 
     def finish(self, collect: Collect) -> None:
-        for rung in range(len(self._due)):
-            self._close(rung, True, collect)
+        for index in range(len(self._pending)):
+            self._close(index, True, collect)
 
     def frame(self, quantity: str, name: str, time: int | None = None) -> Frame | None:
         """The latest frame of that name, provided that it holds `time`."""
-        index = FRAMES.index(name)
-        rung = index - self._shortest
-        if rung < 0 or self._first is None or (time is not None and bounds(time)[index][0] != self._starts[rung]):
+        number = FRAMES.index(name)
+        index = number - self._shortest
+        if index < 0 or self._first is None or (time is not None and bounds(time)[number][0] != self._starts[index]):
             return None
-        return Frame(quantity, self._start(rung) * SECOND, self._summaries[quantity][rung : rung + 1].copy())
+        return Frame(quantity, self._start(index) * SECOND, self._summaries[quantity][index : index + 1].copy())
 
-    def save(self) -> SavedLadder:
+    def save(self) -> SavedFrameSet:
         packed = {}
         for quantity, summaries in self._summaries.items():
             words = summaries.view(np.uint32)
             used = words != 0
             packed[quantity] = np.packbits(used).data, words[used].view(np.uint8).data
-        return SavedLadder(self._starts, self._due, self._first, self._end, self._seen.edges, packed)
+        return SavedFrameSet(self._starts, self._pending, self._first, self._end, self._seen.edges, packed)
 
-    def load(self, saved: SavedLadder) -> Self:
-        if not len(saved.starts) == len(saved.due) == len(self._due):
+    def load(self, saved: SavedFrameSet) -> Self:
+        if not len(saved.starts) == len(saved.pending) == len(self._pending):
             raise ValueError("wrong number of frames")
-        self._starts, self._due, self._first, self._end = saved.starts, saved.due, saved.first, saved.end
-        self._seen = Spans(saved.seen)
+        self._starts, self._pending, self._first, self._end = saved.starts, saved.pending, saved.first, saved.end
+        self._seen = SeenTimes(saved.seen)
         for quantity, summaries in self._summaries.items():
             used, values = saved.summaries[quantity]
             words = summaries.view(np.uint32)
@@ -171,19 +176,19 @@ class Ladder:
             )
         return self
 
-    def _start(self, rung: int) -> int:
-        start = self._first if self._shortest + rung == _ALL else self._starts[rung]
+    def _start(self, index: int) -> int:
+        start = self._first if self._shortest + index == _ALL else self._starts[index]
         assert start is not None
         return start
 
-    def _close(self, rung: int, partial: bool, collect: Collect) -> None:
-        if self._due[rung]:
-            self._due[rung] = False
+    def _close(self, index: int, partial: bool, collect: Collect) -> None:
+        if self._pending[index]:
+            self._pending[index] = False
             for quantity, summaries in self._summaries.items():
-                collect(quantity, summaries[rung], self._start(rung), self._shortest + rung, partial, False)
+                collect(quantity, summaries[index], self._start(index), self._shortest + index, partial, False)
 
 
 @lru_cache(maxsize=len(AXES))
-def _nothing(quantity: str) -> Rows:
-    nothing: Rows = empty(quantity, 1)[0]
-    return nothing
+def _empty_row(quantity: str) -> Rows:
+    row: Rows = empty(quantity, 1)[0]
+    return row

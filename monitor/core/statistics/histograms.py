@@ -1,4 +1,4 @@
-"""Three readings of a summary's fine histogram: as coarse cells, as weighted points and as quantiles.
+"""Reduces a summary's fine histogram to coarse cells, to weighted points or to quantiles.
 
 Each takes many summaries, none of them empty, and gives arrays of a fixed width, so that a summary's result does not
 depend on which others came with it.
@@ -33,7 +33,7 @@ class WeightedPoints(NamedTuple):
 def cells(summaries: Rows, axis: Axis, *, even: bool = True) -> Cells:
     """About `CELLS` cells of equal width over the observed range, each a whole number of steps.
 
-    With `even` false, they are half as many again, and as fine as the axis is: narrow where values are small.
+    With `even` false there are 1.5 times as many, spaced like the axis's bins: narrow where values are small.
     """
     step = step_of(summaries, axis)[:, None]
     low, high = np.maximum(summaries["low"][:, None] - step / 2, 0), summaries["high"][:, None] + step / 2
@@ -52,7 +52,7 @@ def cells(summaries: Rows, axis: Axis, *, even: bool = True) -> Cells:
 
     below = np.rint(axis.position(edges)).astype(np.intp)
     if not axis.grid:
-        # Cells end where bins end. So does the range, unless a step says better where it ends.
+        # Snap the cells to the bins' edges. Snap the range too, unless the sensor's step is wider than a bin.
         first, last = axis.bin_of(low), axis.bin_of(high)
         widths = np.diff(axis.edges)
         low = np.where(step > widths[first], low, np.minimum(axis.edges[first], low))
@@ -87,7 +87,7 @@ def points(summaries: Rows, axis: Axis, most: int) -> WeightedPoints:
 def _reweigh(scores: Floats, shares: NDArray[Any], summaries: Rows) -> Floats:
     """Multiply the shares by the quartic in the standard scores that gives the exact skewness and kurtosis.
 
-    Near a Rayleigh, the shape of a Rice hangs on the last digits of the fourth moment.
+    Near a Rayleigh, the shape of a Rice depends on the last digits of the fourth moment.
     """
     mean, deviation = mean_and_deviation(summaries)
     sums = summaries["sums"] / summaries["sums"][:, Sum.COUNT, None]

@@ -11,9 +11,9 @@ from monitor.core.records import Rows
 from monitor.core.statistics.records import INTERVAL
 from monitor.quantities.times import INTERVAL_S, SECOND
 
-# An instrument is judged only on so many seconds of an interval.
-ENOUGH = INTERVAL_S // 2
-# An interval that closes later than this after its end does so after a hole, when its mast has moved on.
+# The seconds of data that an interval needs before a cup or vane is judged on it.
+MIN_SECONDS = INTERVAL_S // 2
+# An interval that closes more than this after its end was cut short by a gap, and is not compared with others.
 _GRACE = 60 * SECOND
 # Directions whose unit vectors average to less than this cancel out.
 _LEAST_RESULTANT = 1e-6
@@ -58,7 +58,7 @@ def measure(closed: Rows) -> Rows:
         rows["gust_3s"] = np.fmax.reduce(speeds[:, :-2] + speeds[:, 1:-1] + speeds[:, 2:], axis=1) / 3
         rows["gust_factor"] = rows["gust_3s"] / mean
     east, north = closed["east"], closed["north"]
-    # Rounding keeps a hair west of north from reading 360.
+    # Round first, or a direction just west of north would read 360.
     direction = np.degrees(np.arctan2(east.copy(), north.copy())).round(9) % 360
     rows["direction"] = np.where(np.hypot(east, north) > _LEAST_RESULTANT * closed["directions"], direction, np.nan)
     rows["shear"] = np.nan
@@ -71,10 +71,10 @@ def punctual(closed: Rows) -> NDArray[np.bool_]:
     return np.asarray((lateness >= 0) & (lateness <= _GRACE))
 
 
-def reports(closed: Rows) -> list[SensorInterval]:
+def sensor_intervals(closed: Rows) -> list[SensorInterval]:
     rows = measure(closed)
-    cups = _verdicts(rows["max"] > rows["min"], rows["count"] + rows["flat"])
-    vanes = _verdicts(closed["direction_changes"] > 0, closed["directions"])
+    cups = _movement(rows["max"] > rows["min"], rows["count"] + rows["flat"])
+    vanes = _movement(closed["direction_changes"] > 0, closed["directions"])
     columns = (rows[name].tolist() for name in ("sensor", "time", "count", "mean"))
     return list(
         map(SensorInterval, *columns, punctual(closed).tolist(), cups, vanes, rows["direction"].tolist(), rows.tolist())
@@ -91,8 +91,8 @@ def shear(heights: list[float], means: list[float]) -> float:
     return rise / math.fsum([(log - centre) ** 2 for log in logs])
 
 
-def _verdicts(changed: NDArray[np.bool_], seconds: Rows) -> list[bool | None]:
+def _movement(changed: NDArray[np.bool_], seconds: Rows) -> list[bool | None]:
     return [
-        moved or (False if seen >= ENOUGH else None)
+        moved or (False if seen >= MIN_SECONDS else None)
         for moved, seen in zip(changed.tolist(), seconds.tolist(), strict=True)
     ]

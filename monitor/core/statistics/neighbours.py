@@ -1,16 +1,16 @@
-"""One mast in one interval: its shear, its direction, and who is next to whom."""
+"""One mast in one interval: its shear, its direction, and each sensor's nearest neighbours."""
 
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 
 from monitor.core.settings import Sensor
-from monitor.core.statistics.intervals import ENOUGH, SensorInterval, shear
+from monitor.core.statistics.intervals import MIN_SECONDS, SensorInterval, shear
 
 NEAREST = 4
 
 
-def level_of(sensor: Sensor) -> float:
+def log_height(sensor: Sensor) -> float:
     """The logarithm of the height. Sensors of unknown height are level with each other, and far from the rest."""
     return math.log(sensor.height) if has_height(sensor) and sensor.height else -100.0
 
@@ -19,18 +19,18 @@ def has_height(sensor: Sensor) -> bool:
     return sensor.height is not None and 0 < sensor.height < math.inf
 
 
-class Lineup:
+class HeightOrder:
     """Sensors in order of height, then of name, which is the same however they came to be numbered."""
 
     def __init__(self, members: Iterable[int], sensors: Sequence[Sensor]) -> None:
         self._sensors = sensors
-        self._order = sorted((level_of(sensors[index]), sensors[index].name, index) for index in members)
+        self._order = sorted((log_height(sensors[index]), sensors[index].name, index) for index in members)
         self._nearest: dict[int, list[int]] = {}
 
     def nearest(self, index: int) -> list[int]:
         """The few others that are closest in height to a sensor, which need not be a member itself."""
         if index not in self._nearest:
-            level = level_of(self._sensors[index])
+            level = log_height(self._sensors[index])
             place = bisect_left(self._order, (level, self._sensors[index].name))
             around = self._order[max(place - NEAREST, 0) : place + NEAREST + 1]
             ranked = sorted((abs(other_level - level), name, other) for other_level, name, other in around)
@@ -39,20 +39,20 @@ class Lineup:
 
 
 class MastInterval:
-    """What the reports of one mast for one interval say together. Their order makes no difference."""
+    """The shear, winds and direction of one mast, from its sensors' intervals in any order."""
 
-    def __init__(self, reports: list[SensorInterval], sensors: Sequence[Sensor]) -> None:
+    def __init__(self, intervals: list[SensorInterval], sensors: Sequence[Sensor]) -> None:
         # Means over very different parts of the interval cannot be compared.
-        fullest = max((report.count for report in reports), default=0)
-        turning = [report for report in reports if report.cup_moves and 2 * report.count >= fullest]
-        placed = [report for report in turning if has_height(sensors[report.sensor])]
+        fullest = max((interval.count for interval in intervals), default=0)
+        turning = [interval for interval in intervals if interval.cup_moves and 2 * interval.count >= fullest]
+        placed = [interval for interval in turning if has_height(sensors[interval.sensor])]
         self.shear = shear(
-            [sensors[report.sensor].height or 0 for report in placed], [report.mean for report in placed]
+            [sensors[interval.sensor].height or 0 for interval in placed], [interval.mean for interval in placed]
         )
-        # The mean wind of each cup that can be a witness.
-        self.winds = {report.sensor: report.mean for report in turning if report.count >= ENOUGH}
+        # The mean wind of each cup that turns and has enough samples to be compared with.
+        self.winds = {interval.sensor: interval.mean for interval in turning if interval.count >= MIN_SECONDS}
 
-        self.moving_vanes = sum(report.vane_moves is True for report in reports)
-        angles = [math.radians(r.direction) for r in reports if r.vane_moves and not math.isnan(r.direction)]
+        self.moving_vanes = sum(interval.vane_moves is True for interval in intervals)
+        angles = [math.radians(r.direction) for r in intervals if r.vane_moves and not math.isnan(r.direction)]
         east, north = math.fsum(map(math.sin, angles)), math.fsum(map(math.cos, angles))
         self.direction = math.degrees(math.atan2(east, north)) % 360 if angles else None

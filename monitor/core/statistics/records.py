@@ -1,4 +1,4 @@
-"""What the statistics give out. As in the core, `sensor` is an index, `time` is in microseconds and NaN is absent."""
+"""The statistics' records. As in the core, `sensor` is an index, `time` is in microseconds and NaN is absent."""
 
 from dataclasses import dataclass
 

@@ -14,7 +14,7 @@ from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime
 WIND = 3.0
 # A coarse vane can rest on one value in a steady wind, so it takes this many intervals in a row.
 _VANE_INTERVALS, _LONE_VANE_INTERVALS = 2, 6
-# A cup that thaws does so for more than a twitch.
+# The valid samples that clear a cup's alert, so that a brief movement does not.
 _TURNING_SAMPLES = 60
 
 
@@ -25,40 +25,45 @@ class Stuck(msgspec.Struct, gc=False):
     vane: int | None = None
     vane_still: int = 0
 
-    def update(self, report: SensorInterval, mast: MastInterval, nearest: list[int], sensor: Sensor) -> list[Alert]:
+    def update(self, interval: SensorInterval, mast: MastInterval, nearest: list[int], sensor: Sensor) -> list[Alert]:
         """`nearest` are the closest neighbours whose cups turn."""
-        if report.cup_moves and self.cup is None and report.vane_moves is not False and self.vane is None:
+        if interval.cup_moves and self.cup is None and interval.vane_moves is not False and self.vane is None:
             self.vane_still = 0
             return []
         wind = median(mast.winds[other] for other in nearest) if nearest else 0.0
-        changes = self._judge_cup(report, wind), self._judge_vane(report, mast, mast.winds.get(report.sensor, wind))
-        raised = to_datetime(report.time + (INTERVAL_S - 1) * SECOND)
+        changes = (
+            self._judge_cup(interval, wind),
+            self._judge_vane(interval, mast, mast.winds.get(interval.sensor, wind)),
+        )
+        raised = to_datetime(interval.time + (INTERVAL_S - 1) * SECOND)
         return [
             make_alert(sensor, Kind.STUCK, level, to_datetime(time), raised, message)
             for level, time, message in filter(None, changes)
         ]
 
-    def _judge_cup(self, report: SensorInterval, wind: float) -> tuple[Level, int, str] | None:
-        if self.cup is None and report.cup_moves is False and wind >= WIND:
-            self.cup = report.time
+    def _judge_cup(self, interval: SensorInterval, wind: float) -> tuple[Level, int, str] | None:
+        if self.cup is None and interval.cup_moves is False and wind >= WIND:
+            self.cup = interval.time
             message = f"The anemometer stands at one value while its neighbours show {wind:.1f} m/s. Check it for ice."
             return Level.WARNING, self.cup, message
-        if self.cup is not None and report.cup_moves and report.count >= _TURNING_SAMPLES:
+        if self.cup is not None and interval.cup_moves and interval.count >= _TURNING_SAMPLES:
             since, self.cup = self.cup, None
-            return Level.CLEARED, since, f"The anemometer turns again, at {report.mean:.1f} m/s."
+            return Level.CLEARED, since, f"The anemometer turns again, at {interval.mean:.1f} m/s."
         return None
 
-    def _judge_vane(self, report: SensorInterval, mast: MastInterval, wind: float) -> tuple[Level, int, str] | None:
-        witnessed = mast.moving_vanes > 0
-        suspect = report.vane_moves is False and wind >= WIND
+    def _judge_vane(self, interval: SensorInterval, mast: MastInterval, wind: float) -> tuple[Level, int, str] | None:
+        others_move = mast.moving_vanes > 0
+        suspect = interval.vane_moves is False and wind >= WIND
         self.vane_still = self.vane_still + 1 if suspect else 0
-        if self.vane is None and self.vane_still >= (_VANE_INTERVALS if witnessed else _LONE_VANE_INTERVALS):
+        if self.vane is None and self.vane_still >= (_VANE_INTERVALS if others_move else _LONE_VANE_INTERVALS):
             # The time makes the alert's id, and ice often takes cup and vane at once.
-            self.vane = report.time + SECOND
-            others = ", while other vanes move" if witnessed else ""
-            message = f"The vane stands at {report.direction:.0f}° in {wind:.1f} m/s of wind{others}. Check it for ice."
+            self.vane = interval.time + SECOND
+            others = ", while other vanes move" if others_move else ""
+            message = (
+                f"The vane stands at {interval.direction:.0f}° in {wind:.1f} m/s of wind{others}. Check it for ice."
+            )
             return Level.WARNING, self.vane, message
-        if self.vane is not None and report.vane_moves:
+        if self.vane is not None and interval.vane_moves:
             since, self.vane = self.vane, None
             return Level.CLEARED, since, "The vane moves again."
         return None

@@ -18,7 +18,7 @@ from monitor.core.settings import FASTEST, WIDEST_S
 
 Floats: TypeAlias = NDArray[np.float64]
 
-# Whole m/s and whole knots are steps. Wider gaps are the wind's own.
+# The widest step that a sensor is taken to report in, in m/s. It allows for whole m/s and whole knots.
 COARSEST_STEP = 1.2
 # Values come in steps only if they repeat: at most this share of them is distinct.
 _MOST_DISTINCT = 0.8

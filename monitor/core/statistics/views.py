@@ -1,4 +1,4 @@
-"""One frame as a person looks at it: its histogram, its quantiles and its fitted curves."""
+"""Describes one frame for display: its histogram, its quantiles and its fitted curves."""
 
 from dataclasses import dataclass
 
@@ -63,28 +63,15 @@ def fit_of(row: Rows) -> Fit:
 def _view(summary: Rows, quantity: str, start: int | None) -> FrameView:
     count, calms = (int(summary["sums"][0, column]) for column in (Sum.COUNT, Sum.CALMS))
     edges = density = np.zeros(0)
-    mean = deviation = np.nan
+    mean = std = np.nan
     if count:
         (all_edges,), (shares,) = cells(summary, AXES[quantity])
         used = np.diff(all_edges) > 0
         edges = np.append(all_edges[:-1][used], all_edges[-1])
         density = shares[used] / np.diff(edges)
-        mean, deviation = (float(values[0]) for values in mean_and_deviation(summary))
+        mean, std = (float(values[0]) for values in mean_and_deviation(summary))
     fits = [fit_of(row) for row in fit(summary, quantity)]
     reason = f"a fit needs {FEWEST} values; there are {count}" if count < FEWEST else "the values hardly vary"
+    reason = "" if fits else reason
     rises, dips = (float(rate[0]) for rate in hourly_rates(summary))
-    return FrameView(
-        quantity,
-        start,
-        count,
-        calms,
-        mean,
-        deviation,
-        edges,
-        density,
-        fits,
-        "" if fits else reason,
-        rises,
-        dips,
-        summary,
-    )
+    return FrameView(quantity, start, count, calms, mean, std, edges, density, fits, reason, rises, dips, summary)

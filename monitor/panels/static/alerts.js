@@ -1,11 +1,11 @@
 import {current, link} from "./address.js"
-import {drawAlerts, drawPaging, filters} from "./controls.js"
-import {facts, fill, h, mark, say} from "./dom.js"
+import {bindFilters, drawAlerts, drawPaging} from "./controls.js"
+import {drawFacts, h, setAttribute, setChildren, showText} from "./dom.js"
 import {plot, px} from "./plots.js"
 
 const section = document.getElementById("alerts")
 const find = (selector) => section.querySelector(selector)
-const showFilters = filters(section)
+const showFilters = bindFilters(section)
 // Figures are slow to make, so they are kept from one alert to the next.
 const cells = []
 
@@ -14,33 +14,33 @@ export async function draw(parts, changed, send) {
   if (changed("view")) showFilters()
   if (changed("alerts")) {
     drawAlerts(find(".alerts"), parts.alerts, current())
-    offerAll(parts.alerts, send)
+    setUpAcknowledgeAll(parts.alerts, send)
   }
   if (changed("paging")) drawPaging(find(".paging"), parts.paging)
   if (!changed("alerts", "detail", "plots", "scale")) return
-  for (const row of find(".alerts").children) mark(row, "aria-current", row.dataset.key === detail.key)
-  say(find(".reason"), detail.reason ?? "")
+  for (const row of find(".alerts").children) setAttribute(row, "aria-current", row.dataset.key === detail.key)
+  showText(find(".reason"), detail.reason ?? "")
   find(".detail").hidden = Boolean(detail.reason)
   if (detail.reason) return
   if (changed("detail")) drawDetail(detail, send)
   if (changed("plots", "scale")) await drawPlots(parts.plots, parts.scale)
 }
 
-/** Covers the alerts listed at the click, and none that comes while the question is open. */
-function offerAll({order, rows}, send) {
+/** The button acknowledges the alerts listed at the click, and none that arrives while the dialog is open. */
+function setUpAcknowledgeAll({order, rows}, send) {
   const ids = order.filter((key) => !rows[key].acknowledged)
   find(".all").disabled = !ids.length
   find(".all").onclick = () => confirm(`Acknowledge the ${ids.length} on this page?`) && send({type: "acknowledge", ids})
 }
 
 function drawDetail(detail, send) {
-  say(find(".level"), detail.level)
+  showText(find(".level"), detail.level)
   find(".level").className = `level ${detail.level}`
-  say(find("h1"), detail.title)
-  say(find(".where"), detail.where)
-  say(find(".message"), detail.message)
-  say(find(".seen"), detail.acknowledged && `✓ ${detail.acknowledged}`)
-  facts(find(".facts"), detail.facts)
+  showText(find("h1"), detail.title)
+  showText(find(".where"), detail.where)
+  showText(find(".message"), detail.message)
+  showText(find(".seen"), detail.acknowledged && `✓ ${detail.acknowledged}`)
+  drawFacts(find(".facts"), detail.facts)
   find(".facts").hidden = !detail.facts.length
   find(".synthetic").hidden = !detail.synthetic
   for (const entry of section.querySelectorAll(".curve")) entry.hidden = !detail.hat
@@ -66,7 +66,7 @@ async function drawPlots({order, rows}, [around, low, high]) {
   cells.forEach((cell, n) => (n >= count ? cell.remove() : cell.isConnected || container.append(cell)))
   for (const [n, key] of order.entries()) {
     const row = rows[key], [heading, element] = cells[n].children
-    fill(heading, [h(`i.sign.${row.level}`, {hidden: !row.level, title: row.level}), h("span", {}, row.label), h("small", {}, row.note)])
+    setChildren(heading, [h(`i.sign.${row.level}`, {hidden: !row.level, title: row.level}), h("span", {}, row.label), h("small", {}, row.note)])
     const gust = await plot(element, "gust")
     for (const name of ["samples", "hat", "design"]) gust.set(name, row[name])
     gust.model("dots").glyph.size = {value: px(around > 60 ? 1.5 : count > 4 ? 3.5 : 6)}

@@ -1,7 +1,7 @@
 // Controls and lists that several views share.
 
 import {change, current, link} from "./address.js"
-import {drawTable, fill, h, mark} from "./dom.js"
+import {drawTable, h, setAttribute, setChildren} from "./dom.js"
 
 export function drawAlerts(container, table, kept = {}) {
   drawTable(container, table, (row, key) =>
@@ -23,8 +23,8 @@ export function drawPaging(element, {page, last, text}) {
   element.replaceChildren(h("span", {}, text), ...buttons)
 }
 
-/** Ties a view's search box and tick box to the address. Returns what sets them from it. */
-export function filters(section) {
+/** Ties a view's search box and tick box to the address. Returns a function that sets them from it. */
+export function bindFilters(section) {
   const search = section.querySelector("[type=search]"), only = section.querySelector("[type=checkbox]")
   search.oninput = () => change({search: search.value, page: 0}, {replace: true})
   only.onchange = () => change({only: only.checked && "1", page: 0})
@@ -34,14 +34,14 @@ export function filters(section) {
   }
 }
 
-/** Ties a row of buttons to one parameter of the address. Returns what marks the chosen one. */
-export function choice(group, parameter) {
+/** Ties a row of buttons to one parameter of the address. Returns a function that marks the chosen one. */
+export function bindButtons(group, parameter) {
   group.onclick = ({target}) => target.value && change({[parameter]: target.value})
-  return (value) => [...group.children].forEach((button) => mark(button, "aria-pressed", button.value === value))
+  return (value) => [...group.children].forEach((button) => setAttribute(button, "aria-pressed", button.value === value))
 }
 
 export function drawPlaces(select, places, chosen) {
-  fill(select, places.map(([, , label]) => h("option", {}, label)))
+  setChildren(select, places.map(([, , label]) => h("option", {}, label)))
   select.selectedIndex = places.findIndex(([site, mast]) => site === chosen.site && mast === chosen.mast)
   select.onchange = () => {
     const [site, mast] = places[select.selectedIndex]

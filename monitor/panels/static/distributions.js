@@ -1,22 +1,22 @@
 import {change} from "./address.js"
-import {choice, drawPlaces} from "./controls.js"
-import {facts, fill, h, mark, meter, say} from "./dom.js"
+import {bindButtons, drawPlaces} from "./controls.js"
+import {drawFacts, h, meter, setAttribute, setChildren, showText} from "./dom.js"
 import {numbers, plot, px} from "./plots.js"
 
 const section = document.getElementById("distributions")
 const find = (selector) => section.querySelector(selector)
-const showFrame = choice(find(".frames"), "frame")
+const showFrame = bindButtons(find(".frames"), "frame")
 
 export async function draw(parts, changed) {
   if (changed("places", "chosen")) drawPlaces(find(".places"), parts.places, parts.chosen)
   if (changed("sensors", "chosen")) {
     const select = find(".sensor")
-    fill(select, parts.sensors.map((name) => h("option", {value: name}, name)))
+    setChildren(select, parts.sensors.map((name) => h("option", {value: name}, name)))
     select.value = parts.chosen.sensor
     select.onchange = () => change({site: parts.chosen.site, sensor: select.value})
   }
   if (changed("frame")) showFrame(parts.frame)
-  if (changed("stale")) say(find(".stale-note"), parts.stale)
+  if (changed("stale")) showText(find(".stale-note"), parts.stale)
   for (const card of section.querySelectorAll("[data-quantity]")) {
     if (changed(card.dataset.quantity)) await drawHistogram(card, parts[card.dataset.quantity])
   }
@@ -47,12 +47,12 @@ function curves(fits, xs, ys) {
 
 async function drawHistogram(card, part) {
   const key = card.querySelector(".key")
-  say(card.querySelector(".note"), (card.dataset.quantity === "amplitude" && part.rates) || part.note)
-  facts(card.querySelector(".facts"), part.facts)
+  showText(card.querySelector(".note"), (card.dataset.quantity === "amplitude" && part.rates) || part.note)
+  drawFacts(card.querySelector(".facts"), part.facts)
   const entries = part.fits.map((fit) => h("span", {title: fit.parameters}, stroke(fit), `${fit.name}, ${bits(fit.kl)} bits`))
-  if (key) fill(key, part.unfitted ? [h("span", {}, part.unfitted)] : entries)
+  if (key) setChildren(key, part.unfitted ? [h("span", {}, part.unfitted)] : entries)
   const histogram = await plot(card.querySelector(".plot"), "histogram")
-  if (histogram.explain(part.reason)) return
+  if (histogram.showReason(part.reason)) return
   histogram.figure.below[0].axis_label = part.x
   histogram.figure.left[0].axis_label = part.y
   histogram.set("cells", {left: part.edges.slice(0, -1), right: part.edges.slice(1), top: part.density})
@@ -66,8 +66,8 @@ async function drawHistogram(card, part) {
 
 function drawFamilies({fits, reason, unfitted}) {
   const worst = Math.max(1e-9, ...fits.map((fit) => fit.kl ?? 0))
-  mark(find(".families"), "data-reason", reason ?? unfitted)
-  fill(find(".families"), fits.map((fit) =>
+  setAttribute(find(".families"), "data-reason", reason ?? unfitted)
+  setChildren(find(".families"), fits.map((fit) =>
     h("div.family", {},
       stroke(fit),
       h("span", {}, fit.name, fit.best && h("span.best", {}, "best")),
@@ -78,7 +78,7 @@ function drawFamilies({fits, reason, unfitted}) {
 
 async function drawQuantiles({fits, observed, reason, unfitted}) {
   const quantiles = await plot(find(".quantiles .plot"), "quantiles")
-  if (quantiles.explain(reason ?? unfitted)) return
+  if (quantiles.showReason(reason ?? unfitted)) return
   quantiles.set("curves", curves(fits, (fit) => fit.quantiles, () => observed))
   quantiles.set("best", {x: fits[0].quantiles, y: observed, colour: observed.map(() => fits[0].colour)})
   const margin = 0.08 * (observed.at(-1) - observed[0])

@@ -1,4 +1,4 @@
-// Building the page. Names come from the feed, so text only ever enters as text nodes, never as HTML.
+// Helpers that build the page. Names come from the feed, so text only ever enters as text nodes, never as HTML.
 
 /** h("a.button.live", {href}, "text", child): null and false children are left out. */
 export function h(selector, attributes, ...children) {
@@ -13,28 +13,29 @@ export function h(selector, attributes, ...children) {
 }
 
 /** Shows a text, or hides the element if there is none. */
-export function say(element, text) {
+export function showText(element, text) {
   element.textContent = text
   element.hidden = !text
 }
 
-export function mark(element, attribute, value) {
+/** Sets an attribute, or removes it if the value is falsy. */
+export function setAttribute(element, attribute, value) {
   if (value) element.setAttribute(attribute, value)
   else element.removeAttribute(attribute)
 }
 
 /** Makes `element` equal to `fresh` while keeping its nodes, so that an update spoils no click, focus or selection. */
-function morph(element, fresh) {
+function patch(element, fresh) {
   if (element.isEqualNode(fresh)) return
   if (element.nodeName !== fresh.nodeName || element.nodeType === Node.TEXT_NODE) return element.replaceWith(fresh)
   for (const name of element.getAttributeNames()) if (!fresh.hasAttribute(name)) element.removeAttribute(name)
   for (const {name, value} of fresh.attributes) element.setAttribute(name, value)
-  fill(element, [...fresh.childNodes])
+  setChildren(element, [...fresh.childNodes])
 }
 
-export function fill(element, children) {
+export function setChildren(element, children) {
   const old = [...element.childNodes]
-  children.forEach((child, n) => (old[n] ? morph(old[n], child) : element.append(child)))
+  children.forEach((child, n) => (old[n] ? patch(old[n], child) : element.append(child)))
   old.slice(children.length).forEach((child) => child.remove())
 }
 
@@ -44,7 +45,7 @@ export function drawTable(container, table, build) {
   container.rowsByKey = new Map(table.order.map((key) => [key, before.get(key) ?? build(table.rows[key], key)]))
   for (const [key, element] of before) {
     if (!container.rowsByKey.has(key)) element.remove()
-    else if (table.changed.has(key)) morph(element, build(table.rows[key], key))
+    else if (table.changed.has(key)) patch(element, build(table.rows[key], key))
   }
   table.order.forEach((key, n) => {
     const element = container.rowsByKey.get(key)
@@ -55,5 +56,5 @@ export function drawTable(container, table, build) {
 export const meter = (share, colour) =>
   h("span.meter", {}, h("i", {style: `width: ${100 * share}%` + (colour ? `; background: ${colour}` : "")}))
 
-export const facts = (element, pairs) =>
-  fill(element, pairs.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))))
+export const drawFacts = (element, pairs) =>
+  setChildren(element, pairs.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))))

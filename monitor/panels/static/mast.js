@@ -1,11 +1,11 @@
 import {link} from "./address.js"
-import {choice, drawAlerts, drawPlaces} from "./controls.js"
-import {drawTable, fill, h, mark, say} from "./dom.js"
-import {colour, fit, numbers, plot, px} from "./plots.js"
+import {bindButtons, drawAlerts, drawPlaces} from "./controls.js"
+import {drawTable, h, setAttribute, setChildren, showText} from "./dom.js"
+import {colour, fitRange, numbers, plot, px} from "./plots.js"
 
 const section = document.getElementById("mast")
 const find = (selector) => section.querySelector(selector)
-const showSpan = choice(find(".spans"), "span")
+const showSpan = bindButtons(find(".spans"), "span")
 
 // Times arrive in seconds; Bokeh counts milliseconds.
 const MS = 1000
@@ -19,25 +19,24 @@ export async function draw(parts, changed) {
   latest = parts
   plots ??= await makePlots()
   if (changed("style")) {
-    // Choosing another height keeps a pause and its zoom; another mast or span ends it, as does a zoom on wind
-    // that has left the span meanwhile.
+    // End a pause if the mast or span changed, or if the zoomed range has left the span. Another height keeps it.
     const subject = JSON.stringify([parts.chosen.site, parts.chosen.mast, parts.span])
     if (subject !== plots.subject || plots.speed.figure.x_range.end <= parts.range[0] * MS) pause(false)
     plots.subject = subject
   }
   if (changed("places", "chosen")) drawPlaces(find(".places"), parts.places, parts.chosen)
   if (changed("span")) showSpan(parts.span)
-  if (changed("remark", "recent", "stale")) say(find(".remark"), `${parts.stale ? "" : parts.recent} ${parts.remark}`)
-  if (changed("day")) say(find(".day"), parts.day)
-  if (changed("stale")) say(find(".stale-note"), parts.stale)
+  if (changed("remark", "recent", "stale")) showText(find(".remark"), `${parts.stale ? "" : parts.recent} ${parts.remark}`)
+  if (changed("day")) showText(find(".day"), parts.day)
+  if (changed("stale")) showText(find(".stale-note"), parts.stale)
   section.classList.toggle("is-stale", Boolean(parts.stale))
   if (changed("heights")) drawTable(find(".heights"), parts.heights, (row) => chip(row, parts))
   if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts)
   if (changed("style", "threshold")) {
-    say(find(".scored"), `${parts.style.label}${isLong(parts.span) ? ", highest scores" : ""}; a hat scores ${parts.threshold} or more`)
+    showText(find(".scored"), `${parts.style.label}${isLong(parts.span) ? ", highest scores" : ""}; a hat scores ${parts.threshold} or more`)
     plots.score.model("threshold").location = plots.score.model("above").bottom = parts.threshold
   }
-  if (changed("stream")) take(parts.stream, parts.range[0])
+  if (changed("stream")) applyStream(parts.stream, parts.range[0])
   if (paused && !changed("style")) return
   if (changed("stream", "range", "marks", "style")) drawTimeline(parts)
   if (changed("profile")) drawProfile(parts.profile)
@@ -54,7 +53,7 @@ async function makePlots() {
   for (const [one, other] of [[made.speed, made.score], [made.score, made.speed]]) {
     const range = one.figure.x_range
     range.change.connect(() => other.figure.x_range.setv({start: range.start, end: range.end}))
-    // The live edge would pull a zoomed plot along, so zooming pauses.
+    // Zooming pauses the plot, or new samples would move the zoomed range.
     one.figure.on_event("rangesupdate", () => pause(true))
   }
   const {selected} = made.speed.model("marks")
@@ -77,8 +76,8 @@ async function makePlots() {
 function pause(wanted) {
   paused = wanted
   find(".pause").textContent = paused ? "Resume" : "Pause"
-  mark(find(".pause"), "aria-pressed", paused)
-  say(find(".hint"), paused ? "Paused: the plots are not live" : "Drag on a plot to zoom")
+  setAttribute(find(".pause"), "aria-pressed", paused)
+  showText(find(".hint"), paused ? "Paused: the plots are not live" : "Drag on a plot to zoom")
 }
 
 function chip(row, {chosen, span}) {
@@ -89,8 +88,8 @@ function chip(row, {chosen, span}) {
     h("small", {}, row.label), h("b", {}, row.speed, h("small", {}, troubled ? "" : "m/s")), troubled && h("small", {}, row.state))
 }
 
-/** Adds what has changed to the series, and lets go of what has left the span. */
-function take(stream, start) {
+/** Adds the new pieces to the series, and drops what has left the span. */
+function applyStream(stream, start) {
   if (stream.reset) [lines, score, hats] = [[], undefined, []]
   for (const [row, piece] of Object.entries(stream.lines ?? {})) lines[row] = splice(lines[row], piece, start)
   if (stream.score) score = splice(score, stream.score, start)
@@ -105,7 +104,7 @@ function splice(series = {x: [], y: []}, {from, step, y}, start) {
   }
 }
 
-/** A line shows nothing of a sample with a gap on each side. On a thinned line, one sample is a `run` of two points. */
+/** Finds samples with a gap on each side, which a line cannot show. On a thinned line a sample is a `run` of 2 points. */
 function lonePoints({x, y}, run) {
   return y.flatMap((value, n) => (value !== null && y[n + 1] == null && y[n - run] == null ? [[x[n], value]] : []))
 }
@@ -115,7 +114,7 @@ function drawTimeline({style, range, marks, span}) {
   const long = isLong(span), ink = colour("ink")
   // The chosen height is drawn last, on top.
   const rows = [...colours.keys()].filter((row) => lines[row]).sort((a, b) => (a === focus) - (b === focus) || b - a)
-  plots.speed.explain(!lines.some((line) => line.y.some((y) => y !== null)) && "No valid samples in this span")
+  plots.speed.showReason(!lines.some((line) => line.y.some((y) => y !== null)) && "No valid samples in this span")
   plots.speed.set("lines", {
     xs: rows.map((row) => numbers(lines[row].x)),
     ys: rows.map((row) => numbers(lines[row].y)),
@@ -150,25 +149,25 @@ function drawTimeline({style, range, marks, span}) {
   })
   plots.score.set("score", score ?? {x: [], y: []})
   // Whole metres a second keep the axis still while the lines move.
-  fit(plots.speed.figure.y_range, lines.flatMap((line) => line.y), 1)
+  fitRange(plots.speed.figure.y_range, lines.flatMap((line) => line.y), 1)
   if (!paused) plots.speed.figure.x_range.setv({start: range[0] * MS, end: range[1] * MS})
 }
 
 function drawProfile({points, law, rotor, top, note}) {
-  say(find(".profile .note"), note ?? "")
+  showText(find(".profile .note"), note ?? "")
   find(".profile").hidden = !points
   if (!points) return
   plots.profile.set("points", points)
   plots.profile.set("law", law)
   plots.profile.model("rotor").setv({bottom: rotor[0], top: rotor[1]})
   plots.profile.figure.y_range.end = top
-  fit(plots.profile.figure.x_range, [...points.low, ...points.high], 1)
+  fitRange(plots.profile.figure.x_range, [...points.low, ...points.high], 1)
 }
 
 function drawRose({wedges, rings, key = [], note}) {
-  say(find(".rose .note"), note ?? "")
+  showText(find(".rose .note"), note ?? "")
   const classes = key.map(([name, shade]) => h("span", {}, h("i.swatch", {style: `background: ${shade}`}), name))
-  fill(find(".rose .key"), [...classes, h("span", {}, "m/s")])
+  setChildren(find(".rose .key"), [...classes, h("span", {}, "m/s")])
   find(".rose").hidden = !wedges
   if (!wedges) return
   plots.rose.set("wedges", wedges)

@@ -1,10 +1,10 @@
 import {link} from "./address.js"
-import {drawAlerts, drawPaging, filters} from "./controls.js"
+import {bindFilters, drawAlerts, drawPaging} from "./controls.js"
 import {drawTable, h, meter} from "./dom.js"
 
 const section = document.getElementById("overview")
 const find = (selector) => section.querySelector(selector)
-const showFilters = filters(section)
+const showFilters = bindFilters(section)
 const SIGNS = {live: "good", muted: "cleared", flat: "notice", overspeed: "critical"}
 
 export function draw(parts, changed) {

@@ -1,6 +1,6 @@
 // Puts the Bokeh figures into the page and fills their data sources.
 
-import {h, mark} from "./dom.js"
+import {h, setAttribute} from "./dom.js"
 
 let figures, loading
 
@@ -20,7 +20,7 @@ export const colour = (name) => root.getPropertyValue(`--${name}`)
 export const numbers = (values) => Float64Array.from(values, (value) => value ?? NaN)
 
 /** Sets a range to hold all values with a little room, at multiples of `step`. */
-export function fit(range, values, step) {
+export function fitRange(range, values, step) {
   let low = Infinity, high = -Infinity
   for (const value of values) if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)]
   if (low > high) return
@@ -69,8 +69,8 @@ class Plot {
   }
 
   /** Covers the figure with the reason why there is nothing to draw, if there is one. */
-  explain(reason) {
-    mark(this.element, "data-reason", reason)
+  showReason(reason) {
+    setAttribute(this.element, "data-reason", reason)
     return Boolean(reason)
   }
 }

@@ -1,1 +1,1 @@
-"""One module for each view. A view turns the board into named parts, which the script of the same name draws."""
+"""One module for each view. A view turns the MonitorStatus into named parts, which the script of its name draws."""

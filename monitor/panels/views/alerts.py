@@ -12,7 +12,7 @@ from monitor.panels import wording
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
 from monitor.panels.status import MonitorStatus
-from monitor.panels.views.common import incident_table, paged, reach, title
+from monitor.panels.views.common import incident_table, paginate, seen_by, title
 from monitor.panels.views.window import LATE_S, SampleWindow
 from monitor.quantities.times import INTERVAL_S, SECOND, to_microseconds
 from monitor.words import span
@@ -35,9 +35,9 @@ class AlertsView:
 
     def parts(self, monitor: MonitorStatus) -> Parts:
         found = [incident for incident in monitor.incidents.recent if self._matches(incident)]
-        # With no alert named, the newest opens, and then stays: it must not change under a hand that acknowledges.
+        # With no alert named, open the newest and keep it, so that it cannot change just as someone acknowledges it.
         self._id = self._id or (found[0].worst.id if found else "")
-        listed, paging = paged(found, self._show.page)
+        listed, paging = paginate(found, self._show.page)
         parts: Parts = {"alerts": incident_table(listed), "paging": paging}
         incident = monitor.incidents.find(self._id)
         if incident is None:
@@ -62,7 +62,7 @@ class AlertsView:
         widest = max(other.width or 0 for other in incident.alerts.values())
         around = max(AROUND_S.get(alert.kind, AROUND_STATE_S), round(2 * widest) + 4)
         peak = to_microseconds(alert.time) / SECOND
-        # The seconds after the peak may be still to come.
+        # How far each sensor's samples have come. Plot again only when that or the alerts change.
         progress = [min((monitor.statuses[i].time or 0) // SECOND, int(peak) + around + LATE_S) for i in members]
         state = (members, progress, list(incident.alerts.values()))
         if not members or state == self._plotted:
@@ -126,7 +126,7 @@ def _curves(
         return {"note": "samples missing"}
     level, slope, amplitude = fitted
     if own and own.severity and own.amplitude:
-        # From the alert itself, which knows the turbine and the site's factors as they were then.
+        # Derive the design gust from the alert, because the turbine's settings may have changed since.
         severity, design = own.severity, abs(own.amplitude) / own.severity / HAT_SHARE
     else:
         design = monitor.sensors[index].turbine.design_gust(float(np.nanmean(speeds[seconds <= shift + 1])))
@@ -135,7 +135,7 @@ def _curves(
     u = np.linspace(-DESIGN_GUST_S / 2, DESIGN_GUST_S / 2, 61)
     gust = np.copysign(design, model.amplitude or 1) * np.array([design_gust_shape(second) for second in u])
     return {
-        "note": wording.number(amplitude, 1, "m/s", "+") + f", severity {severity:.2f}",
+        "note": wording.number(amplitude, 1, "m/s", signed=True) + f", severity {severity:.2f}",
         "hat": {"x": column(t + shift), "y": column(level + slope * t + amplitude * ricker(t, model.width / 2))},
         "design": {"x": column(u + shift), "y": column(level + slope * u + gust)},
     }
@@ -145,7 +145,7 @@ def _detail(incident: Incident, alert: Alert) -> dict[str, Any]:
     delay = (alert.raised - alert.time).total_seconds()
     facts = {
         "Severity": None if alert.severity is None else wording.number(alert.severity, 2),
-        "Amplitude": None if alert.amplitude is None else wording.number(alert.amplitude, 1, "m/s", "+"),
+        "Amplitude": None if alert.amplitude is None else wording.number(alert.amplitude, 1, "m/s", signed=True),
         "Peak": None if alert.peak_speed is None else wording.number(alert.peak_speed, 1, "m/s"),
         "10 min mean": None if alert.mean_speed is None else wording.number(alert.mean_speed, 1, "m/s"),
         "Width": None if alert.width is None else wording.number(alert.width, 1, "s"),
@@ -162,7 +162,7 @@ def _detail(incident: Incident, alert: Alert) -> dict[str, Any]:
         "sensor": alert.sensor,
         "level": incident.worst.level.value,
         "title": title(incident),
-        "where": f"{wording.clock(alert.time)} UTC · {wording.place(alert.site, alert.mast)} · {reach(incident)}",
+        "where": f"{wording.clock(alert.time)} UTC · {wording.place(alert.site, alert.mast)} · {seen_by(incident)}",
         "message": f"{alert.sensor}: {alert.message}",
         "facts": [(name, value) for name, value in facts.items() if value],
         "acknowledged": f"Acknowledged {wording.clock(seen)} UTC" if seen else "",

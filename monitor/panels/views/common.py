@@ -16,14 +16,14 @@ PAGE = 100
 T = TypeVar("T")
 
 
-def nothing_chosen(monitor: MonitorStatus, show: ShowRequest) -> Parts:
+def no_sensor_parts(monitor: MonitorStatus, show: ShowRequest) -> Parts:
     if not monitor.sensors:
         return {"empty": "No sensor has been heard yet. This page fills as soon as one is."}
     name = f"“{show.sensor or show.mast}” at the " if show.sensor or show.mast else ""
     return {"empty": f"There is no {name}site “{show.site}”. The overview lists all."}
 
 
-def chosen(monitor: MonitorStatus, index: int) -> Parts:
+def sensor_parts(monitor: MonitorStatus, index: int) -> Parts:
     sensor = monitor.sensors[index]
     return {
         "empty": "",
@@ -32,8 +32,8 @@ def chosen(monitor: MonitorStatus, index: int) -> Parts:
     }
 
 
-def paged(found: Sequence[T], wanted: int) -> tuple[Sequence[T], Parts]:
-    """The page that is wanted, or else the last, and what its controls show."""
+def paginate(found: Sequence[T], wanted: int) -> tuple[Sequence[T], Parts]:
+    """Give the rows of the wanted page (or of the last one), and the state of the paging controls."""
     last = max(0, (len(found) - 1) // PAGE)
     page = min(wanted, last)
     first, end = page * PAGE, min((page + 1) * PAGE, len(found))
@@ -50,7 +50,7 @@ def incident_table(incidents: Iterable[Incident], limit: int = PAGE) -> LiveTabl
             "level": worst.level.value,
             "title": title(incident),
             "time": wording.clock(worst.time),
-            "where": f"{wording.place(worst.site, worst.mast)} · {reach(incident)}",
+            "where": f"{wording.place(worst.site, worst.mast)} · {seen_by(incident)}",
             "size": "" if worst.severity is None else f"severity {worst.severity:.2f}",
             "acknowledged": incident.is_acknowledged,
         }
@@ -59,13 +59,13 @@ def incident_table(incidents: Iterable[Incident], limit: int = PAGE) -> LiveTabl
 
 def title(incident: Incident) -> str:
     worst = incident.worst
-    size = "" if worst.amplitude is None else " " + wording.number(worst.amplitude, 1, "m/s", "+")
+    size = "" if worst.amplitude is None else " " + wording.number(worst.amplitude, 1, "m/s", signed=True)
     name = "Dip" if worst.kind is Kind.GUST and (worst.amplitude or 0) < 0 else worst.kind.value.capitalize()
     return f"{name}{size}{', ended' if incident.is_over else ''}"
 
 
-def reach(incident: Incident) -> str:
-    """Which sensors saw it."""
+def seen_by(incident: Incident) -> str:
+    """Name the incident's sensor, or count its sensors and give their range of heights."""
     if len(incident.members) == 1:
         return incident.first.sensor
     heights = sorted({alert.height for alert in incident.members.values() if alert.height is not None})

@@ -15,13 +15,13 @@ from monitor.core.statistics.views import FrameView, describe, describe_values
 from monitor.panels import wording
 from monitor.panels.messages import Parts, ShowRequest, column
 from monitor.panels.source import Busy
-from monitor.panels.status import MonitorStatus, is_stale, silence
-from monitor.panels.views.common import chosen, nothing_chosen
+from monitor.panels.status import MonitorStatus, is_stale, silence_text
+from monitor.panels.views.common import no_sensor_parts, sensor_parts
 from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime
 from monitor.words import counted
 
 NAMES = {"speed": "Wind speed", "peak_speed": "Peak speed", "width": "Width", "amplitude": "|Amplitude|"}
-# Fitting is the dearest thing that the panels do, so tabs share each result for this long.
+# Fitting is the slowest thing that the panels do, so tabs share each result for this long.
 REFIT_S = 20.0
 _PROBABILITIES = np.concatenate([[0.002, 0.005], np.linspace(0.01, 0.99, 29), [0.995, 0.998]])
 
@@ -35,12 +35,12 @@ class DistributionsView:
     def parts(self, monitor: MonitorStatus) -> Parts:
         index = monitor.choose(self._show.site, self._show.sensor, self._show.mast)
         if index is None:
-            return nothing_chosen(monitor, self._show)
+            return no_sensor_parts(monitor, self._show)
         status = monitor.statuses[index]
-        return chosen(monitor, index) | {
+        return sensor_parts(monitor, index) | {
             "frame": self._frame,
             "sensors": [monitor.sensors[member].name for member in monitor.mast_of(index)],
-            "stale": silence(status).capitalize() if is_stale(status) else "",
+            "stale": silence_text(status).capitalize() if is_stale(status) else "",
             **{quantity: self._fitted(monitor, index, quantity) for quantity in NAMES},
         }
 
@@ -51,7 +51,7 @@ class DistributionsView:
         monitor.fitted = {other: kept for other, kept in monitor.fitted.items() if kept[0] > now}
         if key not in monitor.fitted:
             try:
-                part = _drawn(_describe(monitor, index, quantity, frame), quantity, frame)
+                part = _plot_data(_describe(monitor, index, quantity, frame), quantity, frame)
             except Busy:
                 return self._shown.get(key) or _blank(quantity) | {"reason": "The statistics are being updated…"}
             monitor.fitted[key] = (now + (REFIT_S if part["fits"] else REFIT_S / 10), part)
@@ -63,19 +63,19 @@ def _describe(monitor: MonitorStatus, index: int, quantity: str, frame: str) -> 
     status = monitor.statuses[index]
     end = (status.time or 0) // SECOND + 1
     if frame == "10min":
-        return describe_values(_counted(monitor, index, end - INTERVAL_S, end))
+        return describe_values(_valid_speeds(monitor, index, end - INTERVAL_S, end))
     summary = monitor.source.open_frame(index, quantity, frame)
     if quantity != "speed" or (summary and is_stale(status)):
         return describe(summary) if summary else None
-    # The statistics hear of samples only as each 10 minutes close.
-    recent = _counted(monitor, index, end - end % INTERVAL_S, end)
+    # Add the open 10 minutes from the store, since the statistics get only closed intervals.
+    recent = _valid_speeds(monitor, index, end - end % INTERVAL_S, end)
     start = bounds(end - 1)[FRAMES.index(frame)][0] * SECOND
     if summary and (frame == "all" or summary.start == start):
         return describe(summary, recent)
     return describe_values(recent)
 
 
-def _counted(monitor: MonitorStatus, index: int, start: int, end: int) -> NDArray[np.float64]:
+def _valid_speeds(monitor: MonitorStatus, index: int, start: int, end: int) -> NDArray[np.float64]:
     samples = monitor.source.samples([index], start * SECOND, end * SECOND)
     return np.asarray(samples["speed"][np.isin(samples["flag"], (Flag.OK, Flag.HELD))])
 
@@ -85,7 +85,7 @@ def _blank(quantity: str) -> dict[str, Any]:
     return {"x": f"{NAMES[quantity]} ({unit})", "y": f"Density (per {unit})", "fits": [], "note": "", "facts": []}
 
 
-def _drawn(found: FrameView | None, quantity: str, frame: str) -> dict[str, Any]:
+def _plot_data(found: FrameView | None, quantity: str, frame: str) -> dict[str, Any]:
     unit, part = UNITS[quantity], _blank(quantity)
     if found is None or not found.count:
         return part | {"reason": "Nothing in this frame yet" if quantity == "speed" else "No hats counted yet"}

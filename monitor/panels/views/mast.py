@@ -11,13 +11,13 @@ from monitor.core.matching.correlator import score_series
 from monitor.core.settings import Analysis
 from monitor.panels import wording
 from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
-from monitor.panels.status import MonitorStatus, is_stale, silence
+from monitor.panels.status import MonitorStatus, is_stale, silence_text
 from monitor.panels.views import shapes
-from monitor.panels.views.common import chosen, incident_table, nothing_chosen, title
+from monitor.panels.views.common import incident_table, no_sensor_parts, sensor_parts, title
 from monitor.panels.views.window import LATE_S, SampleWindow, envelope
 from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime, to_microseconds
 
-# Seconds shown, and seconds to a pair of points.
+# For each span: the seconds shown, and the seconds in a bucket, of which the lowest and highest value are drawn.
 SPANS = {"2min": (120, 1), "5min": (300, 1), "15min": (900, 1), "1h": (3600, 4), "6h": (21600, 24)}
 DEFAULT_SPAN = "5min"
 # Seconds kept before the span: the widest template's reach, and the start of a bucket.
@@ -39,7 +39,7 @@ class MastView:
     def parts(self, monitor: MonitorStatus) -> Parts:
         focus = monitor.choose(self._show.site, self._show.sensor, self._show.mast)
         if focus is None:
-            return nothing_chosen(monitor, self._show)
+            return no_sensor_parts(monitor, self._show)
         members = monitor.neighbours(focus)
         sensor, status = monitor.sensors[focus], monitor.statuses[focus]
         stream = self._stream(monitor, members, focus)
@@ -63,7 +63,7 @@ class MastView:
         remarks = [f"{labels[row]} raises no gust alerts."] if status.below_rotor else []
         if hidden := len(monitor.mast_of(focus)) - len(members):
             remarks.append(f"{hidden:,} more sensors share this mast; open them from the overview.")
-        return chosen(monitor, focus) | {
+        return sensor_parts(monitor, focus) | {
             "span": self._name,
             "heights": LiveTable(
                 {str(i): _chip(monitor, i, focus, labels[n], colours[n]) for n, i in enumerate(members)}
@@ -71,7 +71,7 @@ class MastView:
             "style": {"colours": colours, "focus": row, "label": labels[row]},
             "threshold": monitor.source.analysis.event_score,
             "remark": " ".join(remarks),
-            "stale": silence(freshest).capitalize() if stale else "",
+            "stale": silence_text(freshest).capitalize() if stale else "",
             "day": f"{to_datetime(window.end * SECOND):%Y-%m-%d}" if freshest.time is not None else "",
             "range": [shown_end - self._span, shown_end],
             "stream": stream,
@@ -86,7 +86,7 @@ class MastView:
         }
 
     def _stream(self, monitor: MonitorStatus, members: list[int], focus: int) -> Parts:
-        """What the plots lack. A splice replaces a line from its first point on."""
+        """Collect the samples, scores and hats that the tab lacks. Each piece replaces a line from its start on."""
         newest = [(monitor.statuses[index].time or 0) // SECOND + 1 for index in members]
         live = [second for second, index in zip(newest, members, strict=True) if not is_stale(monitor.statuses[index])]
         end = max(live or newest) if is_stale(monitor.statuses[focus]) else newest[members.index(focus)]
@@ -96,8 +96,8 @@ class MastView:
             window = self._window = SampleWindow(members, max(self._span, INTERVAL_S) + MARGIN_S, end)
             self._focus, self._hats = focus, set()
         window.advance(end)
-        # A status can be ahead of the store, so reading goes on from the last sample found. A sensor whose clock is
-        # ahead of the plot may have none in it, and is not looked for far back.
+        # Read on from each sensor's last stored sample, because its status can be ahead of the store. For a sensor
+        # whose clock is far ahead of the plot, read only the last seconds: it may have no samples here.
         starts_at = np.maximum(
             window.read_to, np.where(np.array(newest) > end + self._span, end - LATE_S, window.start)
         )
@@ -139,7 +139,7 @@ class MastView:
         return {"from": start, "step": self._bucket, "y": column(envelope(values, 2 * self._bucket)[1::2])}
 
     def _new_hats(self, monitor: MonitorStatus, start: int) -> list[list[float]]:
-        # Hats come every 13 s or so. Over a long span, those of every height would hide the lines, and then any would.
+        # Hats come every 13 s or so. They would hide the lines, so longer spans show one height's, or none.
         if self._span > SPANS["1h"][0]:
             return []
         sensors = self._window.sensors if self._span <= SPANS[DEFAULT_SPAN][0] else [self._focus]
@@ -153,7 +153,7 @@ class MastView:
 
 
 def _settling_time(analysis: Analysis) -> int:
-    """An event is stored once its rivals' widest windows are complete."""
+    """The most seconds from an event's peak until it is stored: the windows of nearby hats must complete first."""
     return math.ceil(2 * analysis.max_width + analysis.event_separation) + analysis.max_fill + LATE_S
 
 

@@ -4,15 +4,16 @@ import math
 from collections import Counter
 from typing import Any
 
+from monitor import theme
 from monitor.panels import wording
 from monitor.panels.messages import LiveTable, Parts, ShowRequest
-from monitor.panels.status import MonitorStatus, SensorState, is_stale, silence
-from monitor.panels.views.common import incident_table, paged
+from monitor.panels.status import MonitorStatus, SensorState, is_stale, silence_text
+from monitor.panels.views.common import incident_table, paginate
 from monitor.quantities.times import to_datetime
 from monitor.words import counted
 
 _RANK = {state: rank for rank, state in enumerate(SensorState)}
-_WELL = (SensorState.LIVE, SensorState.MUTED)
+_HEALTHY = (SensorState.LIVE, SensorState.MUTED)
 
 
 class Overview:
@@ -28,7 +29,7 @@ class Overview:
     def _build(self, monitor: MonitorStatus) -> Parts:
         found = [index for members in monitor.masts.values() for index in members if self._matches(monitor, index)]
         found.sort(key=lambda index: _RANK[monitor.states[index]])
-        shown, paging = paged(found, self._show.page)
+        shown, paging = paginate(found, self._show.page)
         return {
             "tiles": monitor.shared("tiles", lambda: _tiles(monitor)),
             "sensors": LiveTable({str(index): _row(monitor, index) for index in shown}),
@@ -39,14 +40,14 @@ class Overview:
 
     def _matches(self, monitor: MonitorStatus, index: int) -> bool:
         state = monitor.states[index]
-        if self._show.only and state in _WELL:
+        if self._show.only and state in _HEALTHY:
             return False
-        return not self._terms or all(term in monitor.words[index] or term == state for term in self._terms)
+        return not self._terms or all(term in monitor.search_texts[index] or term == state for term in self._terms)
 
 
 def _tiles(monitor: MonitorStatus) -> LiveTable:
     states = Counter(monitor.states)
-    troubles = ", ".join(f"{states[state]:,} {state}" for state in SensorState if states[state] and state not in _WELL)
+    troubles = ", ".join(f"{states[each]:,} {each}" for each in SensorState if states[each] and each not in _HEALTHY)
     fresh = [status for status in monitor.statuses if not is_stale(status)]
     top = max((status for status in fresh if not math.isnan(status.speed)), key=lambda s: s.speed, default=None)
     waiting = Counter(i.worst.level.value for i in monitor.incidents.recent if not i.is_acknowledged)
@@ -70,7 +71,7 @@ def _tiles(monitor: MonitorStatus) -> LiveTable:
         alerts={
             "label": "Alerts to acknowledge",
             "value": f"{waiting.total():,}",
-            "note": ", ".join(f"{waiting[x]:,} {x}" for x in ("critical", "warning", "notice") if waiting[x]),
+            "note": ", ".join(f"{waiting[x]:,} {x}" for x in theme.LEVELS if waiting[x]),
             "level": next((level for level in ("critical", "warning") if waiting[level]), ""),
         },
         health={
@@ -93,7 +94,7 @@ def _row(monitor: MonitorStatus, index: int) -> dict[str, Any]:
         "height": wording.height(sensor.height),
         "synthetic": sensor.synthetic and monitor.synthetic < len(monitor.sensors),
         "state": monitor.states[index].value,
-        "note": silence(status) if stale else "no gust alerts" if status.below_rotor else "",
+        "note": silence_text(status) if stale else "no gust alerts" if status.below_rotor else "",
         "stale": stale,
         "speed": wording.number(status.speed),
         "share": 0 if math.isnan(status.speed) else round(min(1, status.speed / sensor.turbine.cut_out), 2),

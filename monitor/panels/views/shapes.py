@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from monitor import theme
 from monitor.core.settings import Sensor
+from monitor.core.statistics.intervals import shear
 from monitor.panels.messages import column
+from monitor.series.arrays import sector_of
 
 SECTORS = 16
 CLASSES = 5
@@ -21,10 +23,10 @@ def profile(sensors: list[Sensor], speeds: NDArray[np.float64], colours: list[st
     heights = np.array([sensors[n].height for n in rows], float)
     means = np.nanmean(speeds[rows], axis=1)
     law, note = {"x": column([]), "y": column([])}, ""
-    if len(set(heights)) > 1 and means.min() > 0:
-        exponent, level = np.polyfit(np.log(heights), np.log(means), 1)
+    if means.min() > 0 and np.isfinite(exponent := shear(heights.tolist(), means.tolist())):
         along = np.geomspace(heights.min(), heights.max(), 16)
-        law = {"x": column(np.exp(level) * along**exponent, 2), "y": column(along, 1)}
+        at_1m = np.exp(np.log(means / heights**exponent).mean())
+        law = {"x": column(at_1m * along**exponent, 2), "y": column(along, 1)}
         note = f"shear {exponent:.2f}".replace("-", "−")
     turbine = sensors[rows[0]].turbine
     return {
@@ -54,7 +56,7 @@ def rose(speeds: NDArray[np.float64], directions: NDArray[Any], focus: int, labe
     low, high = np.percentile(speed, [2, 98])
     step = next((step for step in (0.5, 1, 2, 3, 4, 5) if step * CLASSES >= high - low), 10)
     edges = step * (max(0, round((low + high) / 2 / step - CLASSES / 2)) + np.arange(1, CLASSES))
-    sector = np.floor(direction / 360 * SECTORS + 0.5).astype(int) % SECTORS
+    sector = sector_of(direction, SECTORS)
     counts = np.bincount(sector * CLASSES + np.digitize(speed, edges), minlength=SECTORS * CLASSES)
     shares = 100 * counts.reshape(SECTORS, CLASSES) / len(speed)
     outer = shares.cumsum(axis=1)

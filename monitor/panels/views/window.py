@@ -32,7 +32,7 @@ class SampleWindow:
         self.end = end
 
     def read(self, source: PanelSource, start: int) -> NDArray[np.int64]:
-        """Take in the samples from second `start` on. Gives each row's first changed second, or `end` for none."""
+        """Load the samples from second `start` on. Gives each row's first changed second, or `end` for none."""
         start = max(start, self.start)
         rows = source.samples(self.sensors, start * SECOND, self.end * SECOND)
         kept = rows[rows["flag"] < FIRST_STORE_ONLY_FLAG]

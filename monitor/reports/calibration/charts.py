@@ -28,7 +28,7 @@ def compared(outcome: Outcome) -> dict[str, str]:
     return {BASELINE: theme.ORANGE, outcome.leading if outcome.chosen == BASELINE else outcome.chosen: theme.BLUE}
 
 
-def _compass(y_label: str, pad: float = 5) -> Figure:
+def _direction_figure(y_label: str, pad: float = 5) -> Figure:
     plot = plots.figure("Direction at the reference (°)", y_label)
     plot.x_range = Range1d(start=-pad - 2, end=362 - pad)
     plot.xaxis.ticker = FixedTicker(ticks=list(range(0, 360, 30)))
@@ -40,7 +40,7 @@ def _zero(plot: Figure) -> None:
 
 
 def factors(outcome: Outcome) -> Figure:
-    records, plot = outcome.records.spread(4000), _compass("Target ÷ reference")
+    records, plot = outcome.records.spread(4000), _direction_figure("Target ÷ reference")
     ratio = records.target / records.reference
     around = ((records.direction + 5) % 360 - 5).astype(np.float32)
     plot.scatter(around, ratio.astype(np.float32), size=2.5, color=theme.FAINT, alpha=0.5, line_color=None)
@@ -71,7 +71,7 @@ def factors(outcome: Outcome) -> Figure:
 
 
 def hours(outcome: Outcome) -> Figure:
-    plot = _compass("Hours")
+    plot = _direction_figure("Hours")
     x, below, above = np.array([(each.direction, each.hours_below, each.hours_above) for each in outcome.bins]).T
     plot.vbar(x, width=8, bottom=0, top=below, color=theme.SKY, legend_label="Under 8 m/s")
     plot.vbar(x, width=8, bottom=below, top=below + above, color=theme.BLUE, legend_label="8 m/s and over")
@@ -81,7 +81,7 @@ def hours(outcome: Outcome) -> Figure:
 
 
 def residuals(outcome: Outcome, method: str, colour: str) -> Figure:
-    """All methods get the same axes."""
+    """Plot a method's test errors against the reference speed. All methods get the same axes."""
     test, plot = outcome.tested, plots.figure("Reference (m/s)", "Predicted − measured (m/s)")
     rows = evenly(len(test), plots.MOST_POINTS)
     error = outcome.methods[method].predicted - test.target
@@ -121,7 +121,7 @@ def _curve(plot: Figure, x: Any, y: Any, name: str, colour: str, unit: str) -> N
 
 
 def by_sector(outcome: Outcome) -> Figure:
-    plot = _compass("RMSE (m/s)", pad=15)
+    plot = _direction_figure("RMSE (m/s)", pad=15)
     for shift, (name, colour) in zip((-5.5, 5.5), compared(outcome).items(), strict=True):
         found = {key: each.rmse for key, each in outcome.methods[name].sectors.items() if each.count >= LEAST_DRAWN}
         bars = plot.vbar(

@@ -42,12 +42,12 @@ def page(findings: Findings, campaign: Campaign, inputs: Inputs) -> Page:
         section("Power", _power),
     ]
     (name, first), *others = findings.targets.items()
-    told = _farm_findings(findings) if others else _findings(first)
+    sentences = _farm_findings(findings) if others else _findings(first)
     return Page(
         title="Site calibration",
         subtitle=f"The wind at {listed(findings.targets, 4)}, predicted from {findings.reference}",
         headlines=_farm_headlines(findings) if others else _headlines(first, findings.records),
-        findings=[*told, *(Note(text, warning=True) for text in cautions(findings))],
+        findings=[*sentences, *(Note(text, warning=True) for text in cautions(findings))],
         sections=sections,
         method=_METHOD,
         inputs=inputs,
@@ -127,10 +127,10 @@ def _farm_findings(findings: Findings) -> list[Block]:
 
 
 def _parts(outcome: Outcome) -> str:
-    def told(period: RecordSpan) -> str:
+    def describe(period: RecordSpan) -> str:
         return f"{counted(period.count, 'record')} ({period.start:%d %b %Y} to {period.end:%d %b %Y})"
 
-    return f"{told(outcome.train)} train, and {told(outcome.test)} test."
+    return f"{describe(outcome.train)} train, and {describe(outcome.test)} test."
 
 
 def _models(outcome: Outcome, step: float) -> list[Block]:

@@ -39,7 +39,7 @@ def verdict(outcome: Outcome) -> str:
 
 
 def cautions(findings: Findings) -> list[str]:
-    """With several targets, each names its own."""
+    """List the warnings. With several targets, each starts with its target's name."""
     return [
         f"{name}: {text}" if findings.farm else text
         for name, outcome in findings.targets.items()

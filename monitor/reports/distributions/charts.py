@@ -31,7 +31,7 @@ Frames = Mapping[str, FamilyComparison]
 def _by_length(frames: Frames, label: str, **options: Any) -> Figure:
     figure = plots.figure("Frame length", label, x_range=(-0.5, len(frames) - 0.5), tools=False, **options)
     names = {at: NAMES[length] for at, length in enumerate(frames)}
-    figure.xaxis.update(ticker=FixedTicker(ticks=list(names)), major_label_overrides=names)
+    plots.label_ticks(figure.xaxis, names)
     figure.xgrid.ticker = FixedTicker(ticks=[at + 0.5 for at in names])
     return figure
 
@@ -48,14 +48,14 @@ def divergences(frames: Frames) -> Figure:
     figure.y_range.update(start=0)
     for column, family in enumerate(FAMILIES):
         x = np.arange(len(frames)) + 0.16 * (column - 2)
-        standings = [frame.families[family] for frame in frames.values()]
+        results = [frame.families[family] for frame in frames.values()]
         for spreads, width in (
-            ([each.kl_p10_p90 for each in standings], 1),
-            ([each.kl_quartiles for each in standings], 4),
+            ([each.kl_p10_p90 for each in results], 1),
+            ([each.kl_quartiles for each in results], 4),
         ):
             low, high = np.array([(np.nan, np.nan) if isinstance(each, Missing) else each for each in spreads]).T
             figure.segment(x, low, x, high, color=_COLOURS[family], line_width=width, alpha=0.55)
-        _dots(figure, family, x, [each.kl_median for each in standings])
+        _dots(figure, family, x, [each.kl_median for each in results])
     return figure
 
 
@@ -77,8 +77,8 @@ def wins(frames: Frames, simple: bool) -> Figure:
     figure.xgrid.visible = False
     bottom = np.zeros(len(frames))
     for family in SIMPLE if simple else FAMILIES:
-        standings = [frame.families[family] for frame in frames.values()]
-        share = 100 * np.array([each.wins_among_simple if simple else each.wins for each in standings], float)
+        results = [frame.families[family] for frame in frames.values()]
+        share = 100 * np.array([each.wins_among_simple if simple else each.wins for each in results], float)
         source = ColumnDataSource({"x": np.arange(len(frames)), "low": bottom, "high": bottom + share, "share": share})
         paint: dict[str, Any] = {"fill_color": _COLOURS[family], "fill_alpha": 0.85, "line_color": theme.PAPER}
         bar = figure.vbar("x", 0.7, "high", "low", source=source, legend_label=LABELS[family], **paint)
@@ -130,8 +130,7 @@ def parameters(frame: FamilyComparison, which: tuple[tuple[str, str, str], ...],
     figure.xaxis.ticker = DatetimeTicker(desired_num_ticks=4)
     if logarithmic:
         ticks = {tick: f"{tick:g}" for power in range(-1, 4) for tick in (round(f * 10.0**power, 1) for f in (1, 2, 5))}
-        figure.yaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
-        figure.ygrid.ticker = FixedTicker(ticks=list(ticks))
+        plots.label_ticks(figure.yaxis, ticks, figure.ygrid)
     for at, (family, parameter, name) in enumerate(which):
         values = np.full(len(frame.time), np.nan)
         values[frame.number] = frame.fits[parameter][:, FAMILIES.index(family)]
@@ -140,7 +139,7 @@ def parameters(frame: FamilyComparison, which: tuple[tuple[str, str, str], ...],
         colour = theme.SKY if family == MIXTURE and not at else _COLOURS[family]
         # In steady wind the Rice's scale is the Normal's, and would hide it.
         dashes = list(theme.DASHES[1]) if family == "rice" else []
-        _course(figure, frame.time, values, name, colour, 600, legend_label=name, line_dash=dashes)
+        _time_plot(figure, frame.time, values, name, colour, 600, legend_label=name, line_dash=dashes)
     return figure
 
 
@@ -148,11 +147,11 @@ def moment(found: Moment | Missing, label: str) -> Figure | Missing:
     if isinstance(found, Missing):
         return found
     figure = plots.figure("Time (UTC)", label, time=True)
-    _course(figure, found.time, found.values, label, theme.BLUE, 1200)
+    _time_plot(figure, found.time, found.values, label, theme.BLUE, 1200)
     return figure
 
 
-def _course(figure: Figure, time: Integers, values: Floats, name: str, colour: str, most: int, **style: Any) -> None:
+def _time_plot(figure: Figure, time: Integers, values: Floats, name: str, colour: str, most: int, **style: Any) -> None:
     x, y = plots.thin(plots.milliseconds(time), values, most)
     line = figure.line(x, y, color=colour, line_width=1.1, **style)
     if len(x) <= 10 * FEWEST_FRAMES:

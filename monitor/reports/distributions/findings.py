@@ -7,7 +7,7 @@ from monitor.core.statistics.fits.families import LABELS
 from monitor.reports import terminal
 from monitor.reports.blocks import Headline
 from monitor.reports.record import present
-from monitor.reports.words import lasting, number, percent
+from monitor.reports.words import elapsed, number, percent
 from monitor.studies.distributions.comparison import FEWEST_FRAMES, LENGTHS, SIMPLE, Distributions, FamilyComparison
 from monitor.studies.distributions.frames import FAMILIES
 from monitor.studies.missing import Missing
@@ -15,10 +15,10 @@ from monitor.words import counted, listed
 
 NAMES = dict(zip(LENGTHS, ("10 min", "1 h", "12 h", "2 days", "1 week", "2 weeks", "1 month"), strict=True))
 MIXTURE = "weibull_mixture"
-Found = Mapping[str, Distributions]
+BySensor = Mapping[str, Distributions]
 
 
-def usable(found: Found) -> list[str]:
+def usable(found: BySensor) -> list[str]:
     """The sensors that have a fit, or else the first one."""
     return [name for name, each in found.items() if present(each.frames)] or list(found)[:1]
 
@@ -31,7 +31,7 @@ def headlines(each: Distributions) -> list[Headline]:
     tiles = []
     for length in dict.fromkeys((judged[0], judged[-1])):
         frame = frames[length]
-        detail = _rivals(frame)
+        detail = _ties_text(frame)
         tiles.append(Headline(f"Closest over {NAMES[length]}", LABELS[frame.closest], "", detail))
     first = frames[judged[0]]
     lead = first.families[MIXTURE].against_weibull
@@ -43,7 +43,7 @@ def headlines(each: Distributions) -> list[Headline]:
     return [*tiles, Headline("Frames compared", f"{sum(frame.compared for frame in frames.values()):,}", "", lengths)]
 
 
-def bullets(found: Found) -> Iterator[str]:
+def bullets(found: BySensor) -> Iterator[str]:
     name = usable(found)[0]
     frames = present(found[name].frames)
     if len(found) > 1:
@@ -67,7 +67,7 @@ def bullets(found: Found) -> Iterator[str]:
         yield f"Not fitted: {listed(lengths, 7)}. {reason}"
 
 
-def _rivals(frame: FamilyComparison) -> str:
+def _ties_text(frame: FamilyComparison) -> str:
     if isinstance(frame.tied_with, Missing):
         return f"in {counted(frame.compared, 'frame')} only"
     if len(frame.tied_with) == len(SIMPLE) - 1:
@@ -80,7 +80,7 @@ def _rivals(frame: FamilyComparison) -> str:
 def _verdict(length: str, frame: FamilyComparison, among: str) -> str:
     best, weibull = frame.families[frame.closest], frame.families["weibull"]
     text = f"Over {NAMES[length]} ({counted(frame.compared, 'frame')}), {LABELS[frame.closest]} is closest{among}, "
-    text += f"{_rivals(frame)}: a median of {best.kl_median:.3f} bits"
+    text += f"{_ties_text(frame)}: a median of {best.kl_median:.3f} bits"
     return text + ("." if best is weibull else f", against Weibull's {weibull.kl_median:.3f}.")
 
 
@@ -89,35 +89,35 @@ def _span(shares: list[float]) -> str:
 
 
 def _mixture(judged: Mapping[str, FamilyComparison]) -> str:
-    standings = [frame.families[MIXTURE] for frame in judged.values()]
-    clear = _span([each.against_weibull.closer for each in standings if each.against_weibull])
+    results = [frame.families[MIXTURE] for frame in judged.values()]
+    clear = _span([each.against_weibull.closer for each in results if each.against_weibull])
     return (
         f"The mixture of two Weibulls, with its five parameters, is closest of all in "
-        f"{_span([each.wins for each in standings])} of the frames, and clearly closer than one Weibull in {clear}."
+        f"{_span([each.wins for each in results])} of the frames, and clearly closer than one Weibull in {clear}."
     )
 
 
-def _agreement(found: Found, length: str) -> str:
+def _agreement(found: BySensor, length: str) -> str:
     frames = present({name: each.frames[length] for name, each in found.items()})
-    tally = Counter(frame.closest for frame in frames.values())
-    counts = listed(f"{LABELS[family]} at {count}" for family, count in tally.most_common())
+    winners = Counter(frame.closest for frame in frames.values())
+    counts = listed(f"{LABELS[family]} at {count}" for family, count in winners.most_common())
     return f"Over {NAMES[length]}, the closest family is {counts} of the {counted(len(frames), 'sensor')}."
 
 
-def cautions(found: Found) -> Iterator[str]:
+def cautions(found: BySensor) -> Iterator[str]:
     if frozen := {name: each.coverage.frozen_time for name, each in found.items() if each.coverage.frozen}:
-        times = listed(f"{name} for {lasting(time)}" for name, time in frozen.items())
+        times = listed(f"{name} for {elapsed(time)}" for name, time in frozen.items())
         yield f"Frozen stretches are left out, and shown under Record. A reading stood still at {times}."
     if calms := [f"{number(each.calms, 0)} at {name}" for name, each in found.items() if each.calms]:
         yield f"Readings of exactly 0 stay out of the fits: {listed(calms)}."
 
 
-def summary(found: Found) -> Iterator[str]:
+def summary(found: BySensor) -> Iterator[str]:
     rows = [
         [
             *(name, NAMES[length], f"{frame.compared:,}"),
             *(f"{each.kl_median:.4f}" for each in frame.families.values()),
-            f"{LABELS[frame.closest]}, {_rivals(frame)}",
+            f"{LABELS[frame.closest]}, {_ties_text(frame)}",
         ]
         for name, each in found.items()
         # With many sensors, the shortest frame of each keeps this short.

@@ -7,16 +7,14 @@ from monitor.core.statistics.fits.fitting import FEWEST
 from monitor.reports import record
 from monitor.reports.blocks import Block, Cell, Inputs, Note, Page, Plot, Section, Strong, Table, Tabs
 from monitor.reports.distributions import charts, findings
-from monitor.reports.distributions.findings import NAMES, Found
-from monitor.reports.record import present
+from monitor.reports.distributions.findings import NAMES, BySensor
+from monitor.reports.record import MOST_DRAWN, present
 from monitor.reports.words import number, percent
 from monitor.studies.distributions.comparison import LENGTHS, SIMPLE, Distributions, FamilyComparison, Sample
 from monitor.studies.distributions.frames import FAMILIES, PARTS
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Wind
 from monitor.words import listed
-
-MOST_DRAWN = 12
 
 _MOMENTS = {"mean": "Mean (m/s)", "std": "Deviation (m/s)", "skewness": "Skewness", "kurtosis": "Excess kurtosis"}
 _VERDICTS = {"closer": "closer", "further": "further", "indistinguishable": "level"}
@@ -59,12 +57,11 @@ _METHOD = {
 }
 
 
-def page(winds: Sequence[Wind], found: Found, inputs: Inputs) -> Page:
+def page(winds: Sequence[Wind], found: BySensor, inputs: Inputs) -> Page:
     usable = findings.usable(found)
     drawn = list(dict.fromkeys([*usable, *found]))[:MOST_DRAWN]
     # One sensor's frames take up to 42 plots. The first and the last are a mast's top and bottom, which differ most.
     detailed = list(dict.fromkeys((usable[0], usable[-1])))
-    by_name = {wind.name: wind for wind in winds}
     coverages = {name: each.coverage for name, each in found.items()}
 
     def tabs(names: list[str], blocks: Callable[[Distributions], list[Block]]) -> list[Block]:
@@ -76,9 +73,7 @@ def page(winds: Sequence[Wind], found: Found, inputs: Inputs) -> Page:
         Section("Winners", tabs(drawn, _winners)),
         Section("Frames", tabs(detailed, _frames)),
         Section("Moments", tabs(detailed, _moments)),
-        Section(
-            "Record", [record.coverage_table(coverages), Tabs({name: record.series(by_name[name]) for name in drawn})]
-        ),
+        record.section(coverages, winds, drawn),
     ]
     if len(usable) > 1:
         sections.insert(0, Section("Side by side", [_side_by_side(found)]))
@@ -94,7 +89,7 @@ def page(winds: Sequence[Wind], found: Found, inputs: Inputs) -> Page:
     )
 
 
-def _side_by_side(found: Found) -> Table:
+def _side_by_side(found: BySensor) -> Table:
     lengths = [length for length in LENGTHS if any(length in present(each.frames) for each in found.values())]
 
     def cell(frame: FamilyComparison | Missing) -> Cell:
@@ -116,10 +111,10 @@ def _divergence(each: Distributions) -> list[Block]:
     for length, frame in frames.items():
         counts.append([NAMES[length], *(f"{count:,}" for count in (frame.compared, frame.too_thin, frame.unfitted))])
         medians.append([NAMES[length]])
-        for family, standing in frame.families.items():
-            text = f"{standing.kl_median:.3f}"
-            if not isinstance(standing.kl_quartiles, Missing):
-                text += " ({:.3f}–{:.3f})".format(*standing.kl_quartiles)
+        for family, result in frame.families.items():
+            text = f"{result.kl_median:.3f}"
+            if not isinstance(result.kl_quartiles, Missing):
+                text += " ({:.3f}–{:.3f})".format(*result.kl_quartiles)
             medians[-1].append(Strong(text) if family == frame.closest else text)
     spread = "Medians, with the middle half and the middle 80 % of the frames. Lower is closer."
     below = "Means with 95 % intervals. Below the line, a family is closer than Weibull."
@@ -180,7 +175,7 @@ def _frame(frame: FamilyComparison) -> list[Block]:
             )
         return Plot(title, charts.sample(sample, label), caption, "third", 240)
 
-    courses = {
+    time_plots = {
         "Shapes over time": (charts.SHAPES, "Shape"),
         "Scales over time": (charts.SCALES, "Scale (m/s)"),
         "The mixture's components": (charts.COMPONENTS, "Scale (m/s)"),
@@ -190,8 +185,8 @@ def _frame(frame: FamilyComparison) -> list[Block]:
         drawn("The worst frame for Weibull", frame.worst),
         drawn("The means of all frames", frame.means, "Mean speed (m/s)"),
         *(
-            Plot(title, charts.parameters(frame, *course), span="third", height=220)
-            for title, course in courses.items()
+            Plot(title, charts.parameters(frame, *arguments), span="third", height=220)
+            for title, arguments in time_plots.items()
             if frame.compared > 1
         ),
     ]

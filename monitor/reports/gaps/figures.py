@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from bokeh.models import FixedTicker, LinearColorMapper, Range1d
+from bokeh.models import LinearColorMapper, Range1d
 from bokeh.models.annotations.geometry import Span
 from bokeh.models.annotations.legends import ColorBar
 from bokeh.palettes import Viridis256
@@ -13,7 +13,7 @@ from bokeh.plotting import figure as Figure
 from monitor import theme
 from monitor.quantities.times import DAY_S, HOUR_S, YEAR_S
 from monitor.reports import plots
-from monitor.reports.words import lasting
+from monitor.reports.words import elapsed
 from monitor.series.arrays import Floats, evenly, runs, within
 from monitor.series.grid import Grid
 from monitor.studies.gaps.names import MEASURED, FillMethod
@@ -64,7 +64,7 @@ def series(filling: Filling, part: slice = slice(None)) -> Figure:
 
 
 def example(trial: FillTrial, grid: Grid, measured: Floats, methods: Sequence[FillMethod]) -> Figure:
-    """The middle one of the cut holes, or its first 400 steps, with what leads up to it."""
+    """Plot the methods' estimates in the middle trial hole (at most 400 steps of it), with the wind around it."""
     cut = np.zeros(grid.size, bool)
     cut[trial.places] = True
     starts = runs(cut)[0]
@@ -88,7 +88,7 @@ def example(trial: FillTrial, grid: Grid, measured: Floats, methods: Sequence[Fi
 
 
 def by_month(neighbours: Sequence[Neighbour], months: Sequence[str], first: int, threshold: float) -> Figure:
-    """From the month `first`, so that a winter's record stays in one piece."""
+    """Plot each neighbour's correlation by month, from `first` on, so that a winter stays in one piece."""
     order = np.roll(np.arange(12), -first)
     plot = plots.figure("", "Correlation r", x_range=(-0.3, 11.3))
     for each, colour in zip(neighbours, plots.colours(len(neighbours)), strict=True):
@@ -96,10 +96,7 @@ def by_month(neighbours: Sequence[Neighbour], months: Sequence[str], first: int,
         dots = plot.scatter(np.arange(12.0), each.by_month[order], color=colour, size=5)
         plots.hover(plot, dots, {each.name: "@y{0.000}"})
     plot.add_layout(Span(location=threshold, dimension="width", line_color=theme.MUTED, line_dash="dashed"))
-    plot.xaxis.update(
-        ticker=FixedTicker(ticks=list(range(12))),
-        major_label_overrides=dict(enumerate(months[at] for at in order.tolist())),
-    )
+    plots.label_ticks(plot.xaxis, dict(enumerate(months[at] for at in order.tolist())))
     return plot
 
 
@@ -114,7 +111,7 @@ def by_lag(neighbours: Sequence[Neighbour], step: float) -> Figure:
 
 
 def scalogram(found: Scalogram, grid: Grid, limits: tuple[float, float]) -> Figure:
-    """`limits` are of the power's logarithm."""
+    """Plot wavelet power by time and period. `limits` are the ends of the colour scale, in log10 of the power."""
     first, last = plots.milliseconds(grid.time[[0, -1]])
     low, high = np.log2(found.periods[[0, -1]]) + np.array([-0.5, 0.5]) / VOICES
     plot = plots.figure("Time (UTC)", "Period", time=True, x_range=Range1d(first, last), y_range=Range1d(low, high))
@@ -126,12 +123,12 @@ def scalogram(found: Scalogram, grid: Grid, limits: tuple[float, float]) -> Figu
     for edge, inner in ((first, first + reach), (last, last - reach)):
         plot.harea(x1=np.full(len(y), edge), x2=inner, y=y, fill_color=theme.PAPER, fill_alpha=0.6)
         plot.line(inner, y, color=theme.INK, line_dash="dashed")
-    ticks = {float(np.log2(period)): lasting(period) for period in _PERIODS}
-    plot.yaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
+    ticks = {float(np.log2(period)): elapsed(period) for period in _PERIODS}
+    plots.label_ticks(plot.yaxis, ticks)
     plot.grid.visible = False
     decades = {power: f"{10.0**power:g}" for power in range(int(np.ceil(limits[0])), int(np.floor(limits[1])) + 1)}
     bar = ColorBar(color_mapper=mapper, width=10, title="Power (m²/s²)", title_text_font_style="normal")
-    bar.update(ticker=FixedTicker(ticks=list(decades)), major_label_overrides=decades)
+    plots.label_ticks(bar, decades)
     bar.update(**theme.text("title_"), **theme.text("major_label_"))
     plot.add_layout(bar, "right")
     return plot
@@ -139,11 +136,10 @@ def scalogram(found: Scalogram, grid: Grid, limits: tuple[float, float]) -> Figu
 
 def _by_period(label: str, periods: Floats) -> Figure:
     plot = plots.figure("Period", label, x_axis_type="log", y_axis_type="log")
-    ticks = {float(period): lasting(period) for period in _PERIODS if periods.min() <= period <= periods.max()}
+    ticks = {float(period): elapsed(period) for period in _PERIODS if periods.min() <= period <= periods.max()}
     if len(ticks) < 2:
-        ticks = {float(period): lasting(period) for period in (periods.min(), periods.max())}
-    plot.xaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
-    plot.xgrid.ticker = FixedTicker(ticks=list(ticks))
+        ticks = {float(period): elapsed(period) for period in (periods.min(), periods.max())}
+    plots.label_ticks(plot.xaxis, ticks, plot.xgrid)
     return plot
 
 
@@ -154,15 +150,10 @@ def contrast(found: Mapping[str, Contrast]) -> Figure:
         line = plot.line(each.periods, np.maximum(each.ratios, 1e-3), legend_label=name, color=colour, line_width=width)
         plots.hover(plot, line, {name: "@y{0.00}"})
     plot.add_layout(Span(location=1, dimension="width", line_color=theme.MUTED, line_dash="dashed"))
-    _tick_plainly(plot, (0.001, 0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10))
+    plots.label_ticks(plot.yaxis, {at: f"{at:g}" for at in (0.001, 0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10)}, plot.ygrid)
     values = np.maximum(np.concatenate([[0.5, 2], *(each.ratios for each in found.values())]), 1e-3)
     plot.update(y_range=Range1d(values.min() / 1.2, values.max() * 1.2))
     return plot
-
-
-def _tick_plainly(plot: Figure, values: Sequence[float]) -> None:
-    plot.yaxis.update(ticker=FixedTicker(ticks=list(values)), major_label_overrides={at: f"{at:g}" for at in values})
-    plot.ygrid.ticker = FixedTicker(ticks=list(values))
 
 
 def spectra(found: Mapping[str, AmplitudeSpectrum]) -> Figure:
@@ -176,5 +167,5 @@ def spectra(found: Mapping[str, AmplitudeSpectrum]) -> Figure:
         amplitude = np.maximum(each.amplitude, 1e-6)
         plot.line(each.periods[tops], amplitude[tops], color=colour, line_width=width, legend_label=name)
         plot.scatter(each.periods[each.peaks], amplitude[each.peaks], color=colour, size=4 + 2 * width)
-    _tick_plainly(plot, (0.0001, 0.001, 0.01, 0.03, 0.1, 0.3, 1, 3, 10))
+    plots.label_ticks(plot.yaxis, {at: f"{at:g}" for at in (0.0001, 0.001, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)}, plot.ygrid)
     return plot

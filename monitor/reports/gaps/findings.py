@@ -1,9 +1,9 @@
-"""What a filling comes to, in words: for the terminal and for the top of the page."""
+"""The results of gap filling in words, for the terminal and for the top of the page."""
 
 import numpy as np
 
 from monitor.reports import terminal
-from monitor.reports.words import lasting, moment, number, percent
+from monitor.reports.words import elapsed, number, percent, timestamp
 from monitor.series.arrays import Mask, runs
 from monitor.series.grid import Grid
 from monitor.studies.gaps.names import MEASURED, UNFILLED, FillMethod
@@ -18,14 +18,14 @@ _NOTICEABLE = 0.005
 
 
 def share(part: float) -> str:
-    """Never rounded to all or to nothing."""
+    """Format a percentage, never rounding it to 0 or 100."""
     if 0 < part < 0.0005 or 0.9995 <= part < 1:
         return "under 0.1 %" if part < 0.5 else "over 99.9 %"
     return str(percent(part))
 
 
 def lengths(band: Band, step: float) -> str:
-    return " to ".join(dict.fromkeys(lasting(steps * step) for steps in (band.shortest, band.longest)))
+    return " to ".join(dict.fromkeys(elapsed(steps * step) for steps in (band.shortest, band.longest)))
 
 
 def used(band: Band) -> list[tuple[FillMethod, int, Score | None]]:
@@ -48,12 +48,12 @@ def expected_rmse(filling: Filling) -> float:
 
 
 def energy_error(filling: Filling) -> float:
-    """What the trials' errors of the mean cube would make of the whole series'."""
+    """Estimate the relative error in the whole series' energy, from the trials' errors in the mean cube of speed."""
     errors = [count * score.wind_energy for count, score in scored(filling)]
     return float(np.nansum(errors) / np.count_nonzero(~np.isnan(filling.speed))) if errors else np.nan
 
 
-def number_of(band: Band) -> str:
+def hole_count(band: Band) -> str:
     return "part" if band.used and not band.holes else f"{band.holes:,}"
 
 
@@ -61,7 +61,7 @@ def _stretches(mask: Mask, grid: Grid) -> str:
     starts, ends = runs(mask)
     longest = int((ends - starts).argmax())
     which = f" in {len(starts):,} stretches, the longest" if len(starts) > 1 else ","
-    span = f"{lasting((ends - starts)[longest] * grid.step)} from {moment(grid.time[starts[longest]])}"
+    span = f"{elapsed((ends - starts)[longest] * grid.step)} from {timestamp(grid.time[starts[longest]])}"
     return f"{counted(int(mask.sum()), 'value')}{which} {span}"
 
 
@@ -69,12 +69,12 @@ def overview(filling: Filling) -> list[str]:
     grid, counts = filling.grid, filling.counts()
     missing = grid.size - counts[MEASURED]
     if not missing:
-        return [f"{filling.name} has no holes in its {grid.size:,} steps of {lasting(grid.step)}."]
+        return [f"{filling.name} has no holes in its {grid.size:,} steps of {elapsed(grid.step)}."]
     starts, ends = runs(filling.holes)
     lines = [
         f"{filling.name} lacks {missing:,} of {grid.size:,} values ({share(missing / grid.size)}), in "
         f"{counted(len(starts), 'hole')} of {'up to ' * (len(starts) > 1)}"
-        f"{lasting((ends - starts).max() * grid.step)}. "
+        f"{elapsed((ends - starts).max() * grid.step)}. "
         f"Filled: {missing - counts.get(UNFILLED, 0):,}. Left empty: {counts.get(UNFILLED, 0):,}."
     ]
     if filling.stuck.any():
@@ -82,7 +82,7 @@ def overview(filling: Filling) -> list[str]:
     return lines
 
 
-def company(filling: Filling) -> str:
+def neighbours_text(filling: Filling) -> str:
     names = [f"{each.name} (r {each.r:.3f})" for each in filling.neighbours if not each.unused]
     if not names:
         return "No neighbour can be used, so there are only the station's own records to fill from."
@@ -90,9 +90,9 @@ def company(filling: Filling) -> str:
 
 
 def summary(filling: Filling) -> list[str]:
-    lines, rows = [*overview(filling), company(filling)], []
+    lines, rows = [*overview(filling), neighbours_text(filling)], []
     for band in filling.bands:
-        lead = (lengths(band, filling.grid.step), number_of(band))
+        lead = (lengths(band, filling.grid.step), hole_count(band))
         for name, count in band.used.items():
             score = band.trial.scores.get(FillMethod(name)) if band.trial and name != UNFILLED else None
             rows.append((*lead, name, f"{count:,}", *_figures(score)))
@@ -127,12 +127,12 @@ def cautions(filling: Filling) -> list[str]:
         if band.trial and used(band) and band.trial.length < band.shortest:
             found.append(
                 f"The known data have no room for trial holes of {lengths(band, grid.step)}. The errors given are for "
-                f"{lasting(band.trial.length * grid.step)}, and may be too small."
+                f"{elapsed(band.trial.length * grid.step)}, and may be too small."
             )
     spread = float(np.nanstd(filling.measured))
-    if blind := [(method, count) for _, method, count, score in parts if score and score.rmse > spread]:
+    if poor := [(method, count) for _, method, count, score in parts if score and score.rmse > spread]:
         found.append(
-            f"{counted(sum(count for _, count in blind), 'value')} by {listed(dict(blind))}: in the trials, the error "
+            f"{counted(sum(count for _, count in poor), 'value')} by {listed(dict(poor))}: in the trials, the error "
             f"exceeded the wind's own standard deviation of {spread:.2f} m/s. Such values stand in for typical wind, "
             "and say nothing of the weather at their time."
         )

@@ -9,7 +9,7 @@ from monitor.quantities.times import DAY_S
 from monitor.reports.blocks import Block, Cell, Headline, Inputs, Note, Page, Plot, Section, Strong, Table, Tabs
 from monitor.reports.gaps import figures, findings, rhythms
 from monitor.reports.gaps.findings import lengths, share
-from monitor.reports.words import day, lasting, moment, number, percent
+from monitor.reports.words import day, elapsed, number, percent, timestamp
 from monitor.series.arrays import Floats, runs
 from monitor.studies.gaps.names import MEASURED, UNFILLED, FillMethod
 from monitor.studies.gaps.neighbours import RATIO_R, Neighbour
@@ -20,7 +20,7 @@ from monitor.words import counted, listed
 
 _MOST_HOLES, _MOST_NEIGHBOURS, _MOST_DRAWN = 15, 30, 6
 _MONTHS = list(calendar.month_abbr)[1:]
-_UNABLE = {
+_WHY_UNUSABLE = {
     FillMethod.LINEAR: "Linear interpolation is for holes of up to 3 h.",
     FillMethod.CALENDAR: "The calendar average needs the same days from another year.",
     FillMethod.ANALOGUE: "No complete stretch of the same season has 24 h before it to compare.",
@@ -52,9 +52,9 @@ def page(filling: Filling, inputs: Inputs, settings: Mapping[str, str]) -> Page:
     warnings = [Note(text, warning=True) for text in findings.cautions(filling)]
     return Page(
         title=f"Gap filling: {filling.name}",
-        subtitle=f"{day(grid.time[0])} to {day(grid.time[-1])}, in steps of {lasting(grid.step)}",
+        subtitle=f"{day(grid.time[0])} to {day(grid.time[-1])}, in steps of {elapsed(grid.step)}",
         headlines=_headlines(filling),
-        findings=[*findings.overview(filling), *_verdict(filling), findings.company(filling), *warnings],
+        findings=[*findings.overview(filling), *_verdict(filling), findings.neighbours_text(filling), *warnings],
         sections=[_holes(filling), _trials(filling), _neighbours(filling), *rhythms.sections(filling)],
         method=_METHOD,
         inputs=inputs,
@@ -90,7 +90,7 @@ def _verdict(filling: Filling) -> list[str]:
             part = share(count / total) if count < total else "All"
             line = (
                 f"{part} of the filled values come from the {method} method. On trial holes of "
-                f"{lasting(band.trial.length * filling.grid.step)} its RMSE was {score.rmse:.2f} m/s"
+                f"{elapsed(band.trial.length * filling.grid.step)} its RMSE was {score.rmse:.2f} m/s"
             )
             customary = band.trial.scores.get(FillMethod.RATIO)
             if customary and method in (FillMethod.REGRESSION, FillMethod.VARIANCE):
@@ -112,12 +112,12 @@ def _holes(filling: Filling) -> Section:
         methods, frozen = filling.counts(part), filling.stuck[part]
         cause = "stuck" if frozen.all() else "stuck, missing" if frozen.any() else "missing"
         how = ", ".join(f"{name} ({count:,})" if len(methods) > 1 else name for name, count in methods.items())
-        length = lasting((end - start) * grid.step)
-        rows.append([moment(grid.time[start]), length, f"{end - start:,}", cause, how])
+        length = elapsed((end - start) * grid.step)
+        rows.append([timestamp(grid.time[start]), length, f"{end - start:,}", cause, how])
         if len(views) < 4:
             margin = max((end - start) // 3, 24)
             figure = figures.series(filling, slice(max(start - margin, 0), end + margin))
-            views[f"{length} from {moment(grid.time[start])}"] = [Plot("Close up", figure, height=260)]
+            views[f"{length} from {timestamp(grid.time[start])}"] = [Plot("Close up", figure, height=260)]
     if rows:
         title = "The holes" if len(rows) == len(starts) else f"The {len(rows)} longest of {len(starts):,} holes"
         blocks += [Tabs(views), Table(title, ["From (UTC)", "Length", "Values", "Cause", "Filled by"], rows)]
@@ -132,10 +132,10 @@ def _trials(filling: Filling) -> Section:
     rows = []
     for band in tried:
         assert band.trial
-        cells: list[Cell] = [lengths(band, step), findings.number_of(band), lasting(band.trial.length * step)]
+        cells: list[Cell] = [lengths(band, step), findings.hole_count(band), elapsed(band.trial.length * step)]
         for method in FillMethod:
             score = band.trial.scores.get(method)
-            cells.append(_marked(number(score.rmse, 3), method in band.used) if score else _unable(method))
+            cells.append(_mark_used(band, method, number(score.rmse, 3)) if score else _why_unusable(method))
         rows.append(cells)
     most = sorted(tried, key=lambda band: -sum(band.used.values()))
     return Section(
@@ -158,12 +158,12 @@ def _trials(filling: Filling) -> Section:
     )
 
 
-def _marked(text: str | Missing, strong: bool) -> Cell:
-    return Strong(text) if strong else text
+def _mark_used(band: Band, method: FillMethod, text: str | Missing) -> Cell:
+    return Strong(text) if method in band.used else text
 
 
-def _unable(method: FillMethod) -> Missing:
-    return Missing(_UNABLE.get(method, _UNABLE[FillMethod.REGRESSION]))
+def _why_unusable(method: FillMethod) -> Missing:
+    return Missing(_WHY_UNUSABLE.get(method, _WHY_UNUSABLE[FillMethod.REGRESSION]))
 
 
 def _trial(filling: Filling, band: Band) -> list[Block]:
@@ -183,17 +183,8 @@ def _trial(filling: Filling, band: Band) -> list[Block]:
             percent(score.reach, 0),
             f"{band.used.get(method, 0):,}",
         ]
-        rows.append([_marked(cell, method in band.used) for cell in cells])
-    header = [
-        "Method",
-        "Bias (m/s)",
-        "RMSE (m/s)",
-        "Variance kept",
-        "Wind energy",
-        "Turbine yield",
-        "Reach",
-        "Filled",
-    ]
+        rows.append([_mark_used(band, method, cell) for cell in cells])
+    header = ["Method", "Bias (m/s)", "RMSE (m/s)", "Variance kept", "Wind energy", "Turbine yield", "Reach", "Filled"]
     caption = (
         "Energy and yield are errors against the truth: of the mean cube of the speed, and through the power curve at "
         "this sensor's height and step. Reach is the share of the cut values that a method could fill; the scores are "
@@ -203,7 +194,7 @@ def _trial(filling: Filling, band: Band) -> list[Block]:
     drawn = [method for method in drawn if method in band.used or method != FillMethod.VARIANCE][:3]
     return [
         Table(
-            f"{counted(trial.cuts, 'trial hole')} of {lasting(trial.length * filling.grid.step)}", header, rows, caption
+            f"{counted(trial.cuts, 'trial hole')} of {elapsed(trial.length * filling.grid.step)}", header, rows, caption
         ),
         Plot(
             "One trial hole" if trial.length <= 400 else "The start of one trial hole",
@@ -267,7 +258,7 @@ def _neighbour(each: Neighbour, ratios: Floats | None, step: float) -> list[Cell
         f"none: {each.unused}" if each.unused else "regression, ratio" if each.r >= RATIO_R else "regression",
         number(each.r, 3),
         weakest,
-        f"{'−' if each.lag < 0 else '+'}{lasting(abs(each.lag) * step)}" if each.lag else "0",
+        f"{'−' if each.lag < 0 else '+'}{elapsed(abs(each.lag) * step)}" if each.lag else "0",
         span,
         f"{each.pairs:,}",
         f"{each.stuck:,}",

@@ -1,11 +1,11 @@
-"""The section that asks whether the filled series keeps the wind's rhythms."""
+"""The sections that compare wavelet and Fourier spectra before and after filling."""
 
 import numpy as np
 
 from monitor.reports.blocks import Block, Cell, Note, Plot, Section, Strong, Table
 from monitor.reports.gaps import figures
 from monitor.reports.gaps.findings import share
-from monitor.reports.words import lasting, number, percent
+from monitor.reports.words import elapsed, number, percent
 from monitor.studies.gaps import wavelets
 from monitor.studies.gaps.spectra import DOMINANT, MOST_MISSING, AmplitudeSpectrum, spectrum
 from monitor.studies.gaps.study import Filling
@@ -78,7 +78,7 @@ def _spectra(found: dict[str, AmplitudeSpectrum], missing: float) -> list[Block]
     spectra = list(found.values())
     rows = []
     for line in dict.fromkeys(line for each in reversed(spectra) for line in each.peaks):
-        row: list[Cell] = [lasting(spectra[0].periods[line])]
+        row: list[Cell] = [elapsed(spectra[0].periods[line])]
         for each in spectra:
             amplitude = number(each.amplitude[line], 3)
             row.append(str(each.peaks.index(line) + 1) if line in each.peaks else None)

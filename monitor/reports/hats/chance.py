@@ -10,7 +10,7 @@ from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table
 from monitor.reports.hats.common import tabs
 from monitor.reports.hats.names import SEVERITY
-from monitor.reports.words import lasting, number, percent
+from monitor.reports.words import elapsed, number, percent
 from monitor.studies.hats.finding import MAIN_THRESHOLD
 from monitor.studies.hats.study import AtSensor, Study
 from monitor.studies.hats.surrogates import SURROGATES, ChanceVerdict, SurrogateComparison
@@ -63,7 +63,7 @@ def _tables(each: AtSensor) -> Iterator[Block]:
     rows += [_row(f"Severity {SEVERITY[key]}", one) for key, one in each.chance.by_severity.items()]
     rows += [_row("Rises", each.chance.rises), _row("Dips", each.chance.dips)]
     header = ["Hats", "Record", "Surrogates' mean", "Lowest", "Highest", "Ratio", "Verdict"]
-    caption = f"{lasting(each.chance.hours * HOUR_S)} compared. Severity and sign: of scores from {MAIN_THRESHOLD}."
+    caption = f"{elapsed(each.chance.hours * HOUR_S)} compared. Severity and sign: of scores from {MAIN_THRESHOLD}."
     yield Table(f"{each.sensor.name} and its surrogates", header, rows, caption)
 
 

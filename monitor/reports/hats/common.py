@@ -15,8 +15,8 @@ from monitor.studies.missing import Missing
 Curve = Mapping[float, float | Missing] | Missing
 
 
-def known(value: float | Missing | None) -> float:
-    """For a plot, where NaN leaves a hole."""
+def or_nan(value: float | Missing | None) -> float:
+    """Turn an absent value into NaN, which leaves a gap in a plot."""
     return math.nan if value is None or isinstance(value, Missing) else float(value)
 
 
@@ -26,7 +26,7 @@ def tabs(study: Study, blocks: Callable[[AtSensor], Sequence[Block]]) -> Tabs:
 
 
 def colours(study: Study) -> dict[str, str]:
-    """The higher, the darker."""
+    """Give each sensor a colour, darker with height."""
     return dict(zip(study.sensors, reversed(theme.ramp(len(study.sensors))), strict=True))
 
 
@@ -42,7 +42,7 @@ def lines(
         reasons += [value for value in values if isinstance(value, Missing)]
         if isinstance(points, Missing) or all(isinstance(value, Missing) for value in values):
             continue
-        data = {"x": list(points), "y": [known(value) for value in values], "sensor": [name] * len(values)}
+        data = {"x": list(points), "y": [or_nan(value) for value in values], "sensor": [name] * len(values)}
         plot.line("x", "y", source=data, color=colour, line_width=2.5 if name == study.lead else 1.3)
         dots = plot.scatter("x", "y", source=data, color=colour, size=5)
         plots.hover(plot, dots, {"Sensor": "@sensor", x_label: x_format, y_label: "@y"})
@@ -50,14 +50,14 @@ def lines(
 
 
 def key(study: Study, more: str = "") -> str:
-    """Small plots share this in place of a legend each."""
+    """Explain the lines in one caption, which small plots share in place of legends."""
     if len(study.sensors) == 1:
         return f"The solid line is {study.lead}. {more}"
     return f"Each solid line is a sensor, darker with height; the thick one is {study.lead}. {more}"
 
 
 def from_zero(plot: Figure) -> Figure:
-    # A mark that is never seen, so that the range pads its top in proportion.
+    # An invisible line at 0 makes Bokeh pad the top in proportion to the whole range.
     plot.hspan(y=[0], line_alpha=0)
     plot.y_range.update(start=0)
     return plot

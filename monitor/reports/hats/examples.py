@@ -22,19 +22,19 @@ def gallery(study: Study) -> Section:
         f"The strongest hats with a score of {MAIN_THRESHOLD} or more, by severity, where 1 is the turbine's design "
         "gust. The dots are the wind, and the orange line is the fitted template on its trend. Time runs from the peak."
     ]
-    blocks += [_drawn(f"Severity {each.severity:.2f}", each) for each in study.gallery.strongest] or [
+    blocks += [_example_plot(f"Severity {each.severity:.2f}", each) for each in study.gallery.strongest] or [
         Missing(f"No hat scores {MAIN_THRESHOLD} or more.")
     ]
     blocks.append("What a score looks like: hats drawn by lot from each band of scores.")
     for start, label in reversed(ranges(THRESHOLDS).items()):
         title = f"Score {label}"
-        blocks += [_drawn(title, each) for each in study.gallery.by_band[start]] or [
+        blocks += [_example_plot(title, each) for each in study.gallery.by_band[start]] or [
             Plot(title, Missing("No hat has such a score."), span="quarter", height=170)
         ]
     return Section("Gallery", blocks)
 
 
-def _drawn(title: str, hat: Example) -> Plot:
+def _example_plot(title: str, hat: Example) -> Plot:
     plot = plots.figure("Time (s)", "m/s", tools=False)
     plot.line(*hat.template, color=theme.ORANGE, line_width=2.5)
     plot.line(*hat.wind, color=theme.BLUE, line_width=1)

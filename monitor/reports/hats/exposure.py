@@ -52,7 +52,7 @@ def _cells(period: ExposurePeriod) -> list[Cell]:
 
 
 def _by_rate(study: Study) -> Iterator[Block]:
-    """Only where there are weeks to compare."""
+    """Plot severe gusts and the equivalent range by week, if there are at least two weeks."""
     if max(len(each.exposure.weeks) for each in study.sensors.values()) < 2:
         return
 

@@ -9,9 +9,9 @@ from monitor import theme
 from monitor.core.statistics.fits.families import density
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
-from monitor.reports.hats.common import Curve, colours, from_zero, key, known, lines, tabs
+from monitor.reports.hats.common import Curve, colours, from_zero, key, lines, or_nan, tabs
 from monitor.reports.hats.findings import mean_of
-from monitor.reports.hats.names import DIGITS, FEATURES, height, titled
+from monitor.reports.hats.names import DIGITS, FEATURES, height, label_with_unit
 from monitor.reports.words import number, percent
 from monitor.studies.hats.features import FINO1_MEAN_WIND, SECTOR, SIGNS, WIND_STEP, FeatureMeans, HatBin, Spread
 from monitor.studies.hats.finding import MAIN_THRESHOLD, THRESHOLDS
@@ -29,19 +29,19 @@ def overview(study: Study) -> Section:
         + [number(mean_of(getattr(each.main, feature)), DIGITS[feature]) for feature in FEATURES]
         for name, each in study.sensors.items()
     ]
-    header = ["Sensor", "Height (m)", "Hours", "Hats", "An hour", "Rises", "Dips", *map(titled, FEATURES)]
+    header = ["Sensor", "Height (m)", "Hours", "Hats", "An hour", "Rises", "Dips", *map(label_with_unit, FEATURES)]
     return Section(
         "Hats",
         [
             "A hat is a few seconds of wind shaped like a Mexican hat: a rise between two lulls, or a dip between two "
             "swells. Its score, from 0 to 1, says how closely the wind follows that shape, whatever its size.",
             Table(f"Hats with a score of {MAIN_THRESHOLD} or more", header, rows, "The last four columns are means."),
-            tabs(study, lambda each: [Tabs({sign.capitalize(): [_described(each, sign)] for sign in SIGNS})]),
+            tabs(study, lambda each: [Tabs({sign.capitalize(): [_statistics_table(each, sign)] for sign in SIGNS})]),
         ],
     )
 
 
-def _described(each: AtSensor, sign: str) -> Table:
+def _statistics_table(each: AtSensor, sign: str) -> Table:
     rows: list[list[Cell]] = []
     described = [each.thresholds[threshold][sign] for threshold in THRESHOLDS]
     rows.append([Strong("Count"), None, *(f"{one.count:,}" for one in described)])
@@ -50,7 +50,7 @@ def _described(each: AtSensor, sign: str) -> Table:
         spreads: list[Spread | Missing] = [getattr(one, feature) for one in described]
         for label, statistic in zip(labels, _STATISTICS, strict=True):
             values = (one if isinstance(one, Missing) else getattr(one, statistic) for one in spreads)
-            name = Strong(titled(feature)) if statistic == "mean" else ""
+            name = Strong(label_with_unit(feature)) if statistic == "mean" else ""
             rows.append([name, label, *(number(value, DIGITS[feature]) for value in values)])
     caption = "Scores and amplitudes are magnitudes."
     if sampled := [t for t, one in zip(THRESHOLDS, described, strict=True) if one.sampled < one.count]:
@@ -160,7 +160,7 @@ def _binned_tabs(study: Study) -> Iterator[Tabs]:
 def _binned(each: AtSensor) -> Iterator[Table]:
     for what, unit, bins in (("mean wind", "m/s", each.by_wind), ("direction", "°", each.by_direction)):
         if not isinstance(bins, Missing) and len(bins) > 1:
-            header = [f"{what.capitalize()} ({unit})", "Hours", "Hats", "An hour", *map(titled, FEATURES)]
+            header = [f"{what.capitalize()} ({unit})", "Hours", "Hats", "An hour", *map(label_with_unit, FEATURES)]
             rows = [
                 [f"{one.centre:g}", number(one.hours, 1), f"{one.count:,}", number(one.per_hour, 0)]
                 + [number(getattr(one, feature), DIGITS[feature]) for feature in FEATURES]
@@ -176,9 +176,9 @@ def _by_height(study: Study) -> Iterator[Block]:
         return
     for name, label in _BINNED.items():
         values = [e.hats_per_hour if name == "per_hour" else mean_of(getattr(e.main, name)) for e in placed.values()]
-        data = {"x": list(map(known, values)), "y": [each.height for each in placed.values()], "sensor": list(placed)}
+        data = {"x": list(map(or_nan, values)), "y": [each.height for each in placed.values()], "sensor": list(placed)}
         plot = from_zero(plots.figure(label, "Height (m)", tools=False))
-        plot.x_range.update(start=0, end=1.15 * max(map(known, values)))
+        plot.x_range.update(start=0, end=1.15 * max(map(or_nan, values)))
         dots = plot.scatter("x", "y", source=data | {"c": [colours(study)[n] for n in placed]}, color="c", size=9)
         plots.hover(plot, dots, {"Sensor": "@sensor", label: "@x"})
         yield Plot(f"{label.split(' (')[0]} by height", plot, span="third", height=240)

@@ -6,7 +6,7 @@ from monitor.quantities.times import HOUR_S, to_microseconds
 from monitor.reports import terminal
 from monitor.reports.blocks import Block, Headline, Note
 from monitor.reports.hats.names import FEATURES
-from monitor.reports.words import lasting, moment, number, percent
+from monitor.reports.words import elapsed, number, percent, timestamp
 from monitor.studies.hats.features import Spread
 from monitor.studies.hats.finding import MAIN_THRESHOLD
 from monitor.studies.hats.study import AtSensor, Study
@@ -27,7 +27,7 @@ def headlines(study: Study) -> list[Headline]:
     lead = study.sensors[study.lead]
     chance = lead.chance if isinstance(lead.chance, Missing) else lead.chance.by_threshold[MAIN_THRESHOLD].ratio
     return [
-        Headline("Hats", f"{lead.main.count:,}", "", f"at {study.lead}, in {lasting(lead.hours * HOUR_S)}"),
+        Headline("Hats", f"{lead.main.count:,}", "", f"at {study.lead}, in {elapsed(lead.hours * HOUR_S)}"),
         Headline("Against chance", number(chance), "×", "the count in random wind"),
         Headline("Mean width", number(mean_of(lead.main.width), 1), "s"),
         Headline("Mean amplitude", number(mean_of(lead.main.amplitude)), "m/s"),
@@ -59,16 +59,16 @@ def summary(study: Study) -> Iterator[str]:
 
 def _count(study: Study, lead: AtSensor) -> str:
     if not lead.main.count:
-        return f"At {study.lead}, no hat scores {MAIN_THRESHOLD} or more in {lasting(lead.hours * HOUR_S)} of wind."
+        return f"At {study.lead}, no hat scores {MAIN_THRESHOLD} or more in {elapsed(lead.hours * HOUR_S)} of wind."
     rises = percent(lead.thresholds[MAIN_THRESHOLD]["rises"].count / lead.main.count, 0)
     return (
         f"At {study.lead}, the {study.method} method finds {counted(lead.main.count, 'hat')} with a score of "
-        f"{MAIN_THRESHOLD} or more in {lasting(lead.hours * HOUR_S)}: {lead.hats_per_hour:,.0f} an hour, "
+        f"{MAIN_THRESHOLD} or more in {elapsed(lead.hours * HOUR_S)}: {lead.hats_per_hour:,.0f} an hour, "
         f"{rises} of them rises."
     )
 
 
-def _against(each: SurrogateComparison) -> str:
+def _ratio_text(each: SurrogateComparison) -> str:
     if isinstance(each.ratio, Missing):
         return f"{each.record:,}, against {each.mean:.1f} on average"
     return f"{each.ratio:.{1 if each.ratio >= 2 else 2}f} times as many"
@@ -78,16 +78,16 @@ def _chance(lead: AtSensor) -> Iterator[str]:
     if isinstance(chance := lead.chance, Missing):
         return
     shape, severe = chance.by_threshold[MAIN_THRESHOLD], chance.severe
-    part = f", in a sample of {lasting(chance.hours * HOUR_S)}" if chance.hours < 0.9 * lead.hours else ""
+    part = f", in a sample of {elapsed(chance.hours * HOUR_S)}" if chance.hours < 0.9 * lead.hours else ""
     random = "random wind of the same spectrum"
     if shape.verdict != ChanceVerdict.CHANCE:
-        yield f"There are {shape.verdict} hats than in {random} ({_against(shape)}{part})."
+        yield f"There are {shape.verdict} hats than in {random} ({_ratio_text(shape)}{part})."
     elif shape.record:
-        yield f"The number of hats cannot be told from that in {random} ({_against(shape)}{part})."
+        yield f"The number of hats cannot be told from that in {random} ({_ratio_text(shape)}{part})."
     if severe.verdict != ChanceVerdict.CHANCE:
-        yield f"There are {severe.verdict} severe hats than chance would give ({_against(severe)}{part})."
+        yield f"There are {severe.verdict} severe hats than chance would give ({_ratio_text(severe)}{part})."
     elif severe.record:
-        yield f"The number of severe hats cannot be told from chance ({_against(severe)}{part})."
+        yield f"The number of severe hats cannot be told from chance ({_ratio_text(severe)}{part})."
     if {chance.rises.verdict, chance.dips.verdict} == {ChanceVerdict.MORE, ChanceVerdict.FEWER}:
         more, fewer = ("Rises", "dips") if chance.rises.verdict == ChanceVerdict.MORE else ("Dips", "rises")
         yield f"{more} outnumber {fewer} by more than chance would give."
@@ -112,7 +112,7 @@ def _severe(study: Study, lead: AtSensor) -> Iterator[str]:
         doubt = " It is narrow enough to be a glitch of the sensor: see the gallery." if narrow else ""
         yield (
             f"The strongest hat is a {'rise' if top.score > 0 else 'dip'} of {number(abs(top.amplitude), 1, 'm/s')}, "
-            f"{top.width:g} s wide, at {top.sensor} on {moment(to_microseconds(top.time))} UTC: "
+            f"{top.width:g} s wide, at {top.sensor} on {timestamp(to_microseconds(top.time))} UTC: "
             f"severity {top.severity:.2f}.{doubt}"
         )
 
@@ -175,9 +175,9 @@ def _breaks(lead: AtSensor) -> Iterator[str]:
 
 def cautions(study: Study) -> Iterator[str]:
     if (hours := study.sensors[study.lead].hours) < SHORT_HOURS:
-        yield f"The record holds {lasting(hours * HOUR_S)} of wind. It shows that weather, and not the site's climate."
+        yield f"The record holds {elapsed(hours * HOUR_S)} of wind. It shows that weather, and not the site's climate."
     if frozen := [
-        f"{name} ({lasting(e.frozen_hours * HOUR_S)})" for name, e in study.sensors.items() if e.frozen_hours
+        f"{name} ({elapsed(e.frozen_hours * HOUR_S)})" for name, e in study.sensors.items() if e.frozen_hours
     ]:
         yield f"Frozen stretches are left out at {listed(frozen)}."
     if sparse := [name for name, e in study.sensors.items() if e.filled_seconds > MOST_FILLED * HOUR_S * e.hours]:

@@ -11,7 +11,7 @@ from monitor.core.statistics.fits.feature_fits import PUBLISHED
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
 from monitor.reports.hats.common import Curve, key, lines, tabs
-from monitor.reports.hats.names import FEATURES, significant, titled
+from monitor.reports.hats.names import FEATURES, label_with_unit, significant
 from monitor.reports.words import number
 from monitor.studies.hats.families import PARAMETERS, Family
 from monitor.studies.hats.finding import MAIN_THRESHOLD, THRESHOLDS
@@ -43,7 +43,7 @@ def _ranking(quantity: str, ranking: Ranking | Missing) -> Iterator[Block]:
     if isinstance(ranking, Missing):
         yield ranking
         return
-    seen, label = ranking.observed, titled(quantity)
+    seen, label = ranking.observed, label_with_unit(quantity)
     histogram = plots.figure(label, "Density")
     plots.bars(histogram, seen.edges, seen.density)
     # The last bin holds the rarest values, and one outlier there would squeeze all the rest.
@@ -119,7 +119,7 @@ def _family(study: Study, quantity: str) -> Iterator[Block]:
     breaks = [] if isinstance(found, Missing) else found
     for name in names:
         label, curve = name.replace("_", " ").capitalize(), partial(_curve, quantity, name)
-        plot = lines(study, "Threshold", label, curve, y_axis_type="log" if _wide(study, quantity, name) else "linear")
+        plot = lines(study, "Threshold", label, curve, y_axis_type=_axis_type(study, quantity, name))
         if not isinstance(plot, Missing):
             plot.x_range.update(start=0.48, end=0.92)
             plot.xaxis.ticker = [0.5, 0.6, 0.7, 0.8, 0.9]
@@ -135,10 +135,10 @@ def _family(study: Study, quantity: str) -> Iterator[Block]:
     yield tabs(study, lambda each: [_fits(each, quantity)])
 
 
-def _wide(study: Study, quantity: str, name: str) -> bool:
+def _axis_type(study: Study, quantity: str, name: str) -> str:
     curves = (_curve(quantity, name, each) for each in study.sensors.values())
     values = [v for curve in curves if not isinstance(curve, Missing) for v in curve.values() if isinstance(v, float)]
-    return bool(values) and 0 < 100 * min(values) < max(values)
+    return "log" if values and 0 < 100 * min(values) < max(values) else "linear"
 
 
 def _curve(quantity: str, name: str, each: AtSensor) -> Curve:

@@ -1,18 +1,18 @@
-"""What the reader sees the study's keys called."""
+"""Labels, units and number formats for the study's features."""
 
 from collections.abc import Sequence
 
+from monitor.core.statistics.records import UNITS
 from monitor.reports.words import number
 from monitor.studies.hats.finding import SEVERITIES
 from monitor.studies.missing import Missing
 
 FEATURES = {"score": "Score", "width": "Width", "amplitude": "Amplitude", "peak_speed": "Peak speed"}
-UNITS = {"score": "", "width": "s", "amplitude": "m/s", "peak_speed": "m/s"}
 DIGITS = {"score": 3, "width": 2, "amplitude": 3, "peak_speed": 2}
 
 
-def titled(feature: str) -> str:
-    return f"{FEATURES[feature]} ({UNITS[feature]})" if UNITS[feature] else FEATURES[feature]
+def label_with_unit(feature: str) -> str:
+    return f"{FEATURES[feature]} ({UNITS[feature]})" if feature in UNITS else FEATURES[feature]
 
 
 def ranges(starts: Sequence[float], factor: float = 1) -> dict[float, str]:

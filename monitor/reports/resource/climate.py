@@ -15,7 +15,7 @@ from monitor.quantities.directions import COMPASS
 from monitor.quantities.times import DAY_S, SECOND, to_microseconds
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Note, Plot, Strong, Table
-from monitor.reports.words import lasting, number, percent
+from monitor.reports.words import elapsed, number, percent
 from monitor.series.arrays import Floats, evenly
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource
@@ -119,7 +119,7 @@ def _rose(rose: Rose, layers: Mapping[str, Floats], colours: list[str]) -> Figur
     for point, turn in zip(COMPASS[::2], angle[::2], strict=True):
         x, y = 1.09 * rings[-1] * np.cos(turn), 1.09 * rings[-1] * np.sin(turn)
         figure.add_layout(Label(x=x, y=y, text=point, **centred, **theme.text(colour=theme.INK)))
-    # The rings are named where the petals are shortest.
+    # The rings are labelled where the wedges are shortest.
     quiet = angle[np.argmin(outer[-1] + np.roll(outer[-1], 1) + np.roll(outer[-1], -1))]
     for ring in 0.97 * rings:
         text = f"{ring / 0.97:.0f} %"
@@ -132,10 +132,10 @@ def _rose(rose: Rose, layers: Mapping[str, Floats], colours: list[str]) -> Figur
 def rhythms(each: Resource) -> list[Block]:
     means = each.means
     by_month = np.array([np.nan if isinstance(mean, Missing) else mean for mean in means.by_month.values()])
-    months = _cycle("Month", list(calendar.month_abbr)[1:], by_month, 1)
-    hours = _cycle("Hour (UTC)", [f"{hour:02}" for hour in range(24)], means.by_hour, 3)
+    months = _mean_bars("Month", list(calendar.month_abbr)[1:], by_month, 1)
+    hours = _mean_bars("Hour (UTC)", [f"{hour:02}" for hour in range(24)], means.by_hour, 3)
     return [
-        Plot("Daily, weekly and monthly means", _course(each), height=240),
+        Plot("Daily, weekly and monthly means", _time_plot(each), height=240),
         Plot("Mean by month of the year", months, span="half", height=200),
         Plot("Mean by hour of the day", hours, span="half", height=200),
         Table(
@@ -146,7 +146,7 @@ def rhythms(each: Resource) -> list[Block]:
     ]
 
 
-def _course(each: Resource) -> Figure | Missing:
+def _time_plot(each: Resource) -> Figure | Missing:
     daily, weekly, monthly = each.means.daily, each.means.weekly, each.means.monthly
     if isinstance(daily, Missing):
         return daily
@@ -157,13 +157,13 @@ def _course(each: Resource) -> Figure | Missing:
     for label, means, colour, width in kinds:
         if isinstance(means, Missing):
             continue
-        line = figure.line(*_strokes(means, label), color=colour, line_width=width, legend_label=label)
+        line = figure.line(*_step_line(means, label), color=colour, line_width=width, legend_label=label)
         plots.hover(figure, line, {label: "@y{0.00} m/s"})
     return figure
 
 
-def _strokes(means: PeriodMeans, period: str) -> tuple[Floats, NDArray[np.float32]]:
-    """Each mean as a level stroke, joined to the next unless a period is missing. Many days make a plain line."""
+def _step_line(means: PeriodMeans, period: str) -> tuple[Floats, NDArray[np.float32]]:
+    """Draw each mean as a step, joined to the next unless a period is missing. Over 200 days make a plain line."""
     day = DAY_S * 1000.0
     start = plots.milliseconds([to_microseconds(time) for time in means.start])
     if period == "Day" and len(start) > 200:
@@ -178,7 +178,7 @@ def _strokes(means: PeriodMeans, period: str) -> tuple[Floats, NDArray[np.float3
     return np.column_stack([start, end, end]).ravel(), heights.ravel()
 
 
-def _cycle(label: str, names: list[str], means: Floats | Missing, every: int) -> Figure | Missing:
+def _mean_bars(label: str, names: list[str], means: Floats | Missing, every: int) -> Figure | Missing:
     if isinstance(means, Missing):
         return means
     if np.sum(~np.isnan(means)) < 2:
@@ -208,7 +208,7 @@ def scales(each: Resource) -> list[Block]:
     for title, view in views.items():
         spectrum = view.spectrum
         caption = (
-            "" if isinstance(spectrum, Missing) else f"{spectrum.segments:,} segments of {lasting(spectrum.segment)}."
+            "" if isinstance(spectrum, Missing) else f"{spectrum.segments:,} segments of {elapsed(spectrum.segment)}."
         )
         form = spectrum if isinstance(spectrum, Missing) else spectrum.von_karman
         if not isinstance(form, Missing) and form.misfit > _POOR_FIT:
@@ -229,10 +229,10 @@ def _scale_cells(view: Scales) -> list[Cell]:
     area = view.integral
     form = view.spectrum if isinstance(view.spectrum, Missing) else view.spectrum.von_karman
     cells: list[Cell] = []
-    cells += [area] * 3 if isinstance(area, Missing) else [lasting(area.lag), lasting(area.time), length(area.length)]
+    cells += [area] * 3 if isinstance(area, Missing) else [elapsed(area.lag), elapsed(area.time), length(area.length)]
     if isinstance(form, Missing):
         return [*cells, *[form] * 4]
-    return [*cells, lasting(form.time), length(form.length), number(form.std, 2, "m/s"), percent(form.misfit - 1, 0)]
+    return [*cells, elapsed(form.time), length(form.length), number(form.std, 2, "m/s"), percent(form.misfit - 1, 0)]
 
 
 def _spectrum(spectrum: PowerSpectrum | Missing) -> Figure | Missing:
@@ -242,7 +242,7 @@ def _spectrum(spectrum: PowerSpectrum | Missing) -> Figure | Missing:
     frequency = spectrum.frequency
     # Over less than two decades, Bokeh would choose evenly spaced ticks, whose labels run together.
     figure.xaxis.ticker = FixedTicker(ticks=[10.0**power for power in range(-10, 1)])
-    source = ColumnDataSource({"x": frequency, "y": spectrum.density, "period": [lasting(1 / f) for f in frequency]})
+    source = ColumnDataSource({"x": frequency, "y": spectrum.density, "period": [elapsed(1 / f) for f in frequency]})
     line = figure.line("x", "y", source=source, color=theme.BLUE, line_width=1.8, legend_label="Welch")
     plots.hover(figure, line, {"Period": "@period", "Density": "@y"}, mode="vline")
     if not isinstance(form := spectrum.von_karman, Missing):

@@ -9,18 +9,18 @@ from monitor.quantities.times import DAY_S, HOUR_S
 from monitor.reports import terminal
 from monitor.reports.blocks import Headline
 from monitor.reports.record import present
-from monitor.reports.words import coverage, lasting, number, percent
+from monitor.reports.words import coverage, elapsed, number, percent
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource, ResourceOptions
 from monitor.studies.resource.extremes import Extremes
 from monitor.studies.resource.spectrum import TURBULENT_STEP
 from monitor.words import listed
 
-Found = Mapping[str, Resource]
+BySensor = Mapping[str, Resource]
 
 
-def sites(found: Found, settings: ResourceOptions) -> dict[str, Resource]:
-    """Each mast's working sensor nearest the hub, by falling energy. One with no mast or height stands alone."""
+def sites(found: BySensor, settings: ResourceOptions) -> dict[str, Resource]:
+    """Pick each mast's working sensor nearest the hub, most energy first. One with no mast or height is a site."""
     most: dict[object, float] = {}
     keys = {name: each.mast or (name if isinstance(each.height, Missing) else None) for name, each in found.items()}
     for name, each in found.items():
@@ -49,7 +49,7 @@ def _days(each: Resource) -> float:
 
 
 def averaging(peaks: Extremes) -> str:
-    return f"{lasting(peaks.averaging_time)} mean"
+    return f"{elapsed(peaks.averaging_time)} mean"
 
 
 def headlines(each: Resource, settings: ResourceOptions) -> list[Headline]:
@@ -76,7 +76,7 @@ def headlines(each: Resource, settings: ResourceOptions) -> list[Headline]:
     ]
 
 
-def bullets(found: Found, settings: ResourceOptions) -> Iterator[str]:
+def bullets(found: BySensor, settings: ResourceOptions) -> Iterator[str]:
     ranked = sites(found, settings)
     name, each = next(iter(ranked.items()))
     if len(ranked) > 1:
@@ -89,7 +89,7 @@ def bullets(found: Found, settings: ResourceOptions) -> Iterator[str]:
         return
     text = f"The wind averaged {number(each.mean, 2, 'm/s')}"
     text += "" if isinstance(each.std, Missing) else f", with a deviation of {number(each.std, 2, 'm/s')}"
-    text += f", over {lasting(_days(each) * DAY_S)} of readings."
+    text += f", over {elapsed(_days(each) * DAY_S)} of readings."
     if not isinstance(each.fits, Missing):
         fit = each.fits["likelihood"]
         text += f" A Weibull with k = {fit.k:.2f} and c = {number(fit.c, 2, 'm/s')} stays within "
@@ -100,10 +100,10 @@ def bullets(found: Found, settings: ResourceOptions) -> Iterator[str]:
     turbulence = each.turbulence_scales
     if not isinstance(turbulence, Missing) and not isinstance(scale := turbulence.integral, Missing):
         length = number(scale.length, 0, "m")
-        yield f"Turbulence has an integral time of {lasting(scale.time)}, and an integral length of {length}."
+        yield f"Turbulence has an integral time of {elapsed(scale.time)}, and an integral length of {length}."
 
 
-def _ranking(ranked: Found) -> Iterator[str]:
+def _ranking(ranked: BySensor) -> Iterator[str]:
     energies = present({name: each.aep_mwh for name, each in ranked.items()})
     means = present({name: each.mean for name, each in ranked.items()})
     text = ""
@@ -112,18 +112,19 @@ def _ranking(ranked: Found) -> Iterator[str]:
         text = f"Of {len(energies)} sites, {high} gives the most energy, {number(energies[high], 0, 'MWh')} a year, "
         text += f"and {low} the least, {percent(1 - energies[low] / energies[high], 0)} less. "
     elif len(means) > 1:
-        text = f"Of {len(means)} sites, {_extent(means)}. "
-    if len(shared := present({name: each.concurrent_mean for name, each in ranked.items()})) > 1 and _apart(ranked):
-        text += f"Over the time that they share, {_extent(shared)}. "
+        text = f"Of {len(means)} sites, {_range_text(means)}. "
+    shared = present({name: each.concurrent_mean for name, each in ranked.items()})
+    if len(shared) > 1 and _spans_differ(ranked):
+        text += f"Over the time that they share, {_range_text(shared)}. "
     yield f"{text}The figures above and the findings below are those of {next(iter(ranked))}."
 
 
-def _extent(means: Mapping[str, float]) -> str:
+def _range_text(means: Mapping[str, float]) -> str:
     low, *_, high = sorted(means, key=means.__getitem__)
     return f"{high} measured the most wind, {number(means[high], 2, 'm/s')}, and {low} the least, {means[low]:.2f}"
 
 
-def _apart(ranked: Found) -> bool:
+def _spans_differ(ranked: BySensor) -> bool:
     """Whether the sites' periods differ by over a tenth."""
     spans = [each.coverage for each in ranked.values() if each.coverage.count]
     if len(spans) < 2:
@@ -176,14 +177,14 @@ def _energy(each: Resource, settings: ResourceOptions) -> Iterator[str]:
         )
 
 
-def cautions(found: Found, settings: ResourceOptions) -> list[str]:
-    """Each once, with the sensors that it concerns unless those are all."""
+def cautions(found: BySensor, settings: ResourceOptions) -> list[str]:
+    """List each warning once, naming the sensors that it concerns unless it concerns all."""
     concerned: dict[str, list[str]] = {}
     for name, each in found.items():
         for text in _cautions(each, settings):
             concerned.setdefault(text, []).append(name)
     texts = [text if len(names) == len(found) else f"{listed(names)}: {text}" for text, names in concerned.items()]
-    if _apart(sites(found, settings)):
+    if _spans_differ(sites(found, settings)):
         texts.append("The sites were measured over different periods, so part of their difference is weather.")
     return texts
 
@@ -191,7 +192,7 @@ def cautions(found: Found, settings: ResourceOptions) -> list[str]:
 def _cautions(each: Resource, settings: ResourceOptions) -> Iterator[str]:
     cover = each.coverage
     if cover.frozen:
-        yield f"The sensor stood still for {lasting(cover.frozen_time)}, which is left out."
+        yield f"The sensor stood still for {elapsed(cover.frozen_time)}, which is left out."
     if isinstance(each.mean, Missing):
         yield each.mean.reason
         return
@@ -223,7 +224,7 @@ def _cautions(each: Resource, settings: ResourceOptions) -> Iterator[str]:
         yield each.extremes.warning
 
 
-def summary(found: Found, settings: ResourceOptions) -> Iterator[str]:
+def summary(found: BySensor, settings: ResourceOptions) -> Iterator[str]:
     header = [
         "Sensor",
         "Height m",

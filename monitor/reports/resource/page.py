@@ -5,14 +5,11 @@ from collections.abc import Callable, Sequence
 from monitor.reports import record
 from monitor.reports.blocks import Block, Inputs, Note, Page, Section, Table, Tabs
 from monitor.reports.resource import climate, findings, turbine
-from monitor.reports.resource.findings import Found
+from monitor.reports.resource.findings import BySensor
 from monitor.reports.words import number, percent
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource, ResourceOptions
 from monitor.studies.wind import Wind
-
-# Each sensor's plots add about 200 KB to the page.
-MOST_DRAWN = 12
 
 _METHOD = {
     "Cleaning": (
@@ -58,11 +55,10 @@ _METHOD = {
 }
 
 
-def page(winds: Sequence[Wind], found: Found, settings: ResourceOptions, inputs: Inputs) -> Page:
+def page(winds: Sequence[Wind], found: BySensor, settings: ResourceOptions, inputs: Inputs) -> Page:
     ranked = findings.sites(found, settings)
     first = next(iter(ranked))
-    drawn = {name: found[name] for name in list(dict.fromkeys([*ranked, *found]))[:MOST_DRAWN]}
-    by_name = {wind.name: wind for wind in winds}
+    drawn = {name: found[name] for name in list(dict.fromkeys([*ranked, *found]))[: record.MOST_DRAWN]}
     coverages = {name: each.coverage for name, each in found.items()}
 
     def tabs(blocks: Callable[[Resource], list[Block]]) -> Tabs:
@@ -71,9 +67,7 @@ def page(winds: Sequence[Wind], found: Found, settings: ResourceOptions, inputs:
         return Tabs({first: panes[first]} if alike else panes)
 
     sections = [
-        Section(
-            "Record", [record.coverage_table(coverages), Tabs({name: record.series(by_name[name]) for name in drawn})]
-        ),
+        record.section(coverages, winds, drawn),
         Section("Distribution", [tabs(climate.distribution)]),
         Section("Direction", [tabs(lambda each: climate.roses(each.rose))]),
         Section("Rhythms", [tabs(climate.rhythms)]),
@@ -112,7 +106,7 @@ def page(winds: Sequence[Wind], found: Found, settings: ResourceOptions, inputs:
     )
 
 
-def _side_by_side(found: Found) -> Table:
+def _side_by_side(found: BySensor) -> Table:
     header = [
         "Sensor",
         "Height (m)",

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, FixedTicker
+from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure as Figure
 
 from monitor import theme
@@ -149,8 +149,7 @@ def extremes(each: Resource, settings: ResourceOptions) -> list[Block]:
     fifty = peaks.level(YEARS, factor).speed
     figure.scatter([variate(YEARS)], [fifty], marker="diamond", size=14, color=theme.ORANGE, legend_label="50 years")
     ticks = {round(float(variate(years)), 3): f"{years:g}" for years in _PERIODS}
-    figure.xaxis.update(ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
-    figure.xgrid.ticker = FixedTicker(ticks=list(ticks))
+    plots.label_ticks(figure.xaxis, ticks, figure.xgrid)
     return [
         *([Note(peaks.warning, warning=True)] if peaks.warning else []),
         Plot("Return levels", figure, span="half"),
@@ -177,7 +176,7 @@ def ranking(found: Mapping[str, Resource]) -> list[Block]:
             line = curves.line(speeds, each.fits["likelihood"].pdf(speeds), color=colour, line_width=1.8)
             plots.hover(curves, line, {name: "@x{0.0} m/s"})
     names = {at: name if len(name) < 40 else f"…{name[-38:]}" for at, name in enumerate(found)}
-    bars.yaxis.update(ticker=FixedTicker(ticks=list(names)), major_label_overrides=names)
+    plots.label_ticks(bars.yaxis, names)
     bars.ygrid.visible = False
     bars.x_range.update(start=0)
     curves.y_range.update(start=0)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.core.statistics.engine import Statistics
-from monitor.core.statistics.frames import Spans, bounds
+from monitor.core.statistics.frames import SeenTimes, bounds
 from monitor.core.statistics.records import FRAMES
 from monitor.core.statistics.views import describe
 from monitor.errors import GustmonError, InputError
@@ -126,13 +126,13 @@ def test_whichever_way_time_jumps_no_frame_comes_twice_and_no_sample_counts_twic
 
 
 def test_the_memory_of_times_seen_is_bounded_and_keeps_the_way_ahead_open():
-    spans = Spans([])
-    spans.cover(10**6 + 20, 10**6 + 21)
+    spans = SeenTimes([])
+    spans.add(10**6 + 20, 10**6 + 21)
     for start in [*range(0, 10**5, 1000), 10**6]:
-        spans.cover(start, start + 10)
+        spans.add(start, start + 10)
     assert len(spans.edges) <= 64
-    assert all(spans.touch(start, start + 1) for start in range(0, 10**5, 1000))
-    assert not spans.touch(10**6 + 10, 10**6 + 20)
+    assert all(spans.overlaps(start, start + 1) for start in range(0, 10**5, 1000))
+    assert not spans.overlaps(10**6 + 10, 10**6 + 20)
 
 
 @pytest.fixture(scope="module")

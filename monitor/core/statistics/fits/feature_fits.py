@@ -22,9 +22,9 @@ from monitor.core.statistics.summaries import AXES, Floats, Sum, mean_and_deviat
 # The families published as best for FINO1.
 PUBLISHED = {"peak_speed": "recipinvgauss", "width": "pareto", "amplitude": "exponweib"}
 
-# Symmetric data drives a location away for ever. It stops this many deviations below the smallest value.
+# The location's limit, in deviations below the smallest value. With symmetric data it would fall without end.
 FARTHEST = 50.0
-_NUDGE = 1e-6
+_DIFFERENCE_STEP = 1e-6
 
 
 class _Search(NamedTuple):
@@ -87,28 +87,28 @@ def fit_features(summaries: Rows, quantity: str) -> dict[str, dict[str, Floats]]
     observed = cells(summaries, axis, even=False)
     edges = (observed.edges - smallest[:, None]) / deviation[:, None]
 
-    def climb(family: str, *start: Floats | float) -> Floats:
+    def optimise(family: str, *start: Floats | float) -> Floats:
         search = _SEARCHES[family]
-        nudges = _NUDGE * np.eye(len(start), len(start) + 1, 1)[:, None, :, None]
+        offsets = _DIFFERENCE_STEP * np.eye(len(start), len(start) + 1, 1)[:, None, :, None]
 
         def model(unknowns: Floats, rows: NDArray[np.intp]) -> tuple[Floats, Floats]:
-            parameters = search.parameters(*(unknowns.T[:, :, None, None] + nudges))
+            parameters = search.parameters(*(unknowns.T[:, :, None, None] + offsets))
             logs = np.log(np.maximum(cell_probabilities(family, edges[rows, None, :], parameters), 0) + 1e-14)
-            return logs[:, 0], (logs[:, 1:] - logs[:, :1]) / _NUDGE
+            return logs[:, 0], (logs[:, 1:] - logs[:, :1]) / _DIFFERENCE_STEP
 
         unknowns = np.stack(np.broadcast_arrays(*start), axis=1)
         return maximise(model, unknowns, observed.shares, count, search.low, search.high)[0]
 
     centre = np.log((mean - smallest) / deviation)
     median = np.log(np.maximum((quantiles(summaries, axis, 0.5)[:, 0] - smallest) / deviation, 0.05))
-    found = {"weibull": climb("weibull", median, np.minimum(median + 1, 0.9), 0.3)}
+    found = {"weibull": optimise("weibull", median, np.minimum(median + 1, 0.9), 0.3)}
     family = PUBLISHED[quantity]
     starts: dict[str, tuple[Floats | float, ...]] = {
         "exponweib": (*found["weibull"].T, 0.0),
         "recipinvgauss": (centre, 0.0, 2.0),
         "pareto": (centre, 0.1),
     }
-    found[family] = climb(family, *starts[family])
+    found[family] = optimise(family, *starts[family])
 
     fitted = {name: _SEARCHES[name].parameters(*unknowns.T) for name, unknowns in found.items()}
     for parameters in fitted.values():

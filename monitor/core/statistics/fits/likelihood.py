@@ -13,8 +13,8 @@ from monitor.core.statistics.summaries import Floats
 Model: TypeAlias = Callable[[Floats, NDArray[np.intp]], tuple[Floats, Floats]]
 
 _MOST_STEPS = 100
-# A row is done once the next step promises less than this, in the log-likelihood of all its values.
-_ENOUGH = 1e-3
+# A row is done once the next step's expected gain is less than this, in the log-likelihood of all its values.
+_TOLERANCE = 1e-3
 
 
 def maximise(
@@ -37,15 +37,15 @@ def maximise(
     rows = rows[np.isfinite(curvature).all(axis=(1, 2))]
 
     for _ in range(_MOST_STEPS):
-        here, pull = unknowns[rows], slope[rows]
-        free = ~(((here <= lows[rows]) & (pull < 0)) | ((here >= highs[rows]) & (pull > 0)))
+        here, gradient = unknowns[rows], slope[rows]
+        free = ~(((here <= lows[rows]) & (gradient < 0)) | ((here >= highs[rows]) & (gradient > 0)))
         matrix = curvature[rows] * (free[:, :, None] & free[:, None, :])
         floor = 1e-12 * np.abs(matrix).max(axis=(1, 2), initial=0)
         matrix += (damping[rows] + floor)[:, None, None] * identity
-        step = np.linalg.solve(matrix, (pull * free)[:, :, None])[:, :, 0]
-        # Heavy damping alone can make a step promise little, so a row that has yet to shed it goes on.
-        going = ((step * pull).sum(axis=1) * count[rows] > _ENOUGH) | (abs(np.log10(damping[rows]) - 1) < 3.9)
-        rows, here, pull, step = rows[going], here[going], pull[going], step[going]
+        step = np.linalg.solve(matrix, (gradient * free)[:, :, None])[:, :, 0]
+        # Heavy damping alone can make the expected gain small, so a row that is still damped goes on.
+        active = ((step * gradient).sum(axis=1) * count[rows] > _TOLERANCE) | (abs(np.log10(damping[rows]) - 1) < 3.9)
+        rows, here, gradient, step = rows[active], here[active], gradient[active], step[active]
         if not len(rows):
             break
         step /= np.maximum(abs(step).max(axis=1, keepdims=True), 1)
@@ -56,7 +56,7 @@ def maximise(
         better = (new_value >= value[rows]) & np.isfinite(new_slope).all(axis=1)
         damping[rows] = np.where(better, np.maximum(damping[rows] / 5, 1e-9), np.maximum(damping[rows] * 8, 1e-3))
         moved = rows[better]
-        curvature[moved] = _bfgs(curvature[moved], (trial - here)[better], (pull - new_slope)[better])
+        curvature[moved] = _bfgs(curvature[moved], (trial - here)[better], (gradient - new_slope)[better])
         unknowns[moved], value[moved], slope[moved] = trial[better], new_value[better], new_slope[better]
     return unknowns, value
 

@@ -36,11 +36,11 @@ def fit_speeds(summaries: Rows, resolution: int) -> dict[str, dict[str, Floats]]
     }
 
 
-def _weibull(observed: WeightedPoints, mean_log: Floats, steadiness: Floats) -> dict[str, Floats]:
+def _weibull(observed: WeightedPoints, mean_log: Floats, mean_over_std: Floats) -> dict[str, Floats]:
     """Newton's method on 1/k = E[x^k ln x] / E[x^k] - E[ln x], from Justus's estimate."""
     logs = np.log(observed.values) - mean_log[:, None]
     top = logs.max(axis=1, keepdims=True)
-    shape = np.minimum(steadiness**1.086, 8 / top[:, 0])
+    shape = np.minimum(mean_over_std**1.086, 8 / top[:, 0])
     for _ in range(10):
         powers = observed.shares * np.exp(shape[:, None] * (logs - top))
         total = powers.sum(axis=1)
@@ -58,7 +58,7 @@ def _gamma_shape(gap: Floats) -> Floats:
     return np.asarray(shape)
 
 
-def _rice(observed: WeightedPoints, mean_square: Floats, steadiness: Floats) -> dict[str, Floats]:
+def _rice(observed: WeightedPoints, mean_square: Floats, mean_over_std: Floats) -> dict[str, Floats]:
     """Bisection on b = E[z I1(bz) / I0(bz)], where z = x / σ and σ² = E[x²] / (2 + b²)."""
     relative = observed.values / np.sqrt(mean_square)[:, None]
 
@@ -68,7 +68,7 @@ def _rice(observed: WeightedPoints, mean_square: Floats, steadiness: Floats) -> 
         return np.asarray((observed.shares * z * special.i1e(argument) / special.i0e(argument)).sum(axis=1) - shape)
 
     # A Rice's mean over its deviation is never under b, nor over b + 2.
-    low, high = np.maximum(0.9 * steadiness - 2, 0), 1.1 * steadiness + 0.5
+    low, high = np.maximum(0.9 * mean_over_std - 2, 0), 1.1 * mean_over_std + 0.5
     at_low = at_high = np.full(len(low), np.nan)
     for _ in range(8):
         middle = (low + high) / 2
@@ -88,7 +88,7 @@ def _rice(observed: WeightedPoints, mean_square: Floats, steadiness: Floats) -> 
 
 
 def _mixture(observed: WeightedPoints, count: Floats, single: dict[str, Floats]) -> dict[str, Floats]:
-    """The better of two climbs: from a split into slow and fast values at a quarter of them, and at three quarters."""
+    """Fit two Weibulls from two starts, with the values split at the lower and upper quartile. The better wins."""
     # In these units the single Weibull has shape 1 and scale 1, so every frame's unknowns are alike in size.
     logs = np.tile(single["shape"][:, None] * np.log(observed.values / single["scale"][:, None]), (2, 1))
     shares = np.tile(observed.shares, (2, 1))
