@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from monitor.archive.cluster import Client
-from monitor.archive.sensor_scan import ScanResult, keep, switches, together
+from monitor.archive.sensor_scan import ScanResult, keep, kinds_from, switches, together
 from monitor.archive.summary import SensorCounts
 from monitor.archive.tasks import TASK_READINGS, readings_of, scan_on
 from monitor.core.fleet import Fleet
 from monitor.core.settings import Analysis, Sensor
+from monitor.record_kinds import stored_kinds
 from monitor.recordings.model import Piece, Series
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _PIECE_ROWS = 1 << 20
 class Scanner:
     """Keeps only the kinds of record in `wanted`, and computes no more than they need.
 
-    The kinds are samples, events, scores, intervals, fits, alerts and summary, which fills `tallies`.
+    `wanted` holds names from `RECORD_KINDS`, "alerts", and "summary", which fills `tallies`.
     """
 
     def __init__(
@@ -33,7 +34,7 @@ class Scanner:
     ) -> None:
         self._wanted, self._client = set(wanted), client
         self._statistics = None
-        if self._wanted & {"intervals", "fits", "alerts"}:
+        if "alerts" in wanted or kinds_from("statistics", wanted):
             from monitor.core.statistics.engine import Statistics
 
             self._statistics = Statistics(fits="fits" in wanted, open_every=0)
@@ -85,6 +86,6 @@ class Scanner:
 
 
 def _add(found: ScanResult, results: "Results") -> ScanResult:
-    found.rows |= {"intervals": results.intervals, "fits": results.fits}
+    found.rows |= {kind.name: getattr(results, kind.name) for kind in stored_kinds("statistics")}
     found.alerts += results.alerts
     return found

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from monitor.archive.summary import SensorCounts
 from monitor.core.jit.memory import join_rows
 from monitor.core.matching.rarity import Counts
-from monitor.core.records import CLOSED, EVENT, SAMPLE, SCORE, Alert, Output, Rows
-
-KINDS = {"samples": SAMPLE, "events": EVENT, "scores": SCORE, "closed": CLOSED}
+from monitor.core.records import Alert, Output, Rows
+from monitor.record_kinds import RECORD_KINDS, RecordKind
 
 
 @dataclass(slots=True)
@@ -19,6 +18,10 @@ class ScanResult:
     alerts: list[Alert] = field(default_factory=list)
     precedents: list[Counts] = field(default_factory=list)
     progress: int = 0  # rows of the recording
+
+
+def kinds_from(made_by: str, wanted: Collection[str]) -> list[RecordKind]:
+    return [kind for kind in RECORD_KINDS if kind.made_by == made_by and kind.name in wanted]
 
 
 def switches(wanted: Collection[str]) -> dict[str, bool]:
@@ -32,14 +35,17 @@ def keep(outputs: Iterable[Output], wanted: Collection[str], tally: SensorCounts
     for output in outputs:
         if "summary" in wanted:
             tally.add(output.samples, output.events)
-        rows = {kind: getattr(output, kind) for kind in KINDS if kind in wanted}
+        rows = {kind.name: getattr(output, kind.name) for kind in kinds_from("core", wanted)}
         parts.append(ScanResult(rows, output.alerts, list(output.precedents)))
     return together(parts, wanted)
 
 
 def together(parts: Collection[ScanResult], wanted: Collection[str]) -> ScanResult:
     return ScanResult(
-        {kind: join_rows([part.rows[kind] for part in parts], KINDS[kind]) for kind in KINDS if kind in wanted},
+        {
+            kind.name: join_rows([part.rows[kind.name] for part in parts], kind.dtype)
+            for kind in kinds_from("core", wanted)
+        },
         [alert for part in parts for alert in part.alerts],
         [counts for part in parts for counts in part.precedents],
         sum(part.progress for part in parts),

@@ -1,7 +1,6 @@
 """`gustmon export`."""
 
 from datetime import datetime
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -9,17 +8,7 @@ import typer
 
 from monitor.cli.run import ConfigOption, ShardOption
 from monitor.errors import InputError
-from monitor.tables.choices import TableFormat, choose_format
-
-
-class ExportKind(StrEnum):
-    SAMPLES = "samples"
-    EVENTS = "events"
-    ALERTS = "alerts"
-    INTERVALS = "intervals"
-    FITS = "fits"
-    REJECTED = "rejected"
-    SET_ASIDE = "set-aside"
+from monitor.tables.choices import ExportKind, TableFormat, choose_format
 
 
 def command(

@@ -9,20 +9,12 @@ import typer
 
 from monitor.cli import files, kernels, sensors
 from monitor.errors import InputError
-from monitor.tables.choices import TableFormat, choose_format
+from monitor.record_kinds import kind_named
+from monitor.tables.choices import ScanKind, TableFormat, choose_format
 
 if TYPE_CHECKING:
     from monitor.archive.sensor_scan import ScanResult
     from monitor.core.records import Rows
-
-
-class ScanKind(StrEnum):
-    SAMPLES = "samples"
-    EVENTS = "events"
-    ALERTS = "alerts"
-    INTERVALS = "intervals"
-    FITS = "fits"
-    SCORES = "scores"
 
 
 class ScanMethod(StrEnum):
@@ -58,13 +50,13 @@ def command(
 ) -> None:
     """Find hats and alerts in recordings, exactly as the monitor would have live."""
     form = choose_format(form, out)
-    if method == ScanMethod.CLASSIC and show in (ScanKind.ALERTS, ScanKind.FITS):
+    if method == ScanMethod.CLASSIC and show in ("alerts", "fits"):
         raise InputError(
             f"The classic method gives no {show}. Use --show events or --show scores, or leave out --method classic."
         )
     files.refuse_overwriting([out] if out else [], [config] if config else [])
     # Only a calibration in the settings makes a hat depend on the wind's direction.
-    vanes = show not in (ScanKind.EVENTS, ScanKind.SCORES) or config is not None
+    vanes = show not in ("events", "scores") or config is not None
     # Two threads should not import one package at once, so what reading shares with the kernels comes first.
     import monitor.recordings.recording  # noqa: F401
 
@@ -80,9 +72,9 @@ def command(
     fleet, analysis = sensors_of(recording, site, config, iec_class, rotor, hub_height, below_rotor)
     # A summary is for people; a machine format with no --show gets the alerts alone, or the classic method's events.
     summary = show is None and form == TableFormat.TABLE
-    kind = show or (ScanKind.EVENTS if method == ScanMethod.CLASSIC else ScanKind.ALERTS)
-    rescored = method == ScanMethod.CLASSIC and kind in (ScanKind.EVENTS, ScanKind.SCORES)
-    wanted = [ScanKind.SAMPLES] if rescored else [kind, "summary"] if summary else [kind]
+    kind = show or ("events" if method == ScanMethod.CLASSIC else "alerts")
+    rescored = method == ScanMethod.CLASSIC and kind in ("events", "scores")
+    wanted = ["samples"] if rescored else [kind, "summary"] if summary else [kind]
 
     def pieces(scanner: Scanner) -> Iterator["ScanResult"]:
         with files.progress("Scanning", total=recording.rows) as advance:
@@ -92,14 +84,14 @@ def command(
 
     with sensors.connect(cluster) as client:
         scanner = Scanner(fleet, analysis, wanted, client)
-        if kind != ScanKind.ALERTS:
+        if kind != "alerts":
             batches: Iterator[Rows] = (found.rows[wanted[0]] for found in pieces(scanner))
             if rescored:
                 batches = classic.scan_classic(batches, fleet, analysis, kind, client)
             if summary:
                 write_lines(classic.summary_lines(batches, fleet, analysis), out)
             else:
-                write((record_frame(by_time(rows), fleet) for rows in batches), form, out)
+                write((record_frame(kind_named(kind), by_time(rows), fleet) for rows in batches), form, out)
             return
         alerts = sorted((alert for found in pieces(scanner) for alert in found.alerts), key=lambda alert: alert.raised)
     if summary:

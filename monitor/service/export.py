@@ -12,11 +12,11 @@ from monitor.core.jit.memory import join_rows
 from monitor.core.records import Flag, Rows
 from monitor.errors import InputError
 from monitor.quantities.times import to_microseconds
+from monitor.record_kinds import SAMPLES, RecordKind, kind_named
 from monitor.store import alerts, history, refused
 from monitor.store.database import Database
 from monitor.store.history import FAR
 from monitor.store.sensors import SensorTable, some_of
-from monitor.store.streams import SAMPLES, STREAMS, Stream
 from monitor.tables.frames import TIME, alert_frame, record_frame
 
 _ROWS_AT_ONCE = 200_000
@@ -57,24 +57,26 @@ def frames(databases: Collection[Database], kind: str, selection: Selection) -> 
             raise InputError(f"{option} {missing[0]!r} is not in the store. {some_of(found)}")
     if kind == "alerts":
         return chain.from_iterable(_alerts(database, selection) for database in databases)
-    stream = next(stream for stream in STREAMS if stream.name == kind)
-    return chain.from_iterable(_records(database, stream, selection) for database in databases)
+    return chain.from_iterable(_records(database, kind_named(kind), selection) for database in databases)
 
 
-def _records(database: Database, stream: Stream, selection: Selection) -> Iterator[pl.DataFrame]:
-    reading = history.HistoryReader(database, stream, selection.span.start, selection.span.stop)
+def _records(database: Database, kind: RecordKind, selection: Selection) -> Iterator[pl.DataFrame]:
+    if not history.exists(database, kind):
+        yield record_frame(kind, np.zeros(0, kind.dtype), [])
+        return
+    reading = history.HistoryReader(database, kind, selection.span.start, selection.span.stop)
     # Read second, so that it has every sensor that the records name.
     sensors = SensorTable(database).sensors
     held: list[Rows] = []
     count = 0
     for site, name, index in sorted((sensor.site, sensor.name, index) for index, sensor in enumerate(sensors)):
         for rows in reading.of(index) if selection.has(site, name) else ():
-            hidden = stream is SAMPLES and not selection.duplicates
+            hidden = kind is SAMPLES and not selection.duplicates
             held.append(rows[~np.isin(rows["flag"], (Flag.DUPLICATE, Flag.SURPLUS))] if hidden else rows)
             if (count := count + len(rows)) >= _ROWS_AT_ONCE:
-                yield record_frame(join_rows(held, stream.dtype), sensors)
+                yield record_frame(kind, join_rows(held, kind.dtype), sensors)
                 held, count = [], 0
-    yield record_frame(join_rows(held, stream.dtype), sensors)
+    yield record_frame(kind, join_rows(held, kind.dtype), sensors)
 
 
 def _alerts(database: Database, selection: Selection) -> Iterator[pl.DataFrame]:
@@ -85,8 +87,7 @@ def _alerts(database: Database, selection: Selection) -> Iterator[pl.DataFrame]:
     )
     while True:
         some = list(islice(chosen, _ALERTS_AT_ONCE))
-        seen = alerts.acknowledged(database, {alert.id for alert in some})
-        yield alert_frame(some).with_columns(acknowledged=pl.Series([seen.get(alert.id) for alert in some], dtype=TIME))
+        yield alert_frame(some, alerts.acknowledged(database, {alert.id for alert in some}))
         if len(some) < _ALERTS_AT_ONCE:
             return
 

@@ -16,13 +16,14 @@ from monitor.core.settings import Sensor
 from monitor.feeds.mqtt.consumer import Consumer
 from monitor.notify.notification import Notification
 from monitor.panels.server import Server
+from monitor.record_kinds import stored_kinds
 from monitor.service.intake.loop import Intake
 from monitor.service.metrics import Metrics
 from monitor.service.settings.model import Settings
 from monitor.service.view import ServiceView
 from monitor.service.workers import notifier
 from monitor.service.workers.base import Worker
-from monitor.service.workers.delivery import BULK, DeliveryWorker
+from monitor.service.workers.delivery import DeliveryWorker
 from monitor.service.workers.maintenance import MaintenanceWorker
 from monitor.service.workers.statistics import StatisticsWorker
 from monitor.sinks.base import Heartbeat, Sink
@@ -98,7 +99,9 @@ class Service:
             from monitor.sinks.influx import InfluxSink
 
             routes.append((InfluxSink(settings.influx), [ALERTS], True))
-            routes.append((InfluxSink(settings.influx), [stream.name for stream in BULK], False))
+            routes.append(
+                (InfluxSink(settings.influx), [kind.name for kind in stored_kinds() if kind.measurement], False)
+            )
         if settings.webhook:
             from monitor.sinks.webhook import WebhookSink
 

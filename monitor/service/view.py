@@ -10,6 +10,7 @@ from monitor.core.records import Alert, Rows
 from monitor.core.settings import Analysis
 from monitor.feeds.mqtt.consumer import Consumer
 from monitor.panels.source import Busy, PartHealth, SensorStatus
+from monitor.record_kinds import EVENTS, SAMPLES
 from monitor.service.intake.loop import Intake
 from monitor.service.intake.state import NEVER
 from monitor.service.workers.base import Worker
@@ -18,7 +19,6 @@ from monitor.service.workers.statistics import StatisticsWorker
 from monitor.sinks.log import LogSink
 from monitor.store import alerts, history
 from monitor.store.database import Database
-from monitor.store.streams import EVENTS, SAMPLES
 
 if TYPE_CHECKING:
     from monitor.core.statistics.frames import Frame
@@ -82,8 +82,9 @@ class ServiceView:
     def sensors(self) -> Sequence[SensorStatus]:
         replica, below_rotor = self.intake.replica, self.intake.below_rotor
         mutes, ages = alerts.mutes(self.database), (time.time() - self.intake.presence.arrived).tolist()
+        latest = replica.latest.copy()[["flag", "time", "speed", "direction"]].tolist()
         # Intake may be adding sensors to one list after another just now; the shortest counts.
-        rows = zip(replica.fleet.sensors.copy(), replica.latest.copy().tolist(), ages, strict=False)
+        rows = zip(replica.fleet.sensors.copy(), latest, ages, strict=False)
         return [
             SensorStatus(
                 sensor,
@@ -95,7 +96,7 @@ class ServiceView:
                 below_rotor=index < len(below_rotor) and below_rotor[index],
                 muted=any(each.covers(sensor.site, sensor.mast, sensor.name) for each in mutes),
             )
-            for index, (sensor, (_, flag, stamp, speed, direction, _), age) in enumerate(rows)
+            for index, (sensor, (flag, stamp, speed, direction), age) in enumerate(rows)
         ]
 
     def samples(self, sensors: Sequence[int], start: int, end: int) -> Rows:

@@ -6,8 +6,8 @@ A write ends in one of two ways. `Written`: each record was accepted, or was rej
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from email.utils import parsedate_to_datetime
 from typing import Protocol, TypeAlias
@@ -42,12 +42,8 @@ class RecordBatch:
     """Records of any kinds. A sink takes those that concern it. The arrays' `sensor` is an index into `sensors`."""
 
     sensors: Sequence[Sensor] = ()
-    samples: Rows | None = None
-    events: Rows | None = None
+    rows: Mapping[str, Rows] = field(default_factory=dict)  # by the name of their kind
     alerts: Sequence[Alert] = ()
-    intervals: Rows | None = None
-    fits: Rows | None = None
-    fit_open: Rows | None = None
     notifications: Sequence[Notification] = ()
     heartbeat: Heartbeat | None = None
 

@@ -11,24 +11,23 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.records import FIRST_STORE_ONLY_FLAG, Alert, Flag, Rows
+from monitor.core.records import FIRST_STORE_ONLY_FLAG, Alert, Rows
 from monitor.core.settings import Sensor
-from monitor.core.statistics.records import FIT_NAMES
 from monitor.escaping import one_line, tag_value
 from monitor.quantities.times import iso, to_microseconds
+from monitor.record_kinds import SAMPLES, RecordKind, field_types, kind_named, value_fields
 from monitor.sinks.base import Heartbeat, RecordBatch
 
 Column: TypeAlias = NDArray[Any]
 Value: TypeAlias = float | int | bool | str | None
 
-ALERT_FIGURES = ("severity", "amplitude", "peak_speed", "score", "width", "mean_speed", "rarity")
+# Every other field of an alert is a field of its point.
+_ALERT_TAGS_AND_TIME = ("site", "mast", "sensor", "height", "synthetic", "kind", "level", "time")
 # InfluxDB takes no string over 64 KB, and a character may need four bytes.
 LONGEST_TEXT = 16_000
 
 _ESCAPED_IN_TAG = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 _ESCAPED_IN_TEXT = str.maketrans({'"': r"\"", "\\": r"\\"})
-_FLAGS = np.full(256, b'"unknown"', object)
-_FLAGS[list(Flag)] = [b'"%s"' % flag.name.lower().encode() for flag in Flag]
 
 
 class Lines:
@@ -37,23 +36,19 @@ class Lines:
     def __init__(self) -> None:
         self._sensors: list[Sensor] = []
         self._tags: Column = np.empty(0, object)
+        self._alert_fields = {
+            name: kind for name, kind in field_types(Alert).items() if name not in _ALERT_TAGS_AND_TIME
+        }
 
     def of(self, batch: RecordBatch) -> bytes:
         """Each line ends in a newline. Alerts come first, as they are the most urgent."""
         self._learn(batch.sensors)
-        parts = [_alert(alert) for alert in batch.alerts]
+        parts = [_alert(alert, self._alert_fields) for alert in batch.alerts]
         if batch.heartbeat:
             parts.append(_heartbeat(batch.heartbeat))
-        if batch.samples is not None:
-            rows = batch.samples[batch.samples["flag"] < FIRST_STORE_ONLY_FLAG]
-            parts += self._points("wind", rows, _fields(rows) | {"flag": _FLAGS[rows["flag"]]})
-        if batch.events is not None:
-            parts += self._points("gust", batch.events, _fields(batch.events))
-        if batch.intervals is not None:
-            parts += self._points("interval", batch.intervals, _fields(batch.intervals))
-        for measurement, fits in (("fit", batch.fits), ("fit_open", batch.fit_open)):
-            if fits is not None:
-                parts += self._fits(measurement, fits)
+        for name, rows in batch.rows.items():
+            sent = rows[rows["flag"] < FIRST_STORE_ONLY_FLAG] if name == SAMPLES.name else rows
+            parts += self._records(kind_named(name), sent)
         return b"".join(parts)
 
     def _learn(self, sensors: Sequence[Sensor]) -> None:
@@ -67,12 +62,18 @@ class Lines:
         ]
         self._sensors, self._tags = sensors, np.array(tags, object)
 
-    def _fits(self, measurement: str, fits: Rows) -> Iterator[bytes]:
-        kinds = np.ravel_multi_index([fits[tag] for tag in FIT_NAMES], [len(names) for names in FIT_NAMES.values()])
-        for kind in np.unique(kinds):
-            rows = fits[kinds == kind]
-            tags = _tags(**{tag: names[rows[tag][0]] for tag, names in FIT_NAMES.items()})
-            yield from self._points(measurement + tags.decode(), rows, _fields(rows))
+    def _records(self, kind: RecordKind, rows: Rows) -> Iterator[bytes]:
+        """The lines of one kind. Rows with the same values of its tags go together."""
+        groups = np.zeros(len(rows), np.int64)
+        for tag in kind.tags:
+            values, numbers = np.unique(rows[tag], return_inverse=True)
+            groups = groups * len(values) + numbers
+        for group in np.unique(groups):
+            alike = rows[groups == group] if kind.tags else rows
+            first = {tag: alike[tag][0].item() for tag in kind.tags}
+            tags = _tags(**{tag: str(kind.code_names.get(tag, {}).get(value, value)) for tag, value in first.items()})
+            fields = {name: _column(kind, name, alike) for name in value_fields(rows.dtype) if name not in kind.tags}
+            yield from self._points(kind.measurement + tags.decode(), alike, fields)
 
     def _points(self, head: str, rows: Rows, fields: Mapping[str, Column]) -> Iterator[bytes]:
         """`head` is the measurement and any tags beside the sensor's. Rows that lack the same fields go together."""
@@ -92,8 +93,13 @@ def point(measurement: str, tags: bytes, fields: Mapping[str, Value], time: date
     return b"%s%s %s %d\n" % (measurement.encode(), tags, present.encode(), to_microseconds(time) * 1000)
 
 
-def _fields(rows: Rows) -> dict[str, Column]:
-    return {name: rows[name] for name in rows.dtype.names or () if name not in ("sensor", "time", *FIT_NAMES)}
+def _column(kind: RecordKind, name: str, rows: Rows) -> Column:
+    """A field's numbers as they are; its codes or texts as quoted strings."""
+    if name not in kind.codes and rows.dtype[name].kind != "U":
+        return rows[name]
+    values = np.unique(rows[name])
+    texts = [kind.code_names[name].get(value, "unknown") if name in kind.codes else value for value in values.tolist()]
+    return np.array([str(_value(text)).encode() for text in texts], object)[np.searchsorted(values, rows[name])]
 
 
 def _block(head: str, tags: Column, fields: Mapping[str, Column], times: Column) -> bytes:
@@ -148,9 +154,12 @@ def _sensor_tags(of: Sensor | Alert, **more: str) -> bytes:
     )
 
 
-def _alert(alert: Alert) -> bytes:
-    fields: dict[str, Value] = {"id": alert.id, "raised": iso(alert.raised), "message": alert.message}
-    fields |= {name: float(value) for name in ALERT_FIGURES if (value := getattr(alert, name)) is not None}
+def _alert(alert: Alert, types: Mapping[str, type]) -> bytes:
+    fields: dict[str, Value] = dict.fromkeys(("id", "raised", "message"))
+    for name, kind in types.items():
+        # By the declared type, since InfluxDB refuses an integer in a field that holds floats.
+        if (value := getattr(alert, name)) is not None:
+            fields[name] = iso(value) if kind is datetime else kind(value)
     return point("alert", _sensor_tags(alert, kind=alert.kind, level=alert.level), fields, alert.time)
 
 

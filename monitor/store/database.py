@@ -54,7 +54,7 @@ class Database:
             if owner:
                 self._writer.execute("PRAGMA journal_mode = WAL")
                 schema.migrate(self._writer, self.path)
-            elif version < len(schema.MIGRATIONS):
+            elif version < schema.OLDEST_USABLE:
                 raise InputError(f"{self.path} has an older format. Start `gustmon run` once to upgrade it.")
             # A message is acknowledged after its commit, so that commit has to survive a power cut.
             self._writer.execute("PRAGMA synchronous = FULL")

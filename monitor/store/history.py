@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.core.records import Rows
-from monitor.store import outbox
+from monitor.record_kinds import RecordKind
+from monitor.store import layouts, outbox
 from monitor.store.database import Database, insert, now
-from monitor.store.streams import Stream
 
 # These bound the memory of a compaction, and what a query has to sift.
 GATHER_BYTES = 16 << 20
@@ -24,42 +24,46 @@ _BYTES_AT_ONCE = 1 << 20
 FAR = 1 << 62
 
 
-def _position(connection: sqlite3.Connection, stream: Stream) -> int:
+def _position(connection: sqlite3.Connection, kind: RecordKind) -> int:
     rows = connection.execute(
-        "SELECT position FROM positions WHERE reader = ? AND stream = ?", (outbox.HISTORY, stream.name)
+        "SELECT position FROM positions WHERE reader = ? AND stream = ?", (outbox.HISTORY, kind.name)
     ).fetchall()
     return rows[0][0] if rows else 0
 
 
-def is_due(database: Database, stream: Stream) -> bool:
-    after = _position(database.reader, stream)
-    table = outbox.TABLES[stream.name]
+def exists(database: Database, kind: RecordKind) -> bool:
+    """False if only releases without this kind have run on the store."""
+    return bool(database.query("SELECT 1 FROM sqlite_master WHERE name = ?", f"history_{kind.name}"))
+
+
+def is_due(database: Database, kind: RecordKind) -> bool:
+    after = _position(database.reader, kind)
+    table = outbox.table_of(kind.name)
     rows = database.query(
         f"SELECT stored, (SELECT max(position) FROM {table}) - position FROM {table} WHERE position > ? LIMIT 1", after
     )
     return bool(rows) and (
-        abs(now() - rows[0][0]) >= stream.gather
+        abs(now() - rows[0][0]) >= kind.compact_after
         or rows[0][1] >= GATHER_BATCHES
-        or outbox.waiting(database, stream.name, after) * stream.dtype.itemsize >= GATHER_BYTES
+        or outbox.waiting(database, kind.name, after) * kind.dtype.itemsize >= GATHER_BYTES
     )
 
 
-def compact(database: Database, stream: Stream) -> bool:
+def compact(database: Database, kind: RecordKind) -> bool:
     """Sort the next batches into history. False if there were none."""
-    after = _position(database.reader, stream)
-    taken = outbox.take(database, stream, after, GATHER_BYTES // stream.dtype.itemsize)
+    after = _position(database.reader, kind)
+    taken = outbox.take(database, kind, after, GATHER_BYTES // kind.dtype.itemsize)
     if taken is None:
         return False
-    table = f"history_{stream.name}"
+    table = f"history_{kind.name}"
     _drop_unfinished(database, table, after)
-    stored = database.query(f"SELECT stored FROM {outbox.TABLES[stream.name]} WHERE position = ?", taken.position)[0][0]
+    stored = database.query(f"SELECT stored FROM {outbox.table_of(kind.name)} WHERE position = ?", taken.position)[0][0]
     chunks: list[tuple[object, ...]] = []
     size = 0
-    for rows in _cut(taken.rows, stream.slot):
-        packed, times = stream.pack(rows), rows["time"]
-        chunks.append(
-            (None, stored, taken.position, int(rows["sensor"][0]), len(rows), int(times[0]), int(times[-1]), packed)
-        )
+    for rows in _cut(taken.rows, kind.slot):
+        packed, times = layouts.pack_chunk(rows), rows["time"]
+        sensor, first, last = int(rows["sensor"][0]), int(times[0]), int(times[-1])
+        chunks.append((None, stored, taken.position, sensor, len(rows), first, last, packed, layouts.id_of(kind.dtype)))
         size += len(packed)
         if len(chunks) >= _CHUNKS_AT_ONCE or size >= _BYTES_AT_ONCE:
             with database.write() as writer:
@@ -67,7 +71,7 @@ def compact(database: Database, stream: Stream) -> bool:
             chunks, size = [], 0
     with database.write() as writer:
         insert(writer, f"INTO {table}", chunks)
-        outbox.advance(writer, outbox.HISTORY, {stream.name: taken.position})
+        outbox.advance(writer, outbox.HISTORY, {kind.name: taken.position})
     return True
 
 
@@ -91,70 +95,72 @@ def _cut(rows: Rows, slot: int) -> Iterator[Rows]:
         yield rows.take(order[start:end])
 
 
-def between(database: Database, stream: Stream, sensors: Sequence[int], start: int, end: int) -> Rows:
+def between(database: Database, kind: RecordKind, sensors: Sequence[int], start: int, end: int) -> Rows:
     """The records of these sensors from `start` up to `end`, in no particular order."""
-    rows = around(database, stream, [(int(sensor), int(start), int(end)) for sensor in set(sensors)])
+    rows = around(database, kind, [(int(sensor), int(start), int(end)) for sensor in set(sensors)])
     return rows[(rows["time"] >= start) & (rows["time"] < end)]
 
 
-def around(database: Database, stream: Stream, spans: Sequence[tuple[int, int, int]]) -> Rows:
+def around(database: Database, kind: RecordKind, spans: Sequence[tuple[int, int, int]]) -> Rows:
     """The records in each (sensor, start, end), and maybe more of those sensors'."""
     if not spans:
-        return np.zeros(0, stream.dtype)
+        return np.zeros(0, kind.dtype)
     sensors, starts, ends = zip(*spans, strict=True)
     with database.read() as connection:
-        position = _position(connection, stream)
-        chunks = [chunk for span in spans for chunk in _chunks(connection, stream, position, *span)]
-        recent = _recent(connection, stream, position, min(starts), max(ends))
-    return np.concatenate([*chunks, recent[np.isin(recent["sensor"], sensors)]], dtype=stream.dtype)
+        position = _position(connection, kind)
+        chunks = [chunk for span in spans for chunk in _chunks(connection, kind, position, *span)]
+        recent = _recent(connection, kind, position, min(starts), max(ends))
+    return np.concatenate([*chunks, recent[np.isin(recent["sensor"], sensors)]], dtype=kind.dtype)
 
 
 def _chunks(
-    connection: sqlite3.Connection, stream: Stream, position: int, sensor: int, start: int, end: int
+    connection: sqlite3.Connection, kind: RecordKind, position: int, sensor: int, start: int, end: int
 ) -> list[Rows]:
     found = connection.execute(
-        f"""SELECT count, data FROM history_{stream.name}
+        f"""SELECT * FROM history_{kind.name}
             WHERE sensor = ?1 AND last >= ?2 AND last < ?3 + ?4 AND first < ?3 AND upto <= ?5 ORDER BY +position""",
-        (sensor, start, end, stream.slot, position),
+        (sensor, start, end, kind.slot, position),
     ).fetchall()
-    return [stream.unpack(sensor, count, data) for count, data in found]
+    return [
+        layouts.unpack_chunk(*layouts.data_of(connection, kind.name, row), sensor, row[4], kind.dtype) for row in found
+    ]
 
 
-def _recent(connection: sqlite3.Connection, stream: Stream, position: int, start: int, end: int) -> Rows:
+def _recent(connection: sqlite3.Connection, kind: RecordKind, position: int, start: int, end: int) -> Rows:
     found = connection.execute(
-        f"""SELECT data FROM outbox_{stream.name} INDEXED BY outbox_{stream.name}_by_time
+        f"""SELECT * FROM outbox_{kind.name} INDEXED BY outbox_{kind.name}_by_time
             WHERE +position > ? AND last >= ? AND first < ? ORDER BY +position""",
         (position, start, end),
     ).fetchall()
-    return stream.rows([data for (data,) in found])
+    return layouts.read_rows([layouts.data_of(connection, kind.name, row) for row in found], kind.dtype)
 
 
 class HistoryReader:
     """A stream as it was at one moment, to be read at leisure: an open transaction would make the log grow."""
 
-    def __init__(self, database: Database, stream: Stream, start: int = -FAR, end: int = FAR) -> None:
-        self._database, self._stream, self._start, self._end = database, stream, start, end
+    def __init__(self, database: Database, kind: RecordKind, start: int = -FAR, end: int = FAR) -> None:
+        self._database, self._kind, self._start, self._end = database, kind, start, end
         with database.read() as connection:
-            self._position = _position(connection, stream)
-            recent = _recent(connection, stream, self._position, start, end)
+            self._position = _position(connection, kind)
+            recent = _recent(connection, kind, self._position, start, end)
         self._recent = recent[np.argsort(recent["sensor"], kind="stable")]
         self._sensors = self._recent["sensor"].copy()
 
     def of(self, sensor: int) -> Iterator[Rows]:
         """One sensor's records in time order, a slot at a time."""
         low, high = np.searchsorted(self._sensors, [sensor, sensor + 1])
-        recent, slot = self._recent[low:high], self._stream.slot
+        recent, slot = self._recent[low:high], self._kind.slot
         start = self._start
         while start < self._end:
             found = self._database.query(
-                f"SELECT min(last) FROM history_{self._stream.name} WHERE sensor = ? AND last >= ?", sensor, start
+                f"SELECT min(last) FROM history_{self._kind.name} WHERE sensor = ? AND last >= ?", sensor, start
             )[0][0]
             following = int(recent["time"][recent["time"] >= start].min(initial=FAR if found is None else found))
             if following == FAR:
                 return
             end = min((following // slot + 1) * slot, self._end)
-            chunks = _chunks(self._database.reader, self._stream, self._position, sensor, start, end)
-            rows = np.concatenate([*chunks, recent], dtype=self._stream.dtype)
+            chunks = _chunks(self._database.reader, self._kind, self._position, sensor, start, end)
+            rows = np.concatenate([*chunks, recent], dtype=self._kind.dtype)
             rows = rows[(rows["time"] >= start) & (rows["time"] < end)]
             if len(rows):
                 yield rows[np.argsort(rows["time"], kind="stable")]

@@ -3,19 +3,19 @@
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import msgspec
-import numpy as np
 
 from monitor.core.records import CLOSED, EVENT, Readings, Rows
 from monitor.core.settings import Analysis, Sensor
+from monitor.store import layouts
 from monitor.store.database import Database, insert
 
 TABLE = "journal"
 STATISTICS_TABLE = "statistics_journal"
 
-_COLUMNS = (("time", "<i8"), ("speed", "<f8"), ("direction", "<f8"), ("sensor", "<i4"), ("mark", "u1"))
-_READING_BYTES = sum(np.dtype(kind).itemsize for _, kind in _COLUMNS)
+_COLUMNS = layouts.READING.names or ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,30 +27,44 @@ class Entry:
     analysis: Analysis | None = None
 
 
-_Stored = tuple[Analysis | None, list[tuple[int, Sensor]], bytes]
+class _StoredEntry(msgspec.Struct, array_like=True):
+    analysis: Analysis | None
+    sensors: list[tuple[int, Sensor]]
+    columns: bytes
+    layout: int | None = None
+
+
+class _StoredInput(msgspec.Struct, array_like=True):
+    closed: bytes
+    events: bytes
+    released: list[int]
+    closed_layout: int | None = None
+    events_layout: int | None = None
+
+
 _encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(_Stored).decode
+_decode = msgspec.msgpack.Decoder(_StoredEntry).decode
 
 
 def append(writer: sqlite3.Connection, entry: Entry) -> int:
     """Returns the entry's position."""
-    columns = b"".join([getattr(entry.readings, name).tobytes() for name, _ in _COLUMNS])
-    cursor = writer.execute(
-        "INSERT INTO journal VALUES (NULL, ?)", (_encode((entry.analysis, entry.sensors, columns)),)
-    )
-    return cursor.lastrowid or 0
+    columns = b"".join([getattr(entry.readings, name).tobytes() for name in _COLUMNS])
+    stored = _encode((entry.analysis, entry.sensors, columns, layouts.id_of(layouts.READING)))
+    return writer.execute("INSERT INTO journal VALUES (NULL, ?)", (stored,)).lastrowid or 0
 
 
 def after(database: Database, position: int) -> Iterator[tuple[int, Entry]]:
     query = "SELECT position, entry FROM journal WHERE position > ? ORDER BY position LIMIT 200"
     while rows := database.query(query, position):
         for position, data in rows:
-            analysis, sensors, packed = _decode(data)
-            count, offset, columns = len(packed) // _READING_BYTES, 0, {}
-            for name, kind in _COLUMNS:
-                columns[name] = np.frombuffer(packed, kind, count, offset).copy()
-                offset += columns[name].nbytes
-            yield position, Entry(Readings(**columns), sensors, analysis)
+            stored = _decode(data)
+            layout = layouts.look_up(database.reader, "readings", stored.layout)
+            count = len(stored.columns) // layout.itemsize
+            columns: Any = layouts.read_columns(stored.columns, layout, layout.names or (), count)
+            if layout != layouts.READING:
+                columns = layouts.rows_from(columns, count, layouts.READING)
+            readings = Readings(**{name: columns[name].copy() for name in _COLUMNS})
+            yield position, Entry(readings, stored.sensors, stored.analysis)
 
 
 def save_decoder_state(writer: sqlite3.Connection, changed: Mapping[str, bytes]) -> None:
@@ -72,7 +86,8 @@ class StatisticsInput:
 
 def append_material(writer: sqlite3.Connection, material: StatisticsInput, edition: int) -> None:
     if len(material.closed) or len(material.events) or material.released:
-        entry = _encode((material.closed.tobytes(), material.events.tobytes(), material.released))
+        ids = layouts.id_of(material.closed.dtype), layouts.id_of(material.events.dtype)
+        entry = _encode(_StoredInput(material.closed.tobytes(), material.events.tobytes(), material.released, *ids))
         writer.execute("INSERT INTO statistics_journal VALUES (NULL, ?, ?)", (edition, entry))
 
 
@@ -83,9 +98,8 @@ def material_after(
     query = "SELECT * FROM statistics_journal WHERE position > ? AND position <= coalesce(?, 1 << 62) LIMIT 20"
     while rows := database.query(query, position, upto):
         for position, edition, data in rows:
-            closed, events, released = msgspec.msgpack.decode(data)
-            yield (
-                position,
-                edition,
-                StatisticsInput(np.frombuffer(closed, CLOSED), np.frombuffer(events, EVENT), released),
-            )
+            stored = msgspec.msgpack.decode(data, type=_StoredInput)
+            closed = layouts.look_up(database.reader, "closed", stored.closed_layout), stored.closed
+            events = layouts.look_up(database.reader, "events", stored.events_layout), stored.events
+            arrays = layouts.read_rows([closed], CLOSED), layouts.read_rows([events], EVENT)
+            yield position, edition, StatisticsInput(*arrays, stored.released)

@@ -5,8 +5,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from monitor.core.records import Rows
+from monitor.record_kinds import RecordKind, stored_kinds
+from monitor.store import layouts
 from monitor.store.database import Database, now
-from monitor.store.streams import STREAMS, Stream
 
 # These two hold one JSON record a row.
 ALERTS = "alerts"
@@ -14,7 +15,9 @@ NOTIFICATIONS = "notifications"
 # The reader that sorts batches into history.
 HISTORY = "history"
 
-TABLES = {ALERTS: "alerts", NOTIFICATIONS: "notifications"} | {each.name: f"outbox_{each.name}" for each in STREAMS}
+
+def table_of(stream: str) -> str:
+    return stream if stream in (ALERTS, NOTIFICATIONS) else f"outbox_{stream}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,41 +27,43 @@ class Taken:
     edition: int  # of the sensors, when they were decided
 
 
-def append(writer: sqlite3.Connection, stream: Stream, rows: Rows, edition: int) -> None:
+def append(writer: sqlite3.Connection, kind: RecordKind, rows: Rows, edition: int) -> None:
     if len(rows):
-        table, times = TABLES[stream.name], rows["time"]
+        table, times = table_of(kind.name), rows["time"]
         writer.execute(
             f"""INSERT INTO {table} SELECT NULL, ?1, ?2, ?3 + coalesce(
-                (SELECT total FROM {table} ORDER BY position DESC LIMIT 1), 0), ?3, ?4, ?5, ?6""",
-            (now(), edition, len(rows), int(times.min()), int(times.max()), rows.tobytes()),
+                (SELECT total FROM {table} ORDER BY position DESC LIMIT 1), 0), ?3, ?4, ?5, ?6, ?7""",
+            (now(), edition, len(rows), int(times.min()), int(times.max()), rows.tobytes(), layouts.id_of(rows.dtype)),
         )
 
 
-def take(database: Database, stream: Stream, after: int, limit: int, before_edition: int | None = None) -> Taken | None:
+def take(
+    database: Database, kind: RecordKind, after: int, limit: int, before_edition: int | None = None
+) -> Taken | None:
     """Whole batches after a position, until they hold `limit` rows or reach an edition of the sensors."""
     blobs, position, edition, count = [], after, 0, 0
     cursor = database.reader.execute(
-        f"SELECT position, edition, count, data FROM {TABLES[stream.name]} WHERE position > ? ORDER BY position",
+        f"SELECT * FROM {table_of(kind.name)} WHERE position > ? ORDER BY position",
         (after,),
     )
     try:
         for row in cursor:
-            if before_edition is not None and row[1] >= before_edition:
+            if before_edition is not None and row[2] >= before_edition:
                 break
-            position, edition = row[:2]
-            blobs.append(row[3])
-            count += row[2]
+            position, edition = row[0], row[2]
+            blobs.append(layouts.data_of(database.reader, kind.name, row))
+            count += row[4]
             if count >= limit:
                 break
     finally:
         cursor.close()
-    return Taken(stream.rows(blobs), position, edition) if blobs else None
+    return Taken(layouts.read_rows(blobs, kind.dtype), position, edition) if blobs else None
 
 
-def next_edition(database: Database, stream: Stream, after: int) -> int | None:
+def next_edition(database: Database, kind: RecordKind, after: int) -> int | None:
     """The edition of the sensors in the first batch after a position; None if there is no such batch."""
     rows = database.query(
-        f"SELECT edition FROM {TABLES[stream.name]} WHERE position > ? ORDER BY position LIMIT 1", after
+        f"SELECT edition FROM {table_of(kind.name)} WHERE position > ? ORDER BY position LIMIT 1", after
     )
     return rows[0][0] if rows else None
 
@@ -66,14 +71,14 @@ def next_edition(database: Database, stream: Stream, after: int) -> int | None:
 def take_json(database: Database, stream: str, after: int, limit: int) -> tuple[list[str], int]:
     """Alerts or notifications after a position, and the next position."""
     rows = database.query(
-        f"SELECT position, record FROM {TABLES[stream]} WHERE position > ? ORDER BY position LIMIT ?", after, limit
+        f"SELECT position, record FROM {table_of(stream)} WHERE position > ? ORDER BY position LIMIT ?", after, limit
     )
     return [record for _, record in rows], rows[-1][0] if rows else after
 
 
 def waiting(database: Database, stream: str, after: int) -> int:
     """How many records lie after a position."""
-    table = TABLES[stream]
+    table = table_of(stream)
     if stream in (ALERTS, NOTIFICATIONS):
         return int(database.query(f"SELECT count(*) FROM {table} WHERE position > ?", after)[0][0])
     rows = database.query(
@@ -99,7 +104,7 @@ def advance(writer: sqlite3.Connection, reader: str, reached: Mapping[str, int])
 def enrol(database: Database, readers: Mapping[str, Collection[str]]) -> dict[str, int]:
     """Make these the readers, with history. A new one starts at the end. Returns what removed ones had yet to take."""
     wanted = {(reader, stream) for reader, streams in readers.items() for stream in streams}
-    wanted |= {(HISTORY, stream.name) for stream in STREAMS if stream.slot}
+    wanted |= {(HISTORY, kind.name) for kind in stored_kinds() if kind.slot}
     known = {(reader, stream): position for reader, stream, position in database.query("SELECT * FROM positions")}
     abandoned: dict[str, int] = {}
     if wanted == known.keys():
@@ -110,6 +115,7 @@ def enrol(database: Database, readers: Mapping[str, Collection[str]]) -> dict[st
             writer.execute("DELETE FROM positions WHERE reader = ? AND stream = ?", (reader, stream))
         for reader, stream in wanted - known.keys():
             writer.execute(
-                f"INSERT INTO positions SELECT ?, ?, coalesce(max(position), 0) FROM {TABLES[stream]}", (reader, stream)
+                f"INSERT INTO positions SELECT ?, ?, coalesce(max(position), 0) FROM {table_of(stream)}",
+                (reader, stream),
             )
     return {reader: count for reader, count in abandoned.items() if count}

@@ -4,16 +4,15 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from monitor.quantities.times import DAY, SECOND
+from monitor.record_kinds import stored_kinds
 from monitor.store import outbox, refused
 from monitor.store.database import Database, now
 from monitor.store.settings import Store
-from monitor.store.streams import STREAMS
 
 # However small the size limit, the last minutes stay: repeats are recognised by them.
 _YOUNGEST = 600 * SECOND
 _ROWS_AT_ONCE = 500
 _BYTES_AT_ONCE = 2 << 20
-_STREAM_OF = {table: stream for stream, table in outbox.TABLES.items()}
 
 
 @dataclass(slots=True)
@@ -24,19 +23,22 @@ class Dropped:
 
 def _ages(settings: Store) -> dict[str, int]:
     detail, summary = int(settings.keep_days * DAY), int(settings.keep_summary_days * DAY)
+    history = {"detail": detail, "summary": summary, "day": min(detail, DAY)}
     return {
-        **{outbox.TABLES[stream.name]: detail for stream in STREAMS},
-        **dict.fromkeys(("history_samples", "history_events", "rejected", "notifications"), detail),
-        **dict.fromkeys(("history_intervals", "history_fits", "alerts", "set_aside"), summary),
-        "history_fast": min(detail, DAY),
+        **{outbox.table_of(kind.name): detail for kind in stored_kinds()},
+        **{f"history_{kind.name}": history[kind.retention] for kind in stored_kinds() if kind.slot and kind.retention},
+        "rejected": detail,
+        "notifications": detail,
+        "alerts": summary,
+        "set_aside": summary,
     }
 
 
 def clear_outbox(database: Database) -> None:
     """Delete the batches that every reader has taken."""
-    for stream in STREAMS:
-        slowest = database.query("SELECT min(position) FROM positions WHERE stream = ?", stream.name)[0][0]
-        delete_upto(database, outbox.TABLES[stream.name], "data", slowest)
+    for kind in stored_kinds():
+        slowest = database.query("SELECT min(position) FROM positions WHERE stream = ?", kind.name)[0][0]
+        delete_upto(database, outbox.table_of(kind.name), "data", slowest)
 
 
 def delete_upto(database: Database, table: str, blob: str, position: int | None) -> None:
@@ -85,7 +87,7 @@ def _drop_oldest(database: Database, table: str, before: int, dropped: Dropped, 
     first = database.query(f"SELECT position, stored FROM {table} ORDER BY position LIMIT 1")
     if not first or (first[0][0] > at_least and first[0][1] > before):
         return False
-    stream = _STREAM_OF.get(table, "")
+    stream = table.removeprefix("outbox_")
     readers = dict(database.query("SELECT reader, position FROM positions WHERE stream = ?", stream))
     rows = database.query(
         f"SELECT position, stored FROM {table} WHERE position <= coalesce(?, 1 << 62) ORDER BY position LIMIT ?",

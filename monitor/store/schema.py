@@ -5,10 +5,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from monitor.errors import InputError
+from monitor.record_kinds import RECORD_KINDS, stored_kinds
+from monitor.store import layouts
 
 APPLICATION_ID = int.from_bytes(b"GUST", "big")
 
-# Blobs come last in each table, so that the other columns are read without touching overflow pages.
+# Blobs come late in each table, so that the other columns are read without touching overflow pages.
+_OUTBOX = """position INTEGER PRIMARY KEY AUTOINCREMENT, stored INTEGER NOT NULL, edition INTEGER NOT NULL,
+    total INTEGER NOT NULL, count INTEGER NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL, data BLOB NOT NULL"""
+_HISTORY = """position INTEGER PRIMARY KEY, stored INTEGER NOT NULL, upto INTEGER NOT NULL, sensor INTEGER NOT NULL,
+    count INTEGER NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL, data BLOB NOT NULL"""
+_FORMAT_1_TABLES = {
+    **{f"outbox_{name}": _OUTBOX for name in ("samples", "events", "intervals", "fits", "fit_open", "fast")},
+    **{f"history_{name}": _HISTORY for name in ("samples", "events", "intervals", "fits", "fast")},
+}
+
 _FIRST = [
     "CREATE TABLE journal (position INTEGER PRIMARY KEY AUTOINCREMENT, entry BLOB NOT NULL)",
     """CREATE TABLE statistics_journal (position INTEGER PRIMARY KEY AUTOINCREMENT, edition INTEGER NOT NULL,
@@ -40,27 +51,20 @@ _FIRST = [
         reason TEXT NOT NULL, detail TEXT NOT NULL, size INTEGER NOT NULL, payload BLOB NOT NULL)""",
     """CREATE TABLE set_aside (position INTEGER PRIMARY KEY, stored INTEGER NOT NULL, sink TEXT NOT NULL,
         reason TEXT NOT NULL, count INTEGER NOT NULL, content TEXT NOT NULL)""",
-    *(
-        f"""CREATE TABLE outbox_{stream} (position INTEGER PRIMARY KEY AUTOINCREMENT, stored INTEGER NOT NULL,
-            edition INTEGER NOT NULL, total INTEGER NOT NULL, count INTEGER NOT NULL, first INTEGER NOT NULL,
-            last INTEGER NOT NULL, data BLOB NOT NULL)"""
-        for stream in ("samples", "events", "intervals", "fits", "fit_open", "fast")
-    ),
-    *(
-        statement
-        for stream in ("samples", "events", "intervals", "fits", "fast")
-        for statement in (
-            f"""CREATE TABLE history_{stream} (position INTEGER PRIMARY KEY, stored INTEGER NOT NULL,
-                upto INTEGER NOT NULL, sensor INTEGER NOT NULL, count INTEGER NOT NULL, first INTEGER NOT NULL,
-                last INTEGER NOT NULL, data BLOB NOT NULL)""",
-            f"CREATE INDEX history_{stream}_by_sensor ON history_{stream} (sensor, last, first)",
-            f"CREATE INDEX outbox_{stream}_by_time ON outbox_{stream} (last, first)",
-        )
-    ),
+    *(f"CREATE TABLE {table} ({columns})" for table, columns in _FORMAT_1_TABLES.items()),
+]
+
+# Adding a column rewrites no row, so this step is quick on a store of any size.
+_SECOND = [
+    "CREATE TABLE layouts (id INTEGER PRIMARY KEY, dtype TEXT NOT NULL)",
+    "CREATE TABLE feed_heights (sensor INTEGER PRIMARY KEY, height REAL)",
+    *(f"ALTER TABLE {table} ADD COLUMN layout INTEGER" for table in _FORMAT_1_TABLES),
 ]
 
 # A store's version is the number of these that it has been through.
-MIGRATIONS: Sequence[Sequence[str]] = (_FIRST,)
+MIGRATIONS: Sequence[Sequence[str]] = (_FIRST, _SECOND)
+# `export`, `mute` and `check` use a store of this version or later as it is. Raise it with a step that they depend on.
+OLDEST_USABLE = 1
 
 
 def version_of(connection: sqlite3.Connection, path: Path) -> int:
@@ -87,3 +91,18 @@ def migrate(connection: sqlite3.Connection, path: Path) -> None:
                 connection.execute(statement)
             connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
             connection.execute(f"PRAGMA user_version = {version + 1}")
+    with connection:
+        connection.execute("BEGIN IMMEDIATE")
+        _add_record_kinds(connection)
+
+
+def _add_record_kinds(writer: sqlite3.Connection) -> None:
+    """Create what the declared kinds lack, so that a new kind or field needs no step in MIGRATIONS."""
+    layouts.register(writer, [layouts.READING, *(kind.dtype for kind in RECORD_KINDS)])
+    for kind in stored_kinds():
+        outbox, history = f"outbox_{kind.name}", f"history_{kind.name}"
+        writer.execute(f"CREATE TABLE IF NOT EXISTS {outbox} ({_OUTBOX}, layout INTEGER)")
+        if kind.slot:
+            writer.execute(f"CREATE TABLE IF NOT EXISTS {history} ({_HISTORY}, layout INTEGER)")
+            writer.execute(f"CREATE INDEX IF NOT EXISTS {history}_by_sensor ON {history} (sensor, last, first)")
+            writer.execute(f"CREATE INDEX IF NOT EXISTS {outbox}_by_time ON {outbox} (last, first)")

@@ -7,9 +7,9 @@ from collections.abc import Collection, Sequence
 import msgspec
 
 from monitor.core.settings import Sensor
+from monitor.record_kinds import stored_kinds
 from monitor.store import journal, outbox
 from monitor.store.database import Database, insert
-from monitor.store.streams import STREAMS
 
 _decode = msgspec.json.Decoder(Sensor).decode
 _FORGOTTEN_AT_ONCE = 200
@@ -67,7 +67,7 @@ class SensorTable:
         # Only what is committed counts: intake may have noted more, and be waiting for room to write it.
         firsts = [
             f"SELECT * FROM (SELECT edition FROM {table} ORDER BY position LIMIT 1)"
-            for table in (journal.STATISTICS_TABLE, *(outbox.TABLES[stream.name] for stream in STREAMS))
+            for table in (journal.STATISTICS_TABLE, *(outbox.table_of(kind.name) for kind in stored_kinds()))
         ]
         needed = min(database.query(" UNION ALL ".join(["SELECT coalesce(max(edition), 0) FROM sensors", *firsts])))[0]
         while stale := [change[:2] for change in self._changes[:_FORGOTTEN_AT_ONCE] if change[0] < needed]:

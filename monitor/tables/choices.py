@@ -1,9 +1,22 @@
-"""The formats of a table. The command line needs these names before it loads anything heavy."""
+"""The kinds and formats of table that a user can ask for. The command line needs them before it loads numpy."""
 
 from enum import StrEnum
 from pathlib import Path
+from typing import Any
 
 from monitor.errors import InputError
+from monitor.record_kinds import RECORD_KINDS
+
+
+def _choices(name: str, values: list[str]) -> Any:
+    return StrEnum(name, values)
+
+
+_SHOWN = [kind for kind in RECORD_KINDS if kind.columns]
+ScanKind: Any = _choices("ScanKind", ["alerts", *(kind.name for kind in _SHOWN)])
+ExportKind: Any = _choices(
+    "ExportKind", ["alerts", *(kind.name for kind in _SHOWN if kind.slot), "rejected", "set-aside"]
+)
 
 
 class TableFormat(StrEnum):

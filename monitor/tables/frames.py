@@ -1,59 +1,56 @@
-"""Each kind of record as a polars frame: `site, sensor, time`, its own fields, then `mast, height, synthetic`."""
+"""Records as polars frames.
 
-from collections.abc import Sequence
+The columns are `site, sensor, time`, the fields that the kind was first released with, `mast, height, synthetic`, and
+then any newer fields. So a new field never moves a column that a script may read by position.
+"""
 
-import msgspec
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
 import numpy as np
 import polars as pl
 
-from monitor.core.records import Alert, Flag, Rows
+from monitor.core.records import Alert, Rows
 from monitor.core.settings import Sensor
-from monitor.core.statistics.records import FIT_NAMES
+from monitor.record_kinds import RecordKind, field_types, value_fields
 
 TIME = pl.Datetime("us", "UTC")
 
-_NAMES = {"flag": {int(flag): flag.name.lower() for flag in Flag}} | {
-    field: dict(enumerate(names)) for field, names in FIT_NAMES.items()
-}
-# These stand after the others, where their place in the record would put them first.
-_LAST = ("flag", "raw", "filled")
-_ABOUT_SENSOR = {"mast": pl.String(), "height": pl.Float64(), "synthetic": pl.Boolean()}
-_ALERT: dict[str, pl.DataType] = {
-    "site": pl.String(),
-    "sensor": pl.String(),
-    "time": TIME,
-    **dict.fromkeys(("id", "kind", "level"), pl.String()),
-    **dict.fromkeys(("severity", "amplitude", "peak_speed"), pl.Float64()),
-    "raised": TIME,
-    "message": pl.String(),
-    **dict.fromkeys(("score", "width", "mean_speed", "rarity"), pl.Float64()),
-    **_ABOUT_SENSOR,
-}
+_SENSOR = {"site": pl.String, "sensor": pl.String, "mast": pl.String, "height": pl.Float64, "synthetic": pl.Boolean}
+_TYPES = {datetime: TIME, str: pl.String(), bool: pl.Boolean(), int: pl.Int64(), float: pl.Float64()}
+# As `RecordKind.columns`: never add to it.
+_ALERT_COLUMNS = "id kind level severity amplitude peak_speed raised message score width mean_speed rarity"
 
 
 def by_time(rows: Rows) -> Rows:
-    """Rows of one time keep their order."""
+    """Sort by time. Rows of one time keep their order."""
     return rows.take(np.argsort(np.ascontiguousarray(rows["time"]), kind="stable"))
 
 
-def record_frame(rows: Rows, sensors: Sequence[Sensor]) -> pl.DataFrame:
-    """Samples, events, scores, intervals or fits. NaN becomes null, and codes become names."""
-    about = pl.DataFrame(
-        [(sensor.site, sensor.name, sensor.mast, sensor.height, sensor.synthetic) for sensor in sensors],
-        {"site": pl.String(), "sensor": pl.String(), **_ABOUT_SENSOR},
-        orient="row",
-    )[np.ascontiguousarray(rows["sensor"])]
-    present = [name for name in rows.dtype.names or () if name not in ("sensor", "time")]
-    fields = []
-    for name in sorted(present, key=lambda name: _LAST.index(name) if name in _LAST else -1):
-        column = pl.Series(name, np.ascontiguousarray(rows[name]), nan_to_null=True)
-        fields.append(column.replace_strict(_NAMES[name], return_dtype=pl.String) if name in _NAMES else column)
-    time = pl.Series("time", np.ascontiguousarray(rows["time"])).cast(TIME)
-    return pl.DataFrame([about["site"], about["sensor"], time, *fields, *(about[name] for name in _ABOUT_SENSOR)])
+def record_frame(kind: RecordKind, rows: Rows, sensors: Sequence[Sensor]) -> pl.DataFrame:
+    """NaN becomes null, and codes become names."""
+    about = [(sensor.site, sensor.name, sensor.mast, sensor.height, sensor.synthetic) for sensor in sensors]
+    columns = pl.DataFrame(about, _SENSOR, orient="row")[np.ascontiguousarray(rows["sensor"])].to_dict()
+    columns["time"] = pl.Series(np.ascontiguousarray(rows["time"])).cast(TIME)
+    for name in value_fields(rows.dtype):
+        columns[name] = pl.Series(np.ascontiguousarray(rows[name]), nan_to_null=True)
+        if name in kind.codes:
+            columns[name] = columns[name].replace_strict(kind.code_names[name], return_dtype=pl.String)
+    return _in_order(columns, kind.columns)
 
 
-def alert_frame(alerts: Sequence[Alert]) -> pl.DataFrame:
-    records = [
-        msgspec.structs.asdict(alert) | {"kind": alert.kind.value, "level": alert.level.value} for alert in alerts
-    ]
-    return pl.DataFrame({name: [record[name] for record in records] for name in _ALERT}, _ALERT)
+def alert_frame(alerts: Sequence[Alert], acknowledged: Mapping[str, datetime] | None = None) -> pl.DataFrame:
+    """With `acknowledged`, the times by alert id, the frame has a column of that name."""
+    columns = {}
+    if acknowledged is not None:
+        columns["acknowledged"] = pl.Series([acknowledged.get(alert.id) for alert in alerts], dtype=TIME)
+    for name, kind in field_types(Alert).items():
+        dtype = next(dtype for base, dtype in _TYPES.items() if issubclass(kind, base))
+        values = [getattr(alert, name) for alert in alerts]
+        columns[name] = pl.Series([str(each) if isinstance(each, str) else each for each in values], dtype=dtype)
+    return _in_order(columns, _ALERT_COLUMNS)
+
+
+def _in_order(columns: Mapping[str, pl.Series], released: str) -> pl.DataFrame:
+    order = ["site", "sensor", "time", *released.split(), "mast", "height", "synthetic", *columns]
+    return pl.DataFrame({name: columns[name] for name in order})

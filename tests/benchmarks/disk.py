@@ -5,11 +5,11 @@ import tempfile
 from pathlib import Path
 
 from monitor.quantities.times import DAY_S
+from monitor.record_kinds import stored_kinds
 from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables
 from monitor.store import history
 from monitor.store.database import Database
-from monitor.store.streams import STREAMS
 from simulators.mast import HEIGHTS
 from tests.servers import Influx, Mosquitto, wait_for
 from tests.system.harness import as_readings, wind
@@ -34,7 +34,7 @@ def main():
             series = len(bucket.query("SHOW SERIES")) / len(sensors)
             print(f"InfluxDB: {size(folder / 'influx', '*.tsm') / len(sensors) / 1e6:.2f} MB, in {series:.0f} series")
         with Database(folder / "var", owner=True) as database:
-            for stream in (stream for stream in STREAMS if stream.slot):
+            for stream in (stream for stream in stored_kinds() if stream.slot):
                 while history.compact(database, stream):
                     pass
                 packed = database.query(f"SELECT total(length(data)) FROM history_{stream.name}")[0][0]

@@ -16,10 +16,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from monitor.quantities.times import HOUR_S, INTERVAL_S
+from monitor.record_kinds import EVENTS, FITS, INTERVALS, SAMPLES
 from monitor.store import checkpoints, history, outbox, retention
 from monitor.store.database import Database
 from monitor.store.settings import Store
-from monitor.store.streams import EVENTS, FITS, INTERVALS, SAMPLES
 from tests.benchmarks import farm
 from tests.benchmarks.rig import WARM_UP_S, Rig, cpu_seconds
 
@@ -80,13 +80,13 @@ def upkeep(rig):
 
 
 def _batches(database, stream, after):
-    return database.query(f"SELECT count(*) FROM {outbox.TABLES[stream.name]} WHERE position > ?", after)[0][0]
+    return database.query(f"SELECT count(*) FROM {outbox.table_of(stream.name)} WHERE position > ?", after)[0][0]
 
 
 def _sort(database, stream):
     while history.compact(database, stream):
         pass
-    retention.delete_upto(database, outbox.TABLES[stream.name], "data", None)
+    retention.delete_upto(database, outbox.table_of(stream.name), "data", None)
 
 
 def measure(sizes, boundary, steady_s, boundary_s):

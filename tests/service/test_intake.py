@@ -11,12 +11,12 @@ from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Level, Mark, Readings
 from monitor.core.settings import Analysis, Rules, Sensor
 from monitor.quantities.times import DAY, SECOND
+from monitor.record_kinds import EVENTS, FAST, FIT_OPEN, SAMPLES
 from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables
 from monitor.service.workers import statistics
 from monitor.store import history, outbox
 from monitor.store.database import WriteError
-from monitor.store.streams import FAST, FIT_OPEN, SAMPLES
 from monitor.tables.frames import alert_frame, record_frame
 from tests.system.harness import START, Records, as_readings, metric, stored, wind
 
@@ -70,7 +70,7 @@ def test_a_crash_replays_under_the_settings_of_the_time(boot, tmp_path, checkpoi
             fleet.configure(index, msgspec.structs.replace(sensor, rules=rules))
         outputs.append(fleet.update(part))
 
-    events = record_frame(np.concatenate([output.events for output in outputs]), sensors)
+    events = record_frame(EVENTS, np.concatenate([output.events for output in outputs]), sensors)
     assert stored(tmp_path, "events").equals(events.sort("sensor", "time"))
     alerts = alert_frame([alert for output in outputs for alert in output.alerts]).sort("id", "level")
     assert len(alerts) > 5

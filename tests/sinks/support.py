@@ -12,6 +12,7 @@ import numpy as np
 
 from monitor.core.records import SAMPLE, Kind, Level, make_alert
 from monitor.core.settings import Sensor
+from monitor.sinks.base import RecordBatch
 
 START = datetime(2015, 10, 1, tzinfo=UTC)
 NOW = START.timestamp()
@@ -20,6 +21,10 @@ START_US = int(NOW) * 1_000_000
 
 def sensor(height=100, site="north", mast="m1", name=None, **more):
     return Sensor(site=site, name=name or f"ws{height}", mast=mast, height=height and float(height), **more)
+
+
+def batch_of(sensors, alerts=(), heartbeat=None, **rows):
+    return RecordBatch(sensors=sensors, alerts=alerts, heartbeat=heartbeat, rows=rows)
 
 
 def rows(dtype, count=1, /, **columns):

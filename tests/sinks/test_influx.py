@@ -12,14 +12,14 @@ from hypothesis import strategies as st
 
 from monitor.core.records import EVENT, Flag, Kind, Level
 from monitor.core.settings import Sensor
-from monitor.core.statistics.records import FIT, FIT_NAMES, INTERVAL
+from monitor.core.statistics.records import FAMILIES, FIT, FRAMES, INTERVAL
 from monitor.errors import GustmonError
 from monitor.sinks import influx as module
 from monitor.sinks.base import Heartbeat, Keep, RecordBatch, Written
 from monitor.sinks.influx import InfluxSink
 from monitor.sinks.settings import Influx
 from tests import servers
-from tests.sinks.support import START, START_US, alert, rows, samples, sensor
+from tests.sinks.support import START, START_US, alert, batch_of, rows, samples, sensor
 
 MAST = [sensor(100), sensor(33.5, synthetic=True), Sensor(site="south", name="bare", mast="south")]
 TAGS = {"site": "north", "mast": "m1", "sensor": "ws100", "height": "100"}
@@ -56,7 +56,7 @@ def test_samples_keep_their_values_and_lack_what_is_absent(influx):
         raw=[np.nan, -999, 1e300, np.inf],
         flag=[Flag.OK, Flag.MARKER, Flag.RANGE, Flag.FLAT],
     )
-    assert sink_for(influx).write(RecordBatch(sensors=MAST, samples=sent)) == Written(4)
+    assert sink_for(influx).write(batch_of(sensors=MAST, samples=sent)) == Written(4)
     low = TAGS | {"sensor": "ws33.5", "height": "33.5", "synthetic": "true"}
     bare = {"site": "south", "mast": "south", "sensor": "bare"}
     assert sorted(points(influx, "wind"), key=lambda row: row["time"]) == [
@@ -70,13 +70,13 @@ def test_samples_keep_their_values_and_lack_what_is_absent(influx):
 
 def test_a_late_sample_never_overwrites_its_second(influx):
     sent = samples(3, time=START_US, speed=[5, 6, 7], flag=[Flag.OK, Flag.LATE, Flag.DUPLICATE])
-    assert sink_for(influx).write(RecordBatch(sensors=MAST, samples=sent)) == Written(1)
+    assert sink_for(influx).write(batch_of(sensors=MAST, samples=sent)) == Written(1)
     assert [row["speed"] for row in points(influx, "wind")] == [5]
 
 
 def test_an_event_keeps_its_half_second(influx):
     figures = {"score": -0.9, "width": 3, "amplitude": -2, "peak_speed": 8, "mean_speed": 10, "severity": 0.5}
-    sink_for(influx).write(RecordBatch(sensors=MAST, events=rows(EVENT, time=START_US + 500_000, filled=2, **figures)))
+    sink_for(influx).write(batch_of(sensors=MAST, events=rows(EVENT, time=START_US + 500_000, filled=2, **figures)))
     assert points(influx, "gust") == [TAGS | figures | {"time": START_US + 500_000, "filled": 2}]
     assert types(influx, "gust") == dict.fromkeys(figures, "float") | {"filled": "integer"}
 
@@ -99,10 +99,10 @@ def test_an_alert_and_its_rise_are_two_points_even_when_resent(influx):
 
 def test_intervals_fits_and_the_heartbeat_have_their_measurements(influx):
     def fits(*families, **more):
-        codes = {"frame": FIT_NAMES["frame"].index("1h"), "family": [FIT_NAMES["family"].index(f) for f in families]}
+        codes = {"frame": FRAMES.index("1h"), "family": [FAMILIES.index(f) for f in families]}
         return rows(FIT, len(families), time=START_US, count=3600, scale=11, kl=0.02, **codes, **more)
 
-    batch = RecordBatch(
+    batch = batch_of(
         sensors=MAST,
         intervals=rows(INTERVAL, count=1, mean=10, ti=0.1),
         fits=fits("weibull", "rayleigh", shape=[2.5, np.nan], best=[True, False]),
@@ -125,9 +125,9 @@ def test_intervals_fits_and_the_heartbeat_have_their_measurements(influx):
 
 def test_a_sensor_that_gets_a_height_gets_the_tag(influx):
     sink, sensors = sink_for(influx), [sensor(None, name="ws")]
-    sink.write(RecordBatch(sensors=sensors, samples=samples(1)))
+    sink.write(batch_of(sensors=sensors, samples=samples(1)))
     sensors[:] = [sensor(80, name="ws"), sensor(90)]
-    sink.write(RecordBatch(sensors=sensors, samples=samples(2, sensor=[1, 0])))
+    sink.write(batch_of(sensors=sensors, samples=samples(2, sensor=[1, 0])))
     found = {(row["sensor"], row.get("height")) for row in points(influx, "wind")}
     assert found == {("ws", None), ("ws", "80"), ("ws90", "90")}
 
@@ -147,7 +147,7 @@ def test_any_name_reads_back_and_has_a_series_of_its_own(influx):
         stamp = START_US + second * 1_000_000
         sent = samples(len(names), time=stamp, sensor=np.arange(len(names)), speed=np.arange(len(names)))
         alerts = [alert(second, of, Kind.SILENT, message=of.name) for of in sensors]
-        assert sink.write(RecordBatch(sensors=sensors, samples=sent, alerts=alerts)) == Written(2 * len(names))
+        assert sink.write(batch_of(sensors=sensors, samples=sent, alerts=alerts)) == Written(2 * len(names))
         stored = influx.query(f"SELECT speed, sensor, site FROM wind WHERE time = {stamp}u")
         assert [unquote(row["sensor"]) for row in sorted(stored, key=lambda row: row["speed"])] == names
         assert all(row["site"] == row["sensor"] for row in stored)
@@ -160,7 +160,7 @@ def test_any_name_reads_back_and_has_a_series_of_its_own(influx):
 def test_a_malformed_line_is_set_aside_and_the_rest_written(influx):
     sent = samples(500)
     sent["time"][123] = 10**16  # The year 2286, which nanoseconds cannot count.
-    result = sink_for(influx).write(RecordBatch(sensors=MAST, samples=sent))
+    result = sink_for(influx).write(batch_of(sensors=MAST, samples=sent))
     [rejection] = result.rejected
     assert (result.accepted, rejection.cause, rejection.count) == (499, "malformed", 1)
     assert rejection.text.endswith(" 10000000000000000000")
@@ -171,7 +171,7 @@ def test_a_malformed_line_is_set_aside_and_the_rest_written(influx):
 def test_a_type_conflict_is_counted_and_named_and_blocks_nothing(influx):
     write_directly(influx, f"wind,sensor=other direction=1i {START_US}000")
     sent = samples(600, direction=np.tile([10, np.nan, np.nan], 200))
-    result = sink_for(influx).write(RecordBatch(sensors=MAST, samples=sent, alerts=[alert()]))
+    result = sink_for(influx).write(batch_of(sensors=MAST, samples=sent, alerts=[alert()]))
     [rejection] = result.rejected
     assert (result.accepted, rejection.cause, rejection.count) == (401, "type_conflict", 200)
     assert '"direction"' in rejection.detail
@@ -185,7 +185,7 @@ def test_points_beyond_retention_are_counted_and_the_cure_is_named(influx, monke
     influx.query(f"CREATE RETENTION POLICY week ON {influx.name} DURATION 7d REPLICATION 1 DEFAULT")
     sent = samples(2000)
     sent["time"][~old] += int(time.time() - 3600) * 1_000_000 - START_US
-    result = sink_for(influx).write(RecordBatch(sensors=MAST, samples=sent))
+    result = sink_for(influx).write(batch_of(sensors=MAST, samples=sent))
     [rejection] = result.rejected
     assert (rejection.cause, rejection.count, result.accepted) == ("retention", old.sum(), (~old).sum())
     assert "--now" in rejection.detail
@@ -195,15 +195,13 @@ def test_points_beyond_retention_are_counted_and_the_cure_is_named(influx, monke
 
 def test_a_retention_policy_can_be_named(influx):
     influx.query(f"CREATE RETENTION POLICY other ON {influx.name} DURATION INF REPLICATION 1")
-    InfluxSink(Influx(url=influx.url, bucket=f"{influx.name}/other")).write(
-        RecordBatch(sensors=MAST, samples=samples(3))
-    )
+    InfluxSink(Influx(url=influx.url, bucket=f"{influx.name}/other")).write(batch_of(sensors=MAST, samples=samples(3)))
     assert (len(influx.query("SELECT * FROM other.wind")), influx.query("SELECT * FROM autogen.wind")) == (3, [])
 
 
 def test_a_missing_database_keeps_the_batch_until_it_is_made(influx):
     database = influx.server.fresh(create=False)
-    sink, batch = sink_for(database), RecordBatch(sensors=MAST, samples=samples(10))
+    sink, batch = sink_for(database), batch_of(sensors=MAST, samples=samples(10))
     result = sink.write(batch)
     assert isinstance(result, Keep)
     assert f'Create the bucket or database "{database.name}"' in result.reason
@@ -215,7 +213,7 @@ def test_a_missing_database_keeps_the_batch_until_it_is_made(influx):
 
 
 def test_an_outage_keeps_the_batch_with_growing_waits(influx):
-    sink, batch = sink_for(influx), RecordBatch(sensors=MAST, samples=samples(10))
+    sink, batch = sink_for(influx), batch_of(sensors=MAST, samples=samples(10))
     assert sink.write(RecordBatch(alerts=[alert()])) == Written(1)
     influx.stop()
     results = [sink.write(batch) for _ in range(7)]
@@ -231,7 +229,7 @@ def test_too_large_a_request_is_split(tmp_path):
         database = server.fresh()
         sensors = [sensor(), sensor(name="x" * 30_000)]
         result = sink_for(database).write(
-            RecordBatch(sensors=sensors, samples=samples(6001, sensor=np.arange(6001) == 77))
+            batch_of(sensors=sensors, samples=samples(6001, sensor=np.arange(6001) == 77))
         )
         assert result.accepted == database.count("wind", "speed") == 6000
         assert [(rejection.cause, rejection.count) for rejection in result.rejected] == [("too_large", 1)]
@@ -242,7 +240,7 @@ def test_a_wrong_password_keeps_the_batch_and_is_not_shown(tmp_path):
         server.query("CREATE USER writer WITH PASSWORD 'pâss:word' WITH ALL PRIVILEGES")
         form = b"q=CREATE+DATABASE+wind&u=writer&p=p%C3%A2ss:word"
         build_opener(ProxyHandler({})).open(f"{server.url}/query?{form.decode()}", b"").close()
-        database, batch = servers.Database(server, "wind"), RecordBatch(sensors=MAST, samples=samples(3))
+        database, batch = servers.Database(server, "wind"), batch_of(sensors=MAST, samples=samples(3))
         result = sink_for(database, username="writer", password="mistaken").write(batch)
         assert "401" in result.reason
         assert "username and password" in result.reason

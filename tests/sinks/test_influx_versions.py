@@ -5,11 +5,11 @@ import pytest
 import trustme
 
 from monitor.errors import GustmonError, InputError
-from monitor.sinks.base import Keep, RecordBatch, Written
+from monitor.sinks.base import Keep, Written
 from monitor.sinks.influx import InfluxSink
 from monitor.sinks.settings import Influx
 from tests.servers import wait_for
-from tests.sinks.support import LocalServer, alert, samples, sensor
+from tests.sinks.support import LocalServer, alert, batch_of, samples, sensor
 
 SENSORS = [sensor(), sensor(name="faulty")]
 
@@ -68,13 +68,13 @@ def sink_for(server, **more):
     return InfluxSink(Influx(url=server.url, **{"timeout": 60, **more}))
 
 
-def batch_of(count, faulty=()):
-    return RecordBatch(sensors=SENSORS, samples=samples(count, sensor=np.isin(np.arange(count), faulty)))
+def sample_batch(count, faulty=()):
+    return batch_of(sensors=SENSORS, samples=samples(count, sensor=np.isin(np.arange(count), faulty)))
 
 
 def test_the_newer_endpoint_gets_bucket_org_and_token():
     with LocalServer(lambda request: 204) as server:
-        assert sink_for(server, bucket="wind & co", org="a/b", token="s3cret").write(batch_of(1)) == Written(1)
+        assert sink_for(server, bucket="wind & co", org="a/b", token="s3cret").write(sample_batch(1)) == Written(1)
     [request] = server.requests
     assert (request.path, request.query) == ("/api/v2/write", {"bucket": "wind & co", "org": "a/b", "precision": "ns"})
     assert request.headers["Authorization"] == "Token s3cret"
@@ -83,7 +83,7 @@ def test_the_newer_endpoint_gets_bucket_org_and_token():
 
 def test_a_batch_with_nothing_for_influxdb_sends_nothing():
     with LocalServer(lambda request: 500) as server:
-        assert sink_for(server).write(batch_of(0)) == Written(0)
+        assert sink_for(server).write(sample_batch(0)) == Written(0)
     assert server.requests == []
 
 
@@ -100,7 +100,7 @@ def test_a_batch_with_nothing_for_influxdb_sends_nothing():
 def test_refused_lines_are_set_aside_and_all_others_stored(refuse, partial, cause):
     stand_in = StandIn(lambda line: "faulty" in line, refuse, partial)
     with LocalServer(stand_in) as server:
-        result = sink_for(server).write(batch_of(300, faulty=[0, 150, 151]))
+        result = sink_for(server).write(sample_batch(300, faulty=[0, 150, 151]))
     [rejection] = result.rejected
     assert (rejection.cause, rejection.count, result.accepted, len(stand_in.lines)) == (cause, 3, 297, 297)
     assert ["faulty" in line for line in rejection.text.split("\n")] == [True] * 3
@@ -110,7 +110,7 @@ def test_refused_lines_are_set_aside_and_all_others_stored(refuse, partial, caus
 def test_a_conflict_on_every_sample_takes_few_requests_and_lets_alerts_through(refuse, partial):
     stand_in = StandIn(lambda line: line.startswith("wind"), refuse, partial)
     with LocalServer(stand_in) as server:
-        result = sink_for(server).write(RecordBatch(sensors=SENSORS, samples=samples(4000), alerts=[alert()]))
+        result = sink_for(server).write(batch_of(sensors=SENSORS, samples=samples(4000), alerts=[alert()]))
     assert (result.accepted, result.rejected[0].cause, result.rejected[0].count) == (1, "type_conflict", 4000)
     assert [line.split(",")[0] for line in stand_in.lines] == ["alert"]
     assert len(server.requests) <= 4
@@ -134,7 +134,7 @@ def test_a_conflict_on_every_sample_takes_few_requests_and_lets_alerts_through(r
 )
 def test_trouble_with_the_request_loses_nothing_and_says_what_to_fix(answer, advice):
     with LocalServer(lambda request: answer) as server:
-        sink, batch = sink_for(server, token="s3cret"), batch_of(20)
+        sink, batch = sink_for(server, token="s3cret"), sample_batch(20)
         result = sink.write(batch)
         assert isinstance(result, Keep)
         assert advice in result.reason
@@ -159,13 +159,13 @@ def test_trouble_with_the_request_loses_nothing_and_says_what_to_fix(answer, adv
 )
 def test_an_overloaded_server_is_left_alone_as_long_as_it_asks(status, told, wait):
     with LocalServer(lambda request: (status, b"", {"Retry-After": told})) as server:
-        assert sink_for(server).write(batch_of(1)).retry_after == wait
+        assert sink_for(server).write(sample_batch(1)).retry_after == wait
 
 
 def test_a_rate_limited_batch_goes_on_where_it_stopped():
     stand_in = StandIn()
     with LocalServer(lambda request: stand_in(request) if len(server.requests) % 2 else 429) as server:
-        sink, batch = sink_for(server), batch_of(12_000)
+        sink, batch = sink_for(server), sample_batch(12_000)
         results = [sink.write(batch) for _ in range(3)]
     assert [type(result) for result in results] == [Keep, Keep, Written]
     assert results[-1].accepted == len(stand_in.lines) == 12_000
@@ -173,7 +173,7 @@ def test_a_rate_limited_batch_goes_on_where_it_stopped():
 
 def test_a_time_out_keeps_the_batch_and_shrinks_the_next_request():
     with LocalServer(lambda request: server.closing.wait() and None) as server:
-        sink, batch = sink_for(server, timeout=0.1), batch_of(1000)
+        sink, batch = sink_for(server, timeout=0.1), sample_batch(1000)
         assert all("time-out" in sink.write(batch).reason for _ in range(2))
         wait_for(lambda: len(server.requests) == 2)
     assert sorted(len(request.body.splitlines()) for request in server.requests) == [500, 1000]
@@ -183,7 +183,7 @@ def test_tls_needs_a_trusted_certificate(tmp_path):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     with LocalServer(StandIn(), authority.issue_cert("127.0.0.1")) as server:
-        assert "certificate is not trusted" in sink_for(server).write(batch_of(1)).reason
-        assert sink_for(server, ca_file=str(tmp_path / "ca.pem")).write(batch_of(1)) == Written(1)
+        assert "certificate is not trusted" in sink_for(server).write(sample_batch(1)).reason
+        assert sink_for(server, ca_file=str(tmp_path / "ca.pem")).write(sample_batch(1)) == Written(1)
         with pytest.raises(InputError, match=r"ca_file .* No such file"):
             sink_for(server, ca_file=str(tmp_path / "absent.pem"))

@@ -12,11 +12,11 @@ from pathlib import Path
 import polars as pl
 
 from monitor.core.records import Readings
+from monitor.record_kinds import stored_kinds
 from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables
 from monitor.store import history, schema
 from monitor.store.database import LOCK_NAME
-from monitor.store.streams import STREAMS
 from tests.system.harness import KINDS, as_readings, stored, wind
 
 FOLDER = Path(__file__).with_name("frozen")
@@ -41,7 +41,7 @@ def main():
         feed(service, sensors, readings[:CHECKPOINTED])
         service.intake.replica.checkpoint().write(service.database)
         service._statistician.finish()
-        for stream in STREAMS:
+        for stream in stored_kinds():
             if stream.slot:
                 history.compact(service.database, stream)
         feed(service, sensors, readings[CHECKPOINTED:STORED])

@@ -5,11 +5,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from monitor.core.records import CLOSED
 from monitor.errors import GustmonError, InputError
 from monitor.store import checkpoints, schema
 from monitor.store.database import FILE_NAME, Database, FolderBusyError, WriteError, set_state
-from monitor.store.streams import STREAMS
+from monitor.store.layouts import FORMAT_1
 
 
 def limit_pages(database, more):
@@ -36,6 +35,7 @@ def test_an_upgrade_keeps_the_data_and_runs_once(tmp_path, monkeypatch):
         set_state(writer, "a", 1)
     step = ["ALTER TABLE state ADD COLUMN note TEXT", "UPDATE state SET value = value + 1"]
     monkeypatch.setattr(schema, "MIGRATIONS", (*schema.MIGRATIONS, step))
+    monkeypatch.setattr(schema, "OLDEST_USABLE", len(schema.MIGRATIONS))
     with pytest.raises(InputError, match="older format"):
         Database(tmp_path)
     for _ in range(2):
@@ -85,9 +85,8 @@ def test_damage_within_the_file_is_said_to_be(tmp_path):
         database.query("SELECT * FROM sensors")
 
 
-def test_the_stored_arrays_have_the_layout_of_format_1():
-    """Arrays are stored as their bytes. A change here needs a step in MIGRATIONS that rewrites those."""
-    kinds = {stream.name: stream.dtype for stream in STREAMS} | {"closed": CLOSED}
+def test_the_layouts_of_format_1_are_those_that_it_was_released_with():
+    kinds = {name: layout for name, layout in FORMAT_1.items() if name != "readings"}
     layouts = {name: hashlib.sha256(repr(kind.descr).encode()).hexdigest()[:8] for name, kind in kinds.items()}
     assert layouts == {
         "samples": "51ee9e29",

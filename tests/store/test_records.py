@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from monitor.core.records import SAMPLE, Kind, Level, make_alert
 from monitor.core.settings import Sensor
 from monitor.quantities.times import DAY, HOUR, SECOND
+from monitor.record_kinds import SAMPLES
 from monitor.store import alerts, history, outbox, refused, retention
 from monitor.store.database import Database, now
 from monitor.store.sensors import SensorTable
 from monitor.store.settings import Store
-from monitor.store.streams import SAMPLES
 
 SENSOR = Sensor(site="north", name="ws100", mast="m1", height=100)
 NOON = datetime(2025, 1, 1, 12, tzinfo=UTC)

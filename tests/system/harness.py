@@ -19,6 +19,7 @@ from monitor.core.fleet import Fleet, join
 from monitor.core.records import Readings
 from monitor.core.settings import Sensor
 from monitor.core.statistics.engine import Statistics
+from monitor.record_kinds import EVENTS, SAMPLES, kind_named
 from monitor.service import export
 from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables
@@ -189,11 +190,11 @@ class Records:
             statistics.release(range(len(sensors)), sensors),
         ]
         return cls(
-            record_frame(output.samples, sensors),
-            record_frame(output.events, sensors),
+            record_frame(SAMPLES, output.samples, sensors),
+            record_frame(EVENTS, output.events, sensors),
             alert_frame(output.alerts),
             *(
-                record_frame(np.concatenate([getattr(each, kind) for each in results]), sensors)
+                record_frame(kind_named(kind), np.concatenate([getattr(each, kind) for each in results]), sensors)
                 for kind in ("intervals", "fits")
             ),
         )

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from monitor import record_kinds
 from monitor.core.records import EVENT, SAMPLE, Flag
 from monitor.core.settings import Sensor
 from monitor.errors import InputError
@@ -27,7 +28,10 @@ def written(frames, form, tmp_path):
 
 
 def test_machine_formats_hold_the_public_fields_unrounded(tmp_path):
-    first, second = map(json.loads, written([record_frame(SAMPLES, SENSORS)], TableFormat.JSONL, tmp_path).splitlines())
+    first, second = map(
+        json.loads,
+        written([record_frame(record_kinds.SAMPLES, SAMPLES, SENSORS)], TableFormat.JSONL, tmp_path).splitlines(),
+    )
     assert list(first.items())[:7] == [
         *{"site": "farm", "sensor": "cup", "time": "2001-09-09T01:46:40Z", "speed": 1 / 3}.items(),
         *{"direction": 231, "flag": "ok", "raw": None}.items(),
@@ -36,32 +40,36 @@ def test_machine_formats_hold_the_public_fields_unrounded(tmp_path):
 
 
 def test_a_csv_has_one_header_and_no_formula(tmp_path):
-    text = written([record_frame(rows, SENSORS) for rows in (SAMPLES[:0], SAMPLES, SAMPLES)], TableFormat.CSV, tmp_path)
+    text = written(
+        [record_frame(record_kinds.SAMPLES, rows, SENSORS) for rows in (SAMPLES[:0], SAMPLES, SAMPLES)],
+        TableFormat.CSV,
+        tmp_path,
+    )
     rows = list(csv.DictReader(io.StringIO(text)))
     assert [(row["sensor"], row["raw"]) for row in rows] == [("cup", ""), ("'" + AWKWARD, "-999.0")] * 2
 
 
-@pytest.mark.parametrize("frame", [record_frame(np.empty(0, EVENT), []), alert_frame([])])
+@pytest.mark.parametrize("frame", [record_frame(record_kinds.EVENTS, np.empty(0, EVENT), []), alert_frame([])])
 def test_a_csv_with_no_rows_has_its_header(frame, tmp_path):
     assert written([frame], TableFormat.CSV, tmp_path).startswith("site,sensor,time,")
 
 
 def test_a_name_cannot_steer_the_terminal(tmp_path):
-    text = written([record_frame(SAMPLES, SENSORS)], TableFormat.TABLE, tmp_path)
+    text = written([record_frame(record_kinds.SAMPLES, SAMPLES, SENSORS)], TableFormat.TABLE, tmp_path)
     assert len(text.splitlines()) == 3
     assert "\x1b" not in text
 
 
 def test_parquet_larger_than_the_memory_allowed_is_the_same(tmp_path, monkeypatch):
     monkeypatch.setattr(writers, "_IN_MEMORY", 200)
-    frames = [record_frame(SAMPLES, SENSORS)] * 7
+    frames = [record_frame(record_kinds.SAMPLES, SAMPLES, SENSORS)] * 7
     write(frames, TableFormat.PARQUET, tmp_path / "out")
     assert pl.read_parquet(tmp_path / "out").equals(pl.concat(frames))
 
 
 def test_a_failure_half_way_leaves_the_old_file(tmp_path):
     def frames():
-        yield record_frame(SAMPLES, SENSORS)
+        yield record_frame(record_kinds.SAMPLES, SAMPLES, SENSORS)
         raise KeyboardInterrupt
 
     (tmp_path / "out").write_text("old")

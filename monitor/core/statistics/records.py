@@ -44,9 +44,6 @@ FIT = np.dtype(
     + [(name, "f8") for name in ("p50", "p90", "p99", "rise_rate", "dip_rate")]
 )
 
-# The fields of FIT that hold an index, and the names that they stand for.
-FIT_NAMES = {"quantity": QUANTITIES, "frame": FRAMES, "family": FAMILIES}
-
 
 @dataclass(frozen=True, slots=True)
 class Results:

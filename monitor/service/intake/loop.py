@@ -18,6 +18,7 @@ from monitor.core.settings import Analysis, Sensor
 from monitor.feeds.decoding.decoder import Decoded, Decoder
 from monitor.feeds.mqtt.consumer import Consumer, MessageBatch
 from monitor.quantities.times import SECOND
+from monitor.record_kinds import FAST, stored_kinds
 from monitor.service.intake import repeats
 from monitor.service.intake.counters import IntakeCounters
 from monitor.service.intake.silence import SilenceMonitor
@@ -30,7 +31,6 @@ from monitor.store import alerts, journal, outbox, refused
 from monitor.store.database import Database, WriteError, now
 from monitor.store.journal import Entry, StatisticsInput
 from monitor.store.sensors import SensorTable
-from monitor.store.streams import EVENTS, FAST, SAMPLES
 
 log = logging.getLogger(__name__)
 
@@ -217,8 +217,8 @@ class Intake:
             if len(readings) or entry.sensors or entry.analysis is not None:
                 position = journal.append(writer, entry)
             self._catalogue.save(writer, entry.sensors)
-            outbox.append(writer, SAMPLES, output.samples, edition)
-            outbox.append(writer, EVENTS, output.events, edition)
+            for kind in stored_kinds("core"):
+                outbox.append(writer, kind, getattr(output, kind.name), edition)
             journal.append_material(writer, material, edition)
             alerts.add(writer, raised)
             if self._fast.any():

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from monitor.core.records import Flag, Mark, Readings, Rows
 from monitor.quantities.times import HOUR, SECOND
+from monitor.record_kinds import FAST, SAMPLES, RecordKind
 from monitor.service.intake.state import NEVER
 from monitor.store import history
 from monitor.store.database import Database
-from monitor.store.streams import FAST, FAST_READING, SAMPLES, Stream
+from monitor.store.layouts import FAST_READING
 
 Mask = NDArray[np.bool_]
 
@@ -80,14 +81,14 @@ def _earlier_in_batch(readings: Readings) -> Mask:
     return repeated
 
 
-def _stored_near(database: Database, stream: Stream, readings: Readings) -> Rows:
+def _stored_near(database: Database, kind: RecordKind, readings: Readings) -> Rows:
     """Hour by hour, so that one stamp decades off does not load the years between."""
     spans: dict[tuple[int, int], tuple[int, int]] = {}
     for sensor, time in zip(readings.sensor.tolist(), readings.time.tolist(), strict=True):
         first, last = spans.get((sensor, time // HOUR), (time, time))
         spans[sensor, time // HOUR] = min(first, time), max(last, time)
     wanted = [(sensor, first - SECOND, last + 2 * SECOND) for (sensor, _), (first, last) in spans.items()]
-    return history.around(database, stream, wanted)
+    return history.around(database, kind, wanted)
 
 
 def _among_fast(database: Database, readings: Readings) -> Mask:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from monitor.core.fleet import Fleet
 from monitor.core.records import FIRST_STORE_ONLY_FLAG, SAMPLE, Flag, Mark, Output, Readings, Rows
-from monitor.store import checkpoints, journal, retention
+from monitor.store import checkpoints, journal, layouts, retention
 from monitor.store.database import Database
 from monitor.store.journal import Entry
 
@@ -52,10 +52,11 @@ class CoreState:
     @classmethod
     def recover(cls, database: Database) -> Self:
         if pieces := checkpoints.load(database, _OWNER):
-            reached, fleet, latest, stamp, rest = pieces
+            reached, fleet, latest, stamp, rest, *layout_id = pieces
+            layout = layouts.look_up(database.reader, "samples", int(layout_id[0]) if layout_id else None)
             replica = cls(Fleet.restore(fleet))
             replica.position = int(reached)
-            replica.latest = np.frombuffer(bytearray(latest), SAMPLE)
+            replica.latest = layouts.read_rows([(layout, latest)], SAMPLE)
             replica.stamp = np.frombuffer(bytearray(stamp), np.int64)
             replica.rest = np.frombuffer(bytearray(rest), np.uint8)
         else:
@@ -68,7 +69,7 @@ class CoreState:
 
     def checkpoint(self, room: NDArray[np.uint8] | None = None) -> Checkpoint:
         self.uncheckpointed = 0
-        arrays = self.latest.tobytes(), self.stamp.tobytes(), self.rest.tobytes()
+        arrays = self.latest.tobytes(), self.stamp.tobytes(), self.rest.tobytes(), b"%d" % layouts.id_of(SAMPLE)
         return Checkpoint(self.position, (self.fleet.snapshot_in_pieces(room), *arrays))
 
     def configure(self, entry: Entry) -> None:
@@ -81,8 +82,7 @@ class CoreState:
             else:
                 self.fleet.configure(index, sensor)
         if added := len(self.fleet.sensors) - len(self.latest):
-            unknown = np.zeros(added, SAMPLE)
-            unknown["time"], unknown["speed"], unknown["direction"] = NEVER, np.nan, np.nan
+            unknown = layouts.rows_from({"time": NEVER}, added, SAMPLE)
             self.stamp = np.append(self.stamp, unknown["time"])
             self.rest = np.append(self.rest, np.zeros(added, np.uint8))
             self.latest = np.concatenate([self.latest, unknown], dtype=SAMPLE)

@@ -10,17 +10,16 @@ from typing import Any
 import msgspec
 
 from monitor.notify.notification import Notification
+from monitor.record_kinds import stored_kinds
 from monitor.service.metrics import Metrics
 from monitor.service.workers.base import Worker
 from monitor.sinks.base import Heartbeat, Keep, RecordBatch, RejectedWrite, Sink
 from monitor.store import alerts, outbox, refused
 from monitor.store.database import Database, WriteError
 from monitor.store.sensors import SensorTable
-from monitor.store.streams import EVENTS, FIT_OPEN, FITS, INTERVALS, SAMPLES
 
 log = logging.getLogger(__name__)
 
-BULK = (SAMPLES, EVENTS, INTERVALS, FITS, FIT_OPEN)
 HEARTBEAT_S = 10.0
 _IDLE_S = 1.0
 _REMIND_S = 900.0
@@ -102,8 +101,8 @@ class DeliveryWorker(Worker):
             self._rejected += outcome.rejected
             self._save()
         # Frequent records are left to gather, since each request has its price.
-        sizes = [len(rows) for stream in BULK if (rows := getattr(batch, stream.name)) is not None]
-        return _IDLE_S if sizes and max(sizes) < _ROWS and not self._stopping.is_set() else 0.0
+        largest = max(map(len, batch.rows.values()), default=_ROWS)
+        return _IDLE_S if largest < _ROWS and not self._stopping.is_set() else 0.0
 
     def finish(self) -> None:
         self._sink.close()
@@ -128,7 +127,7 @@ class DeliveryWorker(Worker):
     def _gather(self) -> tuple[RecordBatch, dict[str, int]]:
         if self._handed:
             return RecordBatch(notifications=[self._handed.popleft()]), {}
-        parts: dict[str, Any] = {}
+        parts: dict[str, Any] = {"rows": {}}
         reached = {}
         for name, decode in ((outbox.ALERTS, alerts.decode), (outbox.NOTIFICATIONS, _decode_notification)):
             if name in self._positions:
@@ -139,16 +138,16 @@ class DeliveryWorker(Worker):
                     parts[name], reached[name] = [decode(record) for record in records], position
 
         editions = {
-            stream: edition
-            for stream in BULK
-            if stream.name in self._positions
-            and (edition := outbox.next_edition(self._database, stream, self._positions[stream.name])) is not None
+            kind: edition
+            for kind in stored_kinds()
+            if kind.name in self._positions
+            and (edition := outbox.next_edition(self._database, kind, self._positions[kind.name])) is not None
         }
         if editions:
             parts["sensors"], until = self._catalogue.as_of(min(editions.values()))
-            for stream in editions:
-                if taken := outbox.take(self._database, stream, self._positions[stream.name], _ROWS, until):
-                    parts[stream.name], reached[stream.name] = taken.rows, taken.position
+            for kind in editions:
+                if taken := outbox.take(self._database, kind, self._positions[kind.name], _ROWS, until):
+                    parts["rows"][kind.name], reached[kind.name] = taken.rows, taken.position
 
         if self._heartbeat and not reached and time.monotonic() >= self._beat and not self._stopping.is_set():
             parts["heartbeat"], self._beat = self._heartbeat(), time.monotonic() + HEARTBEAT_S

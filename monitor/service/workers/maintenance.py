@@ -4,6 +4,7 @@ import logging
 import time
 from collections import deque
 
+from monitor.record_kinds import stored_kinds
 from monitor.service import memory
 from monitor.service.intake.state import Checkpoint
 from monitor.service.metrics import Metrics
@@ -12,7 +13,6 @@ from monitor.store import history, retention
 from monitor.store.database import Database
 from monitor.store.sensors import SensorTable
 from monitor.store.settings import Store
-from monitor.store.streams import STREAMS
 
 log = logging.getLogger(__name__)
 
@@ -45,11 +45,11 @@ class MaintenanceWorker(Worker):
         if self._checkpoints:
             self._checkpoints.pop().write(self._database)
             memory.release()
-        due = [stream for stream in STREAMS if stream.slot and history.is_due(self._database, stream)]
+        due = [kind for kind in stored_kinds() if kind.slot and history.is_due(self._database, kind)]
         if not due or self._stopping.is_set():
             return _TURN_S
-        for stream in due:
-            history.compact(self._database, stream)
+        for kind in due:
+            history.compact(self._database, kind)
         retention.clear_outbox(self._database)
         return 0.0
 

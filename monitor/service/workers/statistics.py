@@ -15,6 +15,7 @@ import msgspec
 from monitor.core.jit.memory import join_rows
 from monitor.core.records import CLOSED, EVENT
 from monitor.core.statistics.records import Results
+from monitor.record_kinds import stored_kinds
 from monitor.service import memory
 from monitor.service.metrics import Metrics
 from monitor.service.settings.model import Settings
@@ -23,7 +24,6 @@ from monitor.store import alerts, checkpoints, journal, outbox, retention
 from monitor.store.database import Database, set_state
 from monitor.store.journal import StatisticsInput
 from monitor.store.sensors import SensorTable
-from monitor.store.streams import FIT_OPEN, FITS, INTERVALS
 
 if TYPE_CHECKING:
     from monitor.core.statistics.engine import Statistics
@@ -140,9 +140,10 @@ class StatisticsWorker(Worker):
         results, edition = self._unsaved
         with self._database.write() as writer:
             for each in results:
-                for stream, rows in ((INTERVALS, each.intervals), (FITS, each.fits), (FIT_OPEN, each.fit_open)):
+                for kind in stored_kinds("statistics"):
+                    rows = getattr(each, kind.name)
                     for start in range(0, len(rows), 5000):
-                        outbox.append(writer, stream, rows[start : start + 5000], edition)
+                        outbox.append(writer, kind, rows[start : start + 5000], edition)
                 alerts.add(writer, each.alerts)
             set_state(writer, _CALLS, msgspec.json.encode(self._calls))
         self._position, self._unsaved = self._calls[-1].upto, None
