@@ -44,6 +44,10 @@ class Metrics:
         self.events = self._counter("events", "Hats found")
         self.alerts = self._counter("alerts", "Alert records, by kind and level", "kind", "level")
         self.notifications = self._counter("notifications", "Notifications for people")
+        self.statistics_dropped = self._counter(
+            "statistics_dropped", "Intervals and events that the statistics failed on"
+        )
+        self.statistics_resets = self._counter("statistics_resets", "Starts at which their checkpoint was unusable")
         self.records = self._counter(
             "sink_records", "Records by sink: written, set_aside or dropped", "sink", "outcome"
         )

@@ -8,7 +8,8 @@ from itertools import accumulate, count, pairwise
 import msgspec
 
 from monitor.errors import GustmonError
-from monitor.store.database import Database, set_state
+from monitor.store import refused
+from monitor.store.database import Database, now, set_state
 
 _PART_BYTES = 1 << 20
 
@@ -72,6 +73,16 @@ def load(database: Database, owner: str) -> list[memoryview] | None:
             "`gustmon export` what you need and move it away to start afresh."
         )
     return [memoryview(data)[start:end] for start, end in pairwise([0, *accumulate(head.sizes)])]
+
+
+def set_aside(database: Database, owner: str, reason: str) -> str:
+    """Rename a checkpoint that cannot be used, so that the next does not replace it. Returns its new owner's name."""
+    name = f"{owner} {now()}"
+    with database.write() as writer:
+        writer.execute("UPDATE checkpoints SET owner = ? WHERE owner = ?", (name, owner))
+        writer.execute("UPDATE state SET name = ? WHERE name = ?", (f"checkpoint {name}", f"checkpoint {owner}"))
+        refused.set_aside(writer, owner, f"checkpoint kept as {name!r}: {reason}", 1)
+    return name
 
 
 def _drop_all_but(database: Database, owner: str, serial: int) -> None:

@@ -12,8 +12,6 @@ from monitor.core.records import Kind, Level, Mark, Readings
 from monitor.core.settings import Analysis, Rules, Sensor
 from monitor.quantities.times import DAY, SECOND
 from monitor.record_kinds import EVENTS, FAST, FIT_OPEN, SAMPLES
-from monitor.service.service import Service
-from monitor.service.settings.loading import from_tables
 from monitor.service.workers import statistics
 from monitor.store import history, outbox
 from monitor.store.database import WriteError
@@ -21,21 +19,6 @@ from monitor.tables.frames import alert_frame, record_frame
 from tests.system.harness import START, Records, as_readings, metric, stored, wind
 
 CUP = Sensor(site="site", name="cup", mast="site")
-
-
-@pytest.fixture
-def boot(tmp_path):
-    """Ends the service before, as a crash would, and builds another on the same folder."""
-    running = []
-
-    def boot(**tables):
-        while running:
-            running.pop().stop()
-        running.append(Service(from_tables({"data_dir": tmp_path / "var", **tables})))
-        return running[0]
-
-    yield boot
-    running.pop().stop()
 
 
 def ramble(seconds, start=0.0, step=1.0, seed=0):

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
 from monitor.core.records import Alert, Mark, Output, Readings
 from monitor.core.settings import Analysis, Sensor
@@ -28,7 +29,7 @@ from monitor.service.metrics import Metrics
 from monitor.service.settings.model import Settings
 from monitor.service.settings.overrides import Overrides
 from monitor.store import alerts, journal, outbox, refused
-from monitor.store.database import Database, WriteError, now
+from monitor.store.database import Database, WriteError, insert, now
 from monitor.store.journal import Entry, StatisticsInput
 from monitor.store.sensors import SensorTable
 
@@ -69,24 +70,29 @@ class Intake:
         self._sensors_changed = self._starting = True
         self._looked = self._checkpointed = time.monotonic()
         self._subscribed, self._subscribed_s = False, 0.0
+        # Each sensor's height as the feed gave it, which applies again once an override is removed. A store of format 1
+        # did not keep these, so its sensors keep their heights until their next message shows what the feed says.
+        self._feed_heights: dict[int, float | None] = dict(database.query("SELECT sensor, height FROM feed_heights"))
+        self._unsaved_heights: list[tuple[int, float | None]] = []
 
         # The journal was replayed under the settings of its time. Today's apply from here on.
-        changed = self._configure(list(enumerate(self.replica.fleet.sensors)))
+        known = enumerate(self.replica.fleet.sensors)
+        changed = self._configure([(index, self._without_override(index, each, each.height)) for index, each in known])
         if changed or self.replica.fleet.analysis != settings.analysis or not self.replica.position:
             self._process(_NOTHING, changed, analysis=settings.analysis)
         self._starting = False
 
     def decoder(self) -> Decoder:
-        known, state = list(self.replica.fleet.sensors), journal.decoder_state(self._database)
-        settings = self._settings
+        known = [self._without_override(index, sensor) for index, sensor in enumerate(self.replica.fleet.sensors)]
+        settings, state = self._settings, journal.decoder_state(self._database)
         return Decoder(settings.source, settings.limits, sensors=known, state=state, within=settings.topics)
 
     def preload(self, sensors: Sequence[Sensor], readings: Readings) -> None:
         """Take readings that come by no feed. Their `sensor` is an index into `sensors`."""
         indices = {(sensor.site, sensor.name): index for index, sensor in enumerate(self.replica.fleet.sensors)}
         own = [indices.setdefault((sensor.site, sensor.name), len(indices)) for sensor in sensors]
-        changed = self._configure(list(zip(own, sensors, strict=True)))
-        self._process(replace(readings, sensor=np.array(own, np.int32)[readings.sensor]), changed)
+        readings = replace(readings, sensor=np.array(own, np.int32)[readings.sensor])
+        self._process(readings, self._from_feed(list(zip(own, sensors, strict=True)), readings))
 
     def run(self, consumer: Consumer, decoder: Decoder) -> None:
         """Until `stop`. Ends with a checkpoint, and settles nothing: a restart must not show in the records."""
@@ -121,7 +127,7 @@ class Intake:
     def _take(self, consumer: Consumer, decoder: Decoder, batch: MessageBatch) -> None:
         if batch.messages:
             decoded = decoder.decode(batch.messages)
-            self._process(decoded.readings, self._configure(decoded.sensors), decoded=decoded)
+            self._process(decoded.readings, self._from_feed(decoded.sensors, decoded.readings), decoded=decoded)
             consumer.acknowledge(batch)
             self.tally.feed(batch.messages, decoded, now())
             for request in decoded.requests:
@@ -154,6 +160,20 @@ class Intake:
         """For the panels, whose thread must not ask the core."""
         fleet, self._sensors_changed = self.replica.fleet, False
         self.below_rotor = [fleet.muted(index) for index in range(len(fleet.sensors))]
+
+    def _without_override(self, index: int, sensor: Sensor, if_unknown: float | None = None) -> Sensor:
+        return structs.replace(sensor, height=self._feed_heights.get(index, if_unknown))
+
+    def _from_feed(self, sensors: Sequence[tuple[int, Sensor]], readings: Readings) -> list[tuple[int, Sensor]]:
+        """Remember the heights of sensors that the feed has just described, then `_configure` them."""
+        known = self.replica.fleet.sensors
+        if len(self._feed_heights) < len(known):
+            heard = set(readings.sensor[readings.mark & Mark.DIRECTION_ONLY == 0].tolist())
+            unstated = heard - self._feed_heights.keys() - dict(sensors).keys()
+            sensors = [*((index, self._without_override(index, known[index])) for index in sorted(unstated)), *sensors]
+        self._unsaved_heights = [(index, sensor.height) for index, sensor in sensors]
+        self._feed_heights.update(self._unsaved_heights)
+        return self._configure(sensors)
 
     def _configure(self, sensors: Sequence[tuple[int, Sensor]]) -> list[tuple[int, Sensor]]:
         """Give sensors their settings. Returns those that are new to the core, or differ from what it has."""
@@ -217,6 +237,7 @@ class Intake:
             if len(readings) or entry.sensors or entry.analysis is not None:
                 position = journal.append(writer, entry)
             self._catalogue.save(writer, entry.sensors)
+            insert(writer, "OR REPLACE INTO feed_heights", self._unsaved_heights)
             for kind in stored_kinds("core"):
                 outbox.append(writer, kind, getattr(output, kind.name), edition)
             journal.append_material(writer, material, edition)
@@ -234,7 +255,7 @@ class Intake:
                         for message in [each.message]
                     ],
                 )
-        self.replica.position = position
+        self.replica.position, self._unsaved_heights = position, []
 
     def _await_space(self, error: WriteError) -> None:
         self.trouble, self.turned = str(error), time.monotonic()

@@ -1,19 +1,25 @@
-"""Feeds the statistics from their own journal, on their own thread, so that fitting never delays an alert.
+"""Runs the statistics on their own thread, from their own journal, so that fitting never delays an alert.
 
 Each call's results commit with the position that the call reached. After a crash the same calls are made again from
 the checkpoint, with their results thrown away, so the state is what it was and nothing is given out twice.
+
+A call that raises may leave the state half updated. So the state is rebuilt in the same way, and the call is repeated
+one sensor at a time. Only the input of the sensors that fail again is dropped.
 """
 
 import logging
+import sqlite3
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import msgspec
+import numpy as np
 
 from monitor.core.jit.memory import join_rows
-from monitor.core.records import CLOSED, EVENT
+from monitor.core.records import CLOSED, EVENT, Rows
 from monitor.core.statistics.records import Results
 from monitor.record_kinds import stored_kinds
 from monitor.service import memory
@@ -24,6 +30,7 @@ from monitor.store import alerts, checkpoints, journal, outbox, retention
 from monitor.store.database import Database, set_state
 from monitor.store.journal import StatisticsInput
 from monitor.store.sensors import SensorTable
+from monitor.words import counted
 
 if TYPE_CHECKING:
     from monitor.core.statistics.engine import Statistics
@@ -43,6 +50,14 @@ _CHECKPOINT_FACTOR = 5
 class _Call(msgspec.Struct, array_like=True):
     upto: int
     open_every: int
+    # Sensors whose input goes in apart from the others', so that a failure costs no other sensor anything.
+    isolated: Sequence[int] = ()
+
+
+class _Failure(msgspec.Struct):
+    sensor: int | None  # None: several sensors together
+    dropped: int
+    error: Exception
 
 
 class StatisticsWorker(Worker):
@@ -63,6 +78,7 @@ class StatisticsWorker(Worker):
         self._metrics, self._alerted = metrics, alerted
         self._position = 0
         self._calls: list[_Call] = []
+        self._failing: set[int] = set()
         self._unsaved: tuple[list[Results], int] | None = None
         self._checkpointed = time.monotonic()
 
@@ -79,8 +95,15 @@ class StatisticsWorker(Worker):
         self._save()
         material, upto, edition, more = self._gather(None)
         if material:
-            self._unsaved = self._call(material, edition, self._settings.statistics.open_every), edition
-            self._calls.append(_Call(upto, self._settings.statistics.open_every))
+            call = _Call(upto, self._settings.statistics.open_every, sorted(self._failing))
+            results, failures = self._call(material, edition, call)
+            if any(failure.sensor is None for failure in failures):
+                self._recover()
+                call.isolated = np.union1d(*(rows["sensor"] for rows in _joined(material))).tolist()
+                results, failures = self._call(material, edition, call)
+            self._report_failures(failures, edition)
+            self._unsaved = results, edition
+            self._calls.append(call)
             self._save()
         if time.monotonic() - self._checkpointed >= _CHECKPOINT_FACTOR * self._settings.store.checkpoint_every:
             self._checkpoint()
@@ -91,17 +114,30 @@ class StatisticsWorker(Worker):
         self._checkpoint()
 
     def _recover(self) -> None:
-        from monitor.core.statistics.engine import Statistics
-
-        position, state = checkpoints.load(self._database, _OWNER) or (b"0", b"")
-        self._position = int(position)
+        """Rebuild the state: load the checkpoint, and repeat the calls made since."""
+        self.engine = None
+        self._position, self._working = self._load_checkpoint()
         calls = msgspec.json.decode(self._database.state(_CALLS) or b"[]", type=list[_Call])
         self._calls = [call for call in calls if call.upto > self._position]
-        self._working = Statistics.restore(state) if state else Statistics()
         for call in self._calls:
             material, self._position, edition, _ = self._gather(call.upto)
-            self._call(material, edition, call.open_every)
+            self._call(material, edition, call)
         self.engine = self._working
+
+    def _load_checkpoint(self) -> "tuple[int, Statistics]":
+        """Start afresh if it is unusable, or else no interval would be made and the journal would only grow."""
+        from monitor.core.statistics.engine import Statistics
+
+        try:
+            position, state = checkpoints.load(self._database, _OWNER) or (b"0", b"")
+            return int(position), Statistics.restore(state) if state else Statistics()
+        except (sqlite3.OperationalError, MemoryError):
+            raise  # these may pass
+        except Exception as error:
+            name = checkpoints.set_aside(self._database, _OWNER, str(error))
+            self._metrics.statistics_resets.inc()
+            log.error("The statistics start afresh. Their checkpoint is kept in the store as %r: %s", name, error)
+            return 0, Statistics()
 
     def _gather(self, upto: int | None) -> tuple[list[StatisticsInput], int, int, bool]:
         """The next call's material, the position it reaches, its edition of the sensors, and whether more waits."""
@@ -118,21 +154,34 @@ class StatisticsWorker(Worker):
             closed, events = closed + len(material.closed), events + len(material.events)
         return taken, reached, edition, False
 
-    def _call(self, material: list[StatisticsInput], edition: int, open_every: int) -> list[Results]:
-        sensors = self._catalogue.at(edition)
-        closed = join_rows([each.closed for each in material], CLOSED)
-        events = join_rows([each.events for each in material], EVENT)
-        results = []
+    def _call(self, material: list[StatisticsInput], edition: int, call: _Call) -> tuple[list[Results], list[_Failure]]:
+        engine, sensors = self._working, self._catalogue.at(edition)
+        parts = [
+            (sensor, len(closed) + len(events), partial(engine.update, closed, events))
+            for sensor, closed, events in _split(*_joined(material), call.isolated)
+        ]
+        if material and (released := material[-1].released):
+            parts.append((None, len(released), partial(engine.release, released)))
+        results, failures = [], []
         with self.lock:
-            self._working.open_every = open_every
-            try:
-                results.append(self._working.update(closed, events, sensors))
-                if material and material[-1].released:
-                    results.append(self._working.release(material[-1].released, sensors))
-            except Exception:
-                # Trying again would count the material twice, and would hold up all that follows it.
-                log.exception("The statistics failed on %d intervals and %d events", len(closed), len(events))
-        return results
+            engine.open_every = call.open_every
+            for sensor, count, run in parts:
+                try:
+                    results.append(run(sensors))
+                except Exception as error:
+                    failures.append(_Failure(sensor, count, error))
+        return results, failures
+
+    def _report_failures(self, failures: list[_Failure], edition: int) -> None:
+        for failure in failures:
+            self._metrics.statistics_dropped.inc(failure.dropped)
+            where = "several sensors"
+            if failure.sensor is not None:
+                self._failing.add(failure.sensor)
+                sensor = self._catalogue.at(edition)[failure.sensor]
+                where = f"{sensor.site}/{sensor.name}"
+            dropped = counted(failure.dropped, "record")
+            log.error("The statistics failed for %s, and dropped %s", where, dropped, exc_info=failure.error)
 
     def _save(self) -> None:
         if self._unsaved is None:
@@ -159,3 +208,24 @@ class StatisticsWorker(Worker):
             retention.delete_upto(self._database, journal.STATISTICS_TABLE, "entry", self._position)
             memory.release()
         self._checkpointed = time.monotonic()
+
+
+def _joined(material: list[StatisticsInput]) -> tuple[Rows, Rows]:
+    return join_rows([each.closed for each in material], CLOSED), join_rows([each.events for each in material], EVENT)
+
+
+def _split(closed: Rows, events: Rows, isolated: Sequence[int]) -> Iterator[tuple[int | None, Rows, Rows]]:
+    """Cut one call's input into a part for each isolated sensor and one, labelled None, for the rest."""
+    if not isolated:
+        yield None, closed, events
+        return
+    # Ten minutes at a time, since a mast's sensors are compared only if they stay in step. A clock that was set back
+    # must not reorder its sensor's intervals, hence the running maximum.
+    turn = closed["time"].copy()
+    for sensor in np.unique(closed["sensor"]):
+        own = closed["sensor"] == sensor
+        turn[own] = np.maximum.accumulate(turn[own])
+    for rows in [*((closed[turn == each], events[:0]) for each in np.unique(turn)), (closed[:0], events)]:
+        labels = [np.where(np.isin(each["sensor"], isolated), each["sensor"], -1) for each in rows]
+        for label in np.union1d(*labels).tolist():
+            yield None if label < 0 else label, rows[0][labels[0] == label], rows[1][labels[1] == label]
