@@ -8,18 +8,18 @@ import re
 from urllib.parse import quote
 
 # Controls, line separators, surrogates and Unicode's non-characters. A broker may hang up on a topic that holds one.
-_UNFIT = "\\x00-\\x1f\\x7f-\\x9f\u2028\u2029\\ud800-\\udfff\ufdd0-\ufdef" + "".join(
+_UNSAFE = "\\x00-\\x1f\\x7f-\\x9f\u2028\u2029\\ud800-\\udfff\ufdd0-\ufdef" + "".join(
     chr(plane << 16 | last) for plane in range(17) for last in (0xFFFE, 0xFFFF)
 )
 _LIKE_A_CODE = "%(?=[0-9A-Fa-f]{2})"
 # Line protocol has no escape for a final backslash, and InfluxDB's versions read a doubled one differently.
-_IN_TAG = re.compile(f"[{_UNFIT}\\\\]|{_LIKE_A_CODE}")
-_IN_TOPIC = re.compile(f"[{_UNFIT}/+#]|{_LIKE_A_CODE}")
+_IN_TAG = re.compile(f"[{_UNSAFE}\\\\]|{_LIKE_A_CODE}")
+_IN_TOPIC = re.compile(f"[{_UNSAFE}/+#]|{_LIKE_A_CODE}")
 # The marks that turn the direction of writing could make a line read as another.
-_IN_TEXT = re.compile(f"[{_UNFIT}\u202a-\u202e\u2066-\u2069]")
+_IN_TEXT = re.compile(f"[{_UNSAFE}\u202a-\u202e\u2066-\u2069]")
 
 
-def _code(match: re.Match[str]) -> str:
+def _percent_encode(match: re.Match[str]) -> str:
     return quote(match[0], safe="", errors="surrogatepass")
 
 
@@ -29,7 +29,7 @@ def tag_value(name: str) -> str:
     >>> tag_value("mast 1, 50%"), tag_value("two\\nlines")
     ('mast 1, 50%', 'two%0Alines')
     """
-    return _IN_TAG.sub(_code, name)
+    return _IN_TAG.sub(_percent_encode, name)
 
 
 def topic_level(name: str) -> str:
@@ -38,12 +38,12 @@ def topic_level(name: str) -> str:
     >>> topic_level("north/80m #2")
     'north%2F80m %232'
     """
-    return _IN_TOPIC.sub(_code, name)
+    return _IN_TOPIC.sub(_percent_encode, name)
 
 
 def one_line(text: str, longest: int | None = None) -> str:
     """Text for a sink. Control characters are percent-encoded, so that a name reads as it does in tags and topics."""
-    text = _IN_TEXT.sub(_code, text)
+    text = _IN_TEXT.sub(_percent_encode, text)
     return text if longest is None or len(text) <= longest else text[: longest - 1] + "…"
 
 

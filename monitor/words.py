@@ -19,8 +19,8 @@ def decimal(value: float, digits: int, signed: bool = False) -> str:
 
 def time_unit(seconds: float) -> tuple[float, str]:
     """The seconds in the unit that suits this length of time, and its name."""
-    fitting = (each for each in _TIME_UNITS if seconds >= 2 * each[0] or seconds == each[0])
-    return next(fitting, (1, "s"))
+    suitable = (each for each in _TIME_UNITS if seconds >= 2 * each[0] or seconds == each[0])
+    return next(suitable, (1, "s"))
 
 
 def duration(seconds: float) -> str:
@@ -35,7 +35,7 @@ def duration(seconds: float) -> str:
 
 
 def span(seconds: float) -> str:
-    """The same in whole units, for an age or a delay.
+    """A length of time in whole units, for an age or a delay.
 
     >>> span(-0.2), span(4.6), span(9100)
     ('0 s', '5 s', '3 h')

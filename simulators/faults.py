@@ -13,8 +13,8 @@ from simulators.series import SECOND
 # A swapped reading is overtaken by at most this much, which is inside the monitor's reorder window of 5 s.
 LONGEST_SWAP_S = 4
 LONGEST_REPEAT_S = 60
-# Just after a start or a hole, nothing tells a swapped reading from a late one.
-_STEADY_AFTER = 10
+# Swap only after this many readings in a row: just after a start or a gap, a swapped reading would count as late.
+_STEADY_READINGS = 10
 _WRONG_TYPES = (b"true", b'"calm"', b"[[1,2]]", b'{"speed":{"value":[]}}', b'{"speed":[1,2]}', b'{"speed":"fast"}')
 
 
@@ -41,34 +41,34 @@ def disturb(
     `tally` counts the messages added as "duplicates", "junk" (bursts too), "future" and "strays", and those changed as
     "swaps" and "respelled".
     """
-    chance = random.Random(seed)
+    generator = random.Random(seed)
     tally = Counter() if tally is None else tally
     repeats: list[tuple[int, OutgoingMessage]] = []
-    for message in _swapped(messages, faults.swaps, random.Random(chance.random()), tally):
-        if chance.random() < faults.respelled:
+    for message in _swapped(messages, faults.swaps, random.Random(generator.random()), tally):
+        if generator.random() < faults.respelled:
             tally["respelled"] += 1
             message = _restamped(message, message.time)
         yield message
-        if chance.random() < faults.duplicates:
+        if generator.random() < faults.duplicates:
             tally["duplicates"] += 1
-            delay = chance.choice([0, chance.randint(1, LONGEST_REPEAT_S)])
+            delay = generator.choice([0, generator.randint(1, LONGEST_REPEAT_S)])
             heapq.heappush(repeats, (message.time + delay * SECOND, message))
         while repeats and repeats[0][0] <= message.time:
             yield heapq.heappop(repeats)[1]
-        for _ in range((chance.random() < faults.junk) + (chance.random() < faults.bursts) * faults.burst_length):
+        for _ in range((generator.random() < faults.junk) + (generator.random() < faults.bursts) * faults.burst_length):
             tally["junk"] += 1
-            yield message._replace(payload=_junk(message.payload, chance))
-        if chance.random() < faults.future:
+            yield message._replace(payload=_junk(message.payload, generator))
+        if generator.random() < faults.future:
             tally["future"] += 1
             yield _restamped(message, 7_258_118_400 * SECOND)
-        if chance.random() < faults.strays and not _is_last(message):
+        if generator.random() < faults.strays and not _is_last(message):
             tally["strays"] += 1
-            yield _restamped(message, message.time + chance.randint(60, 3600) * SECOND)
+            yield _restamped(message, message.time + generator.randint(60, 3600) * SECOND)
     yield from (message for _, message in sorted(repeats))
 
 
 def _swapped(
-    messages: Iterable[OutgoingMessage], share: float, chance: random.Random, tally: Counter[str]
+    messages: Iterable[OutgoingMessage], share: float, generator: random.Random, tally: Counter[str]
 ) -> Iterator[OutgoingMessage]:
     held: dict[str, tuple[OutgoingMessage, int]] = {}
     runs: dict[str, tuple[int, int]] = {}  # each sensor's latest time, and its readings in a row before that
@@ -84,8 +84,8 @@ def _swapped(
             tally["swaps"] += bool(run) and message.time == late.time + SECOND
             if run and message.time >= until:
                 yield held.pop(message.topic)[0]
-        elif run >= _STEADY_AFTER and chance.random() < share:
-            held[message.topic] = message, message.time + chance.randint(1, LONGEST_SWAP_S) * SECOND
+        elif run >= _STEADY_READINGS and generator.random() < share:
+            held[message.topic] = message, message.time + generator.randint(1, LONGEST_SWAP_S) * SECOND
         else:
             yield message
     yield from (message for message, _ in held.values())
@@ -101,13 +101,13 @@ def _restamped(message: OutgoingMessage, time: int) -> OutgoingMessage:
     return message._replace(payload=json.dumps(fields | whole, separators=(",", ":")).encode())
 
 
-def _junk(good: bytes, chance: random.Random) -> bytes:
-    return chance.choice(
+def _junk(good: bytes, generator: random.Random) -> bytes:
+    return generator.choice(
         [
             b"",
-            b"\xff" + chance.randbytes(chance.randint(1, 64)),
-            good[: chance.randrange(1, len(good))],
-            chance.choice(_WRONG_TYPES),
+            b"\xff" + generator.randbytes(generator.randint(1, 64)),
+            good[: generator.randrange(1, len(good))],
+            generator.choice(_WRONG_TYPES),
             b"[" * 100 + b"]" * 100,
         ]
     )

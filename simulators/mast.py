@@ -49,7 +49,7 @@ def design_gusts(count: int, seconds: int, seed: int = 0) -> list[Gust]:
 
 
 def gusts_every(period: float, first: float, seed: int = 0, sizes: Sequence[float] = (1.0,)) -> Iterator[Gust]:
-    """Gusts without end, each within the second after its turn, going round `sizes`."""
+    """An endless series of gusts, one every `period` seconds plus up to a second, cycling through `sizes`."""
     random = np.random.default_rng([seed, 2])
     for index, size in enumerate(itertools.cycle(sizes)):
         yield Gust(round(first + index * period + random.random(), 3), size)
@@ -82,7 +82,7 @@ class Mast:
         self._design_speeds = np.array([design_speed(speed) for speed in self.means])
         self._along = Turbulence(heights, mean, [seed, 0])
         self._across = Turbulence(heights, mean, [seed, 1], ACROSS_WIND_M)
-        self._coming = iter(gusts)
+        self._upcoming = iter(gusts)
         self._near: list[Gust] = []
         self._elapsed = 0
 
@@ -110,11 +110,11 @@ class Mast:
 
     def _add_gusts(self, speed: Floats) -> None:
         begin, end = self._elapsed, self._elapsed + len(speed)
-        while (not self._near or self._near[-1].peak < end + GUST_S) and (gust := next(self._coming, None)):
+        while (not self._near or self._near[-1].peak < end + GUST_S) and (gust := next(self._upcoming, None)):
             self._near.append(gust)
         for gust in self._near:
             seconds = np.arange(max(begin, int(gust.peak - GUST_S)), min(end, int(gust.peak + GUST_S)))
-            struck = True if gust.heights is None else np.isin(self.heights, gust.heights)
-            sizes = gust.size * self._design_speeds * struck
+            affected = True if gust.heights is None else np.isin(self.heights, gust.heights)
+            sizes = gust.size * self._design_speeds * affected
             speed[seconds - begin] += np.outer(gust_shape(np.subtract(seconds, gust.peak, dtype=float)), sizes)
         self._near = [gust for gust in self._near if gust.peak > end - GUST_S]

@@ -10,7 +10,7 @@ import numpy as np
 
 from simulators.series import SECOND, FeedSeries, Piece
 
-# A sensor that is silent for longer than a 10-minute interval has ended, for all that the monitor can tell.
+# A reading counts as a sensor's last if none follows within this time, which is over one 10-minute interval.
 _ENDED_AFTER = 660 * SECOND
 # Readings turned into Python objects at a time, which bounds memory whatever the size of a piece.
 _SLICE = 8192

@@ -15,7 +15,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 log = logging.getLogger(__name__)
 
-# Unacknowledged messages at most. All may be sent twice, and the monitor knows repeats among a sensor's last 600 s.
+# The most unacknowledged messages. All may be sent twice, so this stays below the 600 s in which repeats are known.
 WINDOW = 500
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 _CONNECT_S = 20
@@ -72,13 +72,13 @@ class Publisher:
         self.sent = self.acknowledged = 0
         self._patience = patience
         self._answer: ReasonCode | None = None
-        self._heard, self._pause = time.monotonic(), _FIRST_PAUSE_S
+        self._last_progress, self._pause = time.monotonic(), _FIRST_PAUSE_S
         self._client = client = Client(
             CallbackAPIVersion.VERSION2,
             f"gustmon-replay-{secrets.token_hex(4)}",
             transport="websockets" if address.scheme.startswith("ws") else "tcp",
         )
-        # paho's own window searches all pending messages at each acknowledgement.
+        # Turn off paho's own limit, which searches all pending messages at each acknowledgement.
         client.max_inflight_messages = 0
         client.on_connect = lambda client, userdata, flags, answer, properties: setattr(self, "_answer", answer)
         client.on_publish = self._count
@@ -98,35 +98,35 @@ class Publisher:
 
     def publish(self, topic: str, payload: bytes) -> None:
         if self.sent - self.acknowledged >= WINDOW:
-            self._work_until(lambda: self.sent - self.acknowledged <= WINDOW // 2)
+            self._poll_until(lambda: self.sent - self.acknowledged <= WINDOW // 2)
         self._client.publish(topic, payload, qos=1)
         self.sent += 1
 
     def flush(self) -> None:
         """Return once the broker has acknowledged every message."""
-        self._work_until(lambda: self.acknowledged == self.sent)
+        self._poll_until(lambda: self.acknowledged == self.sent)
 
     def idle(self, seconds: float) -> None:
         """Look after the connection for at most this long."""
         if self.acknowledged == self.sent:
-            self._heard = time.monotonic() + seconds
-        self._work(seconds)
+            self._last_progress = time.monotonic() + seconds
+        self._poll(seconds)
 
     def _count(self, *details: object) -> None:
         self.acknowledged += 1
-        self._heard, self._pause = time.monotonic(), _FIRST_PAUSE_S
+        self._last_progress, self._pause = time.monotonic(), _FIRST_PAUSE_S
 
-    def _work_until(self, done: Callable[[], bool]) -> None:
-        self._heard = time.monotonic()
+    def _poll_until(self, done: Callable[[], bool]) -> None:
+        self._last_progress = time.monotonic()
         while not done():
-            self._work(0.5)
+            self._poll(0.5)
 
-    def _work(self, seconds: float) -> None:
+    def _poll(self, seconds: float) -> None:
         lost = self._client.loop(seconds)
         if lost:
             log.warning("Lost the connection to %s; trying again for up to %g s", self.address, self._patience)
         problem = f"{self.address} has stopped acknowledging"
-        while time.monotonic() - self._heard < self._patience:
+        while time.monotonic() - self._last_progress < self._patience:
             if not lost:
                 return
             time.sleep(self._pause)

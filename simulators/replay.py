@@ -10,7 +10,7 @@ from simulators.messages import messages
 from simulators.publisher import Publisher
 from simulators.series import SECOND, Piece
 
-# From a lap's last reading to the next lap's first. Five missing seconds are a break, so the seam is never a gust.
+# The gap between two laps. The monitor treats five missing seconds as a break, so it sees no gust there.
 LAP_GAP = 6 * SECOND
 _REPORT_S = 0.1
 
@@ -42,23 +42,24 @@ def replay(
     if now and loop and speed != 1:
         raise ValueError("present-day stamps can loop only at speed 1")
     rest = (piece for whole in feed() if (piece := [series for series in whole if len(series.time)]))
-    if not (opening := next(rest, None)):
+    if not (first_piece := next(rest, None)):
         return 0
-    first = min(int(series.time[0]) for series in opening)
+    first = min(int(series.time[0]) for series in first_piece)
     live = first + round(history * SECOND)
-    gain = 0.0
+    head_start = 0.0
     if now and speed > 1:
-        # The stamps gain on the clock until the very end, so they start that far behind it.
-        end = max(int(s.time[-1]) for piece in feed() for s in piece if len(s.time)) if end is None else end
-        gain = max(0, end - live) * (1 - 1 / speed)
-    # With `now` the pace follows the clock that the stamps must not pass, even if it is set meanwhile.
+        # Above speed 1 the stamps run faster than the clock, so start them far enough back never to pass it.
+        if end is None:
+            end = max(int(series.time[-1]) for piece in feed() for series in piece if len(series.time))
+        head_start = max(0, end - live) * (1 - 1 / speed)
+    # With `now`, pace by the system clock, so that no stamp is in the future even if that clock is set.
     clock = time.time if now else time.monotonic
     started = clock()
-    shift = math.floor(started - (live + gain) / SECOND) * SECOND if now else 0
+    shift = math.floor(started - (live + head_start) / SECOND) * SECOND if now else 0
     live += shift
 
     stop = stop or threading.Event()
-    pieces: Iterable[Piece] = chain([opening], rest)
+    pieces: Iterable[Piece] = chain([first_piece], rest)
     count, latest, reported = 0, None, -math.inf
     while True:
         for message in messages(pieces, site, last=not loop, shift=shift):

@@ -2,7 +2,7 @@
 
 The spectrum is Kaimal's and the coherence between heights the exponential model, both as in IEC 61400-1. A cup follows
 the wind with a first-order lag, and its logger counts turns over each second. White noise goes through one fixed
-filter with that cross-spectrum, so the wind has no period and no seams.
+filter with that cross-spectrum, so the wind never repeats and has no jumps between blocks.
 """
 
 from collections.abc import Sequence

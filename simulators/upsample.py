@@ -1,8 +1,8 @@
 """Makes synthetic 1 Hz wind that has the statistics of a slow record, such as FINO1's 10-minute files.
 
-In each interval, turbulence is laid on a line from join to join, and then bent by a rising curve that takes its lowest
-and highest seconds to the recorded minimum and maximum, and whose two parameters set the mean and the deviation.
-Between rounds of that fit, both ends are drawn to values shared with the neighbouring intervals.
+Each interval starts as turbulence on a straight line between its two ends. A monotonic curve then maps its extremes
+to the recorded minimum and maximum, and the curve's two parameters are fitted to the recorded mean and deviation.
+Between rounds of that fit, both ends are moved to values shared with the neighbouring intervals, to avoid jumps.
 """
 
 from collections.abc import Iterator, Sequence
@@ -45,7 +45,7 @@ def upsample(records: Sequence[SlowSeries], seed: int = 0) -> Iterator[Piece]:
     noises = [_Noise(group, [seed, index]) for index, group in enumerate(masts.values())]
     step = max(sensor.step for sensor in sensors)
     length = max(_PIECE_S // step, 1) * step
-    # Only stretches that hold a reading are made, so a stray date decades off costs one piece.
+    # Skip stretches with no reading, so that one wrong date decades away costs only one piece.
     for begin in np.unique(np.concatenate([sensor.start // length for sensor in sensors])) * length:
         piece = []
         for group, noise in zip(masts.values(), noises, strict=True):
@@ -63,7 +63,7 @@ class _Sensor:
     def __init__(self, record: SlowSeries) -> None:
         self.means, self.step = record.means, record.step
         rows = np.flatnonzero(np.isfinite(record.means.speed) & (record.means.speed >= 0))
-        rows = rows[_apart(record.means.time[rows] // SECOND, self.step)]
+        rows = rows[_non_overlapping(record.means.time[rows] // SECOND, self.step)]
 
         def column(values: Floats | None) -> Floats:
             return np.full(len(rows), np.nan) if values is None else np.where(np.isfinite(values), values, np.nan)[rows]
@@ -84,24 +84,24 @@ class _Sensor:
         own = np.arange(rows.start, rows.stop)
         seconds = self.start[own, None] + np.arange(self.step)
         where = seconds - begin + 1
-        # The interval before each and the one after; itself, beside a hole.
+        # Each interval's previous and next one. Next to a gap, the interval itself stands in.
         joined = np.concatenate([[False], self.joined, [False]])
-        beside = np.stack([own - joined[own], own + joined[own + 1]], axis=1)
-        speed = self._speed(own, beside, along[where])
-        direction = None if self.means.direction is None else self._direction(own, beside, across[where]).ravel()
+        neighbours = np.stack([own - joined[own], own + joined[own + 1]], axis=1)
+        speed = self._speed(own, neighbours, along[where])
+        direction = None if self.means.direction is None else self._direction(own, neighbours, across[where]).ravel()
         means = self.means
         return FeedSeries(
             means.name, seconds.ravel() * SECOND, speed.ravel(), direction, means.height, means.mast, True
         )
 
-    def _speed(self, own: NDArray[np.intp], beside: NDArray[np.intp], noise: Floats) -> Floats:
+    def _speed(self, own: NDArray[np.intp], neighbours: NDArray[np.intp], noise: Floats) -> Floats:
         mean, low, high, deviation, scale = (
             values[own, None] for values in (self.mean, self.low, self.high, self.deviation, self.scale)
         )
-        # Both neighbours work out a join from the same figures and the same noise, so they agree on it.
-        middle = (mean + self.mean[beside]) / 2
-        ends = middle + np.minimum(scale, self.scale[beside]) * noise[:, [0, -1]]
-        floor, ceiling = np.fmax(np.fmax(low, self.low[beside]), 0), np.fmin(high, self.high[beside])
+        # Two neighbours compute their shared end from the same figures and noise, so they agree on it.
+        middle = (mean + self.mean[neighbours]) / 2
+        ends = middle + np.minimum(scale, self.scale[neighbours]) * noise[:, [0, -1]]
+        floor, ceiling = np.fmax(np.fmax(low, self.low[neighbours]), 0), np.fmin(high, self.high[neighbours])
         margin = np.nan_to_num(ceiling - floor).clip(0) / 10
         ends = np.fmin(np.fmax(ends, floor + margin), ceiling - margin)
         ends = np.fmin(np.fmax(ends, low), high)
@@ -115,13 +115,13 @@ class _Sensor:
             wanted = _first_known(deviation, spread)
             lowest = _first_known(low, (mean + departure.min(axis=1, keepdims=True) * wanted / spread).clip(0))
             highest = _first_known(high, mean + departure.max(axis=1, keepdims=True) * wanted / spread)
-            wind = _bend(wind, mean, wanted, lowest, highest, 1e-5 if round_ == _ROUNDS - 1 else 1e-2)
+            wind = _fit_curve(wind, mean, wanted, lowest, highest, 1e-5 if round_ == _ROUNDS - 1 else 1e-2)
         return wind.round(3)
 
-    def _direction(self, own: NDArray[np.intp], beside: NDArray[np.intp], noise: Floats) -> Floats:
+    def _direction(self, own: NDArray[np.intp], neighbours: NDArray[np.intp], noise: Floats) -> Floats:
         mean = self.direction[own, None]
-        turn = np.nan_to_num((self.direction[beside] - mean + 180) % 360 - 180)
-        # Of a fixed size, so that it is continuous at the joins.
+        turn = np.nan_to_num((self.direction[neighbours] - mean + 180) % 360 - 180)
+        # The fluctuation has a fixed size, so that it is continuous from one interval to the next.
         sway = np.degrees(0.8 * ASSUMED_TURBULENCE) * noise
         return (_with_mean(_line(mean + turn / 2, self.step) + sway, mean) % 360).round(1) % 360
 
@@ -145,7 +145,7 @@ class _Noise:
         return self._kept
 
 
-def _apart(starts: NDArray[np.int64], step: int) -> NDArray[np.bool_]:
+def _non_overlapping(starts: NDArray[np.int64], step: int) -> NDArray[np.bool_]:
     """Which intervals do not overlap one kept before them."""
     keep, free = np.ones(len(starts), bool), -np.inf
     if (np.diff(starts) < step).any():
@@ -164,7 +164,7 @@ def _line(ends: Floats, count: int) -> Floats:
 
 
 def _with_mean(rows: Floats, mean: Floats) -> Floats:
-    """Adds the arch, nil at both joins, that gives each row its mean."""
+    """Give each row its mean by adding a parabola that is zero at both ends."""
     position = (np.arange(rows.shape[1]) + 0.5) / rows.shape[1]
     arch = position * (1 - position)
     moved: Floats = rows + (mean - rows.mean(axis=1, keepdims=True)) * arch / arch.mean()
@@ -178,7 +178,7 @@ def _with_ends(rows: Floats, ends: Floats) -> Floats:
     return moved
 
 
-def _bend(rows: Floats, mean: Floats, deviation: Floats, low: Floats, high: Floats, tolerance: float) -> Floats:
+def _fit_curve(rows: Floats, mean: Floats, deviation: Floats, low: Floats, high: Floats, tolerance: float) -> Floats:
     """Each row through the rising curve logistic(a logit(x) + b), scaled to run from `low` to `high`.
 
     Rounded or faulty statistics can contradict each other. The deviation then gives way, and the mean never does.
@@ -196,17 +196,18 @@ def _bend(rows: Floats, mean: Floats, deviation: Floats, low: Floats, high: Floa
     for _ in range(_NEWTON_STEPS):
         stretched = np.exp(log_slope) * logit
         bent = np.where(inner, 0.5 + 0.5 * np.tanh((stretched + offset) / 2), place)
-        misses = np.stack([centre - _average(bent), square - _average(bent**2)])
-        if np.abs(misses).max() < tolerance:
+        errors = np.stack([centre - _average(bent), square - _average(bent**2)])
+        if np.abs(errors).max() < tolerance:
             break
         gain = bent * (1 - bent)
+        # One Newton step. [[a, b], [2c, 2d]] is the Jacobian of the mean and mean square by log_slope and offset.
         a, b, c, d = (_average(term) for term in (gain * stretched, gain, gain * stretched * bent, gain * bent))
         determinant = np.minimum(2 * (a * d - b * c), -1e-15)
-        moves = np.stack([2 * d * misses[0] - b * misses[1], a * misses[1] - 2 * c * misses[0]]) / determinant
+        moves = np.stack([2 * d * errors[0] - b * errors[1], a * errors[1] - 2 * c * errors[0]]) / determinant
         moves /= np.maximum(np.abs(moves).max(axis=0) / 0.7, 1)
         log_slope, offset = (log_slope + moves[0]).clip(-5, 5), offset + moves[1]
 
-    # Whatever miss is left in the mean is made up by shrinking towards one extreme.
+    # Remove any remaining error in the mean by shrinking towards one extreme.
     wind = low + (high - low) * bent
     anchor = np.where(_average(wind) > mean, low, high)
     distance = _average(wind) - anchor

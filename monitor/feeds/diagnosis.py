@@ -1,4 +1,4 @@
-"""What a short stretch of a feed held, and what in it hints at a wrong setting."""
+"""Summarises a short sample of a feed for `gustmon check`, and hints at settings that look wrong."""
 
 import math
 from collections import Counter
@@ -12,7 +12,7 @@ from monitor.feeds.messages import Message, RejectedMessage, shown
 from monitor.quantities.times import SECOND
 from monitor.words import span
 
-# Stamps this far from their arrival are no matter of transport.
+# A stamp this far from its arrival points to a wrong clock or zone, not to network delay.
 _ODD_OFFSET_S = 120
 _FEWEST_FOR_A_RATE = 5
 
@@ -46,7 +46,7 @@ class FeedDiagnosis:
         self.examples: dict[tuple[str, str], RejectedMessage] = {}
 
     def add(self, messages: Sequence[Message]) -> None:
-        # One at a time, so that each reading can be set beside its own arrival.
+        # Decode one at a time, so that each reading can be compared with its own arrival time.
         for message in messages:
             decoded = self._decoder.decode([message])
             self.messages += 1
@@ -69,12 +69,12 @@ class FeedDiagnosis:
                     heard.time, heard.speed, heard.mark, heard.arrival = time, speed, mark, message.arrival
 
     def hints(self, max_speed: float) -> Iterator[str]:
-        """One of each kind, with the number of sensors that it concerns."""
-        found: dict[str, list[str]] = {}
+        """One hint of each kind, with the number of sensors that it concerns."""
+        by_kind: dict[str, list[str]] = {}
         for heard in self.heard.values():
             for kind, hint in _hints(heard, max_speed):
-                found.setdefault(kind, []).append(f"{shown(heard.sensor.name)} {hint}")
-        for hints in found.values():
+                by_kind.setdefault(kind, []).append(f"{shown(heard.sensor.name)} {hint}")
+        for hints in by_kind.values():
             yield hints[0] + (f" (and {len(hints) - 1} more like it)" if len(hints) > 1 else "")
 
 

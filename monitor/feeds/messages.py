@@ -19,7 +19,7 @@ class Message(msgspec.Struct, gc=False):
     mid: int = 0
     # The payload's full length, where that was over the limit and only its start was kept.
     size: int = 0
-    # When the intake last resumed after the broker had been left to queue messages.
+    # When reading last resumed after a disconnection or a stall, during which the broker queued messages.
     resumed: int = 0
 
 
@@ -58,7 +58,7 @@ class Unusable(Exception):
 
 
 def shown(value: object, width: int = 60) -> str:
-    """A sender's value for use in a detail: quoted, on one line, and short."""
+    """A sender's value for an error message: quoted, on one line, and short."""
     if isinstance(value, dict | list):
         return "an object" if isinstance(value, dict) else "an array"
     text = repr(value[: width + 1] if isinstance(value, str | bytes) else value)

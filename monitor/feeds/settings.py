@@ -162,7 +162,7 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
 
 class Limits(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """What the intake refuses."""
+    """Limits on incoming messages. Whatever exceeds one is refused."""
 
     payload: int = 1 << 20  # bytes
     nesting: int = 16  # levels of JSON
@@ -185,23 +185,23 @@ def check_sources(sources: Sequence[Source]) -> None:
     """Refuse a source that could never be given a message."""
     if not sources:
         raise InputError("there is no [[source]], so nothing to listen to")
-    takers: list[tuple[int, Source, str]] = []
+    checked: list[tuple[int, Source, str]] = []
     for number, source in enumerate(sources, 1):
         own = source.patterns()[0].filter
-        for earlier, other, wide in takers:
+        for earlier, other, wide in checked:
             if other.topic == source.topic:
                 if (other.format, other.records) != (source.format, source.records):
                     raise InputError(
                         f"sources {earlier} and {number} share a topic, so need the same format and records"
                     )
-            elif covers(wide, own) and all(_takes_any(level) for level in other.topic.split("/")):
+            elif covers(wide, own) and all(_matches_anything(level) for level in other.topic.split("/")):
                 raise InputError(
                     f'source {number} ("{source.topic}") would get no message: source {earlier} ("{other.topic}") '
                     "takes them first. Put the narrower topic first"
                 )
-        takers.append((number, source, own))
+        checked.append((number, source, own))
 
 
-def _takes_any(level: str) -> bool:
-    """A level such as `ws{height}` takes fewer topics than its filter does."""
+def _matches_anything(level: str) -> bool:
+    """Whether a topic level accepts all that its filter does. `{site}` does; `ws{height}` does not."""
     return "{" not in level or bool(PLACEHOLDER.fullmatch(level))

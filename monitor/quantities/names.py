@@ -33,11 +33,11 @@ class Quantity(StrEnum):
     OTHER = "other"  # not recognised
 
 
-def _words(anywhere: str, alone: str) -> re.Pattern[str]:
+def _word_pattern(anywhere: str, alone: str) -> re.Pattern[str]:
     return re.compile(rf"{anywhere}|\b(?:{alone})\b")
 
 
-_NOT_WIND = _words(
+_NOT_WIND = _word_pattern(
     r"flag|status|qualit|diag|avail|verfug|count|anzahl|record|error|fehler|uncert|offset|slope|batt|volt|serial|logger"
     r"|latitude|longitude|wave|welle|swell|current|stromung|rotor|generator|shaft|drehzahl|yaw|pitch|sound|schall|chill"
     r"|shear|veer|friction|ratio\b|precip|prcp|rain|niederschl|sea ?(surface|temp)|water|wasser|dew|taupunkt|radiat"
@@ -46,31 +46,31 @@ _NOT_WIND = _words(
     r"qc|qn|qf|id|lat|lon|rpm|gen|fan|cnr|snr|wvht|dpd|apd|mwd|wtmp|vis|ptdy|tide|hmax|tmx|tmn|run|n|nr|no|ok|valid",
 )
 _BEARING = re.compile(r"(?<=.)\b(n|no)\b")  # north, not a count, unless it opens the name
-_STD = _words(
+_STD = _word_pattern(
     r"std|sigma|deviation|abweich|stabw|sdev|\d ?m ?[nsew]{0,3}sd\b|(spd|speed|dir|ws|wd)sd", r"sd|dev|sig|rms"
 )
-_VARIANCE = _words(r"varian|covar", r"var|cov")
-_MAX = _words(r"max|gust(?<!august)|peak|spitze|boe", r"gst|bo|fx|hi|high")
-_MIN = _words(r"minim|min\b|\bmin(?!ute)|lull", r"lo")
-_MEAN = _words(r"average|mean|avg|mittel(wert)?", r"ave|av|mw|smp")
+_VARIANCE = _word_pattern(r"varian|covar", r"var|cov")
+_MAX = _word_pattern(r"max|gust(?<!august)|peak|spitze|boe", r"gst|bo|fx|hi|high")
+_MIN = _word_pattern(r"minim|min\b|\bmin(?!ute)|lull", r"lo")
+_MEAN = _word_pattern(r"average|mean|avg|mittel(wert)?", r"ave|av|mw|smp")
 _PERIOD = re.compile(r"(?<![\d.])(1|2|5|10|15|30|60)([ -]?)min(ute[ns]?|s)?(?![a-z])")
-_TURBULENCE = _words(r"turbul", r"ti")
-_VERTICAL = _words(r"verti[ck]al|upward|^(wind )?w( \d+( m)?)?$", r"uz|vz|vert|vws")
-_DIRECTION = _words(r"dir(?!ect\b|t)|richt|vane|fahne|^wd|^d \d+( m)?$", r"wd|dd|wr|drct|twd|awa")
-_SPEED = _words(
+_TURBULENCE = _word_pattern(r"turbul", r"ti")
+_VERTICAL = _word_pattern(r"verti[ck]al|upward|^(wind )?w( \d+( m)?)?$", r"uz|vz|vert|vws")
+_DIRECTION = _word_pattern(r"dir(?!ect\b|t)|richt|vane|fahne|^wd|^d \d+( m)?$", r"wd|dd|wr|drct|twd|awa")
+_SPEED = _word_pattern(
     r"speed|spd|geschw|anem|veloc|^ws|^[uvf] \d+( \d)?( m\b.*)?$|^\d+( \d+)? (m|ft)( [nsew]{1,3})?$|^v ?(wind|hub)",
     r"ws|ff|wg|vel|sknt|tws|aws|cup",
 )
 _ONLY_WIND = re.compile(r"wind( \d+)*( m)?|[uv]")
 _OTHERS = (
-    (Quantity.TEMPERATURE, _words(r"temp|^t( \d+( m)?)?$|^air ?t", r"atmp|ta|ts|tair|tt"), ("°C", "°F", "K")),
+    (Quantity.TEMPERATURE, _word_pattern(r"temp|^t( \d+( m)?)?$|^air ?t", r"atmp|ta|ts|tair|tt"), ("°C", "°F", "K")),
     (
         Quantity.PRESSURE,
-        _words(r"press|druck|baro|^p \d+ m$", r"pres|bp|slp|qnh"),
+        _word_pattern(r"press|druck|baro|^p \d+ m$", r"pres|bp|slp|qnh"),
         ("hPa", "kPa", "Pa", "inHg", "mmHg"),
     ),
-    (Quantity.HUMIDITY, _words(r"humid|feucht", r"rh|rf|hum"), ()),
-    (Quantity.POWER, _words(r"power|leistung", r"pwr"), ("W", "kW", "MW")),
+    (Quantity.HUMIDITY, _word_pattern(r"humid|feucht", r"rh|rf|hum"), ()),
+    (Quantity.POWER, _word_pattern(r"power|leistung", r"pwr"), ("W", "kW", "MW")),
 )
 _HEIGHT = re.compile(r"(?<![\d.,])(\d{1,4}(?:[.,]\d+)?)[ _]?(m(?!in|ax|ean|ph|ps|bar|/s|itt)|ft(?!/)|feet)")
 # Below 10, a bare number more often counts sensors than metres.
@@ -93,15 +93,15 @@ _FIELD = re.compile(
 )
 
 
-def plain(name: str) -> str:
+def to_words(name: str) -> str:
     """Lower-case words without accents, split at capitals and digits: `Böe80mMax` gives `boe 80 m max`."""
     name = "".join(char for char in unicodedata.normalize("NFKD", name) if not unicodedata.combining(char))
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\d)(?=\D)|(?<=\D)(?=\d)", " ", name)
     return " ".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
-def folded(name: str) -> str:
-    """What two spellings of one name have in common."""
+def normalised(name: str) -> str:
+    """A name in a form for comparing: lower case, with single spaces."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -115,50 +115,51 @@ def height_in(name: str) -> float | None:
 
 def component(name: str) -> tuple[Quantity, str] | None:
     """Which horizontal component this would be if it had a partner, and the rest of the name, which they share."""
-    match = _COMPONENT.fullmatch(plain(split_unit(name)[0]))
+    match = _COMPONENT.fullmatch(to_words(split_unit(name)[0]))
     if not match or _statistic(match["rest"]):
         return None
     return Quantity.U if match["u"] else Quantity.V, " ".join(_MEAN.sub("", match["rest"]).split())
 
 
 @lru_cache(maxsize=4096)
-def family(name: str) -> str:
-    """What a mean and its statistics have in common: `Spd80mNStd` and `Spd80mN_Avg` both give `spd80mn`."""
-    words = re.sub(r"standard|std ?dev\w*|maximum|minimum|deviation|gust", "", plain(split_unit(name)[0]))
+def base_name(name: str) -> str:
+    """The part of a name that a mean shares with its statistics: `Spd80mNStd` and `Spd80mN_Avg` give `spd80mn`."""
+    words = re.sub(r"standard|std ?dev\w*|maximum|minimum|deviation|gust", "", to_words(split_unit(name)[0]))
     return re.sub(r"std|max|min|\b(sd|dev|sigma)\b| ", "", _MEAN.sub("", _TURBULENCE.sub("", words)))
 
 
 def _statistic(words: str) -> str | None:
-    found = (("variance", _VARIANCE), ("std", _STD), ("max", _MAX), ("min", _MIN))
-    return next((name for name, pattern in found if pattern.search(words)), None)
+    patterns = (("variance", _VARIANCE), ("std", _STD), ("max", _MAX), ("min", _MIN))
+    return next((name for name, pattern in patterns if pattern.search(words)), None)
 
 
 def quantity_of(name: str, unit: str | None, statistic: str = "", siblings: Collection[str] = ()) -> Quantity:
-    """`statistic` is what another header row says of the column. `siblings` are all the names, in lower case."""
+    """What a column measures. `statistic` is from another header row; `siblings` are all names, in lower case."""
     stem = split_unit(name)[0]
     # `ws_10min` is a 10-minute mean, unless there is a `ws_10max` beside it.
     if name.lower().replace("min", "max") not in siblings:
         stem = _PERIOD.sub(" ", stem.replace("Min", "min").replace("MIN", "min"))
-    words = plain(stem)
-    kind = _statistic(words) or _statistic(plain(statistic))
+    words = to_words(stem)
+    kind = _statistic(words) or _statistic(to_words(statistic))
     if _NOT_WIND.search(_BEARING.sub("", words)) or words.endswith(" for") or kind == "variance":
         return Quantity.ANCILLARY
     if _TURBULENCE.search(words):
         return Quantity.TURBULENCE
-    base = _measured(" ".join(_MEAN.sub("", words).split()), unit)
+    base = _base_quantity(_MEAN.sub("", words), unit)
     if kind is None:
         return base
     if base is Quantity.DIRECTION and kind == "std":
         return Quantity.DIRECTION_STD
-    bare = family(name) in ("", "wind", "gst", "boe", "boen", "windboe", "windspitze")
+    bare = base_name(name) in ("", "wind", "gst", "boe", "boen", "windboe", "windspitze")
     if base is Quantity.OTHER and not bare:
-        base = _measured(" ".join(re.sub(r"\b(std|sd|dev|max|min|sigma)\b|(std|max|min)$", "", words).split()), unit)
+        base = _base_quantity(re.sub(r"\b(std|sd|dev|max|min|sigma)\b|(std|max|min)$", "", words), unit)
     if base is Quantity.SPEED or (base is Quantity.OTHER and unit is None and (bare or "gust" in words)):
         return Quantity(f"speed_{kind}")
     return Quantity.ANCILLARY
 
 
-def _measured(words: str, unit: str | None) -> Quantity:
+def _base_quantity(words: str, unit: str | None) -> Quantity:
+    words = " ".join(words.split())
     if _VERTICAL.search(words):
         return Quantity.VERTICAL if unit is None or unit in SPEED_UNITS else Quantity.ANCILLARY
     if unit in SPEED_UNITS:
@@ -171,10 +172,10 @@ def _measured(words: str, unit: str | None) -> Quantity:
     for quantity, pattern, _ in _OTHERS:
         if pattern.search(words):
             return quantity
-    windy = _SPEED.search(words) or _ONLY_WIND.fullmatch(words)
+    names_speed = _SPEED.search(words) or _ONLY_WIND.fullmatch(words)
     if unit is None:
-        return Quantity.SPEED if windy else Quantity.OTHER
-    if unit == "deg" and (windy or "wind" in words):
+        return Quantity.SPEED if names_speed else Quantity.OTHER
+    if unit == "deg" and (names_speed or "wind" in words):
         return Quantity.DIRECTION
     return Quantity.ANCILLARY if is_unit(unit) else Quantity.OTHER
 

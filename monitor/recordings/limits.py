@@ -10,7 +10,7 @@ FILES = 20_000
 HEADER_LINES = 5_000
 
 UNPACKED_BYTES = 20 << 30  # each packed file
-# Stamps keep even a frozen sensor's file from packing much better than 50 to 1.
+# Against zip bombs. Real recordings, even of a frozen sensor, compress by little more than 50 to 1.
 PACKING_RATIO = 250
 PACKING_RATIO_FROM_BYTES = 32 * MIB
 NESTING = 2  # a gzip file in a zip file

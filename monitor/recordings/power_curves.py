@@ -29,16 +29,17 @@ class CurvePoints:
 
 
 def read_power_curve(path: Path) -> CurvePoints:
-    head, body, decimal_comma = _table(path)
+    header, body, decimal_comma = _table(path)
     width = max(len(cells) for _, cells in body)
-    titles = [" ".join(row[at] for row in head if at < len(row)).lower().replace("_", " ") for at in range(width)]
-    speed_at, power_at = _columns(path, titles)
+    header = [[*cells, *[""] * width] for cells in header]
+    titles = [" ".join(row[index] for row in header).lower().replace("_", " ") for index in range(width)]
+    speed_column, power_column = _columns(path, titles)
     body = [(line, [*cells, *[""] * width]) for line, cells in body]
-    speed = _numbers(path, [(line, cells[speed_at]) for line, cells in body], decimal_comma)
-    power = _numbers(path, [(line, cells[power_at]) for line, cells in body], decimal_comma)
-    speed *= _factor(titles[speed_at], SPEED_UNITS) or 1.0
+    speed = _numbers(path, [(line, cells[speed_column]) for line, cells in body], decimal_comma)
+    power = _numbers(path, [(line, cells[power_column]) for line, cells in body], decimal_comma)
+    speed *= _factor(titles[speed_column], SPEED_UNITS) or 1.0
     notes = []
-    if (factor := _factor(titles[power_at], POWER_UNITS)) is None:
+    if (factor := _factor(titles[power_column], POWER_UNITS)) is None:
         # No turbine has a rating of 50 MW, and those under 50 kW are rare.
         unit = "MW" if power.max() < 50 else "W" if power.max() > 50_000 else "kW"
         factor = POWER_UNITS[unit]
@@ -80,11 +81,11 @@ def _table(path: Path) -> tuple[list[list[str]], list[tuple[int, list[str]]], bo
     if "\0" in text:
         raise InputError(f"{path}: not a text file. Save the power curve as CSV.")
     lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip(" \t,;")]
-    figures = [line for _, line in lines if re.match(r'[\s",;]*[\d.]', line)]
-    if len(figures) < 3:
+    numeric_lines = [line for _, line in lines if re.match(r'[\s",;]*[\d.]', line)]
+    if len(numeric_lines) < 3:
         raise InputError(f"{path}: a power curve needs at least 3 rows of numbers. {_EXAMPLE}")
-    mark = next((mark for mark in "\t;," if sum(mark in line for line in figures) > len(figures) / 2), None)
-    head, body = [], []
+    mark = next((mark for mark in "\t;," if sum(mark in line for line in numeric_lines) > len(numeric_lines) / 2), None)
+    header, body = [], []
     for number, line in lines:
         if len(line) > 10_000:
             raise InputError(f"{path}, line {number}: too long for a row of a power curve. {_EXAMPLE}")
@@ -96,14 +97,15 @@ def _table(path: Path) -> tuple[list[list[str]], list[tuple[int, list[str]]], bo
         elif body and not comment:
             raise InputError(f"{path}, line {number}: expected a speed and a power. Mend the row, or start it with #.")
         elif not body and len(filled) > 1:
-            head.append(cells)
+            header.append(cells)
     if len(body) < 3:
         raise InputError(f"{path}: a power curve needs at least 3 rows of numbers. {_EXAMPLE}")
     # The last row names the columns, unless it is a row of units under the names.
-    units = bool(head) and all(known_unit(cell) or not cell.strip("[(-)]") for cell in head[-1])
-    if head and mark == "," and (long := [n for n, cells in body if any(cells[max(map(len, head[-2:])) :])]):
+    units = bool(header) and all(known_unit(cell) or not cell.strip("[(-)]") for cell in header[-1])
+    width = max(map(len, header[-2:]), default=0)
+    if header and mark == "," and (long := [number for number, cells in body if any(cells[width:])]):
         raise InputError(f"{path}, line {long[0]}: more cells than the header has. Write numbers without commas.")
-    return head[-2 if units else -1 :], body, mark != ","
+    return header[-2 if units else -1 :], body, mark != ","
 
 
 def _words(line: str) -> list[str]:
@@ -112,8 +114,8 @@ def _words(line: str) -> list[str]:
 
 
 def _columns(path: Path, titles: list[str]) -> tuple[int, int]:
-    powers = [at for at, title in enumerate(titles) if _POWER.search(title) and not _NOT_POWER.search(title)]
-    speeds = [at for at, title in enumerate(titles) if _SPEED.search(title) and at not in powers]
+    powers = [index for index, title in enumerate(titles) if _POWER.search(title) and not _NOT_POWER.search(title)]
+    speeds = [index for index, title in enumerate(titles) if _SPEED.search(title) and index not in powers]
     if len(powers) > 1:
         raise InputError(f"{path}: {len(powers)} columns hold a power. Keep the one for this site's air density.")
     if powers and speeds:

@@ -1,4 +1,4 @@
-"""What every layout makes of a file: named columns, and rows that come a block at a time."""
+"""The form in which every layout returns a file: named columns, and rows that come a block at a time."""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ class NotARecordingError(InputError):
 
 @dataclass
 class SheetColumn:
-    """What the file says of a column. The rest is worked out from its name."""
+    """A column as the file describes it. What is missing here is worked out from its name."""
 
     key: str  # its name in the frames
     name: str
@@ -32,25 +32,25 @@ class SheetColumn:
 
 
 @dataclass
-class Losses:
+class ReadFailures:
     """Counts what could not be read in one file, by reason, with the first line of each."""
 
-    found: dict[tuple[str, str], tuple[int, int]] = field(default_factory=dict)
+    counts: dict[tuple[str, str], tuple[int, int]] = field(default_factory=dict)
 
     def add(self, what: str, reason: str, lines: pl.Series) -> None:
         if len(lines):
             line = int(lines[0])
-            count, first = self.found.get((what, reason), (0, line))
-            self.found[what, reason] = (count + len(lines), min(first, line))
+            count, first = self.counts.get((what, reason), (0, line))
+            self.counts[what, reason] = (count + len(lines), min(first, line))
 
     @property
     def rows(self) -> int:
-        return sum(count for (what, _), (count, _) in self.found.items() if what == "row")
+        return sum(count for (what, _), (count, _) in self.counts.items() if what == "row")
 
     def describe(self) -> list[str]:
         return [
             f"{counted(count, what)} could not be read, {'the first ' * (count > 1)}at line {line}: {why}"
-            for (what, why), (count, line) in sorted(self.found.items(), key=lambda item: item[1][1])
+            for (what, why), (count, line) in sorted(self.counts.items(), key=lambda item: item[1][1])
         ]
 
 
@@ -58,16 +58,15 @@ class Losses:
 class Sheet:
     """One file's table.
 
-    `frames(numbers, losses)` gives all that are still in `columns` under their keys, with each row's number under LINE.
-    Columns whose keys are in `numbers` may come as numbers already; any may come as text. `sample` is the start of the
-    same, as text where the file is text.
+    `frames(numbers, failures)` yields blocks of rows, with each of `columns` under its key and line numbers under LINE.
+    Any column may come as text; those whose keys are in `numbers` may be parsed already. `sample` holds the first rows.
     """
 
     name: str
     layout: str
     columns: list[SheetColumn]
     sample: pl.DataFrame
-    frames: Callable[[Collection[str], Losses], Iterator[pl.DataFrame]]
+    frames: Callable[[Collection[str], ReadFailures], Iterator[pl.DataFrame]]
     station: str | None = None
     zone: str | None = None
     unit: str | None = None  # of speeds, where the titles name one
@@ -78,9 +77,9 @@ class Sheet:
 
 def quoted(text: object, most: int = 60) -> str:
     """A file's own text, safe to show in a terminal."""
-    return f'"{one_line(str(text)[:most])}{"..." * (len(str(text)) > most)}"'
+    return f'"{clean_text(str(text)[:most])}{"..." * (len(str(text)) > most)}"'
 
 
-def one_line(text: str) -> str:
+def clean_text(text: str) -> str:
     """A name from a file, with single spaces for whatever cannot be printed."""
     return " ".join("".join(char if char.isprintable() else " " for char in text).split())

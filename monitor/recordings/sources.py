@@ -17,7 +17,7 @@ from typing import IO, cast
 
 from monitor.errors import InputError
 from monitor.recordings import limits
-from monitor.recordings.sheet import one_line
+from monitor.recordings.sheet import clean_text
 
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 # zipfile raises RuntimeError for a password, and its subclass NotImplementedError for an unknown method; and
@@ -39,7 +39,7 @@ class InputFile:
     _reached: list[float] = field(default_factory=lambda: [0.0], compare=False)
 
     def position(self) -> float:
-        """How many of the stored bytes the latest reading has passed."""
+        """How many bytes of the file on disk have been read, for the progress bar."""
         return self._reached[0]
 
     def reach(self, share: float) -> None:
@@ -99,11 +99,11 @@ def unpacking(name: str) -> Iterator[None]:
 
 
 def find_sources(paths: Iterable[Path], stack: ExitStack) -> list[InputFile]:
-    """`stack` keeps archives and copies of pipes for as long as the sources are needed."""
+    """List the files behind `paths`. `stack` keeps archives and copies of pipes open while they are needed."""
     sources: list[InputFile] = []
     seen = set()
     for given in paths:
-        with unpacking(one_line(str(given))):
+        with unpacking(clean_text(str(given))):
             for path in _walk(given) if given.is_dir() else [given]:
                 if path.resolve() not in seen:
                     seen.add(path.resolve())
@@ -125,7 +125,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 def _on_disk(path: Path, named: bool, stack: ExitStack) -> InputFile:
-    name = one_line(str(path))
+    name = clean_text(str(path))
     if path.is_fifo():
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "piped")
         with path.open("rb") as pipe, copy.open("wb") as target:
@@ -162,7 +162,7 @@ def _unpack(source: InputFile, stack: ExitStack) -> Iterator[InputFile]:
     members = [m for m in archive.infolist() if not (m.is_dir() or any(map(_hidden, Path(m.filename).parts)))]
     check_unpacked(source.name, sum(member.file_size for member in members), source.size)
     for member in sorted(members, key=lambda member: member.filename):
-        name = f"{source.name}/{one_line(member.filename)}"
+        name = f"{source.name}/{clean_text(member.filename)}"
         size, opener = min(member.compress_size, source.size), partial(archive.open, member)
         named = source.named and len(members) == 1
         yield from _unpack(InputFile(name, source.path, size, opener, named, source.depth + 1, member.file_size), stack)

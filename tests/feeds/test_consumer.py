@@ -15,7 +15,7 @@ from monitor.feeds.mqtt.connection import PublishError
 from monitor.feeds.mqtt.consumer import Consumer
 from monitor.feeds.settings import Limits, Mqtt
 from simulators.broker import EmbeddedBroker
-from tests.feeds.test_wire import connack, packet, publish
+from tests.feeds.test_packets import connack, packet, publish
 from tests.servers import HOST, Certificates, free_port, wait_for
 
 both_versions = pytest.mark.parametrize("version", ["5", "3.1.1"])
@@ -149,7 +149,7 @@ def test_the_status_topic_tells_a_death_from_a_stop(mosquitto, start):
     status = mosquitto.listen("gustmon/status/gustmon")
     consumer = start(mosquitto.url)
     status.wait(1)
-    consumer._connection.wire._socket.shutdown(socket.SHUT_RDWR)
+    consumer._connection.adapter._socket.shutdown(socket.SHUT_RDWR)
     status.wait(3)
     consumer.stop()
     assert [message.payload for message in status.wait(4)] == [b"online", b"offline", b"online", b"stopped"]

@@ -28,7 +28,7 @@ def test_the_documented_message():
     ],
 )
 def test_every_form_of_a_time_means_the_same(time):
-    # The second message of a topic takes the shortcut.
+    # The second message of a topic takes the fast path.
     twice = [message(TOPIC, {"time": time, "speed": 5})] * 2
     assert Feed().decode(*twice) == [Seen("ws80", 0.5, 5)] * 2
 
@@ -172,9 +172,9 @@ payloads = st.fixed_dictionaries(
 
 
 @given(st.lists(payloads, max_size=12), st.sampled_from([{}, {"unit": "kn", "offset": 0.2, "timezone": "Asia/Tokyo"}]))
-def test_the_shortcut_agrees_with_the_general_way(items, options):
+def test_the_fast_path_agrees_with_the_general_one(items, options):
     messages = [message(TOPIC, json.dumps(item), at) for at, item in enumerate(items * 2)]
-    # Naming the field is enough to turn the shortcut off.
+    # Naming the field is enough to turn the fast path off.
     quick, general = (Feed(limits=Limits(nesting=3), **options, **more) for more in ({}, {"speed": "speed"}))
     assert quick.decode(*messages) == general.decode(*messages)
     assert (quick.sensors, quick.out.rejections) == (general.sensors, general.out.rejections)

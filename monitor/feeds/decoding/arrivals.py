@@ -1,8 +1,8 @@
-"""Times for readings that come with none, and the recognition of such a message when it comes again.
+"""Gives a time to readings that have none, and recognises such a message when it is redelivered.
 
 A reading's time is its arrival, with two exceptions. Each sensor's times strictly increase, so that none is taken for
-a duplicate. And a backlog, which arrives all at once, is laid out at the sensor's usual pace from where its series
-stopped, so that it stays a series.
+a duplicate. And a backlog, which arrives all at once, is spaced at the sensor's usual interval from its last reading,
+so that gusts in it keep their shape.
 """
 
 import zlib
@@ -17,11 +17,11 @@ from monitor.feeds.decoding.state import DecoderState
 from monitor.feeds.messages import Message
 from monitor.quantities.times import SECOND
 
-# Only the last few commits can have gone unacknowledged.
+# Batches whose fingerprints are remembered. Only the last few can be unacknowledged, and so be redelivered.
 _BATCHES_KEPT = 64
-# Jitter can bring two readings together, but this many at once were held up somewhere.
+# This many readings at once count as a delayed burst. Two can be mere jitter.
 _BURST = 3
-# Stamps follow this machine's clock back, rather than creep on, once it is so far behind them.
+# If the system clock is set back by more than this, stamps jump back with it instead of still increasing.
 _CLOCK_SET_BACK = 60 * SECOND
 
 
@@ -29,7 +29,7 @@ class _Series(msgspec.Struct, array_like=True):
     stamp: int
     arrival: int
     # The usual time between readings, smoothed.
-    pace: int
+    interval: int
     catching_up: bool = False
 
 
@@ -62,25 +62,25 @@ class Arrivals:
         self._pending.append((row, 2 * sensor + bool(mark & Mark.DIRECTION_ONLY), message))
 
     def stamps(self, sensors: Sequence[Sensor]) -> list[tuple[int, int, bool]]:
-        """For the rows added since the last call: the row, its time, and whether it was part of a backlog."""
+        """Stamp the rows added since the last call. Returns each row, its time, and whether it is from a backlog."""
         pending, self._pending = self._pending, []
         if not pending:
             return []
-        to_come = Counter(key for _, key, _ in pending)
+        remaining = Counter(key for _, key, _ in pending)
         latest = {key: message.arrival for _, key, message in pending}
         stamps = []
         for row, key, message in pending:
             sensor = sensors[key // 2]
             period = round(SECOND / sensor.rate_hz)
             series = self._series.get(key) or self._series.setdefault(key, _Series(0, 0, period))
-            step = period if series.pace < 1.5 * period else series.pace
-            # A feed that publishes on change has no pace, and laying it out would invent one.
-            bunched = to_come[key] >= _BURST * sensor.rate_hz and latest[key] - message.arrival < step / 2
-            stamp = message.arrival if sensor.hold else _place(series, message, step, to_come[key] * bunched)
+            step = period if series.interval < 1.5 * period else series.interval
+            # A feed that publishes on change (`hold`) has no regular interval, so it keeps its arrival times.
+            in_burst = remaining[key] >= _BURST * sensor.rate_hz and latest[key] - message.arrival < step / 2
+            stamp = message.arrival if sensor.hold else _choose_stamp(series, message, step, remaining[key] * in_burst)
             if series.stamp - _CLOCK_SET_BACK < stamp <= series.stamp:
                 stamp = series.stamp + 1
             series.stamp, series.arrival = stamp, message.arrival
-            to_come[key] -= 1
+            remaining[key] -= 1
             stamps.append((row, stamp, stamp < message.arrival))
 
         self._serial += 1
@@ -90,17 +90,17 @@ class Arrivals:
         return stamps
 
 
-def _place(series: _Series, message: Message, step: int, burst: int) -> int:
+def _choose_stamp(series: _Series, message: Message, step: int, burst: int) -> int:
     arrival = message.arrival
     pause = arrival - max(series.arrival, message.resumed)
     queued = 0 < series.arrival < message.resumed and arrival - series.stamp > 2 * step
     series.catching_up = (series.catching_up or queued) and pause < step / 2
     if series.catching_up or burst:
-        # A burst that no absence of the monitor explains is taken to end at its arrival.
+        # A backlog continues the series. Any other burst is spaced backwards from its arrival.
         stamp = series.stamp + step if series.catching_up else max(series.stamp + step, arrival - (burst - 1) * step)
         series.catching_up = stamp < arrival
         return min(stamp, arrival)
     if series.arrival > message.resumed:
-        series.pace += (min(max(pause, 0), 4 * series.pace) - series.pace) // 8
-        series.pace = max(series.pace, SECOND // 100)
+        series.interval += (min(max(pause, 0), 4 * series.interval) - series.interval) // 8
+        series.interval = max(series.interval, SECOND // 100)
     return arrival

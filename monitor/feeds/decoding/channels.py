@@ -19,7 +19,7 @@ from monitor.quantities.spellings import speed_unit, split_unit
 from monitor.quantities.units import MARKERS, SPEED_UNITS
 
 DEFAULT_SITE = "default"
-# These say where a sensor is or what relayed it, and so are no part of its name.
+# Labels that say where a sensor is or what relayed it. They are left out of its default name.
 _NOT_IN_NAME = ("site", "host", "group")
 _METRES = re.compile(r"(\d+(?:\.\d*)?) ?m?", re.ASCII)
 _MARKERS = frozenset(MARKERS)
@@ -40,8 +40,8 @@ class FeedReading(msgspec.Struct):
     speed: float
     direction: float
     mark: int
-    # A vane that was only recognised, among speeds that it does not belong to, is no reason for a new sensor.
-    founds_sensor: bool = True
+    # False for a vane that was recognised by its name alone, and belongs to none of the speeds beside it.
+    creates_sensor: bool = True
 
 
 class Channels:
@@ -52,35 +52,35 @@ class Channels:
         self._roles = Roles(self._speeds, directions, limits.name)
         self._speed_labels = {name for speed in self._speeds for name in PLACEHOLDER.findall(speed)}
         self._speed_labels |= {"field"} if len(self._speeds) > 1 else set()
-        self._good = {_word(value) for value in source.good}
+        self._good = {_normalise_flag(value) for value in source.good}
         self._most_channels = max(limits.batch, 1000)
-        self._own_keys = source.format == "json"
+        self._default_keys = source.format == "json"
 
     def readings(self, record: FieldSet, topic: str, labels: dict[str, str]) -> Iterator[FeedReading | Unusable]:
-        found = [(name, role) for name in record.fields for role in self._roles[name]]
-        if len(found) > self._most_channels:
+        wind_fields = [(name, role) for name in record.fields for role in self._roles[name]]
+        if len(wind_fields) > self._most_channels:
             raise Unusable(Reason.BATCH, f"a record has over {self._most_channels} wind fields ([limits] batch)")
         if "%" in topic:
-            # A topic level cannot hold every name. One that is percent-encoded there may be spelled out in the payload.
+            # Where a topic level is a percent-encoded name, prefer the plain name in the payload.
             labels = labels | {
                 key: name for key, name in record.tags.items() if unquote(labels.get(key, "")) == name != ""
             }
-        speeds = [(name, role) for name, role in found if role.is_speed]
-        # For each set of label names that vanes have, the vanes by those labels' values.
+        speeds = [(name, role) for name, role in wind_fields if role.is_speed]
+        # Vanes by their label names, then by those labels' values. A speed takes the most specific vane that fits.
         vanes: dict[tuple[str, ...], dict[tuple[str | None, ...], tuple[str, FieldRole]]] = {}
-        for name, role in found:
+        for name, role in wind_fields:
             if not role.is_speed:
                 vanes.setdefault(tuple(role.labels), {})[tuple(role.labels.values())] = name, role
         keys = sorted(vanes, key=len, reverse=True)
 
         pairs: list[tuple[FieldRole, str | None, str | None]] = []
-        served = set()
+        paired = set()
         for name, role in speeds:
-            fitting = (vanes[key].get(tuple(map(role.labels.get, key))) for key in keys)
-            vane = next(filter(None, fitting), None)
+            candidates = (vanes[key].get(tuple(map(role.labels.get, key))) for key in keys)
+            vane = next(filter(None, candidates), None)
             pairs.append((role, name, vane[0] if vane else None))
-            served.add(id(vane))
-        for vane in (vane for key in keys for vane in vanes[key].values() if id(vane) not in served):
+            paired.add(id(vane))
+        for vane in (vane for key in keys for vane in vanes[key].values() if id(vane) not in paired):
             if vane[1].labels.keys() >= self._speed_labels:
                 pairs.append((vane[1], None, vane[0]))
 
@@ -88,7 +88,7 @@ class Channels:
         for role, speed_field, vane_field in pairs:
             try:
                 reading = self._reading(record, topic, labels, role, speed_field, vane_field)
-                reading.founds_sensor = role.is_speed or role.named or not speeds
+                reading.creates_sensor = role.is_speed or role.configured or not speeds
                 sensor = reading.identity.site, reading.identity.name
                 if speed_field and seen.setdefault(sensor, speed_field) != speed_field:
                     both = f"{shown(seen[sensor])} and {shown(speed_field)}"
@@ -105,7 +105,7 @@ class Channels:
             raise Unusable(Reason.TIME, f'no field "{self.source.time}", which the setting time names')
         return record.fields[self.source.time]
 
-    def wanted(self) -> str:
+    def describe_missing(self) -> str:
         return (
             "no field " + " or ".join(f'"{name}"' for name in self._speeds) if self._speeds else "no usual wind field"
         )
@@ -121,8 +121,8 @@ class Channels:
     ) -> FeedReading:
         source, fields = self.source, record.fields
         labels = {"field": speed or vane} | record.tags | topic_labels | role.labels
-        good = not source.quality or self._is_good(fields.get(_fill(source.quality, labels, fields)))
-        mark = Mark.HISTORICAL * record.historical | Mark.LAST * (self._own_keys and fields.get("last") is True)
+        good = not source.quality or self._is_good(fields.get(_expand(source.quality, labels, fields)))
+        mark = Mark.HISTORICAL * record.historical | Mark.LAST * (self._default_keys and fields.get("last") is True)
         direction = math.nan
         if vane and good and vane not in record.bad:
             direction = self.direction(number(vane, fields[vane]))
@@ -131,17 +131,17 @@ class Channels:
         elif good and speed not in record.bad:
             value = self.speed(number(speed, fields[speed]), self._unit(record, speed))
         else:
-            value, mark = self._refused(record, speed), mark | Mark.BAD
+            value, mark = self._bad_speed(record, speed), mark | Mark.BAD
 
-        site = _fill(source.site, labels, fields) or _text(
+        site = _expand(source.site, labels, fields) or _text(
             "site", labels.get("site", labels.get("group", DEFAULT_SITE))
         )
         identity = Identity(
             site,
-            _fill(source.sensor, labels, fields) or self._default_name(record, topic_labels, role) or topic,
-            _fill(source.mast, labels, fields) or _text("mast", labels.get("mast", "")),
+            _expand(source.sensor, labels, fields) or self._default_name(record, topic_labels, role) or topic,
+            _expand(source.mast, labels, fields) or _text("mast", labels.get("mast", "")),
             self._height(labels, fields, role),
-            source.synthetic or (self._own_keys and fields.get("synthetic") is True),
+            source.synthetic or (self._default_keys and fields.get("synthetic") is True),
         )
         return FeedReading(identity, value, direction, mark)
 
@@ -153,8 +153,8 @@ class Channels:
         offset = self.source.direction_offset
         return (value + offset) % 360 if offset and 0 <= value <= HIGHEST_DIRECTION else value
 
-    def _refused(self, record: FieldSet, field: str) -> float:
-        """Beside a bad quality flag, gateways send whatever they like for a value."""
+    def _bad_speed(self, record: FieldSet, field: str) -> float:
+        """The value of a speed flagged as bad, or NaN: with that flag, gateways may send anything as the value."""
         try:
             return self.speed(number(field, record.fields[field]), self._unit(record, field))
         except Unusable:
@@ -169,7 +169,7 @@ class Channels:
         return "m/s"
 
     def _is_good(self, flag: Any) -> bool:
-        return flag is None or (not isinstance(flag, dict | list) and _word(flag) in self._good)
+        return flag is None or (not isinstance(flag, dict | list) and _normalise_flag(flag) in self._good)
 
     def _default_name(self, record: FieldSet, topic_labels: dict[str, str], role: FieldRole) -> str:
         if "sensor" in role.labels:
@@ -177,22 +177,22 @@ class Channels:
         if (given := topic_labels.get("sensor", record.tags.get("sensor"))) is not None:
             parts = {"sensor": given} | role.labels
         else:
-            parts = topic_labels | ({} if self._own_keys else record.tags) | role.labels
+            parts = topic_labels | ({} if self._default_keys else record.tags) | role.labels
         words = (_text(key, value) for key, value in parts.items() if key not in _NOT_IN_NAME)
         return ".".join(filter(None, dict.fromkeys(words)))
 
     def _height(self, labels: dict[str, Any], fields: dict[str, Any], role: FieldRole) -> float | None:
         setting = self.source.height
-        height: Any = _fill(setting, labels, fields) if isinstance(setting, str) else setting
+        height: Any = _expand(setting, labels, fields) if isinstance(setting, str) else setting
         height = labels.get("height", role.height) if height is None else height
-        if isinstance(height, str) and (found := _METRES.fullmatch(height)):
-            height = float(found[1])
+        if isinstance(height, str) and (match := _METRES.fullmatch(height)):
+            height = float(match[1])
         if height is not None and not (type(height) in (int, float) and 0 <= height <= HIGHEST_M):
             raise Unusable(Reason.VALUE, f"the height {shown(height)} is not 0 to {HIGHEST_M} metres")
         return None if height is None else float(height)
 
 
-def _word(flag: object) -> str:
+def _normalise_flag(flag: object) -> str:
     """A quality flag in a form that is the same for `192`, `192.0` and `"192"`."""
     return str(flag).lower().removesuffix(".0")
 
@@ -203,10 +203,10 @@ def _text(key: str, value: Any) -> str:
     return str(value)
 
 
-def _fill(template: str, labels: dict[str, Any], fields: dict[str, Any]) -> str:
-    def value(found: re.Match[str]) -> str:
-        if (given := labels.get(found[1], fields.get(found[1]))) is None or given == "":
-            raise Unusable(Reason.NAME, f'"{template}" needs {found[0]}, which is no placeholder, tag or field here')
-        return _text(found[1], given)
+def _expand(template: str, labels: dict[str, Any], fields: dict[str, Any]) -> str:
+    def value(match: re.Match[str]) -> str:
+        if (given := labels.get(match[1], fields.get(match[1]))) is None or given == "":
+            raise Unusable(Reason.NAME, f'"{template}" needs {match[0]}, which is no placeholder, tag or field here')
+        return _text(match[1], given)
 
     return PLACEHOLDER.sub(value, template) if "{" in template else template

@@ -12,7 +12,7 @@ from monitor.core.settings import Sensor
 from monitor.feeds.decoding import fast_json
 from monitor.feeds.decoding.arrivals import Arrivals
 from monitor.feeds.decoding.channels import Channels, FeedReading
-from monitor.feeds.decoding.fast_json import UNSTAMPED, Row, Shortcut
+from monitor.feeds.decoding.fast_json import UNSTAMPED, FastJsonReader, Row
 from monitor.feeds.decoding.sensor_index import SensorIndex
 from monitor.feeds.decoding.stamps import Stamps
 from monitor.feeds.decoding.state import DecoderState
@@ -33,16 +33,16 @@ class Decoded:
     readings: Readings = field(init=False)
     # New or changed, by ascending index.
     sensors: list[tuple[int, Sensor]] = field(default_factory=list)
-    # Sensors whose device has announced its death, and not spoken since.
+    # Sensors whose device has announced that it is offline (a Sparkplug death), and has sent nothing since.
     deaths: list[int] = field(default_factory=list)
     rejections: list[RejectedMessage] = field(default_factory=list)
-    # Sound messages that hold no wind.
+    # Valid messages that hold no wind.
     ignored: list[RejectedMessage] = field(default_factory=list)
     accepted: int = 0
     # Messages with no time of their own that the broker sent a second time.
     repeated: int = 0
     redelivered: bool = False
-    # Changed keys, to commit with the readings.
+    # Changes to the decoder's state, to commit with the readings.
     state: dict[str, bytes] = field(default_factory=dict)
     # Topics and payloads to publish.
     requests: list[tuple[str, bytes]] = field(default_factory=list)
@@ -50,16 +50,16 @@ class Decoded:
 
 @dataclass(slots=True)
 class _Route:
-    """How one topic is read: by every source that has the first fitting pattern."""
+    """How one topic is read. The first pattern that matches it decides, and all sources with that pattern apply."""
 
     reader: PayloadFormat
     labels: dict[str, str]
     sources: list[tuple[Channels, Stamps]]
-    takes_shortcut: bool
+    allows_fast_json: bool
 
 
 class Decoder:
-    """`sensors` and `state` are all that earlier runs gave out and committed. `within` narrows the subscriptions."""
+    """`sensors` and `state` restore what earlier runs committed. The filters in `within` narrow the subscriptions."""
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class Decoder:
     ) -> None:
         self._limits = limits
         self._state = DecoderState(state or {})
-        self._roster = SensorIndex(sensors, limits)
+        self._sensor_index = SensorIndex(sensors, limits)
         self._arrivals = Arrivals(self._state)
         self._readers: dict[str, tuple[PayloadFormat, list[Channels]]] = {}
         for source in sources:
@@ -81,7 +81,7 @@ class Decoder:
             channels.append(Channels(source, reader, limits))
         self._patterns = [(pattern, source.topic) for source in sources for pattern in source.patterns()]
         self._routes: dict[str, _Route] = {}
-        self._shortcuts: dict[str, Shortcut] = {}
+        self._fast_readers: dict[str, FastJsonReader] = {}
         self._devices = {int(index): device for index, device in self._state.load("device/", str).items()}
         self._dead: set[int] = set()
 
@@ -94,41 +94,41 @@ class Decoder:
             self._state.save("filters", [*self.stale_filters, *self.filters])
 
     def decode(self, messages: Sequence[Message]) -> Decoded:
-        out = Decoded()
+        decoded = Decoded()
         rows: list[Row] = []
-        shortcuts, largest = self._shortcuts, self._limits.payload
+        fast_readers, largest = self._fast_readers, self._limits.payload
         for message in messages:
             if message.dup:
-                out.redelivered = True
+                decoded.redelivered = True
                 if self._arrivals.seen(message):
-                    out.repeated += 1
+                    decoded.repeated += 1
                     continue
-            quick = shortcuts.get(message.topic)
-            usual = quick and not (message.retain or message.size or len(message.payload) > largest)
-            if usual and quick and (row := quick.read(message)):
+            fast = fast_readers.get(message.topic)
+            ordinary = fast and not (message.retain or message.size or len(message.payload) > largest)
+            if ordinary and fast and (row := fast.read(message)):
                 if row[1] == UNSTAMPED:
                     self._arrivals.add(len(rows), row[0], row[4], message)
                 rows.append(row)
                 continue
             try:
-                self._read(message, rows, out)
+                self._read(message, rows, decoded)
             except Unusable as fault:
-                out.rejections.append(RejectedMessage(message, fault.reason, fault.detail))
+                decoded.rejections.append(RejectedMessage(message, fault.reason, fault.detail))
 
         table = np.array(rows, _ROW)
-        if stamped := self._arrivals.stamps(self._roster.sensors):
-            at, times, backlog = np.array(stamped, np.int64).T
-            table["time"][at] = times
-            table["mark"][at[backlog > 0]] |= np.uint8(Mark.HISTORICAL)
-        out.readings = Readings.of(*(table[name] for name in ("sensor", "time", "speed", "direction", "mark")))
-        out.accepted = len(messages) - out.repeated - len(out.rejections) - len(out.ignored)
-        out.sensors = self._roster.changes()
-        out.deaths, self._dead = sorted(self._dead), set()
-        out.state = self._state.changes()
-        out.requests = [request for reader, _ in self._readers.values() for request in reader.requests()]
-        return out
+        if stamped := self._arrivals.stamps(self._sensor_index.sensors):
+            positions, times, backlog = np.array(stamped, np.int64).T
+            table["time"][positions] = times
+            table["mark"][positions[backlog > 0]] |= np.uint8(Mark.HISTORICAL)
+        decoded.readings = Readings.of(*(table[name] for name in ("sensor", "time", "speed", "direction", "mark")))
+        decoded.accepted = len(messages) - decoded.repeated - len(decoded.rejections) - len(decoded.ignored)
+        decoded.sensors = self._sensor_index.changes()
+        decoded.deaths, self._dead = sorted(self._dead), set()
+        decoded.state = self._state.changes()
+        decoded.requests = [request for reader, _ in self._readers.values() for request in reader.requests()]
+        return decoded
 
-    def _read(self, message: Message, rows: list[Row], out: Decoded) -> None:
+    def _read(self, message: Message, rows: list[Row], decoded: Decoded) -> None:
         route = self._routes.get(message.topic) or self._route(message.topic)
         if (size := message.size or len(message.payload)) > self._limits.payload:
             raise Unusable(Reason.SIZE, f"{size} bytes are over the limit of {self._limits.payload} ([limits] payload)")
@@ -145,7 +145,7 @@ class Decoder:
                 if route.reader.needs_wind and count == len(rows) + len(faults):
                     faults.append(Unusable(Reason.NO_WIND, _no_wind(route, [item])))
             elif isinstance(item, Death):
-                # A retained death is of any age, and the device may long be back.
+                # Ignore a retained death: it may be old, and the device may be back.
                 self._dead |= set() if message.retain else self._sensors_of(item.device)
             else:
                 faults.append(item)
@@ -156,11 +156,11 @@ class Decoder:
             raise Unusable(faults[0].reason, faults[0].detail + rest)
         if not kept and not any(isinstance(item, Death) for item in items):
             records = [item for item in items if isinstance(item, FieldSet)]
-            out.ignored.append(RejectedMessage(message, Reason.NO_WIND, _no_wind(route, records)))
-        elif route.takes_shortcut:
+            decoded.ignored.append(RejectedMessage(message, Reason.NO_WIND, _no_wind(route, records)))
+        elif route.allows_fast_json:
             with contextlib.suppress(ValueError):
-                quick = Shortcut(message.payload, rows[-1][0], self._roster.sensors, route.sources[0][0])
-                self._shortcuts[message.topic] = quick
+                fast = FastJsonReader(message.payload, rows[-1][0], self._sensor_index.sensors, route.sources[0][0])
+                self._fast_readers[message.topic] = fast
 
     def _add(
         self,
@@ -202,10 +202,10 @@ class Decoder:
     def _index(self, reading: FeedReading, source: Source, arrival: int) -> int | None:
         # A vane's source has its own rate and height, which must not replace the anemometer's.
         if reading.mark & Mark.DIRECTION_ONLY:
-            index = self._roster.find(reading.identity)
-            if index is not None or not reading.founds_sensor:
+            index = self._sensor_index.find(reading.identity)
+            if index is not None or not reading.creates_sensor:
                 return index
-        return self._roster.enrol(reading.identity, source, arrival)
+        return self._sensor_index.register(reading.identity, source, arrival)
 
     def _route(self, topic: str) -> _Route:
         if len(topic) > _LONGEST_TOPIC:
@@ -216,15 +216,15 @@ class Decoder:
                 break
         else:
             raise Unusable(Reason.TOPIC, "no source has this topic; older settings may have subscribed to it")
-        # Junk can come on any number of topics.
+        # Bound the cache, since junk can come on any number of topics.
         if len(self._routes) > 4 * self._limits.sensors:
             self._routes.clear()
-            self._shortcuts.clear()
+            self._fast_readers.clear()
         route = self._routes[topic] = _Route(
             reader,
             reader.labels(labels),
             [(one, Stamps(one.source)) for one in channels],
-            len(channels) == 1 and fast_json.suits(reader.source, labels),
+            len(channels) == 1 and fast_json.applies_to(reader.source, labels),
         )
         return route
 
@@ -244,4 +244,4 @@ def _no_wind(route: _Route, records: list[FieldSet]) -> str:
     if not names:
         return "it holds no field"
     listed = ", ".join(shown(name, 40) for name in names[:8]) + ", ..." * (len(names) > 8)
-    return f"{route.sources[0][0].wanted()} among {listed}. The setting speed names the field to read"
+    return f"{route.sources[0][0].describe_missing()} among {listed}. The setting speed names the field to read"

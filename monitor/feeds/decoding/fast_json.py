@@ -1,7 +1,7 @@
-"""The default JSON message, read in one step. Most feeds send nothing else, many thousand times a second.
+"""A fast path for the default JSON message, which most feeds send thousands of times a second.
 
-The shortcut takes only a message that describes its sensor as the topic's previous one did. Anything else, and
-anything doubtful, goes the general way, which gives the same readings and says what is wrong.
+It takes a message only if that describes its sensor as the topic's previous one did. Anything else goes to the general
+decoder, which gives the same readings and explains any error.
 """
 
 from datetime import datetime
@@ -23,7 +23,7 @@ Row = tuple[int, int, float, float, int]
 UNSTAMPED = -1
 
 
-class _Default(msgspec.Struct, gc=False):
+class _DefaultMessage(msgspec.Struct, gc=False):
     speed: float
     time: datetime | int | float | None = None
     direction: float | None = None
@@ -35,43 +35,43 @@ class _Default(msgspec.Struct, gc=False):
     last: bool = False
 
 
-_decode = msgspec.json.Decoder(_Default).decode
+_decode = msgspec.json.Decoder(_DefaultMessage).decode
 _LAST = int(Mark.LAST)
 
 
-def suits(source: Source, labels: dict[str, str]) -> bool:
-    """Whether a sensor's description can depend on nothing but the topic and the default message's own keys."""
+def applies_to(source: Source, labels: dict[str, str]) -> bool:
+    """Whether the fast path can read this source: its settings must refer to no field of the payload."""
     by_path = source.speed or source.direction or source.time or source.time_format or source.quality or source.records
     return source.format == "json" and not by_path and labels.keys() >= set(source.fields_named())
 
 
-class Shortcut:
-    """For one topic. Made from a message that went the general way."""
+class FastJsonReader:
+    """Reads one topic. It is made from a message that the general decoder has accepted."""
 
-    __slots__ = ("_channels", "_index", "_plain", "_said", "_sensor", "_sensors")
+    __slots__ = ("_as_sent", "_channels", "_description", "_index", "_sensor", "_sensors")
 
     def __init__(self, payload: bytes, index: int, sensors: list[Sensor], channels: Channels) -> None:
         """Raises ValueError unless the payload is one default message."""
         first = _decode(payload)
-        self._said = first.height, first.site, first.mast, first.sensor, first.synthetic
+        self._description = first.height, first.site, first.mast, first.sensor, first.synthetic
         self._index, self._sensor, self._sensors, self._channels = index, sensors[index], sensors, channels
         source = channels.source
-        self._plain = (source.unit or "m/s", source.scale, source.offset, source.direction_offset) == ("m/s", 1, 0, 0)
+        self._as_sent = (source.unit or "m/s", source.scale, source.offset, source.direction_offset) == ("m/s", 1, 0, 0)
 
     def read(self, message: Message) -> Row | None:
         payload = message.payload
-        # Nothing may nest, not even in a key that is skipped.
+        # Leave nested JSON to the general decoder, which enforces the limit on nesting.
         if b"[" in payload or payload.count(b"{") != 1:
             return None
         try:
-            given = _decode(payload)
+            parsed = _decode(payload)
         except ValueError:
             return None
-        said = given.height, given.site, given.mast, given.sensor, given.synthetic
-        if said != self._said or self._sensors[self._index] is not self._sensor:
+        description = parsed.height, parsed.site, parsed.mast, parsed.sensor, parsed.synthetic
+        if description != self._description or self._sensors[self._index] is not self._sensor:
             return None
 
-        if (stamp := given.time) is None:
+        if (stamp := parsed.time) is None:
             time = UNSTAMPED
         else:
             if not isinstance(stamp, datetime):
@@ -82,8 +82,8 @@ class Shortcut:
                 time = to_microseconds(stamp) if self._channels.source.timezone == "UTC" else -1
             if not 0 <= time <= message.arrival + FURTHEST_AHEAD:
                 return None
-        speed, direction = given.speed, nan if given.direction is None else given.direction
-        if not self._plain:
+        speed, direction = parsed.speed, nan if parsed.direction is None else parsed.direction
+        if not self._as_sent:
             speed = self._channels.speed(speed, self._channels.source.unit or "m/s")
             direction = self._channels.direction(direction)
-        return self._index, time, speed, direction, _LAST if given.last else 0
+        return self._index, time, speed, direction, _LAST if parsed.last else 0

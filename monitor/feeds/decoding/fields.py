@@ -15,14 +15,14 @@ _MOST_CACHED_NAMES = 100_000
 
 
 class FieldRole(msgspec.Struct, frozen=True):
-    """What a field is to a source."""
+    """Whether a field is a speed or a direction, and which channel it belongs to."""
 
     is_speed: bool
-    # What tells this channel from the source's others. A vane serves the speeds whose labels include its own.
+    # These tell the source's channels apart. A vane is paired with the speeds whose labels include its own.
     labels: dict[str, str]
     height: str | None = None
     # Whether the settings name the field, or it was only recognised.
-    named: bool = True
+    configured: bool = True
 
 
 def recognise(name: str) -> FieldRole | None:
@@ -31,14 +31,14 @@ def recognise(name: str) -> FieldRole | None:
     >>> recognise("Farm.M1.WS_80m").labels, recognise("Farm.T1.Generator.Speed")
     ({'prefix': 'Farm.M1', 'suffix': '80m'}, None)
     """
-    if not (found := wind_field(name)):
+    if not (match := wind_field(name)):
         return None
-    labels = {part: found[part] for part in ("prefix", "suffix") if found[part]}
-    return FieldRole(bool(found["speed"] or found["bare"]), labels, found["height"], named=False)
+    labels = {part: match[part] for part in ("prefix", "suffix") if match[part]}
+    return FieldRole(bool(match["speed"] or match["bare"]), labels, match["height"], configured=False)
 
 
 class Roles(dict[str, tuple[FieldRole, ...]]):
-    """The roles of each field name, worked out when first asked for. No patterns means usual names."""
+    """Caches the roles of each field name. Where the settings name no field, usual names are recognised."""
 
     def __init__(self, speeds: Sequence[str], directions: Sequence[str], longest_name: int) -> None:
         self._speeds, self._directions, self._longest = speeds, directions, longest_name
@@ -49,38 +49,38 @@ class Roles(dict[str, tuple[FieldRole, ...]]):
             return ()
         if len(self) > _MOST_CACHED_NAMES:
             self.clear()
-        roles = self[name] = self._named(name) or self._usual(name)
+        roles = self[name] = self._configured(name) or self._recognised(name)
         return roles
 
-    def _named(self, name: str) -> tuple[FieldRole, ...]:
+    def _configured(self, name: str) -> tuple[FieldRole, ...]:
         for speed in self._speeds:
             if (labels := self._match(speed, name)) is not None:
-                return (FieldRole(True, labels | self._choice(speed, labels)),)
+                return (FieldRole(True, labels | self._field_label(speed, labels)),)
         speeds = self._speeds or [""]
         directions = self._directions if len(self._directions) > 1 else [*self._directions] * len(speeds)
         return tuple(
-            FieldRole(False, labels | self._choice(speed, labels))
+            FieldRole(False, labels | self._field_label(speed, labels))
             for speed, direction in zip(speeds, directions, strict=False)
             if (labels := self._match(direction, name)) is not None
         )
 
-    def _usual(self, name: str) -> tuple[FieldRole, ...]:
+    def _recognised(self, name: str) -> tuple[FieldRole, ...]:
         role = recognise(name)
         if not role or (self._speeds if role.is_speed else self._directions):
             return ()
-        # Beside speeds that the settings name, there is no telling which of them a labelled vane belongs to.
+        # Skip a labelled vane if the settings name the speeds: it could belong to any of them.
         return () if self._speeds and role.labels else (role,)
 
     def _match(self, pattern: str, name: str) -> dict[str, str] | None:
         expression, placeholders = self._patterns[pattern]
-        found = expression.fullmatch(name)
-        return dict(zip(placeholders, found.groups(), strict=True)) if found else None
+        match = expression.fullmatch(name)
+        return dict(zip(placeholders, match.groups(), strict=True)) if match else None
 
-    def _choice(self, speed: str, labels: dict[str, str]) -> dict[str, str]:
-        """In a list of speeds, the field's own name tells the channels apart."""
+    def _field_label(self, speed: str, labels: dict[str, str]) -> dict[str, str]:
+        """Where the settings list several speeds, a label with the field's name, to tell the channels apart."""
         if len(self._speeds) < 2 or not labels.keys() >= set(PLACEHOLDER.findall(speed)):
             return {}
-        return {"field": PLACEHOLDER.sub(lambda found: labels[found[1]], speed)}
+        return {"field": PLACEHOLDER.sub(lambda match: labels[match[1]], speed)}
 
 
 def number(name: str, value: Any) -> float:

@@ -8,8 +8,8 @@ from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.settings import Limits, Source
 from monitor.quantities.times import SECOND
 
-_NO_TIME = 60 * SECOND
-# A sensor on a crane or a buoy changes its height by less than this from one reading to the next.
+_QUICK_RETURN = 60 * SECOND
+# A smaller change of height is no move: a sensor on a crane or a buoy varies that much between readings.
 _APART_M = 5.0
 
 
@@ -19,14 +19,14 @@ class SensorIndex:
         self._limits = limits
         self._indices = {(sensor.site, sensor.name): index for index, sensor in enumerate(known)}
         self._described: dict[int, tuple[Identity, Source]] = {}
-        # Where each sensor was before its last move, and when that was last heard of.
+        # Each sensor's place before its last move, and the latest time at which a message gave that place.
         self._moves: dict[int, tuple[Identity, int]] = {}
         self._changed: set[int] = set()
 
     def find(self, identity: Identity) -> int | None:
         return self._indices.get((identity.site, identity.name))
 
-    def enrol(self, identity: Identity, source: Source, arrival: int) -> int:
+    def register(self, identity: Identity, source: Source, arrival: int) -> int:
         """The sensor's index. A new sensor is added, and a known one takes on this description."""
         index = self.find(identity)
         if index is not None and self._described.get(index) == (identity, source):
@@ -71,13 +71,13 @@ class SensorIndex:
             raise Unusable(Reason.NAME, f"the {key} {shown(name)} is empty or not text")
 
     def _check_move(self, index: int, identity: Identity, arrival: int) -> None:
-        """A sensor may move. One that is back again in no time is two sensors with one name."""
+        """Refuse a sensor that returns to its former place within a minute: that is two sensors with one name."""
         if index not in self._described or not _apart(before := self._described[index][0], identity):
             return
         former, when = self._moves.get(index, (before, 0))
-        if not _apart(former, identity) and when and arrival - when < _NO_TIME:
+        if not _apart(former, identity) and when and arrival - when < _QUICK_RETURN:
             self._moves[index] = former, arrival
-            places = " and ".join(_place(one) for one in (before, identity))
+            places = " and ".join(_describe_place(one) for one in (before, identity))
             advice = 'Tell them apart, as in sensor = "{mast}-{height}"'
             raise Unusable(Reason.AMBIGUOUS, f"two sensors are named {shown(identity.name)}: {places}. {advice}")
         self._moves[index] = before, arrival
@@ -89,5 +89,5 @@ def _apart(one: Identity, other: Identity) -> bool:
     return one.height is not None and other.height is not None and abs(one.height - other.height) >= _APART_M
 
 
-def _place(identity: Identity) -> str:
+def _describe_place(identity: Identity) -> str:
     return f"on {shown(identity.mast or identity.site)}" + (f" at {identity.height:g} m" if identity.height else "")

@@ -1,4 +1,4 @@
-"""The times that senders put on their readings."""
+"""Parses the timestamps in messages."""
 
 import math
 import re
@@ -10,10 +10,10 @@ import msgspec
 
 from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.settings import Source
-from monitor.quantities.times import SECOND, to_microseconds
+from monitor.quantities.times import DAY, HOUR, to_microseconds
 
-FURTHEST_AHEAD = 86400 * SECOND
-_HALF_HOUR = 1800 * SECOND
+FURTHEST_AHEAD = DAY
+_HALF_HOUR = HOUR // 2
 _UNIX = re.compile(r"\d{1,25}(\.\d{0,12})?", re.ASCII)
 # A date alone would be read as midnight.
 _SHORTEST_ISO = len("20231114T2213")
@@ -29,7 +29,7 @@ def unix_time(value: float) -> int:
 
 
 def _iso(text: str) -> datetime:
-    """msgspec first, since it rounds nanoseconds where Python cuts them off, and the shortcut must agree with this."""
+    """Parse ISO 8601. msgspec is tried first, so that nanoseconds are rounded as in `fast_json`."""
     try:
         return msgspec.convert(text, datetime)
     except msgspec.ValidationError:
@@ -57,22 +57,22 @@ class Stamps:
     def _convert(self, value: Any, arrival: int) -> int:
         try:
             if self._format and type(value) in (str, int):
-                return self._place(datetime.strptime(str(value), self._format), arrival)  # noqa: DTZ007
+                return self._to_utc(datetime.strptime(str(value), self._format), arrival)  # noqa: DTZ007
             if type(value) is int or (type(value) is float and math.isfinite(value)):
                 return unix_time(value)
-            if type(value) is str and (found := _UNIX.fullmatch(value)):
-                return unix_time(float(value) if found[1] else int(value))
+            if type(value) is str and (match := _UNIX.fullmatch(value)):
+                return unix_time(float(value) if match[1] else int(value))
             if type(value) is str and len(value) >= _SHORTEST_ISO:
-                return self._place(_iso(value), arrival)
+                return self._to_utc(_iso(value), arrival)
         except (ValueError, OverflowError, re.error):
             pass
         expected = f'time_format "{self._format}"' if self._format else "ISO 8601 or a Unix time. Set time_format"
         raise Unusable(Reason.TIME, f"the time {shown(value)} does not fit {expected}")
 
-    def _place(self, time: datetime, arrival: int) -> int:
+    def _to_utc(self, time: datetime, arrival: int) -> int:
         if time.tzinfo or self._zone is UTC:
             return to_microseconds(time)
-        # In autumn an hour comes twice. The one meant continues the series or, after a pause, is nearer the present.
+        # When summer time ends, an hour repeats. Take the time nearer the last stamp or, after a pause, the arrival.
         both = [to_microseconds(time.replace(tzinfo=self._zone, fold=fold)) for fold in (0, 1)]
         continues = min(abs(one - self._previous) for one in both) < _HALF_HOUR
         return min(both, key=lambda one: abs(one - (self._previous if continues else arrival)))

@@ -16,11 +16,11 @@ class DecoderState:
         self._stored = dict(stored)
         self._changed: dict[str, object] = {}
 
-    def load(self, prefix: str, shape: type[T]) -> dict[str, T]:
+    def load(self, prefix: str, value_type: type[T]) -> dict[str, T]:
         """The values stored before the start under keys with this prefix, by the rest of their key."""
         start = _VERSION + prefix
         return {
-            key.removeprefix(start): msgspec.json.decode(value, type=shape)
+            key.removeprefix(start): msgspec.json.decode(value, type=value_type)
             for key, value in self._stored.items()
             if key.startswith(start)
         }

@@ -1,4 +1,4 @@
-"""What every payload format gives and shares."""
+"""The base class of the payload formats, and the records that they return."""
 
 import json
 from abc import ABC, abstractmethod
@@ -26,16 +26,16 @@ class FieldSet(msgspec.Struct):
     fields: dict[str, Any]
     time: Any = None
     tags: dict[str, Any] = {}
-    # The fields that the sender's quality flag refuses, and the units that it states.
+    # The fields that the sender flags as bad, and the units that it states.
     bad: set[str] = set()
     units: dict[str, str] = {}
     historical: bool = False
-    # The device that speaks, in formats that also tell of a device's death.
+    # The sending device, in formats that also announce when a device goes offline.
     device: str = ""
 
 
 class Death(msgspec.Struct):
-    """A device has stopped, and with it those whose names start with its own and a slash."""
+    """A device has gone offline. So have its children, whose names start with its name and a slash."""
 
     device: str
 
@@ -48,7 +48,7 @@ class PayloadFormat(ABC):
     # The fields read unless the source names others. Where these are empty, usual names are recognised.
     speed: ClassVar[str] = ""
     direction: ClassVar[str] = ""
-    # Whether a message without wind is a fault, and not just the turn of a gateway's other channels.
+    # Whether a message without wind is an error. Gateways also send other channels, so for them it is not.
     needs_wind: ClassVar[bool] = False
 
     def __init__(self, source: Source, limits: Limits, state: DecoderState) -> None:
@@ -60,7 +60,7 @@ class PayloadFormat(ABC):
     def read(self, topic: str, payload: bytes) -> Iterable[Item]: ...
 
     def items(self, topic: str, payload: bytes) -> list[Item]:
-        """All that `read` gives, so that a message refused as a whole is refused before any of it is used."""
+        """Read the whole message first, so that none of it is used if it turns out to be over a limit."""
         items, fields = [], 0
         for item in self.read(topic, payload):
             if isinstance(item, FieldSet):
@@ -87,8 +87,8 @@ class PayloadFormat(ABC):
         if count > (most := _FIELDS_PER_RECORD * max(self.limits.batch, 1000)):
             raise Unusable(Reason.BATCH, f"it holds over {most} fields ({_FIELDS_PER_RECORD} times [limits] batch)")
 
-    def load(self, payload: bytes) -> Any:
-        """Any JSON, and also the NaN and byte order mark that some senders add."""
+    def parse_json(self, payload: bytes) -> Any:
+        """Parse JSON, also with the NaN or byte order mark that some senders add."""
         if too_deep(payload, self.limits.nesting):
             raise Unusable(Reason.NESTING, f"nested deeper than {self.limits.nesting} levels ([limits] nesting)")
         try:
@@ -111,9 +111,9 @@ class PayloadFormat(ABC):
                 self.flatten(value, f"{path}.", into)
         return into
 
-    def shaped(self, document: Any, shape: type[T]) -> T:
+    def validate(self, document: Any, schema: type[T]) -> T:
         try:
-            return msgspec.convert(document, shape)
+            return msgspec.convert(document, schema)
         except (msgspec.ValidationError, UnicodeError) as error:
             raise Unusable(Reason.MALFORMED, f'not of format "{self.source.format}": {str(error)[:200]}') from None
 
@@ -137,8 +137,8 @@ def too_deep(payload: bytes, limit: int) -> bool:
     return any(depth > limit for depth in accumulate(1 if bracket in b"[{" else -1 for bracket in brackets))
 
 
-class Moments:
-    """Gathers fields that each have their own time into records, so that a speed meets its direction."""
+class RecordsByTime:
+    """Groups fields that each have their own time into records, so that a speed is paired with its direction."""
 
     def __init__(self) -> None:
         self.records: list[FieldSet] = []

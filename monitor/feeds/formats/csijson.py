@@ -31,7 +31,7 @@ class _Table(msgspec.Struct):
 
 class Reader(PayloadFormat):
     def read(self, topic: str, payload: bytes) -> Iterator[Item]:
-        table = self.shaped(self.load(payload), _Table)
+        table = self.validate(self.parse_json(payload), _Table)
         self.check_batch(table.data)
         names = [field.name for field in table.head.fields]
         units = {field.name: field.units for field in table.head.fields if field.units}

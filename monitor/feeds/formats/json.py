@@ -15,7 +15,7 @@ class Reader(PayloadFormat):
     needs_wind = True
 
     def read(self, topic: str, payload: bytes) -> Iterator[Item]:
-        document = self.load(payload)
+        document = self.parse_json(payload)
         shared: dict[str, Any] = {}
         if path := self.source.records:
             outer = self.flatten(document, "", {}) if isinstance(document, dict | list) else {}

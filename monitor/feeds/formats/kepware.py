@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.feeds.formats.base import FieldSet, Moments, PayloadFormat
+from monitor.feeds.formats.base import FieldSet, PayloadFormat, RecordsByTime
 
 
 class _Tag(msgspec.Struct):
@@ -21,9 +21,9 @@ class _Update(msgspec.Struct):
 
 class Reader(PayloadFormat):
     def read(self, topic: str, payload: bytes) -> list[FieldSet]:
-        update = self.shaped(self.load(payload), _Update)
+        update = self.validate(self.parse_json(payload), _Update)
         self.check_batch(update.values)
-        moments = Moments()
+        by_time = RecordsByTime()
         for tag in update.values:
-            moments.add(update.timestamp if tag.t is None else tag.t, tag.id, tag.v, good=tag.q)
-        return moments.records
+            by_time.add(update.timestamp if tag.t is None else tag.t, tag.id, tag.v, good=tag.q)
+        return by_time.records

@@ -16,7 +16,7 @@ _LINE = re.compile(
 )
 _TAGS, _FIELDS = re.compile(_TAG), re.compile(_FIELD)
 _ESCAPE = re.compile(r'\\([, ="\\])')
-_TRUTHS = dict.fromkeys(("t", "true"), True) | dict.fromkeys(("f", "false"), False)
+_BOOLEANS = dict.fromkeys(("t", "true"), True) | dict.fromkeys(("f", "false"), False)
 
 
 class Reader(PayloadFormat):
@@ -24,22 +24,22 @@ class Reader(PayloadFormat):
         lines = [line for line in map(str.strip, text(payload).split("\n")) if line and not line.startswith("#")]
         self.check_batch(lines)
         for line in lines:
-            if not (found := _LINE.fullmatch(line)):
+            if not (match := _LINE.fullmatch(line)):
                 yield Unusable(Reason.MALFORMED, f"not line protocol: {shown(line)}")
                 continue
-            fields = {_plain(name): _value(value) for name, value in _FIELDS.findall(found["fields"])}
-            tags = {_plain(name): _plain(value) for name, value in sorted(_TAGS.findall(found["tags"]))}
-            yield FieldSet({"measurement": _plain(found["name"])} | fields, found["time"], tags)
+            fields = {_unescape(name): _value(value) for name, value in _FIELDS.findall(match["fields"])}
+            tags = {_unescape(name): _unescape(value) for name, value in sorted(_TAGS.findall(match["tags"]))}
+            yield FieldSet({"measurement": _unescape(match["name"])} | fields, match["time"], tags)
 
 
-def _plain(word: str) -> str:
+def _unescape(word: str) -> str:
     return _ESCAPE.sub(r"\1", word) if "\\" in word else word
 
 
 def _value(word: str) -> Any:
-    """Numbers stay text, less the mark of an integer: only those that are used get converted."""
+    """A field's value. Numbers stay text, without the suffix i or u, so that only those in use get converted."""
     if word.startswith('"'):
-        return _plain(word[1:-1])
+        return _unescape(word[1:-1])
     if word[-1] in "iu" and word[:-1].lstrip("-").isdigit():
         return word[:-1]
-    return _TRUTHS.get(word.lower(), word)
+    return _BOOLEANS.get(word.lower(), word)

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.feeds.formats.base import Item, Moments, PayloadFormat
+from monitor.feeds.formats.base import Item, PayloadFormat, RecordsByTime
 from monitor.feeds.messages import Reason, Unusable, shown
 
 _VALUE_KEYS = frozenset(("Value", "Body", "Status", "StatusCode", "SourceTimestamp"))
@@ -20,7 +20,7 @@ class _DataSet(msgspec.Struct, rename="pascal"):
 
 class Reader(PayloadFormat):
     def read(self, topic: str, payload: bytes) -> Iterator[Item]:
-        document = self.load(payload)
+        document = self.parse_json(payload)
         envelope = document if isinstance(document, dict) else {}
         if "Messages" not in envelope and envelope.get("MessageType") == "ua-metadata":
             return
@@ -31,8 +31,8 @@ class Reader(PayloadFormat):
             if not isinstance(item, dict) or not ("Payload" in item or item.get("MessageType") == "ua-keepalive"):
                 yield Unusable(Reason.MALFORMED, 'not of format "opcua": a data set message needs "Payload"')
                 continue
-            data_set = self.shaped(item, _DataSet)
-            moments = Moments()
+            data_set = self.validate(item, _DataSet)
+            by_time = RecordsByTime()
             for name, value in data_set.payload.items():
                 time, good = data_set.timestamp, _is_good(data_set.status)
                 if isinstance(value, dict) and (not value or _VALUE_KEYS & value.keys()):
@@ -43,8 +43,8 @@ class Reader(PayloadFormat):
                     value = value.get("Body") if isinstance(value, dict) else value
                 if not isinstance(time, str | None):
                     raise Unusable(Reason.TIME, f"SourceTimestamp is {shown(time)}, not a time")
-                moments.add(time, name, value, good)
-            for record in moments.records:
+                by_time.add(time, name, value, good)
+            for record in by_time.records:
                 record.fields.setdefault("PublisherId", envelope.get("PublisherId"))
                 if data_set.data_set_writer_id is not None:
                     record.tags["DataSetWriterId"] = data_set.data_set_writer_id

@@ -9,7 +9,7 @@ import msgspec
 from google.protobuf.message import DecodeError
 
 from monitor.feeds.decoding.state import DecoderState
-from monitor.feeds.formats.base import LONGEST_PATH, Death, Item, Moments, PayloadFormat
+from monitor.feeds.formats.base import LONGEST_PATH, Death, Item, PayloadFormat, RecordsByTime
 from monitor.feeds.formats.sparkplug_schema import Payload
 from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.mqtt.topics import SPARKPLUG
@@ -21,7 +21,7 @@ _BOOLEAN = 11
 _SIGNED = {1: 8, 2: 16, 3: 32, 4: 64}
 # A node that has not answered a request for its births is asked again after so many of its messages.
 _ASK_EVERY = 100
-# Births are kept for good, so their names are limited: this many characters for each sensor allowed.
+# Births are stored for ever, so their names are limited to this many characters per allowed sensor.
 _CHARACTERS_PER_SENSOR = 4000
 
 
@@ -29,11 +29,11 @@ class _Birth(msgspec.Struct):
     names: dict[int, str] = {}
     signed: dict[str, int] = {}
     units: dict[str, str] = {}
-    # bdSeq, which the death of the same connection repeats.
+    # bdSeq: the number that pairs a birth with the death of the same connection.
     session: int | None = None
 
     @property
-    def weight(self) -> int:
+    def size(self) -> int:
         return sum(len(name) + 20 for name in (*self.names.values(), *self.signed, *self.units))
 
 
@@ -43,11 +43,11 @@ class Reader(PayloadFormat):
         # Sources with different topics can hear the same node, and each keeps what it heard.
         self._key = f"sparkplug/{source.topic}\n"
         self._births: dict[str, dict[str, _Birth]] = {}
-        self._count = self._weight = 0
+        self._count = self._size = 0
         for device, birth in state.load(self._key, _Birth).items():
             self._remember(device, birth)
         # Nodes born since the start. The stored aliases of any other could be out of date.
-        self._current: set[str] = set()
+        self._born_since_start: set[str] = set()
         self._unanswered: Counter[str] = Counter()
         self._requests: list[tuple[str, bytes]] = []
 
@@ -62,8 +62,8 @@ class Reader(PayloadFormat):
         except (DecodeError, UnicodeError):
             raise Unusable(Reason.MALFORMED, f"not a Sparkplug B payload: {shown(payload)}") from None
         birth = self._births.get(node, {}).get(device, _Birth())
-        born = kind.endswith("BIRTH")
-        metrics = list(islice(self._flatten(message.metrics, {} if born else birth.names), self.limits.batch + 1))
+        is_birth = kind.endswith("BIRTH")
+        metrics = list(islice(self._flatten(message.metrics, {} if is_birth else birth.names), self.limits.batch + 1))
         self.check_batch(max(len(metrics), len(message.metrics)))
         session = next((_scalar(metric) for name, metric in metrics if name == "bdSeq"), None)
         session = session if isinstance(session, int) else None
@@ -73,23 +73,23 @@ class Reader(PayloadFormat):
             if None in (session, birth.session) or session == birth.session:
                 yield Death(device)
             return
-        if born:
+        if is_birth:
             birth = self._record_birth(node, device, metrics, session)
 
-        moments, unknown = Moments(), []
+        by_time, unknown = RecordsByTime(), []
         for name, metric in metrics:
             if not name:
                 unknown.append(metric.alias)
                 continue
             time = metric.timestamp or message.timestamp or None
             good = _property(metric, "Quality") in (None, _GOOD)
-            # A birth repeats each metric's last value, however old.
-            moments.add(time, name, _value(metric, birth.signed.get(name)), good, metric.is_historical or born)
-        for record in moments.records:
+            # A birth repeats each metric's last value, however old, so it counts as historical.
+            by_time.add(time, name, _value(metric, birth.signed.get(name)), good, metric.is_historical or is_birth)
+        for record in by_time.records:
             record.tags = dict(zip(("group", "node", "device"), (group, node_id, *device_id), strict=False))
             record.units, record.device = birth.units, device
             yield record
-        if self.source.rebirth and not born and (unknown or node not in self._current):
+        if self.source.rebirth and not is_birth and (unknown or node not in self._born_since_start):
             self._ask_for_births(group, node_id, message.timestamp)
         if unknown:
             advice = "" if self.source.rebirth else ". Restart the node, or set rebirth = true to ask it for one"
@@ -126,10 +126,10 @@ class Reader(PayloadFormat):
             if isinstance(unit := _property(metric, "engUnit"), str):
                 birth.units[name] = unit[:20]
         known = self._births.get(node, {})
-        growth = birth.weight - known.get(device, _Birth()).weight
-        crowded = device not in known and self._count >= 2 * self.limits.sensors
-        if crowded or self._weight + growth > _CHARACTERS_PER_SENSOR * max(self.limits.sensors, 1000):
-            # Its earlier aliases may now mean something else.
+        growth = birth.size - known.get(device, _Birth()).size
+        too_many = device not in known and self._count >= 2 * self.limits.sensors
+        if too_many or self._size + growth > _CHARACTERS_PER_SENSOR * max(self.limits.sensors, 1000):
+            # Forget its earlier aliases, since the refused birth may have reassigned them.
             self._forget([device] if device in known else [])
             raise Unusable(Reason.SENSORS, f"no room for the birth of {shown(device)} ([limits] sensors)")
         if device == node:
@@ -137,14 +137,14 @@ class Reader(PayloadFormat):
             self._forget(list(known))
         self._remember(device, birth)
         self.state.save(self._key + device, birth)
-        self._current.add(node)
+        self._born_since_start.add(node)
         self._unanswered.pop(node, None)
         return birth
 
     def _remember(self, device: str, birth: _Birth) -> None:
         known = self._births.setdefault("/".join(device.split("/")[:2]), {})
         self._count += device not in known
-        self._weight += birth.weight - known.get(device, _Birth()).weight
+        self._size += birth.size - known.get(device, _Birth()).size
         known[device] = birth
 
     def _forget(self, devices: list[str]) -> None:
@@ -178,7 +178,7 @@ def _value(metric: Any, bits: int | None) -> Any:
         return None
     value = _scalar(metric)
     if metric.HasField("float_value"):
-        # The decimal that the sender meant, so that a marker such as -999.9 is still known for one.
+        # Round to float32's 7 digits, so that a marker such as -999.9 is still recognised.
         return float(f"{value:.7g}")
     if type(value) is int and (bits := _SIGNED.get(metric.datatype, bits)):
         half = 1 << (bits - 1)

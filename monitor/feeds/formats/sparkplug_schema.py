@@ -17,7 +17,7 @@ def _values_from(number: int) -> list[tuple[int, str, str]]:
     return [(number + step, kind, name) for step, (kind, name) in enumerate(zip(_SCALARS, _VALUES, strict=True))]
 
 
-# A star marks a repeated field. The fields named *_value are one of a kind.
+# A star marks a repeated field. The fields named *_value form a protobuf `oneof`.
 _MESSAGES = {
     "Payload": [(1, "uint64", "timestamp"), (2, "*Metric", "metrics")],
     "Metric": [

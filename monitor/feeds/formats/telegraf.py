@@ -18,13 +18,13 @@ class _Metric(msgspec.Struct):
 
 class Reader(PayloadFormat):
     def read(self, topic: str, payload: bytes) -> Iterator[Item]:
-        document = self.load(payload)
+        document = self.parse_json(payload)
         batch = document.get("metrics", document) if isinstance(document, dict) else document
         items = batch if isinstance(batch, list) else [batch]
         self.check_batch(items)
         for item in items:
             try:
-                metric = self.shaped(item, _Metric)
+                metric = self.validate(item, _Metric)
             except Unusable as fault:
                 yield fault
             else:

@@ -7,13 +7,13 @@ from monitor.feeds.formats.base import FieldSet, PayloadFormat, text
 class Reader(PayloadFormat):
     def read(self, topic: str, payload: bytes) -> list[FieldSet]:
         name = topic.rpartition("/")[2]
-        # A topic spelled out in the settings was chosen for its wind, whatever its last level is called.
+        # A topic that the settings give in full is taken to hold a speed, whatever its last level is called.
         if not (self._last_level_is_open or self.source.speeds or self.source.directions or recognise(name)):
             name = "speed"
         return [FieldSet({name: text(payload).strip().strip('"')})]
 
     def labels(self, from_topic: dict[str, str]) -> dict[str, str]:
-        """Without the last level, so that `m1/speed` and `m1/direction` are one sensor."""
+        """The labels without the last level, so that `m1/speed` and `m1/direction` are one sensor."""
         labels = dict(from_topic)
         if self._last_level_is_open and labels:
             key, levels = labels.popitem()

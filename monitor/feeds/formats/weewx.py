@@ -10,7 +10,7 @@ _SYSTEMS = {"1": "mph", "16": "km/h", "17": "m/s"}
 
 class Reader(PayloadFormat):
     def read(self, topic: str, payload: bytes) -> list[FieldSet]:
-        fields = self.shaped(self.load(payload), dict[str, Any])
+        fields = self.validate(self.parse_json(payload), dict[str, Any])
         system = fields.get("usUnits")
         unit = _SYSTEMS.get(str(system).partition(".")[0]) if isinstance(system, str | int | float) else None
         units = dict.fromkeys(("windSpeed", "windGust"), unit) if unit else {}

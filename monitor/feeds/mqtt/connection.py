@@ -20,7 +20,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from monitor.errors import InputError
-from monitor.feeds.mqtt.packets import Splitter, Wire
+from monitor.feeds.mqtt.packets import PacketSplitter, SocketAdapter
 from monitor.feeds.settings import Limits, Mqtt
 
 CONNECT_TIMEOUT_S = 5.0
@@ -43,7 +43,7 @@ def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
     try:
         context = ssl.create_default_context(cafile=settings.ca_file or None)
     except OSError as error:
-        raise InputError(f"[mqtt] ca_file {settings.ca_file}: {_file_trouble(error)}") from None
+        raise InputError(f"[mqtt] ca_file {settings.ca_file}: {_file_problem(error)}") from None
     if settings.cert_file:
         try:
             # Given no password at all, OpenSSL would ask for one on the terminal.
@@ -51,21 +51,21 @@ def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
         except OSError as error:
             files = f"cert_file {settings.cert_file}, key_file {settings.key_file or '(not set)'}"
             advice = ". They must belong together; an encrypted key needs key_password"
-            raise InputError(f"[mqtt] {files}: {_file_trouble(error)}{advice}") from None
+            raise InputError(f"[mqtt] {files}: {_file_problem(error)}{advice}") from None
     return context
 
 
-def _file_trouble(error: OSError) -> str:
+def _file_problem(error: OSError) -> str:
     return "not usable as PEM" if isinstance(error, ssl.SSLError) else str(error.strerror)
 
 
 class _PahoClient(paho.Client):
-    splitter: Splitter
-    wire: Wire
+    splitter: PacketSplitter
+    adapter: SocketAdapter
 
     def _create_socket(self) -> Any:
-        self.wire = Wire(super()._create_socket(), self.splitter)
-        return self.wire
+        self.adapter = SocketAdapter(super()._create_socket(), self.splitter)
+        return self.adapter
 
     def _create_socket_connection(self) -> socket.socket:
         plain = super()._create_socket_connection()
@@ -88,7 +88,7 @@ class Connection:
         self.acknowledgements: deque[list[int]] = deque()
         self._failure = ""
         self._closed = False
-        self._outbox: deque[tuple[str, bytes, int, bool, Future[None]]] = deque()
+        self._to_publish: deque[tuple[str, bytes, int, bool, Future[None]]] = deque()
         self._unconfirmed: dict[int, Future[None]] = {}
         self._subscribing: dict[int, str] = {}
 
@@ -101,7 +101,7 @@ class Connection:
             transport="websockets" if url.scheme.startswith("ws") else "tcp",
             reconnect_on_failure=False,
         )
-        client.splitter = Splitter(version5, limits.payload)
+        client.splitter = PacketSplitter(version5, limits.payload)
         client.connect_timeout = CONNECT_TIMEOUT_S
         client.ws_set_options((url.path or "/mqtt") + (f"?{url.query}" if url.query else ""))
         if tls:
@@ -121,14 +121,14 @@ class Connection:
             client.connect(settings.host, settings.port, settings.keepalive, clean_start=guest, properties=properties)
         else:
             client.connect(settings.host, settings.port, settings.keepalive)
-        self.wire = client.wire
+        self.adapter = client.adapter
 
     @property
     def failure(self) -> str:
-        return self._failure or self.wire.failure
+        return self._failure or self.adapter.failure
 
     def subscribe(self, filters: Sequence[str], stale: Sequence[str] = ()) -> None:
-        # One packet each, since some brokers limit the filters in a packet.
+        # Subscribe with one packet per filter, since some brokers limit the filters in a packet.
         for topic in filters:
             if self.version5:
                 options = SubscribeOptions(1, noLocal=True, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
@@ -136,41 +136,41 @@ class Connection:
             else:
                 _, mid = self._client.subscribe(topic, 1)
             self._subscribing[mid or 0] = topic
-        # Last, so that a topic which both an old and a new filter take is never without one.
+        # Unsubscribe last, so that a topic covered by both an old and a new filter loses no message.
         for topic in stale:
             self._client.unsubscribe(topic)
 
     def submit(self, topic: str, payload: bytes, qos: int, retain: bool) -> Future[None]:
         confirmation: Future[None] = Future()
-        self._outbox.append((topic, payload, qos, retain, confirmation))
+        self._to_publish.append((topic, payload, qos, retain, confirmation))
         if self._closed:
             raise PublishError("the connection to the broker was lost")
         return confirmation
 
-    def work(self) -> None:
+    def process(self) -> None:
         """Let paho handle what was read for it, then send all that is due."""
-        while self.wire.splitter.control and self._client.socket():
+        while self.adapter.splitter.control and self._client.socket():
             self._client.loop_read()
         while self.acknowledgements:
-            self.wire.acknowledge(self.acknowledgements.popleft())
-        while self._outbox:
-            topic, payload, qos, retain, confirmation = self._outbox.popleft()
+            self.adapter.acknowledge(self.acknowledgements.popleft())
+        while self._to_publish:
+            topic, payload, qos, retain, confirmation = self._to_publish.popleft()
             mid = self._client.publish(topic, payload, qos, retain).mid
             if qos:
                 self._unconfirmed[mid] = confirmation
         if self._client.socket():
             self._client.loop_misc()
             self._client.loop_write()
-        self.wire.flush()
+        self.adapter.flush()
 
-    def close(self, farewell: bool) -> None:
-        """Without a farewell, the broker publishes the last will."""
+    def close(self, graceful: bool) -> None:
+        """Close the connection. If `graceful`, send DISCONNECT first, so that the broker does not publish the will."""
         self._closed = True
         lost = PublishError(f"the connection to the broker was lost: {self.failure or 'closed'}")
-        if farewell:
+        if graceful:
             self._client.disconnect()
-        self.wire.close()
-        for confirmation in (*self._unconfirmed.values(), *(entry[-1] for entry in self._outbox.copy())):
+        self.adapter.close()
+        for confirmation in (*self._unconfirmed.values(), *(entry[-1] for entry in self._to_publish.copy())):
             confirmation.set_exception(lost)
 
     def _on_connect(self, _client: Any, _data: Any, flags: paho.ConnectFlags, reason: ReasonCode, _extra: Any) -> None:

@@ -1,4 +1,4 @@
-"""Takes messages from the broker, and acknowledges them only when told that they are safe.
+"""Receives messages from the broker, and acknowledges them only once the caller has stored them.
 
 One thread owns the network. It connects again for as long as it runs, and subscribes anew each time, since the broker
 may have lost the session. Messages received on a lost connection are still handed out, but never acknowledged: their
@@ -31,18 +31,18 @@ LARGEST_BATCH = 5000
 # Reading stops while this many bytes wait to be taken. A window bounds neither QoS 0 nor the size of messages.
 MOST_WAITING_BYTES = 64 << 20
 _MESSAGE_OVERHEAD_BYTES = 200
-# After a short read the thread rests, so that a steady trickle costs one wake-up for many messages. On 3.1.1 the
-# window is the broker's, often 20, and every rest lowers the rate.
-_REST_S = {True: 0.005, False: 0.001}
+# The pause after a short read, on MQTT 5 (True) and 3.1.1. It lets one wake-up handle many messages. It is shorter on
+# 3.1.1, where the broker often allows only 20 unacknowledged messages, so that every pause lowers the rate.
+_PAUSE_S = {True: 0.005, False: 0.001}
 _SHORT_READ_BYTES = 1 << 15
-# A broker does not say what its window is, and even on MQTT 5 it may be smaller than was asked for. So once in this
-# time a group is gathered for its full length: the window holds at least as many messages as then came.
+# How often to estimate the broker's window (its limit of unacknowledged messages), which it does not announce.
+# One batch is gathered for the whole of GROUP_S, and the window is at least the size of that batch.
 _PROBE_EVERY_S = 1.0
 # Acknowledgements this late may have left the broker to queue messages.
 _STALL = 2 * SECOND
 _RETRY_S = (0.1, 5.0)
 _RESUBSCRIBE_S = 30.0
-_FAREWELL_S = 2.0
+_DISCONNECT_S = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +55,7 @@ class Status:
     refused: tuple[str, ...] = ()
     # Granted at QoS 0 only, so messages can be lost.
     downgraded: tuple[str, ...] = ()
-    # What is wrong, for a person to read. Empty in health, and before the first attempt has ended.
+    # What is wrong, for a person to read. Empty if all is well, and until the first attempt has ended.
     error: str = ""
     connections: int = 0
 
@@ -66,7 +66,7 @@ class MessageBatch:
 
     messages: list[Message] = field(default_factory=list)
     connection: Connection | None = None
-    weight: int = 0
+    memory: int = 0
 
 
 class Consumer:
@@ -81,20 +81,20 @@ class Consumer:
         self._status_topic = "" if guest else settings.will_topic
         self._tls = tls_context(settings)
         self._connection: Connection | None = None
-        self._speaks5 = False
+        self._broker_has_mqtt5 = False
         self._logged = ""
         self._changed = threading.Condition()
         self._batches: deque[MessageBatch] = deque()
-        self._weight = 0
+        self._waiting_bytes = 0
         self._idle = False
-        self._least_window = math.inf
+        self._window_estimate = math.inf
         self._next_probe = 0.0
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
 
     def start(self) -> None:
-        self._alarm, self._bell = socket.socketpair()
-        self._bell.setblocking(False)
+        self._wake_receiver, self._wake_sender = socket.socketpair()
+        self._wake_sender.setblocking(False)
         self._thread.start()
 
     def stop(self) -> None:
@@ -102,7 +102,7 @@ class Consumer:
         self._stopping.set()
         if self._thread.is_alive():
             self._wake()
-            self._thread.join(_FAREWELL_S + 1)
+            self._thread.join(_DISCONNECT_S + 1)
 
     @property
     def waiting(self) -> int:
@@ -116,26 +116,26 @@ class Consumer:
                 return MessageBatch()
             age = (now() - self._batches[0].messages[0].arrival) / SECOND
             if probing := time.monotonic() >= self._next_probe:
-                self._least_window = math.inf
-            self._changed.wait_for(self._ripe, min(GROUP_S, GROUP_S - age))
+                self._window_estimate = math.inf
+            self._changed.wait_for(self._batch_ready, min(GROUP_S, GROUP_S - age))
             batch = self._batches.popleft()
             if probing:
-                self._least_window = max(1, sum(1 for message in batch.messages if message.mid))
+                self._window_estimate = max(1, sum(1 for message in batch.messages if message.mid))
                 self._next_probe = time.monotonic() + _PROBE_EVERY_S
-            self._weight -= batch.weight
+            self._waiting_bytes -= batch.memory
         return batch
 
     def acknowledge(self, batch: MessageBatch) -> None:
-        """From any thread, in the order taken. If the batch's connection has been lost, nothing is sent."""
+        """Acknowledge a batch, from any thread, in the order taken. Nothing is sent if its connection was lost."""
         if batch.connection is None:
             return
         if now() - batch.messages[0].arrival > _STALL:
-            batch.connection.wire.splitter.resumed = now()
+            batch.connection.adapter.splitter.resumed = now()
         batch.connection.acknowledgements.append([message.mid for message in batch.messages if message.mid])
         self._wake()
 
     def publish(self, topic: str, payload: bytes) -> Future[None]:
-        """At QoS 1, from any thread. The future ends with the broker's confirmation, or with a PublishError."""
+        """Publish at QoS 1, from any thread. The future ends with the broker's confirmation or a PublishError."""
         if not 0 < len(topic.encode()) <= 65535 or any(sign in topic for sign in "+#\0"):
             raise ValueError(f"{topic[:100]!r} is no topic to publish on")
         if not (connection := self._connection):
@@ -151,51 +151,51 @@ class Consumer:
                 connection.submit(topic, payload, 0, False)
             self._wake()
 
-    def _ripe(self) -> bool:
+    def _batch_ready(self) -> bool:
         batch = self._batches[0]
         count = len(batch.messages)
         if len(self._batches) > 1 or count >= min(LARGEST_BATCH, self._settings.window // 2):
             return True
-        # A quiet line may mean that the broker's window is full, and nothing more comes until these are acknowledged.
-        return self._idle and count >= self._least_window
+        # Do not wait if the broker's window may be full: nothing more would come until these are acknowledged.
+        return self._idle and count >= self._window_estimate
 
     def _wake(self) -> None:
         with contextlib.suppress(OSError):
-            self._bell.send(b"!")
+            self._wake_sender.send(b"!")
 
     def _run(self) -> None:
         delay = _RETRY_S[0]
-        with self._alarm, self._bell:
+        with self._wake_receiver, self._wake_sender:
             while not self._stopping.is_set():
                 began = time.monotonic()
                 try:
-                    trouble = self._visit()
+                    problem = self._connect_and_serve()
                 except OSError as error:
-                    trouble = describe(error)
+                    problem = describe(error)
                 except Exception as error:
-                    # Whatever a broker provokes in paho, the intake must go on.
+                    # Reconnect after any exception in paho, so that no broker can stop the intake.
                     log.debug("The MQTT connection failed", exc_info=True)
-                    trouble = f"{type(error).__name__}: {error}"
-                error_text = "" if self._stopping.is_set() else f"{self._settings.address}: {trouble}"
+                    problem = f"{type(error).__name__}: {error}"
+                error_text = "" if self._stopping.is_set() else f"{self._settings.address}: {problem}"
                 self._report(Status(error=error_text, connections=self.status.connections))
                 delay = _RETRY_S[0] if time.monotonic() - began > 2 * _RETRY_S[1] else min(1.5 * delay, _RETRY_S[1])
                 self._stopping.wait(delay)
-                while self._weight > MOST_WAITING_BYTES and not self._stopping.wait(_RETRY_S[0]):
+                while self._waiting_bytes > MOST_WAITING_BYTES and not self._stopping.wait(_RETRY_S[0]):
                     pass
 
-    def _visit(self) -> str:
+    def _connect_and_serve(self) -> str:
         """Connect, serve the connection until it ends, and say why it did."""
         self._renew_certificates()
         version = str(self._settings.version)
-        connection, trouble = self._attempt(version != "3.1.1")
-        # Some older brokers hang up on MQTT 5 without a word. So does any broker that is going down.
-        unheard = not connection.answered and not self._speaks5
-        if version == "auto" and (connection.version_refused or unheard) and not self._stopping.is_set():
-            connection, trouble = self._attempt(False)
-        return trouble
+        connection, problem = self._attempt(version != "3.1.1")
+        # Fall back to 3.1.1 if a broker that never spoke MQTT 5 hangs up without an answer, as older ones do.
+        no_answer = not connection.answered and not self._broker_has_mqtt5
+        if version == "auto" and (connection.version_refused or no_answer) and not self._stopping.is_set():
+            connection, problem = self._attempt(False)
+        return problem
 
     def _renew_certificates(self) -> None:
-        """A certificate may last only weeks, and its files are replaced while the monitor runs."""
+        """Read the TLS files again, since short-lived certificates are replaced while the monitor runs."""
         try:
             self._tls = tls_context(self._settings)
         except InputError as error:
@@ -205,22 +205,22 @@ class Consumer:
         connection = Connection(self._settings, self._limits, self._tls, version5, self._guest)
         try:
             with selectors.DefaultSelector() as selector:
-                selector.register(self._alarm, selectors.EVENT_READ)
+                selector.register(self._wake_receiver, selectors.EVENT_READ)
                 return connection, self._serve(connection, selector)
         finally:
             self._connection = None
-            connection.close(farewell=self._stopping.is_set())
+            connection.close(graceful=self._stopping.is_set())
 
     def _serve(self, connection: Connection, selector: selectors.BaseSelector) -> str:
         deadline = time.monotonic() + CONNECT_TIMEOUT_S
         while not connection.accepted:
             if connection.failure or self._stopping.is_set() or time.monotonic() > deadline:
-                trouble = connection.failure or f"no answer within {CONNECT_TIMEOUT_S:g} s"
+                problem = connection.failure or f"no answer within {CONNECT_TIMEOUT_S:g} s"
                 advice = ". Check the url's port and scheme" + ", and cert_file" * self._settings.tls
-                return trouble if connection.answered or "Check" in trouble else trouble + advice
-            self._turn(connection, selector)
+                return problem if connection.answered or "Check" in problem else problem + advice
+            self._poll(connection, selector)
 
-        self._speaks5 |= connection.version5
+        self._broker_has_mqtt5 |= connection.version5
         self._connection = connection
         self.status = Status(
             connected=True,
@@ -234,7 +234,7 @@ class Consumer:
         granted: dict[str, int | None] | None = None
         retry = time.monotonic() + _RESUBSCRIBE_S
         while not connection.failure and not self._stopping.is_set():
-            self._turn(connection, selector)
+            self._poll(connection, selector)
             if connection.granted != granted and len(connection.granted) == len(self._filters):
                 granted = dict(connection.granted)
                 self._note_grants(granted)
@@ -242,40 +242,40 @@ class Consumer:
                 retry = time.monotonic() + _RESUBSCRIBE_S
                 connection.subscribe(self.status.refused)
 
-        connection.work()
+        connection.process()
         if self._status_topic and not connection.failure:
             # Its confirmation also shows that the broker has read every acknowledgement before it.
-            farewell = connection.submit(self._status_topic, b"stopped", 1, True)
-            deadline = time.monotonic() + _FAREWELL_S
-            while not (farewell.done() or connection.failure or time.monotonic() > deadline):
-                self._turn(connection, selector)
+            stopped = connection.submit(self._status_topic, b"stopped", 1, True)
+            deadline = time.monotonic() + _DISCONNECT_S
+            while not (stopped.done() or connection.failure or time.monotonic() > deadline):
+                self._poll(connection, selector)
         return connection.failure
 
-    def _turn(self, connection: Connection, selector: selectors.BaseSelector) -> None:
+    def _poll(self, connection: Connection, selector: selectors.BaseSelector) -> None:
         """Send what is due, wait for something to happen, and read."""
-        wire = connection.wire
-        connection.work()
+        adapter = connection.adapter
+        connection.process()
         if connection.failure:
             return
-        reading = self._weight <= MOST_WAITING_BYTES
-        events = selectors.EVENT_READ * reading | selectors.EVENT_WRITE * wire.wants_write
-        watched = selector.get_map().get(wire)
+        reading = self._waiting_bytes <= MOST_WAITING_BYTES
+        events = selectors.EVENT_READ * reading | selectors.EVENT_WRITE * adapter.wants_write
+        watched = selector.get_map().get(adapter)
         if watched and watched.events != events:
-            selector.unregister(wire)
+            selector.unregister(adapter)
         if events and not (watched and watched.events == events):
-            selector.register(wire, events)
-        patience = 0.5 if self._idle and not wire.pending() else 0
-        for key, _ in selector.select(patience if reading else GROUP_S):
-            if key.fileobj is self._alarm:
-                self._alarm.recv(4096)
-        messages, size = wire.read() if reading else ([], 0)
-        self._hand_over(connection, messages, size)
-        if wire.splitter.control:
-            connection.work()
+            selector.register(adapter, events)
+        timeout = 0.5 if self._idle and not adapter.pending() else 0
+        for key, _ in selector.select(timeout if reading else GROUP_S):
+            if key.fileobj is self._wake_receiver:
+                self._wake_receiver.recv(4096)
+        messages, size = adapter.read() if reading else ([], 0)
+        self._enqueue(connection, messages, size)
+        if adapter.splitter.control:
+            connection.process()
         elif 0 < size < _SHORT_READ_BYTES:
-            time.sleep(_REST_S[connection.version5])
+            time.sleep(_PAUSE_S[connection.version5])
 
-    def _hand_over(self, connection: Connection, messages: list[Message], size: int) -> None:
+    def _enqueue(self, connection: Connection, messages: list[Message], size: int) -> None:
         with self._changed:
             first = not self._batches
             self._idle = not size
@@ -283,11 +283,11 @@ class Consumer:
                 last = None if first else self._batches[-1]
                 if not last or last.connection is not connection or len(last.messages) >= LARGEST_BATCH:
                     self._batches.append(last := MessageBatch(connection=connection))
-                weight = sum([len(one.payload) + len(one.topic) + _MESSAGE_OVERHEAD_BYTES for one in messages])
+                memory = sum([len(one.payload) + len(one.topic) + _MESSAGE_OVERHEAD_BYTES for one in messages])
                 last.messages += messages
-                last.weight += weight
-                self._weight += weight
-            if self._batches and (first or self._ripe()):
+                last.memory += memory
+                self._waiting_bytes += memory
+            if self._batches and (first or self._batch_ready()):
                 self._changed.notify()
 
     def _note_grants(self, granted: dict[str, int | None]) -> None:

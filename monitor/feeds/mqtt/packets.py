@@ -1,4 +1,4 @@
-"""The bytes between paho and its socket.
+"""Parses incoming MQTT messages, between paho and its socket.
 
 paho connects, subscribes, publishes and keeps the connection alive. Incoming PUBLISH packets are lifted out of the
 stream before it sees them, for two reasons. paho holds a whole packet in memory, up to 256 MB, before anyone can refuse
@@ -36,19 +36,19 @@ def describe(error: OSError) -> str:
     return error.strerror or str(error)
 
 
-def _varint(data: bytes, at: int) -> tuple[int, int]:
+def _varint(data: bytes, position: int) -> tuple[int, int]:
     """A variable byte integer and the position after it. Raises IndexError if it is cut off."""
     value = 0
     for shift in (0, 7, 14, 21):
-        byte = data[at]
-        at += 1
+        byte = data[position]
+        position += 1
         value |= (byte & 0x7F) << shift
         if byte < 0x80:
-            return value, at
+            return value, position
     raise ConnectionError("the other end does not speak MQTT")
 
 
-class Splitter:
+class PacketSplitter:
     """Cuts a stream into messages, and leaves every other packet in `control`. Does no I/O."""
 
     def __init__(self, version5: bool, largest_payload: int) -> None:
@@ -72,16 +72,16 @@ class Splitter:
             return []
         data = b"".join(self._pieces)
         if not self._started:
-            self._begin(data, arrival)
+            self._read_connack(data, arrival)
 
         messages = []
-        at, size, self._missing = 0, len(data), 0
+        position, size, self._missing = 0, len(data), 0
         version5, largest, resumed = self._version5, self._largest, self.resumed
-        while at + 2 <= size:
-            kind, length, body = data[at], data[at + 1], at + 2
+        while position + 2 <= size:
+            kind, length, body = data[position], data[position + 1], position + 2
             if length > 0x7F:
                 try:
-                    length, body = _varint(data, at + 1)
+                    length, body = _varint(data, position + 1)
                 except IndexError:
                     break
             end = body + length
@@ -110,15 +110,15 @@ class Splitter:
                     payload, full_size = data[start : min(end, start + _EXCERPT)], end - start
                 messages.append(Message(topic, payload, arrival, kind & 8 > 0, kind & 1 > 0, mid, full_size, resumed))
             elif needed == end:
-                self.control += data[at:end]
+                self.control += data[position:end]
             else:
                 raise ConnectionError(f"the broker sent a packet of {length} bytes")
-            at = end
-        self._skip = max(0, at - size)
-        self._pieces = [data[at:]]
+            position = end
+        self._skip = max(0, position - size)
+        self._pieces = [data[position:]]
         return messages
 
-    def _begin(self, data: bytes, arrival: int) -> None:
+    def _read_connack(self, data: bytes, arrival: int) -> None:
         if data[0] != 0x20:
             raise ConnectionError("the other end does not speak MQTT. Check the url's port and scheme")
         # Queued messages can follow CONNACK in the same block, so its flag "session present" is read here.
@@ -127,10 +127,10 @@ class Splitter:
             self._started = True
 
 
-class Wire:
-    """Stands in for paho's socket, be that plain, TLS or WebSocket. It never blocks."""
+class SocketAdapter:
+    """Wraps paho's socket (plain, TLS or WebSocket), and passes it only control packets. It never blocks."""
 
-    def __init__(self, socket: Any, splitter: Splitter) -> None:
+    def __init__(self, socket: Any, splitter: PacketSplitter) -> None:
         self.splitter = splitter
         self.failure = ""
         self._socket = socket
@@ -190,7 +190,7 @@ class Wire:
         return len(data)
 
     def pending(self) -> int:
-        """Bytes that TLS has decrypted already, and so `select` knows nothing of."""
+        """The number of bytes that TLS has already decrypted, which `select` cannot see."""
         return int(self._socket.pending()) if hasattr(self._socket, "pending") else 0
 
     def fileno(self) -> int:

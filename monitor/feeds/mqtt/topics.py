@@ -18,7 +18,7 @@ def compile_pattern(pattern: str, gap: str) -> tuple[re.Pattern[str], list[str]]
     if not all(literals[1:-1]):
         raise InputError(f'"{pattern}" has two placeholders with nothing between them')
     first, *rest = map(re.escape, literals)
-    # Each placeholder but the last ends at the first place it can, for good, so matching takes linear time.
+    # Atomic groups stop backtracking, so that matching takes linear time.
     groups = [f"(?>({gap}){literal})" for literal in rest[:-1]] + [f"({gap}){literal}" for literal in rest[-1:]]
     return re.compile(first + "".join(groups), re.DOTALL), names
 
@@ -54,9 +54,9 @@ class TopicPattern:
             return None
         labels: dict[str, str] = {}
         for level, (expression, names) in zip(levels, self._levels, strict=False):
-            if not (found := expression.fullmatch(level)):
+            if not (match := expression.fullmatch(level)):
                 return None
-            labels.update(zip(names, found.groups(), strict=True))
+            labels.update(zip(names, match.groups(), strict=True))
         if levels[depth:]:
             labels["#"] = "/".join(levels[depth:])
         return labels
@@ -75,15 +75,7 @@ def sparkplug_patterns(topic: str) -> list[str]:
 
 def covers(wide: str, narrow: str) -> bool:
     """Whether the filter `wide` takes every topic that `narrow` does."""
-    outer, inner = wide.split("/"), narrow.split("/")
-    if inner[0].startswith("$") and outer[0] in ("+", "#"):
-        return False
-    for depth, level in enumerate(outer):
-        if level == "#":
-            return True
-        if depth == len(inner) or inner[depth] == "#" or level not in ("+", inner[depth]):
-            return False
-    return len(outer) == len(inner)
+    return intersection(wide, narrow) == narrow
 
 
 def intersection(one: str, other: str) -> str | None:
@@ -109,7 +101,7 @@ def intersection(one: str, other: str) -> str | None:
 
 
 def narrowed(filters: Iterable[str], within: Sequence[str]) -> list[str]:
-    """What `filters` take of the topics that fit one of `within`."""
+    """Restrict `filters` to the topics that also match one of `within`."""
     return [common for one in filters for other in within if (common := intersection(one, other))]
 
 

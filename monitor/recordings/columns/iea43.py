@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import msgspec
 
 from monitor.errors import InputError
-from monitor.quantities.names import Quantity, folded
-from monitor.recordings.sheet import SheetColumn, one_line
+from monitor.quantities.names import Quantity, normalised
+from monitor.recordings.sheet import SheetColumn, clean_text
 from monitor.recordings.sources import InputFile
 from monitor.recordings.text.encoding import TextFile
 
@@ -66,7 +66,7 @@ class Description:
     used: set[str] = field(default_factory=set)
 
     def apply(self, column: SheetColumn) -> SheetColumn:
-        known = self.columns.get(folded(column.name))
+        known = self.columns.get(normalised(column.name))
         if known is None:
             return column
         self.used.add(known.name)
@@ -87,15 +87,15 @@ def read_description(source: InputFile) -> Description:
             raw = b"".join(block.data for block in TextFile(source).blocks())
         model = msgspec.json.decode(raw, type=_Description)
     except (msgspec.MsgspecError, RecursionError) as error:
-        raise InputError(f"{source.name}: not an IEA Task 43 description: {one_line(str(error))}.") from None
+        raise InputError(f"{source.name}: not an IEA Task 43 description: {clean_text(str(error))}.") from None
     description = Description(source.name)
     for location in model.measurement_location:
         for point in location.measurement_point or ():
             for column in _columns(point):
-                other = description.columns.setdefault(folded(column.name), column)
+                other = description.columns.setdefault(normalised(column.name), column)
                 if (other.height, other.quantity) != (column.height, column.quantity):
                     raise InputError(
-                        f"{source.name}: the column {one_line(column.name)} stands for two different measurements. "
+                        f"{source.name}: the column {clean_text(column.name)} stands for two different measurements. "
                         "Keep the one location and period that the recording is from."
                     )
     loggers = [logger for location in model.measurement_location for logger in location.logger_main_config or ()]
@@ -113,7 +113,7 @@ def _columns(point: _Point) -> list[SheetColumn]:
             quantity = _QUANTITIES.get((point.measurement_type_id, name.statistic_type_id or "avg"))
             if quantity is None or name.is_ignored:
                 quantity = Quantity.ANCILLARY
-            unit = None if quantity is Quantity.TURBULENCE else one_line(config.measurement_units_id or "") or None
+            unit = None if quantity is Quantity.TURBULENCE else clean_text(config.measurement_units_id or "") or None
             of = None if name.column_name == mean else mean
             columns.append(SheetColumn("", name.column_name, unit, point.height_m, quantity, of=of))
     return columns

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.quantities.names import height_in, plain
+from monitor.quantities.names import height_in, to_words
 from monitor.quantities.numbers import is_missing
 from monitor.quantities.spellings import split_unit
 from monitor.recordings import limits
-from monitor.recordings.sheet import LINE, Losses, Sheet, SheetColumn, one_line
+from monitor.recordings.sheet import LINE, ReadFailures, Sheet, SheetColumn, clean_text
 
+_VALUE_NAMES = ("value", "val", "wert", "messwert", "reading")
 _ROLES = {
     "station": r"(stations?|stn|site|mast|turbine|wind turbine|wtg|wea|buoy|location|asset|standort|anlage|device)"
     r" ?(id|name|code|no|nr|number)?",
@@ -24,7 +25,7 @@ _ROLES = {
 
 @dataclass(frozen=True)
 class Origin:
-    """Whose rows these are."""
+    """The station, sensor and height that some rows come from."""
 
     stations: tuple[str, ...] = ()
     sensor: str | None = None
@@ -36,8 +37,8 @@ class Origin:
         return (*self.stations, self.sensor or "", f"{self.height:g}m" if self.height else "")
 
     def adapt(self, columns: list[SheetColumn]) -> list[SheetColumn]:
-        """With one value to a row, the sensor's name is the column's."""
-        values = [column for column in columns if re.fullmatch(r"value|val|wert|messwert|reading", plain(column.name))]
+        """Apply this origin to the columns. A generic column such as `value` takes the sensor's name."""
+        values = [column for column in columns if to_words(column.name) in _VALUE_NAMES]
         height = self.height or (height_in(self.sensor) if self.sensor else None)
         return [
             replace(
@@ -50,7 +51,7 @@ class Origin:
         ]
 
 
-class Keys:
+class KeyColumns:
     """The columns that tell rows with the same time apart."""
 
     def __init__(self, sheet: Sheet, columns: list[SheetColumn], times: list[SheetColumn]) -> None:
@@ -59,21 +60,21 @@ class Keys:
         stamps = [column.key for column in times]
         repeats = bool(stamps) and sheet.sample.select(stamps).n_unique() < 0.7 * sheet.sample.height
         for column in columns:
-            words = plain(split_unit(column.name)[0])
+            words = to_words(split_unit(column.name)[0])
             role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, words)), None)
             if role and self._is_key(column, role, repeats) and (role == "station" or role not in self.roles.values()):
                 self.roles[column.key] = role
-        if repeats and not self._separate(stamps):
-            # Whatever it is called, a column of words that tells those rows apart names the stations.
+        if repeats and not self._tell_rows_apart(stamps):
+            # A text column that tells rows with the same time apart names the stations, whatever it is called.
             for column in columns:
-                if not column.numeric and column.key not in self.roles and self._separate([*stamps, column.key]):
+                if not column.numeric and column.key not in self.roles and self._tell_rows_apart([*stamps, column.key]):
                     self.roles[column.key] = "station"
                     break
         self._feet = any(
             self.roles.get(c.key) == "height" and (c.unit or split_unit(c.name)[1]) == "ft" for c in columns
         )
 
-    def _separate(self, keys: list[str]) -> bool:
+    def _tell_rows_apart(self, keys: list[str]) -> bool:
         return self.sheet.sample.select(*keys, *self.roles).n_unique() > 0.95 * self.sheet.sample.height
 
     def _is_key(self, column: SheetColumn, role: str, repeats: bool) -> bool:
@@ -86,7 +87,7 @@ class Keys:
         whole = bool(cells) and all(cell.isdigit() for cell in cells)
         return whole and role != "unit" and (repeats or len(set(cells)) <= max(1, len(cells) // 20))
 
-    def split(self, frame: pl.DataFrame, losses: Losses) -> Iterator[tuple[Origin, pl.DataFrame]]:
+    def split(self, frame: pl.DataFrame, failures: ReadFailures) -> Iterator[tuple[Origin, pl.DataFrame]]:
         if not self.roles:
             yield Origin((self.sheet.station,) if self.sheet.station else ()), frame
             return
@@ -94,11 +95,11 @@ class Keys:
         if frame.select(*self.roles).n_unique() > limits.CHANNELS:
             raise InputError(f"{self.sheet.name}: more stations and sensors than the limit of {limits.CHANNELS:,}.")
         for cells, rows in frame.partition_by(*self.roles, as_dict=True).items():
-            found = [(role, one_line(cell)) for role, cell in zip(self.roles.values(), cells, strict=True)]
-            one = dict(found)
-            if not any(cell for role, cell in found if role != "unit") and set(one) - {"height", "unit"}:
-                losses.add("row", "no station or sensor is named", rows[LINE])
+            labelled = [(role, clean_text(cell)) for role, cell in zip(self.roles.values(), cells, strict=True)]
+            by_role = dict(labelled)
+            if not any(cell for role, cell in labelled if role != "unit") and set(by_role) - {"height", "unit"}:
+                failures.add("row", "no station or sensor is named", rows[LINE])
                 continue
-            height = height_in(f"{one.get('height')} {'ft' if self._feet else 'm'} x")
-            stations = tuple(cell for role, cell in found if role == "station")
-            yield Origin(stations, one.get("sensor") or None, height, one.get("unit") or None), rows
+            height = height_in(f"{by_role.get('height')} {'ft' if self._feet else 'm'} x")
+            stations = tuple(cell for role, cell in labelled if role == "station")
+            yield Origin(stations, by_role.get("sensor") or None, height, by_role.get("unit") or None), rows

@@ -1,7 +1,7 @@
 """Campbell Scientific TOA5: a line about the logger, then rows of names, units and processing."""
 
 from monitor.quantities.names import Quantity
-from monitor.recordings.sheet import Sheet, one_line
+from monitor.recordings.sheet import Sheet, clean_text
 from monitor.recordings.text.header import Header, split
 
 
@@ -11,7 +11,7 @@ def refine(sheet: Sheet, header: Header) -> bool:
     if logger is None:
         return False
     sheet.layout = "toa5"
-    sheet.station = one_line(logger[1]) or None if len(logger) > 1 else None
+    sheet.station = clean_text(logger[1]) or None if len(logger) > 1 else None
     for column in sheet.columns:
         # The times of a maximum and a minimum, totals, and the resultant (not scalar) mean of a wind vector.
         if column.statistic.lower() in ("tmx", "tmn", "tot") or column.name.lower().endswith("_u_wvt"):

@@ -7,7 +7,7 @@ from monitor.recordings.sources import ZIP, InputFile
 from monitor.recordings.text.delimited import read_table
 from monitor.recordings.text.encoding import TextFile
 
-# Each recognises its own kind of text table, adds what only that layout knows, and says whether it did.
+# Each returns whether a text table is of its layout and, if so, adds that layout's units, heights and the like.
 _REFINERS = (
     fino1.refine_bsh,
     fino1.refine_bsh_csv,

@@ -1,4 +1,4 @@
-"""The forms in which FINO1 data goes round: BSH's two exports, and the two 1 Hz layouts."""
+"""The layouts of FINO1 data: BSH's two exports, and the two 1 Hz layouts."""
 
 import re
 
@@ -25,7 +25,7 @@ def refine_bsh(sheet: Sheet, header: Header) -> bool:
         elif title in _STATISTICS:
             column.name, column.unit, column.of = f"{parameter}_{_STATISTICS[title]}", unit, parameter
         elif title == "quality":
-            # It stays 2 on rows that hold a marker, so it says nothing.
+            # Drop the flag: it is 2 even on rows that hold a marker.
             sheet.columns.remove(column)
     if "variance" in (name.lower() for name in header.names):
         sheet.notes.append("BSH's column Variance is read as the standard deviation that it holds.")

@@ -18,13 +18,13 @@ from monitor.quantities.numbers import parse_number
 from monitor.quantities.times import DAY, SECOND, to_datetime
 from monitor.quantities.units import MARKERS, SPEED_UNITS
 from monitor.recordings.model import Options
-from monitor.recordings.sheet import LINE, Losses, NotARecordingError, Sheet, SheetColumn
+from monitor.recordings.sheet import LINE, NotARecordingError, ReadFailures, Sheet, SheetColumn
 from monitor.recordings.text.encoding import TextFile
 from monitor.recordings.times.stamps import parse_stamps, parse_start
 
 _CLOCK_FIELD = {"ZDA": 1, "RMC": 1, "GGA": 1, "GLL": 5}
 # MWV with R or T gives an angle from the bow or the instrument's mark; MWD and MDA give a bearing.
-_KINDS = ("MWV_R", "MWV_T", "MWD", "MDA", "VWR", "VWT")
+_SENSORS = ("MWV_R", "MWV_T", "MWD", "MDA", "VWR", "VWT")
 _ROWS = 100_000
 _Row = tuple[int, str | None, int | None, str, float | None, float | None]
 _SCHEMA = {LINE: pl.Int64, "prefix": pl.String, "0": pl.Int64, "1": pl.String, "2": pl.Float64, "3": pl.Float64}
@@ -40,14 +40,14 @@ def read(text: TextFile, options: Options) -> Sheet:
     first = _first_date(text)
     given = parse_start(options.start)[0] if options.start else None
 
-    def frames(numbers: Collection[str], losses: Losses) -> Iterator[pl.DataFrame]:
-        rows = _Log(first, given, losses).rows(text)
+    def frames(numbers: Collection[str], failures: ReadFailures) -> Iterator[pl.DataFrame]:
+        rows = _LogReader(first, given, failures).rows(text)
         while batch := list(islice(rows, _ROWS)):
             frame = pl.DataFrame(batch, schema=_SCHEMA, orient="row")
             written = parse_stamps(frame["prefix"], True, None)[0]
             yield frame.with_columns(written.fill_null(frame["0"]).cast(pl.Datetime("us")).alias("0")).drop("prefix")
 
-    sample = next(frames((), Losses()), None)
+    sample = next(frames((), ReadFailures()), None)
     if sample is None:
         raise NotARecordingError(f"{text.name}: an NMEA log with no valid wind sentence (MWV, MWD, MDA, VWR or VWT).")
     columns = [
@@ -67,7 +67,7 @@ def read(text: TextFile, options: Options) -> Sheet:
     return sheet
 
 
-def _sentences(text: TextFile, losses: Losses) -> Iterator[tuple[int, Sentence]]:
+def _sentences(text: TextFile, failures: ReadFailures) -> Iterator[tuple[int, Sentence]]:
     """The sentences that hold wind or a time, with their line numbers."""
     for block in text.blocks(1 << 20):
         damaged = []
@@ -80,7 +80,7 @@ def _sentences(text: TextFile, losses: Losses) -> Iterator[tuple[int, Sentence]]
                 yield number, sentence
             elif line.strip() and "$P" not in line:
                 damaged.append(number)
-        losses.add("row", "no sentence, or a wrong checksum", pl.Series(damaged))
+        failures.add("row", "no sentence, or a wrong checksum", pl.Series(damaged))
 
 
 def _clock(sentence: Sentence) -> tuple[int | None, int | None]:
@@ -102,7 +102,7 @@ def _clock(sentence: Sentence) -> tuple[int | None, int | None]:
 def _first_date(text: TextFile) -> int | None:
     """The start of the log's first day."""
     days, previous = 0, 0
-    for _, sentence in islice(_sentences(text, Losses()), _ROWS):
+    for _, sentence in islice(_sentences(text, ReadFailures()), _ROWS):
         clock, midnight = _clock(sentence) if sentence.type in _CLOCK_FIELD else (None, None)
         if clock is not None:
             days, previous = days + (clock < previous - DAY // 2), clock
@@ -111,20 +111,20 @@ def _first_date(text: TextFile) -> int | None:
     return None
 
 
-class _Log:
-    def __init__(self, first: int | None, given: int | None, losses: Losses) -> None:
+class _LogReader:
+    def __init__(self, first: int | None, given: int | None, failures: ReadFailures) -> None:
         self.midnight = first if first is not None else (given or 0) // DAY * DAY
-        self.given, self.losses = given, losses
+        self.given, self.failures = given, failures
         self.clock: int | None = None
-        self.counts = dict.fromkeys(_KINDS, 0)
+        self.counts = dict.fromkeys(_SENSORS, 0)
 
     def rows(self, text: TextFile) -> Iterator[_Row]:
-        waiting: list[_Row] = []  # for a time: the next clock's bounds the sentences since the last
-        for number, sentence in _sentences(text, self.losses):
+        waiting: list[_Row] = []  # wind sentences since the last clock sentence, stamped when the next comes
+        for number, sentence in _sentences(text, self.failures):
             if sentence.type in _CLOCK_FIELD:
-                was = self.clock
-                if (now := self._tick(sentence)) is not None and now != was:
-                    yield from self._stamped(waiting, now - SECOND if was is None else was, now)
+                previous = self.clock
+                if (now := self._advance_clock(sentence)) is not None and now != previous:
+                    yield from self._stamped(waiting, now - SECOND if previous is None else previous, now)
                     waiting = []
             elif wind := _wind(sentence):
                 unix = re.search(r"(?:^|c:)(\d{10})(\d{3}|\.\d+)?(?!\d)", sentence.prefix)
@@ -136,7 +136,7 @@ class _Log:
                     waiting = []
         yield from self._stamped(waiting, self.clock, None if self.clock is None else self.clock + SECOND)
 
-    def _tick(self, sentence: Sentence) -> int | None:
+    def _advance_clock(self, sentence: Sentence) -> int | None:
         clock, midnight = _clock(sentence)
         if clock is None:
             return None
@@ -148,8 +148,8 @@ class _Log:
         return self.clock
 
     def _stamped(self, rows: list[_Row], start: int | None, end: int | None) -> Iterator[_Row]:
-        """Sentences of one kind between two ticks are spread evenly over that time, at most a second apart."""
-        totals, seen = dict.fromkeys(_KINDS, 0), dict.fromkeys(_KINDS, 0)
+        """Stamp the rows between two clock sentences: each sensor's are spread evenly, at most a second apart."""
+        totals, seen = dict.fromkeys(_SENSORS, 0), dict.fromkeys(_SENSORS, 0)
         for row in rows:
             totals[row[3]] += 1
         for number, prefix, time, kind, speed, direction in rows:
@@ -166,7 +166,7 @@ def _wind(sentence: Sentence) -> tuple[str, float | None, float | None] | None:
     wind = read_wind(sentence)
     speed = parse_number(wind.speed)
     # An MDA with no speed comes from a barometer or a thermometer.
-    if wind.sensor not in _KINDS or (speed is None and wind.sensor == "MDA"):
+    if wind.sensor not in _SENSORS or (speed is None and wind.sensor == "MDA"):
         return None
     if not wind.valid or not wind.unit or (speed is None and sentence.type == "MWV"):
         return wind.sensor, None, None

@@ -19,14 +19,14 @@ def refine(sheet: Sheet, header: Header) -> bool:
     for column, match in zip(sheet.columns, matches, strict=True):
         if not match:
             continue
-        about, statistic = channels.get(match[1], {}), match[2].lower()
-        column.unit = match[3] or about.get("units") or None
-        height = about.get("height", "")
+        settings, statistic = channels.get(match[1], {}), match[2].lower()
+        column.unit = match[3] or settings.get("units") or None
+        height = settings.get("height", "")
         column.height = height_in(column.name) or height_in(f"{height} x") or height_in(f"{height} m x")
         unit = known_unit(column.unit or "") or column.unit
         # Solar loggers have angles too: of the sun, and of trackers.
-        vane = unit == "deg" and not re.search("angle|azimuth|tilt|inclin", about.get("description", ""), re.I)
-        vertical = "vert" in about.get("description", "").lower()
+        vane = unit == "deg" and not re.search("angle|azimuth|tilt|inclin", settings.get("description", ""), re.I)
+        vertical = "vert" in settings.get("description", "").lower()
         kind = "direction" if vane else "vertical" if vertical else "channel"
         quantity = quantity_of(kind, unit, statistic)
         unknown = quantity is Quantity.OTHER or statistic in ("gustdir", "sum", "total")
@@ -35,7 +35,7 @@ def refine(sheet: Sheet, header: Header) -> bool:
 
 
 def _channels(header: Header) -> dict[str, dict[str, str]]:
-    """By number. A channel that was set up anew appears again, and its latest settings stand."""
+    """Each channel's settings, by its number. If a channel is listed again, its latest settings apply."""
     channels: dict[str, dict[str, str]] = {}
     current: dict[str, str] = {}
     for line in header.above:

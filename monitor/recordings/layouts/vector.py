@@ -16,7 +16,7 @@ from monitor.errors import InputError
 from monitor.quantities.names import Quantity, height_in, quantity_of
 from monitor.quantities.spellings import split_unit
 from monitor.recordings import limits
-from monitor.recordings.sheet import LINE, Losses, NotARecordingError, Sheet, SheetColumn, one_line
+from monitor.recordings.sheet import LINE, NotARecordingError, ReadFailures, Sheet, SheetColumn, clean_text
 from monitor.recordings.sources import InputFile, check_whole
 
 NPY, MAT = b"\x93NUMPY", b"MATLAB "
@@ -28,18 +28,17 @@ def read_npy(source: InputFile) -> Sheet:
     stream = io.BytesIO(source.start(1 << 14))
     try:
         first = np.lib.format.read_magic(stream) == (1, 0)
-        shape, _, dtype = (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(
-            stream
-        )
+        read_header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+        shape, _, dtype = read_header(stream)
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError) as error:
-        raise InputError(f"{source.name}: a damaged .npy file ({one_line(str(error))[:200]}).") from None
+        raise InputError(f"{source.name}: a damaged .npy file ({clean_text(str(error))[:200]}).") from None
     if dtype.kind not in "fiu" or not _is_vector(shape):
         raise NotARecordingError(
             f"{source.name}: holds {dtype.name} of shape {shape}, not one vector of numbers. Save a vector for each "
             "height in a file of its own, or a table as CSV."
         )
 
-    def parts(losses: Losses) -> Iterator[pl.DataFrame]:
+    def parts(failures: ReadFailures) -> Iterator[pl.DataFrame]:
         rest, skip, left = b"", stream.tell(), math.prod(shape)
         for chunk in source.chunks(_ROWS * 8):
             rest, skip = rest + chunk[skip:], 0
@@ -48,7 +47,7 @@ def read_npy(source: InputFile) -> Sheet:
             yield pl.DataFrame({"0": values.astype(np.float64)})
             if not left:
                 return
-        losses.add("row", "the file is cut off there", pl.Series([math.prod(shape) - left + 1]))
+        failures.add("row", "the file is cut off there", pl.Series([math.prod(shape) - left + 1]))
 
     return _sheet(source, "npy", [_stem(source)], parts)
 
@@ -68,16 +67,16 @@ def read_mat(source: InputFile) -> Sheet:
     except NotImplementedError:
         raise InputError(f"{source.name}: a MATLAB 7.3 file. Save it again with save(..., '-v7').") from None
     except (ValueError, TypeError, OSError, LookupError, zlib.error, struct.error, matlab.MatReadError) as error:
-        raise InputError(f"{source.name}: a damaged .mat file ({one_line(str(error))[:200]}).") from None
+        raise InputError(f"{source.name}: a damaged .mat file ({clean_text(str(error))[:200]}).") from None
     if len({len(vector) for vector in vectors}) != 1:
         raise NotARecordingError(
             f"{source.name}: needs one vector of numbers, or several of one length, but has {shapes or 'none'}. "
             "Save a vector for each height, or a table as CSV."
         )
     table = pl.DataFrame({str(index): vector for index, vector in enumerate(vectors)})
-    # A file for each height tends to use the same variable in all of them.
-    names = [one_line(name) for name in wanted] if len(wanted) > 1 or height_in(wanted[0]) else [_stem(source)]
-    sheet = _sheet(source, "mat", names, lambda losses: table.iter_slices(_ROWS))
+    # Name a lone vector after its file, since files for different heights often use the same variable name.
+    names = [clean_text(name) for name in wanted] if len(wanted) > 1 or height_in(wanted[0]) else [_stem(source)]
+    sheet = _sheet(source, "mat", names, lambda failures: table.iter_slices(_ROWS))
     if len(wanted) == 1 and (own := quantity_of(wanted[0], None)) not in (Quantity.OTHER, Quantity.SPEED):
         sheet.columns[0].quantity = own
     return sheet
@@ -92,16 +91,16 @@ def _stem(source: InputFile) -> str:
 
 
 def _sheet(
-    source: InputFile, layout: str, names: list[str], parts: Callable[[Losses], Iterator[pl.DataFrame]]
+    source: InputFile, layout: str, names: list[str], parts: Callable[[ReadFailures], Iterator[pl.DataFrame]]
 ) -> Sheet:
-    def frames(numbers: Collection[str], losses: Losses) -> Iterator[pl.DataFrame]:
+    def frames(numbers: Collection[str], failures: ReadFailures) -> Iterator[pl.DataFrame]:
         line = 1
-        for part in parts(losses):
+        for part in parts(failures):
             yield part.with_row_index(LINE, line)
             line += part.height
 
     columns = [SheetColumn(str(index), name) for index, name in enumerate(names)]
-    sheet = Sheet(source.name, layout, columns, next(frames((), Losses())).head(400), frames)
+    sheet = Sheet(source.name, layout, columns, next(frames((), ReadFailures())).head(400), frames)
     if len(names) == 1 and quantity_of(names[0], split_unit(names[0])[1]) is Quantity.OTHER:
         columns[0].quantity = Quantity.SPEED
         sheet.notes.append("A lone vector is taken to hold speeds.")

@@ -12,9 +12,9 @@ import polars as pl
 from monitor.errors import InputError
 from monitor.recordings import limits
 from monitor.recordings.model import Options
-from monitor.recordings.sheet import NotARecordingError, Sheet, one_line, quoted
+from monitor.recordings.sheet import NotARecordingError, Sheet, clean_text, quoted
 from monitor.recordings.sources import InputFile, check_unpacked, check_whole, unpacking
-from monitor.recordings.times.time_columns import Clock
+from monitor.recordings.times.time_columns import TimeReader
 
 OLD_MAGIC = b"\xd0\xcf\x11\xe0"
 _CELL = re.compile(rb' r=["\']([A-Z]{1,3})(\d+)')
@@ -26,7 +26,7 @@ def read(source: InputFile, read_text: Callable[[InputFile], Sheet]) -> Sheet:
 
     content = source.whole()
     _check_size(source, content)
-    found: list[tuple[str, Sheet]] = []
+    readable: list[tuple[str, Sheet]] = []
     problem: InputError = NotARecordingError(f"{source.name}: the workbook is empty.")
     try:
         book = fastexcel.read_excel(content)
@@ -40,15 +40,17 @@ def read(source: InputFile, read_text: Callable[[InputFile], Sheet]) -> Sheet:
             except NotARecordingError as error:
                 problem = error
                 continue
-            found.append((title, sheet))
+            readable.append((title, sheet))
             if _has_times(sheet):
-                found.reverse()
+                readable.reverse()
                 break
     except (fastexcel.FastExcelError, pl.exceptions.PolarsError) as error:
-        raise InputError(f"{source.name}: a damaged workbook ({one_line(str(error))[:200]}). Save it again.") from None
-    if not found:
+        raise InputError(
+            f"{source.name}: a damaged workbook ({clean_text(str(error))[:200]}). Save it again."
+        ) from None
+    if not readable:
         raise problem
-    title, sheet = found[0]
+    title, sheet = readable[0]
     sheet.layout = "xlsx" if sheet.layout in ("tsv", "csv", "text") else f"{sheet.layout} in xlsx"
     if others := [quoted(other) for other in book.sheet_names if other != title]:
         sheet.warnings.append(f"only the worksheet {quoted(title)} is read, not {', '.join(others[:12])}")
@@ -57,7 +59,7 @@ def read(source: InputFile, read_text: Callable[[InputFile], Sheet]) -> Sheet:
 
 def _has_times(sheet: Sheet) -> bool:
     try:
-        return bool(sheet.sample.height and Clock(replace(sheet, notes=[]), Options()).columns)
+        return bool(sheet.sample.height and TimeReader(replace(sheet, notes=[]), Options()).columns)
     except InputError:
         return False
 
@@ -68,7 +70,7 @@ def _as_text(cells: pl.DataFrame) -> bytes:
 
 
 def _check_size(source: InputFile, content: bytes) -> None:
-    """A worksheet is loaded as a full rectangle, however few of its cells are filled."""
+    """Refuse a worksheet that spans too many cells. It is loaded as a full rectangle, however few are filled."""
     with unpacking(source.name), zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         check_unpacked(source.name, size, len(content))

@@ -13,20 +13,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.quantities.times import SECOND
+from monitor.quantities.times import DAY, SECOND
 from monitor.recordings.columns.conversion import valid_speeds
 from monitor.recordings.model import Times, Values
-from monitor.recordings.rows.spool import Kept, Spool
+from monitor.recordings.rows.spool import Spool
 
 WINDOW_ROWS = 1 << 18
 _STRIDE = 256
-_YEAR = 366 * 86_400 * SECOND
+_YEAR = 366 * DAY
 _MOST_STRAYS = 60
 # Under this step, in seconds, readings are averaged per second. Over it they are 1 Hz with jitter.
 FAST_STEP = 0.8
 
 
-class Run:
+class SortedRun:
     """Rows of one file and station, sorted by time. Rows with equal stamps keep their order."""
 
     def __init__(self, spool: Spool, source: str, time: Times, columns: dict[Hashable, Values]) -> None:
@@ -35,8 +35,8 @@ class Run:
         self.spool, self.source, self.size = spool, source, len(time)
         self.first, self.last = int(time[0]), int(time[-1])
         self.index = time[::_STRIDE].copy()
-        self.time = spool.keep(time)
-        self.columns: dict[Hashable, Kept] = {key: spool.keep(values[order]) for key, values in columns.items()}
+        self.time = spool.store(time)
+        self.columns = {key: spool.store(values[order]) for key, values in columns.items()}
 
     def between(self, start: int, end: int) -> tuple[Times, int, int]:
         low, high = (int(place) for place in self.index.searchsorted([start, end]))
@@ -46,20 +46,20 @@ class Run:
         return time[first:last], low + first, low + last
 
 
-def windows(runs: Sequence[Run], start: int, end: int, rows: int) -> Iterator[tuple[int, int]]:
-    """Cuts [start, end) on whole seconds."""
-    marks = np.concatenate([run.index for run in runs])
+def windows(runs: Sequence[SortedRun], start: int, end: int, rows: int) -> Iterator[tuple[int, int]]:
+    """Cut [start, end) on whole seconds into windows of about `rows` rows."""
+    indexed_times = np.concatenate([run.index for run in runs])
     weights = np.concatenate([np.minimum(run.size - np.arange(0, run.size, _STRIDE), _STRIDE) for run in runs])
-    order = np.argsort(marks)
+    order = np.argsort(indexed_times)
     before = np.cumsum(weights[order]) - weights[order]
-    cuts = np.unique(marks[order][1:][np.diff(before // rows) > 0] // SECOND * SECOND)
+    cuts = np.unique(indexed_times[order][1:][np.diff(before // rows) > 0] // SECOND * SECOND)
     return pairwise([start, *cuts[(cuts > start) & (cuts < end)].tolist(), end])
 
 
 class MergeWindow:
-    """One track's rows in a stretch of time, with each stamp once."""
+    """One timeline's rows in a stretch of time, with each stamp once."""
 
-    def __init__(self, runs: Sequence[Run], start: int, end: int) -> None:
+    def __init__(self, runs: Sequence[SortedRun], start: int, end: int) -> None:
         self._parts = [(run, *run.between(start, end)) for run in runs if run.first < end and run.last >= start]
         self.time: Times = _join([time for _, time, _, _ in self._parts], np.int64)
         self._order: NDArray[np.intp] | None = None
@@ -75,7 +75,7 @@ class MergeWindow:
         return values if self._order is None else values[self._order]
 
     def values(self, key: Hashable, speed: bool) -> Values:
-        """Of rows with one stamp, the first valid value wins."""
+        """A column's values. Where rows share a stamp, the first valid value is taken."""
         values = self._all(key)
         if not self.repeats:
             return values
@@ -99,7 +99,7 @@ def _starts(rising: Times) -> NDArray[np.intp]:
     return np.flatnonzero(np.diff(rising, prepend=rising[:1] - 1))
 
 
-class Seconds:
+class SecondMeans:
     """Averages readings over the whole seconds that they fall in."""
 
     def __init__(self, time: Times) -> None:
@@ -107,7 +107,7 @@ class Seconds:
         self.time: Times = time[self._firsts] // SECOND * SECOND
 
     def mean(self, values: Values, valid: NDArray[np.bool_]) -> Values:
-        """A second with no valid value keeps its first, so that a marker stays a marker."""
+        """The mean of each second. One with no valid value keeps its first, so that a marker stays a marker."""
         if not len(values):
             return values
         counts = np.add.reduceat(valid, self._firsts, dtype=np.int64)
@@ -121,10 +121,10 @@ class Seconds:
 
 
 @dataclass
-class Track:
+class Timeline:
     """Channels that come from the same runs, and so share their stamps. Earlier runs win a repeated stamp."""
 
-    runs: list[Run]
+    runs: list[SortedRun]
     speeds: list[Hashable] = field(default_factory=list)
     start: int = 0
     end: int = 0  # exclusive
@@ -137,25 +137,26 @@ class Track:
     strays: int = 0
     first_stray: int = 0
 
-    def survey(self) -> None:
+    def measure(self) -> None:
+        """Find the period, step and counts. A few rows at either end, a year from all others, are left out."""
         self.start, self.end = min(run.first for run in self.runs), max(run.last for run in self.runs) + 1
-        periods = self._measure()
-        body = periods[:]
+        periods = self._count()
+        kept = periods[:]
         most = min(_MOST_STRAYS, max(sum(rows for _, _, rows in periods) // 100, 1))
         for edge in (0, -1):
-            while len(body) > 1 and body[edge][2] <= most and max(rows for _, _, rows in body) >= 5 * most:
-                first, _, rows = body.pop(edge)
+            while len(kept) > 1 and kept[edge][2] <= most and max(rows for _, _, rows in kept) >= 5 * most:
+                first, _, rows = kept.pop(edge)
                 self.first_stray, self.strays = self.first_stray if self.strays else first, self.strays + rows
         if self.strays:
-            self.start, self.end = body[0][0], body[-1][1] + 1
-            self._measure()
+            self.start, self.end = kept[0][0], kept[-1][1] + 1
+            self._count()
 
     def window(self, start: int, end: int) -> MergeWindow:
         start, end = max(start, self.start), min(end, self.end)
         return MergeWindow(self.runs if start < end else (), start, end)
 
-    def _measure(self) -> list[tuple[int, int, int]]:
-        """Counts rows and steps. Gives the first stamp, last stamp and rows of each period between year-long holes."""
+    def _count(self) -> list[tuple[int, int, int]]:
+        """Count rows and steps. Returns (first stamp, last stamp, rows) for each period between gaps of a year."""
         self.repeats = self.conflicts = self.rows = seconds = 0
         periods: list[tuple[int, int, int]] = []
         steps: Counter[int] = Counter()
@@ -173,8 +174,8 @@ class Track:
             for part in np.split(time, np.flatnonzero(gaps > _YEAR) + 1):
                 first, _, rows = periods.pop() if periods and part[0] - periods[-1][1] <= _YEAR else (part[0], 0, 0)
                 periods.append((int(first), int(part[-1]), rows + len(part)))
-        self.step = _usual(steps)
-        # One fast file among slower ones is enough: averaging leaves a lone reading as it is.
+        self.step = _usual_step(steps)
+        # Average if any one file is fast. That does no harm to slower files, with one reading per second or fewer.
         dense = any(run.size > 100 and run.last - run.first < 0.3 * SECOND * run.size for run in self.runs)
         self.fast = (self.step is not None and self.step < FAST_STEP) or (dense and seconds < self.rows)
         self.rows = seconds if self.fast else self.rows
@@ -189,7 +190,7 @@ class Track:
             self.conflicts += len(stamps)
 
 
-def _usual(steps: Counter[int]) -> float | None:
+def _usual_step(steps: Counter[int]) -> float | None:
     """The commonest step; or, where stamps jitter and none is common, the median to two digits."""
     if not steps:
         return None

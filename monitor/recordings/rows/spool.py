@@ -20,7 +20,7 @@ class _OnDisk:
     dtype: np.dtype[Any]
 
 
-Kept = NDArray[Any] | _OnDisk
+SpooledArray = NDArray[Any] | _OnDisk
 
 
 class Spool:
@@ -29,11 +29,11 @@ class Spool:
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
 
-    def keep(self, array: NDArray[Any]) -> Kept:
+    def store(self, array: NDArray[Any]) -> SpooledArray:
         array = np.ascontiguousarray(array)
         if self._held + array.nbytes <= MEMORY_BYTES:
             self._held += array.nbytes
-            # Callers are handed views of it, and may read it again.
+            # Read-only, because callers get views of it and it may be read again.
             array.flags.writeable = False
             return array
         try:
@@ -50,13 +50,13 @@ class Spool:
             ) from None
         return _OnDisk(offset, array.dtype)
 
-    def read(self, kept: Kept, start: int, stop: int) -> NDArray[Any]:
-        if not isinstance(kept, _OnDisk):
-            return kept[start:stop]
+    def read(self, spooled: SpooledArray, start: int, stop: int) -> NDArray[Any]:
+        if not isinstance(spooled, _OnDisk):
+            return spooled[start:stop]
         assert self._file is not None
         with self._lock:
-            self._file.seek(kept.offset + start * kept.dtype.itemsize)
-            return np.frombuffer(self._file.read((stop - start) * kept.dtype.itemsize), kept.dtype)
+            self._file.seek(spooled.offset + start * spooled.dtype.itemsize)
+            return np.frombuffer(self._file.read((stop - start) * spooled.dtype.itemsize), spooled.dtype)
 
     def close(self) -> None:
         if self._file:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from monitor.quantities.directions import BEARINGS
-from monitor.quantities.numbers import MISSING
+from monitor.quantities.numbers import MISSING, is_missing
 
 _NUMBER = re.compile(r"'?[-+−]?(\d[\d.,'\u00a0\u202f]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 # Three digits after the mark could as well be thousands, unless what comes before rules that out.
@@ -18,15 +18,17 @@ def is_number(cell: str) -> bool:
         return False
     if cell.replace(".", "", 1).isdecimal():
         return True
-    return bool(_NUMBER.fullmatch(cell)) and min(cell.count("."), cell.count(",")) <= 1 and not _is_dotted_date(cell)
+    dotted_date = cell.count(".") == 2 and re.match(r"\d+\.\d\d?\.", cell)
+    return bool(_NUMBER.fullmatch(cell)) and min(cell.count("."), cell.count(",")) <= 1 and not dotted_date
 
 
-def _is_dotted_date(cell: str) -> bool:
-    return cell.count(".") == 2 and bool(re.match(r"\d+\.\d\d?\.", cell))
+def mostly_numbers(cells: pl.Series) -> bool:
+    filled = [cell for cell in cells.drop_nulls() if not is_missing(cell)]
+    return sum(map(is_number, filled)) >= len(filled) / 2
 
 
 def has_decimal_commas(cells: Iterable[str]) -> bool | None:
-    """Judged by the numbers that can only be read one way; failing those, a lone mark is a decimal mark. Or None."""
+    """Whether the decimal mark is a comma, or None if no cell has a mark. `1,234` counts only if all are unclear."""
     sure, unsure = {",": 0, ".": 0}, {",": 0, ".": 0}
     for cell in cells:
         if (match := re.search(r"([.,])\d+$", cell)) and is_number(cell):

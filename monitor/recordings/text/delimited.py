@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterator
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.quantities.names import folded, height_in
+from monitor.quantities.names import height_in, normalised
 from monitor.quantities.numbers import is_missing
 from monitor.quantities.spellings import speed_unit, units_mentioned
-from monitor.recordings.sheet import LINE, Losses, Sheet, SheetColumn, quoted
-from monitor.recordings.text.cells import has_decimal_commas, is_number
+from monitor.recordings.sheet import LINE, ReadFailures, Sheet, SheetColumn, quoted
+from monitor.recordings.text.cells import has_decimal_commas, is_number, mostly_numbers
 from monitor.recordings.text.encoding import Block, TextFile, count_of
 from monitor.recordings.text.header import SPACES, Header, find_header, split
 
@@ -21,17 +21,16 @@ _LINES = 1 << 18
 
 
 def read_table(text: TextFile, lines: list[str]) -> tuple[Sheet, Header]:
-    """`lines` are the first of `text`."""
+    """Make a sheet of a text table. `lines` are the first lines of `text`."""
     header = find_header(text.name, lines)
     commas = has_decimal_commas(cell for row in header.rows[:30] for cell in row[:100])
     rows = _Rows(text, header, commas)
     first = len(header.above)
-    sample = rows.by_line(lines[first:], first + 1, Losses())
+    sample = rows.parse_lines(lines[first:], first + 1, ReadFailures())
     columns = rows.columns
     described = zip(rows.keys, header.names, header.units, header.statistics, header.heights, strict=True)
     for key, name, unit, statistic, height in described:
-        cells = [cell for cell in sample[key].head(100).drop_nulls() if not is_missing(cell)]
-        numeric = sum(map(is_number, cells)) >= len(cells) / 2
+        numeric = mostly_numbers(sample[key].head(100))
         unit = "" if is_missing(unit) else unit.strip("[]() ")
         columns.append(SheetColumn(key, name, unit or None, height_in(height), statistic=statistic, numeric=numeric))
     sheet = Sheet(text.name, _LAYOUTS[header.separator], columns, sample, rows.frames, decimal_comma=commas)
@@ -50,18 +49,17 @@ class _Rows:
         self.text = text
         self.header = header
         self.decimal_comma = decimal_comma
-        self.columns: list[
-            SheetColumn
-        ] = []  # the sheet's own list, from which a reader may remove what it does not need
+        # Shared with the sheet, so that a column which a caller removes there is not parsed.
+        self.columns: list[SheetColumn] = []
         self.skipping = True
         self.nulls: list[str] | None = None
         self.keys = [str(index) for index in range(len(header.names))]
         self.repeats = [line.strip().lower() for line in header.above]
-        self.names = [folded(name) for name in header.names]
+        self.names = [normalised(name) for name in header.names]
         # A spreadsheet may end every row with empty cells.
         self.width = max(len(self.keys), min(map(len, header.rows), default=0))
 
-    def frames(self, numbers: Collection[str], losses: Losses) -> Iterator[pl.DataFrame]:
+    def frames(self, numbers: Collection[str], failures: ReadFailures) -> Iterator[pl.DataFrame]:
         before: list[bytes] = []
         for block in self.text.blocks():
             if (skip := len(self.header.above) + 1 - block.first) >= block.count:
@@ -69,26 +67,26 @@ class _Rows:
             if skip > 0:
                 data = block.data.split(b"\n", skip)[-1]
                 block = Block(data, block.first + skip, block.count - skip, block.ended)
-            if not block.ended and self._cut_short(block.data, before):
-                losses.add("row", "the last line is cut off", pl.Series([block.first]))
+            if not block.ended and self._is_truncated(block.data, before):
+                failures.add("row", "the last line is cut off", pl.Series([block.first]))
                 continue
             before = block.data[-20_000:].split(b"\n")[1:-1]
-            if (frame := self._at_once(block, numbers)) is not None:
+            if (frame := self._parse_block(block, numbers)) is not None:
                 yield frame
             elif not block.data.isspace():
                 lines = block.data.decode().split("\n")[:-1]
                 for start in range(0, len(lines), _LINES):
-                    yield self.by_line(lines[start : start + _LINES], block.first + start, losses)
+                    yield self.parse_lines(lines[start : start + _LINES], block.first + start, failures)
 
-    def _cut_short(self, last: bytes, before: list[bytes]) -> bool:
-        """Many files lack the final line end. It is a cut where the last number is shorter than those above it."""
+    def _is_truncated(self, last: bytes, before: list[bytes]) -> bool:
+        """Whether a last line with no line end is cut off: its last number is shorter than those above it."""
 
         def digits(line: bytes) -> tuple[int, int] | None:
             cell = (split(line.decode(errors="replace").rstrip("\n"), self.header.separator) or [""])[-1]
             match = re.fullmatch(r"[-+]?(\d*)[.,]?(\d*)", cell)
             return (len(match[1]), len(match[2])) if match and is_number(cell) else None
 
-        above = [found for line in before[-100:] if (found := digits(line))]
+        above = [counts for line in before[-100:] if (counts := digits(line))]
         own = digits(last)
         if last.count(b'"') % 2 or not own or not above:
             return last.count(b'"') % 2 == 1
@@ -98,7 +96,7 @@ class _Rows:
             return own[1] < decimals[0] and len(above) >= 30
         return decimals[0] > 0 or (own[0] < above[-1][0] and decimals[len(decimals) // 2] > 0)
 
-    def _at_once(self, block: Block, numbers: Collection[str]) -> pl.DataFrame | None:
+    def _parse_block(self, block: Block, numbers: Collection[str]) -> pl.DataFrame | None:
         separator = self.header.separator
         if separator == SPACES or count_of(separator, block.data) != block.count * (self.width - 1):
             return None
@@ -118,21 +116,21 @@ class _Rows:
                 decimal_comma=bool(self.decimal_comma),
             )
         except pl.exceptions.PolarsError:
-            # Looking out for these words slows the parser by half, so it waits for a file that may have them.
+            # Matching these words slows the parser by half, so it is turned on only once a block has one.
             if self.nulls is None and any(separator.encode() + word.encode() in block.data for word in _NULLS):
                 self.nulls = _NULLS
-                return self._at_once(block, numbers)
+                return self._parse_block(block, numbers)
             return None
         if skipped and frame[last].null_count():
-            # Skipping columns, polars overlooks a row that is too long. The separators add up, so another is too short.
+            # Parse again in full: a short row means that another is too long, which polars misses when skipping.
             self.skipping = False
-            return self._at_once(block, numbers)
+            return self._parse_block(block, numbers)
         if frame.height != block.count or any(frame[key].null_count() < frame.height for key in spare):
             return None
         return frame.drop(spare).with_row_index(LINE, block.first)
 
-    def by_line(self, lines: list[str], first: int, losses: Losses) -> pl.DataFrame:
-        """Every cell as text. Empty rows, comments and repeats of the header are no loss."""
+    def parse_lines(self, lines: list[str], first: int, failures: ReadFailures) -> pl.DataFrame:
+        """Split lines into cells of text. Empty rows, comments and repeats of the header are skipped silently."""
         line, size = pl.col(_TEXT), len(self.keys)
         frame = pl.DataFrame({_TEXT: lines}, schema={_TEXT: pl.String}).with_row_index(LINE, first)
         frame = frame.filter(line.str.contains(r'[^\s,;|"\x00]'))
@@ -141,7 +139,7 @@ class _Rows:
         frame = frame.filter(~line.str.contains(r"^\s*(#\s|#$|#[^N\d])"))
         cells = frame.select(LINE, self._cells(frame[_TEXT].str.contains('"', literal=True).any()))
         fits = (line.list.len() >= size) & (line.list.slice(size).list.join("").str.strip_chars(' "') == "")
-        losses.add("row", f"not the header's {size} columns", cells.filter(~fits)[LINE])
+        failures.add("row", f"not the header's {size} columns", cells.filter(~fits)[LINE])
         each = (line.list.get(int(key)).str.strip_chars(' \t"\u00a0').alias(key) for key in self.keys)
         return cells.filter(fits).select(LINE, *each)
 
@@ -156,12 +154,12 @@ class _Rows:
         return cells.list.eval(pl.element().str.strip_suffix(separator))
 
     def _refuse_other_columns(self, frame: pl.DataFrame) -> None:
-        """Files joined end to end may differ in their columns or units, and the rows alone would not show it."""
+        """Refuse a second header with other columns or units, as in files that were joined end to end."""
         names = {name for name in self.names if name}
         unit = self.header.setting("parameter")
-        wordy = frame.filter(~pl.col(_TEXT).str.contains(r"\d[:/-]\d|\d{8}|^[\d\s.,;+-]*$"))
-        for number, line in wordy.head(1000).select(LINE, _TEXT).iter_rows():
-            cells = [folded(cell) for cell in split(line.lstrip("# "), self.header.separator)]
+        non_numeric = frame.filter(~pl.col(_TEXT).str.contains(r"\d[:/-]\d|\d{8}|^[\d\s.,;+-]*$"))
+        for number, line in non_numeric.head(1000).select(LINE, _TEXT).iter_rows():
+            cells = [normalised(cell) for cell in split(line.lstrip("# "), self.header.separator)]
             known = names & set(cells) or any(map(speed_unit, cells))
             renamed = known and sum(map(bool, cells)) > 1 and not any(map(is_number, cells))
             if renamed and cells[: len(self.names)] == self.names:

@@ -75,7 +75,7 @@ class TextFile:
             yield Block(self._utf8(rest + b"\n"), line, 1, False)
 
     def _check_lines(self, data: bytes, first: int) -> None:
-        """Leaps from line end to line end by as much as a line may hold."""
+        """Refuse a line that is too long. For speed, this jumps ahead by the longest line allowed."""
         start = 0
         while start < len(data):
             if (end := data.rfind(b"\n", start, start + limits.LINE_BYTES)) < 0:
@@ -115,9 +115,10 @@ class TextFile:
 
 
 def count_of(character: str, data: bytes) -> int:
-    """Several times as fast as `bytes.count`."""
+    """Count a character, several times as fast as `bytes.count`."""
     codes, wanted = np.frombuffer(data, np.uint8), ord(character)
-    return sum(int(np.count_nonzero(codes[at : at + _IN_CACHE] == wanted)) for at in range(0, len(codes), _IN_CACHE))
+    parts = (codes[start : start + _IN_CACHE] for start in range(0, len(codes), _IN_CACHE))
+    return sum(int(np.count_nonzero(part == wanted)) for part in parts)
 
 
 def _wide_encoding(start: bytes) -> str | None:

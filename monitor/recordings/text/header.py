@@ -11,7 +11,7 @@ from monitor.quantities.names import Quantity, quantity_of
 from monitor.quantities.numbers import is_missing
 from monitor.quantities.spellings import is_unit, split_unit
 from monitor.recordings import limits
-from monitor.recordings.sheet import NotARecordingError, one_line, quoted
+from monitor.recordings.sheet import NotARecordingError, clean_text, quoted
 from monitor.recordings.text.cells import is_number
 from monitor.recordings.times.stamps import looks_like_stamp, time_role
 
@@ -40,7 +40,7 @@ class Header:
     def setting(self, key: str) -> str | None:
         """The value in a line such as `# Unit: m/s` above the table."""
         match = re.search(rf'^[#"\s]*{key}[ \t]*[:=]["\t ;,]*([^\t;,"\n]*)', self.titles, re.IGNORECASE | re.MULTILINE)
-        return one_line(match[1]) or None if match else None
+        return clean_text(match[1]) or None if match else None
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -73,27 +73,27 @@ def _is_title(cells: list[str]) -> bool:
 
 def _readings(lines: list[str], separator: str) -> dict[int, list[str]]:
     """The first lines that hold readings, by index, and of about the usual width."""
-    found = {}
+    readings = {}
     for index, line in enumerate(lines):
         if (separator in line or separator == SPACES) and _is_reading(cells := split(line, separator)):
-            found[index] = cells
-            if len(found) == _ENOUGH_ROWS and index - min(found) < 2 * _ENOUGH_ROWS:
+            readings[index] = cells
+            if len(readings) == _ENOUGH_ROWS and index - min(readings) < 2 * _ENOUGH_ROWS:
                 break
-    return found
+    return readings
 
 
 def find_header(name: str, lines: list[str]) -> Header:
     if not any(line.strip() for line in lines):
         raise NotARecordingError(f"{name}: the file is empty.")
-    found = {}
+    by_separator = {}
     for separator in _SEPARATORS:
-        found[separator] = _readings(lines, separator)
-        if len(found[separator]) >= _ENOUGH_ROWS:
+        by_separator[separator] = _readings(lines, separator)
+        if len(by_separator[separator]) >= _ENOUGH_ROWS:
             break
     # Spaces come last: they also split titles, and stamps.
-    weights = {key: min(len(rows), _ENOUGH_ROWS) * (0.45 if key == SPACES else 1) for key, rows in found.items()}
-    separator = max(found, key=lambda key: weights[key])
-    readings = found[separator]
+    weights = {key: min(len(rows), _ENOUGH_ROWS) * (0.45 if key == SPACES else 1) for key, rows in by_separator.items()}
+    separator = max(by_separator, key=lambda key: weights[key])
+    readings = by_separator[separator]
     if not readings:
         first = next(line for line in lines if line.strip())
         raise NotARecordingError(
@@ -107,8 +107,7 @@ def find_header(name: str, lines: list[str]) -> Header:
     rows = {index: cells for index, cells in rows.items() if any(cells)}
     order = list(rows)
     # A title may look like a reading, but three in a row do not.
-    runs = (index for at, index in enumerate(order) if all(other in readings for other in order[at : at + 3]))
-    body = next(runs)
+    body = next(index for rank, index in enumerate(order) if set(order[rank : rank + 3]) <= readings.keys())
     candidates = [index for index in order if index < body and index not in readings][-200:]
     filled = min(width, max(sum(map(bool, cells)) for index, cells in readings.items() if index >= body))
     ranked = {index: rank for index in candidates if (rank := _rank(rows[index], filled, separator))}
@@ -135,7 +134,7 @@ def find_header(name: str, lines: list[str]) -> Header:
 
 
 def _uncommented(cells: list[str], separator: str) -> list[str]:
-    cells = [one_line(cell[: limits.NAME_LENGTH]) for cell in [cells[0].lstrip("#"), *cells[1:]]]
+    cells = [clean_text(cell[: limits.NAME_LENGTH]) for cell in [cells[0].lstrip("#"), *cells[1:]]]
     if separator != SPACES:
         return cells
     joined: list[str] = []

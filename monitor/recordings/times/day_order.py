@@ -6,33 +6,33 @@ import polars as pl
 
 from monitor.errors import InputError
 from monitor.quantities.times import DAY, to_datetime
-from monitor.recordings.sheet import LINE, Losses, quoted
+from monitor.recordings.sheet import LINE, ReadFailures, quoted
 from monitor.recordings.times.stamps import both_dates
-from monitor.recordings.times.time_columns import Clock
+from monitor.recordings.times.time_columns import TimeReader
 
-# So many dates that exist in one order only, and none in the other, make the rest of the file needless to read.
+# Stop reading once this many dates are valid in one order only, and none in the other only.
 _CONVINCING = 3
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """A file's dates in its own order, as numbers of days by either reading."""
+class DateEvidence:
+    """A file's dates in the order of its rows, as day numbers when read day first, month first and year first."""
 
     dates: pl.DataFrame
     where: str
 
     @classmethod
-    def gather(cls, clock: Clock) -> "Evidence":
-        found = []
-        for frame in clock.sheet.frames((), Losses()):
-            found.append(both_dates(clock.text(frame)))
-            fewer, more = sorted(_impossible(pl.concat(found)))
+    def gather(cls, time_reader: TimeReader) -> "DateEvidence":
+        dates = []
+        for frame in time_reader.sheet.frames((), ReadFailures()):
+            dates.append(both_dates(time_reader.text(frame)))
+            fewer, more = sorted(_impossible(pl.concat(dates)))
             if not fewer and more >= _CONVINCING:
                 break
-        return cls(pl.concat(found), f"{clock.sheet.name}, line {clock.sheet.sample[LINE][0]}")
+        return cls(pl.concat(dates), f"{time_reader.sheet.name}, line {time_reader.sheet.sample[LINE][0]}")
 
     def day_first(self) -> bool | None:
-        """None where the dates do not tell."""
+        """Whether the day comes first, or None if the dates do not tell."""
         self._refuse_year_first()
         by_day, by_month = _impossible(self.dates)
         if by_day and by_month and max(by_day, by_month) < 5 * min(by_day, by_month):
@@ -49,7 +49,7 @@ class Evidence:
         steps = {key: days.filter(days > 0) for key, days in steps.items()}
         daily = {key: int((days == 1).sum()) for key, days in steps.items()}
         for key, other in (("day", "month"), ("month", "day")):
-            # The first of each month for over a year reads, the other way round, as twelve days of each January.
+            # Monthly data: read in the wrong order, the first of each month would look like 1 to 12 January.
             if len(steps[key]) > 11 and steps[key].is_between(28, 31).all() and daily[other] < len(steps[other]):
                 return key == "day"
         return None if daily["day"] == daily["month"] else daily["day"] > daily["month"]
@@ -64,7 +64,7 @@ class Evidence:
                 f"%y{mark}%m{mark}%d; if not, give the order that it has."
             )
 
-    def doubtful(self) -> pl.DataFrame:
+    def ambiguous(self) -> pl.DataFrame:
         return self.dates.filter(pl.col("day") != pl.col("month"))
 
 
@@ -77,21 +77,21 @@ def _impossible(dates: pl.DataFrame) -> tuple[int, int]:
     return dates.filter(_only("month")).height, dates.filter(_only("day")).height
 
 
-def settle_together(evidence: list[Evidence], verdicts: set[bool]) -> bool:
-    """For files that do not tell alone: as the other files have it, or so that they follow one another day by day."""
-    doubtful = [each for each in evidence if each.doubtful().height]
-    if not doubtful:
+def infer_day_first(evidence: list[DateEvidence], known_orders: set[bool]) -> bool:
+    """The order for ambiguous files: that of the other files, or else the one that gives consecutive days."""
+    ambiguous = [each for each in evidence if each.ambiguous().height]
+    if not ambiguous:
         return True
-    if len(verdicts) == 1:
-        return next(iter(verdicts))
+    if len(known_orders) == 1:
+        return next(iter(known_orders))
     dates = pl.concat([each.dates for each in evidence]).drop_nulls(["day", "month"])
     by_day, by_month = ((dates[key].unique().sort().diff() == 1).sum() for key in ("day", "month"))
-    if not verdicts and by_day != by_month:
+    if not known_orders and by_day != by_month:
         return by_day > by_month
-    cell, *days = doubtful[0].doubtful().select("cell", "day", "month").row(0)
+    cell, *days = ambiguous[0].ambiguous().select("cell", "day", "month").row(0)
     one, other = (f"{date.day} {date:%B}" for date in (to_datetime(day * DAY) for day in days))
     mark, year = cell.lstrip("0123456789")[0], "%Y" if cell[-4:].isdigit() else "%y"
     raise InputError(
-        f"{doubtful[0].where}: {quoted(cell)} could be {one} or {other}. "
+        f"{ambiguous[0].where}: {quoted(cell)} could be {one} or {other}. "
         f"Pass --date-format %d{mark}%m{mark}{year} or --date-format %m{mark}%d{mark}{year}."
     )

@@ -6,7 +6,7 @@ from enum import Enum, auto
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.quantities.names import plain
+from monitor.quantities.names import to_words
 from monitor.quantities.times import DAY, SECOND
 
 # 1800 to 2200. A year outside is a misreading, such as 0020 for "20".
@@ -36,7 +36,7 @@ _COMPACT = r"^([0-9]{4})([0-9]{2})([0-9]{2})"
 _LOOKS = re.compile(rf"{_STAMP}|\d{{8}}[t _]\d[\d:.]+z?$")
 _CLOCK_ALONE = re.compile(rf"(?=\d+:|\d+ ?[ap]m){_CLOCK}")
 # polars parses these many times faster than the general pattern.
-_QUICK_CLOCKS = ("%H:%M:%S", "%H:%M:%S%.f", "%H:%M", "%H:%M:%SZ", "%H:%M:%S%.fZ", "%H:%M:%S+00:00")
+_FAST_CLOCKS = ("%H:%M:%S", "%H:%M:%S%.f", "%H:%M", "%H:%M:%SZ", "%H:%M:%S%.fZ", "%H:%M:%S+00:00")
 
 
 class TimePart(Enum):
@@ -63,7 +63,7 @@ _ROLES = {
 
 
 def time_role(name: str) -> TimePart | None:
-    words = plain(re.sub(r"[\[(].*", "", name[:100]))
+    words = to_words(re.sub(r"[\[(].*", "", name[:100]))
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, words)), None)
 
 
@@ -148,7 +148,7 @@ def by_format(cells: pl.Series, form: str) -> pl.Series:
     return time.set(~time.is_between(EARLIEST, LATEST).fill_null(True), None)
 
 
-def quick_format(cells: pl.Series, day_first: bool) -> str | None:
+def fast_format(cells: pl.Series, day_first: bool) -> str | None:
     """A strptime format that reads most of `cells` just as the general pattern does."""
     cells = cells.drop_nulls().head(40)
     order = ("%d", "%m", "%Y") if day_first else ("%m", "%d", "%Y")
@@ -156,17 +156,17 @@ def quick_format(cells: pl.Series, day_first: bool) -> str | None:
         return None
     date = match[2].join(("%Y", "%m", "%d") if len(match[1]) == 4 else order)
     expected = _by_pattern(cells, day_first)["time"]
-    forms = (date + match[3] + clock for clock in _QUICK_CLOCKS)
+    forms = (date + match[3] + clock for clock in _FAST_CLOCKS)
     return next((form for form in forms if (by_format(cells, form) == expected).sum() > 0.9 * len(cells)), None)
 
 
-def parse_stamps(cells: pl.Series, day_first: bool, quick: str | None) -> tuple[pl.Series, pl.Series]:
+def parse_stamps(cells: pl.Series, day_first: bool, fast: str | None) -> tuple[pl.Series, pl.Series]:
     """Microseconds, null where unreadable; and whether each came with its own zone, and so is UTC already."""
-    if quick is None:
+    if fast is None:
         time, zoned = _by_pattern(cells, day_first)
         return time, zoned
-    time = by_format(cells, quick)
-    zoned = pl.repeat(quick.endswith(("Z", "+00:00")), len(cells), eager=True)
+    time = by_format(cells, fast)
+    zoned = pl.repeat(fast.endswith(("Z", "+00:00")), len(cells), eager=True)
     if time.null_count():
         rest = time.is_null().arg_true()
         slow = _by_pattern(cells.gather(rest), day_first)

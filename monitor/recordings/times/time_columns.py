@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.quantities.names import plain
-from monitor.quantities.times import DAY, SECOND
+from monitor.quantities.names import to_words
+from monitor.quantities.times import DAY, HOUR, SECOND
 from monitor.recordings.model import Options
 from monitor.recordings.sheet import LINE, NotARecordingError, Sheet, SheetColumn, quoted
 from monitor.recordings.text.cells import to_numbers
@@ -20,11 +20,12 @@ from monitor.recordings.times.stamps import EARLIEST, LATEST, TimePart, time_rol
 Parsed = tuple[pl.Series, pl.Series]
 _EXCEL_1970, _MATLAB_1970 = 25_569, 719_529
 _UNIX = (("s", SECOND), ("ms", 1000), ("µs", 1), ("ns", 0.001))
-_ELAPSED = {"ms": 1000, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND}
+_ELAPSED = {"ms": 1000, "s": SECOND, "min": 60 * SECOND, "h": HOUR}
+_MIDNIGHT = r"[ T]00:00:00(\.0+)?$"
 _WITHOUT_DATE = "Pass --start with the time of the first row, such as --start 2015-10-01T00:00:00Z."
 
 
-class Clock:
+class TimeReader:
     """Gives each row its time in microseconds, null where unreadable, and says whether that is UTC already."""
 
     def __init__(self, sheet: Sheet, options: Options) -> None:
@@ -33,7 +34,7 @@ class Clock:
         self.columns: list[SheetColumn] = []
         self.day_first = True
         self.needs_order = False
-        self._quick: dict[bool, str | None] = {}
+        self._fast_formats: dict[bool, str | None] = {}
         self._previous: int | None = None
         self._days = 0
         self._digits = 0
@@ -50,16 +51,16 @@ class Clock:
     def _choose(self) -> Callable[[pl.DataFrame], Parsed]:
         columns, sample = self.sheet.columns, self.sheet.sample
         named = [column for column in columns if time_role(column.name) is TimePart.STAMP and self._cells(column)]
-        worded = [column for column in columns if not column.numeric]
-        dates = [column for column in named + worded if self._mostly(column, stamps.looks_like_date)]
+        text_columns = [column for column in columns if not column.numeric]
+        dates = [column for column in named + text_columns if self._mostly(column, stamps.looks_like_date)]
         # A workbook holds a time of day as that time on its day zero.
         clocks = [column for column in dates if self._mostly(column, lambda cell: cell.startswith("1899-12-3"))]
         dates = [column for column in dates if column not in clocks]
-        clocks += [column for column in named + worded if self._mostly(column, stamps.looks_like_clock)]
+        clocks += [column for column in named + text_columns if self._mostly(column, stamps.looks_like_clock)]
         dates += [column for column in named if self._mostly(column, _is_compact)]
         self._parts = _calendar_parts(columns)
         if self.options.date_format and not dates and not self._parts:
-            dates = [column for column in named or worded[:1] if column not in clocks]
+            dates = [column for column in named or text_columns[:1] if column not in clocks]
         if dates:
             timed = [column for column in dates if not self._mostly(column, _is_whole_day)]
             self.columns = timed[:1] or dates[:1] + clocks[:1]
@@ -69,17 +70,17 @@ class Clock:
             else:
                 self._parts = {}
             if isinstance(sample[self.columns[0].key].dtype, pl.Datetime) and len(self.columns) == 1:
-                return self._typed
+                return self._from_datetimes
             self._check_format()
-            return self._text
+            return self._from_text
         if self._parts:
             self.columns = list(self._parts.values())
-            return self._calendar
+            return self._from_calendar
         if clocks:
             self.columns = clocks[:1]
             self._start(f"the column {quoted(clocks[0].name)} has times of day, but there is no date")
             self.sheet.notes.append("There are times of day but no dates, so the first row is on the day of --start.")
-            return self._time_of_day
+            return self._from_time_of_day
         return self._choose_numbers(named)
 
     def _packed_clock(self, dates: list[SheetColumn]) -> dict[TimePart, SheetColumn]:
@@ -104,20 +105,21 @@ class Clock:
             for unit, scale in _UNIX:
                 if 1e8 <= middle * scale / SECOND < 7e9:
                     self.sheet.notes.append(f"Times are taken as Unix times in {unit}.")
-                    return partial(self._counted, scale=scale, zero=0, grain=1, zoned=True)
+                    return partial(self._from_counts, scale=scale, zero=0, tick=1, zoned=True)
             if self.options.start and column in named:
                 start, zoned = self._start("")
-                unit = next((word for word in plain(f"{column.name} {column.unit}").split() if word in _ELAPSED), "s")
+                words = to_words(f"{column.name} {column.unit}").split()
+                unit = next((word for word in words if word in _ELAPSED), "s")
                 length = _ELAPSED[unit]
                 self.sheet.notes.append(f"The column {quoted(column.name)} is taken to count {unit} from --start.")
                 return partial(
-                    self._counted, scale=length, zero=start - round(values[0] * length), grain=1, zoned=zoned
+                    self._from_counts, scale=length, zero=start - round(values[0] * length), tick=1, zoned=zoned
                 )
             for program, zero in (("Excel", _EXCEL_1970), ("MATLAB", _MATLAB_1970)):
                 if -5_000 < middle - zero < 50_000 and (step < 0.05 or re.search("dat", column.name, re.IGNORECASE)):
                     self.sheet.notes.append(f"Times are taken as {program} serial days.")
-                    grain = SECOND if step * DAY > 0.8 * SECOND else 1000
-                    return partial(self._counted, scale=DAY, zero=-zero * DAY, grain=grain, zoned=False)
+                    tick = SECOND if step * DAY > 0.8 * SECOND else 1000
+                    return partial(self._from_counts, scale=DAY, zero=-zero * DAY, tick=tick, zoned=False)
         if named:
             raise InputError(
                 f"{self.sheet.name}, line {self.sheet.sample[LINE][0]}: cannot read {quoted(self._cells(named[0])[0])} "
@@ -128,8 +130,8 @@ class Clock:
         start, zoned = self._start("found no column of times")
         self.sheet.notes.append("There are no times, so rows are taken to be 1 s apart.")
         first = int(self.sheet.sample[LINE][0])
-        # By line, so that a row that cannot be read leaves a hole and shifts nothing.
-        return lambda frame: _all((frame[LINE].cast(pl.Int64) - first) * SECOND + start, zoned)
+        # Count by line number, so that an unreadable row leaves a gap and does not shift later rows.
+        return lambda frame: _in_range((frame[LINE].cast(pl.Int64) - first) * SECOND + start, zoned)
 
     def _start(self, problem: str) -> tuple[int, bool]:
         if not self.options.start:
@@ -144,11 +146,11 @@ class Clock:
         date, *rest = (frame[column.key].cast(pl.String) for column in self.columns)
         if not rest:
             return date
-        date = date.str.strip_chars().str.replace(r"[ T]00:00:00(\.0+)?$", "")
+        date = date.str.strip_chars().str.replace(_MIDNIGHT, "")
         return date if self._parts else date + " " + rest[0].str.strip_chars().str.replace(r"^1899-12-3\d ", "")
 
     def is_row(self, frame: pl.DataFrame) -> pl.Series:
-        """Of rows without a time, those that are neither empty nor the header again."""
+        """Which rows without a time count as unreadable: those that are neither empty nor a repeated header."""
         own = pl.col(column.key for column in self.sheet.columns).cast(pl.String).str.strip_chars()
         empty = frame.select(pl.all_horizontal(own.fill_null("") == "")).to_series()
         for column in self.columns[:1]:
@@ -163,7 +165,7 @@ class Clock:
         # A format for the date alone settles the order of day and month, and the time of day is read as usual.
         self.day_first = not 0 <= form.find("%m") < form.find("%d")
         try:
-            read = self._text(self.sheet.sample)[0].null_count() < self.sheet.sample.height
+            read = self._from_text(self.sheet.sample)[0].null_count() < self.sheet.sample.height
         except pl.exceptions.PolarsError:
             read = False
         if len(cells) and not read:
@@ -172,14 +174,14 @@ class Clock:
                 f'{form}. Use strptime codes, such as "%d/%m/%Y %H:%M:%S".'
             )
 
-    def _text(self, frame: pl.DataFrame) -> Parsed:
+    def _from_text(self, frame: pl.DataFrame) -> Parsed:
         cells = self.text(frame)
         if form := self.options.date_format:
             time, zoned = self._formatted(cells, form)
         else:
-            if self.day_first not in self._quick:
-                self._quick[self.day_first] = stamps.quick_format(cells, self.day_first)
-            time, zoned = stamps.parse_stamps(cells, self.day_first, self._quick[self.day_first])
+            if self.day_first not in self._fast_formats:
+                self._fast_formats[self.day_first] = stamps.fast_format(cells, self.day_first)
+            time, zoned = stamps.parse_stamps(cells, self.day_first, self._fast_formats[self.day_first])
         return (time + self._since_midnight(frame) if self._parts else time), zoned
 
     def _formatted(self, cells: pl.Series, form: str) -> Parsed:
@@ -197,13 +199,13 @@ class Clock:
             time, zoned = time.scatter(rest, other), zoned.scatter(rest, other_zoned)
         return time, zoned
 
-    def _typed(self, frame: pl.DataFrame) -> Parsed:
+    def _from_datetimes(self, frame: pl.DataFrame) -> Parsed:
         cells = frame[self.columns[0].key]
-        return _all(cells.dt.epoch("us"), getattr(cells.dtype, "time_zone", None) is not None)
+        return _in_range(cells.dt.epoch("us"), getattr(cells.dtype, "time_zone", None) is not None)
 
-    def _counted(self, frame: pl.DataFrame, scale: float, zero: int, grain: int, zoned: bool) -> Parsed:
-        time = ((self._numbers(frame, self.columns[0]) * scale + float(zero)) / grain).round()
-        return _all(time.clip(-1e18 / grain, 1e18 / grain).cast(pl.Int64, strict=False) * grain, zoned)
+    def _from_counts(self, frame: pl.DataFrame, scale: float, zero: int, tick: int, zoned: bool) -> Parsed:
+        time = ((self._numbers(frame, self.columns[0]) * scale + float(zero)) / tick).round()
+        return _in_range(time.clip(-1e18 / tick, 1e18 / tick).cast(pl.Int64, strict=False) * tick, zoned)
 
     def _since_midnight(self, frame: pl.DataFrame) -> pl.Series:
         seconds = pl.zeros(frame.height, eager=True)
@@ -216,16 +218,16 @@ class Clock:
                 seconds += values.set(~values.is_between(0, most).fill_null(True), None) * length
         return (seconds * SECOND).round().cast(pl.Int64, strict=False)
 
-    def _calendar(self, frame: pl.DataFrame) -> Parsed:
+    def _from_calendar(self, frame: pl.DataFrame) -> Parsed:
         parts = {role.name: self._numbers(frame, column) for role, column in self._parts.items()}
         whole = pl.DataFrame(parts).select(pl.all().cast(pl.Int16, strict=False).cast(pl.Int64))
         if TimePart.DAY in self._parts:
             date = stamps.midnight(pl.col("YEAR"), pl.col("MONTH"), pl.col("DAY"))
         else:
             date = stamps.midnight(pl.col("YEAR"), pl.lit(1), pl.lit(1)) + (pl.col("DAY_OF_YEAR") - 1) * DAY
-        return _all(whole.select(date).to_series() + self._since_midnight(frame), False)
+        return _in_range(whole.select(date).to_series() + self._since_midnight(frame), False)
 
-    def _time_of_day(self, frame: pl.DataFrame) -> Parsed:
+    def _from_time_of_day(self, frame: pl.DataFrame) -> Parsed:
         cells = "1970-01-01 " + self.text(frame).str.replace(r"^1899-12-3\d ", "")
         time, zoned = stamps.parse_stamps(cells, True, None)
         known = time.forward_fill()
@@ -236,19 +238,14 @@ class Clock:
         return time + days * DAY + self._start("")[0] // DAY * DAY, zoned
 
 
-def _all(time: pl.Series, zoned: bool) -> Parsed:
+def _in_range(time: pl.Series, zoned: bool) -> Parsed:
     inside = time.is_between(EARLIEST, LATEST).fill_null(True)
     return time.set(~inside, None), pl.repeat(zoned, len(time), eager=True)
 
 
 def _is_whole_day(cell: str) -> bool:
-    return not re.search(
-        r"[\sT_]\d\d?[:.h]\d\d(?!\d)|[T_]\d|^\d{10}|\d [ap]m|\d{4}.* \d{1,2}$|^\d{8} ", _day(cell), re.I
-    )
-
-
-def _day(cell: str) -> str:
-    return re.sub(r"[ T]00:00:00(\.0+)?$", "", cell.strip())
+    time_of_day = r"[\sT_]\d\d?[:.h]\d\d(?!\d)|[T_]\d|^\d{10}|\d [ap]m|\d{4}.* \d{1,2}$|^\d{8} "
+    return not re.search(time_of_day, re.sub(_MIDNIGHT, "", cell.strip()), re.I)
 
 
 def _is_compact(cell: str) -> bool:
@@ -298,5 +295,5 @@ def _clock_digits(cells: list[str], several_days: bool) -> int | None:
     digits = (max(map(len, cells)) + 1) // 2 * 2
     if not all(re.fullmatch(r"([01]\d|2[0-4])([0-5]\d)*", cell.zfill(digits)) for cell in cells):
         return None
-    # Just after midnight, 130 could also be 00:01:30. It is not where the rows reach another day, or end.
+    # 130 may be 01:30 or 00:01:30. Accept HHMM only if the rows are few, span days, or keep leading zeros.
     return digits if digits == 6 or several_days or len(cells) < 200 or min(map(len, cells)) == digits else None

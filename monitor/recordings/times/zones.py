@@ -1,8 +1,9 @@
-"""Turns local time into UTC, keeping both runs of the hour that an autumn clock change repeats."""
+"""Turns local time into UTC, keeping both passes of the hour that an autumn clock change repeats."""
 
 import re
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from zoneinfo import available_timezones
 
 import numpy as np
@@ -28,17 +29,15 @@ class Zone:
             time = local - self.offset if self.offset else local
             return time, time
         naive = local.cast(pl.Datetime("us")).dt
-        return (
-            naive.replace_time_zone(self.name, ambiguous="earliest", non_existent="null").dt.epoch("us"),
-            naive.replace_time_zone(self.name, ambiguous="latest", non_existent="null").dt.epoch("us"),
-        )
+        in_zone = partial(naive.replace_time_zone, self.name, non_existent="null")
+        return in_zone(ambiguous="earliest").dt.epoch("us"), in_zone(ambiguous="latest").dt.epoch("us")
 
 
 UTC = Zone("UTC", 0)
 
 
 def fixed_zone(text: str) -> Zone | None:
-    """From `UTC`, `UTC-5:00`, `+01:00`, `-5` or `MEZ`."""
+    """Parse a fixed offset such as `UTC`, `UTC-5:00`, `+01:00`, `-5` or `MEZ`."""
     text = text.strip().lower()
     if match := _OFFSET.fullmatch(text):
         minutes = round((int(match[2]) + float(match[4] or 0)) * 60) + int(match[3] or 0)
@@ -54,13 +53,13 @@ def fixed_zone(text: str) -> Zone | None:
 
 
 def zone_in(title: str) -> Zone | None:
-    """From a column's name or unit, such as `Time (UTC+1)`."""
+    """Find a zone in a column's name or unit, such as `Time (UTC+1)`."""
     match = re.search(r"(?<![a-z])((utc|gmt)( ?[-+] ?[\d:]+)?|mes?z|ces?t)(?![a-z])", title.lower())
     return fixed_zone(match[1]) if match else None
 
 
 def named_zone(text: str) -> Zone:
-    """From --timezone. There, CET is the zone of that name, with its summer time."""
+    """Parse --timezone. There, CET is the zone of that name, with its summer time."""
     if text.lower() not in ("cet", "wet") and (zone := fixed_zone(text)):
         return zone
     names = {name.lower(): name for name in available_timezones() - {"localtime", "Factory"}}
@@ -71,11 +70,11 @@ def named_zone(text: str) -> Zone:
     raise InputError(f"--timezone {text}: no such zone. {hint}")
 
 
-def second_run(earlier: Times, starts_file: bool) -> NDArray[np.bool_]:
-    """Which rows of repeated hours, oldest first, belong to the second run. `earlier` puts them all in the first.
+def in_second_pass(earlier: Times, starts_file: bool) -> NDArray[np.bool_]:
+    """Which rows belong to the second pass of a repeated hour. `earlier` holds their times as if all were in the first.
 
-    The step back in the file's order marks it. With no step back, a stamp's second appearance does (hourly rows, or
-    rows sorted by local time); and a file that starts within the hour runs on into winter time.
+    The second pass starts where the time steps back. With no such step, it is each stamp's second appearance (hourly
+    rows, or rows sorted by local time). A file that starts within the hour is taken to start in the second pass.
     """
     second = np.zeros(len(earlier), bool)
     for rows in np.split(np.arange(len(earlier)), np.flatnonzero(np.abs(np.diff(earlier)) > DAY) + 1):

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.feeds.mqtt.packets import Splitter
+from monitor.feeds.mqtt.packets import PacketSplitter
 from tests.feeds.support import varint
 
 PINGRESP = b"\xd0\x00"
@@ -40,7 +40,7 @@ publishes = st.tuples(
 )
 def test_any_cutting_of_the_stream_gives_the_same_messages(version5, sent, cuts):
     stream = connack(version5, True) + b"".join(publish(version5, *one) + PINGRESP for one in sent)
-    splitter, got = Splitter(version5, largest_payload=300), []
+    splitter, got = PacketSplitter(version5, largest_payload=300), []
     for size in [*cuts, len(stream)]:
         got += splitter.feed(stream[:size], 77)
         stream = stream[size:]
@@ -52,7 +52,7 @@ def test_any_cutting_of_the_stream_gives_the_same_messages(version5, sent, cuts)
 
 
 def test_the_largest_message_of_mqtt_is_passed_over_without_being_held():
-    splitter, block, blocks = Splitter(False, 1 << 20), bytes(1 << 16), 4000
+    splitter, block, blocks = PacketSplitter(False, 1 << 20), bytes(1 << 16), 4000
     tracemalloc.start()
     got = splitter.feed(connack(False) + b"\x30" + varint(3 + blocks * len(block)) + b"\0\1t", 0)
     for _ in range(blocks):
@@ -69,4 +69,4 @@ def test_the_largest_message_of_mqtt_is_passed_over_without_being_held():
 )
 def test_what_is_not_mqtt_ends_the_connection(stream):
     with pytest.raises(ConnectionError):
-        Splitter(False, 300).feed(stream, 0)
+        PacketSplitter(False, 300).feed(stream, 0)
