@@ -133,10 +133,6 @@ class Statistics:
         held = self._speeds.get(sensor) if quantity == "speed" else self._features.get(sensor)
         return None if held is None else held.frame(quantity, frame)
 
-    def recent_rates(self, sensor: int) -> tuple[float, float]:
-        """Rises and dips an hour, over the last few hours."""
-        return self._features[sensor].recent_rates() if sensor in self._features else (np.nan, np.nan)
-
     def snapshot(self) -> bytes:
         return b"".join(self.snapshot_in_pieces())
 

@@ -4,12 +4,10 @@ An event is final some 20 s after its peak, when its interval may have closed. T
 events alone: an hour closes with the first event of another hour.
 """
 
-import math
 from typing import Self
 
 import msgspec
 import numpy as np
-from river import stats
 
 from monitor.core.records import Rows
 from monitor.core.statistics.frames import Collect, Frame, FrameSet, SavedFrameSet, bounds
@@ -23,8 +21,6 @@ _LONGEST_PAUSE = INTERVAL_S * SECOND
 # The most events kept for one hour. They lie over half a second apart, so more means that the clock repeats the hour.
 _MOST_AN_HOUR = 2 * HOUR_S
 _BYTES_EACH = 4 * len(FEATURES)
-# The weight of the latest hour in the recent rates.
-_FADING = 0.3
 
 
 class SavedFeatures(msgspec.Struct, rename={"frames": "ladder", "observed": "watched"}):
@@ -33,7 +29,7 @@ class SavedFeatures(msgspec.Struct, rename={"frames": "ladder", "observed": "wat
     latest: int | None
     observed: int
     values: bytes
-    rates: list[float]
+    rates: list[float] = []  # unused, but part of version 1 of the snapshot
 
 
 def pack(events: Rows) -> list[bytes]:
@@ -44,7 +40,7 @@ def pack(events: Rows) -> list[bytes]:
 
 
 class Features:
-    __slots__ = ("_frames", "_hour", "_latest", "_observed", "_rates", "_values")
+    __slots__ = ("_frames", "_hour", "_latest", "_observed", "_values")
 
     def __init__(self) -> None:
         self._frames = FrameSet(FEATURES, "1h")
@@ -52,7 +48,6 @@ class Features:
         self._latest: int | None = None
         self._observed = 0
         self._values = bytearray()
-        self._rates: list[stats.EWMean] = []
 
     def add(self, time: int, values: bytes) -> None:
         """Take an event of the present hour."""
@@ -72,8 +67,6 @@ class Features:
         if self._hour is not None:
             pieces = {quantity: self._piece(quantity) for quantity in FEATURES}
             self._frames.add(self._hour, pieces, hour is not None, open_every, collect)
-            if self._observed:
-                self._update_rates(self._present_rates())
         self._hour, self._observed, self._values = hour, 0, bytearray()
         if hour is None:
             self._frames.finish(collect)
@@ -88,39 +81,21 @@ class Features:
         add(frame.summary, self._piece(quantity))
         return frame
 
-    def recent_rates(self) -> tuple[float, float]:
-        """Rises and dips an hour, over the last few hours that had events."""
-        rises, dips = [rate.get() for rate in self._rates] or self._present_rates()
-        return rises, dips
-
     def save(self) -> SavedFeatures:
-        rates = [rate.get() for rate in self._rates]
-        return SavedFeatures(self._frames.save(), self._hour, self._latest, self._observed, bytes(self._values), rates)
+        return SavedFeatures(self._frames.save(), self._hour, self._latest, self._observed, bytes(self._values))
 
     def load(self, saved: SavedFeatures) -> Self:
         self._frames.load(saved.frames)
         self._hour, self._latest, self._observed = saved.hour, saved.latest, saved.observed
         self._values = bytearray(saved.values)
-        # An EWMean starts at its first value, so one update rebuilds it.
-        self._update_rates(saved.rates)
         return self
-
-    def _update_rates(self, values: list[float]) -> None:
-        self._rates = self._rates or [stats.EWMean(_FADING) for _ in values]
-        for rate, value in zip(self._rates, values, strict=True):
-            rate.update(value)
 
     def _column(self, quantity: str) -> Rows:
         return np.frombuffer(bytes(self._values), "<f4")[FEATURES.index(quantity) :: len(FEATURES)]
 
-    def _rises_and_dips(self) -> tuple[int, int]:
-        amplitudes = self._column("amplitude")
-        return int((amplitudes > 0).sum()), int((amplitudes < 0).sum())
-
-    def _present_rates(self) -> list[float]:
-        return [count * HOUR_S * SECOND / (self._observed or math.nan) for count in self._rises_and_dips()]
-
     def _piece(self, quantity: str) -> Rows:
         piece = summarise(np.abs(self._column(quantity)), quantity)
-        piece["sums"][0, [Sum.RISES, Sum.DIPS, Sum.SECONDS]] = *self._rises_and_dips(), self._observed / SECOND
+        amplitudes = self._column("amplitude")
+        rises, dips = (amplitudes > 0).sum(), (amplitudes < 0).sum()
+        piece["sums"][0, [Sum.RISES, Sum.DIPS, Sum.SECONDS]] = rises, dips, self._observed / SECOND
         return piece

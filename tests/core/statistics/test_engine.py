@@ -95,16 +95,6 @@ def test_an_event_that_settles_after_its_hour_has_ended_counts_in_that_hour():
         assert row["p50"] == pytest.approx(np.median(abs(hats[quantity][:360])), rel=0.04)
 
 
-def test_recent_rates_follow_the_wind_and_outlive_a_restart():
-    statistics = Statistics(open_every=0)
-    assert np.isnan(statistics.recent_rates(0)).all()
-    statistics.update(NONE_CLOSED, events(0, np.arange(0, 7201, 10)), ONE)
-    assert statistics.recent_rates(0) == pytest.approx((270, 90), rel=0.01)
-    statistics.update(NONE_CLOSED, events(0, np.arange(7230, 60000, 30)), ONE)
-    assert statistics.recent_rates(0) == pytest.approx((90, 30), rel=0.03)
-    assert Statistics.restore(statistics.snapshot()).recent_rates(0) == statistics.recent_rates(0)
-
-
 def test_open_frames_can_be_looked_at_with_the_latest_samples_and_events():
     statistics = Statistics(open_every=0)
     assert statistics.open_frame(0, "speed", "1h") is None
