@@ -18,7 +18,7 @@ _FEWEST_FOR_A_RATE = 5
 
 
 @dataclass(slots=True)
-class Heard:
+class SeenSensor:
     """One sensor's speeds. Times are in microseconds; `time`, `speed`, `mark` and `arrival` are the last reading's."""
 
     sensor: Sensor
@@ -40,7 +40,7 @@ class FeedDiagnosis:
     def __init__(self, decoder: Decoder) -> None:
         self._decoder = decoder
         self.messages = self.understood = 0
-        self.heard: dict[int, Heard] = {}
+        self.seen: dict[int, SeenSensor] = {}
         # By outcome and reason: how many, and the first.
         self.counts: Counter[tuple[str, str]] = Counter()
         self.examples: dict[tuple[str, str], RejectedMessage] = {}
@@ -56,42 +56,42 @@ class FeedDiagnosis:
                     self.counts[outcome, one.reason] += 1
                     self.examples.setdefault((outcome, one.reason), one)
             for index, sensor in decoded.sensors:
-                self.heard.setdefault(index, Heard(sensor)).sensor = sensor
+                self.seen.setdefault(index, SeenSensor(sensor)).sensor = sensor
             readings = decoded.readings
             columns = (readings.sensor, readings.time, readings.speed, readings.direction, readings.mark)
             for index, time, speed, direction, mark in zip(*(column.tolist() for column in columns), strict=True):
-                heard = self.heard[index]
-                heard.topics.add(message.topic)
-                heard.direction = heard.direction if math.isnan(direction) else direction
+                seen = self.seen[index]
+                seen.topics.add(message.topic)
+                seen.direction = seen.direction if math.isnan(direction) else direction
                 if not mark & Mark.DIRECTION_ONLY:
-                    heard.first = heard.first if heard.count else time
-                    heard.count += 1
-                    heard.time, heard.speed, heard.mark, heard.arrival = time, speed, mark, message.arrival
+                    seen.first = seen.first if seen.count else time
+                    seen.count += 1
+                    seen.time, seen.speed, seen.mark, seen.arrival = time, speed, mark, message.arrival
 
     def hints(self, max_speed: float) -> Iterator[str]:
         """One hint of each kind, with the number of sensors that it concerns."""
         by_kind: dict[str, list[str]] = {}
-        for heard in self.heard.values():
-            for kind, hint in _hints(heard, max_speed):
-                by_kind.setdefault(kind, []).append(f"{shown(heard.sensor.name)} {hint}")
+        for seen in self.seen.values():
+            for kind, hint in _hints(seen, max_speed):
+                by_kind.setdefault(kind, []).append(f"{shown(seen.sensor.name)} {hint}")
         for hints in by_kind.values():
             yield hints[0] + (f" (and {len(hints) - 1} more like it)" if len(hints) > 1 else "")
 
 
-def _hints(heard: Heard, max_speed: float) -> Iterator[tuple[str, str]]:
-    if not heard.count:
+def _hints(seen: SeenSensor, max_speed: float) -> Iterator[tuple[str, str]]:
+    if not seen.count:
         yield "vane", "has directions but no speed. If an anemometer goes with it, give both the same sensor name"
         return
-    offset = (heard.time - heard.arrival) / SECOND
-    if abs(offset) > _ODD_OFFSET_S and not heard.mark & Mark.HISTORICAL:
+    offset = (seen.time - seen.arrival) / SECOND
+    if abs(offset) > _ODD_OFFSET_S and not seen.mark & Mark.HISTORICAL:
         side = "ahead of" if offset > 0 else "behind"
         advice = "Check timezone, and both clocks" if abs(offset) < 86400 else "That is right only for a recording"
         yield "clock", f"is stamped {span(abs(offset))} {side} this machine's clock. {advice}"
-    if heard.count >= _FEWEST_FOR_A_RATE and heard.time - heard.first >= SECOND:
-        rate = (heard.count - 1) * SECOND / (heard.time - heard.first)
-        if rate > 1.8 * heard.sensor.rate_hz:
+    if seen.count >= _FEWEST_FOR_A_RATE and seen.time - seen.first >= SECOND:
+        rate = (seen.count - 1) * SECOND / (seen.time - seen.first)
+        if rate > 1.8 * seen.sensor.rate_hz:
             yield "fast", f"sends about {rate:.0f} readings a second. Set rate_hz, or most will be surplus"
-        elif rate < 0.6 and not heard.sensor.hold:
+        elif rate < 0.6 and not seen.sensor.hold:
             yield "slow", f"sends a reading every {1 / rate:.1f} s, too few for gusts. If it sends on change, set hold"
-    if not heard.mark & Mark.BAD and (heard.speed < 0 or heard.speed > max_speed):
-        yield "range", f"reads {heard.speed:g}, which is no valid speed. Unless that is a marker, check unit and scale"
+    if not seen.mark & Mark.BAD and (seen.speed < 0 or seen.speed > max_speed):
+        yield "range", f"reads {seen.speed:g}, which is no valid speed. Unless that is a marker, check unit and scale"

@@ -38,7 +38,7 @@ class Sentence(NamedTuple):
 
 
 class NmeaWind(NamedTuple):
-    """The numbers stay text, so that the caller decides what to do about one that is unreadable."""
+    """The wind in one sentence. Numbers stay text: a feed refuses an unreadable one, and a log skips it."""
 
     sensor: str  # the sentence's type, and for MWV its reference: MWV_R or MWV_T
     speed: str

@@ -21,7 +21,7 @@ from monitor.core.records import Mark
 from monitor.errors import GustmonError
 from monitor.escaping import printable
 from monitor.feeds.decoding.decoder import Decoder
-from monitor.feeds.diagnosis import FeedDiagnosis, Heard
+from monitor.feeds.diagnosis import FeedDiagnosis, SeenSensor
 from monitor.feeds.messages import shown
 from monitor.feeds.mqtt.consumer import Consumer
 from monitor.notify.notification import trial
@@ -72,7 +72,7 @@ def check(settings: Settings, listen: float, test_alert: bool = False, shard: st
     guest = msgspec.structs.replace(
         settings.mqtt, client_id=f"{settings.mqtt.client_id[:180]}-check-{secrets.token_hex(3)}"
     )
-    consumer = Consumer(guest, decoder.filters, settings.limits, guest=True)
+    consumer = Consumer(guest, decoder.filters, settings.limits, trial=True)
     sinks = _sinks(settings)
     parts = counted(len(settings.source), "source")
     if shards:
@@ -86,8 +86,8 @@ def check(settings: Settings, listen: float, test_alert: bool = False, shard: st
         if consumer.status.connected and listen > 0:
             survey = FeedDiagnosis(decoder)
             yield from _listen(consumer, survey, listen, settings)
-            if shards and survey.heard:
-                yield from _shards(Census(settings.shard, survey.heard.values()))
+            if shards and survey.seen:
+                yield from _shards(Census(settings.shard, survey.seen.values()))
         if consumer.status.connected and test_alert:
             yield _try("test alert", _send_trial, MqttSink(consumer.publish, settings.notify))
     finally:
@@ -165,7 +165,7 @@ def _listen(consumer: Consumer, survey: FeedDiagnosis, seconds: float, settings:
     summary = f"{survey.messages} in {seconds:g} s: {survey.understood} understood"
     verdict = CheckStatus.OK if survey.understood else CheckStatus.WARNING
     yield Finding(
-        verdict, "messages", f"{summary}, from {counted(len(survey.heard), 'sensor')}", _table(survey, settings)
+        verdict, "messages", f"{summary}, from {counted(len(survey.seen), 'sensor')}", _table(survey, settings)
     )
     for (outcome, reason), count in survey.counts.most_common():
         example = survey.examples[outcome, reason]
@@ -179,8 +179,8 @@ def _listen(consumer: Consumer, survey: FeedDiagnosis, seconds: float, settings:
 
 def _shards(census: Census) -> Iterator[Finding]:
     for name, count in census.sensors.items():
-        heard = f"{name} takes {counted(count, 'sensor')} on {counted(len(census.masts[name]), 'mast')}"
-        yield Finding(CheckStatus.OK if count else CheckStatus.WARNING, "shards", heard)
+        seen = f"{name} takes {counted(count, 'sensor')} on {counted(len(census.masts[name]), 'mast')}"
+        yield Finding(CheckStatus.OK if count else CheckStatus.WARNING, "shards", seen)
     if topics := sorted(census.unclaimed):
         text = f"no shard takes the wind on {counted(len(topics), 'topic')}, such as {topics[0][:200]}"
         yield Finding(CheckStatus.WARNING, "shards", text)
@@ -189,20 +189,20 @@ def _shards(census: Census) -> Iterator[Finding]:
 
 
 def _table(survey: FeedDiagnosis, settings: Settings) -> list[str]:
-    if not survey.heard:
+    if not survey.seen:
         return []
     overrides = Overrides(settings)
-    ordered = sorted(survey.heard.values(), key=lambda heard: (heard.sensor.site, heard.sensor.mast, heard.sensor.name))
-    rows = [_row(heard, overrides) for heard in islice(ordered, MOST_SENSORS_SHOWN)]
+    ordered = sorted(survey.seen.values(), key=lambda seen: (seen.sensor.site, seen.sensor.mast, seen.sensor.name))
+    rows = [_row(seen, overrides) for seen in islice(ordered, MOST_SENSORS_SHOWN)]
     rest = [f"... and {len(ordered) - len(rows)} more"] * (len(ordered) > len(rows))
     return [*table_lines([pl.DataFrame(rows)]), *rest]
 
 
-def _row(heard: Heard, overrides: Overrides) -> dict[str, object]:
-    sensor, _ = overrides.apply(heard.sensor)
+def _row(seen: SeenSensor, overrides: Overrides) -> dict[str, object]:
+    sensor, _ = overrides.apply(seen.sensor)
     notes = {
-        "stamped on arrival": heard.count and not heard.stamped,
-        "bad quality": heard.mark & Mark.BAD,
+        "stamped on arrival": seen.count and not seen.stamped,
+        "bad quality": seen.mark & Mark.BAD,
         "synthetic": sensor.synthetic,
     }
     return {
@@ -210,10 +210,10 @@ def _row(heard: Heard, overrides: Overrides) -> dict[str, object]:
         "mast": sensor.mast,
         "sensor": sensor.name,
         "height": sensor.height,
-        "readings": heard.count,
-        "last time": iso(to_datetime(heard.time).replace(microsecond=0)) if heard.count else "",
-        "m/s": heard.speed if heard.speed == heard.speed else None,
-        "direction": heard.direction if heard.direction == heard.direction else None,
+        "readings": seen.count,
+        "last time": iso(to_datetime(seen.time).replace(microsecond=0)) if seen.count else "",
+        "m/s": seen.speed if seen.speed == seen.speed else None,
+        "direction": seen.direction if seen.direction == seen.direction else None,
         "": ", ".join(note for note, applies in notes.items() if applies),
     }
 

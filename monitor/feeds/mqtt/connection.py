@@ -77,7 +77,7 @@ class _PahoClient(paho.Client):
 class Connection:
     """Raises OSError if the broker cannot be reached. Later trouble shows in `failure`."""
 
-    def __init__(self, settings: Mqtt, limits: Limits, tls: ssl.SSLContext | None, version5: bool, guest: bool) -> None:
+    def __init__(self, settings: Mqtt, limits: Limits, tls: ssl.SSLContext | None, version5: bool, trial: bool) -> None:
         self.version5 = version5
         self.accepted = False
         self.answered = False
@@ -96,7 +96,7 @@ class Connection:
         client = self._client = _PahoClient(
             CallbackAPIVersion.VERSION2,
             settings.client_id,
-            clean_session=None if version5 else guest,
+            clean_session=None if version5 else trial,
             protocol=paho.MQTTv5 if version5 else paho.MQTTv311,
             transport="websockets" if url.scheme.startswith("ws") else "tcp",
             reconnect_on_failure=False,
@@ -108,7 +108,7 @@ class Connection:
             client.tls_set_context(tls)
         if settings.login[0]:
             client.username_pw_set(settings.login[0], settings.login[1] or None)
-        if settings.will_topic and not guest:
+        if settings.will_topic and not trial:
             client.will_set(settings.will_topic, b"offline", qos=1, retain=True)
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
@@ -117,8 +117,8 @@ class Connection:
         if version5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.ReceiveMaximum = settings.window
-            properties.SessionExpiryInterval = 0 if guest else settings.session_expiry
-            client.connect(settings.host, settings.port, settings.keepalive, clean_start=guest, properties=properties)
+            properties.SessionExpiryInterval = 0 if trial else settings.session_expiry
+            client.connect(settings.host, settings.port, settings.keepalive, clean_start=trial, properties=properties)
         else:
             client.connect(settings.host, settings.port, settings.keepalive)
         self.adapter = client.adapter

@@ -70,15 +70,15 @@ class MessageBatch:
 
 
 class Consumer:
-    """A `guest` has a clean session and no last will, so leaves nothing behind at the broker, and does not log."""
+    """With `trial`, as in `gustmon check`, it has a clean session and no will, and does not log."""
 
     def __init__(
-        self, settings: Mqtt, filters: Sequence[str], limits: Limits, stale: Sequence[str] = (), guest: bool = False
+        self, settings: Mqtt, filters: Sequence[str], limits: Limits, stale: Sequence[str] = (), trial: bool = False
     ) -> None:
         self.status = Status()
-        self._settings, self._limits, self._guest = settings, limits, guest
+        self._settings, self._limits, self._trial = settings, limits, trial
         self._filters, self._stale = tuple(filters), tuple(stale)
-        self._status_topic = "" if guest else settings.will_topic
+        self._status_topic = "" if trial else settings.will_topic
         self._tls = tls_context(settings)
         self._connection: Connection | None = None
         self._broker_has_mqtt5 = False
@@ -202,7 +202,7 @@ class Consumer:
             log.warning("%s. The files as last read stay in use", error)
 
     def _attempt(self, version5: bool) -> tuple[Connection, str]:
-        connection = Connection(self._settings, self._limits, self._tls, version5, self._guest)
+        connection = Connection(self._settings, self._limits, self._tls, version5, self._trial)
         try:
             with selectors.DefaultSelector() as selector:
                 selector.register(self._wake_receiver, selectors.EVENT_READ)
@@ -299,7 +299,7 @@ class Consumer:
                 self.status, subscribed=not refused, refused=refused, downgraded=downgraded, error=error * bool(refused)
             )
         )
-        if self._guest:
+        if self._trial:
             return
         if downgraded:
             log.warning("The broker grants only QoS 0 on %s, so messages can be lost", ", ".join(downgraded))
@@ -308,7 +308,7 @@ class Consumer:
 
     def _report(self, status: Status) -> None:
         self.status = status
-        if self._guest:
+        if self._trial:
             return
         if status.subscribed:
             log.info("Subscribed at %s with MQTT %s", self._settings.address, status.version)

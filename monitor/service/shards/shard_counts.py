@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 
 from paho.mqtt.matcher import MQTTMatcher
 
-from monitor.feeds.diagnosis import Heard
+from monitor.feeds.diagnosis import SeenSensor
 from monitor.service.shards.report import Mast
 from monitor.service.shards.settings import Shard
 
 
 class Census:
-    def __init__(self, shards: Sequence[Shard], heard: Iterable[Heard]) -> None:
+    def __init__(self, shards: Sequence[Shard], seen: Iterable[SeenSensor]) -> None:
         self.sensors = {shard.name: 0 for shard in shards}
         self.masts: dict[str, set[Mast]] = {shard.name: set() for shard in shards}
         # Topics with wind that no shard takes.
@@ -19,7 +19,7 @@ class Census:
         for shard in shards:
             for topic in shard.filters:
                 owners[topic] = shard.name
-        for each in heard:
+        for each in seen:
             found = {topic: next(owners.iter_match(topic), None) for topic in each.topics}  # type: ignore[no-untyped-call]
             self.unclaimed.update(topic for topic, name in found.items() if not name)
             for name in filter(None, set(found.values())):
