@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -80,6 +81,7 @@ def _table(path: Path) -> tuple[list[list[str]], list[tuple[int, list[str]]], bo
         text = data.decode("cp1252", "replace")
     if "\0" in text:
         raise InputError(f"{path}: not a text file. Save the power curve as CSV.")
+    text = unicodedata.normalize("NFKC", text)  # full-width digits become plain ones
     lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip(" \t,;")]
     numeric_lines = [line for _, line in lines if re.match(r'[\s",;]*[\d.]', line)]
     if len(numeric_lines) < 3:

@@ -24,6 +24,7 @@ def read(tmp_path_factory):
     [
         "speed,power\n3.5,0\n8,801\n25,2500\n",
         "3.5,0\n8,801\n25,2500",
+        "speed,power\n\uff13.\uff15,0\n8,801\n25,2500\n",
         "\ufeffWind Speed [m/s],Power [kW],Cp [-],Thrust [kN]\r\n3.5,0,0,1\r\n8,801,.4,2\r\n25,2500,.1,3\r\n,,,\r\n",
         "Model X\n\nWindgeschwindigkeit;Leistung\nm/s;kW\n3,5;0\n8;801\n25;2.500\n",
         'ws,power_kw\n3.5,0\n8,801\n25,"2,500"\n',
