@@ -3,12 +3,16 @@
 import gc
 import os
 import sys
+from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
+from inspect import Signature, signature
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from monitor.cli.files import ReadOptions
 from monitor.errors import GustmonError
 
 # Each is a module of this package with a function `command`, in the order that `--help` lists them.
@@ -16,22 +20,37 @@ COMMANDS = ("demo", "run", "check", "mute", "export", "replay", "simulate", "sca
 REPORTS = ("hats", "distributions", "resource")
 
 
-def _bare_flags(parameters: list[Any]) -> list[Any]:
-    """typer's help would show `--json <bool>`, as if a flag took a value."""
-    for parameter in parameters:
-        if getattr(parameter, "is_flag", False):
-            parameter.metavar = ""
-    return parameters
+class _BareFlags:
+    """Hides the `<bool>` that typer's help would show after a flag, as if it took a value."""
 
-
-class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
-        return _bare_flags(super().get_params(ctx))
+        parameters: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
 
 
-class _Group(TyperGroup):
-    def get_params(self, ctx: Any) -> list[Any]:
-        return _bare_flags(super().get_params(ctx))
+class _Command(_BareFlags, TyperCommand): ...
+
+
+class _Group(_BareFlags, TyperGroup): ...
+
+
+def _load(module: str) -> Callable[..., None]:
+    """A module's `command`. If it has a parameter `reading`, each field of `ReadOptions` becomes an option."""
+    command: Callable[..., None] = import_module(f"monitor.cli.{module}").command
+    own, shared = dict(signature(command).parameters), signature(ReadOptions).parameters
+    if not own.pop("reading", None):
+        return command
+
+    @wraps(command)
+    def call(**given: Any) -> None:
+        reading = ReadOptions(**{name: given.pop(name) for name in shared})
+        command(**given, reading=reading)
+
+    call.__signature__ = Signature([*own.values(), *shared.values()])  # type: ignore[attr-defined]
+    return call
 
 
 app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -39,9 +58,9 @@ report = typer.Typer(
     cls=_Group, no_args_is_help=True, help="Study a recording, and write the findings as one HTML page."
 )
 for name in COMMANDS:
-    app.command(name, cls=_Command)(import_module(f"monitor.cli.{name}").command)
+    app.command(name, cls=_Command)(_load(name))
 for name in REPORTS:
-    report.command(name, cls=_Command)(import_module(f"monitor.cli.report_{name}").command)
+    report.command(name, cls=_Command)(_load(f"report_{name}"))
 app.add_typer(report, name="report")
 
 
@@ -64,7 +83,7 @@ def _options(
 
 def main() -> None:
     """Run `gustmon`. Exit status: 0 done, 1 failed, 2 bad usage or input."""
-    # The libraries make many objects as they load. Looking for garbage among them again and again, and once more at
+    # The libraries make many objects as they load. Collecting garbage among them, here and again at
     # exit, would add about a second to a scan.
     gc.set_threshold(50_000)
     try:

@@ -1,5 +1,7 @@
 """`gustmon calibrate`: predict the wind at a turbine's position from a reference mast."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,65 +11,45 @@ from monitor.cli import files, study
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.recordings.recording import Recording
     from monitor.reports.blocks import Page
 
 
-def _option(metavar: str, text: str, panel: str, show_default: str | bool = False) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=show_default)
+def _option(panel: str, metavar: str, text: str, default: str | bool = False) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=default)
 
 
-Paths = Annotated[
-    list[Path] | None,
-    typer.Argument(metavar="FILE", help="Concurrent records of the mast and the target.", show_default=False),
-]
-Reference = Annotated[str | None, _option("COLUMN", "The mast's wind speed.", "Columns")]
-Direction = Annotated[str | None, _option("COLUMN", "The mast's vane.", "Columns")]
-Targets = Annotated[list[str] | None, _option("COLUMN", "The speed at the turbine's position. Repeatable.", "Columns")]
-Features = Annotated[list[str] | None, _option("COLUMN", "Another column that models may use. Repeatable.", "Columns")]
-Powers = Annotated[list[str] | None, _option("COLUMN", "Measured power, once for each target.", "Columns")]
-Sectors = Annotated[
-    list[str] | None,
-    _option("FROM-TO", "Valid directions, clockwise, as in 330-60. Repeatable.", "Filters", show_default="all"),
-]
-Speeds = Annotated[str | None, _option("FROM-TO", "Valid reference speeds in m/s.", "Filters", show_default="4-16")]
-KeepIcing = Annotated[
-    bool, typer.Option("--keep-icing", help="Keep the records of cold, damp weather.", rich_help_panel="Filters")
-]
-Report = Annotated[Path | None, _option("FILE.html", "Write the findings as one page.", "Results")]
-Save = Annotated[Path | None, _option("FILE.json", "Save the calibration.", "Results")]
-Load = Annotated[Path | None, _option("FILE.json", "Predict with a saved calibration, and train none.", "Results")]
-Predict = Annotated[Path | None, _option("FILE", "Records of the mast to predict from.", "Results")]
-Out = Annotated[Path | None, _option("FILE.csv", "Where the predictions go.", "Results")]
-Seed = Annotated[
-    int | None, typer.Option(min=0, max=2**31 - 1, metavar="N", help="For all that is random.", show_default="0")
-]
+_column, _filter = partial(_option, "Columns", "COLUMN"), partial(_option, "Filters", "FROM-TO")
+_result = partial(_option, "Results")
 
 
 def command(
-    paths: Paths = None,
-    reference: Reference = None,
-    direction: Direction = None,
-    target: Targets = None,
-    feature: Features = None,
-    power: Powers = None,
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE", help="Concurrent records of the mast and the target.", show_default=False),
+    ] = None,
+    reference: Annotated[str | None, _column("The mast's wind speed.")] = None,
+    direction: Annotated[str | None, _column("The mast's vane.")] = None,
+    target: Annotated[list[str] | None, _column("The speed at the turbine's position. Repeatable.")] = None,
+    feature: Annotated[list[str] | None, _column("Another column that models may use. Repeatable.")] = None,
+    power: Annotated[list[str] | None, _column("Measured power, once for each target.")] = None,
     turbine: study.Turbine = None,
-    sector: Sectors = None,
-    speed_range: Speeds = None,
-    keep_icing: KeepIcing = False,
-    report: Report = None,
-    save: Save = None,
-    load: Load = None,
-    predict: Predict = None,
-    out: Out = None,
+    sector: Annotated[
+        list[str] | None, _filter("Valid directions, clockwise, as in 330-60. Repeatable.", "all")
+    ] = None,
+    speed_range: Annotated[str | None, _filter("Valid reference speeds in m/s.", "4-16")] = None,
+    keep_icing: Annotated[
+        bool, typer.Option("--keep-icing", help="Keep the records of cold, damp weather.", rich_help_panel="Filters")
+    ] = False,
+    report: Annotated[Path | None, _result("FILE.html", "Write the findings as one page.")] = None,
+    save: Annotated[Path | None, _result("FILE.json", "Save the calibration.")] = None,
+    load: Annotated[Path | None, _result("FILE.json", "Predict with a saved calibration, and train none.")] = None,
+    predict: Annotated[Path | None, _result("FILE", "Records of the mast to predict from.")] = None,
+    out: Annotated[Path | None, _result("FILE.csv", "Where the predictions go.")] = None,
     as_json: study.Json = False,
-    seed: Seed = None,
-    column: files.Column = None,
-    unit: files.Unit = None,
-    timezone: files.Timezone = None,
-    date_format: files.DateFormat = None,
-    start: files.Start = None,
-    mast: files.Description = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, max=2**31 - 1, metavar="N", help="For all that is random.", show_default="0")
+    ] = None,
+    reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Predict the wind at a turbine's position from a reference mast, and show how well that works."""
     needed = {"FILE": paths, "--reference": reference, "--direction": direction, "--target": target}
@@ -80,19 +62,16 @@ def command(
     if not load and (absent := [name for name, value in needed.items() if not value]):
         raise InputError(f"calibrate needs {', '.join(absent)}. `gustmon inspect FILE` lists a file's columns.")
     written = _outputs(report, save, out)
-    sources = [*(paths or ()), predict, load, mast, Path(turbine) if turbine else None]
-    files.refuse_overwriting(written, [path for path in sources if path])
+    sources = [*(paths or ()), predict, load, reading.description, Path(turbine) if turbine else None]
+    files.refuse_overwriting(written, sources)
 
     from monitor.studies.calibration import files as saved
     from monitor.studies.calibration import inputs
 
-    def read(paths: list[Path], chosen: list[str] | None, speeds: list[str]) -> "Recording":
-        return files.read(paths, chosen, unit, timezone, date_format, start, mast, speeds=speeds, out=written)
-
     if load:
         assert predict and out
         calibration = saved.load(load)
-        later = read([predict], column, inputs.speeds(calibration.needed))
+        later = files.read([predict], reading, speeds=inputs.speeds(calibration.needed), out=written)
         made = saved.predict(calibration, later, out)
         study.deliver(
             summary=made.summary,
@@ -110,14 +89,16 @@ def command(
 
     limits = inputs.limits(speed_range, sector or [])
     curve = study.power_curve(turbine) if turbine else None
-    recording = read(paths, column, [reference, *target])
+    recording = files.read(paths, reading, speeds=(reference, *target), out=written)
     names = inputs.Names(reference, direction, target, feature or [], power or [])
     campaign = inputs.campaign(
         recording, names, study.warn, limits=limits, icing=not keep_icing, turbine=curve, seed=seed or 0
     )
     if predict:
-        # Before the training, so that a column which this file lacks is found at once.
-        later = read([predict], None, inputs.speeds(campaign.columns))
+        # Read before training, so that a missing column is reported at once.
+        later = files.read(
+            [predict], replace(reading, column=None), speeds=inputs.speeds(campaign.columns), out=written
+        )
         for each in campaign.columns:
             later.channel(each.name)
     with files.progress("Calibrating", 1.0) as advance:

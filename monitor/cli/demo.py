@@ -19,20 +19,15 @@ def command(
     seconds: Annotated[
         float | None, typer.Option(min=0, max=1e9, help="Stop this long after the panels open.", show_default="never")
     ] = None,
-    column: files.Column = None,
-    unit: files.Unit = None,
-    timezone: files.Timezone = None,
-    date_format: files.DateFormat = None,
-    start: files.Start = None,
-    mast: files.Description = None,
+    reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """See it work: a broker, a feed, the monitor and its live panels, all on this machine."""
     from monitor.demo.run import check_port, interruptible, run
 
-    if not paths and any((column, unit, timezone, date_format, start, mast)):
+    if not paths and any(vars(reading).values()):
         raise InputError("the options for reading a recording need a FILE. With none, the demo makes its own wind.")
     with interruptible() as stopping:
         check_port(port)
-        recording = files.read(paths, column, unit, timezone, date_format, start, mast) if paths else None
+        recording = files.read(paths, reading) if paths else None
         site = paths[0].resolve().name.split(".")[0][:64] if paths else ""
         run(recording, site or "demo", port, not no_browser, seconds, stopping, kernels.load)

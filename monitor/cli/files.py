@@ -1,10 +1,11 @@
 """The options, progress display and checks shared by every command that reads recordings."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,30 +17,34 @@ if TYPE_CHECKING:
 _MOST_WARNINGS = 20
 
 
-def _option(flag: str, metavar: str, text: str) -> object:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading files", show_default=False)
+def _option(metavar: str, text: str, *flag: str) -> object:
+    return typer.Option(*flag, metavar=metavar, help=text, rich_help_panel="Reading files", show_default=False)
 
 
 Paths = Annotated[
     list[Path], typer.Argument(metavar="FILE", help="Recordings: files, folders, gzip or zip.", show_default=False)
 ]
-Column = Annotated[list[str] | None, _option("--column", "NAME", "Use this column as a wind speed. Repeatable.")]
-Unit = Annotated[str | None, _option("--unit", "UNIT", "The speeds' unit: m/s, kn, km/h, mph, ft/s or cm/s.")]
-Timezone = Annotated[
-    str | None, _option("--timezone", "ZONE", "The zone of times that name none: Europe/Berlin, +01:00.")
-]
-DateFormat = Annotated[
-    str | None, _option("--date-format", "FORMAT", "How dates are written: %d/%m/%Y, or with the time as well.")
-]
-Start = Annotated[str | None, _option("--start", "TIME", "The time of the first row, for files that have no dates.")]
-Description = Annotated[
-    Path | None, _option("--iea43", "FILE", "An IEA Task 43 description that gives heights and kinds of sensor.")
-]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The options of every command that reads recordings."""
+
+    column: Annotated[list[str] | None, _option("NAME", "Use this column as a wind speed. Repeatable.")] = None
+    unit: Annotated[str | None, _option("UNIT", "The speeds' unit: m/s, kn, km/h, mph, ft/s or cm/s.", "--unit")] = None
+    timezone: Annotated[str | None, _option("ZONE", "The zone of times that name none: Europe/Berlin, +01:00.")] = None
+    date_format: Annotated[
+        str | None, _option("FORMAT", "How dates are written: %d/%m/%Y, or with the time as well.")
+    ] = None
+    start: Annotated[str | None, _option("TIME", "The time of the first row, for files that have no dates.")] = None
+    description: Annotated[
+        Path | None, _option("FILE", "An IEA Task 43 description that gives heights and kinds of sensor.", "--iea43")
+    ] = None
 
 
 @contextmanager
 def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
-    """A bar on standard error, where that is a terminal. Gives the function that advances it by an amount."""
+    """Shows a progress bar if standard error is a terminal. Yields a function that advances it by an amount."""
     if not sys.stderr.isatty():
         yield lambda amount: None
         return
@@ -53,39 +58,15 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
 
 
 def read(
-    paths: Iterable[Path],
-    column: Iterable[str] | None = None,
-    unit: str | None = None,
-    timezone: str | None = None,
-    date_format: str | None = None,
-    start: str | None = None,
-    description: Path | None = None,
-    *,
-    speeds: Iterable[str] = (),
-    out: Iterable[Path | None] = (),
-    warn: bool = True,
-    wind_needed: bool = True,
-    vanes_needed: bool = True,
-    filled: bool = False,
+    paths: Iterable[Path], given: ReadOptions, *, out: Iterable[Path | None] = (), warn: bool = True, **extra: Any
 ) -> "Recording":
-    """Open a recording, and report what could not be read. `out` are the files that the command will write."""
+    """Opens a recording and prints its warnings. `out` are the files to be written, and `extra` goes to `Options`."""
     from monitor.recordings.model import Options
     from monitor.recordings.recording import open_recording
 
-    paths, targets = list(paths), [path for path in out if path]
+    paths, targets, fields = list(paths), list(out), asdict(given)
     refuse_overwriting(targets, paths)
-    options = Options(
-        columns=tuple(column or ()),
-        speeds=tuple(speeds),
-        unit=unit,
-        timezone=timezone,
-        date_format=date_format,
-        start=start,
-        description=description,
-        wind_needed=wind_needed,
-        vanes_needed=vanes_needed,
-        filled=filled,
-    )
+    options = Options(columns=tuple(fields.pop("column") or ()), **fields, **extra)
     with progress("Reading", 1.0) as advance:
         done = 0.0
 
@@ -104,7 +85,7 @@ def read(
     return recording
 
 
-def refuse_overwriting(targets: Iterable[Path], inputs: list[Path]) -> None:
-    for target in targets:
-        if target.is_file() and any(path.exists() and target.samefile(path) for path in inputs):
+def refuse_overwriting(targets: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
+    for target in filter(None, targets):
+        if target.is_file() and any(path and path.exists() and target.samefile(path) for path in inputs):
             raise InputError(f"{target}: this is one of the inputs. Write to another file.")

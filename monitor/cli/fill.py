@@ -25,12 +25,7 @@ def command(
         FillMethod | None, typer.Option(metavar="NAME", help=f"Use this method alone: {', '.join(FillMethod)}.")
     ] = None,
     turbine: study.Turbine = study.DEFAULT_TURBINE,
-    column: files.Column = None,
-    unit: files.Unit = None,
-    timezone: files.Timezone = None,
-    date_format: files.DateFormat = None,
-    start: files.Start = None,
-    description: files.Description = None,
+    reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Fill an anemometer's holes, each by the method that does best on holes of its length."""
     from monitor.reports.gaps import findings
@@ -45,12 +40,11 @@ def command(
     if report:
         study.check_output(report, ".html")
         study.require_extra("fill --report", "pywt")
-    written = [path for path in (out, report) if path]
     turbine = turbine or study.DEFAULT_TURBINE
-    files.refuse_overwriting(written, [Path(turbine)])
+    files.refuse_overwriting([out, report], [Path(turbine)])
     curve = study.power_curve(turbine)
-    recording = files.read(paths, column, unit, timezone, date_format, start, description, speeds=[target], out=written)
-    station, readings = load(recording, target, only_chosen=bool(column))
+    recording = files.read(paths, reading, speeds=(target,), out=[out, report])
+    station, readings = load(recording, target, only_chosen=bool(reading.column))
     with files.progress("Trying the methods", 1.0) as advance:
         filling = fill(station, curve, only=method, keep_variance=keep_variance, advance=advance)
     save(filling, readings, recording.synthetic, out)

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -41,12 +41,7 @@ def command(
     ca_file: Annotated[Path | None, typer.Option(help="Trust this authority.", rich_help_panel=_TLS)] = None,
     cert_file: Annotated[Path | None, typer.Option(help="A client certificate.", rich_help_panel=_TLS)] = None,
     key_file: Annotated[Path | None, typer.Option(help="Its key, if apart.", rich_help_panel=_TLS)] = None,
-    column: files.Column = None,
-    unit: files.Unit = None,
-    timezone: files.Timezone = None,
-    date_format: files.DateFormat = None,
-    start: files.Start = None,
-    mast: files.Description = None,
+    reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Publish recordings to an MQTT broker, as a live feed."""
     pace = _pace(speed)
@@ -60,7 +55,7 @@ def command(
     from simulators.publisher import PublisherError
     from simulators.replay import replay
 
-    feed = open_feed(files.read(paths, column, unit, timezone, date_format, start, mast), upsample)
+    feed = open_feed(files.read(paths, reading), upsample)
     if feed.note:
         print(feed.note, file=sys.stderr)
     try:
@@ -128,12 +123,10 @@ def _stop_on_signal() -> Iterator[threading.Event]:
             raise KeyboardInterrupt
         stop.set()
 
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
+    with ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            stack.callback(signal.signal, number, signal.signal(number, handle))
         yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 @contextmanager

@@ -7,12 +7,7 @@ def command(
     paths: files.Paths,
     out: study.Out = None,
     as_json: study.Json = False,
-    column: files.Column = None,
-    unit: files.Unit = None,
-    timezone: files.Timezone = None,
-    date_format: files.DateFormat = None,
-    start: files.Start = None,
-    description: files.Description = None,
+    reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Which distribution describes the wind, in frames from 10 minutes to a month."""
     from monitor.reports.distributions.findings import cautions, summary
@@ -21,7 +16,7 @@ def command(
     from monitor.studies.distributions import comparison
 
     out = study.page_path(out, paths, "distributions", as_json)
-    recording = files.read(paths, column, unit, timezone, date_format, start, description, out=[out])
+    recording = files.read(paths, reading, out=[out])
     winds = study.winds(recording, keep_calms=False)
     with files.progress("Fitting", len(winds) * len(comparison.LENGTHS)) as advance:
         found = {wind.name: comparison.study(wind, lambda: advance(1)) for wind in winds}

@@ -25,12 +25,7 @@ def command(
     iec_class: sensors.IecClass = None,
     rotor: sensors.Rotor = None,
     hub_height: sensors.HubHeight = None,
-    column: files.Column = None,
-    unit: files.Unit = None,
-    timezone: files.Timezone = None,
-    date_format: files.DateFormat = None,
-    start: files.Start = None,
-    mast: files.Description = None,
+    reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """The hats in a 1 Hz recording: beside FINO1's, beside chance, and as exposure for maintenance planning."""
     study.require_extra("report hats", "rainflow")
@@ -42,7 +37,7 @@ def command(
     from monitor.studies.hats.study import summarise
 
     out = study.page_path(out, paths, "hats", as_json)
-    recording = files.read(paths, column, unit, timezone, date_format, start, mast, out=[out])
+    recording = files.read(paths, reading, out=[out])
     fleet, analysis = sensors_of(recording, site, config, iec_class, rotor, hub_height, below_rotor=False)
     plan = plan_for(recording, fleet, analysis, method.value)
     kernels.load()

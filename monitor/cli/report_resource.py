@@ -26,12 +26,7 @@ def command(
     turbine: study.Turbine = study.DEFAULT_TURBINE,
     density: Annotated[float, typer.Option(metavar="KG/M3", help="Air density, for the power density.")] = 1.225,
     sites: Annotated[bool, typer.Option("--sites", help="Each FILE is a site of its own, not a part of one.")] = False,
-    column: files.Column = None,
-    unit: files.Unit = None,
-    timezone: files.Timezone = None,
-    date_format: files.DateFormat = None,
-    start: files.Start = None,
-    description: files.Description = None,
+    reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """The wind resource: distribution, rhythms, spectrum, annual energy and the 50-year wind."""
     from monitor.reports.inputs import describe
@@ -44,12 +39,9 @@ def command(
     turbine = turbine or study.DEFAULT_TURBINE
     settings = ResourceOptions(study.power_curve(turbine), hub_height, roughness, density)
     heights = _heights(height or [])
-    files.refuse_overwriting([out] if out else [], [*paths, Path(turbine)])
+    files.refuse_overwriting([out], [*paths, Path(turbine)])
     groups = [[path] for path in dict.fromkeys(paths)] if sites else [paths]
-    recordings = [
-        files.read(group, column, unit, timezone, date_format, start, description, out=[out], filled=True)
-        for group in groups
-    ]
+    recordings = [files.read(group, reading, out=[out], filled=True) for group in groups]
     if not sites and len(paths) > 1 and any("come again with another speed" in each for each in recordings[0].warnings):
         study.warn("To set these files side by side, each as a site of its own, pass --sites.")
     loaded = {group[0]: study.winds(each, keep_calms=True) for group, each in zip(groups, recordings, strict=True)}

@@ -41,12 +41,7 @@ def command(
     rotor: sensors.Rotor = None,
     hub_height: sensors.HubHeight = None,
     below_rotor: sensors.BelowRotor = False,
-    column: files.Column = None,
-    unit: files.Unit = None,
-    timezone: files.Timezone = None,
-    date_format: files.DateFormat = None,
-    start: files.Start = None,
-    mast: files.Description = None,
+    reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Find hats and alerts in recordings, exactly as the monitor would have live."""
     form = choose_format(form, out)
@@ -54,14 +49,14 @@ def command(
         raise InputError(
             f"The classic method gives no {show}. Use --show events or --show scores, or leave out --method classic."
         )
-    files.refuse_overwriting([out] if out else [], [config] if config else [])
+    files.refuse_overwriting([out], [config])
     # Only a calibration in the settings makes a hat depend on the wind's direction.
     vanes = show not in ("events", "scores") or config is not None
     # Two threads should not import one package at once, so what reading shares with the kernels comes first.
     import monitor.recordings.recording  # noqa: F401
 
     with kernels.loading():
-        recording = files.read(paths, column, unit, timezone, date_format, start, mast, out=[out], vanes_needed=vanes)
+        recording = files.read(paths, reading, out=[out], vanes_needed=vanes)
     from monitor.archive import classic
     from monitor.archive.scan import Scanner
     from monitor.archive.summary import summary_lines

@@ -41,13 +41,10 @@ def interruptible() -> Iterator[Stopping]:
         if stopping.at_once:
             raise KeyboardInterrupt
 
-    before = [signal.signal(number, handle) for number in _SIGNALS]
-    try:
-        with suppress(KeyboardInterrupt):
-            yield stopping
-    finally:
-        for number, handler in zip(_SIGNALS, before, strict=True):
-            signal.signal(number, handler)
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        for number in _SIGNALS:
+            stack.callback(signal.signal, number, signal.signal(number, handle))
+        yield stopping
 
 
 def check_port(port: int) -> None:

@@ -24,6 +24,19 @@ def within(size: int, starts: Integers, ends: Integers) -> Mask:
     return np.cumsum(steps[:-1], dtype=np.int8) > 0
 
 
+def interpolated(values: Floats, longest: float) -> Floats:
+    """With straight lines across the holes of at most `longest` values. Holes at either end stay."""
+    absent = np.isnan(values)
+    starts, ends = runs(absent)
+    short = (ends - starts <= longest) & (starts > 0) & (ends < len(values))
+    if not short.any():
+        return values
+    holes, known = np.flatnonzero(within(len(values), starts[short], ends[short])), np.flatnonzero(~absent)
+    filled = values.copy()
+    filled[holes] = np.interp(holes, known, values[known])
+    return filled
+
+
 def evenly(count: int, most: int) -> Integers:
     """At most `most` of `count` indices, evenly spread from the first to the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)

@@ -50,5 +50,5 @@ def test_an_output_may_not_be_an_input(tmp_path):
     (link := tmp_path / "link.csv").symlink_to(path)
     for given, out in ((path, link), (path.parent, path)):
         with pytest.raises(InputError, match="one of the inputs"):
-            files.read([given], out=[out])
-    assert files.read([path.parent], out=[path.parent / "new.csv", None]).rows == 10
+            files.read([given], files.ReadOptions(), out=[out])
+    assert files.read([path.parent], files.ReadOptions(), out=[path.parent / "new.csv", None]).rows == 10

@@ -65,8 +65,8 @@ def limits(speed_range: str | None, sectors: Sequence[str]) -> RecordFilter:
     return RecordFilter(valid, pairs)
 
 
-def speeds(columns: Sequence[FeatureColumn]) -> list[str]:
-    return [column.name for column in columns if column.role == "speed"]
+def speeds(columns: Sequence[FeatureColumn]) -> tuple[str, ...]:
+    return tuple(column.name for column in columns if column.role == "speed")
 
 
 def read_columns(recording: Recording, columns: Sequence[FeatureColumn]) -> tuple[Integers, dict[str, Floats], float]:

@@ -6,26 +6,19 @@ import numpy as np
 
 from monitor.core.settings import Analysis
 from monitor.series.arrays import Floats, Integers
-from monitor.studies.gaps import single_station
 from monitor.studies.gaps.names import FillMethod
 from monitor.studies.gaps.neighbours import Scene
 from monitor.studies.gaps.ratio import ratio
 from monitor.studies.gaps.regression import regression
+from monitor.studies.gaps.single_station import analogue, calendar, linear
 
 
 def estimate(
     target: Floats, scene: Scene, wanted: Integers, methods: Collection[FillMethod] = tuple(FillMethod)
 ) -> dict[FillMethod, Floats]:
     """Each method's speeds at the wanted points, which rise and are holes of `target`. NaN where it has none."""
-    found = {}
-    own = {
-        FillMethod.LINEAR: single_station.linear,
-        FillMethod.CALENDAR: single_station.calendar,
-        FillMethod.ANALOGUE: single_station.analogue,
-    }
-    for method, function in own.items():
-        if method in methods:
-            found[method] = function(target, scene.grid, wanted)
+    own = {FillMethod.LINEAR: linear, FillMethod.CALENDAR: calendar, FillMethod.ANALOGUE: analogue}
+    found = {method: function(target, scene.grid, wanted) for method, function in own.items() if method in methods}
     if FillMethod.RATIO in methods:
         found[FillMethod.RATIO] = ratio(target, scene, wanted)
     if FillMethod.REGRESSION in methods or FillMethod.VARIANCE in methods:

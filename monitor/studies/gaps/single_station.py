@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from monitor.quantities.times import DAY_S, HOUR_S
-from monitor.series.arrays import Floats, Integers, autocovariance
+from monitor.series.arrays import Floats, Integers, autocovariance, interpolated
 from monitor.series.grid import Grid
 
 LONGEST_LINEAR_S = 3 * HOUR_S
@@ -22,10 +22,7 @@ def _hole_ends(values: Floats, wanted: Integers) -> tuple[Integers, Integers]:
 
 
 def linear(target: Floats, grid: Grid, wanted: Integers) -> Floats:
-    before, after = _hole_ends(target, wanted)
-    padded = np.append(target, np.nan)
-    line = padded[before] + (padded[after] - padded[before]) * (wanted - before) / (after - before)
-    return np.where((after - before - 1) * grid.step <= LONGEST_LINEAR_S, line, np.nan)
+    return interpolated(target, LONGEST_LINEAR_S / grid.step)[wanted]
 
 
 def calendar(target: Floats, grid: Grid, wanted: Integers) -> Floats:

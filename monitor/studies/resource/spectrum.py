@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, optimize, signal
 
 from monitor.quantities.times import INTERVAL_S
-from monitor.series.arrays import Floats, Integers, Mask, runs, within
+from monitor.series.arrays import Floats, Integers, Mask, interpolated, runs
 from monitor.studies.missing import DRAWN, Missing
 from monitor.studies.wind import Wind
 
@@ -61,7 +61,7 @@ class Scales:
 
 def of_record(wind: Wind) -> Scales:
     """Of the record as a whole, and so mostly of weather."""
-    speed = _bridged(wind.speed)
+    speed = interpolated(wind.speed, LONGEST_BRIDGE)
     valid = ~np.isnan(speed)
     if valid.sum() < 2 * _SHORTEST_SEGMENT or np.nanstd(speed) < 1e-6:
         reason = Missing(f"It takes {2 * _SHORTEST_SEGMENT} measured readings that vary.")
@@ -92,7 +92,7 @@ def of_turbulence(wind: Wind) -> Scales | Missing:
             f"The step is too slow to describe turbulence, which takes a reading every {TURBULENT_STEP:g} s or faster. "
             "The record's spectrum and scales describe weather."
         )
-    speed, size = _bridged(wind.speed), round(INTERVAL_S / wind.step)
+    speed, size = interpolated(wind.speed, LONGEST_BRIDGE), round(INTERVAL_S / wind.step)
     starts = _segment_starts(~np.isnan(speed), size)
     if not len(starts):
         return Missing("Turbulence is judged in unbroken stretches of 10 minutes, and the record has none.")
@@ -104,18 +104,6 @@ def of_turbulence(wind: Wind) -> Scales | Missing:
         return Missing("The readings do not vary about their trend.")
     covariance /= size - np.arange(size // 2)
     return Scales(_welch(speed, starts, size, wind.step, mean), _integral(covariance, wind.step, mean))
-
-
-def _bridged(speed: Floats) -> Floats:
-    absent = np.isnan(speed)
-    starts, ends = runs(absent)
-    short = (ends - starts <= LONGEST_BRIDGE) & (starts > 0) & (ends < len(speed))
-    if not short.any():
-        return speed
-    holes, known = np.flatnonzero(within(len(speed), starts[short], ends[short])), np.flatnonzero(~absent)
-    bridged = speed.copy()
-    bridged[holes] = np.interp(holes, known, speed[known])
-    return bridged
 
 
 def _segment_starts(valid: Mask, size: int) -> Integers:
