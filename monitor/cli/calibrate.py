@@ -73,7 +73,7 @@ def command(
         calibration = saved.load(load)
         later = files.read([predict], reading, speeds=inputs.speeds(calibration.needed), out=written)
         made = saved.predict(calibration, later, out)
-        study.deliver(
+        study.show_results(
             summary=made.summary,
             warnings=made.warnings,
             synthetic=calibration.synthetic or later.synthetic,
@@ -85,7 +85,7 @@ def command(
     study.require_extra("calibrate", "sklearn", "xgboost")
     from monitor.reports.calibration.summary import cautions, summary
     from monitor.studies.calibration.study import calibrate
-    from monitor.studies.missing import plain
+    from monitor.studies.missing import to_json
 
     limits = inputs.limits(speed_range, sector or [])
     curve = study.power_curve(turbine) if turbine else None
@@ -103,7 +103,7 @@ def command(
             later.channel(each.name)
     with files.progress("Calibrating", 1.0) as advance:
         findings = calibrate(campaign, advance)
-    figures, lines, warnings = plain(findings), summary(findings), cautions(findings)
+    figures, lines, warnings = to_json(findings), summary(findings), cautions(findings)
     if save:
         saved.save(findings.calibration, save)
     if out:
@@ -118,7 +118,7 @@ def command(
 
         return page(findings, campaign, describe(recording))
 
-    study.deliver(
+    study.show_results(
         summary=lines,
         warnings=warnings,
         synthetic=recording.synthetic,

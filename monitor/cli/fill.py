@@ -56,7 +56,7 @@ def command(
         choice = f"{method} alone" if method else "lowest RMSE" + " that keeps the variance" * keep_variance
         return page(filling, describe(recording), {"Choice": choice, "Power curve": curve.name})
 
-    study.deliver(
+    study.show_results(
         summary=findings.summary(filling),
         warnings=findings.cautions(filling),
         synthetic=recording.synthetic,

@@ -24,5 +24,5 @@ def command(
         from monitor.recordings.display import show
 
         show(summary, recording.slow)
-    # Only now, since the figures above are what one needs to choose a column.
+    # Checked last, because the user needs the figures above to choose a column.
     recording.require_wind()

@@ -1,4 +1,4 @@
-"""Gets the core's machine code ready for a command that a person is waiting for."""
+"""Loads or compiles the core's numba kernels in the background, to shorten a command's start."""
 
 import os
 import subprocess
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
-# Reading gives up the interpreter at every call into polars, and by default would wait 5 ms to get it back.
+# Reading releases the GIL at every call into polars, and by default would wait 5 ms to get it back.
 _SWITCH_S = 2e-4
 
 
@@ -18,7 +18,7 @@ def load() -> None:
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """On another core, while the block runs. It must not import numba, nor be the first to import numpy."""
+    """Loads the kernels while the block runs. The block must not import numba, nor be the first to import numpy."""
     with ExitStack() as stack:
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_S)
@@ -32,7 +32,7 @@ def loading() -> Iterator[None]:
 
 
 def _start(stack: ExitStack) -> list[subprocess.Popen[bytes]]:
-    """Load the kernels, or else start a process to compile each half. Whatever those leave is compiled when called."""
+    """Loads cached kernels, or starts two processes to compile them. Any that those miss compile on first call."""
     from monitor.core import fleet
 
     if not fleet.awaits_compiling():

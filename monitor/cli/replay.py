@@ -44,7 +44,7 @@ def command(
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Publish recordings to an MQTT broker, as a live feed."""
-    pace = _pace(speed)
+    pace = _parse_speed(speed)
     if now and loop and pace != 1:
         raise InputError("--now keeps the stamps at the present, so with --loop the speed must be 1. Drop one of them.")
     if not site.strip():
@@ -72,7 +72,7 @@ def command(
     )
 
 
-def _pace(speed: str) -> float:
+def _parse_speed(speed: str) -> float:
     try:
         pace = math.inf if speed.lower() == "max" else float(speed)
     except ValueError:

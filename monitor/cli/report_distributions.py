@@ -20,7 +20,7 @@ def command(
     winds = study.winds(recording, keep_calms=False)
     with files.progress("Fitting", len(winds) * len(comparison.LENGTHS)) as advance:
         found = {wind.name: comparison.study(wind, lambda: advance(1)) for wind in winds}
-    study.deliver(
+    study.show_results(
         summary=summary(found),
         warnings=cautions(found),
         synthetic=recording.synthetic,

@@ -45,7 +45,7 @@ def command(
         surveys = survey_recording(recording, plan, client, advance)
     with files.progress("Fitting", 1.0) as advance:
         found = summarise(surveys, plan, all_distributions, advance)
-    study.deliver(
+    study.show_results(
         summary=findings.summary(found),
         warnings=findings.cautions(found),
         synthetic=recording.synthetic,

@@ -55,7 +55,7 @@ def command(
     inputs = describe(*recordings)
     given = {"hub_height": hub_height, "roughness": roughness, "density": density}
     given_turbine = {"turbine": settings.curve.name, "rated_kw": settings.curve.rated}
-    study.deliver(
+    study.show_results(
         summary=summary(found, settings),
         warnings=cautions(found, settings),
         synthetic=inputs.synthetic,
@@ -66,7 +66,7 @@ def command(
 
 
 def _heights(options: list[str]) -> dict[str, float]:
-    """By sensor. A height with no name has the key ""."""
+    """Parses the `--height` options into heights by sensor. One with no name has the key ""."""
     heights = {}
     for option in options:
         name, _, text = option.rpartition("=")

@@ -59,7 +59,7 @@ def page_path(out: Path | None, paths: list[Path], study: str, as_json: bool = F
 
 
 def check_output(path: Path, suffix: str) -> None:
-    """Refuse now, rather than after the work. `suffix` is that of the format in which the file will be written."""
+    """Checks before the work that `path` can be written, and that its name suits the format `suffix`."""
     if path.suffix.lower() in _FORMATS - {suffix}:
         raise InputError(f"{path} would be written as {suffix[1:].upper()}. Give a name that ends in {suffix}.")
     if path.is_dir():
@@ -91,7 +91,7 @@ def warn(text: str) -> None:
     _show(f"gustmon: {text}", sys.stderr)
 
 
-def deliver(
+def show_results(
     *,
     summary: Iterable[str],
     warnings: Iterable[str],
@@ -101,9 +101,9 @@ def deliver(
     out: Path | None = None,
 ) -> None:
     """Warn, write the page if there is a place for it, and print the `figures` as JSON, or else the summary."""
-    from monitor.studies.missing import plain
+    from monitor.studies.missing import to_json
 
-    warnings = [_typeable(text) for text in warnings]
+    warnings = [_plain_text(text) for text in warnings]
     for text in warnings:
         warn(text)
     if page and out:
@@ -115,18 +115,18 @@ def deliver(
         for line in ["The wind is synthetic.", *summary] if synthetic else summary:
             _show(line, sys.stdout)
     else:
-        print(json.dumps(plain(figures) | {"warnings": warnings, "synthetic": synthetic}, indent=2, allow_nan=False))
+        print(json.dumps(to_json(figures) | {"warnings": warnings, "synthetic": synthetic}, indent=2, allow_nan=False))
     if out:
         sys.stdout.flush()
         _show(f"Report written to {out}", sys.stderr)
 
 
-def _typeable(text: str) -> str:
-    """Without the page's typography, which a search of the output would miss."""
+def _plain_text(text: str) -> str:
+    """Replaces the page's no-break spaces and minus signs with ASCII, so that the output can be searched."""
     return text.replace("\N{NO-BREAK SPACE}", " ").replace("−", "-")
 
 
 def _show(line: str, stream: TextIO) -> None:
     # A console that lacks a sign such as ² should still get the figures.
     encoding = stream.encoding or "utf-8"
-    print(_typeable(printable(line)).encode(encoding, "replace").decode(encoding), file=stream)
+    print(_plain_text(printable(line)).encode(encoding, "replace").decode(encoding), file=stream)

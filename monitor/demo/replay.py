@@ -1,4 +1,4 @@
-"""Hands a recording to the simulators, which know nothing of the monitor's types."""
+"""Turns a recording into a feed for the simulators, which know nothing of the monitor's types."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

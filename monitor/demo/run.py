@@ -27,13 +27,13 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if
 @dataclass
 class Stopping:
     asked: threading.Event = field(default_factory=threading.Event)
-    # While reading and compiling, nothing looks at `asked`, and nothing is running that needs an orderly end.
+    # True during start-up, when nothing checks `asked` and nothing needs an orderly end, so a signal raises.
     at_once: bool = True
 
 
 @contextmanager
 def interruptible() -> Iterator[Stopping]:
-    """Ctrl-C, SIGTERM and a closed terminal all end the demo as its normal end."""
+    """Makes Ctrl-C, SIGTERM and a closed terminal end the demo normally."""
     stopping = Stopping()
 
     def handle(*_: object) -> None:
@@ -48,7 +48,7 @@ def interruptible() -> Iterator[Stopping]:
 
 
 def check_port(port: int) -> None:
-    """Fails now rather than after the wait for the kernels."""
+    """Checks that the port is free, so that the user learns of it before the wait for compiling."""
     try:
         socket.create_server((HOST, port)).close()
     except OSError as error:
@@ -106,7 +106,7 @@ def run(
             if service.failure:
                 raise GustmonError(f"the monitor stopped: {service.failure}")
 
-        # The seconds that starting took go out at once, so that stamps made for the present stay in it.
+        # The wind of the seconds that start-up took is sent at once, so that the feed catches up with the clock.
         overdue = 0.0 if play.due is None else max(0.0, time.time() - play.due)
         try:
             with Publisher(broker.url, patience=10) as publisher:
@@ -116,7 +116,7 @@ def run(
 
 
 def _prepare_figures() -> None:
-    """On another core, while the kernels compile. A failure shows when the page asks for them."""
+    """Builds the panels' figures while the kernels compile. A failure shows when the page asks for them."""
     with suppress(RuntimeError):
         prebuilt.figures()
 

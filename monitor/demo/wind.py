@@ -33,7 +33,7 @@ GUST_EVERY_S = 90
 
 
 @dataclass(frozen=True)
-class Play:
+class Playback:
     sensors: list[Sensor]
     history: Readings
     live: Iterator[Piece]
@@ -41,7 +41,7 @@ class Play:
     due: float | None = None  # when on the machine's clock the live feed begins, if its stamps are of the present
 
 
-def synthetic(site: str) -> Play:
+def synthetic(site: str) -> Playback:
     now = int(time.time())
     earlier = [*range(-HISTORY_S + 1500, -900, 2100), -470, -200, -95]
     sizes = itertools.cycle((1.15, 0.75, -0.9, 0.72))
@@ -52,10 +52,10 @@ def synthetic(site: str) -> Play:
     mast = Mast(mean=14.0, turbulence=0.07, shear=0.14, start=(now - HISTORY_S) * SECOND, gusts=gusts)
     pieces = ([_with_weather(series, now * SECOND) for series in piece] for piece in mast.pieces())
     note = f"The wind is synthetic: a mast like FINO1, with a gust added every {GUST_EVERY_S} s."
-    return replace(_divide(pieces, site, (now - HISTORY_S) * SECOND, now * SECOND, note), due=now)
+    return replace(_split(pieces, site, (now - HISTORY_S) * SECOND, now * SECOND, note), due=now)
 
 
-def recorded(recording: "Recording", site: str) -> Play:
+def recorded(recording: "Recording", site: str) -> Playback:
     """Keeps the recorded times, and goes live just before a gust if the recording has one."""
     from monitor.demo.replay import open_feed
 
@@ -74,11 +74,11 @@ def recorded(recording: "Recording", site: str) -> Play:
     note = f"Playing from {begins}{where}. At its end the recording starts again."
     if feed.upsampled:
         note = f"{feed.note}\n{note}"
-    return _divide(_laps(feed), site, live - history, live, note)
+    return _split(_repeated(feed), site, live - history, live, note)
 
 
 def _with_weather(series: FeedSeries, now: int) -> FeedSeries:
-    """The simulated mast's wind is steady. Slow swings give the rose and the long frames something to show."""
+    """Adds slow swings to the steady simulated wind, so that the rose and the long frames have something to show."""
     turns = 2 * np.pi * (series.time - now) / SECOND / 3600
     strength = 1 + 0.2 * np.sin(turns / 7.3) + 0.07 * np.sin(turns / 1.9)
     veer = 24 * np.sin(turns / 5.1) + 16 * np.sin(turns / 0.37)
@@ -104,7 +104,7 @@ def _gust_near(feed: "Feed", site: str, earliest: int) -> int | None:
     return found
 
 
-def _laps(feed: "Feed") -> Iterator[Piece]:
+def _repeated(feed: "Feed") -> Iterator[Piece]:
     length = (feed.end // SECOND - feed.start // SECOND) * SECOND + LAP_GAP
     for lap in itertools.count():
         played = 0
@@ -115,8 +115,8 @@ def _laps(feed: "Feed") -> Iterator[Piece]:
             raise InputError("the recording holds no wind speed to play. See what `gustmon inspect` finds in it.")
 
 
-def _divide(pieces: Iterator[Piece], site: str, first: int, live: int, note: str) -> Play:
-    """History from `first` up to `live`, and the rest as the feed."""
+def _split(pieces: Iterator[Piece], site: str, first: int, live: int, note: str) -> Playback:
+    """Splits the wind into the history, from `first` up to `live`, and the live feed after it."""
     past: Piece = []
     rest: Piece = []
     while not rest:
@@ -126,7 +126,7 @@ def _divide(pieces: Iterator[Piece], site: str, first: int, live: int, note: str
     sensors = {series.name: _sensor(series, site) for series in past}
     history = _readings(past, {name: index for index, name in enumerate(sensors)})
     history = history[np.argsort(history.time, kind="stable")]
-    return Play(list(sensors.values()), history, itertools.chain([rest], pieces), note)
+    return Playback(list(sensors.values()), history, itertools.chain([rest], pieces), note)
 
 
 def _between(piece: Piece, start: int, end: int) -> Piece:

@@ -1,1 +1,1 @@
-"""Studies of a recording: arrays in, numbers out. Nothing here reads a file or draws."""
+"""Studies of a recording: each loads its arrays and turns them into numbers. Nothing here draws."""

@@ -1,4 +1,4 @@
-"""Takes out of a record what is not wind: frozen stretches, spikes and dropouts."""
+"""Removes what is not wind from a record: stuck periods, spikes and dropouts."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +12,7 @@ from monitor.series.arrays import Floats, Mask
 from monitor.series.stuck import flat_runs, readings_in, stuck_runs, without_flat
 from monitor.studies.wind import StuckPeriod, Wind
 
-# The monitor's limits are for a reading a second, and say nothing of slower ones.
+# The monitor's limits for spikes and dropouts hold only for about one reading a second.
 _SLOWEST_JUDGED_S = 1.5
 
 
@@ -40,15 +40,15 @@ def clean(wind: Wind, keep_calms: bool) -> Wind:
 
 def _faults(speed: Floats) -> Mask:
     faulty = np.zeros(len(speed), bool)
-    for output in _through_the_core(speed):
+    for output in _core_outputs(speed):
         refused = np.isin(output.samples["flag"], (Flag.SPIKE, Flag.DROPOUT))
         faulty[output.samples["time"][refused] // SECOND] = True
     return faulty
 
 
-def _through_the_core(speed: Floats) -> Iterator[Output]:
-    """A day at a time, with each reading's index as its second."""
-    # Slow data does without numba, which takes a second to load.
+def _core_outputs(speed: Floats) -> Iterator[Output]:
+    """Runs the core's cleaning over the speeds, a day at a time. Each reading's index serves as its second."""
+    # Imported here because numba takes a second to load, and slow data does not need it.
     from monitor.core.fleet import Fleet
 
     # Only the samples' flags are wanted, so the correlator gets a single width.

@@ -1,4 +1,4 @@
-"""Figures that cannot be had, and their place in JSON."""
+"""Marks a figure that cannot be computed, with the reason, and turns results into JSON."""
 
 import dataclasses
 import math
@@ -10,31 +10,31 @@ import numpy as np
 
 from monitor.quantities.times import iso
 
-# The metadata of a dataclass field that is there to be drawn, and stays out of the JSON.
-DRAWN = {"json": False}
+# Metadata for a dataclass field that only the plots use. It is left out of the JSON.
+PLOT_ONLY = {"json": False}
 UNDEFINED = "The data do not define this figure."
 
 
 @dataclasses.dataclass(frozen=True)
 class Missing:
-    """Stands in for a figure. The reason is a whole sentence that says what is lacking."""
+    """Takes the place of a figure that cannot be computed. The reason is a whole sentence for the user."""
 
     reason: str
 
 
-def plain(value: Any) -> Any:
+def to_json(value: Any) -> Any:
     """Dataclasses, mappings and arrays as strict JSON values. What is absent is null, and its object says why.
 
-    >>> plain({"mean": np.float64(7.5), "shear": Missing("There is one height.")})
+    >>> to_json({"mean": np.float64(7.5), "shear": Missing("There is one height.")})
     {'mean': 7.5, 'shear': None, 'reasons': {'shear': 'There is one height.'}}
     """
     if isinstance(value, Missing):
         return None
     if dataclasses.is_dataclass(value):
         fields = [field for field in dataclasses.fields(value) if field.metadata.get("json", True)]
-        return plain({field.name: getattr(value, field.name) for field in fields})
+        return to_json({field.name: getattr(value, field.name) for field in fields})
     if isinstance(value, Mapping):
-        found = {str(key): plain(item) for key, item in value.items()}
+        found = {str(key): to_json(item) for key, item in value.items()}
         reasons = {
             str(key): item.reason if isinstance(item, Missing) else UNDEFINED
             for key, item in value.items()
@@ -42,9 +42,9 @@ def plain(value: Any) -> Any:
         }
         return found | {"reasons": reasons} if reasons else found
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
+        return to_json(value.tolist())
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [to_json(item) for item in value]
     if isinstance(value, datetime):
         return iso(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value

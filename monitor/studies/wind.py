@@ -1,4 +1,4 @@
-"""One anemometer's record on an even grid, the periods that it falls into, and how much of it there is."""
+"""One anemometer's record on an even grid, its means by calendar period, and its coverage."""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -61,7 +61,7 @@ class Periods:
 
 
 def periods(wind: Wind, length: str) -> Periods:
-    """By the UTC calendar for `1d`, `1mo` and `1y`, else by the monitor's frame of that name."""
+    """Cuts a record into periods: UTC days, months or years (`1d`, `1mo`, `1y`), or one of the monitor's `FRAMES`."""
     last = int(wind.time(len(wind.speed) - 1))
     if length in _CALENDAR:
         low, high = np.array([wind.start, last], "M8[us]").astype(f"M8[{_CALENDAR[length]}]")
@@ -78,7 +78,7 @@ def periods(wind: Wind, length: str) -> Periods:
 
 @dataclass(frozen=True)
 class Coverage:
-    """What there is of a record, from its first row to its last. Times are in seconds."""
+    """How complete a record is, from its first row to its last. Times are in seconds."""
 
     start: datetime
     last: datetime

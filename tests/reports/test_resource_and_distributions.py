@@ -14,7 +14,7 @@ from monitor.reports.distributions.page import page as distributions_page
 from monitor.reports.resource.page import page as resource_page
 from monitor.studies.cleaning import clean
 from monitor.studies.distributions import comparison
-from monitor.studies.missing import UNDEFINED, plain
+from monitor.studies.missing import UNDEFINED, to_json
 from monitor.studies.power import BUILT_IN
 from monitor.studies.resource.assessment import ResourceOptions, assess
 from tests.data import real
@@ -138,7 +138,7 @@ def test_any_record_gives_a_page_and_every_null_a_reason_of_its_own(step, stretc
     winds = [clean(wind(speed, step, height=10), keep_calms=True)]
     setup = ResourceOptions(BUILT_IN["sg-10.0-193"])
     resources, fits = dict(assess(winds, setup)), {"cup": comparison.study(winds[0])}
-    assert UNDEFINED not in str(plain([resources, fits]))
+    assert UNDEFINED not in str(to_json([resources, fits]))
     for page in (resource_page(winds, resources, setup, Inputs()), distributions_page(winds, fits, Inputs())):
         assert "nan" not in str(page.findings)
         assert "Missing" not in str(page.findings)

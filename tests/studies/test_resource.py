@@ -9,7 +9,7 @@ from monitor.studies.power import BUILT_IN
 from monitor.studies.resource import spectrum
 from monitor.studies.resource.assessment import ResourceOptions, assess
 from monitor.studies.resource.extremes import Extremes, extremes, fit_gumbel
-from monitor.studies.resource.patterns import rhythms, rose
+from monitor.studies.resource.patterns import rose, time_patterns
 from monitor.studies.resource.profile import profile
 from monitor.studies.resource.weibull import fit_all, histograms
 from tests.studies.winds import weibull, wind
@@ -45,7 +45,7 @@ def test_north_is_one_sector_and_energy_goes_with_the_cube():
 
 def test_seasons_pool_their_months_and_an_even_year_undoes_a_second_winter():
     month = (np.datetime64("2001-01-01") + np.arange(365 + 59)).astype("M8[M]").astype(int) % 12 + 1
-    found = rhythms(wind(np.where(np.isin(month, [12, 1, 2]), 10, 5), step=86400))
+    found = time_patterns(wind(np.where(np.isin(month, [12, 1, 2]), 10, 5), step=86400))
     assert list(found.seasonal.values()) == [10, 5, 5, 5]
     assert found.balanced_mean == pytest.approx(5 + 5 * 90.25 / 365.25)
 

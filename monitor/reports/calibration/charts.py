@@ -40,7 +40,7 @@ def _zero(plot: Figure) -> None:
 
 
 def factors(outcome: Outcome) -> Figure:
-    records, plot = outcome.records.spread(4000), _direction_figure("Target ÷ reference")
+    records, plot = outcome.records.subsample(4000), _direction_figure("Target ÷ reference")
     ratio = records.target / records.reference
     around = ((records.direction + 5) % 360 - 5).astype(np.float32)
     plot.scatter(around, ratio.astype(np.float32), size=2.5, color=theme.FAINT, alpha=0.5, line_color=None)

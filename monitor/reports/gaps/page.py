@@ -211,7 +211,7 @@ def _neighbours(filling: Filling) -> Section:
     in_use = [each for each in filling.neighbours if not each.unused]
     ratios = {
         each.name: yearly_ratios(filling.measured, speeds, filling.grid.year)
-        for each, speeds in zip(in_use, filling.scene.speeds, strict=True)
+        for each, speeds in zip(in_use, filling.predictors.speeds, strict=True)
     }
     rows = [
         _neighbour(each, ratios.get(each.name), filling.grid.step) for each in filling.neighbours[:_MOST_NEIGHBOURS]

@@ -12,9 +12,9 @@ from monitor.studies.missing import Missing
 
 # A bin with fewer records takes the factor of all directions together.
 LEAST_RECORDS = 3
-# A complete bin has so many hours in all, and so many on either side of a speed in m/s.
+# A bin is complete with 24 hours of records, of which 6 lie on each side of 8 m/s.
 COMPLETE_HOURS, SIDE_HOURS, SIDE_SPEED = 24, 6, 8.0
-# Between neighbouring bins. Where the factor changes by more, a small error of the vane matters.
+# Where the factor changes by more than this between neighbouring bins, a small error of the vane matters.
 ABRUPT = 0.02
 
 
@@ -68,7 +68,7 @@ def describe(time: Integers, reference: Floats, direction: Floats, ratio: Floats
 
 
 def _error_by_day(time: Integers, residual: Floats) -> float | Missing:
-    """The cluster-robust standard error of a mean. From a few days it can fall short of the plain one by chance."""
+    """The standard error of a mean, clustered by day. It is kept from falling below the ordinary one by chance."""
     sums = np.bincount(day_of(time), residual)
     if len(sums) < 3:
         return Missing("The bin's records come from under 3 days.")

@@ -1,4 +1,4 @@
-"""What each method's wind would make of a power performance test: errors in power, the binned curve, the energy."""
+"""Simulates a power performance test with each method's wind: errors in power, the binned curve and the energy."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -82,7 +82,7 @@ def assess(
     column: str | None,
     mean: float,
 ) -> Energy | Missing:
-    """True power is the measured `column` if there is one, and else the turbine's curve at the measured wind."""
+    """Scores each method in power. The truth is the measured `column`, or else the curve at the measured wind."""
     known = np.concatenate([train.density, test.density])
     known = known[~np.isnan(known)]
     usual = float(known.mean()) if len(known) else STANDARD_DENSITY

@@ -1,4 +1,4 @@
-"""What a model may see: quantities derived from the reference, its vane and the columns that the user names."""
+"""The models' inputs, derived from the reference, its vane and the columns that the user names."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -12,9 +12,9 @@ from monitor.series.arrays import Floats
 Values: TypeAlias = Mapping[str, Floats]
 Role: TypeAlias = Literal["speed", "deviation", "direction", "temperature", "pressure", "humidity", "vertical", "other"]
 
-# Speeds are raised to this, in m/s, before they divide.
+# A speed that is a divisor is raised to at least this, in m/s.
 _CALM = 0.1
-# Two heights closer than this ratio tell of the booms rather than of shear.
+# Between heights closer than this ratio, the booms' effects outweigh the shear.
 _SHEAR_APART = 1.1
 
 
@@ -37,7 +37,7 @@ def air_density(celsius: Floats, hpa: Floats, humidity: Floats | float = 0.0) ->
     return np.asarray(100 * ((hpa - vapour) / 287.05 + vapour / 461.5) / (celsius + 273.15))
 
 
-def _over(upper: Floats, lower: Floats) -> Floats:
+def _ratio(upper: Floats, lower: Floats) -> Floats:
     return upper / np.maximum(lower, _CALM)
 
 
@@ -46,8 +46,8 @@ _FORMULAS: dict[str, tuple[Callable[..., Floats], int, int]] = {
     "value": (lambda value: value, 1, 1),
     "sine": (lambda degrees: np.sin(np.radians(degrees)), 1, 1),
     "cosine": (lambda degrees: np.cos(np.radians(degrees)), 1, 1),
-    "ratio": (_over, 2, 2),
-    "log_ratio": (lambda one, other: np.log(_over(np.maximum(one, _CALM), other)), 2, 2),
+    "ratio": (_ratio, 2, 2),
+    "log_ratio": (lambda one, other: np.log(_ratio(np.maximum(one, _CALM), other)), 2, 2),
     "difference": (np.subtract, 2, 2),
     "turn": (lambda one, other: (one - other + 180) % 360 - 180, 2, 2),
     "inflow": (lambda vertical, speed: np.degrees(np.arctan2(vertical, speed)), 2, 2),
@@ -77,7 +77,7 @@ def matrix(features: Sequence[Feature], values: Values) -> Floats:
 
 
 def plan(columns: Sequence[FeatureColumn]) -> list[Feature]:
-    """The first speed is the reference, and the first direction its vane. There need be no vane."""
+    """The features that these columns give. The first speed is the reference, and the first direction its vane."""
 
     def having(role: Role) -> list[FeatureColumn]:
         return [column for column in columns if column.role == role]
@@ -119,5 +119,5 @@ def sensors(columns: Sequence[FeatureColumn]) -> dict[str, str]:
 
 
 def without(columns: Sequence[FeatureColumn], name: str) -> list[FeatureColumn]:
-    """What is left when a column is lost, and its statistics with it."""
+    """The columns without this one and without its statistics."""
     return [column for column in columns if name not in (column.name, column.of)]

@@ -1,4 +1,4 @@
-"""A finished calibration on disk, and its predictions."""
+"""Saves and loads a calibration, and writes its predictions."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -15,7 +15,7 @@ from monitor.studies.missing import Missing
 
 ICING_CELSIUS = 2.0
 ICING_HUMIDITY = 80.0
-# A cup that reads under the first, in m/s, while another reads over the second has stopped.
+# A cup has stopped if it reads under 0.5 m/s while another reads over 4.
 _STOPPED, _WINDY = 0.5, 4.0
 _LEAST_COVERAGE = 0.8
 
@@ -37,8 +37,8 @@ class RecordFilter(msgspec.Struct, frozen=True):
 
 
 @dataclass(frozen=True)
-class Step:
-    """One filter, which sees what those before it have left."""
+class FilterStep:
+    """The result of one filter. It counts only the records that the earlier filters kept."""
 
     name: str
     rule: str
@@ -46,14 +46,14 @@ class Step:
     left: int
 
 
-def losses(steps: Sequence[Step]) -> str:
+def losses(steps: Sequence[FilterStep]) -> str:
     """What was removed, as in "speed range 572, icing 12"."""
     return ", ".join(f"{s.name.lower()} {s.removed:,}" for s in steps if isinstance(s.removed, int) and s.removed)
 
 
 @dataclass(frozen=True)
 class Air:
-    """The columns that tell of icing and density. No model sees them, unless they are features too."""
+    """The columns used for icing and air density. A model gets them only if they are also features."""
 
     temperature: str | None = None
     humidity: str | None = None
@@ -70,7 +70,7 @@ def any_stuck(columns: Sequence[FeatureColumn], values: Values, step: float) -> 
     return np.asarray(found)
 
 
-def screen(
+def apply_filters(
     columns: Sequence[FeatureColumn],
     target: str,
     values: Values,
@@ -78,8 +78,8 @@ def screen(
     limits: RecordFilter,
     air: Air | None,
     step: float,
-) -> tuple[Mask, list[Step]]:
-    """`complete` marks the records that have every feature. With no `air`, the icing filter is off."""
+) -> tuple[Mask, list[FilterStep]]:
+    """The records to keep, and each filter's count. `complete` marks those with every feature. Icing needs `air`."""
     reference, direction = values[columns[0].name], values[columns[1].name]
 
     def tests() -> Iterator[tuple[str, str, Mask | None]]:
@@ -102,7 +102,7 @@ def screen(
     for name, rule, passed in tests():
         removed = Missing(f"{rule}.") if passed is None else int((kept & ~passed).sum())
         kept &= True if passed is None else passed
-        steps.append(Step(name, rule, removed, int(kept.sum())))
+        steps.append(FilterStep(name, rule, removed, int(kept.sum())))
     return kept, steps
 
 

@@ -1,4 +1,4 @@
-"""What a calibration is asked, and what it finds. The findings' fields are the keys of `--json`."""
+"""The inputs and the results of a calibration. The results' fields are the keys of `--json`."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -7,12 +7,12 @@ from monitor.series.arrays import Floats, Integers
 from monitor.studies.calibration.bins import DirectionBin
 from monitor.studies.calibration.energy import Energy
 from monitor.studies.calibration.features import FeatureColumn, Values
-from monitor.studies.calibration.filters import Air, RecordFilter, Step
+from monitor.studies.calibration.filters import Air, FilterStep, RecordFilter
 from monitor.studies.calibration.importance import Importance
 from monitor.studies.calibration.saved import Calibration
 from monitor.studies.calibration.scores import Errors
 from monitor.studies.calibration.selection import PairedRecords
-from monitor.studies.missing import DRAWN, Missing
+from monitor.studies.missing import PLOT_ONLY, Missing
 from monitor.studies.power import PowerCurve
 
 
@@ -53,7 +53,7 @@ class MethodResult:
     rmse_ratio: float | Missing
     sectors: dict[int, Errors]
     speeds: dict[int, Errors]
-    predicted: Floats = field(metadata=DRAWN)
+    predicted: Floats = field(metadata=PLOT_ONLY)
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Outcome:
     chosen: str
     rmse_ratio: float | Missing
     rmse_ratio_interval: list[float] | Missing
-    filters: list[Step]
+    filters: list[FilterStep]
     train: RecordSpan
     test: RecordSpan
     methods: dict[str, MethodResult]
@@ -78,8 +78,8 @@ class Outcome:
     importance: dict[str, Importance]
     left_out: LeftOut
     energy: Energy | Missing
-    records: PairedRecords = field(metadata=DRAWN)
-    tested: PairedRecords = field(metadata=DRAWN)
+    records: PairedRecords = field(metadata=PLOT_ONLY)
+    tested: PairedRecords = field(metadata=PLOT_ONLY)
 
     @property
     def leading(self) -> str:
@@ -107,4 +107,4 @@ class Findings:
     seed: int
     targets: dict[str, Outcome]
     farm: Farm | None
-    calibration: Calibration = field(metadata=DRAWN)
+    calibration: Calibration = field(metadata=PLOT_ONLY)

@@ -40,14 +40,14 @@ def shapley(predict: Callable[[Floats], Floats], rows: Floats, background: Float
 
 
 def contributions(fit: TrainedModel, rows: Floats, background: Floats, seed: int) -> Floats:
-    """To the ratio."""
+    """Each feature's SHAP value for each row, as a contribution to the ratio of target to reference."""
     if fit.booster is None:
         return shapley(fit.model.ratio, rows, background, seed)
-    standard = fit.booster.predict(xgboost.DMatrix(fit.model.inputs.forth(rows), nthread=1), pred_contribs=True)
+    standard = fit.booster.predict(xgboost.DMatrix(fit.model.inputs.standardise(rows), nthread=1), pred_contribs=True)
     return np.asarray(standard[:, :-1] * fit.model.output.spread[0], np.float64)
 
 
-def share_out(
+def by_sensor(
     importance: Mapping[str, float], features: Sequence[Feature], sensors: Mapping[str, str]
 ) -> dict[str, float]:
     """A derived feature's importance goes in equal parts to the sensors that it needs."""
@@ -67,7 +67,7 @@ def explain(
     sensors: Mapping[str, str],
     seed: int,
 ) -> dict[str, Importance]:
-    rows, background = test.spread(EXPLAINED), train.spread(BACKGROUND).features
+    rows, background = test.subsample(EXPLAINED), train.subsample(BACKGROUND).features
     values = {kind: contributions(fit, rows.features, background, seed) for kind, fit in fits.items() if kind != BLEND}
     # Shapley values are linear in the model.
     values[BLEND] = np.mean([values[kind] for kind in BLENDED], axis=0)
@@ -75,5 +75,5 @@ def explain(
     for kind, each in values.items():
         means = abs(each * rows.reference[:, None]).mean(axis=0)
         sizes = {feature.name: float(size) for feature, size in zip(features, means, strict=True)}
-        found[kind] = Importance(sizes, share_out(sizes, features, sensors))
+        found[kind] = Importance(sizes, by_sensor(sizes, features, sensors))
     return found

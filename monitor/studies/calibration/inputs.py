@@ -1,4 +1,4 @@
-"""From a recording and the command line to what a calibration is asked."""
+"""Checks the columns that the user names, and reads them from a recording as a `Campaign`."""
 
 import re
 from collections import Counter
@@ -95,7 +95,7 @@ def _of_kind(recording: Recording, flag: str, name: str, quantity: Quantity) -> 
 
 
 def _air(recording: Recording, features: Sequence[Channel], reference: Channel) -> Air:
-    """Those among the features; else the mast's own that are nearest to the reference in height."""
+    """The columns for the air: those among the features, else the mast's nearest in height to the reference."""
 
     def nearest(quantity: Quantity) -> str | None:
         own = [each for each in recording.channels if each.station == reference.station]

@@ -33,7 +33,7 @@ BLEND, BLENDED = "blend", ("network", "xgboost")
 KINDS = (*GRIDS, BLEND)
 NETWORK_STEPS = 150
 _MOST_TERMS = 300
-# This share of each feature's lowest and highest values is held to the range of the rest: a cubic would follow them.
+# This share of each feature's lowest and highest values is clipped, because a cubic would follow outliers.
 _TRIM = 0.001
 
 
@@ -43,8 +43,8 @@ class TrainedModel:
     booster: Any = None  # XGBoost's own object, which explains its trees
 
 
-def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """In the order of `items`. NumPy and XGBoost release the GIL."""
+def map_on_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Maps `work` over `items` on threads, in order. That is faster because NumPy and XGBoost release the GIL."""
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
     try:
         return list(pool.map(work, items))
@@ -53,12 +53,12 @@ def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> list[
 
 
 def grid(kind: str, width: int) -> list[Tuning]:
-    """With many features, cubic terms would be too many."""
+    """The settings to try for `width` features. Cubic ones are left out if they would have too many terms."""
     return [each for each in GRIDS[kind] if each.get("degree") != 3 or math.comb(width + 3, 3) <= _MOST_TERMS]
 
 
 def blend(network: TrainedModel, trees: TrainedModel) -> TrainedModel:
-    """Both were fitted to the same records, so they have the same scales."""
+    """The mean of the two models. They were fitted to the same records, so they share their scales."""
     smooth, stepped = network.model.core, trees.model.core
     assert isinstance(smooth, Network) and isinstance(stepped, Trees)
     return TrainedModel(Model(network.model.inputs, network.model.output, Blend(smooth, stepped)))
@@ -70,7 +70,7 @@ def fit(kind: str, tuning: Tuning, features: Floats, reference: Floats, target: 
         return blend(*(fit(part, tuning, features, reference, target, seed) for part in BLENDED))
     ratio = (target / reference)[:, None]
     inputs, output = Scale.of(features, _TRIM), Scale.of(ratio)
-    x, y, weight = inputs.forth(features), output.forth(ratio)[:, 0], reference**2 / np.mean(reference**2)
+    x, y, weight = inputs.standardise(features), output.standardise(ratio)[:, 0], reference**2 / np.mean(reference**2)
     if kind == "xgboost":
         booster = _boost(x, y, weight, tuning, seed)
         return TrainedModel(Model(inputs, output, _plain_trees(booster)), booster)
@@ -79,7 +79,7 @@ def fit(kind: str, tuning: Tuning, features: Floats, reference: Floats, target: 
 
 
 _REGRESSIONS: dict[str, Callable[[float, int], Any]] = {
-    # A trace of a penalty keeps least squares defined where two features are the same.
+    # A tiny penalty keeps least squares solvable where two features are the same.
     "linear": lambda penalty, rows: Ridge(1e-8 * rows, copy_X=False),
     "ridge": lambda penalty, rows: Ridge(penalty * rows, copy_X=False),
     "lasso": lambda penalty, rows: Lasso(penalty, precompute=True, tol=1e-3, copy_X=False),

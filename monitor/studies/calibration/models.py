@@ -108,7 +108,7 @@ class Blend(msgspec.Struct, frozen=True, tag="blend"):
 
 
 class Scale(msgspec.Struct, frozen=True):
-    """Standardises columns, after holding them to the range in which there was data to learn from."""
+    """Standardises columns, after clipping them to the range of the training data."""
 
     low: list[float]
     high: list[float]
@@ -126,10 +126,10 @@ class Scale(msgspec.Struct, frozen=True):
         _require({*map(len, (self.low, self.high, self.centre, self.spread))} == {width}, "a scale does not fit")
         _require(min(self.spread) > 0, "a spread is not positive")
 
-    def forth(self, values: Floats) -> Floats:
+    def standardise(self, values: Floats) -> Floats:
         return np.asarray((np.clip(values, self.low, self.high) - self.centre) / self.spread)
 
-    def back(self, standard: Floats) -> Floats:
+    def restore(self, standard: Floats) -> Floats:
         return np.asarray(np.clip(standard * self.spread + self.centre, self.low, self.high))
 
 
@@ -147,10 +147,10 @@ class Model(msgspec.Struct, frozen=True):
         self.core.check(width)
 
     def ratio(self, features: Floats) -> Floats:
-        parts = [self.core(self.inputs.forth(features[at : at + _ROWS])) for at in range(0, len(features), _ROWS)]
-        return self.output.back(np.concatenate([np.empty(0), *parts]))
+        parts = [self.core(self.inputs.standardise(features[at : at + _ROWS])) for at in range(0, len(features), _ROWS)]
+        return self.output.restore(np.concatenate([np.empty(0), *parts]))
 
 
 def for_farm(features: Floats, target: int, targets: int) -> Floats:
-    """A model of the whole farm also has an input for each target, which is 1 on that target's rows."""
+    """Adds a one-hot input for the target, which a model of the whole farm needs."""
     return np.hstack([features, np.tile(np.eye(targets)[target], (len(features), 1))])

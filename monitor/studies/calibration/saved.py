@@ -70,7 +70,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def needed(self) -> list[FeatureColumn]:
-        """The bins need only the reference and its vane."""
+        """The columns that predicting needs. The direction bins need only the reference and its vane."""
         return self.columns if any(each.method != BASELINE for each in self.targets) else self.columns[:2]
 
     def predict(self, number: int, values: Values, step: float | None = None) -> Prediction:
@@ -90,7 +90,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
             model = self.farm if target.method == FARM else target.model
             assert model
             ratio = model.ratio(for_farm(features, number, len(self.targets)) if target.method == FARM else features)
-            # The bins judge the direction better than the range of its sine does.
+            # The direction is checked by the bins' counts below, so its sine and cosine need no check of range.
             judged = [feature.formula not in ("sine", "cosine") for feature in self.features]
             unusual = np.asarray(((features < target.low) | (features > target.high))[:, judged].any(axis=1))
         outside = [

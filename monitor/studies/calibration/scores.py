@@ -39,7 +39,7 @@ def by_sector(predicted: Floats, measured: Floats, direction: Floats) -> dict[in
 
 
 def by_speed(predicted: Floats, measured: Floats, reference: Floats) -> dict[int, Errors]:
-    """By the reference, to the nearest m/s. Grouping by the target would show a bias in a perfect model."""
+    """Errors by reference speed, to the nearest m/s. Grouping by the target would show a bias in a perfect model."""
     return _grouped(predicted, measured, np.floor(reference + 0.5).astype(np.int64))
 
 

@@ -13,21 +13,21 @@ from monitor.studies.calibration import bins, learners
 from monitor.studies.calibration.learners import BLEND, BLENDED, TrainedModel, Tuning
 from monitor.studies.calibration.saved import BASELINE
 
-# Shares of the training part. Each block between two is predicted from all that comes before it.
+# The folds, as shares of the training part. Each is predicted from all that comes before it.
 FOLD_EDGES = (0.4, 0.55, 0.7, 0.85)
-# A model must beat the baseline's error by this share, or the simpler thing is kept.
+# A model must beat the baseline's error by this share, or the baseline is kept.
 MARGIN = 0.01
-# While tuning, a fit takes at most so many records, evenly spread. Neighbours in time add little.
+# While tuning, a fit takes at most this many records, evenly spread. Consecutive records add little.
 TUNING_RECORDS = 6000
 
 
 @dataclass(frozen=True)
 class PairedRecords:
-    """`place` is the row of the input, and `owner` the number of the target."""
+    """Concurrent records of reference and target. `row` is the row of the input."""
 
-    place: Integers
+    row: Integers
     time: Integers
-    owner: Integers
+    target_id: Integers
     reference: Floats
     direction: Floats
     target: Floats
@@ -43,7 +43,7 @@ class PairedRecords:
     def joined(cls, parts: Sequence["PairedRecords"]) -> "PairedRecords":
         return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])})
 
-    def spread(self, most: int) -> "PairedRecords":
+    def subsample(self, most: int) -> "PairedRecords":
         return self[evenly(len(self), most)]
 
     def fit(self, kind: str, tuning: Tuning, seed: int) -> TrainedModel:
@@ -73,12 +73,14 @@ class TuningTrial:
     def rmse(self) -> float:
         return float(np.sqrt(self.squares.sum() / self.counts.sum()))
 
-    def of(self, owner: int) -> "TuningTrial":
-        return replace(self, squares=self.squares[owner : owner + 1], counts=self.counts[owner : owner + 1])
+    def of(self, target_id: int) -> "TuningTrial":
+        return replace(
+            self, squares=self.squares[target_id : target_id + 1], counts=self.counts[target_id : target_id + 1]
+        )
 
 
 class Folds:
-    """`stamps` are those of the whole training part, so that all targets have the same folds."""
+    """Folds for cross-validation. `stamps` are those of the whole training part, so all targets share the folds."""
 
     def __init__(self, records: PairedRecords, stamps: Integers, targets: int, seed: int) -> None:
         edges = [*(stamps[int(share * len(stamps))] for share in FOLD_EDGES), stamps[-1] + 1]
@@ -91,23 +93,23 @@ class Folds:
     def _trial(self, kind: str, tuning: Tuning, predicted: list[Floats]) -> TuningTrial:
         squares, counts = np.zeros((2, self._targets, len(self.pairs)))
         for fold, ((_, block), speed) in enumerate(zip(self.pairs, predicted, strict=True)):
-            squares[:, fold] = np.bincount(block.owner, (speed - block.target) ** 2, self._targets)
-            counts[:, fold] = np.bincount(block.owner, minlength=self._targets)
+            squares[:, fold] = np.bincount(block.target_id, (speed - block.target) ** 2, self._targets)
+            counts[:, fold] = np.bincount(block.target_id, minlength=self._targets)
         return TuningTrial(kind, tuning, squares, counts, predicted)
 
     def baseline(self) -> TuningTrial:
         return self._trial(BASELINE, {}, [block.by_bins(past.factors()) for past, block in self.pairs])
 
     def _attempt(self, kind: str, tuning: Tuning) -> TuningTrial:
-        most = TUNING_RECORDS * min(len(np.unique(self.pairs[-1][0].owner)), 2)
-        predicted = [block.by_model(past.spread(most).fit(kind, tuning, self._seed)) for past, block in self.pairs]
+        most = TUNING_RECORDS * min(len(np.unique(self.pairs[-1][0].target_id)), 2)
+        predicted = [block.by_model(past.subsample(most).fit(kind, tuning, self._seed)) for past, block in self.pairs]
         return self._trial(kind, tuning, predicted)
 
     def tune(self, done: Callable[[], None]) -> dict[str, TuningTrial]:
         """The best of each kind. `done` is called after each kind that has a grid."""
         best = {}
         for kind in learners.GRIDS:
-            trials = learners.side_by_side(partial(self._attempt, kind), learners.grid(kind, self._width))
+            trials = learners.map_on_threads(partial(self._attempt, kind), learners.grid(kind, self._width))
             best[kind] = min(trials, key=lambda trial: trial.rmse)
             done()
         one, other = (best[kind] for kind in BLENDED)
@@ -116,7 +118,7 @@ class Folds:
 
 
 def choose(trials: Mapping[str, TuningTrial]) -> str:
-    """The lowest error, if it beats the baseline's by the margin over all, and in at least half of the folds."""
+    """The method of least error among those that beat the baseline by the margin, and in half the folds or more."""
     baseline = trials[BASELINE]
 
     def convincing(trial: TuningTrial) -> bool:

@@ -14,9 +14,9 @@ from monitor.series.arrays import Floats, Integers
 from monitor.series.stuck import without_flat
 from monitor.studies.calibration import bins, energy, features, filters, importance, scores
 from monitor.studies.calibration.features import FeatureColumn
-from monitor.studies.calibration.filters import Step
+from monitor.studies.calibration.filters import FilterStep
 from monitor.studies.calibration.findings import Campaign, Farm, Findings, LeftOut, MethodResult, Outcome, RecordSpan
-from monitor.studies.calibration.learners import BLEND, BLENDED, GRIDS, KINDS, TrainedModel, blend, side_by_side
+from monitor.studies.calibration.learners import BLEND, BLENDED, GRIDS, KINDS, TrainedModel, blend, map_on_threads
 from monitor.studies.calibration.models import for_farm
 from monitor.studies.calibration.saved import BASELINE, FARM, Calibration, Target
 from monitor.studies.calibration.selection import FOLD_EDGES, TUNING_RECORDS, Folds, PairedRecords, TuningTrial, choose
@@ -24,9 +24,9 @@ from monitor.studies.missing import Missing
 
 TRAINING_SHARE = 0.7
 LEAST_RECORDS = 100
-# Of each target: before the first fold, in the folds, and in the test part.
+# Each target needs this many records before the first fold, in the folds, and in the test part.
 _LEAST_IN_PART = 20
-# In m/s. An anemometer that stands in for the reference has not been through the speed filter.
+# The least speed, in m/s, of an anemometer that replaces the reference. It has not passed the speed filter.
 _SLOWEST = 0.5
 
 
@@ -43,11 +43,11 @@ class _Study:
     def __init__(self, campaign: Campaign, advance: Callable[[float], None]) -> None:
         self.campaign, self.seed, self.count = campaign, campaign.seed, len(campaign.targets)
         steps = self.count * (len(GRIDS) + 4) + len(GRIDS) * (self.count > 1)
-        self.tick: Callable[[], None] = lambda: advance(1 / steps)
+        self.advance: Callable[[], None] = lambda: advance(1 / steps)
         self.features = features.plan(campaign.columns)
         table = features.matrix(self.features, campaign.values)
-        screened = [self._screen(number, table) for number in range(self.count)]
-        self.records, self.steps = [each[0] for each in screened], [each[1] for each in screened]
+        filtered = [self._filter(number, table) for number in range(self.count)]
+        self.records, self.steps = [each[0] for each in filtered], [each[1] for each in filtered]
         # One cut for all targets, or the farm's model would learn from the days on which a neighbour is tested.
         stamps = np.unique(np.concatenate([each.time for each in self.records]))
         self.stamps, self.cut = stamps[: int(TRAINING_SHARE * len(stamps))], stamps[int(TRAINING_SHARE * len(stamps))]
@@ -59,11 +59,12 @@ class _Study:
                     f"({_span(stamps)}) to be trained and tested with them. Calibrate it on its own."
                 )
 
-    def _screen(self, number: int, table: Floats) -> tuple[PairedRecords, list[Step]]:
+    def _filter(self, number: int, table: Floats) -> tuple[PairedRecords, list[FilterStep]]:
         c, name = self.campaign, self.campaign.targets[number]
         _require_overlap(c, name)
         complete = np.asarray(np.isfinite(table).all(axis=1))
-        kept, steps = filters.screen(c.columns, name, c.values, complete, c.limits, c.air if c.icing else None, c.step)
+        air = c.air if c.icing else None
+        kept, steps = filters.apply_filters(c.columns, name, c.values, complete, c.limits, air, c.step)
         if kept.sum() < LEAST_RECORDS:
             advice = "Give a longer recording."
             if losses := filters.losses(steps):
@@ -73,10 +74,9 @@ class _Study:
                 f"are usable, and at least {LEAST_RECORDS} are needed. {advice}"
             )
         reference, direction = (c.values[column.name] for column in c.columns[:2])
-        owner = np.full(len(kept), number)
-        return PairedRecords(np.arange(len(kept)), c.time, owner, reference, direction, c.values[name], table)[
-            kept
-        ], steps
+        target_id = np.full(len(kept), number)
+        records = PairedRecords(np.arange(len(kept)), c.time, target_id, reference, direction, c.values[name], table)
+        return records[kept], steps
 
     def _in_farm(self, number: int) -> PairedRecords:
         return replace(self.records[number], features=for_farm(self.records[number].features, number, self.count))
@@ -86,7 +86,9 @@ class _Study:
         if self.count > 1:
             pooled = PairedRecords.joined([self._in_farm(number) for number in range(self.count)])
             train = pooled[pooled.time < self.cut]
-            best = min(Folds(train, self.stamps, self.count, self.seed).tune(self.tick).values(), key=lambda t: t.rmse)
+            best = min(
+                Folds(train, self.stamps, self.count, self.seed).tune(self.advance).values(), key=lambda t: t.rmse
+            )
             shared = best, train.fit(best.kind, best.tuning, self.seed)
         outcomes = {name: self._outcome(number, shared) for number, name in enumerate(c.targets)}
         needed = any(outcome.chosen == FARM for outcome in outcomes.values())
@@ -118,20 +120,20 @@ class _Study:
         train, test = records[records.time < self.cut], records[records.time >= self.cut]
         folds = Folds(train, self.stamps, self.count, self.seed)
         trials = {
-            name: trial.of(number) for name, trial in ({BASELINE: folds.baseline()} | folds.tune(self.tick)).items()
+            name: trial.of(number) for name, trial in ({BASELINE: folds.baseline()} | folds.tune(self.advance)).items()
         }
         if shared:
             trials[FARM] = shared[0].of(number)
         chosen = choose(trials)
 
         fits = dict(
-            zip(GRIDS, side_by_side(lambda kind: train.fit(kind, trials[kind].tuning, self.seed), GRIDS), strict=True)
+            zip(GRIDS, map_on_threads(lambda kind: train.fit(kind, trials[kind].tuning, self.seed), GRIDS), strict=True)
         )
         fits[BLEND] = blend(*(fits[part] for part in BLENDED))
-        self.tick()
+        self.advance()
         predicted = {BASELINE: test.by_bins(train.factors())} | {kind: test.by_model(fit) for kind, fit in fits.items()}
         explained = importance.explain(fits, train, test, self.features, features.sensors(c.columns), self.seed)
-        self.tick()
+        self.advance()
         if shared:
             predicted[FARM] = self._in_farm(number)[records.time >= self.cut].by_model(shared[1])
         baseline = predicted[BASELINE] - test.target
@@ -158,13 +160,13 @@ class _Study:
         )
 
     def _left_out(self, trial: TuningTrial, records: PairedRecords) -> LeftOut:
-        """On the same records each time. Without the reference, the next anemometer takes its place."""
+        """The test error without each column in turn. Without the reference, the next anemometer takes its place."""
 
         def rmse(columns: list[FeatureColumn]) -> float:
-            values = {column.name: self.campaign.values[column.name][records.place] for column in columns}
+            values = {column.name: self.campaign.values[column.name][records.row] for column in columns}
             reference = np.maximum(next(values[each.name] for each in columns if each.role == "speed"), _SLOWEST)
             rest = replace(records, features=features.matrix(features.plan(columns), values), reference=reference)
-            train, test = rest[rest.time < self.cut].spread(TUNING_RECORDS), rest[rest.time >= self.cut]
+            train, test = rest[rest.time < self.cut].subsample(TUNING_RECORDS), rest[rest.time >= self.cut]
             return scores.errors(test.by_model(train.fit(trial.kind, trial.tuning, self.seed)), test.target).rmse
 
         def lacking(lost: FeatureColumn) -> float | Missing:
@@ -173,8 +175,8 @@ class _Study:
             return rmse(left) if possible else Missing("No other anemometer could be the reference.")
 
         columns = self.campaign.columns
-        found = dict(zip((column.name for column in columns), side_by_side(lacking, columns), strict=True))
-        self.tick()
+        found = dict(zip((column.name for column in columns), map_on_threads(lacking, columns), strict=True))
+        self.advance()
         return LeftOut(trial.kind, rmse(columns), found)
 
     def _energy(
@@ -189,9 +191,7 @@ class _Study:
             humidity = np.nan_to_num(c.values[c.air.humidity]) if c.air.humidity else 0.0
             density = features.air_density(c.values[c.air.temperature], c.values[c.air.pressure], humidity)
         power, speed = c.values[column] if column else unknown, c.values[c.targets[number]]
-        before, after = (
-            energy.MeasuredWind(part.target, density[part.place], power[part.place]) for part in (train, test)
-        )
+        before, after = (energy.MeasuredWind(part.target, density[part.row], power[part.row]) for part in (train, test))
         return energy.assess(
             before, after, predicted, c.turbine, column, float(np.nanmean(without_flat(speed, c.step)))
         )
@@ -199,7 +199,7 @@ class _Study:
     def _refit(self, name: str, outcome: Outcome) -> Target:
         records, method = outcome.records, outcome.methods[outcome.chosen]
         model = records.fit(method.kind, method.tuning, self.seed).model if outcome.chosen in KINDS else None
-        self.tick()
+        self.advance()
         return Target(
             name=name,
             method=outcome.chosen,

@@ -19,7 +19,7 @@ from monitor.quantities.times import to_datetime
 from monitor.series.arrays import Floats, Integers
 from monitor.studies.distributions.frames import FAMILIES, PARTS, FrameFits, fit_frames, margin
 from monitor.studies.distributions.moments import Moment, moments
-from monitor.studies.missing import DRAWN, Missing
+from monitor.studies.missing import PLOT_ONLY, Missing
 from monitor.studies.wind import Coverage, Wind, coverage, periods
 
 LENGTHS = tuple(name for name in FRAMES if name != "all")
@@ -66,10 +66,10 @@ class Sample:
     count: int
     fits: dict[str, Fit]
     bandwidth: float
-    edges: Floats = field(metadata=DRAWN)
-    density: Floats = field(metadata=DRAWN)
-    grid: Floats = field(metadata=DRAWN)
-    kernel: Floats = field(metadata=DRAWN)
+    edges: Floats = field(metadata=PLOT_ONLY)
+    density: Floats = field(metadata=PLOT_ONLY)
+    grid: Floats = field(metadata=PLOT_ONLY)
+    kernel: Floats = field(metadata=PLOT_ONLY)
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,9 @@ class FamilyComparison:
     typical: Sample | Missing
     worst: Sample | Missing
     means: Sample | Missing
-    time: Integers = field(metadata=DRAWN)  # the start of every frame
-    number: Integers = field(metadata=DRAWN)  # which of them were compared
-    fits: Rows = field(metadata=DRAWN)  # by compared frame and family
+    time: Integers = field(metadata=PLOT_ONLY)  # the start of every frame
+    number: Integers = field(metadata=PLOT_ONLY)  # which of them were compared
+    fits: Rows = field(metadata=PLOT_ONLY)  # by compared frame and family
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Distributions:
 
 
 def study(wind: Wind, done: Callable[[], None] = lambda: None) -> Distributions:
-    """`done` is called after each of LENGTHS. Filled values stay out, as they would show the filling's shape."""
+    """Compares the families at each of LENGTHS, calling `done` after each. Filled values would bias it and stay out."""
     wind, frames = wind.measured(), {}
     for length in LENGTHS:
         frames[length] = compare(wind, length)
@@ -125,7 +125,7 @@ def compare(wind: Wind, length: str) -> FamilyComparison | Missing:
     whole = ~np.isnan(fitted.fits["kl"]).any(axis=1)
     if not whole.any():
         return Missing("No frame of this length has enough readings above 0 that vary.")
-    fitted = FrameFits(numbers[whole], fitted.fits[whole], fitted.apart[whole])
+    fitted = FrameFits(numbers[whole], fitted.fits[whole], fitted.distinct[whole])
     kl = fitted.fits["kl"]
     order = fitted.number[np.argsort(kl[:, 0], kind="stable")]
 
@@ -135,17 +135,17 @@ def compare(wind: Wind, length: str) -> FamilyComparison | Missing:
 
     def undecided(columns: int) -> float:
         first, second = np.argsort(kl[:, :columns], axis=1, kind="stable").T[:2]
-        return float(np.mean(~fitted.apart[np.arange(len(kl)), first, second]))
+        return float(np.mean(~fitted.distinct[np.arange(len(kl)), first, second]))
 
     best = int(np.median(kl[:, : len(SIMPLE)], axis=0).argmin())
-    behind = {family: kl[:, column] - kl[:, best] for column, family in enumerate(SIMPLE) if column != best}
+    over_best = {family: kl[:, column] - kl[:, best] for column, family in enumerate(SIMPLE) if column != best}
     return FamilyComparison(
         compared=len(kl),
         too_thin=len(frames.count) - len(numbers),
         unfitted=int(np.sum(~whole)),
-        families={family: _standing(fitted, column) for column, family in enumerate(FAMILIES)},
+        families={family: _score(fitted, column) for column, family in enumerate(FAMILIES)},
         closest=SIMPLE[best],
-        tied_with=[family for family, gaps in behind.items() if gaps.mean() <= _margin(gaps)]
+        tied_with=[family for family, excess in over_best.items() if excess.mean() <= _margin(excess)]
         if len(kl) >= FEWEST_FRAMES
         else _TOO_FEW,
         undecided=undecided(len(FAMILIES)),
@@ -161,7 +161,7 @@ def compare(wind: Wind, length: str) -> FamilyComparison | Missing:
     )
 
 
-def _standing(fitted: FrameFits, column: int) -> FamilyScore:
+def _score(fitted: FrameFits, column: int) -> FamilyScore:
     kl, own = fitted.fits["kl"], fitted.fits[:, column]
     few = _TOO_FEW if len(kl) < FEWEST_FRAMES else None
     # As in the monitor, the family listed first wins where another has shrunk to it.
@@ -180,19 +180,19 @@ def _standing(fitted: FrameFits, column: int) -> FamilyScore:
 
 
 def _lead(fitted: FrameFits, column: int) -> Lead:
-    gaps, apart = fitted.fits["kl"][:, column] - fitted.fits["kl"][:, 0], fitted.apart[:, column, 0]
-    mean = float(gaps.mean())
-    shares = [float(np.mean(each)) for each in (apart & (gaps < 0), apart & (gaps > 0), ~apart)]
-    if len(gaps) < FEWEST_FRAMES:
+    excess, distinct = (fitted.fits["kl"][:, column] - fitted.fits["kl"][:, 0], fitted.distinct[:, column, 0])
+    mean = float(excess.mean())
+    shares = [float(np.mean(each)) for each in (distinct & (excess < 0), distinct & (excess > 0), ~distinct)]
+    if len(excess) < FEWEST_FRAMES:
         return Lead(mean, _TOO_FEW, _TOO_FEW, *shares)
-    half = _margin(gaps)
+    half = _margin(excess)
     if FAMILIES[column] not in SIMPLE:
         return Lead(mean, half, _NESTED, *shares)
     return Lead(mean, half, "indistinguishable" if abs(mean) <= half else "closer" if mean < 0 else "further", *shares)
 
 
-def _margin(gaps: Floats) -> float:
-    return float(margin(np.array([part.mean() for part in np.array_split(gaps, min(len(gaps), PARTS))])))
+def _margin(excess: Floats) -> float:
+    return float(margin(np.array([part.mean() for part in np.array_split(excess, min(len(excess), PARTS))])))
 
 
 def sample(values: Floats, start: datetime | None) -> Sample | Missing:

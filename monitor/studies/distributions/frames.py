@@ -16,11 +16,11 @@ from monitor.series.arrays import Floats, Integers, Mask
 from monitor.studies.wind import Periods, Wind
 
 FAMILIES = ("weibull", "normal", "nakagami", "rice", "weibull_mixture")
-# Readings are not independent, so a lead is judged by how steadily it holds over this many consecutive parts.
+# Readings are correlated, so a difference between families is tested on the means of this many consecutive parts.
 PARTS = 8
 _CELLS, _ROWS = 1 << 20, 1024
 _LEAST_PROBABILITY = 2.0**-40
-# Families that differ by less, in bits, have become one curve.
+# Two fits whose divergences differ by less than this, in bits, count as the same curve.
 _SAME = 1e-4
 
 
@@ -30,7 +30,7 @@ class FrameFits:
 
     number: Integers  # the frame's place among the periods
     fits: Rows
-    apart: Mask  # by frame, family and family: one of the two leads by more than chance
+    distinct: Mask  # by frame, family and family: one of the two leads by more than chance
 
 
 def margin(parts: Floats) -> Floats:
@@ -43,7 +43,7 @@ def margin(parts: Floats) -> Floats:
 
 
 def padded(speed: Floats, cuts: Integers, numbers: Integers) -> Iterator[Floats]:
-    """The chosen periods as rows that end in NaN, a bounded number of them at a time."""
+    """Yields the chosen periods as rows padded with NaN, in batches that bound the memory."""
     width = int(np.diff(cuts).max())
     at_once = int(np.clip(_CELLS // width, 1, _ROWS))
     for first in range(0, len(numbers), at_once):
@@ -65,23 +65,23 @@ def _fit_rows(values: Floats) -> tuple[Rows, Mask]:
     for column, family in enumerate(FAMILIES):
         own = rows[rows["family"] == records.FAMILIES.index(family)]
         table[own["sensor"], column] = own
-    apart = np.zeros((len(values), len(FAMILIES), len(FAMILIES)), bool)
+    distinct = np.zeros((len(values), len(FAMILIES), len(FAMILIES)), bool)
     whole = ~np.isnan(table["kl"]).any(axis=1)
     if whole.any():
-        surprise = _surprise(values[whole], table[whole], cells(summaries[whole], AXES["speed"]).edges)
+        cross_entropy = _cross_entropy(values[whole], table[whole], cells(summaries[whole], AXES["speed"]).edges)
         kl = table["kl"][whole]
         lead = np.abs(kl[:, :, None] - kl[:, None, :])
-        apart[whole] = lead > np.maximum(margin(surprise[:, :, None] - surprise[:, None, :]), _SAME)
-    return table, apart
+        distinct[whole] = lead > np.maximum(margin(cross_entropy[:, :, None] - cross_entropy[:, None, :]), _SAME)
+    return table, distinct
 
 
-def _surprise(values: Floats, table: Rows, edges: Floats) -> Floats:
-    """The mean of -log2(q) by frame, family and part. Between two families it differs as their divergences do."""
+def _cross_entropy(values: Floats, table: Rows, edges: Floats) -> Floats:
+    """The mean of -log2(q) by frame, family and part. Its difference between two families is that of their KL."""
     count, size = edges.shape[0], edges.shape[1] - 1
     present = values > 0
     rows = np.nonzero(present)[0]
     part = (np.cumsum(present, axis=1)[present] - 1) * PARTS // present.sum(axis=1)[rows]
-    # One search serves all frames, once each has a range of its own.
+    # Shifting each frame to a range of its own lets one search serve them all.
     shift = 1000.0 * np.arange(count)
     inside = np.clip(values[present], edges[rows, 0] + 1e-7, edges[rows, -1] - 1e-7)
     cell = np.searchsorted((edges + shift[:, None]).ravel(), inside + shift[rows], "right") - 1 - rows * (size + 1)

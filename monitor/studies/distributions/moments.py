@@ -10,7 +10,7 @@ from monitor.core.statistics.intervals import measure
 from monitor.quantities.times import INTERVAL_S
 from monitor.series.arrays import Floats, Integers
 from monitor.studies.distributions.frames import padded
-from monitor.studies.missing import DRAWN, Missing
+from monitor.studies.missing import PLOT_ONLY, Missing
 from monitor.studies.wind import Wind, periods
 
 # How many readings in 10 minutes each moment takes.
@@ -24,12 +24,12 @@ class Moment:
     median: float
     p95: float
     from_logger: bool
-    time: Integers = field(metadata=DRAWN)
-    values: Floats = field(metadata=DRAWN)
+    time: Integers = field(metadata=PLOT_ONLY)
+    values: Floats = field(metadata=PLOT_ONLY)
 
 
 def moments(wind: Wind) -> dict[str, Moment | Missing]:
-    """As in the monitor's `intervals`, of those that are at least half covered."""
+    """The moments of each 10 minutes that is at least half covered, computed as in the monitor's `intervals`."""
     if wind.step > INTERVAL_S:
         return dict.fromkeys(_FEWEST, Missing("The readings are more than 10 minutes apart."))
     tens = periods(wind, "10min")

@@ -15,10 +15,10 @@ RATIO_R, REGRESSION_R = 0.7, 0.3
 MOST_USED = 16
 LEAST_PAIRS = 30
 _LEAST_MONTHLY_PAIRS = 20
-# Half a day, so that the daily cycle cannot pass for a lag.
+# Lags are searched up to half a day. A longer search would mistake the daily cycle for a lag.
 _FARTHEST_LAG_S, _FARTHEST_LAG_STEPS = 12 * HOUR_S, 144
-# A neighbour is shifted where that removes this share of the variance that it leaves unexplained.
-_WORTHWHILE = 0.02
+# A neighbour is shifted in time only if that removes this share of the unexplained variance.
+_LEAST_LAG_GAIN = 0.02
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,12 @@ class Neighbour:
     by_lag: Floats
     in_holes: float  # the share of the target's holes in which it has a value
     stuck: int
-    unused: str = ""  # why
+    unused: str = ""  # why it is not used, if it is not
 
 
 @dataclass(frozen=True)
-class Scene:
-    """All that a method may know besides the target."""
+class Predictors:
+    """The neighbours' speeds and the wind direction, from which the methods predict the target."""
 
     grid: Grid
     speeds: Floats  # a row for each neighbour in use, shifted by its lag, the best first
@@ -50,46 +50,46 @@ class Scene:
         return np.asarray(~np.isnan(self.speeds).all(axis=0))
 
 
-def survey(target: Floats, others: Mapping[str, Floats], grid: Grid) -> tuple[list[Neighbour], Scene]:
-    """Every neighbour, the best first, and the scene of those in use."""
+def choose_neighbours(target: Floats, others: Mapping[str, Floats], grid: Grid) -> tuple[list[Neighbour], Predictors]:
+    """Compares each neighbour with the target. Returns all of them, best first, and the data of the usable ones."""
     moving = {name: without_flat(values, grid.step) for name, values in others.items()}
-    likeness = {name: np.nan_to_num(correlation(target, values, LEAST_PAIRS)) for name, values in moving.items()}
-    witnesses = [target, *(moving[name] for name in sorted(moving, key=lambda name: -likeness[name])[:4])]
+    r_of = {name: np.nan_to_num(correlation(target, values, LEAST_PAIRS)) for name, values in moving.items()}
+    references = [target, *(moving[name] for name in sorted(moving, key=lambda name: -r_of[name])[:4])]
     found, shifted = [], {}
     for name, values in others.items():
-        frozen = stuck(values, grid.step, witnesses)
+        frozen = stuck(values, grid.step, references)
         neighbour, shifted[name] = _compare(name, target, np.where(frozen, np.nan, values), grid)
         found.append(replace(neighbour, stuck=int(frozen.sum())))
     found.sort(key=lambda each: -np.nan_to_num(each.r, nan=-2))
-    some_help = any(each.in_holes >= 0.5 and each.r >= REGRESSION_R for each in found)
+    any_useful = any(each.in_holes >= 0.5 and each.r >= REGRESSION_R for each in found)
     used: list[Neighbour] = []
     for index, each in enumerate(found):
         if np.isnan(each.r):
             found[index] = replace(each, unused="too little in common")
         elif each.r < REGRESSION_R:
             found[index] = replace(each, unused=f"r under {REGRESSION_R}")
-        elif some_help and each.in_holes == 0:
-            # It would flatter the trials, and be of no use in the real holes.
+        elif any_useful and each.in_holes == 0:
+            # It would improve the trials' scores, but be of no use in the real holes.
             found[index] = replace(each, unused="absent in every hole")
         elif len(used) == MOST_USED:
             found[index] = replace(each, unused=f"not among the best {MOST_USED}")
         else:
             used.append(each)
     speeds = np.array([shifted[each.name] for each in used]).reshape(len(used), grid.size)
-    return found, Scene(grid, speeds, np.array([each.r for each in used]))
+    return found, Predictors(grid, speeds, np.array([each.r for each in used]))
 
 
-def choose_vane(vanes: Mapping[str, Floats], holes: Mask, scene: Scene) -> tuple[str | None, Scene]:
-    """The first of those that turn through about the most of the holes that neighbours can fill."""
-    reached = scene.reached
+def choose_vane(vanes: Mapping[str, Floats], holes: Mask, predictors: Predictors) -> tuple[str | None, Predictors]:
+    """Picks the first vane that works in nearly as many of the fillable holes as any, and adds it to the predictors."""
+    reached = predictors.reached
     needed = holes & reached if (holes & reached).any() else reached
     if not needed.any():
-        return None, scene
-    turning = {name: without_flat(values, scene.grid.step) for name, values in vanes.items()}
+        return None, predictors
+    turning = {name: without_flat(values, predictors.grid.step) for name, values in vanes.items()}
     shares = {name: np.mean(~np.isnan(values[needed])) for name, values in turning.items()}
     best = max(shares.values(), default=0)
     name = next((name for name, share in shares.items() if share > 0 and share >= 0.95 * best), None)
-    return name, replace(scene, direction=turning[name] if name else None)
+    return name, replace(predictors, direction=turning[name] if name else None)
 
 
 def _compare(name: str, target: Floats, values: Floats, grid: Grid) -> tuple[Neighbour, Floats]:
@@ -98,7 +98,7 @@ def _compare(name: str, target: Floats, values: Floats, grid: Grid) -> tuple[Nei
     by_lag = _lagged_r(target, values, lags)
     best = int(np.nan_to_num(by_lag, nan=-2).argmax())
     gain = by_lag[best] ** 2 - by_lag[reach] ** 2
-    lag = int(lags[best]) if by_lag[best] >= REGRESSION_R and gain > _WORTHWHILE * (1 - by_lag[reach] ** 2) else 0
+    lag = int(lags[best]) if by_lag[best] >= REGRESSION_R and gain > _LEAST_LAG_GAIN * (1 - by_lag[reach] ** 2) else 0
     values = np.pad(values, reach, constant_values=np.nan)[reach - lag :][: grid.size]
     months = [grid.month == month for month in range(12)]
     holes = np.isnan(target)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.series.arrays import Floats, Integers
-from monitor.studies.gaps.neighbours import LEAST_PAIRS, RATIO_R, Scene
+from monitor.studies.gaps.neighbours import LEAST_PAIRS, RATIO_R, Predictors
 
 
 def yearly_ratios(target: Floats, neighbour: Floats, year: Integers) -> Floats:
@@ -14,14 +14,14 @@ def yearly_ratios(target: Floats, neighbour: Floats, year: Integers) -> Floats:
     return np.array([np.median(part) if len(part) >= LEAST_PAIRS else np.nan for part in known])
 
 
-def ratio(target: Floats, scene: Scene, wanted: Integers) -> Floats:
+def ratio(target: Floats, predictors: Predictors, wanted: Integers) -> Floats:
     """The mean over the neighbours that are present. A year without a ratio takes the median of the others'."""
     total, count = np.zeros(len(wanted)), np.zeros(len(wanted))
-    for neighbour in scene.speeds[scene.r >= RATIO_R]:
-        ratios = yearly_ratios(target, neighbour, scene.grid.year)
+    for neighbour in predictors.speeds[predictors.r >= RATIO_R]:
+        ratios = yearly_ratios(target, neighbour, predictors.grid.year)
         if not np.isnan(ratios).all():
             ratios[np.isnan(ratios)] = np.nanmedian(ratios)
-            estimate = neighbour[wanted] * ratios[scene.grid.year[wanted]]
+            estimate = neighbour[wanted] * ratios[predictors.grid.year[wanted]]
             total += np.nan_to_num(estimate)
             count += ~np.isnan(estimate)
     return total / np.where(count > 0, count, np.nan)

@@ -1,69 +1,67 @@
-"""Least squares on whichever neighbours are present, by direction sector as far as that helps."""
+"""Fills holes by least squares on the neighbours that are present, with corrections by direction sector."""
 
 import numpy as np
 
 from monitor.quantities.times import DAY_S, YEAR_S
 from monitor.series.arrays import Floats, Integers, sector_of
-from monitor.studies.gaps.neighbours import LEAST_PAIRS, Scene
-from monitor.studies.gaps.residuals import carried
+from monitor.studies.gaps.neighbours import LEAST_PAIRS, Predictors
+from monitor.studies.gaps.residuals import expected_errors
 
 SECTORS = 12
 _ROWS_PER_TERM = 10
 _MOST_ROWS = 50_000
-# Past this many sets of neighbours, the rarer sets are cut down to their best few.
-_MOST_SETS, _FEW = 32, 3
+# Each combination of neighbours needs its own fit. Beyond this many, the rare ones use only their best few.
+_MOST_COMBINATIONS, _FEW = 32, 3
 _FOLDS = 3
-# Stretching a fit that explains less than this would only magnify noise.
-_LEAST_STRETCHED_R = 0.2
+# A fit with a lower correlation is not scaled up to the target's variance, as that would only magnify noise.
+_LEAST_SCALED_R = 0.2
 
 
-def regression(target: Floats, scene: Scene, wanted: Integers) -> tuple[Floats, Floats]:
-    """The least-squares estimates, and those stretched about their mean to the target's variance."""
-    plain, stretched = np.full((2, scene.grid.size), np.nan)
-    present = (1 << np.arange(len(scene.speeds))) @ ~np.isnan(scene.speeds)
+def regression(target: Floats, predictors: Predictors, wanted: Integers) -> tuple[Floats, Floats]:
+    """Returns the least-squares estimates, and the same scaled about their mean to have the target's variance."""
+    plain, scaled = np.full((2, predictors.grid.size), np.nan)
+    present = (1 << np.arange(len(predictors.speeds))) @ ~np.isnan(predictors.speeds)
     if not present[wanted].any():
-        return plain[wanted], stretched[wanted]
+        return plain[wanted], scaled[wanted]
     known = np.flatnonzero(~np.isnan(target))
-    cycles = _cycles(known, scene)
-    sector = np.full(scene.grid.size, -1)
-    if scene.direction is not None:
-        turning = ~np.isnan(scene.direction)
-        sector[turning] = sector_of(scene.direction[turning], SECTORS)
-    sets = _sets(present, wanted)
+    cycles = _cycles(known, predictors)
+    sector = np.full(predictors.grid.size, -1)
+    if predictors.direction is not None:
+        turning = ~np.isnan(predictors.direction)
+        sector[turning] = sector_of(predictors.direction[turning], SECTORS)
+    sets = _combinations(present, wanted)
     for code in np.unique(sets[sets > 0]):
-        columns, rows = _supported(int(code), present, known, len(cycles))
+        columns, rows = _with_enough_rows(int(code), present, known, len(cycles))
         if not columns:
             continue
         places = np.flatnonzero(sets == code)
         seen, unseen = (
-            np.vstack([np.ones(len(at)), scene.speeds[np.ix_(np.array(columns), at)], cycles[:, at]]).T
+            np.vstack([np.ones(len(at)), predictors.speeds[np.ix_(np.array(columns), at)], cycles[:, at]]).T
             for at in (rows, places)
         )
         fitted, plain[places] = _fit(seen, target[rows], sector[rows], unseen, sector[places], 1 + len(columns))
-        if fitted.std() > _LEAST_STRETCHED_R * target[rows].std() > 0:
-            stretched[places] = (
-                target[rows].mean() + (plain[places] - fitted.mean()) * target[rows].std() / fitted.std()
-            )
-    return (plain + carried(target - plain))[wanted], (stretched + carried(target - stretched))[wanted]
+        if fitted.std() > _LEAST_SCALED_R * target[rows].std() > 0:
+            scaled[places] = target[rows].mean() + (plain[places] - fitted.mean()) * target[rows].std() / fitted.std()
+    return (plain + expected_errors(target - plain))[wanted], (scaled + expected_errors(target - scaled))[wanted]
 
 
-def _cycles(known: Integers, scene: Scene) -> Floats:
-    """Sines and cosines of the day and the year, each where the known part holds it often enough to fit it."""
-    step = scene.grid.step
+def _cycles(known: Integers, predictors: Predictors) -> Floats:
+    """Sine and cosine terms for the daily and the yearly cycle, each only if the record is long enough to fit it."""
+    step = predictors.grid.step
     periods = [
         period for period, times in ((DAY_S, 14), (YEAR_S, 2)) if 4 * step <= period <= len(known) * step / times
     ]
-    angles = 2 * np.pi * np.arange(scene.grid.size) * step / np.array(periods).reshape(-1, 1)
+    angles = 2 * np.pi * np.arange(predictors.grid.size) * step / np.array(periods).reshape(-1, 1)
     return np.vstack([np.sin(angles), np.cos(angles)])
 
 
-def _sets(present: Integers, wanted: Integers) -> Integers:
-    """The neighbours to use at each time, as bits."""
+def _combinations(present: Integers, wanted: Integers) -> Integers:
+    """The neighbours to use at each time, as a bit mask. The lowest bit is the best neighbour."""
     codes, inverse = np.unique(present, return_inverse=True)
-    if len(codes) <= _MOST_SETS:
+    if len(codes) <= _MOST_COMBINATIONS:
         return present
     order = np.lexsort((-np.bincount(inverse), -np.bincount(inverse[wanted], minlength=len(codes))))
-    rare = order[_MOST_SETS:]
+    rare = order[_MOST_COMBINATIONS:]
     rest = codes[rare]
     for _ in range(_FEW):
         rest = rest & (rest - 1)
@@ -71,8 +69,8 @@ def _sets(present: Integers, wanted: Integers) -> Integers:
     return codes[inverse]
 
 
-def _supported(code: int, present: Integers, known: Integers, cycles: int) -> tuple[list[int], Integers]:
-    """Those of a set that were measured long enough together with the target, and the rows where they were."""
+def _with_enough_rows(code: int, present: Integers, known: Integers, cycles: int) -> tuple[list[int], Integers]:
+    """Drops neighbours from a combination until enough rows have them all and the target. Returns them and the rows."""
     columns = [bit for bit in range(code.bit_length()) if code >> bit & 1]
     there = present[known]
     while columns:
@@ -87,7 +85,7 @@ def _supported(code: int, present: Integers, known: Integers, cycles: int) -> tu
 def _fit(
     seen: Floats, speed: Floats, sector: Integers, unseen: Floats, at: Integers, terms: int
 ) -> tuple[Floats, Floats]:
-    """The fit at the seen rows and at the unseen. Sectors correct the first `terms` of the overall fit."""
+    """Fits `speed` to `seen`, and returns the fit there and at `unseen`. Each sector corrects the first `terms`."""
     weights = _solve(seen.T @ seen, seen.T @ speed)
     fitted, predicted = seen @ weights, unseen @ weights
     errors = speed - fitted
@@ -105,7 +103,7 @@ def _fit(
                 held_out[rows[part]] = x[part] @ _solve(gram - x[part].T @ x[part], moment - x[part].T @ y[part])
     if not held_out.any():
         return fitted, predicted
-    # A short record has few weathers in each sector. Trust the sectors as far as they predict times they did not see.
+    # Sector corrections overfit a short record, so they are shrunk by how well they predict held-out times.
     corrections *= np.clip(held_out @ errors / (held_out @ held_out), 0, 1)
     return (
         fitted + np.einsum("ij,ij->i", seen[:, :terms], corrections[sector]),
@@ -114,5 +112,5 @@ def _fit(
 
 
 def _solve(gram: Floats, moment: Floats) -> Floats:
-    """The trace of ridge lets one neighbour be a copy of another."""
+    """Solves the normal equations. A tiny ridge penalty keeps them solvable if one neighbour is a copy of another."""
     return np.asarray(np.linalg.solve(gram + np.diag(1e-9 * gram.diagonal() + 1e-12), moment), np.float64)

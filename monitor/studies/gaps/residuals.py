@@ -1,4 +1,4 @@
-"""Carries a model's errors from around a hole into it, as far as such errors have been seen to last."""
+"""Estimates a model's errors inside a hole from its errors on both sides, since such errors last a while."""
 
 import numpy as np
 from scipy.linalg import solveh_banded
@@ -7,33 +7,33 @@ from scipy.optimize import nnls
 from monitor.series.arrays import Floats, autocovariance
 
 _LEAST_KNOWN = 50
-# A cup that fails often reads wrongly just before. In standard deviations.
+# Errors are clipped at this many standard deviations, because a cup often reads wrongly just before it fails.
 _LARGEST = 4.0
 
 
-def carried(errors: Floats) -> Floats:
+def expected_errors(errors: Floats) -> Floats:
     """The expected error at every point, by simple kriging.
 
-    The errors are taken as white noise plus AR(1) processes of several memories, fitted to their autocovariance.
+    The errors are taken as white noise plus AR(1) processes of several time scales, fitted to their autocovariance.
     """
     count = int(np.count_nonzero(~np.isnan(errors)))
     if count < _LEAST_KNOWN or (spread := float(np.sqrt(np.nanmean(errors**2)))) < 1e-9:
         return np.zeros(len(errors))
     scaled = np.clip(errors / spread, -_LARGEST, _LARGEST)
     lags = np.unique(np.geomspace(1, count // 8, 24).astype(np.int64))
-    memories = np.geomspace(1.5, count // 8, 5)
-    variances, _ = nnls(np.exp(-lags[:, None] / memories), autocovariance(scaled, lags))
+    time_scales = np.geomspace(1.5, count // 8, 5)
+    variances, _ = nnls(np.exp(-lags[:, None] / time_scales), autocovariance(scaled, lags))
     kept = variances > 0.005
     if not kept.any():
         return np.zeros(len(errors))
     noise = max(float(np.nanmean(scaled**2) - variances[kept].sum()), 0.005)
-    return spread * smooth(scaled, memories[kept], variances[kept], noise)
+    return spread * smooth(scaled, time_scales[kept], variances[kept], noise)
 
 
-def smooth(values: Floats, memories: Floats, variances: Floats, noise: float) -> Floats:
-    """The mean of the processes' sum given the values. Interleaved, their precision matrix is banded."""
-    parts, weight = len(memories), ~np.isnan(values) / noise
-    phi = np.exp(-1 / memories)
+def smooth(values: Floats, time_scales: Floats, variances: Floats, noise: float) -> Floats:
+    """The expected sum of the AR(1) processes, given the values. Interleaved, their precision matrix is banded."""
+    parts, weight = len(time_scales), ~np.isnan(values) / noise
+    phi = np.exp(-1 / time_scales)
     precision = 1 / (variances * (1 - phi**2))
     bands = np.zeros((parts + 1, len(values), parts))
     bands[0] = precision * (1 + phi**2)

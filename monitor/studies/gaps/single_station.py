@@ -15,7 +15,7 @@ _LEAST_KNOWN = 0.95
 
 
 def _hole_ends(values: Floats, wanted: Integers) -> tuple[Integers, Integers]:
-    """The known points either side of each wanted one: -1, or the length, where there is none."""
+    """The index of the known value before and after each wanted point: -1, or the length, where there is none."""
     known = np.concatenate([[-1], np.flatnonzero(~np.isnan(values)), [len(values)]])
     place = known.searchsorted(wanted)
     return known[place - 1], known[place]
@@ -28,7 +28,7 @@ def linear(target: Floats, grid: Grid, wanted: Integers) -> Floats:
 def calendar(target: Floats, grid: Grid, wanted: Integers) -> Floats:
     """The other years' average for the calendar day, scaled to meet the hole's ends.
 
-    The scale fades into the hole as fast as the wind forgets: one stormy day says nothing of the next six months.
+    The scale returns to 1 over the wind's correlation time, since one stormy day says nothing of the next six months.
     """
     known = ~np.isnan(target)
     cells, shape = (grid.year * 365 + grid.day)[known], (int(grid.year[-1]) + 1, 365)
@@ -39,18 +39,18 @@ def calendar(target: Floats, grid: Grid, wanted: Integers) -> Floats:
     departure = target / usual - 1
     before, after = _hole_ends(target, wanted)
     padded = np.append(departure, np.nan)
-    scale = 1 + _bridge(padded[before], padded[after], wanted - before, after - wanted, _memory(departure))
+    scale = 1 + _ar1(padded[before], padded[after], wanted - before, after - wanted, _time_scale(departure))
     return np.asarray(usual[wanted] * scale)
 
 
-def _bridge(first: Floats, last: Floats, since: Integers, until: Integers, memory: float) -> Floats:
-    """An AR(1) process about zero, given its values at both ends. An end that is unknown is infinitely far away."""
-    near, far = np.exp(-since / memory) * ~np.isnan(first), np.exp(-until / memory) * ~np.isnan(last)
+def _ar1(first: Floats, last: Floats, since: Integers, until: Integers, time_scale: float) -> Floats:
+    """The expected values of a zero-mean AR(1) process between two known ends. A NaN end has no influence."""
+    near, far = (np.exp(-since / time_scale) * ~np.isnan(first), np.exp(-until / time_scale) * ~np.isnan(last))
     pulls = near * (1 - far**2) * np.nan_to_num(first) + far * (1 - near**2) * np.nan_to_num(last)
     return np.asarray(pulls / (1 - (near * far) ** 2))
 
 
-def _memory(values: Floats) -> float:
+def _time_scale(values: Floats) -> float:
     """The lag, in steps, at which the autocorrelation falls to 1/e."""
     if np.isnan(values).all():
         return 1.0
@@ -85,4 +85,4 @@ def analogue(target: Floats, grid: Grid, wanted: Integers) -> Floats:
             found[first:last] = np.interp(wanted[first:last] - start, places, stretch[places])
             opening[first:last] = padded[day + start - 1] - padded[day + best - 1]
             closing[first:last] = padded[day + start + length] - padded[day + best + length]
-    return np.asarray(found + _bridge(opening, closing, wanted - before, after - wanted, _memory(target)))
+    return np.asarray(found + _ar1(opening, closing, wanted - before, after - wanted, _time_scale(target)))

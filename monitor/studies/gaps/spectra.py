@@ -10,11 +10,11 @@ from monitor.quantities.times import DAY_S
 from monitor.series.arrays import Floats
 from monitor.series.grid import Grid
 
-# With more than this share missing, the spectrum says as much of the holes, or of the filling, as of the wind.
+# With more than this share missing, the holes or their filling distort the spectrum.
 MOST_MISSING = 0.025
 DOMINANT = 5
 _BY_CHANCE = 0.01
-# Holes and seasons put side peaks around a strong rhythm. Periods closer than this share count as one.
+# Holes and seasons put side peaks around a strong cycle, so periods closer than this share count as one.
 _APART = 0.05
 _LEAST_IN_BAND, _BAND_GROWTH = 12, 1.25
 
@@ -47,7 +47,7 @@ def spectrum(values: Floats, grid: Grid) -> AmplitudeSpectrum:
 
 
 def _background(power: Floats) -> Floats:
-    """Medians of bands that widen with frequency, joined on logarithmic axes."""
+    """The noise level at each frequency: medians of widening bands, interpolated on logarithmic axes."""
     edges = [0]
     while edges[-1] < len(power):
         edges.append(max(edges[-1] + _LEAST_IN_BAND, int(edges[-1] * _BAND_GROWTH)))

@@ -1,4 +1,4 @@
-"""From a target and its neighbours to the filled series, with the evidence for each choice."""
+"""Fills a target's holes, and keeps the trials that justify each choice of method."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -20,7 +20,7 @@ from monitor.studies.power import PowerCurve
 LABELS = (MEASURED, UNFILLED, *FillMethod)
 # Holes between two of these lengths, in seconds, share a trial.
 BANDS = (10, 60, 600, HOUR_S, 3 * HOUR_S, 12 * HOUR_S, 2 * DAY_S, 7 * DAY_S, 30 * DAY_S, 90 * DAY_S, 365 * DAY_S)
-_ALONE = (FillMethod.LINEAR, FillMethod.CALENDAR, FillMethod.ANALOGUE)
+_SINGLE_STATION = (FillMethod.LINEAR, FillMethod.CALENDAR, FillMethod.ANALOGUE)
 _SHOWN_WITHOUT_HOLES = (HOUR_S, DAY_S, 30 * DAY_S)
 
 
@@ -38,7 +38,7 @@ class Station:
 
 @dataclass(frozen=True)
 class Band:
-    """The holes of about one length, with what neighbours left of longer ones. Lengths are in steps."""
+    """A class of holes of similar length, in steps. It includes the parts of longer holes that neighbours left."""
 
     holes: int  # not counting the remains of longer ones
     shortest: int
@@ -50,7 +50,7 @@ class Band:
 @dataclass(frozen=True)
 class Filling:
     name: str
-    scene: neighbours.Scene
+    predictors: neighbours.Predictors
     measured: Floats  # without what was stuck
     stuck: Mask
     speed: Floats
@@ -64,7 +64,7 @@ class Filling:
 
     @property
     def grid(self) -> Grid:
-        return self.scene.grid
+        return self.predictors.grid
 
     @property
     def holes(self) -> Mask:
@@ -92,51 +92,56 @@ def fill(
             f'"{station.name}" never changes, so it is stuck throughout and there is nothing to learn from. '
             "Give a period in which it worked as well."
         )
-    found, scene = neighbours.survey(target, station.others, grid)
-    # The vane of the best neighbour goes first: the target's own tends to fail with it.
+    found, predictors = neighbours.choose_neighbours(target, station.others, grid)
+    # Prefer the best neighbour's vane, because the target's own vane tends to fail when the target does.
     order = [
         station.vane_of[name] for name in (*(each.name for each in found), station.name) if name in station.vane_of
     ]
     vanes = {name: station.vanes[name] for name in (*order, *station.vanes)}
-    vane, scene = neighbours.choose_vane(vanes, holes, scene)
+    vane, predictors = neighbours.choose_vane(vanes, holes, predictors)
 
-    filler = _Filler(target, scene, curve, only, keep_variance)
+    filler = _Filler(target, predictors, curve, only, keep_variance)
     filler.fill(neighbours_only=True, advance=advance)
     # What the neighbours leave of a hole is a shorter hole, between the values that they gave.
     filler.fill(neighbours_only=False, advance=advance)
     bands = [filler.bands[band] for band in sorted(filler.bands)]
     if not bands:
         for length in sorted({grid.steps(seconds) for seconds in _SHOWN_WITHOUT_HOLES}):
-            if 4 * length < grid.size and (trial := trials.try_methods(target, scene, length, curve)):
+            if 4 * length < grid.size and (trial := trials.try_methods(target, predictors, length, curve)):
                 bands.append(Band(0, length, length, trial, {}))
     made = filler.speed, filler.label, filler.estimates
-    return Filling(station.name, scene, target, frozen, *made, found, vane, bands, only, keep_variance)
+    return Filling(station.name, predictors, target, frozen, *made, found, vane, bands, only, keep_variance)
 
 
 class _Filler:
     def __init__(
-        self, target: Floats, scene: neighbours.Scene, curve: PowerCurve, only: FillMethod | None, keep_variance: bool
+        self,
+        target: Floats,
+        predictors: neighbours.Predictors,
+        curve: PowerCurve,
+        only: FillMethod | None,
+        keep_variance: bool,
     ) -> None:
-        self._target, self._scene, self._curve = target, scene, curve
+        self._target, self._predictors, self._curve = target, predictors, curve
         self._only, self._keep_variance = only, keep_variance
         self._holes = np.flatnonzero(np.isnan(target))
         self.speed, self.label = target.copy(), np.isnan(target) * LABELS.index(UNFILLED)
-        self.estimates = estimate(target, scene, self._holes)
+        self.estimates = estimate(target, predictors, self._holes)
         self.bands: dict[int, Band] = {}
 
     def fill(self, neighbours_only: bool, advance: Callable[[float], None]) -> None:
-        """With `neighbours_only`, stops in each ranking at the first method that does without them."""
+        """Fills what is still empty. `neighbours_only` uses only the methods ranked above every single-station one."""
         empty = np.isnan(self.speed)
         wanted, (starts, ends) = np.flatnonzero(empty), runs(empty)
         estimates = {method: values[empty[self._holes]] for method, values in self.estimates.items()}
         if 0 < len(wanted) < len(self._holes):
-            estimates |= estimate(self.speed, self._scene, wanted, _ALONE)
-        band_of = np.searchsorted(BANDS, (ends - starts) * self._scene.grid.step)
+            estimates |= estimate(self.speed, self._predictors, wanted, _SINGLE_STATION)
+        band_of = np.searchsorted(BANDS, (ends - starts) * self._predictors.grid.step)
         for key in (keys := np.unique(band_of).tolist()):
             band = self.bands.get(key) or self._new_band((ends - starts)[band_of == key], whole=neighbours_only)
             ranking = [self._only] if self._only else trials.ranking(band.trial, self._keep_variance)
             if neighbours_only:
-                ranking = list(takewhile(lambda method: method not in _ALONE, ranking))
+                ranking = list(takewhile(lambda method: method not in _SINGLE_STATION, ranking))
             inside = np.repeat(band_of == key, ends - starts)
             for method in reversed(ranking):
                 taken = inside & ~np.isnan(estimates[method])
@@ -151,7 +156,7 @@ class _Filler:
         lengths = np.sort(lengths)
         # The length of the hole that the median missing value lies in.
         typical = int(lengths[np.cumsum(lengths).searchsorted(lengths.sum() / 2)])
-        trial = trials.try_methods(self._target, self._scene, typical, self._curve)
+        trial = trials.try_methods(self._target, self._predictors, typical, self._curve)
         return Band(len(lengths) if whole else 0, int(lengths[0]), int(lengths[-1]), trial, {})
 
 

@@ -1,4 +1,4 @@
-"""Complex Morlet power, and how each method's compares inside the holes with the measured wind's outside them."""
+"""Morlet wavelet power, to compare the variability of filled values with that of measured wind."""
 
 import math
 from collections.abc import Iterator
@@ -41,7 +41,7 @@ class Contrast:
 
 
 def bridged(values: Floats) -> Floats:
-    """Straight lines across the holes, about the mean: they add the least power of their own."""
+    """The series less its mean, with straight lines across the holes, since those add the least power."""
     known = np.flatnonzero(~np.isnan(values))
     return np.asarray(np.interp(np.arange(len(values)), known, values[known] - values[known].mean()))
 
@@ -78,7 +78,7 @@ def scalogram(values: Floats, grid: Grid) -> Scalogram:
 
 
 def contrasts(filling: Filling) -> dict[str, Contrast]:
-    """Each method fills all the real holes that it can. Its periods run up to the longest of those."""
+    """Compares each method's power in the real holes with the measured wind's, at periods up to the longest hole."""
     holes, grid = filling.holes, filling.grid
     candidates: dict[str, Floats] = {"as filled": filling.speed[holes]}
     candidates |= {str(method): filling.estimates[method] for method in FillMethod}

@@ -1,4 +1,4 @@
-"""Histograms that respect the steps in which values come."""
+"""Histogram bins for rounded values. Edges fall between the possible values, or the counts would alternate."""
 
 import numpy as np
 
@@ -10,12 +10,12 @@ QUANTITIES = ("peak_speed", "width", "amplitude")
 
 
 def step_of(values: Floats, quantity: str) -> float:
-    """The grid of the widths, the step of a cup, or 0."""
+    """The resolution of the values, such as that of a cup or of the template widths. 0 if they are continuous."""
     return float(summaries.step_of(summaries.summarise(values, quantity), AXES[quantity])[0])
 
 
 def between_steps(edges: Floats, values: Floats, step: float) -> Floats:
-    """The edges, moved to half way between the values where those come in steps. The outer ones take in all."""
+    """Moves the edges to half way between rounded values, and adds outer edges that enclose all values."""
     distinct = np.unique(values)
     margin = step / 2 or (distinct[-1] - distinct[0]) / (2 * len(values))
     low, high = max(distinct[0] - margin, min(distinct[0], 0.0)), distinct[-1] + margin

@@ -1,4 +1,4 @@
-"""What each sensor's wind would have asked of a turbine. These are proxies from the wind alone, and no loads."""
+"""Measures of a turbine's exposure to each sensor's wind. They come from the wind alone, and are not loads."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -80,7 +80,7 @@ def exposure(intervals: Rows, cut_in: float) -> Exposure:
 
 def _period(start: int, rows: Rows) -> ExposurePeriod:
     seconds, gusts = rows["seconds"].sum(), rows["gusts"].sum(axis=0).tolist()
-    # The one range that, once a second, would do the same damage.
+    # The damage-equivalent range: one cycle of it each second would do the same damage.
     ranges = (rows["damage"].sum(axis=0) / seconds) ** (1 / np.array(EXPONENTS))
     return ExposurePeriod(
         to_datetime(start),

@@ -57,11 +57,11 @@ class Family:
 
 
 def fit_published(sample: Rows) -> dict[str, Family]:
-    """By quantity."""
+    """Fits the published family of each quantity at every threshold."""
     chosen = [sampled_at(sample, threshold) for threshold in THRESHOLDS]
     times = sample["time"][chosen[0]]
     cuts = times[np.arange(1, BLOCKS) * len(times) // BLOCKS] if len(times) else np.zeros(BLOCKS - 1, np.int64)
-    # The first row is the record itself. All thresholds share the others, so their differences are paired.
+    # The first row of weights is the record itself. All thresholds use the same resamples, so differences are paired.
     resamples = np.random.default_rng(0).multinomial(BLOCKS, np.full(BLOCKS, 1 / BLOCKS), RESAMPLES)
     enough = len(chosen[-1]) >= FEWEST_FOR_BREAK
     weights = np.vstack([np.ones(BLOCKS, np.int64), resamples[: RESAMPLES * enough]])
@@ -99,7 +99,7 @@ def _family(values: Floats, blocks: list[list[Rows]], weights: Rows, quantity: s
         return Family(family, fitted, Missing(f"Finding a break needs {FEWEST_FOR_BREAK} hats at every threshold."))
     # A location has no natural unit to take a ratio in, and moves with the scale.
     judged = {name: figures[name] for name in names if name != "location"}
-    # Fewer hats make a rougher histogram, which is no worse a fit. So every threshold gets the same allowance for it.
+    # Fewer hats make a noisier histogram, but not a worse fit. So each threshold's noise is replaced by the largest.
     misfit = np.maximum(figures["squared_error"] - figures["noise"], 0)
     judged["squared_error"] = misfit + ERRORS * figures["noise"][:, 0].max()
     steps = list(pairwise(THRESHOLDS))
@@ -108,7 +108,7 @@ def _family(values: Floats, blocks: list[list[Rows]], weights: Rows, quantity: s
 
 
 def _resample(blocks: list[Floats], weights: Rows, quantity: str) -> Rows:
-    # Small blocks hide a cup's step, so the record's own fit starts from all its values.
+    # A small block does not show a cup's resolution, so the record's own row is summarised from all its values.
     whole = summaries.summarise(np.concatenate(blocks), quantity)
     if len(weights) == 1:
         return whole
@@ -126,7 +126,7 @@ def find_breaks(figures: dict[str, Floats]) -> dict[int, str]:
 
     Each figure is positive, with a row for each threshold: the record's value, then the resamples'.
     """
-    # On Fisher's scale, what drifts smoothly with a correlation does so evenly, also close to 1.
+    # Fisher's transform makes a smooth change with the correlation threshold about linear, also close to 1.
     lengths = np.diff(np.arctanh(THRESHOLDS))
     found: dict[int, tuple[float, str]] = {}
     for name, table in figures.items():

@@ -10,9 +10,9 @@ from monitor.core.statistics.fits import fitting
 from monitor.core.statistics.records import FAMILIES
 from monitor.core.statistics.summaries import AXES, Sum, mean_and_deviation
 from monitor.series.arrays import Floats, Integers, sector_of
-from monitor.studies.hats.finding import FEATURES, THRESHOLDS, from_here_up
+from monitor.studies.hats.finding import FEATURES, THRESHOLDS, at_or_above
 from monitor.studies.hats.survey import FeatureSums, HatSurvey, sampled_at
-from monitor.studies.missing import DRAWN, Missing
+from monitor.studies.missing import PLOT_ONLY, Missing
 
 SIGNS = {"both": [0, 1], "rises": [0], "dips": [1]}
 WIND_STEP, SECTOR = 2.0, 30
@@ -79,8 +79,8 @@ class WindFit:
     weibull_c: float
     kl: float
     calms: int
-    edges: Floats = field(metadata=DRAWN)
-    density: Floats = field(metadata=DRAWN)
+    edges: Floats = field(metadata=PLOT_ONLY)
+    density: Floats = field(metadata=PLOT_ONLY)
 
 
 @dataclass(frozen=True)
@@ -102,26 +102,28 @@ def describe(survey: HatSurvey) -> dict[float, dict[str, Described]]:
     for band, threshold in enumerate(THRESHOLDS):
         hats = survey.sample.take(sampled_at(survey.sample, threshold))
         samples = {"both": hats, "rises": hats.compress(hats["score"] > 0), "dips": hats.compress(hats["score"] < 0)}
-        described[threshold] = {sign: _described(survey.tally, band, SIGNS[sign], samples[sign]) for sign in SIGNS}
+        described[threshold] = {
+            sign: _described(survey.feature_sums, band, SIGNS[sign], samples[sign]) for sign in SIGNS
+        }
     return described
 
 
-def _described(tally: FeatureSums, band: int, signs: list[int], sample: Rows) -> Described:
-    count = int(tally.count[band:, signs, 0].sum())
+def _described(feature_sums: FeatureSums, band: int, signs: list[int], sample: Rows) -> Described:
+    count = int(feature_sums.count[band:, signs, 0].sum())
     spreads = {}
     for column, name in enumerate(FEATURES if count else ()):
         cells = slice(band, None), signs, column
-        mean = tally.total[cells].sum() / count
-        squares = max(tally.squares[cells].sum() - count * mean * mean, 0.0)
+        mean = feature_sums.total[cells].sum() / count
+        squares = max(feature_sums.squares[cells].sum() - count * mean * mean, 0.0)
         std = np.sqrt(squares / (count - 1)) if count > 1 else Missing("One hat has no deviation.")
         unsampled = [Missing("None of these hats fell into the sample.")] * 3
         q1, median, q3 = np.quantile(abs(sample[name]), (0.25, 0.5, 0.75)).tolist() if len(sample) else unsampled
-        spreads[name] = Spread(mean, std, tally.low[cells].min(), q1, median, q3, tally.high[cells].max())
+        spreads[name] = Spread(mean, std, feature_sums.low[cells].min(), q1, median, q3, feature_sums.high[cells].max())
     return Described(count, len(sample), **spreads)
 
 
-def means(tally: FeatureSums) -> dict[float, FeatureMeans]:
-    counts, totals = from_here_up(tally.count.sum(axis=1))[:, 0], from_here_up(tally.total.sum(axis=1))
+def means(feature_sums: FeatureSums) -> dict[float, FeatureMeans]:
+    counts, totals = at_or_above(feature_sums.count.sum(axis=1))[:, 0], at_or_above(feature_sums.total.sum(axis=1))
     return {
         threshold: FeatureMeans(
             int(count),

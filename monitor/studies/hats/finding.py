@@ -1,4 +1,4 @@
-"""The hats of a series by either method, and the scales on which they are sorted."""
+"""Finds the hats in a series by either method, and defines the classes of score and severity."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,12 +24,12 @@ def find(speeds: Floats, method: str, analysis: Analysis) -> tuple[Integers, Flo
         found = np.flatnonzero(abs(score) >= THRESHOLDS[0])
         return 2 * found, score[found], width[found], amplitude[found]
     score, width, amplitude = correlator.score_series(speeds, analysis)
-    found = np.flatnonzero(unrivalled(score, int(2 * analysis.event_separation)))
+    found = np.flatnonzero(local_maxima(score, int(2 * analysis.event_separation)))
     return found, score[found], width[found], amplitude[found]
 
 
-def unrivalled(score: Floats, reach: int) -> Mask:
-    """Which scores reach the lowest threshold and are the largest within `reach` places; on a tie, the earliest."""
+def local_maxima(score: Floats, reach: int) -> Mask:
+    """True for scores that reach the lowest threshold and are the largest within `reach`. The first wins a tie."""
     size = np.fmax(abs(score), 0)
     best = size >= THRESHOLDS[0]
     for step in range(1, reach + 1):
@@ -39,16 +39,16 @@ def unrivalled(score: Floats, reach: int) -> Mask:
 
 
 def class_of(values: Floats, starts: tuple[float, ...]) -> Integers:
-    """The last of `starts` that each magnitude reaches."""
+    """The class of each magnitude, where `starts` are the classes' lower bounds."""
     return np.searchsorted(starts, abs(values), "right") - 1
 
 
-def from_here_up(counts: NDArray[np.generic], axis: int = 0) -> Floats:
-    """Counts by band of score as counts by threshold."""
+def at_or_above(counts: NDArray[np.generic], axis: int = 0) -> Floats:
+    """Turns counts in each band of score into counts at or above each threshold."""
     return np.flip(np.cumsum(np.flip(counts, axis), axis, dtype=np.float64), axis)
 
 
-def draw(keys: Integers) -> Floats:
+def random_key(keys: Integers) -> Floats:
     """A number in [0, 1) that looks random and depends on its key alone (SplitMix64's finaliser)."""
     mixed = keys.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):

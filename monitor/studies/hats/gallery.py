@@ -1,4 +1,4 @@
-"""Hats to look at, each with the wind around it and its fitted template."""
+"""Example hats for the page, each with the wind around it and its fitted template."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from monitor.quantities.times import SECOND, to_datetime
 from monitor.series.arrays import Floats
 from monitor.studies.hats.finding import THRESHOLDS
 from monitor.studies.hats.survey import TRACE_S, pick
-from monitor.studies.missing import DRAWN
+from monitor.studies.missing import PLOT_ONLY
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Example:
     peak_speed: float
     severity: float
     # Seconds from the peak, and m/s.
-    wind: tuple[Floats, Floats] = field(metadata=DRAWN)
-    template: tuple[Floats, Floats] = field(metadata=DRAWN)
+    wind: tuple[Floats, Floats] = field(metadata=PLOT_ONLY)
+    template: tuple[Floats, Floats] = field(metadata=PLOT_ONLY)
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def _example(hat: Rows, sensors: Sequence[Sensor], method: str) -> Example:
     time, b = np.arange(-TRACE_S, TRACE_S + 1) - hat["time"] % SECOND / SECOND, float(hat["width"]) / 2
     if method == "classic":
         half = int(classic.half_window(2 * b))
-        # Its template starts with the window, so peaks up to a second after the second that it is counted in.
+        # The classic template starts where its window does, so it peaks up to a second after the hat's time.
         window, peak = (time >= -half) & (time < half), 4 * b - half
     else:
         window, peak = abs(time) <= 4 * b + 1e-9, 0.0

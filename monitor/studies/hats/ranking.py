@@ -13,7 +13,7 @@ from monitor.studies.hats import candidates
 from monitor.studies.hats.binning import QUANTITIES
 from monitor.studies.hats.candidates import Candidate, Observed
 from monitor.studies.hats.workers import in_parallel
-from monitor.studies.missing import DRAWN, Missing
+from monitor.studies.missing import PLOT_ONLY, Missing
 
 SHORT_LIST = (
     *PUBLISHED.values(),
@@ -21,8 +21,8 @@ SHORT_LIST = (
 )
 # Families that are on a circle, or have a parameter that must be a whole number.
 _UNSUITED = {"erlang", "irwinhall", "ksone", "kstwo", "vonmises"}
-# A fit that is stuck inside one call of SciPy cannot look at the clock. Its process is ended after this long.
-_STUCK_AFTER_S = 6 * candidates.TIME_LIMIT_S
+# A fit that hangs inside SciPy cannot check its time limit, so its process is ended after this long.
+_HUNG_AFTER_S = 6 * candidates.TIME_LIMIT_S
 _FEWEST_DISTINCT = 6
 
 
@@ -31,7 +31,7 @@ class Ranking:
     count: int
     ranked: list[Candidate]  # by squared error, least first
     dropped: dict[str, str]  # and why
-    observed: Observed = field(metadata=DRAWN)
+    observed: Observed = field(metadata=PLOT_ONLY)
 
 
 def every_family() -> list[str]:
@@ -39,20 +39,20 @@ def every_family() -> list[str]:
     return [name for name in found if name not in _UNSUITED]
 
 
-def rank(hats: Rows, everything: bool, advance: Callable[[float], None]) -> dict[str, Ranking | Missing]:
-    """By quantity. `advance` is told each further share of the work."""
+def rank(hats: Rows, all_distributions: bool, advance: Callable[[float], None]) -> dict[str, Ranking | Missing]:
+    """Ranks the families for each quantity. `advance` is told each further share of the work."""
     values: dict[str, Rows] = {quantity: abs(hats[quantity]) for quantity in QUANTITIES}
     observed = {
         quantity: candidates.observe(each, quantity)
         for quantity, each in values.items()
         if len(each) >= FEWEST and len(np.unique(each)) >= _FEWEST_DISTINCT
     }
-    keys = [(quantity, name) for quantity in observed for name in (every_family() if everything else SHORT_LIST)]
+    keys = [(quantity, name) for quantity in observed for name in (every_family() if all_distributions else SHORT_LIST)]
     jobs = [(name, observed[quantity]) for quantity, name in keys]
     # The short list is done in about the time that other processes would take to start.
     results = (
-        in_parallel(candidates.fit, jobs, _STUCK_AFTER_S)
-        if everything
+        in_parallel(candidates.fit, jobs, _HUNG_AFTER_S)
+        if all_distributions
         else enumerate(candidates.fit(*job) for job in jobs)
     )
     fits: dict[str, dict[str, Candidate | Missing]] = {quantity: {} for quantity in observed}

@@ -1,4 +1,4 @@
-"""From each sensor's survey to the figures of the report."""
+"""Turns each sensor's survey into the figures of the report."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from monitor.studies.hats.gallery import Gallery, gallery
 from monitor.studies.hats.ranking import Ranking, rank
 from monitor.studies.hats.survey import EXAMPLE, HatSurvey, Plan, sampled_at
 from monitor.studies.hats.together import Together, together
-from monitor.studies.missing import DRAWN, Missing
+from monitor.studies.missing import PLOT_ONLY, Missing
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class AtSensor:
     families: dict[str, Family]
     chance: surrogates.Chance | Missing
     exposure: Exposure
-    sensor: Sensor = field(metadata=DRAWN)
+    sensor: Sensor = field(metadata=PLOT_ONLY)
 
     @property
     def main(self) -> features.Described:
@@ -50,21 +50,21 @@ class Study:
     together: dict[str, Together | Missing]
     gallery: Gallery
     rankings: dict[str, Ranking | Missing]
-    plan: Plan = field(metadata=DRAWN)
+    plan: Plan = field(metadata=PLOT_ONLY)
 
 
 def summarise(
     surveys: Mapping[int, HatSurvey],
     plan: Plan,
-    everything: bool = False,
+    all_distributions: bool = False,
     advance: Callable[[float], None] = lambda _: None,
 ) -> Study:
-    """`everything` ranks all of SciPy's distributions. `advance` is told each further share of the work."""
+    """`all_distributions` ranks all of SciPy's distributions. `advance` is told each further share of the work."""
     order = sorted(surveys, key=lambda index: (plan.sensors[index].mast, -(plan.sensors[index].height or 0)))
     surveys = {index: surveys[index] for index in order if len(surveys[index].intervals)}
     if not surveys:
         raise InputError("No sensor has a valid wind speed. `gustmon inspect` shows how the files were understood.")
-    ranking_share = 0.95 if everything else 3 / (3 + len(surveys))
+    ranking_share = 0.95 if all_distributions else 3 / (3 + len(surveys))
     sensors = {}
     for index, survey in surveys.items():
         sensors[plan.sensors[index].name] = _at_sensor(survey, plan.sensors[index])
@@ -80,7 +80,7 @@ def summarise(
         features.FINO1,
         together(plan.sensors, surveys),
         gallery(join_rows([each.examples for each in surveys.values()], EXAMPLE), plan.sensors, plan.method),
-        rank(hats, everything, lambda share: advance(share * ranking_share)),
+        rank(hats, all_distributions, lambda share: advance(share * ranking_share)),
         plan,
     )
 

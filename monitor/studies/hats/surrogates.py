@@ -15,9 +15,9 @@ from monitor.studies.hats.finding import (
     MAIN_BAND,
     SEVERITIES,
     THRESHOLDS,
+    at_or_above,
     class_of,
     find,
-    from_here_up,
 )
 from monitor.studies.missing import Missing
 
@@ -72,14 +72,14 @@ def randomise(speeds: Floats, count: int, random: np.random.Generator) -> Floats
 
 
 def count(speeds: Floats, seed: list[int], method: str, analysis: Analysis, turbine: Turbine) -> tuple[int, Integers]:
-    """The seconds compared in one interval, and hats by series (the record first), band, severity and sign."""
+    """The seconds compared, and the hats in one interval and its surrogates, by series, band, severity and sign."""
     seconds, counts, random = 0, np.zeros(SHAPE, np.int64), np.random.default_rng(seed)
     for start, stop in zip(*runs(~np.isnan(speeds)), strict=True):
         if stop - start >= SHORTEST_RUN_S:
             run = speeds[start:stop]
             series = np.full((1 + SURROGATES, len(run) + 1), np.nan)
             series[0, :-1], series[1:, :-1] = run, randomise(run, SURROGATES, random)
-            # A surrogate of a light wind can dip under 0, which is no speed. A hat does not depend on its level.
+            # A surrogate of light wind can fall below 0, which is invalid. Shifting it changes no hat.
             position, score, _, amplitude = find(series.ravel() + FASTEST / 2 - run.mean(), method, analysis)
             size = class_of(severity(amplitude, run.mean(), turbine), SEVERITIES)
             row = position // (2 * series.shape[1])
@@ -92,7 +92,7 @@ def count(speeds: Floats, seed: list[int], method: str, analysis: Analysis, turb
 def compare(seconds: int, counts: Integers) -> Chance | Missing:
     if not seconds:
         return Missing(f"Surrogates need {SHORTEST_RUN_S} s without a break within a 10-minute interval.")
-    reaching = from_here_up(counts, axis=1)
+    reaching = at_or_above(counts, axis=1)
     main = reaching[:, MAIN_BAND]
     return Chance(
         seconds / 3600,
@@ -106,7 +106,7 @@ def compare(seconds: int, counts: Integers) -> Chance | Missing:
 def _comparison(counts: Floats) -> SurrogateComparison:
     record, others = counts[0], counts[1:]
     mean = float(others.mean())
-    # Where surrogates have next to no hats, their spread says little; one hat is then the least deviation.
+    # The deviation is at least one hat, because it is unreliable where the surrogates have almost none.
     margin = DEVIATIONS * max(float(others.std(ddof=1)), 1.0)
     verdict = ChanceVerdict.CHANCE
     if record > max(others.max(), mean + margin):

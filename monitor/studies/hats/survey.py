@@ -1,4 +1,4 @@
-"""One stretch of one sensor, as all that the study needs to know of it.
+"""Reduces one segment of one sensor's wind to a survey: the counts, sums and samples that the study needs.
 
 `survey` is pure, and what it takes and gives can be sent to another process. Its random choices are keyed to the
 sensor and the time, so they do not depend on who does the work.
@@ -31,9 +31,9 @@ from monitor.studies.hats.finding import (
     SEVERITIES,
     THRESHOLDS,
     class_of,
-    draw,
     find,
-    unrivalled,
+    local_maxima,
+    random_key,
 )
 
 # Quartiles and fits use at most this many hats of a sensor at each threshold.
@@ -45,7 +45,7 @@ STRONGEST, TYPICAL = 8, 2
 TRACE_S = 45
 IEC_CLASSES = tuple(speed + turbulence for speed in REFERENCE_SPEED for turbulence in REFERENCE_TURBULENCE)
 
-_SAMPLED = [("time", "i8"), *((name, "f8") for name in (*FEATURES, "draw"))]
+_SAMPLED = [("time", "i8"), *((name, "f8") for name in (*FEATURES, "random_key"))]
 SAMPLED = np.dtype(_SAMPLED)
 EXAMPLE = np.dtype([*_SAMPLED, ("sensor", "i8"), ("severity", "f8"), ("trace", "f8", 2 * TRACE_S + 1)])
 PEAK = np.dtype([("time", "i8"), ("severity", "f8")])  # negative for a dip
@@ -94,11 +94,11 @@ class FeatureSums:
 @dataclass(frozen=True)
 class HatSurvey:
     sensor: int
-    tally: FeatureSums
+    feature_sums: FeatureSums
     classic: FeatureSums  # whatever the method, since the published figures are the classic method's
     wind: Rows  # one summary of the measured speeds
     intervals: Rows  # of INTERVAL
-    sample: Rows  # of SAMPLED: for each threshold, the hats of lowest draw
+    sample: Rows  # of SAMPLED: for each threshold, the hats of lowest random key
     peaks: Rows  # of PEAK: the hats at the main threshold, each once
     examples: Rows  # of EXAMPLE
     filled: int  # seconds, as are the next two
@@ -107,34 +107,34 @@ class HatSurvey:
     chance: Integers  # as `surrogates.count` gives
 
 
-def survey(stretch: Segment, plan: Plan) -> HatSurvey:
-    sensor, flags = plan.sensors[stretch.sensor], stretch.flag[stretch.own]
-    found = {method: _hats(stretch, method, plan.analysis) for method in ("standard", "classic")}
-    hats, live = found[plan.method], np.where(flags == Flag.FLAT, np.nan, stretch.speed[stretch.own])
+def survey(segment: Segment, plan: Plan) -> HatSurvey:
+    sensor, flags = plan.sensors[segment.sensor], segment.flag[segment.own]
+    found = {method: _hats(segment, method, plan.analysis) for method in ("standard", "classic")}
+    hats, live = found[plan.method], np.where(flags == Flag.FLAT, np.nan, segment.speed[segment.own])
     speeds = live.reshape(-1, INTERVAL_S)
-    distinct = hats[_distinct(stretch, hats, plan)]
-    size = severity(distinct["amplitude"], stretch.trailing_mean(_index(stretch, distinct)), sensor.turbine)
+    distinct = hats[_distinct(segment, hats, plan)]
+    size = severity(distinct["amplitude"], segment.trailing_mean(_index(segment, distinct)), sensor.turbine)
     main = class_of(distinct["score"], THRESHOLDS) >= MAIN_BAND
     peaks = np.empty(np.count_nonzero(main), PEAK)
     peaks["time"], peaks["severity"] = distinct["time"][main], np.copysign(size, distinct["score"])[main]
 
-    intervals = _intervals(stretch, speeds, hats, found["standard"], sensor)
+    intervals = _intervals(segment, speeds, hats, found["standard"], sensor)
     compared, chance = 0, np.zeros(surrogates.SHAPE, np.int64)
-    for row in np.flatnonzero(draw(intervals["time"]) < plan.compared_share):
-        seed = [stretch.sensor, int(intervals["time"][row]) % 2**63]
+    for row in np.flatnonzero(random_key(intervals["time"]) < plan.compared_share):
+        seed = [segment.sensor, int(intervals["time"][row]) % 2**63]
         seconds, counts = surrogates.count(speeds[row], seed, plan.method, plan.analysis, sensor.turbine)
         compared, chance = compared + seconds, chance + counts
     wind = summaries.summarise(np.where(flags < Flag.FILLED, live, np.nan))
-    tallies = {method: _tally(found[method]) for method in {plan.method, "classic"}}
+    sums_by_method = {method: _sum_features(found[method]) for method in {plan.method, "classic"}}
     return HatSurvey(
-        stretch.sensor,
-        tallies[plan.method],
-        tallies["classic"],
+        segment.sensor,
+        sums_by_method[plan.method],
+        sums_by_method["classic"],
         wind,
         intervals[intervals["seconds"] > 0],
-        _thinned(hats),
+        _subsample(hats),
         peaks,
-        _examples(stretch, distinct, size),
+        _examples(segment, distinct, size),
         int(np.sum((flags >= Flag.FILLED) & ~np.isnan(live))),
         int(np.sum(flags == Flag.FLAT)),
         compared,
@@ -142,19 +142,19 @@ def survey(stretch: Segment, plan: Plan) -> HatSurvey:
     )
 
 
-def survey_all(stretches: Iterable[Segment], plan: Plan, threads: int) -> Iterator[HatSurvey]:
-    """In this process and in order, holding only the stretches that are being worked on."""
+def survey_all(segments: Iterable[Segment], plan: Plan, threads: int) -> Iterator[HatSurvey]:
+    """Surveys the segments on threads and yields them in order. Only those being worked on are in memory."""
     with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[HatSurvey]] = deque()
-        for stretch in stretches:
-            running.append(pool.submit(survey, stretch, plan))
+        for segment in segments:
+            running.append(pool.submit(survey, segment, plan))
             if len(running) > threads:
                 yield running.popleft().result()
         yield from (future.result() for future in running)
 
 
 def gather(surveys: Iterable[HatSurvey]) -> dict[int, HatSurvey]:
-    """One survey for each sensor that has any. Each sensor's must come in order of time."""
+    """Merges the surveys into one for each sensor. Each sensor's must come in order of time."""
     held: dict[int, list[HatSurvey]] = {}
     for each in surveys:
         parts = held.setdefault(each.sensor, [])
@@ -165,18 +165,18 @@ def gather(surveys: Iterable[HatSurvey]) -> dict[int, HatSurvey]:
 
 
 def merge(parts: Sequence[HatSurvey]) -> HatSurvey:
-    """One sensor's surveys, in order of time, as one."""
+    """Merges one sensor's surveys, which are in order of time."""
     wind = summaries.empty("speed", 1)
     for part in parts:
         summaries.add(wind, part.wind)
     examples = join_rows([part.examples for part in parts], EXAMPLE)
     return HatSurvey(
         parts[0].sensor,
-        reduce(FeatureSums.__add__, (part.tally for part in parts)),
+        reduce(FeatureSums.__add__, (part.feature_sums for part in parts)),
         reduce(FeatureSums.__add__, (part.classic for part in parts)),
         wind,
         join_rows([part.intervals for part in parts], INTERVAL),
-        _thinned(join_rows([part.sample for part in parts], SAMPLED)),
+        _subsample(join_rows([part.sample for part in parts], SAMPLED)),
         join_rows([part.peaks for part in parts], PEAK),
         examples[np.unique(np.concatenate(pick(examples, examples["severity"])))],
         sum(part.filled for part in parts),
@@ -187,23 +187,23 @@ def merge(parts: Sequence[HatSurvey]) -> HatSurvey:
 
 
 def pick(hats: Rows, size: Floats) -> list[Integers]:
-    """For the gallery: the strongest at the main threshold, then some of each band, by lot."""
+    """Picks hats for the gallery: the strongest at the main threshold, then a few at random from each band."""
     band = class_of(hats["score"], THRESHOLDS)
     groups = [(band >= MAIN_BAND, -size, STRONGEST)]
-    groups += [(band == number, hats["draw"], TYPICAL) for number in range(len(THRESHOLDS))]
+    groups += [(band == number, hats["random_key"], TYPICAL) for number in range(len(THRESHOLDS))]
     return [np.flatnonzero(among)[np.argsort(order[among], kind="stable")[:most]] for among, order, most in groups]
 
 
 def sampled_at(sample: Rows, threshold: float) -> Integers:
-    """The rows that are a fair sample of the hats at this threshold: all of them, up to `MOST_SAMPLED`."""
+    """The rows of a random sample of the hats at this threshold: all of them, up to `MOST_SAMPLED`."""
     rows = np.flatnonzero(abs(sample["score"]) >= threshold)
     if len(rows) <= MOST_SAMPLED:
         return rows
-    draws = sample["draw"][rows]
-    return np.asarray(rows[draws <= np.partition(draws, MOST_SAMPLED - 1)[MOST_SAMPLED - 1]])
+    keys = sample["random_key"][rows]
+    return np.asarray(rows[keys <= np.partition(keys, MOST_SAMPLED - 1)[MOST_SAMPLED - 1]])
 
 
-def _thinned(hats: Rows) -> Rows:
+def _subsample(hats: Rows) -> Rows:
     if len(hats) <= MOST_SAMPLED:
         return hats
     kept = np.zeros(len(hats), bool)
@@ -212,33 +212,33 @@ def _thinned(hats: Rows) -> Rows:
     return hats.compress(kept)
 
 
-def _hats(stretch: Segment, method: str, analysis: Analysis) -> Rows:
-    position, *columns = find(stretch.speed, method, analysis)
-    own = slice(*position.searchsorted([2 * stretch.own.start, 2 * stretch.own.stop]))
+def _hats(segment: Segment, method: str, analysis: Analysis) -> Rows:
+    position, *columns = find(segment.speed, method, analysis)
+    own = slice(*position.searchsorted([2 * segment.own.start, 2 * segment.own.stop]))
     position, (score, width, amplitude) = position[own], (column[own] for column in columns)
     hats = np.empty(len(position), SAMPLED)
-    hats["time"] = (2 * stretch.first + position) * (SECOND // 2)
+    hats["time"] = (2 * segment.first + position) * (SECOND // 2)
     hats["score"], hats["width"], hats["amplitude"] = score, width, amplitude
-    before, after = stretch.speed[position // 2], stretch.speed[(position + 1) // 2]
+    before, after = segment.speed[position // 2], segment.speed[(position + 1) // 2]
     hats["peak_speed"] = np.where(score > 0, np.maximum(before, after), np.minimum(before, after))
-    hats["draw"] = draw(hats["time"] + stretch.sensor)
+    hats["random_key"] = random_key(hats["time"] + segment.sensor)
     return hats
 
 
-def _index(stretch: Segment, hats: Rows) -> Integers:
-    return np.asarray(hats["time"] // SECOND - stretch.first)
+def _index(segment: Segment, hats: Rows) -> Integers:
+    return np.asarray(hats["time"] // SECOND - segment.first)
 
 
-def _distinct(stretch: Segment, hats: Rows, plan: Plan) -> Mask | slice:
-    """The classic method counts a hat in several seconds. These are the seconds in which it fits best."""
+def _distinct(segment: Segment, hats: Rows, plan: Plan) -> Mask | slice:
+    """Selects each hat once. The classic method counts it in several seconds, of which the best is kept."""
     if plan.method != "classic":
         return slice(None)
-    score, seconds = np.zeros(len(stretch.speed)), _index(stretch, hats)
+    score, seconds = np.zeros(len(segment.speed)), _index(segment, hats)
     score[seconds] = hats["score"]
-    return unrivalled(score, int(plan.analysis.event_separation))[seconds]
+    return local_maxima(score, int(plan.analysis.event_separation))[seconds]
 
 
-def _tally(hats: Rows) -> FeatureSums:
+def _sum_features(hats: Rows) -> FeatureSums:
     cell = 2 * class_of(hats["score"], THRESHOLDS) + (hats["score"] < 0)
     cells = 2 * len(THRESHOLDS)
     sums = np.zeros((5, len(FEATURES), cells))
@@ -251,25 +251,25 @@ def _tally(hats: Rows) -> FeatureSums:
     return FeatureSums(*sums.transpose(0, 2, 1).reshape(5, len(THRESHOLDS), 2, len(FEATURES)))
 
 
-def _intervals(stretch: Segment, speeds: Floats, hats: Rows, standard: Rows, sensor: Sensor) -> Rows:
+def _intervals(segment: Segment, speeds: Floats, hats: Rows, standard: Rows, sensor: Sensor) -> Rows:
     rows = np.zeros(len(speeds), INTERVAL)
-    rows["time"] = (stretch.first + MARGIN + INTERVAL_S * np.arange(len(rows))) * SECOND
+    rows["time"] = (segment.first + MARGIN + INTERVAL_S * np.arange(len(rows))) * SECOND
     rows["seconds"] = np.count_nonzero(~np.isnan(speeds), axis=1)
     rows["mean"] = np.nansum(speeds, axis=1) / np.maximum(rows["seconds"], 1)
     rows["std"] = np.sqrt(np.nansum((speeds - rows["mean"][:, None]) ** 2, axis=1) / np.maximum(rows["seconds"], 1))
-    angles = np.radians(stretch.direction[stretch.own].astype(np.float32)).reshape(speeds.shape)
+    angles = np.radians(segment.direction[segment.own].astype(np.float32)).reshape(speeds.shape)
     east, north = np.nansum(np.sin(angles), axis=1), np.nansum(np.cos(angles), axis=1)
     rows["direction"] = np.where((east != 0) | (north != 0), direction_of(east, north), np.nan)
     rows["damage"] = cycles.damage(speeds)
 
     def by_interval(some: Rows, weights: NDArray[np.generic] | None = None) -> Floats:
         counted = None if weights is None else weights.astype(np.float64)
-        return np.asarray(np.bincount((_index(stretch, some) - MARGIN) // INTERVAL_S, counted, len(rows)))
+        return np.asarray(np.bincount((_index(segment, some) - MARGIN) // INTERVAL_S, counted, len(rows)))
 
     hats, gusts = (each.compress(abs(each["score"]) >= THRESHOLDS[MAIN_BAND]) for each in (hats, standard))
     rows["hats"] = by_interval(hats)
     rows["sums"] = np.transpose([by_interval(hats, abs(hats[name])) for name in FEATURES])
-    means = stretch.trailing_mean(_index(stretch, gusts))
+    means = segment.trailing_mean(_index(segment, gusts))
     size = class_of(severity(gusts["amplitude"], means, sensor.turbine), SEVERITIES)
     rows["gusts"] = np.transpose([by_interval(gusts, size == number) for number in range(len(SEVERITIES))])
     rows["narrow"] = by_interval(gusts, (size >= FIRST_SEVERE) & (gusts["width"] < sensor.rules.gust_min_width))
@@ -285,11 +285,11 @@ def _of_class(turbine: Turbine, name: str) -> Turbine:
     return replace(turbine, iec_class=name, cut_in=0.0, cut_out=cut_out)
 
 
-def _examples(stretch: Segment, hats: Rows, size: Floats) -> Rows:
+def _examples(segment: Segment, hats: Rows, size: Floats) -> Rows:
     chosen = np.unique(np.concatenate(pick(hats, size)))
     examples = np.empty(len(chosen), EXAMPLE)
     for name, _ in _SAMPLED:
         examples[name] = hats[name][chosen]
-    examples["sensor"], examples["severity"] = stretch.sensor, size[chosen]
-    examples["trace"] = stretch.speed[_index(stretch, examples)[:, None] + np.arange(-TRACE_S, TRACE_S + 1)]
+    examples["sensor"], examples["severity"] = segment.sensor, size[chosen]
+    examples["trace"] = segment.speed[_index(segment, examples)[:, None] + np.arange(-TRACE_S, TRACE_S + 1)]
     return examples

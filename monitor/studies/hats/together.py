@@ -1,4 +1,4 @@
-"""Hats that several heights of one mast see together, beside how often they would by chance."""
+"""Counts the hats that several heights of one mast see at once, and how many would coincide by chance."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from monitor.studies.missing import Missing
 WITHIN_S = 2
 LEAST_SECONDS = 540
 LISTED = 10
-# For chance, a sensor's hats are moved round their own 10 minutes, which keeps their number in each wind.
+# To measure chance, hats are shifted circularly within their 10 minutes, which keeps their rate in each wind.
 _SHIFTS_S = np.array([67, 181, 293, 419, 523])
 _INTERVAL = INTERVAL_S * SECOND
 
@@ -30,7 +30,7 @@ class Pair:
 
 
 @dataclass(frozen=True)
-class Joint:
+class SharedHat:
     time: datetime
     rise: bool
     sensor: str  # whose hat the others are near
@@ -44,11 +44,11 @@ class Together:
     hats: int  # that another height could have seen, counted at each sensor
     by_heights: dict[int, float]  # their share by the number of heights that saw them
     by_chance: dict[int, float]
-    widest: list[Joint]
+    widest: list[SharedHat]
 
 
 def together(sensors: Sequence[Sensor], surveys: Mapping[int, HatSurvey]) -> dict[str, Together | Missing]:
-    """By mast."""
+    """The coincidences at each mast."""
     masts: dict[str, dict[Sensor, HatSurvey]] = {}
     for index, survey in surveys.items():
         masts.setdefault(sensors[index].mast, {})[sensors[index]] = survey
@@ -62,7 +62,7 @@ def _mast(surveys: Mapping[Sensor, HatSurvey]) -> Together | Missing:
     shifts = [0, *(_SHIFTS_S * SECOND)]
     pairs: dict[str, dict[str, Pair]] = {sensor.name: {} for sensor in surveys}
     spread = np.zeros((len(shifts), len(heights) + 1), np.int64)
-    joints = []
+    shared_hats = []
     keys = {sensor: np.sort(_keys(each.peaks["time"], each.peaks["severity"])) for sensor, each in surveys.items()}
     for sensor, survey in surveys.items():
         order = np.argsort(own := _keys(survey.peaks["time"], survey.peaks["severity"]))
@@ -76,7 +76,7 @@ def _mast(surveys: Mapping[Sensor, HatSurvey]) -> Together | Missing:
             if other is sensor or not both.any():
                 continue
             level = heights.index(other.height or 0.0)
-            # Each height by its own amount, or they would stay together.
+            # Each height gets a different shift, or the heights would still coincide with each other.
             moves = [shift and (shift + 7 * SECOND * level) for shift in shifts]
             near = both & [_near(own - offsets + (offsets + move) % _INTERVAL, keys[other]) for move in moves]
             shares = near.sum(axis=1) / both.sum()
@@ -89,11 +89,11 @@ def _mast(surveys: Mapping[Sensor, HatSurvey]) -> Together | Missing:
         for row in np.lexsort([-abs(peaks["severity"]), -levels[0]])[:LISTED]:
             time, size = peaks[row].tolist()
             at = np.compress(seen[0, :, row], heights).tolist()
-            joints.append(Joint(to_datetime(time), size > 0, sensor.name, abs(size), at))
+            shared_hats.append(SharedHat(to_datetime(time), size > 0, sensor.name, abs(size), at))
     if not (hats := int(spread[0].sum())):
         return Missing(f"No hat falls in a 10-minute interval of which another height has {LEAST_SECONDS} s.")
     observed, chance = spread[0, 1:] / hats, spread[1:, 1:].mean(axis=0) / hats
-    return Together(pairs, hats, dict(enumerate(observed, 1)), dict(enumerate(chance, 1)), _widest(joints))
+    return Together(pairs, hats, dict(enumerate(observed, 1)), dict(enumerate(chance, 1)), _widest(shared_hats))
 
 
 def _keys(time: Integers, signed: Floats) -> Integers:
@@ -106,11 +106,11 @@ def _near(times: Integers, others: Integers) -> Mask:
     return np.asarray(following <= times + WITHIN_S * SECOND)
 
 
-def _widest(joints: list[Joint]) -> list[Joint]:
-    """Each sensor that saw a gust has put it forward; it is listed once."""
-    kept: list[Joint] = []
-    for joint in sorted(joints, key=lambda joint: (-len(joint.heights), -joint.severity)):
-        again = any(k.rise == joint.rise and abs(k.time - joint.time).total_seconds() <= 2 * WITHIN_S for k in kept)
-        if len(joint.heights) > 1 and not again:
-            kept.append(joint)
+def _widest(shared_hats: list[SharedHat]) -> list[SharedHat]:
+    """The hats seen at the most heights. One that several sensors report is listed once."""
+    kept: list[SharedHat] = []
+    for shared in sorted(shared_hats, key=lambda shared: (-len(shared.heights), -shared.severity)):
+        again = any(k.rise == shared.rise and abs(k.time - shared.time).total_seconds() <= 2 * WITHIN_S for k in kept)
+        if len(shared.heights) > 1 and not again:
+            kept.append(shared)
     return kept[:LISTED]

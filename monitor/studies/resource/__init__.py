@@ -1,1 +1,1 @@
-"""The wind resource of a recording: its distribution, its rhythms, its energy and its extremes."""
+"""The wind resource of a recording: its distribution, daily and seasonal patterns, energy and extremes."""

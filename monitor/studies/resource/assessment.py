@@ -14,7 +14,7 @@ from monitor.studies.missing import Missing
 from monitor.studies.power import HOURS_A_YEAR, STANDARD_DENSITY, PowerCurve, annual_energy
 from monitor.studies.resource import spectrum, weibull
 from monitor.studies.resource.extremes import YEARS, Extremes, ReturnLevel, extremes
-from monitor.studies.resource.patterns import Rhythms, Rose, rhythms, rose
+from monitor.studies.resource.patterns import Rose, TimePatterns, rose, time_patterns
 from monitor.studies.resource.profile import ROUGHNESS_RANGE, Profile, concurrent_means, profile
 from monitor.studies.wind import Coverage, Wind, coverage
 
@@ -42,7 +42,7 @@ class ResourceOptions:
 
 @dataclass(frozen=True)
 class HubWind:
-    """The wind at hub height under one law, and what the turbine makes of it."""
+    """The wind at hub height by one law of shear, and the turbine's energy in it."""
 
     factor: float
     mean: float
@@ -77,7 +77,7 @@ class Resource:
     histograms: dict[str, weibull.Histogram | Missing] | Missing
     fits: dict[str, weibull.Weibull] | Missing
     rose: Rose | Missing
-    means: Rhythms
+    means: TimePatterns
     speed_duration: Floats | Missing
     record_scales: spectrum.Scales
     turbulence_scales: spectrum.Scales | Missing
@@ -87,7 +87,7 @@ class Resource:
 
 
 def assess(winds: Sequence[Wind], settings: ResourceOptions) -> Iterator[tuple[str, Resource]]:
-    """Sensor after sensor. Those of one mast share a profile."""
+    """Yields each sensor's name and figures. The sensors of one mast share a wind profile."""
     masts = defaultdict(list)
     for wind in winds:
         masts[wind.mast].append(wind)
@@ -99,35 +99,35 @@ def assess(winds: Sequence[Wind], settings: ResourceOptions) -> Iterator[tuple[s
         yield wind.name, _assess(wind, profiles[wind.mast], concurrent, settings)
 
 
-def _assess(wind: Wind, laws: Profile, concurrent: float | Missing, settings: ResourceOptions) -> Resource:
+def _assess(wind: Wind, shear: Profile, concurrent: float | Missing, settings: ResourceOptions) -> Resource:
     speeds = wind.speed[~np.isnan(wind.speed)]
 
-    def given(least: int, figure: Callable[[], _Figure]) -> _Figure | Missing:
+    def needs(least: int, figure: Callable[[], _Figure]) -> _Figure | Missing:
         if not len(speeds):
             return Missing("The sensor stood still throughout." if wind.frozen else "The sensor has no valid reading.")
         return figure() if len(speeds) >= least else Missing(f"It takes {least} readings, not {len(speeds)}.")
 
-    fits = given(1, lambda: weibull.fit_all(speeds))
+    fits = needs(1, lambda: weibull.fit_all(speeds))
     best = fits if isinstance(fits, Missing) else fits["likelihood"]
     height = wind.height or Missing("The sensor's height is unknown. Give it with --height.")
     peaks = extremes(wind)
     hub: dict[str, HubWind] | Missing
     if isinstance(height, Missing):
         hub = height
-    elif min(height, settings.hub_height) <= 2 * laws.roughness:
-        hub = Missing(f"The log law does not hold this close to a surface with a roughness of {laws.roughness:g} m.")
+    elif min(height, settings.hub_height) <= 2 * shear.roughness:
+        hub = Missing(f"The log law does not hold this close to a surface with a roughness of {shear.roughness:g} m.")
     else:
-        factors = laws.factors(height, settings.hub_height).items()
-        hub = given(FEWEST, lambda: {law: _hub(speeds, factor, best, peaks, settings.curve) for law, factor in factors})
+        factors = shear.factors(height, settings.hub_height).items()
+        hub = needs(FEWEST, lambda: {law: _hub(speeds, factor, best, peaks, settings.curve) for law, factor in factors})
     log, power = (hub, hub) if isinstance(hub, Missing) else (hub["log"], hub["power"])
     level = log if isinstance(log, Missing) else log.return_50y
     measured = wind.measured()
     return Resource(
-        mean=given(1, lambda: float(speeds.mean())),
-        std=given(2, lambda: float(speeds.std())),
+        mean=needs(1, lambda: float(speeds.mean())),
+        std=needs(2, lambda: float(speeds.std())),
         weibull_k=best if isinstance(best, Missing) else best.k,
         weibull_c=best if isinstance(best, Missing) else best.c,
-        power_density=given(1, lambda: settings.density / 2 * float(np.mean(speeds**3))),
+        power_density=needs(1, lambda: settings.density / 2 * float(np.mean(speeds**3))),
         hub_mean_log=log if isinstance(log, Missing) else log.mean,
         hub_mean_power=power if isinstance(power, Missing) else power.mean,
         aep_mwh=log if isinstance(log, Missing) else log.aep_mwh,
@@ -135,19 +135,19 @@ def _assess(wind: Wind, laws: Profile, concurrent: float | Missing, settings: Re
         capacity_factor=log if isinstance(log, Missing) else log.capacity_factor,
         return_50y=level if isinstance(level, Missing) else level.speed,
         concurrent_mean=concurrent,
-        max=given(1, lambda: float(speeds.max())),
-        calm_share=given(1, lambda: float(np.mean(speeds == 0))),
+        max=needs(1, lambda: float(speeds.max())),
+        calm_share=needs(1, lambda: float(np.mean(speeds == 0))),
         height=height,
         mast=wind.mast,
         coverage=coverage(wind),
-        histograms=given(FEWEST, lambda: weibull.histograms(speeds)),
+        histograms=needs(FEWEST, lambda: weibull.histograms(speeds)),
         fits=fits,
         rose=rose(wind),
-        means=rhythms(wind),
-        speed_duration=given(FEWEST, lambda: np.quantile(speeds, 1 - EXCEEDED)),
+        means=time_patterns(wind),
+        speed_duration=needs(FEWEST, lambda: np.quantile(speeds, 1 - EXCEEDED)),
         record_scales=spectrum.of_record(measured),
         turbulence_scales=spectrum.of_turbulence(measured),
-        profile=laws,
+        profile=shear,
         hub=hub,
         extremes=peaks,
     )

@@ -27,7 +27,7 @@ class ReturnLevel:
 
 @dataclass(frozen=True)
 class Extremes:
-    """At the height of the measurement. A law's factor carries every speed here to the hub."""
+    """A Gumbel fit at the height of the measurement. Multiply by a shear factor for the speeds at the hub."""
 
     blocks: str  # "annual" or "monthly"
     averaging_time: float
@@ -45,19 +45,19 @@ class Extremes:
         """The speed that a year exceeds with a chance of one in `years`, and its confidence interval."""
         reduced = -np.log(-np.log1p(-1 / years) / self.blocks_a_year)
         speed = self.location + self.scale * reduced
-        # The error of the estimate, in units of the fitted scale, has one distribution whatever the true parameters.
+        # In units of the fitted scale, the estimate's error does not depend on the true parameters, so it is simulated.
         locations, scales = _standard_fits(len(self.maxima))
         errors = np.quantile((reduced - locations) / scales - reduced, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
         return ReturnLevel(*(float(factor * max(speed + self.scale * error, 0)) for error in (0, *errors)))
 
 
 def extremes(wind: Wind) -> Extremes | Missing:
-    """From measured values alone, as 10-minute means where the readings are faster."""
+    """Fits the maxima of the measured values. Faster readings are first averaged over 10 minutes."""
     wind = wind.measured()
     if wind.step <= INTERVAL_S / 2:
-        tens = periods(wind, "10min")
-        means = np.where(tens.coverage >= LEAST_COVERAGE, tens.mean, np.nan)
-        wind = replace(wind, start=int(tens.edges[0]), step=INTERVAL_S, speed=means)
+        intervals = periods(wind, "10min")
+        means = np.where(intervals.coverage >= LEAST_COVERAGE, intervals.mean, np.nan)
+        wind = replace(wind, start=int(intervals.edges[0]), step=INTERVAL_S, speed=means)
     blocks, warning = periods(wind, "1y"), None
     kept = blocks.coverage >= LEAST_COVERAGE
     if kept.sum() < FEWEST_YEARS:

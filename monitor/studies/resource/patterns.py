@@ -1,4 +1,4 @@
-"""When the wind blows, and from where."""
+"""Mean wind by day, week, month, season and hour, and the wind rose."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -30,14 +30,14 @@ class PeriodMeans:
 
 
 @dataclass(frozen=True)
-class Rhythms:
+class TimePatterns:
     daily: PeriodMeans | Missing
     weekly: PeriodMeans | Missing
     monthly: PeriodMeans | Missing
     seasonal: dict[str, float | Missing]
     by_month: dict[int, float | Missing]  # all Januaries together, and so on
     by_hour: Floats | Missing
-    # Each calendar month weighs by its length, however much of it was measured.
+    # The mean of the monthly means, weighted by the months' lengths, so that uneven coverage does not bias it.
     balanced_mean: float | Missing
 
 
@@ -52,7 +52,7 @@ class Rose:
     class_share: Floats  # one row a sector
 
 
-def rhythms(wind: Wind) -> Rhythms:
+def time_patterns(wind: Wind) -> TimePatterns:
     months = periods(wind, "1mo")
     number = months.edges[:-1].astype("M8[us]").astype("M8[M]").astype(np.int64) % 12
 
@@ -64,7 +64,7 @@ def rhythms(wind: Wind) -> Rhythms:
 
     by_month = {month + 1: pooled(number == month, _LEAST_MONTH, "month") for month in range(12)}
     known = [mean for mean in by_month.values() if not isinstance(mean, Missing)]
-    return Rhythms(
+    return TimePatterns(
         _means(wind, "1d", "day"),
         _means(wind, "1w", "week"),
         _means(wind, "1mo", "month"),
@@ -95,7 +95,7 @@ def _by_hour(wind: Wind) -> Floats | Missing:
 
 
 def rose(wind: Wind) -> Rose | Missing:
-    """Shares of the time, and of the cube of the speed, among readings that have a direction and are no calm."""
+    """Each sector's share of the time and of the energy, among readings that have a direction and are above 0."""
     if wind.direction is None:
         return Missing("The recording has no vane for this anemometer.")
     paired = (wind.speed > 0) & ~np.isnan(wind.direction)

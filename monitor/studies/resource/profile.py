@@ -16,10 +16,10 @@ from monitor.series.means import block_means
 from monitor.studies.missing import Missing
 from monitor.studies.wind import Wind
 
-# The smoothest usual surface, so that carrying a speed upwards on it does not flatter a site.
+# A roughness length in m. It is the smoothest usual surface, so it does not overstate the wind at the hub.
 OPEN_SEA = 0.0002
 ROUGHNESS_RANGE = (1e-6, 3.0)
-# Heights closer together than this ratio show the cups' differences, not the wind's.
+# Between heights closer than this ratio, the cups' own errors outweigh the shear.
 _LEAST_SPAN = 1.2
 
 
@@ -32,7 +32,7 @@ class ProfilePoint:
 
 @dataclass(frozen=True)
 class Profile:
-    """One mast's laws. `levels` are means over the times at which all of those sensors measured."""
+    """One mast's wind profile. `levels` are means over the times at which all of those sensors measured."""
 
     exponent: float
     exponent_source: Literal["measured", "roughness"]
@@ -86,7 +86,7 @@ def _levels(mast: Sequence[Wind]) -> list[ProfilePoint] | Missing:
 
 
 def concurrent_means(winds: Sequence[Wind]) -> dict[str, float] | Missing:
-    """Over the times at which all measured. A sensor with under half the readings of the best is left out."""
+    """Each sensor's mean over the times that all share. One with under half the best coverage is left out."""
     step = round(max(INTERVAL_S, *(wind.step for wind in winds)) * SECOND)
     blocks = {wind.name: _blocks(wind, step) for wind in winds}
     most = max(len(times) for times, _ in blocks.values())

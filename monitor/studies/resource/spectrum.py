@@ -8,7 +8,7 @@ from scipy import fft, optimize, signal
 
 from monitor.quantities.times import INTERVAL_S
 from monitor.series.arrays import Floats, Integers, Mask, interpolated, runs
-from monitor.studies.missing import DRAWN, Missing
+from monitor.studies.missing import PLOT_ONLY, Missing
 from monitor.studies.wind import Wind
 
 # With a slower step, in seconds, eddies the size of a rotor pass between two readings.
@@ -30,7 +30,7 @@ class VonKarman:
     misfit: float
 
     def at(self, frequency: Floats) -> Floats:
-        return self.std**2 * _form(frequency, self.time)
+        return self.std**2 * _von_karman_shape(frequency, self.time)
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ class Integral:
     lag: float
     time: float
     length: float
-    lags: Floats = field(metadata=DRAWN)
-    correlation: Floats = field(metadata=DRAWN)
+    lags: Floats = field(metadata=PLOT_ONLY)
+    correlation: Floats = field(metadata=PLOT_ONLY)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Scales:
 
 
 def of_record(wind: Wind) -> Scales:
-    """Of the record as a whole, and so mostly of weather."""
+    """The spectrum and integral scale of the whole record. They mostly describe weather."""
     speed = interpolated(wind.speed, LONGEST_BRIDGE)
     valid = ~np.isnan(speed)
     if valid.sum() < 2 * _SHORTEST_SEGMENT or np.nanstd(speed) < 1e-6:
@@ -78,7 +78,7 @@ def of_record(wind: Wind) -> Scales:
             spectrum = _welch(speed, starts, size, wind.step, mean)
             break
         size //= 2
-    # Each lag is averaged over the pairs that exist, so holes do not shorten the memory.
+    # Each lag is averaged over the pairs that exist, so that holes do not lower the correlation.
     most = min(len(speed) // 4, _CELLS)
     pairs = _lagged(valid.astype(np.float64), most).round()
     covariance = _lagged(np.where(valid, speed - mean, 0), most) / np.where(pairs >= 10, pairs, np.nan)
@@ -86,7 +86,7 @@ def of_record(wind: Wind) -> Scales:
 
 
 def of_turbulence(wind: Wind) -> Scales | Missing:
-    """Within stretches of 10 minutes, each without its trend."""
+    """The spectrum and integral scale of turbulence, from detrended segments of 10 minutes."""
     if wind.step > TURBULENT_STEP:
         return Missing(
             f"The step is too slow to describe turbulence, which takes a reading every {TURBULENT_STEP:g} s or faster. "
@@ -107,7 +107,7 @@ def of_turbulence(wind: Wind) -> Scales | Missing:
 
 
 def _segment_starts(valid: Mask, size: int) -> Integers:
-    """Half overlapping, within the unbroken runs."""
+    """The starts of segments that overlap by half and contain no hole."""
     starts, ends = runs(valid)
     long = ends - starts >= size
     each = (np.arange(start, end - size + 1, size // 2) for start, end in zip(starts[long], ends[long], strict=True))
@@ -135,16 +135,16 @@ def _welch(speed: Floats, starts: Integers, size: int, step: float, mean: float)
     return PowerSpectrum(frequency, density, size * step, len(starts), _von_karman(frequency, density, mean))
 
 
-def _form(frequency: Floats, time: float) -> Floats:
+def _von_karman_shape(frequency: Floats, time: float) -> Floats:
     return 4 * time / (1 + 70.8 * (frequency * time) ** 2) ** (5 / 6)
 
 
 def _von_karman(frequency: Floats, density: Floats, mean: float) -> VonKarman | Missing:
-    """Least squares in the logarithm. The top octave stays out, since averaging and aliasing bend it."""
+    """Fits the logarithm of the spectrum. The top octave is left out, since averaging and aliasing bend it."""
     used = frequency <= frequency[-1] / 2
 
     def residuals(log_time: float) -> Floats:
-        return np.asarray(np.log(density[used] / _form(frequency[used], np.exp(log_time))))
+        return np.asarray(np.log(density[used] / _von_karman_shape(frequency[used], np.exp(log_time))))
 
     # The form bends at f = 0.12 / T. Only a bend in or near the measured band says what T is.
     low, high = np.log(0.12 / frequency[used][-1]), np.log(0.36 / frequency[0])

@@ -8,7 +8,7 @@ from scipy import optimize, special
 from monitor.core.statistics.fits.families import density, survival
 from monitor.core.statistics.views import describe_values
 from monitor.series.arrays import Floats
-from monitor.studies.missing import DRAWN, Missing
+from monitor.studies.missing import PLOT_ONLY, Missing
 
 _MOST_BINS = 10_000
 
@@ -21,8 +21,8 @@ class Weibull:
     c: float
     rmse: float
     max_error: float
-    speeds: Floats = field(metadata=DRAWN)
-    errors: Floats = field(metadata=DRAWN)  # fitted minus observed, at some of the speeds
+    speeds: Floats = field(metadata=PLOT_ONLY)
+    errors: Floats = field(metadata=PLOT_ONLY)  # fitted minus observed, at some of the speeds
 
     def cdf(self, speed: Floats) -> Floats:
         return 1 - survival("weibull", speed, {"shape": self.k, "scale": self.c})
@@ -35,12 +35,12 @@ class Weibull:
 class Histogram:
     width: float
     bins: int
-    edges: Floats = field(metadata=DRAWN)
-    density: Floats = field(metadata=DRAWN)
+    edges: Floats = field(metadata=PLOT_ONLY)
+    density: Floats = field(metadata=PLOT_ONLY)
 
 
 def fit_all(speeds: Floats) -> dict[str, Weibull] | Missing:
-    """By `likelihood`, `moments` and `least_squares`, and the `rayleigh`. Calms stay out: a zero has no logarithm."""
+    """Fits by `likelihood`, `moments` and `least_squares`, and a `rayleigh`. Zeros are left out: they have no log."""
     view = describe_values(speeds)
     found = {fit.family: fit.parameters for fit in view.fits}
     if "weibull" not in found:

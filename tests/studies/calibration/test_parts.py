@@ -56,10 +56,12 @@ def test_each_filter_counts_only_what_those_before_it_left():
     values["wd60"][30:35] = 200.5
     values["ws100"][40] = 0
     limits, air = filters.RecordFilter(sectors=((170, 10),)), filters.Air("t", "rh")
-    kept, steps = filters.screen(COLUMNS, "ws100", values, np.ones(200, bool), limits, air, 600)
+    kept, steps = filters.apply_filters(COLUMNS, "ws100", values, np.ones(200, bool), limits, air, 600)
     assert [step.removed for step in steps] == [3, 3, 2, 4, 7]
     assert np.flatnonzero(~kept).tolist() == [*range(12), *range(20, 26), 40]
-    assert isinstance(filters.screen(COLUMNS, "ws100", values, kept, limits, filters.Air(), 600)[1][3].removed, Missing)
+    assert isinstance(
+        filters.apply_filters(COLUMNS, "ws100", values, kept, limits, filters.Air(), 600)[1][3].removed, Missing
+    )
 
 
 @given(st.integers(0, 359), st.integers(1, 360))
@@ -124,7 +126,7 @@ def test_plain_trees_predict_and_explain_as_xgboost_does():
     values = site()
     table = features.matrix(features.plan(COLUMNS), values).round(2)
     fit = learners.fit("xgboost", {"depth": 6, "trees": 40}, table, values["ws60"], values["ws100"], 0)
-    inputs = fit.model.inputs.forth(table)
+    inputs = fit.model.inputs.standardise(table)
     assert fit.model.core(inputs) == pytest.approx(fit.booster.predict(xgboost.DMatrix(inputs, nthread=1)), abs=1e-5)
     assert np.ptp(fit.model.ratio(table) - importance.contributions(fit, table, table, 0).sum(axis=1)) < 1e-5
 
@@ -154,7 +156,7 @@ def test_shapley_values_match_the_sum_over_all_orders():
 def test_a_derived_feature_is_shared_among_its_sensors():
     plan = features.plan(COLUMNS)
     sizes = dict.fromkeys((each.name for each in plan), 1.0)
-    assert importance.share_out(sizes, plan, features.sensors(COLUMNS)) == {"ws60": 2.5, "wd60": 2, "ws30": 1.5}
+    assert importance.by_sensor(sizes, plan, features.sensors(COLUMNS)) == {"ws60": 2.5, "wd60": 2, "ws30": 1.5}
 
 
 def test_a_wind_that_reads_high_overstates_power_and_understates_the_measured_curve():

@@ -7,7 +7,7 @@ from monitor.core.calibration_factors import read_factors
 from monitor.errors import InputError
 from monitor.studies.calibration import saved
 from monitor.studies.calibration.study import calibrate
-from monitor.studies.missing import Missing, plain
+from monitor.studies.missing import Missing, to_json
 from tests.studies.calibration.site import COLUMNS, NOISE, campaign, hurry, site
 
 
@@ -36,7 +36,7 @@ def test_a_known_flow_is_learned_down_to_its_noise(found):
 def test_results_repeat_and_the_progress_adds_up(found):
     shares = []
     again = calibrate(campaign(site()), shares.append)
-    assert (plain(again), again.calibration.encode()) == (plain(found), found.calibration.encode())
+    assert (to_json(again), again.calibration.encode()) == (to_json(found), found.calibration.encode())
     assert sum(shares) == pytest.approx(1)
 
 

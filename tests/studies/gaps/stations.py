@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from monitor.series.grid import Grid
-from monitor.studies.gaps.neighbours import Scene
+from monitor.studies.gaps.neighbours import Predictors
 from monitor.studies.gaps.study import LABELS, Station, fill
 from monitor.studies.power import BUILT_IN
 
@@ -37,7 +37,7 @@ def holes(values):
 
 
 def scene(*speeds, r=None, direction=None, step=3600):
-    return Scene(grid(len(speeds[0]), step), np.array(speeds), np.array(r or [0.9] * len(speeds)), direction)
+    return Predictors(grid(len(speeds[0]), step), np.array(speeds), np.array(r or [0.9] * len(speeds)), direction)
 
 
 def filled(target, others=None, step=3600, vanes=None, **options):

@@ -31,5 +31,5 @@ def stretches_and_plan(*columns, method="standard", samples=ENDLESS, **options):
 
 
 def surveyed(*columns, **options):
-    stretches, plan = stretches_and_plan(*columns, **options)
-    return gather(survey(stretch, plan) for stretch in stretches), plan
+    segments, plan = stretches_and_plan(*columns, **options)
+    return gather(survey(segment, plan) for segment in segments), plan

@@ -79,9 +79,9 @@ def test_a_long_record_keeps_exact_counts_and_a_bounded_fair_sample(rough, monke
 
 
 def test_a_stretch_gives_the_same_survey_after_travelling_to_another_process():
-    (stretch,), plan = stretches_and_plan(ROUGH[:600], samples=600)
-    here = surveying.survey(stretch, plan)
-    there = pickle.loads(pickle.dumps(surveying.survey(*pickle.loads(pickle.dumps((stretch, plan))))))
+    (segment,), plan = stretches_and_plan(ROUGH[:600], samples=600)
+    here = surveying.survey(segment, plan)
+    there = pickle.loads(pickle.dumps(surveying.survey(*pickle.loads(pickle.dumps((segment, plan))))))
     assert here.chance.sum() > 0
     np.testing.assert_array_equal(here.chance, there.chance)
     np.testing.assert_array_equal(here.sample, there.sample)
