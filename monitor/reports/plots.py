@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.models import BoxZoomTool, DatetimeTickFormatter, FixedTicker, HoverTool, ResetTool, SaveTool
+from bokeh.models import BoxZoomTool, DataRange1d, DatetimeTickFormatter, FixedTicker, HoverTool, ResetTool, SaveTool
 from bokeh.models.renderers import GlyphRenderer
 from bokeh.plotting import figure as Figure
 from numpy.typing import ArrayLike, NDArray
@@ -17,12 +17,14 @@ _TICKS |= dict.fromkeys(("minutes", "hourmin", "hours"), "%H:%M")
 
 
 def figure(x_label: str, y_label: str, *, time: bool = False, tools: bool = True, **options: Any) -> Figure:
-    """An empty figure. With `time`, x is in `milliseconds`. The wheel is left to scroll the page."""
+    """An empty figure. With `time`, x is in `milliseconds`. The option `y_start` fixes the y axis's lower end."""
+    if "y_start" in options:
+        options["y_range"] = DataRange1d(start=options.pop("y_start"))
     if time:
         options["x_axis_type"] = "datetime"
     plot = theme.figure(x_label, y_label, **options)
     plot.min_border_right = 14
-    if tools:
+    if tools:  # no wheel zoom: the wheel scrolls the page
         plot.add_tools(BoxZoomTool(), ResetTool(), SaveTool())
         plot.update(toolbar_location="right", toolbar_inner=True)
         plot.toolbar.autohide = True

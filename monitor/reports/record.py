@@ -60,8 +60,7 @@ def _series(wind: Wind) -> list[Block]:
     """The speed over time, and its frozen stretches."""
     if np.isnan(wind.speed).all() and not wind.frozen:
         return [Plot("Wind speed", Missing("The sensor has no valid reading."))]
-    figure = plots.figure("Time (UTC)", "Speed (m/s)", time=True)
-    figure.y_range.update(start=0)
+    figure = plots.figure("Time (UTC)", "Speed (m/s)", time=True, y_start=0)
     figure.x_range.update(range_padding=0)
     time = plots.milliseconds(wind.time(np.arange(len(wind.speed))))
     kinds = [("Measured", wind.measured().speed, theme.BLUE)]

@@ -28,15 +28,11 @@ def compared(outcome: Outcome) -> dict[str, str]:
     return {BASELINE: theme.ORANGE, outcome.leading if outcome.chosen == BASELINE else outcome.chosen: theme.BLUE}
 
 
-def _direction_figure(y_label: str, pad: float = 5) -> Figure:
-    plot = plots.figure("Direction at the reference (°)", y_label)
+def _direction_figure(y_label: str, pad: float = 5, **options: Any) -> Figure:
+    plot = plots.figure("Direction at the reference (°)", y_label, **options)
     plot.x_range = Range1d(start=-pad - 2, end=362 - pad)
     plot.xaxis.ticker = FixedTicker(ticks=list(range(0, 360, 30)))
     return plot
-
-
-def _zero(plot: Figure) -> None:
-    plot.hspan(y=[0], line_color=theme.MUTED)
 
 
 def factors(outcome: Outcome) -> Figure:
@@ -71,12 +67,11 @@ def factors(outcome: Outcome) -> Figure:
 
 
 def hours(outcome: Outcome) -> Figure:
-    plot = _direction_figure("Hours")
+    plot = _direction_figure("Hours", y_start=0)
     x, below, above = np.array([(each.direction, each.hours_below, each.hours_above) for each in outcome.bins]).T
     plot.vbar(x, width=8, bottom=0, top=below, color=theme.SKY, legend_label="Under 8 m/s")
     plot.vbar(x, width=8, bottom=below, top=below + above, color=theme.BLUE, legend_label="8 m/s and over")
     plot.hspan(y=[24], line_color=theme.INK, line_dash="dashed")
-    plot.y_range.update(start=0)
     return plot
 
 
@@ -95,7 +90,7 @@ def residuals(outcome: Outcome, method: str, colour: str) -> Figure:
     )
     reach = max(abs(outcome.methods[each].predicted - test.target)[rows].max() for each in compared(outcome))
     plot.y_range = Range1d(start=-1.05 * reach - 0.01, end=1.05 * reach + 0.01)
-    _zero(plot)
+    plot.hspan(y=[0], line_color=theme.MUTED)
     return plot
 
 
@@ -121,20 +116,19 @@ def _curve(plot: Figure, x: Any, y: Any, name: str, colour: str, unit: str) -> N
 
 
 def by_sector(outcome: Outcome) -> Figure:
-    plot = _direction_figure("RMSE (m/s)", pad=15)
+    plot = _direction_figure("RMSE (m/s)", pad=15, y_start=0)
     for shift, (name, colour) in zip((-5.5, 5.5), compared(outcome).items(), strict=True):
         found = {key: each.rmse for key, each in outcome.methods[name].sectors.items() if each.count >= LEAST_DRAWN}
         bars = plot.vbar(
             np.array(list(found)) + shift, width=10, top=list(found.values()), color=colour, legend_label=LABELS[name]
         )
         plots.hover(plot, bars, {LABELS[name]: "@top{0.000} m/s"})
-    plot.y_range.update(start=0)
     return plot
 
 
 def by_speed(outcome: Outcome) -> Figure:
     plot = plots.figure("Reference (m/s)", "Bias (m/s)")
-    _zero(plot)
+    plot.hspan(y=[0], line_color=theme.MUTED)
     for name, colour in compared(outcome).items():
         found = {key: each.bias for key, each in outcome.methods[name].speeds.items() if each.count >= LEAST_DRAWN}
         _curve(plot, list(found), list(found.values()), name, colour, "m/s")
@@ -151,10 +145,8 @@ def ranking(sizes: Mapping[str, float]) -> Figure:
     )
     for place, name in enumerate(names):
         plot.add_layout(Label(x=0, y=place + 0.2, text=name, x_offset=4, **theme.text(colour=theme.INK)))
-    plot.x_range, plot.y_range = (
-        Range1d(start=0, end=1.05 * max(widths) + 1e-6),
-        Range1d(start=-0.4, end=len(names) - 0.15),
-    )
+    plot.x_range = Range1d(start=0, end=1.05 * max(widths) + 1e-6)
+    plot.y_range = Range1d(start=-0.4, end=len(names) - 0.15)
     plot.yaxis.visible = plot.ygrid.visible = False
     return plot
 
@@ -163,7 +155,7 @@ def power_curves(outcome: Outcome, energy: Energy, difference: bool) -> Figure:
     plot = plots.figure("Normalised speed (m/s)", "Power − true curve (kW)" if difference else "Power (kW)")
     true = energy.methods[MEASURED].curve
     if difference:
-        _zero(plot)
+        plot.hspan(y=[0], line_color=theme.MUTED)
     for name, colour in compared(outcome).items():
         curve = energy.methods[name].curve
         under = np.interp(curve.speed, true.speed, true.power, np.nan, np.nan) if difference else 0

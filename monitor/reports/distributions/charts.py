@@ -44,8 +44,7 @@ def _dots(figure: Figure, family: str, x: ArrayLike, y: list[float]) -> None:
 
 
 def divergences(frames: Frames) -> Figure:
-    figure = _by_length(frames, "Divergence (bits)")
-    figure.y_range.update(start=0)
+    figure = _by_length(frames, "Divergence (bits)", y_start=0)
     for column, family in enumerate(FAMILIES):
         x = np.arange(len(frames)) + 0.16 * (column - 2)
         results = [frame.families[family] for frame in frames.values()]

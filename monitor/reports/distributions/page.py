@@ -68,10 +68,13 @@ def page(winds: Sequence[Wind], found: BySensor, inputs: Inputs) -> Page:
         shown = f"Drawn for {listed(names, MOST_DRAWN)}. To draw another sensor, name it with --column."
         return [*[Note(shown)] * (len(names) < len(found)), Tabs({name: blocks(found[name]) for name in names})]
 
+    def fitted(blocks: Callable[[charts.Frames], list[Block]]) -> Callable[[Distributions], list[Block]]:
+        return lambda each: blocks(ok) if (ok := present(each.frames)) else [Missing(findings.why_unfitted(each))]
+
     sections = [
-        Section("Divergence", tabs(drawn, _divergence)),
-        Section("Winners", tabs(drawn, _winners)),
-        Section("Frames", tabs(detailed, _frames)),
+        Section("Divergence", tabs(drawn, fitted(_divergence))),
+        Section("Winners", tabs(drawn, fitted(_winners))),
+        Section("Frames", tabs(detailed, fitted(_frames))),
         Section("Moments", tabs(detailed, _moments)),
         record.section(coverages, winds, drawn),
     ]
@@ -103,9 +106,7 @@ def _side_by_side(found: BySensor) -> Table:
     return Table("The closest family with two parameters, and its median divergence in bits", header, rows)
 
 
-def _divergence(each: Distributions) -> list[Block]:
-    if not (frames := present(each.frames)):
-        return [Missing(findings.why_unfitted(each))]
+def _divergence(frames: charts.Frames) -> list[Block]:
     medians: list[list[Cell]] = []
     counts: list[list[Cell]] = []
     for length, frame in frames.items():
@@ -137,9 +138,7 @@ def _divergence(each: Distributions) -> list[Block]:
     ]
 
 
-def _winners(each: Distributions) -> list[Block]:
-    if not (frames := present(each.frames)):
-        return [Missing(findings.why_unfitted(each))]
+def _winners(frames: charts.Frames) -> list[Block]:
     rows: list[list[Cell]] = []
     for length, frame in frames.items():
         rows.append([NAMES[length], percent(frame.undecided, 0), percent(frame.undecided_among_simple, 0)])
@@ -159,9 +158,7 @@ def _winners(each: Distributions) -> list[Block]:
     ]
 
 
-def _frames(each: Distributions) -> list[Block]:
-    if not (frames := present(each.frames)):
-        return [Missing(findings.why_unfitted(each))]
+def _frames(frames: charts.Frames) -> list[Block]:
     intro = "The key of each histogram gives every family's divergence from it, in bits."
     return [intro, Tabs({NAMES[length]: _frame(frame) for length, frame in frames.items()})]
 

@@ -38,7 +38,7 @@ _MOST_DOTS = 1000
 
 
 def series(filling: Filling, part: slice = slice(None)) -> Figure:
-    plot = plots.figure("Time (UTC)", "Speed (m/s)", time=True)
+    plot = plots.figure("Time (UTC)", "Speed (m/s)", time=True, y_start=0)
     time, speed, label = plots.milliseconds(filling.grid.time[part]), filling.speed[part], filling.label[part]
     starts, ends = runs(np.isnan(speed))
     if len(longest := np.argsort(starts - ends)[:_MOST_SHADED]):
@@ -59,7 +59,6 @@ def series(filling: Filling, part: slice = slice(None)) -> Figure:
                 dots = firsts[short][evenly(int(short.sum()), _MOST_DOTS)]
                 plot.scatter(time[dots], speed[dots], size=5 if len(dots) < 100 else 2.5, color=style["color"])
     plot.update(x_range=Range1d(time[0], time[-1]))
-    plot.y_range.update(start=0)
     return plot
 
 

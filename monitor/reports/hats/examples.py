@@ -64,7 +64,7 @@ def _mast(joint: Together | Missing) -> Iterator[Block]:
     if isinstance(joint, Missing):
         yield joint
         return
-    plot = plots.figure("Heights that saw the hat", "Share of hats (%)", tools=False)
+    plot = plots.figure("Heights that saw the hat", "Share of hats (%)", tools=False, y_start=0)
     for label, shares, offset, colour in (
         ("Record", joint.by_heights, -0.2, theme.BLUE),
         ("By chance", joint.by_chance, 0.2, theme.FAINT),
@@ -73,7 +73,6 @@ def _mast(joint: Together | Missing) -> Iterator[Block]:
         bars = plot.vbar([n + offset for n in shares], top=tops, width=0.38, color=colour, legend_label=label)
         plots.hover(plot, bars, {label: "@top{0.000} %"})
     plot.xaxis.ticker = list(joint.by_heights)
-    plot.y_range.update(start=0)
     yield Plot("How many heights see a hat", plot, f"{joint.hats:,} hats, counted at each sensor.", height=240)
     rows = [
         [

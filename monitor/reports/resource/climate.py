@@ -151,8 +151,7 @@ def _time_plot(each: Resource) -> Figure | Missing:
     if isinstance(daily, Missing):
         return daily
     span = plots.milliseconds([to_microseconds(daily.start[0]), to_microseconds(daily.start[-1]) + DAY_S * SECOND])
-    figure = plots.figure("Time (UTC)", "Mean speed (m/s)", time=True, x_range=tuple(span))
-    figure.y_range.update(start=0)
+    figure = plots.figure("Time (UTC)", "Mean speed (m/s)", time=True, x_range=tuple(span), y_start=0)
     kinds = (("Day", daily, theme.SKY, 1.0), ("Week", weekly, theme.BLUE, 1.8), ("Month", monthly, theme.ORANGE, 3.0))
     for label, means, colour, width in kinds:
         if isinstance(means, Missing):
@@ -183,14 +182,13 @@ def _mean_bars(label: str, names: list[str], means: Floats | Missing, every: int
         return means
     if np.sum(~np.isnan(means)) < 2:
         return Missing(f"There are enough readings for no more than one {label.split()[0].lower()}.")
-    figure = plots.figure(label, "Mean speed (m/s)", x_range=(-0.7, len(names) - 0.3))
+    figure = plots.figure(label, "Mean speed (m/s)", x_range=(-0.7, len(names) - 0.3), y_start=0)
     source = ColumnDataSource({"x": np.arange(len(names)), "mean": means, "name": names})
     plots.hover(
         figure,
         figure.vbar("x", 0.8, "mean", source=source, color=theme.BLUE, alpha=0.75, line_color=None),
         {label: "@name", "Mean": "@mean{0.00} m/s"},
     )
-    figure.y_range.update(start=0)
     figure.xgrid.visible = False
     figure.xaxis.update(
         ticker=FixedTicker(ticks=list(range(0, len(names), every))), major_label_overrides=dict(enumerate(names))

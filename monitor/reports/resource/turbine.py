@@ -48,11 +48,10 @@ def energy(each: Resource, settings: ResourceOptions) -> list[Block]:
         f"{_SOURCES[laws.exponent_source]}. Energy is gross: no wakes, outages or electrical losses."
     )
     rows = [[label, *map(cell, each.hub.values())] for label, cell in _ROWS.items()]
-    power = plots.figure("Share of the time at or above (%)", "Power (kW)", x_range=(0, 100))
+    power = plots.figure("Share of the time at or above (%)", "Power (kW)", x_range=(0, 100), y_start=0)
     for law, hub in each.hub.items():
         line = power.line(100 * EXCEEDED, hub.power_duration, **_LAWS[law])
         plots.hover(power, line, {"Share of the time": "@x{0.0} %", "Power": "@y{0,0} kW"})
-    power.y_range.update(start=0)
     return [
         Table(f"At {settings.hub_height:g} m", ["", "Log law", "Power law"], rows, caption, "half"),
         Plot("Profile", _profile(each, settings), span="half", height=280),
@@ -64,14 +63,13 @@ def energy(each: Resource, settings: ResourceOptions) -> list[Block]:
 def _speed_duration(each: Resource) -> Figure | Missing:
     if isinstance(each.speed_duration, Missing):
         return each.speed_duration
-    figure = plots.figure("Share of the time at or above (%)", "Speed (m/s)", x_range=(0, 100))
+    figure = plots.figure("Share of the time at or above (%)", "Speed (m/s)", x_range=(0, 100), y_start=0)
     lines = [figure.line(100 * EXCEEDED, each.speed_duration, color=theme.INK, line_width=2, legend_label="Measured")]
     for law, hub in ({} if isinstance(each.hub, Missing) else each.hub).items():
         if hub.factor != 1:
             lines.append(figure.line(100 * EXCEEDED, each.speed_duration * hub.factor, **_LAWS[law]))
     for line in lines:
         plots.hover(figure, line, {"Share of the time": "@x{0.0} %", "Speed": "@y{0.0} m/s"})
-    figure.y_range.update(start=0)
     return figure
 
 
@@ -83,27 +81,25 @@ def _profile(each: Resource, settings: ResourceOptions) -> Figure | Missing:
     means, heights = np.array(list(points.values())).T
     span = [*heights, each.height, settings.hub_height]
     along = np.geomspace(max(0.6 * min(span), 2 * each.profile.roughness), 1.2 * max(span), 80)
-    figure = plots.figure("Mean speed (m/s)", "Height (m)")
+    figure = plots.figure("Mean speed (m/s)", "Height (m)", y_start=0)
     for law, style in _LAWS.items():
         figure.line([each.mean * each.profile.factors(each.height, height)[law] for height in along], along, **style)
     source = ColumnDataSource({"x": means, "y": heights, "name": list(points)})
     dots = figure.scatter("x", "y", source=source, size=8, color=theme.INK, legend_label="Measured")
     plots.hover(figure, dots, {"Sensor": "@name", "Height": "@y{0.0} m", "Mean": "@x{0.00} m/s"})
     figure.hspan(y=[settings.hub_height], line_color=theme.MUTED, line_dash=list(theme.DASHES[1]), legend_label="Hub")
-    figure.y_range.update(start=0)
     return figure
 
 
 def power_curve(settings: ResourceOptions) -> Plot:
     curve = settings.curve
-    figure = plots.figure("Speed at the hub (m/s)", "Power (kW)", x_range=(0, curve.speed[-1] + 2))
+    figure = plots.figure("Speed at the hub (m/s)", "Power (kW)", x_range=(0, curve.speed[-1] + 2), y_start=0)
     speeds, powers = np.r_[0, curve.speed[0], curve.speed, curve.speed[-1]], np.r_[0, 0, curve.power, 0]
     plots.hover(
         figure,
         figure.line(speeds, powers, color=theme.INK, line_width=2),
         {"Speed": "@x{0.0} m/s", "Power": "@y{0,0} kW"},
     )
-    figure.y_range.update(start=0)
     return Plot(f"Power curve: {curve.name}", figure, " ".join(curve.notes), height=180)
 
 
@@ -163,7 +159,7 @@ def ranking(found: Mapping[str, Resource]) -> list[Block]:
     label = "Annual energy (GWh)" if by_energy else "Mean speed (m/s)"
     colours = plots.colours(len(found))
     bars = plots.figure(label, "", y_range=(len(found) - 0.4, -0.6), tools=False)
-    curves = plots.figure("Speed as measured (m/s)", "Density (s/m)")
+    curves = plots.figure("Speed as measured (m/s)", "Density (s/m)", y_start=0)
     fastest = max((each.max for each in found.values() if not isinstance(each.max, Missing)), default=1.0)
     speeds = np.linspace(0, 1.1 * fastest, 150)[1:]
     for at, ((name, each), colour) in enumerate(zip(found.items(), colours, strict=True)):
@@ -179,22 +175,10 @@ def ranking(found: Mapping[str, Resource]) -> list[Block]:
     plots.label_ticks(bars.yaxis, names)
     bars.ygrid.visible = False
     bars.x_range.update(start=0)
-    curves.y_range.update(start=0)
     height = max(240, 70 + 24 * len(found))
     nothing = Missing("No sensor has enough readings.")
+    title, caption = "Annual energy, log law" if by_energy else "Mean wind", "In the colours of the bars."
     return [
-        Plot(
-            "Annual energy, log law" if by_energy else "Mean wind",
-            bars if bars.renderers else nothing,
-            "",
-            "half",
-            height,
-        ),
-        Plot(
-            "Weibull by likelihood",
-            curves if curves.renderers else nothing,
-            "In the colours of the bars.",
-            "half",
-            height,
-        ),
+        Plot(title, bars if bars.renderers else nothing, "", "half", height),
+        Plot("Weibull by likelihood", curves if curves.renderers else nothing, caption, "half", height),
     ]
