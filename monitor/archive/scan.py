@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from monitor.archive.cluster import Client
-from monitor.archive.sensor_scan import ScanResult, keep, kinds_from, switches, together
+from monitor.archive.sensor_scan import ScanResult, collect_wanted, fleet_options, join_results, kinds_from
 from monitor.archive.summary import SensorCounts
 from monitor.archive.tasks import TASK_READINGS, readings_of, scan_on
 from monitor.core.fleet import Fleet
@@ -24,9 +24,9 @@ _PIECE_ROWS = 1 << 20
 
 
 class Scanner:
-    """Keeps only the kinds of record in `wanted`, and computes no more than they need.
+    """Scans a recording for the kinds of record in `wanted`, and computes no more than they need.
 
-    `wanted` holds names from `RECORD_KINDS`, "alerts", and "summary", which fills `tallies`.
+    `wanted` holds names from `RECORD_KINDS`, "alerts", and "summary", which fills `counts`.
     """
 
     def __init__(
@@ -39,42 +39,42 @@ class Scanner:
 
             self._statistics = Statistics(fits="fits" in wanted, open_every=0)
             self._wanted |= {"closed", "events"}
-        self.fleet = Fleet(analysis, **switches(self._wanted))
+        self.fleet = Fleet(analysis, **fleet_options(self._wanted))
         for sensor in sensors:
             self.fleet.add(sensor)
         self.muted = [self.fleet.muted(index) for index in range(len(sensors))]
-        self.tallies = [SensorCounts() for _ in sensors]
+        self.counts = [SensorCounts() for _ in sensors]
         # The size of piece that suits the work; any other gives the same records.
         self.piece_rows = TASK_READINGS * min(len(sensors), 32) if client else _PIECE_ROWS
 
     def scan(self, pieces: Iterable[Piece]) -> Iterator[ScanResult]:
-        for found in self._on_cluster(pieces) if self._client else self._here(pieces):
+        for result in self._on_cluster(pieces) if self._client else self._on_threads(pieces):
             if self._statistics:
-                closed = found.rows.pop("closed")
-                _add(found, self._statistics.update(closed, found.rows["events"], self.fleet.sensors))
-            found.alerts.sort(key=lambda alert: alert.raised)
-            yield found
+                closed = result.rows.pop("closed")
+                _add(result, self._statistics.update(closed, result.rows["events"], self.fleet.sensors))
+            result.alerts.sort(key=lambda alert: alert.raised)
+            yield result
         if self._statistics:
-            yield _add(together([], self._wanted - {"closed"}), self._statistics.finish(self.fleet.sensors))
+            yield _add(join_results([], self._wanted - {"closed"}), self._statistics.finish(self.fleet.sensors))
 
-    def _here(self, pieces: Iterable[Piece]) -> Iterator[ScanResult]:
+    def _on_threads(self, pieces: Iterable[Piece]) -> Iterator[ScanResult]:
         everyone = range(len(self.fleet.sensors))
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             # The threads start on a piece before the previous one is handed on, so that writing overlaps with them.
-            found = None
+            result = None
             end: Sequence[Series | None] = [None] * len(everyone)
             for series in chain((piece.series for piece in pieces), [end]):
                 results = pool.map(self._feed, everyone, series)
-                if found:
-                    yield found
-                found = together(list(results), self._wanted)
-            if found:
-                yield found
+                if result:
+                    yield result
+                result = join_results(list(results), self._wanted)
+            if result:
+                yield result
 
     def _feed(self, index: int, series: Series | None) -> ScanResult:
-        found = keep(self.fleet.steps(readings_of(index, series)), self._wanted, self.tallies[index])
-        found.progress = len(series.time) if series else 0
-        return found
+        result = collect_wanted(self.fleet.steps(readings_of(index, series)), self._wanted, self.counts[index])
+        result.progress = len(series.time) if series else 0
+        return result
 
     def _on_cluster(self, pieces: Iterable[Piece]) -> Iterator[ScanResult]:
         # A task sees one sensor, so who is below the rotor is settled here.
@@ -82,10 +82,10 @@ class Scanner:
             replace(sensor, rules=replace(sensor.rules, gust=not muted))
             for sensor, muted in zip(self.fleet.sensors, self.muted, strict=True)
         ]
-        return scan_on(self._client, pieces, sensors, self.fleet.analysis, self._wanted, self.tallies)
+        return scan_on(self._client, pieces, sensors, self.fleet.analysis, self._wanted, self.counts)
 
 
-def _add(found: ScanResult, results: "Results") -> ScanResult:
-    found.rows |= {kind.name: getattr(results, kind.name) for kind in stored_kinds("statistics")}
-    found.alerts += results.alerts
-    return found
+def _add(result: ScanResult, results: "Results") -> ScanResult:
+    result.rows |= {kind.name: getattr(results, kind.name) for kind in stored_kinds("statistics")}
+    result.alerts += results.alerts
+    return result

@@ -12,7 +12,7 @@ from monitor.record_kinds import RECORD_KINDS, RecordKind
 
 @dataclass(slots=True)
 class ScanResult:
-    """What a piece of a recording decided."""
+    """The records from one piece of a recording."""
 
     rows: dict[str, Rows] = field(default_factory=dict)  # by kind of record
     alerts: list[Alert] = field(default_factory=list)
@@ -24,23 +24,23 @@ def kinds_from(made_by: str, wanted: Collection[str]) -> list[RecordKind]:
     return [kind for kind in RECORD_KINDS if kind.made_by == made_by and kind.name in wanted]
 
 
-def switches(wanted: Collection[str]) -> dict[str, bool]:
+def fleet_options(wanted: Collection[str]) -> dict[str, bool]:
     """What a Fleet has to compute for these kinds of record."""
     return {"scores": "scores" in wanted, "intervals": "closed" in wanted, "alerts": "alerts" in wanted}
 
 
-def keep(outputs: Iterable[Output], wanted: Collection[str], tally: SensorCounts) -> ScanResult:
-    """The wanted kinds of one sensor's records. If they include "summary", it is added to `tally`."""
+def collect_wanted(outputs: Iterable[Output], wanted: Collection[str], sensor_counts: SensorCounts) -> ScanResult:
+    """The wanted kinds of one sensor's records. If they include "summary", it is added to `sensor_counts`."""
     parts = []
     for output in outputs:
         if "summary" in wanted:
-            tally.add(output.samples, output.events)
+            sensor_counts.add(output.samples, output.events)
         rows = {kind.name: getattr(output, kind.name) for kind in kinds_from("core", wanted)}
         parts.append(ScanResult(rows, output.alerts, list(output.precedents)))
-    return together(parts, wanted)
+    return join_results(parts, wanted)
 
 
-def together(parts: Collection[ScanResult], wanted: Collection[str]) -> ScanResult:
+def join_results(parts: Collection[ScanResult], wanted: Collection[str]) -> ScanResult:
     return ScanResult(
         {
             kind.name: join_rows([part.rows[kind.name] for part in parts], kind.dtype)

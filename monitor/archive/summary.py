@@ -61,7 +61,7 @@ class SensorCounts:
 
 
 def summary_lines(
-    sensors: Sequence[Sensor], tallies: Sequence[SensorCounts], muted: Sequence[bool], alerts: Sequence[Alert]
+    sensors: Sequence[Sensor], counts: Sequence[SensorCounts], muted: Sequence[bool], alerts: Sequence[Alert]
 ) -> Iterator[str]:
     # An alert counts once, at the highest level that it reached.
     gravest: dict[str, Alert] = {}
@@ -76,34 +76,36 @@ def summary_lines(
                 {
                     "sensor": sensor.name,
                     "height m": sensor.height if sensor.height is None or sensor.height % 1 else int(sensor.height),
-                    "samples": tally.measured,
-                    "mean m/s": tally.total / tally.measured if tally.measured else None,
-                    "max m/s": tally.highest if tally.measured else None,
-                    "hats": tally.rises + tally.dips,
-                    "rises": tally.rises,
-                    "dips": tally.dips,
+                    "samples": sensor_counts.measured,
+                    "mean m/s": sensor_counts.total / sensor_counts.measured if sensor_counts.measured else None,
+                    "max m/s": sensor_counts.highest if sensor_counts.measured else None,
+                    "hats": sensor_counts.rises + sensor_counts.dips,
+                    "rises": sensor_counts.rises,
+                    "dips": sensor_counts.dips,
                     "gust alerts": None
                     if off
                     else gusts[sensor.name, Level.WARNING] + gusts[sensor.name, Level.CRITICAL],
                     "critical": None if off else gusts[sensor.name, Level.CRITICAL],
                     "other alerts": others[sensor.name],
                 }
-                for sensor, tally, off in zip(sensors, tallies, muted, strict=True)
+                for sensor, sensor_counts, off in zip(sensors, counts, muted, strict=True)
             )
         ]
     )
-    if notes := list(_notes(sensors, tallies, muted)):
+    if notes := list(_notes(sensors, counts, muted)):
         yield ""
         yield from map(printable, notes)
     yield ""
     yield from _alert_lines(list(gravest.values()))
 
 
-def _notes(sensors: Sequence[Sensor], tallies: Sequence[SensorCounts], muted: Sequence[bool]) -> Iterator[str]:
+def _notes(sensors: Sequence[Sensor], counts: Sequence[SensorCounts], muted: Sequence[bool]) -> Iterator[str]:
     if any(sensor.synthetic for sensor in sensors):
         yield "This is synthetic wind."
-    for sensor, tally in zip(sensors, tallies, strict=True):
-        if faults := [f"{words}: {tally.flags[flag]:,}" for flag, words in _FAULTS.items() if tally.flags[flag]]:
+    for sensor, sensor_counts in zip(sensors, counts, strict=True):
+        if faults := [
+            f"{words}: {sensor_counts.flags[flag]:,}" for flag, words in _FAULTS.items() if sensor_counts.flags[flag]
+        ]:
             yield f"{sensor.name}, samples {'; '.join(faults)}."
     silenced = [sensor for sensor, off in zip(sensors, muted, strict=True) if off]
     if low := [sensor for sensor in silenced if sensor.rules.gust == "auto"]:

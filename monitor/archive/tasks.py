@@ -1,7 +1,7 @@
 """Scans on a cluster: a task for each sensor and piece, with the same records as one process gives.
 
-A task warms up on the readings just before its stretch. Where that leaves it with another outlook than the previous
-task ended on, as in a long overspeed, it is run again from that task's own final state.
+A task first warms up on the readings just before its piece. If its state digest then differs from the one that the
+previous task ended with, as in a long overspeed, it is run again from the previous task's snapshot.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.archive.cluster import Client, in_order
-from monitor.archive.sensor_scan import ScanResult, keep, switches, together
+from monitor.archive.sensor_scan import ScanResult, collect_wanted, fleet_options, join_results
 from monitor.archive.summary import SensorCounts
 from monitor.core import chunk_boundaries
 from monitor.core.fleet import Fleet
@@ -19,7 +19,7 @@ from monitor.core.records import Mark, Readings
 from monitor.core.settings import Analysis, Sensor
 from monitor.recordings.model import Piece, Series
 
-# Of one sensor: under the 10 MB past which Dask warns of a large one.
+# Readings in one task. This keeps it under 10 MB, past which Dask warns.
 TASK_READINGS = 300_000
 _NOTHING = Series(np.empty(0, np.int64), np.empty(0), np.empty(0))
 
@@ -38,17 +38,17 @@ class Task:
 
 @dataclass(frozen=True, slots=True)
 class Scanned:
-    found: ScanResult
-    tally: SensorCounts
+    result: ScanResult
+    sensor_counts: SensorCounts
     amplitudes: rarity.Counts
-    outlook_before: bytes
-    outlook_after: bytes
+    digest_before: bytes
+    digest_after: bytes
     snapshot: bytes
 
 
 def run_task(task: Task) -> Scanned:
-    """Runs on a worker."""
-    options = switches(task.wanted)
+    """Scan one sensor's piece. This runs on a Dask worker."""
+    options = fleet_options(task.wanted)
     if isinstance(task.before, bytes):
         fleet = Fleet.restore(task.before, **options)
     else:
@@ -56,11 +56,11 @@ def run_task(task: Task) -> Scanned:
         fleet.add(task.sensor)
         fleet.update(readings_of(0, task.before))
     fleet.take_amplitudes(0)
-    before, tally = fleet.outlook(0), SensorCounts()
-    found = keep(fleet.steps(readings_of(0, task.series)), task.wanted, tally)
-    for rows in found.rows.values():
+    before, sensor_counts = fleet.outlook(0), SensorCounts()
+    result = collect_wanted(fleet.steps(readings_of(0, task.series)), task.wanted, sensor_counts)
+    for rows in result.rows.values():
         rows["sensor"] = task.index
-    return Scanned(found, tally, fleet.take_amplitudes(0), before, fleet.outlook(0), fleet.snapshot())
+    return Scanned(result, sensor_counts, fleet.take_amplitudes(0), before, fleet.outlook(0), fleet.snapshot())
 
 
 def readings_of(index: int, series: Series | None) -> Readings:
@@ -75,27 +75,27 @@ def scan_on(
     sensors: Sequence[Sensor],
     analysis: Analysis,
     wanted: Collection[str],
-    tallies: Sequence[SensorCounts],
+    counts: Sequence[SensorCounts],
 ) -> Iterator[ScanResult]:
-    """What each piece decides, and last what the end does."""
+    """The records of each piece, and last those that were pending at the recording's end."""
     previous: dict[int, Scanned] = {}
-    counts = np.zeros((len(sensors), *rarity.AMPLITUDES["counts"].shape), np.int64)
+    amplitudes = np.zeros((len(sensors), *rarity.AMPLITUDES["counts"].shape), np.int64)
     parts: list[ScanResult] = []
     for task, scanned in in_order(client, run_task, _cut(pieces, sensors, analysis, frozenset(wanted))):
         index = task.index
-        if index in previous and previous[index].outlook_after != scanned.outlook_before:
+        if index in previous and previous[index].digest_after != scanned.digest_before:
             scanned = run_task(replace(task, before=previous[index].snapshot))
-        found = scanned.found
-        found.alerts = [
-            rarity.rated(a, counts[index] + own) for a, own in zip(found.alerts, found.precedents, strict=True)
+        result = scanned.result
+        result.alerts = [
+            rarity.rated(a, amplitudes[index] + own) for a, own in zip(result.alerts, result.precedents, strict=True)
         ]
-        found.progress = len(task.series.time) if task.series else 0
-        counts[index] += scanned.amplitudes
-        tallies[index].merge(scanned.tally)
-        previous[index] = replace(scanned, found=ScanResult())
-        parts.append(found)
+        result.progress = len(task.series.time) if task.series else 0
+        amplitudes[index] += scanned.amplitudes
+        counts[index].merge(scanned.sensor_counts)
+        previous[index] = replace(scanned, result=ScanResult())
+        parts.append(result)
         if len(parts) == len(sensors):
-            yield together(parts, wanted)
+            yield join_results(parts, wanted)
             parts = []
 
 

@@ -73,14 +73,14 @@ def command(
 
     def pieces(scanner: Scanner) -> Iterator["ScanResult"]:
         with files.progress("Scanning", total=recording.rows) as advance:
-            for found in scanner.scan(recording.pieces(scanner.piece_rows)):
-                advance(found.progress)
-                yield found
+            for result in scanner.scan(recording.pieces(scanner.piece_rows)):
+                advance(result.progress)
+                yield result
 
     with sensors.connect(cluster) as client:
         scanner = Scanner(fleet, analysis, wanted, client)
         if kind != "alerts":
-            batches: Iterator[Rows] = (found.rows[wanted[0]] for found in pieces(scanner))
+            batches: Iterator[Rows] = (result.rows[wanted[0]] for result in pieces(scanner))
             if rescored:
                 batches = classic.scan_classic(batches, fleet, analysis, kind, client)
             if summary:
@@ -88,8 +88,10 @@ def command(
             else:
                 write((record_frame(kind_named(kind), by_time(rows), fleet) for rows in batches), form, out)
             return
-        alerts = sorted((alert for found in pieces(scanner) for alert in found.alerts), key=lambda alert: alert.raised)
+        alerts = sorted(
+            (alert for result in pieces(scanner) for alert in result.alerts), key=lambda alert: alert.raised
+        )
     if summary:
-        write_lines(summary_lines(fleet, scanner.tallies, scanner.muted, alerts), out)
+        write_lines(summary_lines(fleet, scanner.counts, scanner.muted, alerts), out)
     else:
         write([alert_frame(alerts)], form, out)

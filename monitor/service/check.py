@@ -30,7 +30,7 @@ from monitor.service.settings.model import Settings
 from monitor.service.settings.overrides import Overrides
 from monitor.service.shards import plan
 from monitor.service.shards.report import split_masts
-from monitor.service.shards.shard_counts import Census
+from monitor.service.shards.shard_counts import ShardCounts
 from monitor.sinks.base import Keep, RecordBatch, Sink
 from monitor.sinks.mqtt import MqttSink
 from monitor.store import journal
@@ -62,7 +62,7 @@ class Finding:
 
 
 def check(settings: Settings, listen: float, test_alert: bool = False, shard: str | None = None) -> Iterator[Finding]:
-    """Findings as they are made. Raises InputError for settings that cannot be used."""
+    """Run the checks, and yield each finding at once. Raises InputError for settings that cannot be used."""
     # Unless one shard is named, all of the sources' topics are heard, to find those that no shard takes.
     shards = plan.each_shard(settings) if shard is None else {}
     settings = settings if shard is None else plan.settings_of(settings, shard)
@@ -87,7 +87,7 @@ def check(settings: Settings, listen: float, test_alert: bool = False, shard: st
             survey = FeedDiagnosis(decoder)
             yield from _listen(consumer, survey, listen, settings)
             if shards and survey.seen:
-                yield from _shards(Census(settings.shard, survey.seen.values()))
+                yield from _shards(ShardCounts(settings.shard, survey.seen.values()))
         if consumer.status.connected and test_alert:
             yield _try("test alert", _send_trial, MqttSink(consumer.publish, settings.notify))
     finally:
@@ -101,7 +101,7 @@ def check(settings: Settings, listen: float, test_alert: bool = False, shard: st
 
 
 def _known_aliases(settings: Settings) -> dict[str, bytes]:
-    """Sparkplug births are sent once, so a short listen would rarely hear them. A monitor that has run may have."""
+    """The Sparkplug aliases in the store. Births are sent only once, so a short listen would rarely catch them."""
     with suppress(GustmonError, sqlite3.Error):
         if any(source.format == "sparkplug" for source in settings.source):
             with Database(Path(settings.data_dir)) as database:
@@ -177,14 +177,14 @@ def _listen(consumer: Consumer, survey: FeedDiagnosis, seconds: float, settings:
         yield Finding(CheckStatus.WARNING, "sensors", hint)
 
 
-def _shards(census: Census) -> Iterator[Finding]:
-    for name, count in census.sensors.items():
-        seen = f"{name} takes {counted(count, 'sensor')} on {counted(len(census.masts[name]), 'mast')}"
+def _shards(counts: ShardCounts) -> Iterator[Finding]:
+    for name, count in counts.sensors.items():
+        seen = f"{name} takes {counted(count, 'sensor')} on {counted(len(counts.masts[name]), 'mast')}"
         yield Finding(CheckStatus.OK if count else CheckStatus.WARNING, "shards", seen)
-    if topics := sorted(census.unclaimed):
+    if topics := sorted(counts.unclaimed):
         text = f"no shard takes the wind on {counted(len(topics), 'topic')}, such as {topics[0][:200]}"
         yield Finding(CheckStatus.WARNING, "shards", text)
-    for split in split_masts(census.masts)[:MOST_SENSORS_SHOWN]:
+    for split in split_masts(counts.masts)[:MOST_SENSORS_SHOWN]:
         yield Finding(CheckStatus.FAILED, "shards", split)
 
 

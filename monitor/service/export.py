@@ -15,8 +15,8 @@ from monitor.quantities.times import to_microseconds
 from monitor.record_kinds import SAMPLES, RecordKind, kind_named
 from monitor.store import alerts, history, refused
 from monitor.store.database import Database
-from monitor.store.history import FAR
-from monitor.store.sensors import SensorTable, some_of
+from monitor.store.history import FAR_FUTURE
+from monitor.store.sensors import SensorTable, require_known
 from monitor.tables.frames import TIME, alert_frame, record_frame
 
 _ROWS_AT_ONCE = 200_000
@@ -25,7 +25,7 @@ _ALERTS_AT_ONCE = 10_000
 
 @dataclass(frozen=True, slots=True)
 class Selection:
-    """No names means all. Times are in microseconds."""
+    """Which records to export. No names means all. Times are in microseconds."""
 
     sites: Collection[str] = ()
     sensors: Collection[str] = ()
@@ -39,22 +39,22 @@ class Selection:
 
     @property
     def span(self) -> range:
-        return range(-FAR if self.start is None else self.start, FAR if self.end is None else self.end)
+        return range(-FAR_FUTURE if self.start is None else self.start, FAR_FUTURE if self.end is None else self.end)
 
 
 def frames(databases: Collection[Database], kind: str, selection: Selection) -> Iterator[pl.DataFrame]:
-    """One store's after another's. Each gives at least one, so that there is always a header."""
+    """The selected records, store by store. Each store gives at least one frame, so that there is always a header."""
     if kind in ("rejected", "set-aside"):
         if selection.sites or selection.sensors:
             raise InputError(f"What is {kind} belongs to no sensor, so --site and --sensor do not apply.")
         return (_refused(database, kind, selection.span) for database in databases)
     known = [sensor for database in databases for sensor in SensorTable(database).sensors]
-    for option, names, found in (
+    for option, names, stored in (
         ("--site", selection.sites, {sensor.site for sensor in known}),
         ("--sensor", selection.sensors, {sensor.name for sensor in known}),
     ):
-        if missing := [name for name in names if name not in found]:
-            raise InputError(f"{option} {missing[0]!r} is not in the store. {some_of(found)}")
+        for name in names:
+            require_known(option, name, stored)
     if kind == "alerts":
         return chain.from_iterable(_alerts(database, selection) for database in databases)
     return chain.from_iterable(_records(database, kind_named(kind), selection) for database in databases)

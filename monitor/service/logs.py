@@ -1,4 +1,4 @@
-"""Logs on standard error: one line a record, quiet in health, and rate-limited in trouble."""
+"""Logs on standard error: one line a record, with repeated lines rate-limited."""
 
 import json
 import logging
@@ -17,7 +17,7 @@ _KINDS_REMEMBERED = 1000
 
 
 class RateLimit(logging.Filter):
-    """Lines from one place in the code are one kind. The next that passes says how many did not. Alerts all pass."""
+    """Limits the lines from each place in the code, except alerts. The next line to pass says how many were dropped."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -75,7 +75,7 @@ class Json(_Formatter):
 
 
 def configure(settings: Log, shard: str = "") -> None:
-    """Libraries log only their warnings, whatever the level."""
+    """Set up logging. Other libraries log only warnings and errors, whatever the level."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(Json(shard) if settings.format == "json" else TextFormatter(shard))
     handler.addFilter(RateLimit())

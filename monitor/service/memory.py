@@ -12,15 +12,15 @@ _STEP_BYTES = 4 << 20
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
-class Room:
-    """Fresh memory costs several times more at its first write than later, and that is not to be paid in one go."""
+class CheckpointBuffer:
+    """A buffer for the next checkpoint. The first write to new memory is slow, so it is touched a few MB at a time."""
 
     def __init__(self) -> None:
         self._bytes = np.empty(0, np.uint8)
         self._written = 0
 
     def prepare(self, size: int) -> bool:
-        """Take one step towards room of the size that was first asked for. True once it is ready."""
+        """Touch the next part of a buffer of the size that was first asked for. True once all of it is ready."""
         if not self._written:
             self._bytes = np.empty(size, np.uint8)
         self._bytes[self._written : self._written + _STEP_BYTES] = 0
@@ -33,5 +33,6 @@ class Room:
 
 
 def release() -> None:
+    """Return freed memory to the operating system."""
     if _trim:
         _trim(ctypes.c_size_t(0))

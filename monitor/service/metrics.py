@@ -31,7 +31,7 @@ class _BySink:
 
 
 class Metrics:
-    """No label holds a name from the feed, so the number of series is fixed."""
+    """The Prometheus metrics. No label holds a name from the feed, so the number of series is fixed."""
 
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]

@@ -1,4 +1,4 @@
-"""Begins, ends and lists mutes. They lie in the store, where a running monitor finds them at its next alert."""
+"""Begins, ends and lists mutes. They are kept in the store, where a running monitor finds them at its next alert."""
 
 from collections.abc import Mapping
 from typing import TypeAlias
@@ -8,20 +8,19 @@ from monitor.quantities.times import SECOND, iso, to_datetime
 from monitor.store import alerts
 from monitor.store.alerts import Mute
 from monitor.store.database import Database, now
-from monitor.store.sensors import SensorTable, some_of
+from monitor.store.sensors import SensorTable, require_known
 
 # By shard. The one store of a monitor without shards has no name.
 Stores: TypeAlias = Mapping[str, Database]
 
 
 def begin(stores: Stores, seconds: float, site: str | None, mast: str | None, sensor: str | None, reason: str) -> None:
-    """A misspelt name would mute nothing while seeming to, so it is refused."""
+    """Mute the matching sensors. An unknown name is refused, since a misspelt one would silently mute nothing."""
     wanted = Mute(now() + int(seconds * SECOND), site, mast, sensor, reason.encode(errors="replace").decode()[:200])
     known = [(shard, each) for shard, database in stores.items() for each in SensorTable(database).sensors]
     for option, field, name in (("--site", "site", site), ("--mast", "mast", mast), ("--sensor", "name", sensor)):
-        names = {getattr(each, field) for _, each in known}
-        if name is not None and name not in names:
-            raise InputError(f"{option} {name!r} is not in the store. {some_of(names)}")
+        if name is not None:
+            require_known(option, name, {getattr(each, field) for _, each in known})
         known = [(shard, each) for shard, each in known if name in (None, getattr(each, field))]
     for shard in {shard for shard, _ in known} if site or mast or sensor else stores:
         alerts.mute(stores[shard], wanted)

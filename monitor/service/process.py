@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-# Intake gives up the interpreter many times a batch, and each time waits this long for a busy thread to give it back.
+# Intake releases the GIL many times a batch, and each time waits up to this long to get it back from a busy thread.
 _SWITCH_INTERVAL_S = 0.0005
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def prepare() -> list[int]:
-    """Returns a list that Ctrl-C or SIGTERM adds to. A second one ends the process at once, which loses nothing."""
+    """Handle Ctrl-C and SIGTERM: the first is added to the returned list, and a second ends the process at once."""
     asked: list[int] = []
 
     def on_signal(number: int, _: object) -> None:
@@ -37,7 +37,7 @@ def prepare() -> list[int]:
 
 
 def run(config: Path, shard: str | None = None, cluster: str | None = None) -> None:
-    """Until Ctrl-C or SIGTERM."""
+    """Run the monitor, one shard or the coordinator, until Ctrl-C or SIGTERM."""
     asked = prepare()
 
     # Loaded only now, so that a signal meanwhile is heard, and a mistake in the settings is told without a wait.
@@ -70,7 +70,7 @@ def serve(service: "Service", asked: Collection[int], before_stop: Callable[[], 
     if asked:
         service.stop()
         return
-    # What has been loaded so far lives for good, and would make each full collection stop every thread for long.
+    # The objects loaded so far are never freed. Freezing them keeps full garbage collections short.
     gc.freeze()
     with service:
         log.info("Panels at %s", service.url)

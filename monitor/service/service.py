@@ -50,7 +50,7 @@ class Service:
         self.failure: BaseException | None = None
         self.metrics = Metrics()
         self.database = Database(Path(settings.data_dir), owner=True)
-        self._thread = threading.Thread(target=self._take_in, name="intake", daemon=True)
+        self._thread = threading.Thread(target=self._run_intake, name="intake", daemon=True)
         self._server: Server | None = None
         self._stopped = False
         with ExitStack() as on_failure:
@@ -60,31 +60,37 @@ class Service:
 
     def _build(self) -> None:
         settings, database, metrics = self.settings, self.database, self.metrics
-        catalogue = SensorTable(database)
-        self.intake = Intake(settings, database, catalogue, metrics)
+        sensor_table = SensorTable(database)
+        self.intake = Intake(settings, database, sensor_table, metrics)
         self._decoder = self.intake.decoder()
         self._consumer = Consumer(settings.mqtt, self._decoder.filters, settings.limits, self._decoder.stale_filters)
-        self._couriers = [
-            DeliveryWorker(sink, streams, database, catalogue, metrics, self._heartbeat if beats else None)
+        self._deliveries = [
+            DeliveryWorker(sink, streams, database, sensor_table, metrics, self._heartbeat if beats else None)
             for sink, streams, beats in self._routes()
         ]
         readers = {notifier.NAME: [ALERTS]}
-        for courier in self._couriers:
-            readers.setdefault(courier.name, []).extend(courier.streams)
-        for sink, count in outbox.enrol(database, readers).items():
+        for delivery in self._deliveries:
+            readers.setdefault(delivery.name, []).extend(delivery.streams)
+        for sink, count in outbox.set_readers(database, readers).items():
             log.warning(
                 "%s is no longer in the settings, and will never get the %d records it had waiting", sink, count
             )
 
-        self._keeper = MaintenanceWorker(settings.store, database, catalogue, metrics)
-        self._statistician = StatisticsWorker(settings, database, catalogue, metrics, self._on_alerts)
+        self._maintenance = MaintenanceWorker(settings.store, database, sensor_table, metrics)
+        self._statistics_worker = StatisticsWorker(settings, database, sensor_table, metrics, self._on_alerts)
         self._notifier = notifier.Notifier(settings, database, metrics, self._outage, self._on_notifications)
-        others = [self._keeper, self._notifier]
+        others = [self._maintenance, self._notifier]
         self.view = ServiceView(
-            database, self.intake, self._consumer, self._statistician, self._couriers, others, settings.notify.same_gust
+            database,
+            self.intake,
+            self._consumer,
+            self._statistics_worker,
+            self._deliveries,
+            others,
+            settings.notify.same_gust,
         )
-        self.intake.on_alerts, self.intake.on_checkpoint = self._on_alerts, self._keeper.keep
-        self.intake.on_subscribed = next(each.retry for each in self._couriers if each.name == MqttSink.name)
+        self.intake.on_alerts, self.intake.on_checkpoint = self._on_alerts, self._maintenance.queue_checkpoint
+        self.intake.on_subscribed = next(each.retry for each in self._deliveries if each.name == MqttSink.name)
         self._add_gauges()
         warm_up()
 
@@ -111,10 +117,10 @@ class Service:
     def _add_gauges(self) -> None:
         view, intake, gauge = self.view, self.intake, self.metrics.gauge
         gauge("ready", "1 while subscribed and able to store", lambda: self.ready()[0])
-        gauge("sensors", "Sensors known", lambda: len(intake.replica.fleet.sensors))
-        gauge("silent_sensors", "Sensors with an open silent alert", lambda: intake.presence.silent)
+        gauge("sensors", "Sensors known", lambda: len(intake.core.fleet.sensors))
+        gauge("silent_sensors", "Sensors with an open silent alert", lambda: intake.silence.silent)
         gauge("waiting_messages", "Messages received and not yet committed", lambda: self._consumer.waiting)
-        gauge("statistics_backlog", "Batches that wait for the statistics", self._statistician.backlog)
+        gauge("statistics_backlog", "Batches that wait for the statistics", self._statistics_worker.backlog)
         gauge("store_bytes", "Bytes of the store in use", self.database.size)
         gauge(
             "disk_free_bytes", "Free bytes on the store's disk", lambda: shutil.disk_usage(self.settings.data_dir).free
@@ -158,10 +164,10 @@ class Service:
         return self.ready()[0]
 
     def healthy(self) -> tuple[bool, str]:
-        """False only where a restart would help: not for a broker, a sink or a disk."""
+        """For /healthz. False only if a restart would help, so not for trouble with a broker, a sink or a disk."""
         if self.failure:
             return False, "the intake has failed"
-        if self._thread.is_alive() and time.monotonic() - self.intake.turned > _STALLED_S:
+        if self._thread.is_alive() and time.monotonic() - self.intake.last_pass > _STALLED_S:
             return False, "the intake has stalled"
         return True, "ok"
 
@@ -179,25 +185,25 @@ class Service:
             return
         self._stopped = True
         if self._server:
-            self._wind_down()
+            self._stop_threads()
             self._server.stop()
         self.database.close()
 
-    def _wind_down(self) -> None:
+    def _stop_threads(self) -> None:
         self.intake.stop()
         self._thread.join(_CHECKPOINT_S)
         deadline = time.monotonic() + FLUSH_S
-        self._keeper.stop(deadline)
-        # Each stage feeds the next, and the last needs time of its own.
-        self._statistician.stop(deadline - FLUSH_S / 2)
-        self._statistician.join(deadline - FLUSH_S / 3)
-        for stage in ([self._notifier], self._couriers):
+        self._maintenance.stop(deadline)
+        # Statistics feed the notifier, which feeds the sinks. Stop them in that order, and leave the sinks some time.
+        self._statistics_worker.stop(deadline - FLUSH_S / 2)
+        self._statistics_worker.join(deadline - FLUSH_S / 3)
+        for stage in ([self._notifier], self._deliveries):
             for worker in stage:
                 worker.stop(deadline)
             for worker in stage:
                 worker.join(deadline)
         self._consumer.stop()
-        for checkpointing in (self._keeper, self._statistician):
+        for checkpointing in (self._maintenance, self._statistics_worker):
             checkpointing.join(deadline + _CHECKPOINT_S)
         for sink, count in self.view.backlogs().items():
             if count:
@@ -212,9 +218,9 @@ class Service:
 
     @property
     def _workers(self) -> list[Worker]:
-        return [*self._couriers, self._notifier, self._keeper, self._statistician]
+        return [*self._deliveries, self._notifier, self._maintenance, self._statistics_worker]
 
-    def _take_in(self) -> None:
+    def _run_intake(self) -> None:
         try:
             self.intake.run(self._consumer, self._decoder)
         except BaseException as error:
@@ -223,21 +229,21 @@ class Service:
 
     def _on_alerts(self) -> None:
         self._notifier.wake()
-        for courier in self._couriers:
-            if ALERTS in courier.streams:
-                courier.wake()
+        for delivery in self._deliveries:
+            if ALERTS in delivery.streams:
+                delivery.wake()
 
     def _on_notifications(self, unstored: Sequence[Notification]) -> None:
-        for courier in self._couriers:
-            if NOTIFICATIONS in courier.streams:
-                courier.hand(unstored)
+        for delivery in self._deliveries:
+            if NOTIFICATIONS in delivery.streams:
+                delivery.send_unstored(unstored)
 
     def _heartbeat(self) -> Heartbeat:
         return Heartbeat(
             time=datetime.now(UTC),
             monitor=self.settings.mqtt.client_id,
             ready=self.ready()[0],
-            sensors=len(self.intake.replica.fleet.sensors),
-            messages=self.intake.tally.messages,
+            sensors=len(self.intake.core.fleet.sensors),
+            messages=self.intake.counters.messages,
             backlog=sum(self.view.backlogs().values()),
         )

@@ -31,39 +31,39 @@ class ServiceView:
     database: Database
     intake: Intake
     consumer: Consumer
-    statistician: StatisticsWorker
-    couriers: Sequence[DeliveryWorker]
+    statistics_worker: StatisticsWorker
+    deliveries: Sequence[DeliveryWorker]
     others: Sequence[Worker]
     same_gust: float
 
     @property
     def analysis(self) -> Analysis:
-        return self.intake.replica.fleet.analysis
+        return self.intake.core.fleet.analysis
 
     def outage(self) -> str:
-        """Why no wind is being taken in; empty in health."""
+        """Why no readings are coming in; empty if they are."""
         status = self.consumer.status
         if self.intake.trouble:
             return "the store cannot be written. Is its disk full?"
         return "" if status.subscribed else status.error or "not yet subscribed"
 
     def backlogs(self) -> dict[str, int]:
-        waiting = dict.fromkeys((courier.name for courier in self.couriers), 0)
-        for courier in self.couriers:
-            waiting[courier.name] += courier.backlog()
+        waiting = dict.fromkeys((delivery.name for delivery in self.deliveries), 0)
+        for delivery in self.deliveries:
+            waiting[delivery.name] += delivery.backlog()
         return waiting
 
     def sink_troubles(self) -> dict[str, str]:
         troubles: dict[str, str] = {}
-        for courier in self.couriers:
-            troubles[courier.name] = troubles.get(courier.name) or courier.refusal or courier.trouble
+        for delivery in self.deliveries:
+            troubles[delivery.name] = troubles.get(delivery.name) or delivery.refusal or delivery.trouble
         return troubles
 
     def health(self) -> Sequence[PartHealth]:
-        status, tally = self.consumer.status, self.intake.tally
-        feed = f"{tally.messages:,} messages"
-        if tally.rejected:
-            feed += f", {tally.rejected:,} set aside (last reason: {tally.last_rejection})"
+        status, counters = self.consumer.status, self.intake.counters
+        feed = f"{counters.messages:,} messages"
+        if counters.rejected:
+            feed += f", {counters.rejected:,} set aside (last reason: {counters.last_rejection})"
         parts = [
             PartHealth("Feed", status.subscribed, feed if status.subscribed else status.error or "connecting"),
             PartHealth("Store", False, self.outage())
@@ -76,15 +76,15 @@ class ServiceView:
                 detail = f"{backlogs[name]:,} records waiting" if backlogs[name] or trouble else "up to date"
                 title = _SINK_TITLES.get(name, name.capitalize())
                 parts.append(PartHealth(title, not trouble, f"{detail}: {trouble}" if trouble else detail))
-        troubled = [worker for worker in (self.statistician, *self.others) if worker.trouble]
+        troubled = [worker for worker in (self.statistics_worker, *self.others) if worker.trouble]
         return parts + [PartHealth(worker.name.capitalize(), False, "failing; see the log") for worker in troubled]
 
     def sensors(self) -> Sequence[SensorStatus]:
-        replica, below_rotor = self.intake.replica, self.intake.below_rotor
-        mutes, ages = alerts.mutes(self.database), (time.time() - self.intake.presence.arrived).tolist()
-        latest = replica.latest.copy()[["flag", "time", "speed", "direction"]].tolist()
+        core, below_rotor = self.intake.core, self.intake.below_rotor
+        mutes, ages = alerts.mutes(self.database), (time.time() - self.intake.silence.arrived).tolist()
+        latest = core.latest.copy()[["flag", "time", "speed", "direction"]].tolist()
         # Intake may be adding sensors to one list after another just now; the shortest counts.
-        rows = zip(replica.fleet.sensors.copy(), latest, ages, strict=False)
+        rows = zip(core.fleet.sensors.copy(), latest, ages, strict=False)
         return [
             SensorStatus(
                 sensor,
@@ -106,8 +106,8 @@ class ServiceView:
         return history.between(self.database, EVENTS, sensors, start, end)
 
     def open_frame(self, sensor: int, quantity: str, frame: str) -> "Frame | None":
-        """The lock is held through a whole fleet's fits, and one thread serves every tab, so this must not wait."""
-        engine, lock = self.statistician.engine, self.statistician.lock
+        """A sensor's open frame. Raises Busy while the statistics are fitting, since waiting would freeze every tab."""
+        engine, lock = self.statistics_worker.engine, self.statistics_worker.lock
         if engine is None or not lock.acquire(blocking=False):
             raise Busy
         try:

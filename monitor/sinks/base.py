@@ -74,10 +74,10 @@ class Sink(Protocol):
     name: str
 
     def check(self) -> str:
-        """Say what was found, or raise a GustmonError that says what to fix. People are sent nothing."""
+        """Test the connection without notifying anyone. Describe it, or raise a GustmonError that says what to fix."""
 
     def write(self, batch: RecordBatch) -> Written | Keep:
-        """After a `Keep`, the same batch goes on from where it stopped."""
+        """Send a batch. After a `Keep`, a call with the same batch continues where it stopped."""
 
     def close(self) -> None: ...
 
@@ -98,7 +98,7 @@ class Backoff:
 
 
 def _seconds(retry_after: str) -> float:
-    """The header holds seconds or a date (RFC 9110, 10.2.3)."""
+    """Parse Retry-After, which holds seconds or a date (RFC 9110, 10.2.3)."""
     try:
         return float(retry_after)
     except ValueError:

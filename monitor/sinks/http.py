@@ -14,7 +14,7 @@ LONGEST_BODY = 65_536
 
 @dataclass(frozen=True, slots=True)
 class Answer:
-    """`status` is 0 where there was no answer; `text` then says why."""
+    """An HTTP response. `status` is 0 where there was no answer; `text` then says why."""
 
     status: int
     text: str
@@ -32,7 +32,7 @@ TIMED_OUT = Answer(0, "no answer within the time-out")
 
 
 def no_answer(error: BaseException) -> Answer:
-    """The exception's own text is not used, since it may quote a secret address."""
+    """Describe a failed connection. The exception's own text is not used, since it may quote a secret address."""
     cause: BaseException | None = error
     while cause:
         match cause:
@@ -62,7 +62,7 @@ def check_ca_file(table: str, ca_file: str) -> str | None:
 
 
 def hide(text: str, *secrets: str) -> str:
-    """Servers and proxies like to quote the request in an error."""
+    """Mask secrets in a server's error text, which often quotes the request."""
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
         text = text.replace(secret, "***")
     return text

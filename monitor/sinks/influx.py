@@ -1,4 +1,4 @@
-"""Writes to InfluxDB so that a line it can never take holds up no other, and nothing else is ever given up.
+"""Writes to InfluxDB. A line that it refuses for good is set aside; after any other failure the write is retried.
 
 A refused request is cut into parts until each part is either taken or refused whole. Parts of it may have been stored
 already, which does no harm: the same line written twice is one point.
@@ -74,7 +74,7 @@ class InfluxSink:
         self._api.close()
 
     def _send_next(self, progress: _Progress) -> Answer | None:
-        """Settle the next part or cut it up. Returns the answer that calls for a wait, if there is one."""
+        """Send the next part, and split it if it is refused. Returns the answer if the write must be retried later."""
         lines = progress.parts[-1]
         if len(lines) > self._size:
             starts = reversed(range(0, len(lines), self._size))
@@ -96,11 +96,11 @@ class InfluxSink:
                 return probe
             progress.probed = True
         progress.refusals += 1
-        progress.parts[-1:] = reversed(self._sort_out(progress, lines, answer))
+        progress.parts[-1:] = reversed(self._handle_refusal(progress, lines, answer))
         return None
 
-    def _sort_out(self, progress: _Progress, lines: list[bytes], answer: Answer) -> list[list[bytes]]:
-        """Account for what a refusal settles, and return the rest in smaller parts."""
+    def _handle_refusal(self, progress: _Progress, lines: list[bytes], answer: Answer) -> list[list[bytes]]:
+        """Set the refused lines aside if the answer shows which they are. Otherwise return them in smaller parts."""
         count = api.dropped(answer)
         if len(lines) == 1 or count == len(lines):
             count = len(lines)
@@ -109,12 +109,12 @@ class InfluxSink:
             return _halves(lines)
         elif len(groups := _by_shape(lines)) > 1:
             return groups
-        elif api.concerns_the_table(answer):
+        elif api.is_column_conflict(answer):
             count = len(lines)
         elif not count or count > len(lines) or progress.refusals <= MOST_REFUSALS:
             return _halves(lines)
         cause, advice = api.cause(answer)
-        detail = f"InfluxDB answered {answer.status} ({self._api.said(answer)}). {advice}".strip()
+        detail = f"InfluxDB answered {answer.status} ({self._api.safe_message(answer)}). {advice}".strip()
         progress.rejected[cause].append(RejectedWrite(cause, count, detail, b"\n".join(lines).decode()))
         progress.accepted += len(lines) - count
         return []
@@ -129,7 +129,7 @@ def _halves(lines: list[bytes]) -> list[list[bytes]]:
 
 
 def _by_shape(lines: list[bytes]) -> list[list[bytes]]:
-    """Lines with the same measurement, tag keys and field keys, which mostly share their fate."""
+    """Group lines by measurement, tag keys and field keys. A group is mostly accepted or refused as a whole."""
     groups = defaultdict(list)
     for line in lines:
         groups[tuple(_KEY.findall(_ESCAPE_OR_TEXT.sub(b"", line)))].append(line)

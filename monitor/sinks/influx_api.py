@@ -82,7 +82,7 @@ class WriteApi:
             answer = no_answer(error)
         return answer
 
-    def said(self, answer: Answer) -> str:
+    def safe_message(self, answer: Answer) -> str:
         """The server's words, fit for a log."""
         text = hide(message(answer), self._settings.token, self._settings.password, self._basic)
         return one_line(" ".join(text.split()), 400).rstrip(".")
@@ -103,11 +103,11 @@ class WriteApi:
             advice = "It refuses any write: check url, org and bucket in [influx]"
         else:
             advice = "That is not how InfluxDB answers a write: check url in [influx]"
-        return f"{where} answered {answer.status} ({self.said(answer) or 'no reason given'}). {advice}"
+        return f"{where} answered {answer.status} ({self.safe_message(answer) or 'no reason given'}). {advice}"
 
 
 def written(answer: Answer) -> bool:
-    """A 200 with a page comes from a proxy's sign-in form, or from a wrong path: nothing was stored."""
+    """Whether the write succeeded. A 200 with a body comes from a proxy's sign-in page or a wrong path."""
     return 200 <= answer.status < 300 and not answer.text
 
 
@@ -117,7 +117,7 @@ def refused(answer: Answer) -> bool:
 
 
 def message(answer: Answer) -> str:
-    """1.x says `error`, 2.x `message`, and 3 either, with the reasons for single lines under `data`."""
+    """The error text: 1.x puts it in `error`, 2.x in `message`, and 3 in either, with details under `data`."""
     try:
         body = msgspec.json.decode(answer.text, type=dict)
     except (msgspec.DecodeError, RecursionError):
@@ -143,6 +143,6 @@ def dropped(answer: Answer) -> int | None:
     return int(counts[-1]) if counts and "unable to parse" not in text else None
 
 
-def concerns_the_table(answer: Answer) -> bool:
-    """InfluxDB 3 counts nothing, but has one schema a table: what it says of a column holds for every like line."""
+def is_column_conflict(answer: Answer) -> bool:
+    """Whether InfluxDB 3 refused a column's type. A table has one schema, so all lines of that shape are refused."""
     return "invalid column type" in message(answer)

@@ -41,8 +41,8 @@ class Lines:
         }
 
     def of(self, batch: RecordBatch) -> bytes:
-        """Each line ends in a newline. Alerts come first, as they are the most urgent."""
-        self._learn(batch.sensors)
+        """A batch as lines, each ending in a newline. Alerts come first, as they are the most urgent."""
+        self._update_tags(batch.sensors)
         parts = [_alert(alert, self._alert_fields) for alert in batch.alerts]
         if batch.heartbeat:
             parts.append(_heartbeat(batch.heartbeat))
@@ -51,7 +51,7 @@ class Lines:
             parts += self._records(kind_named(name), sent)
         return b"".join(parts)
 
-    def _learn(self, sensors: Sequence[Sensor]) -> None:
+    def _update_tags(self, sensors: Sequence[Sensor]) -> None:
         # Lists compare by identity first, so this costs next to nothing while the sensors stay the same.
         sensors, known = list(sensors), self._sensors
         if not sensors or sensors == known:
@@ -76,7 +76,7 @@ class Lines:
             yield from self._points(kind.measurement + tags.decode(), alike, fields)
 
     def _points(self, head: str, rows: Rows, fields: Mapping[str, Column]) -> Iterator[bytes]:
-        """`head` is the measurement and any tags beside the sensor's. Rows that lack the same fields go together."""
+        """Format rows, grouped by the fields they lack. `head` is the measurement and any tags besides the sensor's."""
         lacking = np.zeros(len(rows), np.int64)
         for bit, column in enumerate(fields.values()):
             if column.dtype.kind == "f":
@@ -138,7 +138,7 @@ def _value(value: Value) -> str | None:
 
 
 def _tags(**tags: str) -> bytes:
-    """An empty value is no valid tag. Leaving it out reads back the same."""
+    """Format tags in sorted order. InfluxDB refuses an empty value, so that tag is left out."""
     pairs = (f",{key}={tag_value(value).translate(_ESCAPED_IN_TAG)}" for key, value in sorted(tags.items()) if value)
     return "".join(pairs).encode()
 

@@ -39,7 +39,7 @@ class WebhookSink:
         self._settled: dict[str, RejectedWrite | None] = {}
 
     def check(self) -> str:
-        """Any request might post a message, so this only asks for the host's root, without the secret path."""
+        """Test that the host answers. Asks only for the root, since a request to the full URL might post a message."""
         answer = self._ask(urllib.request.Request(origin(self._settings.url), method="HEAD"))
         if not answer.status:
             raise GustmonError(self._trouble(answer))
@@ -112,7 +112,7 @@ class WebhookSink:
 
 
 def _opener(settings: Webhook) -> urllib.request.OpenerDirector:
-    """Honours HTTPS_PROXY and NO_PROXY. Follows no redirect, which would drop the body and pass the token on."""
+    """An opener that honours HTTPS_PROXY and NO_PROXY. It follows no redirect, which would leak the token."""
     context = ssl.create_default_context(cafile=check_ca_file("webhook", settings.ca_file))
     local = urlsplit(settings.url).hostname in ("localhost", "127.0.0.1", "::1")
     opener = urllib.request.OpenerDirector()

@@ -17,14 +17,14 @@ decode = msgspec.json.Decoder(Alert).decode
 
 
 def add(writer: sqlite3.Connection, alerts: Sequence[Alert]) -> None:
-    """A record is never rewritten: the first with its id and level stands."""
+    """Store alerts. One whose id and level are stored already is ignored, so no record is ever rewritten."""
     stored = now()
     rows = [(None, stored, alert.id, alert.level.value, msgspec.json.encode(alert).decode()) for alert in alerts]
     insert(writer, "OR IGNORE INTO alerts", rows)
 
 
 def everything(database: Database) -> Iterator[Alert]:
-    """In the order they were stored."""
+    """All alerts, in the order they were stored."""
     position = 0
     while True:
         records, position = outbox.take_json(database, outbox.ALERTS, position, 10_000)
@@ -41,7 +41,7 @@ def newest_after(database: Database, position: int, limit: int) -> tuple[list[Al
 
 
 def newest_of_each_kind(database: Database) -> list[Alert]:
-    """For each sensor, oldest first."""
+    """Each sensor's newest alert of each kind, in the order they were stored."""
     rows = database.query("SELECT record FROM newest_alerts CROSS JOIN alerts USING (position) ORDER BY +position")
     return [decode(record) for (record,) in rows]
 
@@ -63,7 +63,7 @@ def with_id(database: Database, id: str) -> list[Alert]:
 
 
 def acknowledge(database: Database, id: str) -> None:
-    """The first time stands. An id that no alert has is ignored."""
+    """Record that someone has seen an alert. A second acknowledgement, or an unknown id, is ignored."""
     with database.write() as writer:
         writer.execute("INSERT OR IGNORE INTO acknowledgements SELECT id, ? FROM alerts WHERE id = ?", (now(), id))
 
@@ -77,7 +77,7 @@ def acknowledged(database: Database, ids: Collection[str]) -> dict[str, datetime
 
 @dataclass(frozen=True, slots=True)
 class Mute:
-    """No notification goes out for these sensors until then. None stands for any name."""
+    """Stops notifications for the matching sensors until a time. None matches any name."""
 
     until: int
     site: str | None = None
@@ -90,7 +90,7 @@ class Mute:
 
 
 def mute(database: Database, wanted: Mute) -> None:
-    """Replaces a mute of the same sensors."""
+    """Store a mute, replacing any with the same site, mast and sensor."""
     scope = (wanted.site, wanted.mast, wanted.sensor)
     with database.write() as writer:
         writer.execute(
@@ -110,6 +110,6 @@ def unmute(database: Database, ended: Iterable[Mute]) -> None:
 
 
 def mutes(database: Database) -> list[Mute]:
-    """Those in force."""
+    """The mutes that have not ended."""
     rows = database.query("SELECT until, site, mast, sensor, reason FROM mutes WHERE until > ? ORDER BY until", now())
     return [Mute(*row) for row in rows]

@@ -1,4 +1,4 @@
-"""Saved state, as plain bytes. A checkpoint is written in parts, so that intake gets its turn between them."""
+"""Saves and loads state as plain bytes. A checkpoint is written in small transactions, so intake never waits long."""
 
 import zlib
 from collections.abc import Iterable, Iterator
@@ -15,7 +15,7 @@ _PART_BYTES = 1 << 20
 
 
 class _CheckpointHead(msgspec.Struct):
-    """Names the parts that are in force. It is written after them, so half a checkpoint is never seen."""
+    """Points at the current checkpoint's parts. It is written after them, so half a checkpoint is never loaded."""
 
     serial: int
     sizes: list[int]
@@ -27,7 +27,7 @@ def _head(database: Database, owner: str) -> _CheckpointHead | None:
 
 
 def save(database: Database, owner: str, *pieces: bytes | Iterable[bytes]) -> None:
-    """A large piece comes bit by bit, and is never held whole."""
+    """Replace an owner's checkpoint. A large piece can be an iterable, so that it is never in memory whole."""
     previous = _head(database, owner)
     kept = previous.serial if previous else 0
     _drop_all_but(database, owner, kept)
@@ -48,9 +48,9 @@ def _parts(bits: Iterable[bytes]) -> Iterator[bytearray]:
     part = bytearray()
     for bit in bits:
         rest = memoryview(bit)
-        while len(rest) >= (room := _PART_BYTES - len(part)):
-            yield part + rest[:room]
-            part, rest = bytearray(), rest[room:]
+        while len(rest) >= (free := _PART_BYTES - len(part)):
+            yield part + rest[:free]
+            part, rest = bytearray(), rest[free:]
         part += rest
     if part:
         yield part

@@ -1,6 +1,6 @@
 """The SQLite file: who may open it, and how threads share it.
 
-One process owns a data folder. Its threads write through one connection, in turn, and each reads through its own.
+One process owns a data folder. Its threads share one connection for writing, and each has its own for reading.
 Every transaction is short, since intake waits for whichever is under way.
 """
 
@@ -37,16 +37,16 @@ def now() -> int:
 
 
 class Database:
-    """The store in `folder`. The owner creates and upgrades it; a guest, such as `export`, works beside the owner."""
+    """The store in `folder`. The monitor is its owner, and locks, creates and upgrades it. Other commands do not."""
 
     def __init__(self, folder: Path, *, owner: bool = False) -> None:
         self.path = folder / FILE_NAME
-        self._turn = threading.Lock()
+        self._write_lock = threading.Lock()
         self._local = threading.local()
         self._connections: list[tuple[sqlite3.Connection, threading.Thread | None]] = []
         try:
             if owner:
-                self._own(folder)
+                self._lock_folder(folder)
             elif not self.path.is_file():
                 raise InputError(f"{self.path} does not exist. `gustmon run` with the same settings creates it.")
             self._writer = self._connect(self.path)
@@ -59,7 +59,7 @@ class Database:
             # A message is acknowledged after its commit, so that commit has to survive a power cut.
             self._writer.execute("PRAGMA synchronous = FULL")
             self._writer.execute("PRAGMA secure_delete = OFF")
-            # `fold_log` does this work on another thread. The limit is only a backstop.
+            # `checkpoint_wal` does this work on another thread. The limit is only a backstop.
             self._writer.execute("PRAGMA wal_autocheckpoint = 50000")
             self._writer.execute(f"PRAGMA journal_size_limit = {32 << 20}")
         except sqlite3.Error as error:
@@ -74,7 +74,7 @@ class Database:
             self.close()
             raise
 
-    def _own(self, folder: Path) -> None:
+    def _lock_folder(self, folder: Path) -> None:
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -99,7 +99,7 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[sqlite3.Connection]:
         """One transaction: all of it is on disk afterwards, or none."""
-        with self._turn:
+        with self._write_lock:
             try:
                 self._writer.execute("BEGIN IMMEDIATE")
                 yield self._writer
@@ -148,16 +148,16 @@ class Database:
         sizes = "pragma_page_count, pragma_freelist_count, pragma_page_size"
         return int(self.query(f"SELECT (page_count - freelist_count) * page_size FROM {sizes}")[0][0])
 
-    def fold_log(self) -> None:
+    def checkpoint_wal(self) -> None:
         """Move the write-ahead log into the file, so that no commit has to."""
         with suppress(sqlite3.OperationalError):  # a full disk; the writers report it
             self.query("PRAGMA wal_checkpoint(PASSIVE)")
             # The log starts over only if a writer finds it all moved, so the small remainder goes between two writes.
-            with self._turn:
+            with self._write_lock:
                 self.query("PRAGMA wal_checkpoint(PASSIVE)")
 
     def close(self) -> None:
-        with self._turn:
+        with self._write_lock:
             while self._connections:
                 connection, user = self._connections.pop()
                 # A thread that is still at work, such as a sink's in a slow request, may be using its own.

@@ -1,7 +1,8 @@
 """Records by sensor and time.
 
-Intake writes a row per batch. `compact` later sorts those into chunks of one sensor each. A chunk counts only once
-the history's position has reached its `upto`; a query adds the batches beyond it, and so sees each record once.
+Intake writes one outbox row per batch. `compact` later sorts those into chunks of one sensor each. A chunk's `upto` is
+the outbox position that its compaction reached. A query reads the chunks of finished compactions and the outbox rows
+after them, and so sees each record once.
 """
 
 import sqlite3
@@ -15,13 +16,13 @@ from monitor.record_kinds import RecordKind
 from monitor.store import layouts, outbox
 from monitor.store.database import Database, insert, now
 
-# These bound the memory of a compaction, and what a query has to sift.
+# Compaction starts at either limit. This bounds its memory, and how much of the outbox a query must search.
 GATHER_BYTES = 16 << 20
 GATHER_BATCHES = 3000
 _CHUNKS_AT_ONCE = 140
 _BYTES_AT_ONCE = 1 << 20
-# Beyond any time, in microseconds.
-FAR = 1 << 62
+# Later than any real time, in microseconds.
+FAR_FUTURE = 1 << 62
 
 
 def _position(connection: sqlite3.Connection, kind: RecordKind) -> int:
@@ -76,7 +77,7 @@ def compact(database: Database, kind: RecordKind) -> bool:
 
 
 def _drop_unfinished(database: Database, table: str, position: int) -> None:
-    """What an interrupted compaction left lies at the table's end."""
+    """Delete the chunks of an interrupted compaction, which are the table's last rows."""
     newest = database.query(f"SELECT upto FROM {table} ORDER BY position DESC LIMIT 1")
     if newest and newest[0][0] > position:
         with database.write() as writer:
@@ -102,7 +103,7 @@ def between(database: Database, kind: RecordKind, sensors: Sequence[int], start:
 
 
 def around(database: Database, kind: RecordKind, spans: Sequence[tuple[int, int, int]]) -> Rows:
-    """The records in each (sensor, start, end), and maybe more of those sensors'."""
+    """The records in each (sensor, start, end). It may return other records of those sensors too."""
     if not spans:
         return np.zeros(0, kind.dtype)
     sensors, starts, ends = zip(*spans, strict=True)
@@ -116,29 +117,30 @@ def around(database: Database, kind: RecordKind, spans: Sequence[tuple[int, int,
 def _chunks(
     connection: sqlite3.Connection, kind: RecordKind, position: int, sensor: int, start: int, end: int
 ) -> list[Rows]:
-    found = connection.execute(
+    selected = connection.execute(
         f"""SELECT * FROM history_{kind.name}
             WHERE sensor = ?1 AND last >= ?2 AND last < ?3 + ?4 AND first < ?3 AND upto <= ?5 ORDER BY +position""",
         (sensor, start, end, kind.slot, position),
     ).fetchall()
     return [
-        layouts.unpack_chunk(*layouts.data_of(connection, kind.name, row), sensor, row[4], kind.dtype) for row in found
+        layouts.unpack_chunk(*layouts.data_of(connection, kind.name, row), sensor, row[4], kind.dtype)
+        for row in selected
     ]
 
 
 def _recent(connection: sqlite3.Connection, kind: RecordKind, position: int, start: int, end: int) -> Rows:
-    found = connection.execute(
+    selected = connection.execute(
         f"""SELECT * FROM outbox_{kind.name} INDEXED BY outbox_{kind.name}_by_time
             WHERE +position > ? AND last >= ? AND first < ? ORDER BY +position""",
         (position, start, end),
     ).fetchall()
-    return layouts.read_rows([layouts.data_of(connection, kind.name, row) for row in found], kind.dtype)
+    return layouts.read_rows([layouts.data_of(connection, kind.name, row) for row in selected], kind.dtype)
 
 
 class HistoryReader:
-    """A stream as it was at one moment, to be read at leisure: an open transaction would make the log grow."""
+    """Reads the records as they were when it was created. It holds no transaction, which would make the log grow."""
 
-    def __init__(self, database: Database, kind: RecordKind, start: int = -FAR, end: int = FAR) -> None:
+    def __init__(self, database: Database, kind: RecordKind, start: int = -FAR_FUTURE, end: int = FAR_FUTURE) -> None:
         self._database, self._kind, self._start, self._end = database, kind, start, end
         with database.read() as connection:
             self._position = _position(connection, kind)
@@ -152,11 +154,13 @@ class HistoryReader:
         recent, slot = self._recent[low:high], self._kind.slot
         start = self._start
         while start < self._end:
-            found = self._database.query(
+            selected = self._database.query(
                 f"SELECT min(last) FROM history_{self._kind.name} WHERE sensor = ? AND last >= ?", sensor, start
             )[0][0]
-            following = int(recent["time"][recent["time"] >= start].min(initial=FAR if found is None else found))
-            if following == FAR:
+            following = int(
+                recent["time"][recent["time"] >= start].min(initial=FAR_FUTURE if selected is None else selected)
+            )
+            if following == FAR_FUTURE:
                 return
             end = min((following // slot + 1) * slot, self._end)
             chunks = _chunks(self._database.reader, self._kind, self._position, sensor, start, end)

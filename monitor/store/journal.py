@@ -20,7 +20,7 @@ _COLUMNS = layouts.READING.names or ()
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """One batch. The settings take effect before the readings."""
+    """One batch of input to the core. Its new settings take effect before its readings."""
 
     readings: Readings
     sensors: Sequence[tuple[int, Sensor]] = ()
@@ -47,7 +47,7 @@ _decode = msgspec.msgpack.Decoder(_StoredEntry).decode
 
 
 def append(writer: sqlite3.Connection, entry: Entry) -> int:
-    """Returns the entry's position."""
+    """Store an entry, and return its position."""
     columns = b"".join([getattr(entry.readings, name).tobytes() for name in _COLUMNS])
     stored = _encode((entry.analysis, entry.sensors, columns, layouts.id_of(layouts.READING)))
     return writer.execute("INSERT INTO journal VALUES (NULL, ?)", (stored,)).lastrowid or 0
@@ -77,29 +77,29 @@ def decoder_state(database: Database) -> dict[str, bytes]:
 
 @dataclass(frozen=True, slots=True)
 class StatisticsInput:
-    """What the core hands to the statistics. `released` are sensors that stopped, which their mast need not await."""
+    """One batch of input to the statistics. `released` are sensors that have stopped, so their mast need not wait."""
 
     closed: Rows
     events: Rows
     released: list[int] = field(default_factory=list)
 
 
-def append_material(writer: sqlite3.Connection, material: StatisticsInput, edition: int) -> None:
-    if len(material.closed) or len(material.events) or material.released:
-        ids = layouts.id_of(material.closed.dtype), layouts.id_of(material.events.dtype)
-        entry = _encode(_StoredInput(material.closed.tobytes(), material.events.tobytes(), material.released, *ids))
-        writer.execute("INSERT INTO statistics_journal VALUES (NULL, ?, ?)", (edition, entry))
+def append_statistics_input(writer: sqlite3.Connection, batch: StatisticsInput, revision: int) -> None:
+    if len(batch.closed) or len(batch.events) or batch.released:
+        ids = layouts.id_of(batch.closed.dtype), layouts.id_of(batch.events.dtype)
+        entry = _encode(_StoredInput(batch.closed.tobytes(), batch.events.tobytes(), batch.released, *ids))
+        writer.execute("INSERT INTO statistics_journal VALUES (NULL, ?, ?)", (revision, entry))
 
 
-def material_after(
+def statistics_input_after(
     database: Database, position: int, upto: int | None = None
 ) -> Iterator[tuple[int, int, StatisticsInput]]:
-    """Each with its position and the edition of the sensors."""
+    """The batches after a position, each with its own position and the revision of the sensors."""
     query = "SELECT * FROM statistics_journal WHERE position > ? AND position <= coalesce(?, 1 << 62) LIMIT 20"
     while rows := database.query(query, position, upto):
-        for position, edition, data in rows:
+        for position, revision, data in rows:
             stored = msgspec.msgpack.decode(data, type=_StoredInput)
             closed = layouts.look_up(database.reader, "closed", stored.closed_layout), stored.closed
             events = layouts.look_up(database.reader, "events", stored.events_layout), stored.events
             arrays = layouts.read_rows([closed], CLOSED), layouts.read_rows([events], EVENT)
-            yield position, edition, StatisticsInput(*arrays, stored.released)
+            yield position, revision, StatisticsInput(*arrays, stored.released)

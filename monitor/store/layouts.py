@@ -73,10 +73,10 @@ def look_up(connection: sqlite3.Connection, name: str, id: int | None) -> Layout
     if id is None:
         return FORMAT_1[name]
     if id not in _BY_ID:
-        found = connection.execute("SELECT dtype FROM layouts WHERE id = ?", (id,)).fetchall()
-        if not found:
+        selected = connection.execute("SELECT dtype FROM layouts WHERE id = ?", (id,)).fetchall()
+        if not selected:
             raise sqlite3.DatabaseError(f"the layout of some {name} is missing")
-        _BY_ID[id] = np.dtype(json.loads(found[0][0]))
+        _BY_ID[id] = np.dtype(json.loads(selected[0][0]))
     return _BY_ID[id]
 
 

@@ -1,4 +1,7 @@
-"""Records in the order they were decided. Each reader has its own position in each stream, and holds up no other."""
+"""The queues of records that wait for their readers: the sinks, the notifier and history.
+
+A stream is the queue of one kind of record. Each reader has its own position in each stream, so none delays another.
+"""
 
 import sqlite3
 from collections.abc import Collection, Mapping
@@ -9,7 +12,7 @@ from monitor.record_kinds import RecordKind, stored_kinds
 from monitor.store import layouts
 from monitor.store.database import Database, now
 
-# These two hold one JSON record a row.
+# These two streams hold one JSON record a row.
 ALERTS = "alerts"
 NOTIFICATIONS = "notifications"
 # The reader that sorts batches into history.
@@ -21,47 +24,47 @@ def table_of(stream: str) -> str:
 
 
 @dataclass(frozen=True, slots=True)
-class Taken:
+class Batches:
     rows: Rows
     position: int  # of the last batch among them
-    edition: int  # of the sensors, when they were decided
+    revision: int  # of the sensors, when that batch was made
 
 
-def append(writer: sqlite3.Connection, kind: RecordKind, rows: Rows, edition: int) -> None:
+def append(writer: sqlite3.Connection, kind: RecordKind, rows: Rows, revision: int) -> None:
     if len(rows):
         table, times = table_of(kind.name), rows["time"]
         writer.execute(
             f"""INSERT INTO {table} SELECT NULL, ?1, ?2, ?3 + coalesce(
                 (SELECT total FROM {table} ORDER BY position DESC LIMIT 1), 0), ?3, ?4, ?5, ?6, ?7""",
-            (now(), edition, len(rows), int(times.min()), int(times.max()), rows.tobytes(), layouts.id_of(rows.dtype)),
+            (now(), revision, len(rows), int(times.min()), int(times.max()), rows.tobytes(), layouts.id_of(rows.dtype)),
         )
 
 
 def take(
-    database: Database, kind: RecordKind, after: int, limit: int, before_edition: int | None = None
-) -> Taken | None:
-    """Whole batches after a position, until they hold `limit` rows or reach an edition of the sensors."""
-    blobs, position, edition, count = [], after, 0, 0
+    database: Database, kind: RecordKind, after: int, limit: int, before_revision: int | None = None
+) -> Batches | None:
+    """Read whole batches after a position, until they hold `limit` rows or reach `before_revision` of the sensors."""
+    blobs, position, revision, count = [], after, 0, 0
     cursor = database.reader.execute(
         f"SELECT * FROM {table_of(kind.name)} WHERE position > ? ORDER BY position",
         (after,),
     )
     try:
         for row in cursor:
-            if before_edition is not None and row[2] >= before_edition:
+            if before_revision is not None and row[2] >= before_revision:
                 break
-            position, edition = row[0], row[2]
+            position, revision = row[0], row[2]
             blobs.append(layouts.data_of(database.reader, kind.name, row))
             count += row[4]
             if count >= limit:
                 break
     finally:
         cursor.close()
-    return Taken(layouts.read_rows(blobs, kind.dtype), position, edition) if blobs else None
+    return Batches(layouts.read_rows(blobs, kind.dtype), position, revision) if blobs else None
 
 
-def next_edition(database: Database, kind: RecordKind, after: int) -> int | None:
-    """The edition of the sensors in the first batch after a position; None if there is no such batch."""
+def next_revision(database: Database, kind: RecordKind, after: int) -> int | None:
+    """The revision of the sensors in the first batch after a position; None if there is no such batch."""
     rows = database.query(
         f"SELECT edition FROM {table_of(kind.name)} WHERE position > ? ORDER BY position LIMIT 1", after
     )
@@ -101,8 +104,11 @@ def advance(writer: sqlite3.Connection, reader: str, reached: Mapping[str, int])
         )
 
 
-def enrol(database: Database, readers: Mapping[str, Collection[str]]) -> dict[str, int]:
-    """Make these the readers, with history. A new one starts at the end. Returns what removed ones had yet to take."""
+def set_readers(database: Database, readers: Mapping[str, Collection[str]]) -> dict[str, int]:
+    """Set the readers and their streams; history is always one. A new reader starts at the end of its streams.
+
+    Returns the number of records that each removed reader had not read.
+    """
     wanted = {(reader, stream) for reader, streams in readers.items() for stream in streams}
     wanted |= {(HISTORY, kind.name) for kind in stored_kinds() if kind.slot}
     known = {(reader, stream): position for reader, stream, position in database.query("SELECT * FROM positions")}

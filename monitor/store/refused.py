@@ -15,7 +15,7 @@ KEPT_CONTENT = 64 << 10
 
 
 def reject(writer: sqlite3.Connection, messages: Sequence[tuple[str, str, str, int, bytes]]) -> None:
-    """Each is (topic, reason, detail, size, payload). The size is 0 unless the payload was cut already."""
+    """Store rejected messages as (topic, reason, detail, size, payload). `size` is 0 unless `payload` is cut."""
     if messages:
         stored = now()
         rows = [
@@ -35,7 +35,7 @@ def set_aside(writer: sqlite3.Connection, sink: str, reason: str, count: int, co
 
 
 def _text(text: str, length: int = KEPT_BYTES) -> str:
-    """SQLite refuses a lone surrogate, which JSON can spell."""
+    """Shorten text and escape lone surrogates, which JSON can hold and SQLite refuses."""
     return text[:length].encode(errors="backslashreplace").decode()
 
 

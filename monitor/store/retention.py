@@ -1,4 +1,4 @@
-"""Keeps the store bounded, by age and by size. What a sink had yet to take is never dropped without a record of it."""
+"""Deletes old records, by age and by the store's size. Any that a sink had not yet received are listed as set aside."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ _BYTES_AT_ONCE = 2 << 20
 @dataclass(slots=True)
 class Dropped:
     unsent: Counter[str] = field(default_factory=Counter)  # records, by the sink that will never get them
-    early: bool = False  # the size limit cut the ages short
+    early: bool = False  # the size limit dropped records before their age limit
 
 
 def _ages(settings: Store) -> dict[str, int]:
@@ -73,10 +73,10 @@ def expire(database: Database, settings: Store) -> Dropped:
 
 
 def _first_in_the_past(database: Database, table: str, moment: int) -> tuple[int, int]:
-    """A row's position, and when it was stored.
+    """The position and storing time of the first row that was not stored after `moment`.
 
-    Any before it were stored by a clock that was ahead. They never expire by age, since the wrong clock may be today's,
-    but they give way to the size limit: they are no younger than this row.
+    Rows before it were stored while the clock was ahead. They never expire by age, since it may be today's clock that
+    is wrong. The size limit still drops them, as they are at least as old as this row.
     """
     rows = database.query(f"SELECT position, stored FROM {table} WHERE stored <= ? ORDER BY position LIMIT 1", moment)
     return rows[0] if rows else (0, moment)

@@ -42,7 +42,7 @@ _FIRST = [
     """CREATE TABLE notifications (position INTEGER PRIMARY KEY AUTOINCREMENT, stored INTEGER NOT NULL,
         record TEXT NOT NULL)""",
     "CREATE TABLE acknowledgements (id TEXT PRIMARY KEY, stored INTEGER NOT NULL)",
-    # Whoever saw the warning has not yet seen its rise.
+    # An acknowledged warning that rises to critical has to be acknowledged again.
     """CREATE TRIGGER ask_again AFTER INSERT ON alerts WHEN new.level = 'critical' BEGIN
         DELETE FROM acknowledgements WHERE id = new.id; END""",
     """CREATE TABLE mutes (position INTEGER PRIMARY KEY, stored INTEGER NOT NULL, until INTEGER NOT NULL,

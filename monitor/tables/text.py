@@ -11,7 +11,7 @@ _DIGITS = {"score": 3, "ti": 3, "shear": 3, "kl": 4, "rarity": 4, "width": 1, "h
 
 
 def as_text(frame: pl.DataFrame) -> pl.DataFrame:
-    """Times as ISO 8601 with `Z`. Peaks lie on half seconds, so theirs always show the fraction and sort as text."""
+    """Format times as ISO 8601. A hat's peak can lie on a half second, so its time always has a fraction, to sort."""
     return frame.with_columns(
         pl.col(name).dt.to_string(f"%Y-%m-%dT%H:%M:%S{'%.3f' if name == 'time' and 'amplitude' in frame else '%.f'}Z")
         for name, kind in frame.schema.items()
@@ -20,7 +20,7 @@ def as_text(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def for_spreadsheets(frame: pl.DataFrame) -> pl.DataFrame:
-    """An apostrophe before text that a spreadsheet would run as a formula."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return frame.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1"))
 
 

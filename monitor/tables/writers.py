@@ -18,7 +18,7 @@ _IN_MEMORY = 200_000_000
 
 
 def write(frames: Iterable[pl.DataFrame], form: TableFormat, out: Path | None) -> None:
-    """To standard output where `out` is None. There must be at least one frame, even if empty, for the header."""
+    """Write to `out`, or to standard output. There must be at least one frame, even if empty, for the header."""
     if form == TableFormat.TABLE:
         write_lines(table_lines(frames), out)
         return

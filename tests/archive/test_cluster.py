@@ -25,7 +25,7 @@ SENSORS = [
 ]
 
 
-def recording(seed, seams):
+def recording(seed, boundaries):
     """Rough wind with a gale, a dropout, a frozen cup and a hole, each longer than a stretch's warm-up."""
     rng, columns = np.random.default_rng(seed), []
     for _ in SENSORS:
@@ -35,7 +35,7 @@ def recording(seed, seams):
         speeds[dropout], speeds[frozen], kept[hole] = 0, 7.7, False
         speeds[rng.integers(0, LENGTH, 60)] = rng.choice([np.nan, 60, -999], 60)
         columns.append((np.flatnonzero(kept), speeds[kept], rng.uniform(200, 230, LENGTH)[kept]))
-    for start, stop in zip([0, *seams], [*seams, LENGTH], strict=True):
+    for start, stop in zip([0, *boundaries], [*boundaries, LENGTH], strict=True):
         cuts = [slice(*np.searchsorted(seconds, [start, stop])) for seconds, *_ in columns]
         yield Piece([Series((T0 + t[k]) * 10**6, v[k], d[k]) for (t, v, d), k in zip(columns, cuts, strict=True)])
 
@@ -49,7 +49,7 @@ def assert_same_as_one_process(client, seed, pieces):
     alerts = [sorted((alert for part in parts for alert in part.alerts), key=repr) for parts in (got, expected)]
     assert alerts[0] == alerts[1]
     assert any(alert.rarity for alert in alerts[0])
-    assert [tally.measured for tally in scanners[0].tallies] == [tally.measured for tally in scanners[1].tallies]
+    assert [each.measured for each in scanners[0].counts] == [each.measured for each in scanners[1].counts]
 
 
 @pytest.fixture(scope="module")
@@ -59,9 +59,9 @@ def client():
 
 
 @settings(max_examples=8)
-@given(seed=st.integers(0, 1000), seams=st.lists(st.integers(0, LENGTH), min_size=3, max_size=6).map(sorted))
-def test_the_records_are_a_single_process_s_wherever_the_seams_fall(client, seed, seams):
-    assert_same_as_one_process(client, seed, recording(seed, seams))
+@given(seed=st.integers(0, 1000), boundaries=st.lists(st.integers(0, LENGTH), min_size=3, max_size=6).map(sorted))
+def test_the_records_are_a_single_process_s_wherever_the_boundaries_fall(client, seed, boundaries):
+    assert_same_as_one_process(client, seed, recording(seed, boundaries))
 
 
 def test_in_ordinary_wind_the_warm_up_is_enough():
@@ -72,7 +72,7 @@ def test_in_ordinary_wind_the_warm_up_is_enough():
         for k in range(0, LENGTH, 5003)
     ]
     results = list(map(tasks.run_task, tasks._cut(pieces, SENSORS[1:], Analysis(), frozenset({"closed", "alerts"}))))
-    assert [result.outlook_after for result in results[:-1]] == [result.outlook_before for result in results[1:]]
+    assert [result.digest_after for result in results[:-1]] == [result.digest_before for result in results[1:]]
 
 
 def test_a_local_cluster_listens_on_loopback_only(client):

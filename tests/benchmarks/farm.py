@@ -105,7 +105,7 @@ def prepare(folder, count, start):
     with Database(folder, owner=True) as database:
         intake = Intake(from_tables({"data_dir": str(folder)}), database, SensorTable(database), Metrics())
         intake.preload(sensors, Readings.of(0, 0, 0.0)[:0])
-        output = intake.replica.update(readings(*wind(count, since, start), since))
+        output = intake.core.update(readings(*wind(count, since, start), since))
         statistics.update(output.closed, output.events, sensors)
         intake.checkpoint()
         checkpoints.save(database, "statistics", b"0", statistics.snapshot())

@@ -60,7 +60,7 @@ def upkeep(rig):
     """CPU seconds an hour. Sorting costs by the sensor and by the record, so it is timed on as much as it gathers."""
     (intake, statistics), count, every = rig.prepared, len(rig.feed.sensors), Store().checkpoint_every
     with Database(rig.folder / "var", owner=True) as database:
-        total = HOUR_S / every * timed(lambda: intake.replica.checkpoint().write(database))
+        total = HOUR_S / every * timed(lambda: intake.core.checkpoint().write(database))
         total += (
             HOUR_S / (5 * every) * timed(lambda: checkpoints.save(database, "timed", statistics.snapshot_in_pieces()))
         )

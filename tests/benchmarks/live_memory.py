@@ -46,19 +46,19 @@ def simulated(days):
     with tempfile.TemporaryDirectory() as folder, Database(Path(folder), owner=True) as database:
         # Fitting the open frames leaves nothing behind, and would take most of the time.
         settings = from_tables({"data_dir": folder, "statistics": {"open_every": DAY_S}})
-        catalogue, metrics = SensorTable(database), Metrics()
-        intake = Intake(settings, database, catalogue, metrics)
-        statistician = StatisticsWorker(settings, database, catalogue, metrics, lambda: None)
-        statistician.step()
-        empty = size_of(intake, statistician)
+        sensor_table, metrics = SensorTable(database), Metrics()
+        intake = Intake(settings, database, sensor_table, metrics)
+        statistics_worker = StatisticsWorker(settings, database, sensor_table, metrics, lambda: None)
+        statistics_worker.step()
+        empty = size_of(intake, statistics_worker)
         for day in range(days):
             intake.preload(sensors, farm.weather(1, START // 10**6 + day * DAY_S, DAY_S, day))
-            while statistician.backlog():
-                statistician.step()
+            while statistics_worker.backlog():
+                statistics_worker.step()
             intake.checkpoint()
-            statistician.finish()
+            statistics_worker.finish()
             retention.clear_outbox(database)
-            figures.append((size_of(intake, statistician) - empty) / len(sensors) / 1000)
+            figures.append((size_of(intake, statistics_worker) - empty) / len(sensors) / 1000)
     shown = sorted({0, *range(4, days, 5), days - 1})
     print("day      " + "".join(f"{day + 1:7}" for day in shown))
     print("KB a sensor" + "".join(f"{figures[day]:7.1f}" for day in shown)[2:])

@@ -20,7 +20,7 @@ def send(service, site="north", sensor="cup", **stated):
     payload = json.dumps({"time": next(seconds), "speed": 9.0, **stated}).encode()
     batch = Mock(messages=[Message(f"wind/{site}/{sensor}", payload, START + 10**11)])
     service.intake._take(Mock(), service._decoder, batch)
-    assert not service.intake.tally.rejected
+    assert not service.intake.counters.rejected
 
 
 def heights(service):

@@ -46,7 +46,7 @@ def test_a_crash_replays_under_the_settings_of_the_time(boot, tmp_path, checkpoi
         service = boot(analysis=msgspec.structs.asdict(analysis), alerts=msgspec.structs.asdict(rules))
         service.preload(sensors, part[:301])
         if checkpoints:
-            service.intake.replica.checkpoint().write(service.database)
+            service.intake.core.checkpoint().write(service.database)
         service.preload(sensors, part[301:])
         fleet.reanalyse(analysis)
         for index, sensor in enumerate(sensors):
@@ -118,7 +118,7 @@ def test_strays_sent_again_are_kept_once_and_do_not_bear_each_other_out(boot, tm
 
 
 def catch_up(service):
-    while not service.view.statistician.step():
+    while not service.view.statistics_worker.step():
         pass
 
 
@@ -136,7 +136,7 @@ def test_the_statistics_are_unchanged_by_crashes_and_by_a_full_disk(boot, tmp_pa
         if number != 4:
             catch_up(service)
         if number == 2:
-            service.view.statistician.finish()
+            service.view.statistics_worker.finish()
     Records.of(tmp_path).assert_equal(Records.undisturbed(series))
     snapshots = outbox.take(service.database, FIT_OPEN, 0, 10**6).rows[
         ["sensor", "time", "quantity", "frame", "family"]
@@ -150,8 +150,8 @@ def test_upkeep_bounds_the_store_and_says_what_a_sink_lost(boot, tmp_path, caplo
     service.intake.checkpoint()
     with service.database.write() as writer:
         writer.execute("UPDATE outbox_samples SET stored = stored - ?", (2 * DAY,))
-    keeper = service.view.others[0]
-    while not keeper.step():
+    maintenance = service.view.others[0]
+    while not maintenance.step():
         pass
     assert service.database.query("SELECT count(*) FROM journal") == [(0,)]
     assert service.database.query("SELECT sum(count) FROM history_samples") == [(100,)]
@@ -164,8 +164,8 @@ def test_upkeep_bounds_the_store_and_says_what_a_sink_lost(boot, tmp_path, caplo
 
 def look(service, seconds):
     """Let time pass while subscribed, and do what is then due."""
-    service.intake.presence.advance(seconds)
-    service.intake.look()
+    service.intake.silence.advance(seconds)
+    service.intake.check_silence()
 
 
 def test_silence_is_raised_once_and_its_end_is_told_after_a_restart(boot, tmp_path):
@@ -211,9 +211,9 @@ def test_a_long_silence_settles_what_was_pending_once(boot, tmp_path):
     look(service, 2)
     assert flags(tmp_path) == {"ok": 39, "filled": 1}
     service = boot(alerts={"silent_after": 0})
-    position = service.intake.replica.position
+    position = service.intake.core.position
     look(service, 601)
-    assert service.intake.replica.position == position
+    assert service.intake.core.position == position
 
 
 def test_a_held_value_is_given_out_as_time_passes_and_no_longer_than_its_hold(boot, tmp_path):

@@ -1,15 +1,15 @@
-from monitor.service.memory import Room
+from monitor.service.memory import CheckpointBuffer
 
 
-def test_small_room_is_ready_at_once():
-    room = Room()
-    assert room.prepare(1000)
-    assert len(room.take()) == 1000
-    assert len(room.take()) == 0
+def test_small_buffer_is_ready_at_once():
+    buffer = CheckpointBuffer()
+    assert buffer.prepare(1000)
+    assert len(buffer.take()) == 1000
+    assert len(buffer.take()) == 0
 
 
-def test_large_room_takes_steps_and_gets_ready_though_the_fleet_keeps_growing():
-    room = Room()
-    assert [room.prepare((10 << 20) + step) for step in range(3)] == [False, False, True]
-    assert len(room.take()) == 10 << 20
-    assert not room.prepare(10 << 20)
+def test_large_buffer_takes_steps_and_gets_ready_though_the_fleet_keeps_growing():
+    buffer = CheckpointBuffer()
+    assert [buffer.prepare((10 << 20) + step) for step in range(3)] == [False, False, True]
+    assert len(buffer.take()) == 10 << 20
+    assert not buffer.prepare(10 << 20)

@@ -53,7 +53,7 @@ def test_an_unusable_checkpoint_is_kept_and_the_statistics_go_on(boot, tmp_path,
     (sensors, readings), service = as_readings(SERIES), boot()
     service.preload(sensors, readings[:1500])
     catch_up(service)
-    service.view.statistician.finish()
+    service.view.statistics_worker.finish()
     service.preload(sensors, readings[1500:3000])
     catch_up(service)
     checkpoints.save(service.database, "statistics", b"1", state)
@@ -61,7 +61,7 @@ def test_an_unusable_checkpoint_is_kept_and_the_statistics_go_on(boot, tmp_path,
     service = boot()
     service.preload(sensors, readings[3000:])
     catch_up(service)
-    service.view.statistician.finish()
+    service.view.statistics_worker.finish()
     assert service.database.query("SELECT count(*) FROM statistics_journal") == [(0,)]
     assert stored(tmp_path, "intervals")["time"].value_counts()["count"].to_list() == [2] * 5
     assert metric(service, "statistics_resets_total") == 1 and "start afresh" in caplog.text

@@ -7,5 +7,5 @@ from monitor.store.database import Database
 @pytest.fixture
 def database(tmp_path):
     with Database(tmp_path / "var", owner=True) as database:
-        outbox.enrol(database, {"influx": ["samples", "alerts"]})
+        outbox.set_readers(database, {"influx": ["samples", "alerts"]})
         yield database

@@ -26,7 +26,7 @@ CHECKPOINTED, STORED = 1500, 2700
 
 def feed(service, sensors, readings):
     service.preload(sensors, readings)
-    service._statistician.step()
+    service._statistics_worker.step()
 
 
 def saved_readings(folder):
@@ -39,8 +39,8 @@ def main():
         folder = Path(name)
         service = Service(from_tables({"data_dir": folder / "var"}))
         feed(service, sensors, readings[:CHECKPOINTED])
-        service.intake.replica.checkpoint().write(service.database)
-        service._statistician.finish()
+        service.intake.core.checkpoint().write(service.database)
+        service._statistics_worker.finish()
         for stream in stored_kinds():
             if stream.slot:
                 history.compact(service.database, stream)

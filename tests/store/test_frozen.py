@@ -25,7 +25,7 @@ def test_a_store_of_each_format_opens_whole_and_goes_on_where_it_stopped(version
             then = pl.read_parquet(old / f"{kind}.parquet")
             assert len(then) > 0
             assert_frame_equal(stored(old, kind).select(then.columns), then, check_exact=True)
-        sensors = list(service.intake.replica.fleet.sensors)
+        sensors = list(service.intake.core.fleet.sensors)
         feed(service, sensors, readings[STORED:])
     finally:
         service.stop()

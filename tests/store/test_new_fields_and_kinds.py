@@ -85,7 +85,7 @@ def test_old_and_new_rows_are_delivered_and_compacted_together(frozen, monkeypat
 def test_the_journals_and_the_checkpoint_read_with_a_new_field(frozen, monkeypatch):
     def read():
         with Database(frozen / "var") as database:
-            inputs = [each for *_, each in journal.material_after(database, 0)]
+            inputs = [each for *_, each in journal.statistics_input_after(database, 0)]
             assert checkpoints.load(database, "core")
             latest = state.CoreState.recover(database).latest
         return latest, np.concatenate([e.closed for e in inputs]), np.concatenate([e.events for e in inputs])
@@ -157,9 +157,9 @@ def test_a_kind_that_is_declared_once_is_stored_sent_exported_scanned_and_expire
     database, tops = service.database, stored(frozen, "events")["peak_speed"].to_list()
     assert tops and stored(frozen, "peaks")["top"].to_list() == tops
 
-    [worker] = [each for each in service.view.couriers if "peaks" in each.streams]
+    [worker] = [each for each in service.view.deliveries if "peaks" in each.streams]
     worker._positions = outbox.positions(database, "influx")
-    sent = lines.Lines().of(worker._gather()[0]).splitlines()
+    sent = lines.Lines().of(worker._next_batch()[0]).splitlines()
     assert sum(line.startswith(rb"peak,horizon=60,signal=a\ b,") and b" top=" in line for line in sent) == len(tops)
 
     own = readings[readings.sensor == 0]

@@ -31,9 +31,9 @@ def samples(sensors, times):
     return rows
 
 
-def add(database, rows, edition=0):
+def add(database, rows, revision=0):
     with database.write() as writer:
-        outbox.append(writer, SAMPLES, rows, edition)
+        outbox.append(writer, SAMPLES, rows, revision)
 
 
 def age(database, table, days):
@@ -55,7 +55,7 @@ batches = st.lists(
 @given(batches, moments, moments)
 def test_a_query_finds_each_record_once_however_much_is_compacted(batches, start, end):
     with tempfile.TemporaryDirectory() as folder, Database(Path(folder), owner=True) as database:
-        outbox.enrol(database, {})
+        outbox.set_readers(database, {})
         plain = []
         for pairs, compact in batches:
             rows = samples(*zip(*pairs, strict=True))
@@ -103,7 +103,7 @@ def test_the_outbox_keeps_what_its_slowest_reader_needs(database):
 
 def test_a_removed_sink_is_told_of_and_a_new_one_starts_at_the_end(database):
     add(database, samples(0, [0, SECOND]))
-    assert outbox.enrol(database, {"other": ["samples"]}) == {"influx": 2}
+    assert outbox.set_readers(database, {"other": ["samples"]}) == {"influx": 2}
     assert outbox.waiting(database, "samples", outbox.positions(database, "other")["samples"]) == 0
 
 
@@ -132,7 +132,7 @@ def test_age_counts_from_storing_and_spares_what_is_not_yet_in_history(database)
 
 
 def test_the_size_limit_drops_the_oldest_first(database):
-    outbox.enrol(database, {})
+    outbox.set_readers(database, {})
     for day in range(20):
         add(database, samples(0, day * DAY + np.arange(20_000) * SECOND))
         history.compact(database, SAMPLES)
@@ -146,7 +146,7 @@ def test_the_size_limit_drops_the_oldest_first(database):
 
 
 def test_rows_stored_under_a_clock_that_was_years_ahead_do_not_lift_the_size_limit(database):
-    outbox.enrol(database, {})
+    outbox.set_readers(database, {})
     for day in range(20):
         add(database, samples(0, day * DAY + np.arange(20_000) * SECOND))
         history.compact(database, SAMPLES)
@@ -177,31 +177,31 @@ def test_junk_cannot_grow_the_store(database, monkeypatch):
 
 
 def test_a_record_keeps_the_sensor_it_was_decided_under(database):
-    catalogue, moved = SensorTable(database), msgspec.structs.replace(SENSOR, height=80)
+    sensor_table, moved = SensorTable(database), msgspec.structs.replace(SENSOR, height=80)
     other = msgspec.structs.replace(SENSOR, name="ws50")
     for changed in ([(0, SENSOR)], [(0, moved), (1, other)]):
-        catalogue.note(changed)
+        sensor_table.update(changed)
         with database.write() as writer:
-            catalogue.save(writer, changed)
-        add(database, samples(0, [0]), catalogue.edition)
-    for each in (catalogue, SensorTable(database)):
-        assert [each.at(edition) for edition in (1, 2, 3)] == [[SENSOR], [moved], [moved, other]]
+            sensor_table.save(writer, changed)
+        add(database, samples(0, [0]), sensor_table.revision)
+    for each in (sensor_table, SensorTable(database)):
+        assert [each.at(revision) for revision in (1, 2, 3)] == [[SENSOR], [moved], [moved, other]]
         assert outbox.take(database, SAMPLES, 0, 100, each.as_of(1)[1]).position == 1
 
 
-def test_editions_are_forgotten_once_no_waiting_record_needs_them(database):
-    catalogue, other = SensorTable(database), msgspec.structs.replace(SENSOR, name="other")
+def test_revisions_are_dropped_once_no_waiting_record_needs_them(database):
+    sensor_table, other = SensorTable(database), msgspec.structs.replace(SENSOR, name="other")
     heights = [msgspec.structs.replace(SENSOR, height=height) for height in range(500)]
     for number, changed in enumerate([[(0, heights[0]), (1, other)], *([(0, each)] for each in heights[1:])]):
-        catalogue.note(changed)
+        sensor_table.update(changed)
         with database.write() as writer:
-            catalogue.save(writer, changed)
+            sensor_table.save(writer, changed)
         if number == 490:
-            add(database, samples(0, [0]), waiting := catalogue.edition)
-    catalogue.forget(database)
+            add(database, samples(0, [0]), waiting := sensor_table.revision)
+    sensor_table.drop_unused(database)
     assert database.query("SELECT count(*) FROM sensors") == [(12,)]
-    for each in (catalogue, SensorTable(database)):
-        assert (each.at(waiting), each.sensors, each.edition) == ([heights[490], other], [heights[499], other], 501)
+    for each in (sensor_table, SensorTable(database)):
+        assert (each.at(waiting), each.sensors, each.revision) == ([heights[490], other], [heights[499], other], 501)
 
 
 def raise_alert(database, level, message="first"):

@@ -55,7 +55,7 @@ def test_a_stop_leaves_no_journal_to_go_through(start, mosquitto, feed):
     taken(service, len(feed))
     drained(service)
     database = start().database
-    assert not list(journal.after(database, 0)) and not list(journal.material_after(database, 0))
+    assert not list(journal.after(database, 0)) and not list(journal.statistics_input_after(database, 0))
 
 
 def test_a_full_disk_stops_acknowledgements_and_recovers(start, tmp_path, mosquitto, feed, expected):

@@ -172,7 +172,7 @@ def test_the_panels_see_each_sensor_as_it_was_before_a_restart(start, mosquitto)
         (START + 2 * SECOND, 10, 90, math.inf, below) for below in (False, True)
     ]
     assert view.samples([1], START + SECOND, START + 2 * SECOND)["speed"].tolist() == [9]
-    with view.statistician.lock, pytest.raises(Busy):
+    with view.statistics_worker.lock, pytest.raises(Busy):
         view.open_frame(0, "speed", "all")
 
 

@@ -192,9 +192,9 @@ def test_beyond_one_machine_a_missing_folder_is_reported_and_not_created(
     tmp_path, mosquitto, client, stack, monkeypatch
 ):
     monkeypatch.setattr(coordinator, "is_loopback", lambda host: False)
-    settings, roll = load(Fleet(tmp_path, mosquitto, stack, shard=SHARDS).config, {}), ShardRegistry(SITES)
-    coordinator.Coordinator(settings, client, roll)._place(set(client.nthreads()))
-    assert f"site: no worker has the folder {tmp_path}/var/site" in roll.ready()[1]
+    settings, registry = load(Fleet(tmp_path, mosquitto, stack, shard=SHARDS).config, {}), ShardRegistry(SITES)
+    coordinator.Coordinator(settings, client, registry)._place(set(client.nthreads()))
+    assert f"site: no worker has the folder {tmp_path}/var/site" in registry.ready()[1]
     assert not (tmp_path / "var").exists()
 
 
@@ -206,8 +206,8 @@ def test_a_worker_that_is_being_retired_keeps_its_shard_until_it_closes(tmp_path
 
     folder, board = str(tmp_path), task.SchedulerMetadata(client, "retiring")
     board.set("wanted", "a", value="key")
-    order = task.Order("retiring", "a", "key", folder, task.find_folders([folder])[folder], b"no settings")
-    future = client.submit(task.keep, order)
+    order = task.ShardJob("retiring", "a", "key", folder, task.find_folders([folder])[folder], b"no settings")
+    future = client.submit(task.run_shard, order)
     wait_for(lambda: board.get("postings"))
     set_status("closing_gracefully")
     try:
@@ -221,9 +221,9 @@ def test_a_worker_that_is_being_retired_keeps_its_shard_until_it_closes(tmp_path
 
 
 def test_a_worker_with_another_folder_of_the_same_name_does_not_start_the_shard(tmp_path, client):
-    order = task.Order("elsewhere", "a", "key", str(tmp_path), "another machine's", PASSWORD.encode())
+    order = task.ShardJob("elsewhere", "a", "key", str(tmp_path), "another machine's", PASSWORD.encode())
     board = task.SchedulerMetadata(client, order.monitor)
     board.set("wanted", "a", value="key")
-    assert client.submit(task.keep, order).result(60) == 0
+    assert client.submit(task.run_shard, order).result(60) == 0
     assert board.get("postings") is None
     assert PASSWORD not in repr(order)

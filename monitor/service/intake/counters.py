@@ -1,4 +1,4 @@
-"""Counts what became of each batch, and tells the log when something is amiss."""
+"""Counts what became of each batch, and logs any trouble."""
 
 import logging
 from collections import Counter
@@ -36,7 +36,7 @@ class IntakeCounters:
         self._flags = {flag.value: metrics.samples.labels(flag.name.lower()) for flag in Flag}
         self._duplicates_in_a_row = 0
 
-    def feed(self, messages: Sequence[Message], decoded: Decoded, committed: int) -> None:
+    def count_messages(self, messages: Sequence[Message], decoded: Decoded, committed: int) -> None:
         metrics = self._metrics
         self.messages += len(messages)
         self._accepted.inc(decoded.accepted)
@@ -60,7 +60,7 @@ class IntakeCounters:
                 extra={"kind": reason},
             )
 
-    def output(self, output: Output, sensors: Sequence[Sensor], redelivered: bool) -> None:
+    def count_output(self, output: Output, sensors: Sequence[Sensor], redelivered: bool) -> None:
         flags = output.samples["flag"]
         if not flags.any():
             self._flags[Flag.OK].inc(len(flags))

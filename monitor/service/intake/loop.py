@@ -1,8 +1,8 @@
-"""From messages to committed records. One thread does this, and nothing slow.
+"""The intake thread, which turns messages into committed records and does nothing slow.
 
-A batch is decoded and analysed; its journal entry and all its records then commit in one transaction; only then is
-it acknowledged. While that commit fails, nothing else is taken, so the state is never more than one batch ahead of
-the store, and a checkpoint is only ever taken when the two agree.
+It decodes and analyses a batch, commits the journal entry and all records in one transaction, and only then
+acknowledges the messages. While a commit fails it takes no new batch. So the state in memory is at most one batch
+ahead of the store, and a checkpoint is taken only when the two agree.
 """
 
 import logging
@@ -24,7 +24,7 @@ from monitor.service.intake import repeats
 from monitor.service.intake.counters import IntakeCounters
 from monitor.service.intake.silence import SilenceMonitor
 from monitor.service.intake.state import ACTIVE, SETTLED, Checkpoint, CoreState
-from monitor.service.memory import Room
+from monitor.service.memory import CheckpointBuffer
 from monitor.service.metrics import Metrics
 from monitor.service.settings.model import Settings
 from monitor.service.settings.overrides import Overrides
@@ -37,11 +37,11 @@ log = logging.getLogger(__name__)
 
 # A checkpoint is taken early after so many readings, which bounds the time of a restart.
 CHECKPOINT_READINGS = 1_000_000
-_LOOK_S = 1.0
+_CHECK_SILENCE_S = 1.0
 _RETRY_S = 0.5
-# A longer turn of the loop was a stall, in which sensors had no chance to be heard.
-_LONGEST_TURN_S = 1.0
-# By then every sensor that is alive has been heard.
+# A pass of the loop counts as silence for at most this long. In a longer one the monitor stalled, not the sensors.
+_LONGEST_PASS_S = 1.0
+# Overrides that match no sensor are logged after this long, when every working sensor has sent something.
 _UNUSED_AFTER_S = 120.0
 _NOTHING = Readings.of(0, 0, 0.0)[:0]
 
@@ -51,24 +51,24 @@ class _AbandonedError(Exception):
 
 
 class Intake:
-    def __init__(self, settings: Settings, database: Database, catalogue: SensorTable, metrics: Metrics) -> None:
+    def __init__(self, settings: Settings, database: Database, sensor_table: SensorTable, metrics: Metrics) -> None:
         self.on_alerts: Callable[[], None] = lambda: None
         self.on_subscribed: Callable[[], None] = lambda: None
         self.on_checkpoint: Callable[[Checkpoint], None] = lambda checkpoint: checkpoint.write(database)
-        # Why the store takes no writes; empty in health.
+        # Why the store cannot be written; empty if it can.
         self.trouble = ""
-        self.turned = time.monotonic()
+        self.last_pass = time.monotonic()
         self.below_rotor: list[bool] = []
-        self.tally = IntakeCounters(metrics)
-        self.replica = CoreState.recover(database)
-        self.presence = SilenceMonitor(self.replica, alerts.newest_of_each_kind(database))
-        self._settings, self._database, self._catalogue, self._metrics = settings, database, catalogue, metrics
+        self.counters = IntakeCounters(metrics)
+        self.core = CoreState.recover(database)
+        self.silence = SilenceMonitor(self.core, alerts.newest_of_each_kind(database))
+        self._settings, self._database, self._sensor_table, self._metrics = settings, database, sensor_table, metrics
         self._overrides = Overrides(settings)
         self._stopping = threading.Event()
-        self._room = Room()
+        self._buffer = CheckpointBuffer()
         self._fast = np.zeros(0, bool)
         self._sensors_changed = self._starting = True
-        self._looked = self._checkpointed = time.monotonic()
+        self._silence_checked = self._checkpointed = time.monotonic()
         self._subscribed, self._subscribed_s = False, 0.0
         # Each sensor's height as the feed gave it, which applies again once an override is removed. A store of format 1
         # did not keep these, so its sensors keep their heights until their next message shows what the feed says.
@@ -76,34 +76,34 @@ class Intake:
         self._unsaved_heights: list[tuple[int, float | None]] = []
 
         # The journal was replayed under the settings of its time. Today's apply from here on.
-        known = enumerate(self.replica.fleet.sensors)
+        known = enumerate(self.core.fleet.sensors)
         changed = self._configure([(index, self._without_override(index, each, each.height)) for index, each in known])
-        if changed or self.replica.fleet.analysis != settings.analysis or not self.replica.position:
+        if changed or self.core.fleet.analysis != settings.analysis or not self.core.position:
             self._process(_NOTHING, changed, analysis=settings.analysis)
         self._starting = False
 
     def decoder(self) -> Decoder:
-        known = [self._without_override(index, sensor) for index, sensor in enumerate(self.replica.fleet.sensors)]
+        known = [self._without_override(index, sensor) for index, sensor in enumerate(self.core.fleet.sensors)]
         settings, state = self._settings, journal.decoder_state(self._database)
         return Decoder(settings.source, settings.limits, sensors=known, state=state, within=settings.topics)
 
     def preload(self, sensors: Sequence[Sensor], readings: Readings) -> None:
-        """Take readings that come by no feed. Their `sensor` is an index into `sensors`."""
-        indices = {(sensor.site, sensor.name): index for index, sensor in enumerate(self.replica.fleet.sensors)}
+        """Process readings that do not come from the broker. Their `sensor` is an index into `sensors`."""
+        indices = {(sensor.site, sensor.name): index for index, sensor in enumerate(self.core.fleet.sensors)}
         own = [indices.setdefault((sensor.site, sensor.name), len(indices)) for sensor in sensors]
         readings = replace(readings, sensor=np.array(own, np.int32)[readings.sensor])
         self._process(readings, self._from_feed(list(zip(own, sensors, strict=True)), readings))
 
     def run(self, consumer: Consumer, decoder: Decoder) -> None:
-        """Until `stop`. Ends with a checkpoint, and settles nothing: a restart must not show in the records."""
-        self.turned = time.monotonic()
+        """Run until `stop`, then checkpoint. Pending records stay pending, so that a restart changes no record."""
+        self.last_pass = time.monotonic()
         try:
             while not self._stopping.is_set():
                 self._take(consumer, decoder, consumer.take(timeout=0.2))
-                self._keep_time(consumer.status.subscribed)
+                self._run_timers(consumer.status.subscribed)
             # What has arrived is taken too, since at QoS 0 it would not come again.
-            last = self.tally.messages + consumer.waiting
-            while self.tally.messages < last:
+            last = self.counters.messages + consumer.waiting
+            while self.counters.messages < last:
                 self._take(consumer, decoder, consumer.take(timeout=0))
         except _AbandonedError:
             log.warning("Stopped with a batch unwritten. It was not acknowledged, so the broker still has it")
@@ -115,12 +115,12 @@ class Intake:
 
     def checkpoint(self) -> None:
         self._checkpointed = time.monotonic()
-        if self.replica.uncheckpointed:
-            self.on_checkpoint(self.replica.checkpoint(self._room.take()))
+        if self.core.uncheckpointed:
+            self.on_checkpoint(self.core.checkpoint(self._buffer.take()))
 
-    def look(self) -> None:
-        """Do what has come due for sensors that are not being heard."""
-        due, silent = self.presence.look(now())
+    def check_silence(self) -> None:
+        """Record the held values, settlings and `silent` alerts that are due for sensors that send nothing."""
+        due, silent = self.silence.check(now())
         if len(due) or silent:
             self._record(Entry(due), silent)
 
@@ -129,14 +129,14 @@ class Intake:
             decoded = decoder.decode(batch.messages)
             self._process(decoded.readings, self._from_feed(decoded.sensors, decoded.readings), decoded=decoded)
             consumer.acknowledge(batch)
-            self.tally.feed(batch.messages, decoded, now())
+            self.counters.count_messages(batch.messages, decoded, now())
             for request in decoded.requests:
                 consumer.request(*request)
 
-    def _keep_time(self, subscribed: bool) -> None:
+    def _run_timers(self, subscribed: bool) -> None:
         moment = time.monotonic()
-        passed, self.turned = min(moment - self.turned, _LONGEST_TURN_S) * subscribed, moment
-        self.presence.advance(passed)
+        passed, self.last_pass = min(moment - self.last_pass, _LONGEST_PASS_S) * subscribed, moment
+        self.silence.advance(passed)
         if subscribed and not self._subscribed:
             self.on_subscribed()
         self._subscribed = subscribed
@@ -145,20 +145,20 @@ class Intake:
             # An entry may well be for another shard's sensors.
             level = logging.DEBUG if self._settings.shard else logging.WARNING
             log.log(level, "No sensor so far matches [[override]] number %s", ", ".join(map(str, unused[:20])))
-        if moment - self._looked >= _LOOK_S:
-            self._looked = moment
+        if moment - self._silence_checked >= _CHECK_SILENCE_S:
+            self._silence_checked = moment
             if subscribed:
-                self.look()
+                self.check_silence()
             if self._sensors_changed:
-                self._note_rotor()
+                self._copy_below_rotor()
         overdue = moment - self._checkpointed >= self._settings.store.checkpoint_every
-        due = overdue or self.replica.uncheckpointed >= CHECKPOINT_READINGS
-        if due and (not self.replica.uncheckpointed or self._room.prepare(self.replica.fleet.state_bytes)):
+        due = overdue or self.core.uncheckpointed >= CHECKPOINT_READINGS
+        if due and (not self.core.uncheckpointed or self._buffer.prepare(self.core.fleet.state_bytes)):
             self.checkpoint()
 
-    def _note_rotor(self) -> None:
-        """For the panels, whose thread must not ask the core."""
-        fleet, self._sensors_changed = self.replica.fleet, False
+    def _copy_below_rotor(self) -> None:
+        """Copy which sensors are below the rotor, for the panels, whose thread must not call the core."""
+        fleet, self._sensors_changed = self.core.fleet, False
         self.below_rotor = [fleet.muted(index) for index in range(len(fleet.sensors))]
 
     def _without_override(self, index: int, sensor: Sensor, if_unknown: float | None = None) -> Sensor:
@@ -166,7 +166,7 @@ class Intake:
 
     def _from_feed(self, sensors: Sequence[tuple[int, Sensor]], readings: Readings) -> list[tuple[int, Sensor]]:
         """Remember the heights of sensors that the feed has just described, then `_configure` them."""
-        known = self.replica.fleet.sensors
+        known = self.core.fleet.sensors
         if len(self._feed_heights) < len(known):
             heard = set(readings.sensor[readings.mark & Mark.DIRECTION_ONLY == 0].tolist())
             unstated = heard - self._feed_heights.keys() - dict(sensors).keys()
@@ -179,10 +179,10 @@ class Intake:
         """Give sensors their settings. Returns those that are new to the core, or differ from what it has."""
         if not sensors:
             return []
-        known = self.replica.fleet.sensors
+        known = self.core.fleet.sensors
         applied = [(index, *self._overrides.apply(sensor)) for index, sensor in dict(sensors).items()]
-        self.presence.configure(applied)
-        self._fast = np.append(self._fast, np.zeros(len(self.presence.arrived) - len(self._fast), bool))
+        self.silence.configure(applied)
+        self._fast = np.append(self._fast, np.zeros(len(self.silence.arrived) - len(self._fast), bool))
         for index, sensor, _ in applied:
             self._fast[index] = sensor.rate_hz > 1
         self._sensors_changed = True
@@ -196,26 +196,26 @@ class Intake:
         decoded: Decoded | None = None,
     ) -> None:
         entry = Entry(readings, sensors, analysis)
-        self.replica.configure(entry)
-        self._catalogue.note(sensors)
-        # A stamp far ahead is not behind, yet may be stored already, as a stray.
-        reached, step = self.replica.latest["time"][readings.sensor], self.replica.fleet.analysis.reorder * SECOND
-        suspect = self.replica.fleet.behind(readings) | repeats.leaps(readings, reached, step)
+        self.core.configure(entry)
+        self._sensor_table.update(sensors)
+        # Look for repeats among old stamps, and among those far ahead, which may be stored already as strays.
+        reached, step = self.core.latest["time"][readings.sensor], self.core.fleet.analysis.reorder * SECOND
+        suspect = self.core.fleet.behind(readings) | repeats.far_ahead(readings, reached, step)
         suspect |= decoded is not None and decoded.redelivered
         readings = repeats.mark(self._database, readings, suspect, self._fast[readings.sensor])
         moment = now()
-        silences = self.presence.hear(readings, moment)
+        silences = self.silence.on_readings(readings, moment)
         if decoded is not None and decoded.deaths:
-            silences += self.presence.mourn(decoded.deaths, moment)
+            silences += self.silence.on_gateway_offline(decoded.deaths, moment)
         self._record(Entry(readings, sensors, analysis), silences, decoded)
 
     def _record(self, entry: Entry, silences: list[Alert], decoded: Decoded | None = None) -> None:
-        output = self.replica.update(entry.readings)
+        output = self.core.update(entry.readings)
         raised = silences + output.alerts
-        material = StatisticsInput(output.closed, output.events, self._released(entry.readings))
+        for_statistics = StatisticsInput(output.closed, output.events, self._released(entry.readings))
         while True:
             try:
-                self._commit(entry, output, raised, material, decoded)
+                self._commit(entry, output, raised, for_statistics, decoded)
                 break
             except WriteError as error:
                 if self._starting:
@@ -227,24 +227,29 @@ class Intake:
         if raised:
             self.on_alerts()
             self._metrics.count_alerts(raised)
-        self.tally.output(output, self.replica.fleet.sensors, decoded is not None and decoded.redelivered)
+        self.counters.count_output(output, self.core.fleet.sensors, decoded is not None and decoded.redelivered)
 
     def _commit(
-        self, entry: Entry, output: Output, raised: list[Alert], material: StatisticsInput, decoded: Decoded | None
+        self,
+        entry: Entry,
+        output: Output,
+        raised: list[Alert],
+        for_statistics: StatisticsInput,
+        decoded: Decoded | None,
     ) -> None:
-        readings, edition, position = entry.readings, self._catalogue.edition, self.replica.position
+        readings, revision, position = entry.readings, self._sensor_table.revision, self.core.position
         with self._database.write() as writer:
             if len(readings) or entry.sensors or entry.analysis is not None:
                 position = journal.append(writer, entry)
-            self._catalogue.save(writer, entry.sensors)
+            self._sensor_table.save(writer, entry.sensors)
             insert(writer, "OR REPLACE INTO feed_heights", self._unsaved_heights)
             for kind in stored_kinds("core"):
-                outbox.append(writer, kind, getattr(output, kind.name), edition)
-            journal.append_material(writer, material, edition)
+                outbox.append(writer, kind, getattr(output, kind.name), revision)
+            journal.append_statistics_input(writer, for_statistics, revision)
             alerts.add(writer, raised)
             if self._fast.any():
                 fresh = self._fast[readings.sensor] & (readings.mark & (Mark.DUPLICATE | Mark.TICK | Mark.SETTLE) == 0)
-                outbox.append(writer, FAST, repeats.fast_rows(readings[fresh]), edition)
+                outbox.append(writer, FAST, repeats.fast_rows(readings[fresh]), revision)
             if decoded is not None:
                 journal.save_decoder_state(writer, decoded.state)
                 refused.reject(
@@ -255,24 +260,26 @@ class Intake:
                         for message in [each.message]
                     ],
                 )
-        self.replica.position, self._unsaved_heights = position, []
+        self.core.position, self._unsaved_heights = position, []
 
     def _await_space(self, error: WriteError) -> None:
-        self.trouble, self.turned = str(error), time.monotonic()
+        self.trouble, self.last_pass = str(error), time.monotonic()
         log.error("%s. Messages wait at the broker until it can. Free some space on that disk", error)
         if self._stopping.wait(_RETRY_S):
             raise _AbandonedError
 
     def _released(self, readings: Readings) -> list[int]:
-        """The sensors whose last intervals need wait no longer for the rest of their mast."""
+        """The sensors that have stopped, so that the statistics need not hold their last intervals for their mast."""
         if not (readings.mark & (Mark.LAST | Mark.SETTLE)).any():
             return []
-        sensors, rest = self.replica.fleet.sensors, self.replica.rest.tolist()
+        sensors, activity = self.core.fleet.sensors, self.core.activity.tolist()
         stopped = set(readings.sensor[readings.mark & (Mark.LAST | Mark.SETTLE) != 0].tolist())
         masts = {(sensors[index].site, sensors[index].mast) for index in stopped}
-        masts -= {(sensor.site, sensor.mast) for sensor, state in zip(sensors, rest, strict=True) if state == ACTIVE}
+        masts -= {
+            (sensor.site, sensor.mast) for sensor, state in zip(sensors, activity, strict=True) if state == ACTIVE
+        }
         return [
             index
             for index, sensor in enumerate(sensors)
-            if (sensor.site, sensor.mast) in masts or (index in stopped and rest[index] == SETTLED)
+            if (sensor.site, sensor.mast) in masts or (index in stopped and activity[index] == SETTLED)
         ]

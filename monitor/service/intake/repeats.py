@@ -1,7 +1,7 @@
 """Marks the readings that were seen before, however long ago.
 
-The core knows only its last ten minutes, and takes older readings in a row for a clock set back. A gateway that sends
-its buffer again, or a broker restored from an old save, is no such thing.
+The core remembers only ten minutes, and treats a run of older readings as a clock that was set back. Looking them up in
+the store prevents that mistake when a gateway sends its buffer again, or a broker is restored from an old backup.
 """
 
 from dataclasses import replace
@@ -38,8 +38,8 @@ def mark(database: Database, readings: Readings, suspect: Mask, fast: Mask) -> R
     return replace(readings, mark=readings.mark | known * np.uint8(Mark.DUPLICATE))
 
 
-def leaps(readings: Readings, reached: NDArray[np.int64], step: int) -> Mask:
-    """Which lie over `step` ahead of their sensor: of `reached`, and of its reading before them in the batch."""
+def far_ahead(readings: Readings, reached: NDArray[np.int64], step: int) -> Mask:
+    """Find readings more than `step` ahead of `reached`, unless near their sensor's previous one in the batch."""
     far: Mask = (readings.time > reached + step) & (reached != NEVER)
     if far.any():
         order = np.argsort(readings.sensor, kind="stable")
@@ -49,25 +49,25 @@ def leaps(readings: Readings, reached: NDArray[np.int64], step: int) -> Mask:
 
 
 def fast_rows(readings: Readings) -> Rows:
-    """What is kept of these readings in order to know them again."""
+    """The rows to store for readings of sensors over 1 Hz, by which a repeat is recognised later."""
     rows = np.empty(len(readings), FAST_READING)
-    rows["sensor"], rows["time"], rows["value"] = readings.sensor, readings.time, _single(_value(readings))
+    rows["sensor"], rows["time"], rows["value"] = readings.sensor, readings.time, _float32(_value(readings))
     return rows
 
 
 def _value(readings: Readings) -> NDArray[np.float64]:
-    """A vane's reading is set apart from the speed with the same stamp."""
+    """The value to compare. A direction is made negative, so that it never equals a speed with the same stamp."""
     return np.where(readings.mark & Mark.DIRECTION_ONLY, -1000.5 - readings.direction, readings.speed)
 
 
-def _single(values: NDArray[np.floating]) -> NDArray[np.float32]:
+def _float32(values: NDArray[np.floating]) -> NDArray[np.float32]:
     with np.errstate(over="ignore"):
         return np.where(np.isnan(values), np.nan, values + 0.0).astype(np.float32)
 
 
 def _keys(sensor: NDArray[np.int32], time: NDArray[np.int64], value: NDArray[np.floating]) -> NDArray[np.bytes_]:
     rows = np.empty(len(sensor), FAST_READING)
-    rows["sensor"], rows["time"], rows["value"] = sensor, time, _single(value)
+    rows["sensor"], rows["time"], rows["value"] = sensor, time, _float32(value)
     return rows.view(f"S{FAST_READING.itemsize}")
 
 
@@ -82,7 +82,7 @@ def _earlier_in_batch(readings: Readings) -> Mask:
 
 
 def _stored_near(database: Database, kind: RecordKind, readings: Readings) -> Rows:
-    """Hour by hour, so that one stamp decades off does not load the years between."""
+    """Load the stored rows near these readings, hour by hour, so that one wild stamp does not load years of them."""
     spans: dict[tuple[int, int], tuple[int, int]] = {}
     for sensor, time in zip(readings.sensor.tolist(), readings.time.tolist(), strict=True):
         first, last = spans.get((sensor, time // HOUR), (time, time))

@@ -1,7 +1,7 @@
-"""The state that the journal determines: the core, and what is known of each sensor's latest reading.
+"""The state that is rebuilt from the checkpoint and the journal: the core, and each sensor's latest reading.
 
-An entry commits in one transaction with every record that it gave. So whatever the journal holds has been given out
-already, and going through it again after a crash only rebuilds the state.
+A journal entry commits in one transaction with all the records that it produced. So replaying it after a crash only
+rebuilds the state, and its records are thrown away.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,10 +18,10 @@ from monitor.store.database import Database
 from monitor.store.journal import Entry
 
 NEVER = np.iinfo(np.int64).min
-# Why a sensor is at rest: it is not, it fell silent, or its recording ended.
+# A sensor's activity: it is sending, it fell silent and was settled, or its recording ended.
 ACTIVE, SETTLED, ENDED = range(3)
-# Bits of a row that tells nothing new of the wind's speed.
-NO_NEWS = Mark.DUPLICATE | Mark.TICK | Mark.DIRECTION_ONLY
+# A reading with any of these marks holds no new wind speed.
+NO_NEW_SPEED = Mark.DUPLICATE | Mark.TICK | Mark.DIRECTION_ONLY
 
 _OWNER = "core"
 _REPLAY_READINGS = 50_000
@@ -44,33 +44,33 @@ class CoreState:
         self.fleet = fleet
         self.position = 0  # in the journal
         self.uncheckpointed = 0  # readings and changes of settings
-        # Per sensor: its newest sample, the stamp of the reading that came last, and whether it is at rest.
+        # Per sensor: its newest sample, the stamp of the reading that came last, and its activity.
         self.latest: Rows = np.zeros(0, SAMPLE)
         self.stamp = np.zeros(0, np.int64)
-        self.rest = np.zeros(0, np.uint8)
+        self.activity = np.zeros(0, np.uint8)
 
     @classmethod
     def recover(cls, database: Database) -> Self:
         if pieces := checkpoints.load(database, _OWNER):
-            reached, fleet, latest, stamp, rest, *layout_id = pieces
+            reached, fleet, latest, stamp, activity, *layout_id = pieces
             layout = layouts.look_up(database.reader, "samples", int(layout_id[0]) if layout_id else None)
-            replica = cls(Fleet.restore(fleet))
-            replica.position = int(reached)
-            replica.latest = layouts.read_rows([(layout, latest)], SAMPLE)
-            replica.stamp = np.frombuffer(bytearray(stamp), np.int64)
-            replica.rest = np.frombuffer(bytearray(rest), np.uint8)
+            core = cls(Fleet.restore(fleet))
+            core.position = int(reached)
+            core.latest = layouts.read_rows([(layout, latest)], SAMPLE)
+            core.stamp = np.frombuffer(bytearray(stamp), np.int64)
+            core.activity = np.frombuffer(bytearray(activity), np.uint8)
         else:
-            replica = cls(Fleet())
-        for position, entry in _joined(journal.after(database, replica.position)):
-            replica.configure(entry)
-            replica.update(entry.readings)
-            replica.position = position
-        return replica
+            core = cls(Fleet())
+        for position, entry in _joined(journal.after(database, core.position)):
+            core.configure(entry)
+            core.update(entry.readings)
+            core.position = position
+        return core
 
-    def checkpoint(self, room: NDArray[np.uint8] | None = None) -> Checkpoint:
+    def checkpoint(self, buffer: NDArray[np.uint8] | None = None) -> Checkpoint:
         self.uncheckpointed = 0
-        arrays = self.latest.tobytes(), self.stamp.tobytes(), self.rest.tobytes(), b"%d" % layouts.id_of(SAMPLE)
-        return Checkpoint(self.position, (self.fleet.snapshot_in_pieces(room), *arrays))
+        arrays = self.latest.tobytes(), self.stamp.tobytes(), self.activity.tobytes(), b"%d" % layouts.id_of(SAMPLE)
+        return Checkpoint(self.position, (self.fleet.snapshot_in_pieces(buffer), *arrays))
 
     def configure(self, entry: Entry) -> None:
         self.uncheckpointed += len(entry.sensors) + (entry.analysis is not None)
@@ -84,18 +84,18 @@ class CoreState:
         if added := len(self.fleet.sensors) - len(self.latest):
             unknown = layouts.rows_from({"time": NEVER}, added, SAMPLE)
             self.stamp = np.append(self.stamp, unknown["time"])
-            self.rest = np.append(self.rest, np.zeros(added, np.uint8))
+            self.activity = np.append(self.activity, np.zeros(added, np.uint8))
             self.latest = np.concatenate([self.latest, unknown], dtype=SAMPLE)
 
     def update(self, readings: Readings) -> Output:
         output = self.fleet.update(readings)
         self.uncheckpointed += len(readings)
         if readings.mark.any():
-            news = readings[readings.mark & NO_NEWS == 0]
-            rest = np.select([news.mark & Mark.LAST != 0, news.mark & Mark.SETTLE != 0], [ENDED, SETTLED], ACTIVE)
-            self.stamp[news.sensor], self.rest[news.sensor] = news.time, rest
+            fresh = readings[readings.mark & NO_NEW_SPEED == 0]
+            activity = np.select([fresh.mark & Mark.LAST != 0, fresh.mark & Mark.SETTLE != 0], [ENDED, SETTLED], ACTIVE)
+            self.stamp[fresh.sensor], self.activity[fresh.sensor] = fresh.time, activity
         else:
-            self.stamp[readings.sensor], self.rest[readings.sensor] = readings.time, ACTIVE
+            self.stamp[readings.sensor], self.activity[readings.sensor] = readings.time, ACTIVE
         flags = output.samples["flag"]
         current = output.samples
         if flags.any():
@@ -105,7 +105,7 @@ class CoreState:
 
 
 def _joined(entries: Iterable[tuple[int, Entry]]) -> Iterator[tuple[int, Entry]]:
-    """Fewer, larger entries that do the same: only a change of settings has to keep its place."""
+    """Merge consecutive entries, to replay faster. A change of settings starts a new one, to keep its place."""
     run: list[Entry] = []
     count = reached = 0
 

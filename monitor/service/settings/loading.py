@@ -33,7 +33,7 @@ _TYPE_WORDS = {
 
 
 def load(path: Path, environment: Mapping[str, str] = os.environ, *, only_stores: bool = False) -> Settings:
-    """Relative paths count from the file's folder, so that every command finds the same store from anywhere.
+    """Read the settings. Relative paths start at the file's folder, so every command finds the same store.
 
     `only_stores` keeps just what says where the stores are. The rest may be valid only with the secrets in the
     service's environment, which whoever exports or mutes does not have.
@@ -160,7 +160,7 @@ def _tables() -> dict[str, type]:
 
 
 def _add_environment(tables: dict[str, Any], environment: Mapping[str, str]) -> dict[Key, str]:
-    """Returns the variable that set each key. An empty variable counts as unset, as compose files leave them."""
+    """Apply GUSTMON_ variables, and return the one that set each key. Empty ones, common with Compose, are ignored."""
     known: dict[str, tuple[Key, inspect.Type]] = {f"{_PREFIX}DATA_DIR": (("data_dir",), inspect.StrType())}
     for table, inner in _tables().items():
         if table not in ("override", "shard"):
@@ -190,7 +190,7 @@ def _add_environment(tables: dict[str, Any], environment: Mapping[str, str]) -> 
 
 
 def _parse(text: str, kind: inspect.Type) -> Any:
-    """Text as it stands where the key takes text, and otherwise a TOML value. A list may be plain "a,b"."""
+    """Parse a variable: as text if the key takes text, and otherwise as a TOML value. A list may be plain "a,b"."""
     choices = _choices(kind)
     listed = any(isinstance(choice, inspect.VarTupleType) for choice in choices)
     wordy = any(isinstance(choice, inspect.StrType) for choice in choices)

@@ -20,7 +20,7 @@ Key: TypeAlias = tuple[str | int, ...]
 
 
 class MistakeError(InputError):
-    """A mistake at one key, by which its line or its variable is found."""
+    """A wrong setting. Its key lets the message name the line or the environment variable."""
 
     def __init__(self, key: Key, what: str) -> None:
         super().__init__(what)
@@ -100,5 +100,5 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     @property
     def topics(self) -> list[str]:
-        """The shards' filters. None at all stands for every topic of the sources."""
+        """The shards' MQTT filters. An empty list means every topic of the sources."""
         return [topic for shard in self.shard for topic in shard.filters]

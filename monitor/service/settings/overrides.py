@@ -17,14 +17,14 @@ log = logging.getLogger(__name__)
 
 
 def _matches(pattern: str, name: str) -> bool:
-    """Only `*` is special: names such as "WS[1]" are common in SCADA."""
+    """Match a name to a pattern in which only `*` is special: names such as "WS[1]" are common in SCADA."""
     return fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]")) if "*" in pattern else pattern == name
 
 
 def _read_calibrations(entries: tuple[Override, ...]) -> dict[int, tuple[float, ...]]:
     """The factors of each entry that sets any. Many entries may name one file."""
     read: dict[tuple[str, str | None], tuple[float, ...]] = {("", None): ()}
-    found = {}
+    result = {}
     for number, entry in enumerate(entries):
         if entry.calibration is None:
             continue
@@ -36,8 +36,8 @@ def _read_calibrations(entries: tuple[Override, ...]) -> dict[int, tuple[float, 
             except (OSError, InputError) as error:
                 what = f"calibration {entry.calibration} cannot be used: {getattr(error, 'strerror', error)}"
                 raise MistakeError(("override", number, "calibration"), what) from None
-        found[number] = read[key]
-    return found
+        result[number] = read[key]
+    return result
 
 
 class Overrides:
@@ -55,15 +55,15 @@ class Overrides:
     def matching(self, site: str, mast: str, sensor: str) -> tuple[int, ...]:
         """The entries that apply, the narrowest last. Among equals, the later one is last."""
         entries = self._settings.override
-        found = [
+        result = [
             number
             for number in (*self._patterns, *self._named.get(sensor, ()))
             if all(map(_matches, _names(entries[number]), (site, mast, sensor)))
         ]
-        return tuple(sorted(found, key=lambda number: (_narrowness(entries[number]), number)))
+        return tuple(sorted(result, key=lambda number: (_narrowness(entries[number]), number)))
 
     def merged(self, numbers: tuple[int, ...]) -> tuple[Turbine, AlertSettings, Rules]:
-        """Raises msgspec.ValidationError if the entries do not go together."""
+        """Apply these entries over [turbine] and [alerts]. Raises msgspec.ValidationError if they conflict."""
         if numbers not in self._merged:
             turbine, alerts = map(msgspec.structs.asdict, (self._settings.turbine, self._settings.alerts))
             for number in numbers:

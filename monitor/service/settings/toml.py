@@ -91,7 +91,7 @@ def line_of(text: str, key: Sequence[str | int]) -> int | None:
     """The line that sets a key such as ("source", 1, "topic"), or else the nearest table round it."""
     table: tuple[str | int, ...] = ()
     seen: Counter[str] = Counter()
-    best, found = 0, None
+    best, best_line = 0, None
     for number, line in enumerate(text.split("\n"), 1):
         if header := _HEADER.match(line[:1000]):
             first, *rest = _parts(header[2])
@@ -103,8 +103,8 @@ def line_of(text: str, key: Sequence[str | int]) -> int | None:
             continue
         shared = min(len(here), len(key))
         if shared > best and here[:shared] == tuple(key[:shared]):
-            best, found = shared, number
-    return found
+            best, best_line = shared, number
+    return best_line
 
 
 def _parts(dotted: str) -> list[str]:

@@ -53,8 +53,8 @@ class Reporter:
 
     def _of(self, service: "Service") -> ShardReport:
         ready, reason = service.ready()
-        lately = service.intake.presence.arrived > max(self._began, time.time() - _HEARD_WITHIN_S)
-        sensors = zip(service.intake.replica.fleet.sensors.copy(), lately.tolist(), strict=False)
+        lately = service.intake.silence.arrived > max(self._began, time.time() - _HEARD_WITHIN_S)
+        sensors = zip(service.intake.core.fleet.sensors.copy(), lately.tolist(), strict=False)
         masts = tuple(sorted({(sensor.site, sensor.mast) for sensor, heard in sensors if heard}))
         metrics = service.metrics.text().decode()
         return ShardReport("" if ready else reason, service.healthy()[0], service.url, metrics, masts)
@@ -75,7 +75,7 @@ def main() -> int:
     for work in (reporter.run, await_end_of_input):
         threading.Thread(target=work, daemon=True).start()
     try:
-        if service := _claim(settings, reporter, asked):
+        if service := _open_service(settings, reporter, asked):
             reporter.service = service
 
             def withdraw() -> None:
@@ -91,8 +91,8 @@ def main() -> int:
     return 0
 
 
-def _claim(settings: Settings, reporter: Reporter, asked: list[int]) -> "Service | None":
-    """The store's lock is what keeps a shard from running twice: until it is held, nothing connects to the broker."""
+def _open_service(settings: Settings, reporter: Reporter, asked: list[int]) -> "Service | None":
+    """Wait for the store's lock and build the service. The lock keeps a shard from running twice."""
     from monitor.service.service import Service
     from monitor.store.database import FolderBusyError
 

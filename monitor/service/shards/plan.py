@@ -156,9 +156,9 @@ def _labels(
             if not (common := intersection(own, topic)) or any(covers(wide, common) for wide in taken):
                 continue
             values = common.split("/")
-            found = [level.match(values[depth]) for depth, level in levels.items() if values[depth] != "+"]
-            if None not in found:
-                yield (shard.name, topic), {key: value for labels in found if labels for key, value in labels.items()}
+            matches = [level.match(values[depth]) for depth, level in levels.items() if values[depth] != "+"]
+            if None not in matches:
+                yield (shard.name, topic), {key: value for labels in matches if labels for key, value in labels.items()}
 
 
 def _clash(rows: Iterable[tuple[_Values, object, _Claim]]) -> tuple[_Claim, _Claim] | None:

@@ -19,19 +19,19 @@ class ShardReport(msgspec.Struct, frozen=True):
     # Its panels' address and its metrics; empty until it runs.
     url: str = ""
     metrics: str = ""
-    # Those that it has heard lately.
+    # The masts that it has had readings from lately.
     masts: tuple[Mast, ...] = ()
 
 
 def split_masts(masts: Mapping[str, Iterable[Mast]]) -> list[str]:
     """A sentence for each mast that several shards hear."""
-    hearers = defaultdict(list)
+    shards_of = defaultdict(list)
     for shard, heard in masts.items():
         for mast in set(heard):
-            hearers[mast].append(shard)
+            shards_of[mast].append(shard)
     return sorted(
         f"mast {mast!r} of site {site!r} is split over the shards {' and '.join(shards)}, so its heights are not "
         "compared with each other. Give its topics to one shard"
-        for (site, mast), shards in hearers.items()
+        for (site, mast), shards in shards_of.items()
         if len(shards) > 1
     )

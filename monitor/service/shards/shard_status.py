@@ -24,7 +24,7 @@ class ShardStatus:
     heard: float = field(default_factory=time.monotonic)
     ran: float = field(default_factory=time.monotonic)
 
-    def hear(self, report: ShardReport, worker: str = "") -> None:
+    def update(self, report: ShardReport, worker: str = "") -> None:
         self.report, self.worker, self.heard = report, worker, time.monotonic()
         if report.url and report.healthy:
             self.ran = self.heard
@@ -46,7 +46,7 @@ class ShardStatus:
 
 
 class ShardRegistry:
-    """The coordinator writes while the HTTP server reads."""
+    """The status of every shard. The coordinator writes it while the HTTP server reads."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self.shards = {name: ShardStatus() for name in names}
@@ -77,8 +77,8 @@ class ShardRegistry:
         up = GaugeMetricFamily("gustmon_shard_up", "1 while the shard runs and reports", labels=["shard"])
         ready = GaugeMetricFamily("gustmon_ready", "1 while subscribed and able to store", labels=["shard"])
         families: dict[str, Metric] = {}
-        for name, standing in self.shards.items():
-            report = standing.current
+        for name, status in self.shards.items():
+            report = status.current
             up.add_metric([name], bool(report.url))
             ready.add_metric([name], not report.trouble)
             for family in text_string_to_metric_families(report.metrics):
@@ -94,7 +94,7 @@ def host_of(worker: str) -> str:
 
 
 def seen_from_outside(url: str, listen: str, worker: str) -> str:
-    """A shard that listens on every interface is reached under its worker's address."""
+    """The URL of a shard's panels for other machines: its worker's address, if it listens on every interface."""
     if not url or listen not in ("0.0.0.0", "::"):
         return url
     parts = urlsplit(url)

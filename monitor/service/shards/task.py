@@ -21,7 +21,7 @@ from monitor.archive.cluster import Client
 from monitor.service.shards.report import EVERY_S, Mast, ShardReport
 
 STOP_S = 90.0
-# Counted in turns of the loop, since seconds also pass while the worker itself is frozen.
+# A shard is killed after so many passes of the loop with no report. Seconds would also count a frozen worker's time.
 _SILENT_TURNS = 180
 _PAUSE_TURNS = 5
 
@@ -40,8 +40,8 @@ class SchedulerMetadata:
         self.client.set_metadata(["gustmon", self.monitor, *path], value)
 
 
-class Posting(msgspec.Struct, frozen=True):
-    """A report on the board. Its masts are many and rarely change, so they are posted apart."""
+class PostedReport(msgspec.Struct, frozen=True):
+    """A shard's report in the scheduler's metadata. Its masts are many and rarely change, so they are stored apart."""
 
     key: str
     worker: str
@@ -51,10 +51,10 @@ class Posting(msgspec.Struct, frozen=True):
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
+class ShardJob:
     monitor: str
     shard: str
-    # The task's. The shard runs while the board names this key for it.
+    # The Dask task's key. The shard runs while the metadata names this key for it.
     key: str
     folder: str
     # The folder's identity, as `find_folders` gave it.
@@ -64,20 +64,20 @@ class Order:
 
 
 def find_folders(folders: Sequence[str], create: bool = False) -> dict[str, str]:
-    """Those that exist here, each with an identity that is equal only for one folder under one running kernel."""
+    """The folders that exist on this machine, each with an id that tells it from folders of that name elsewhere."""
     try:
         # Containers on one machine differ in their host names, and share this.
         machine = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
     except OSError:
         machine = socket.gethostname()
-    found = {}
+    ids = {}
     for folder in folders:
         with suppress(OSError):
             if create:
                 Path(folder).mkdir(parents=True, exist_ok=True)
             status = Path(folder).stat()
-            found[folder] = f"{machine}:{status.st_dev}:{status.st_ino}"
-    return found
+            ids[folder] = f"{machine}:{status.st_dev}:{status.st_ino}"
+    return ids
 
 
 class Child:
@@ -105,7 +105,7 @@ class Child:
                 with suppress(msgspec.DecodeError):
                     self.report, self.silent_turns = msgspec.json.decode(line, type=ShardReport), 0
 
-    def look(self) -> bool:
+    def is_running(self) -> bool:
         """Whether it still runs. One that has hung is killed, which loses nothing."""
         self.silent_turns += 1
         if self.silent_turns > _SILENT_TURNS or not self.report.healthy:
@@ -127,41 +127,41 @@ class Child:
         return self.process.wait()
 
 
-def keep(order: Order) -> int:
-    """Returns the exit status of the shard's process, or 0 if none was running at the end."""
+def run_shard(job: ShardJob) -> int:
+    """Keep a shard's process running while it is wanted. Returns its exit status, or 0 if none ran at the end."""
     import distributed
 
     distributed.secede()
     worker = distributed.get_worker()
-    board = SchedulerMetadata(distributed.get_client(), order.monitor)
-    if board.get("wanted", order.shard) != order.key:
+    metadata = SchedulerMetadata(distributed.get_client(), job.monitor)
+    if metadata.get("wanted", job.shard) != job.key:
         return 0
     child: Child | None = None
     report, pause = ShardReport("starting"), 0
     masts: tuple[Mast, ...] | None = None
     masts_changed = 0.0
     try:
-        # A worker that is only being retired still reports a task that returns as done, and no other would take it up.
+        # Go on while the worker is only being retired: Dask would count a return as done, and not move the task.
         while worker.status not in (distributed.Status.closing, distributed.Status.closed):
             if not child and (pause := pause - 1) < 0:
                 # An empty folder of the same name would be a second store, with a lock of its own.
-                if find_folders([order.folder]).get(order.folder) != order.store:
+                if find_folders([job.folder]).get(job.folder) != job.store:
                     break
-                child = Child(order.settings)
+                child = Child(job.settings)
             if child:
-                running, report = child.look(), child.report
+                running, report = child.is_running(), child.report
                 if not running:
                     child, pause = None, _PAUSE_TURNS
-            # The wind is watched whether or not the scheduler can be told.
+            # The shard keeps running even if the scheduler cannot be reached.
             with suppress(OSError):
                 if report.masts != masts:
-                    board.set("masts", order.shard, value=msgspec.json.encode(report.masts))
+                    metadata.set("masts", job.shard, value=msgspec.json.encode(report.masts))
                     masts, masts_changed = report.masts, time.time()
                 brief = msgspec.structs.replace(report, masts=())
-                posting = Posting(order.key, worker.address, time.time(), masts_changed, brief)
-                if board.get("wanted", order.shard) != order.key:
+                posted = PostedReport(job.key, worker.address, time.time(), masts_changed, brief)
+                if metadata.get("wanted", job.shard) != job.key:
                     break
-                board.set("postings", order.shard, value=msgspec.json.encode(posting))
+                metadata.set("postings", job.shard, value=msgspec.json.encode(posted))
             time.sleep(EVERY_S)
     finally:
         status = child.stop() if child else 0

@@ -16,7 +16,7 @@ class Worker:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        # What is wrong, for a person to read; empty in health.
+        # What is wrong, for a person to read; empty if nothing is.
         self.trouble = ""
         self._woken = threading.Event()
         self._stopping = threading.Event()

@@ -29,22 +29,22 @@ _decode_notification = msgspec.json.Decoder(Notification).decode
 
 
 class DeliveryWorker(Worker):
-    """One sink can have several, each with its own streams: alerts never share a queue with samples."""
+    """Sends some streams to one sink. A sink can have several workers, so that alerts never wait behind samples."""
 
     def __init__(
         self,
         sink: Sink,
         streams: Sequence[str],
         database: Database,
-        catalogue: SensorTable,
+        sensor_table: SensorTable,
         metrics: Metrics,
         heartbeat: Callable[[], Heartbeat] | None = None,
     ) -> None:
         super().__init__(sink.name)
         self.streams = streams
-        # Why the sink refuses writes; empty in health.
+        # Why the sink refuses writes; empty if it takes them.
         self.refusal = ""
-        self._sink, self._database, self._catalogue, self._heartbeat = sink, database, catalogue, heartbeat
+        self._sink, self._database, self._sensor_table, self._heartbeat = sink, database, sensor_table, heartbeat
         self._written, self._set_aside, _ = (
             metrics.records.labels(sink.name, outcome) for outcome in ("written", "set_aside", "dropped")
         )
@@ -52,24 +52,24 @@ class DeliveryWorker(Worker):
         self._saved = self._positions
         self._held: tuple[RecordBatch, dict[str, int]] | None = None
         self._rejected: list[RejectedWrite] = []
-        self._handed: deque[Notification] = deque()
-        self._resume = self._beat = self._remind = 0.0
+        self._unstored: deque[Notification] = deque()
+        self._resume = self._next_heartbeat = self._remind = 0.0
 
     def start(self) -> None:
         saved = outbox.positions(self._database, self.name)
         self._saved = self._positions = {stream: saved[stream] for stream in self.streams}
         # Any sooner, and the first heartbeat of every start would say that the monitor is not ready.
-        self._beat = time.monotonic() + _IDLE_S
+        self._next_heartbeat = time.monotonic() + _IDLE_S
         super().start()
 
     def retry(self) -> None:
-        """There is reason to think that the sink is back, so the wait after its last refusal ends."""
+        """Try the sink again now, without waiting out the back-off."""
         self._resume = 0.0
         self.wake()
 
-    def hand(self, notifications: Iterable[Notification]) -> None:
-        """Send these too, which could not be stored."""
-        self._handed.extend(notifications)
+    def send_unstored(self, notifications: Iterable[Notification]) -> None:
+        """Send notifications that could not be stored, as on a full disk."""
+        self._unstored.extend(notifications)
         self.wake()
 
     def backlog(self) -> int:
@@ -79,14 +79,14 @@ class DeliveryWorker(Worker):
         self._save()
         if (wait := self._resume - time.monotonic()) > 0 and not self._stopping.is_set():
             return wait
-        batch, reached = self._held or self._gather()
+        batch, reached = self._held or self._next_batch()
         records = bool(reached or batch.notifications)
         if not records and batch.heartbeat is None:
             return _IDLE_S
         outcome = self._sink.write(batch)
         if isinstance(outcome, Keep):
             # An old heartbeat is worth nothing, and must not stand in the way of alerts.
-            self._held, self._beat = (batch, reached) if records else None, 0.0
+            self._held, self._next_heartbeat = (batch, reached) if records else None, 0.0
             self._note_refusal(outcome)
             return max(outcome.retry_after, 0.01)
         if self.refusal:
@@ -100,7 +100,7 @@ class DeliveryWorker(Worker):
             self._positions = self._positions | reached
             self._rejected += outcome.rejected
             self._save()
-        # Frequent records are left to gather, since each request has its price.
+        # Wait for more rows unless there is a backlog, since fewer, larger requests cost less.
         largest = max(map(len, batch.rows.values()), default=_ROWS)
         return _IDLE_S if largest < _ROWS and not self._stopping.is_set() else 0.0
 
@@ -115,7 +115,7 @@ class DeliveryWorker(Worker):
         self._resume, self.refusal = moment + keep.retry_after, keep.reason
 
     def _save(self) -> None:
-        """On a full disk the sink still gets what is stored, and the position is written once there is room."""
+        """Store the positions reached. On a full disk, sending goes on and they are stored later."""
         if self._saved != self._positions or self._rejected:
             with suppress(WriteError):
                 with self._database.write() as writer:
@@ -124,9 +124,9 @@ class DeliveryWorker(Worker):
                         refused.set_aside(writer, self.name, f"{each.cause}: {each.detail}", each.count, each.text)
                 self._saved, self._rejected = self._positions, []
 
-    def _gather(self) -> tuple[RecordBatch, dict[str, int]]:
-        if self._handed:
-            return RecordBatch(notifications=[self._handed.popleft()]), {}
+    def _next_batch(self) -> tuple[RecordBatch, dict[str, int]]:
+        if self._unstored:
+            return RecordBatch(notifications=[self._unstored.popleft()]), {}
         parts: dict[str, Any] = {"rows": {}}
         reached = {}
         for name, decode in ((outbox.ALERTS, alerts.decode), (outbox.NOTIFICATIONS, _decode_notification)):
@@ -137,18 +137,18 @@ class DeliveryWorker(Worker):
                 if records:
                     parts[name], reached[name] = [decode(record) for record in records], position
 
-        editions = {
-            kind: edition
+        revisions = {
+            kind: revision
             for kind in stored_kinds()
             if kind.name in self._positions
-            and (edition := outbox.next_edition(self._database, kind, self._positions[kind.name])) is not None
+            and (revision := outbox.next_revision(self._database, kind, self._positions[kind.name])) is not None
         }
-        if editions:
-            parts["sensors"], until = self._catalogue.as_of(min(editions.values()))
-            for kind in editions:
+        if revisions:
+            parts["sensors"], until = self._sensor_table.as_of(min(revisions.values()))
+            for kind in revisions:
                 if taken := outbox.take(self._database, kind, self._positions[kind.name], _ROWS, until):
                     parts["rows"][kind.name], reached[kind.name] = taken.rows, taken.position
 
-        if self._heartbeat and not reached and time.monotonic() >= self._beat and not self._stopping.is_set():
-            parts["heartbeat"], self._beat = self._heartbeat(), time.monotonic() + HEARTBEAT_S
+        if self._heartbeat and not reached and time.monotonic() >= self._next_heartbeat and not self._stopping.is_set():
+            parts["heartbeat"], self._next_heartbeat = self._heartbeat(), time.monotonic() + HEARTBEAT_S
         return RecordBatch(**parts), reached

@@ -16,38 +16,38 @@ from monitor.store.settings import Store
 
 log = logging.getLogger(__name__)
 
-_TURN_S = 1.0
+_IDLE_S = 1.0
 _EXPIRE_S = 10.0
 
 
 class MaintenanceWorker(Worker):
-    def __init__(self, settings: Store, database: Database, catalogue: SensorTable, metrics: Metrics) -> None:
+    def __init__(self, settings: Store, database: Database, sensor_table: SensorTable, metrics: Metrics) -> None:
         super().__init__("upkeep")
         self._settings, self._database, self._metrics = settings, database, metrics
-        self._catalogue = catalogue
+        self._sensor_table = sensor_table
         self._checkpoints: deque[Checkpoint] = deque(maxlen=1)
         self._expire = 0.0
-        self._said_early = False
+        self._warned_of_size = False
 
-    def keep(self, checkpoint: Checkpoint) -> None:
+    def queue_checkpoint(self, checkpoint: Checkpoint) -> None:
         """Have a checkpoint written. It replaces one that still waits."""
         self._checkpoints.append(checkpoint)
         self.wake()
 
     def step(self) -> float:
         # What frees space comes first, so that it still happens on a full disk.
-        self._database.fold_log()
+        self._database.checkpoint_wal()
         if not self._stopping.is_set() and time.monotonic() >= self._expire:
             self._expire = time.monotonic() + _EXPIRE_S
             retention.clear_outbox(self._database)
             self._apply_limits()
-            self._catalogue.forget(self._database)
+            self._sensor_table.drop_unused(self._database)
         if self._checkpoints:
             self._checkpoints.pop().write(self._database)
             memory.release()
         due = [kind for kind in stored_kinds() if kind.slot and history.is_due(self._database, kind)]
         if not due or self._stopping.is_set():
-            return _TURN_S
+            return _IDLE_S
         for kind in due:
             history.compact(self._database, kind)
         retention.clear_outbox(self._database)
@@ -62,6 +62,6 @@ class MaintenanceWorker(Worker):
                 *(sink, count),
                 extra={"kind": sink},
             )
-        if dropped.early and not self._said_early:
-            self._said_early = True
+        if dropped.early and not self._warned_of_size:
+            self._warned_of_size = True
             log.warning("The store has reached max_size_mb, so records are now dropped before their age limit")

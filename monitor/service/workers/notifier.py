@@ -29,20 +29,20 @@ class Notifier(Worker):
         database: Database,
         metrics: Metrics,
         outage: Callable[[], str],
-        told: Callable[[Sequence[Notification]], None],
+        on_notifications: Callable[[Sequence[Notification]], None],
     ) -> None:
         """`outage` says why no wind is being taken in, if so.
 
-        `told` is called when there are new notifications, with those of them that could not be stored.
+        `on_notifications` is called when there are new notifications, with those of them that could not be stored.
         """
         super().__init__(NAME)
         self._settings, self._database, self._metrics = settings, database, metrics
-        self._outage, self._told = outage, told
-        # Read here, where a state that cannot be used stops the start. In `step` it would only stop every notification.
+        self._outage, self._on_notifications = outage, on_notifications
+        # Loaded here so that an unusable state stops the start. In `step` it would quietly block all notifications.
         self._policy = Policy(settings.notify, database.state("policy"))
         self._position, self._unsaved = outbox.positions(database, NAME)[outbox.ALERTS], False
-        self._blind: Alert | None = msgspec.json.decode(database.state("outage") or b"null", type=Alert | None)
-        self._seeing = time.monotonic()
+        self._outage_alert: Alert | None = msgspec.json.decode(database.state("outage") or b"null", type=Alert | None)
+        self._last_healthy = time.monotonic()
 
     def step(self) -> float:
         records, position = outbox.take_json(self._database, outbox.ALERTS, self._position, _RECORDS)
@@ -58,17 +58,17 @@ class Notifier(Worker):
         kept = not self._unsaved or self._save(notifications)
         if notifications:
             self._metrics.notifications.inc(len(notifications))
-            self._told([] if kept else notifications)
+            self._on_notifications([] if kept else notifications)
         return 0.0 if len(records) == _RECORDS else _IDLE_S
 
     def _save(self, notifications: Sequence[Notification]) -> bool:
-        """False on a full disk, which is just when people must still be told."""
+        """Store notifications and the state. False on a full disk; the caller then sends them without storing."""
         try:
             with self._database.write() as writer:
                 rows = [(None, now(), msgspec.json.encode(each).decode()) for each in notifications]
                 insert(writer, "INTO notifications", rows)
                 set_state(writer, "policy", self._policy.snapshot())
-                set_state(writer, "outage", msgspec.json.encode(self._blind))
+                set_state(writer, "outage", msgspec.json.encode(self._outage_alert))
                 outbox.advance(writer, NAME, {outbox.ALERTS: self._position})
         except WriteError:
             return False
@@ -76,17 +76,17 @@ class Notifier(Worker):
         return True
 
     def _own_alerts(self) -> list[Alert]:
-        """With no feed no sensor counts as silent, and no gust is seen. People have to know that."""
+        """Raise or clear the alert for an outage of the whole feed, during which no sensor counts as silent."""
         reason, moment = self._outage(), to_datetime(now())
         name, patience = self._settings.mqtt.client_id, self._settings.alerts.silent_after
         feed = Sensor(site=name, name="feed", mast=name)
         if not reason:
-            self._seeing = time.monotonic()
-            if start := self._blind:
-                self._blind = None
+            self._last_healthy = time.monotonic()
+            if start := self._outage_alert:
+                self._outage_alert = None
                 return [make_alert(feed, Kind.SILENT, Level.CLEARED, start.time, moment, "Wind is coming in again.")]
-        elif not self._blind and 0 < patience < (seconds := time.monotonic() - self._seeing):
+        elif not self._outage_alert and 0 < patience < (seconds := time.monotonic() - self._last_healthy):
             message = f"The monitor has taken in no wind for {span(seconds)}: {reason}."
-            self._blind = make_alert(feed, Kind.SILENT, Level.CRITICAL, moment, moment, message)
-            return [self._blind]
+            self._outage_alert = make_alert(feed, Kind.SILENT, Level.CRITICAL, moment, moment, message)
+            return [self._outage_alert]
         return []

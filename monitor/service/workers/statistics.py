@@ -43,7 +43,7 @@ _GATHER_S = 2.0
 # These bound the memory of one call, and how long it keeps the panels waiting.
 _CLOSED_AT_ONCE = 500
 _EVENTS_AT_ONCE = 100_000
-# The snapshot is larger than the core's and what it saves is less, so it is taken less often.
+# Checkpoint this many times less often than the core: the snapshot is larger, and the journal is quicker to replay.
 _CHECKPOINT_FACTOR = 5
 
 
@@ -65,7 +65,7 @@ class StatisticsWorker(Worker):
         self,
         settings: Settings,
         database: Database,
-        catalogue: SensorTable,
+        sensor_table: SensorTable,
         metrics: Metrics,
         alerted: Callable[[], None],
     ) -> None:
@@ -74,7 +74,7 @@ class StatisticsWorker(Worker):
         self.lock = threading.Lock()
         self.engine: Statistics | None = None
         self._working: Statistics
-        self._settings, self._database, self._catalogue = settings, database, catalogue
+        self._settings, self._database, self._sensor_table = settings, database, sensor_table
         self._metrics, self._alerted = metrics, alerted
         self._position = 0
         self._calls: list[_Call] = []
@@ -83,7 +83,7 @@ class StatisticsWorker(Worker):
         self._checkpointed = time.monotonic()
 
     def backlog(self) -> int:
-        """Batches that wait."""
+        """The number of batches not yet processed."""
         return int(
             self._database.query("SELECT count(*) FROM statistics_journal WHERE position > ?", self._position)[0][0]
         )
@@ -93,16 +93,16 @@ class StatisticsWorker(Worker):
             self._recover()
             memory.release()
         self._save()
-        material, upto, edition, more = self._gather(None)
-        if material:
+        batches, upto, revision, more = self._gather(None)
+        if batches:
             call = _Call(upto, self._settings.statistics.open_every, sorted(self._failing))
-            results, failures = self._call(material, edition, call)
+            results, failures = self._call(batches, revision, call)
             if any(failure.sensor is None for failure in failures):
                 self._recover()
-                call.isolated = np.union1d(*(rows["sensor"] for rows in _joined(material))).tolist()
-                results, failures = self._call(material, edition, call)
-            self._report_failures(failures, edition)
-            self._unsaved = results, edition
+                call.isolated = np.union1d(*(rows["sensor"] for rows in _joined(batches))).tolist()
+                results, failures = self._call(batches, revision, call)
+            self._report_failures(failures, revision)
+            self._unsaved = results, revision
             self._calls.append(call)
             self._save()
         if time.monotonic() - self._checkpointed >= _CHECKPOINT_FACTOR * self._settings.store.checkpoint_every:
@@ -120,8 +120,8 @@ class StatisticsWorker(Worker):
         calls = msgspec.json.decode(self._database.state(_CALLS) or b"[]", type=list[_Call])
         self._calls = [call for call in calls if call.upto > self._position]
         for call in self._calls:
-            material, self._position, edition, _ = self._gather(call.upto)
-            self._call(material, edition, call)
+            batches, self._position, revision, _ = self._gather(call.upto)
+            self._call(batches, revision, call)
         self.engine = self._working
 
     def _load_checkpoint(self) -> "tuple[int, Statistics]":
@@ -140,27 +140,27 @@ class StatisticsWorker(Worker):
             return 0, Statistics()
 
     def _gather(self, upto: int | None) -> tuple[list[StatisticsInput], int, int, bool]:
-        """The next call's material, the position it reaches, its edition of the sensors, and whether more waits."""
+        """The next call's batches, the position it reaches, its revision of the sensors, and whether more waits."""
         taken: list[StatisticsInput] = []
-        reached, edition, until = self._position, 0, None
+        reached, revision, until = self._position, 0, None
         closed = events = 0
-        for position, now_at, material in journal.material_after(self._database, self._position, upto):
-            until = until or self._catalogue.as_of(now_at)[1]
+        for position, batch_revision, batches in journal.statistics_input_after(self._database, self._position, upto):
+            until = until or self._sensor_table.as_of(batch_revision)[1]
             full = closed >= _CLOSED_AT_ONCE or events >= _EVENTS_AT_ONCE
-            if upto is None and taken and (full or now_at >= until or taken[-1].released):
-                return taken, reached, edition, True
-            taken.append(material)
-            reached, edition = position, now_at
-            closed, events = closed + len(material.closed), events + len(material.events)
-        return taken, reached, edition, False
+            if upto is None and taken and (full or batch_revision >= until or taken[-1].released):
+                return taken, reached, revision, True
+            taken.append(batches)
+            reached, revision = position, batch_revision
+            closed, events = closed + len(batches.closed), events + len(batches.events)
+        return taken, reached, revision, False
 
-    def _call(self, material: list[StatisticsInput], edition: int, call: _Call) -> tuple[list[Results], list[_Failure]]:
-        engine, sensors = self._working, self._catalogue.at(edition)
+    def _call(self, batches: list[StatisticsInput], revision: int, call: _Call) -> tuple[list[Results], list[_Failure]]:
+        engine, sensors = self._working, self._sensor_table.at(revision)
         parts = [
             (sensor, len(closed) + len(events), partial(engine.update, closed, events))
-            for sensor, closed, events in _split(*_joined(material), call.isolated)
+            for sensor, closed, events in _split(*_joined(batches), call.isolated)
         ]
-        if material and (released := material[-1].released):
+        if batches and (released := batches[-1].released):
             parts.append((None, len(released), partial(engine.release, released)))
         results, failures = [], []
         with self.lock:
@@ -172,13 +172,13 @@ class StatisticsWorker(Worker):
                     failures.append(_Failure(sensor, count, error))
         return results, failures
 
-    def _report_failures(self, failures: list[_Failure], edition: int) -> None:
+    def _report_failures(self, failures: list[_Failure], revision: int) -> None:
         for failure in failures:
             self._metrics.statistics_dropped.inc(failure.dropped)
             where = "several sensors"
             if failure.sensor is not None:
                 self._failing.add(failure.sensor)
-                sensor = self._catalogue.at(edition)[failure.sensor]
+                sensor = self._sensor_table.at(revision)[failure.sensor]
                 where = f"{sensor.site}/{sensor.name}"
             dropped = counted(failure.dropped, "record")
             log.error("The statistics failed for %s, and dropped %s", where, dropped, exc_info=failure.error)
@@ -186,13 +186,13 @@ class StatisticsWorker(Worker):
     def _save(self) -> None:
         if self._unsaved is None:
             return
-        results, edition = self._unsaved
+        results, revision = self._unsaved
         with self._database.write() as writer:
             for each in results:
                 for kind in stored_kinds("statistics"):
                     rows = getattr(each, kind.name)
                     for start in range(0, len(rows), 5000):
-                        outbox.append(writer, kind, rows[start : start + 5000], edition)
+                        outbox.append(writer, kind, rows[start : start + 5000], revision)
                 alerts.add(writer, each.alerts)
             set_state(writer, _CALLS, msgspec.json.encode(self._calls))
         self._position, self._unsaved = self._calls[-1].upto, None
@@ -210,8 +210,8 @@ class StatisticsWorker(Worker):
         self._checkpointed = time.monotonic()
 
 
-def _joined(material: list[StatisticsInput]) -> tuple[Rows, Rows]:
-    return join_rows([each.closed for each in material], CLOSED), join_rows([each.events for each in material], EVENT)
+def _joined(batches: list[StatisticsInput]) -> tuple[Rows, Rows]:
+    return join_rows([each.closed for each in batches], CLOSED), join_rows([each.events for each in batches], EVENT)
 
 
 def _split(closed: Rows, events: Rows, isolated: Sequence[int]) -> Iterator[tuple[int | None, Rows, Rows]]:

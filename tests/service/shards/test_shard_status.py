@@ -16,8 +16,8 @@ def running(events):
 
 def two_running():
     both = shard_status.ShardRegistry("ab")
-    both.shards["a"].hear(running(3), WORKER)
-    both.shards["b"].hear(running(4), WORKER)
+    both.shards["a"].update(running(3), WORKER)
+    both.shards["b"].update(running(4), WORKER)
     return both
 
 
