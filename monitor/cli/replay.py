@@ -15,6 +15,7 @@ import typer
 
 from monitor.cli import files
 from monitor.errors import GustmonError, InputError
+from monitor.quantities.times import to_datetime
 
 if TYPE_CHECKING:
     from simulators.publisher import Publisher
@@ -133,8 +134,6 @@ def _stop_on_signal() -> Iterator[threading.Event]:
 def _progress(publisher: "Publisher", start: int, end: int) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-
-    from monitor.quantities.times import to_datetime
 
     console = Console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()

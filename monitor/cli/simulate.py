@@ -8,8 +8,9 @@ import typer
 
 from monitor.cli import files
 from monitor.errors import InputError
+from monitor.quantities.times import DAY_S, SECOND, to_microseconds
 
-TEN_YEARS_S = 3653 * 86_400
+TEN_YEARS_S = 3653 * DAY_S
 
 
 def command(
@@ -47,8 +48,6 @@ def command(
 
 
 def _whole_second(text: str) -> int:
-    from monitor.quantities.times import SECOND, to_microseconds
-
     try:
         time = datetime.fromisoformat(text)
     except ValueError:

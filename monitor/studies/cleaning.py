@@ -30,10 +30,7 @@ def clean(wind: Wind, keep_calms: bool) -> Wind:
     ]
     still = readings_in(measured, starts, ends)
     faulty = _faults(measured) & ~still if wind.step <= _SLOWEST_JUDGED_S else np.zeros(len(measured), bool)
-    direction = wind.direction
-    if direction is not None:
-        direction = without_flat(direction, wind.step)
-        direction = np.where((direction < 0) | (direction > 360), np.nan, direction)
+    direction = None if wind.direction is None else without_flat(wind.direction, wind.step)
     speed = np.where(still | faulty, np.nan, wind.speed)
     return replace(wind, speed=speed, direction=direction, frozen=frozen, faults=int(faulty.sum()))
 

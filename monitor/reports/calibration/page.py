@@ -6,7 +6,8 @@ from monitor.reports.blocks import Block, Headline, Inputs, Note, Page, Plot, Se
 from monitor.reports.calibration import charts, tables
 from monitor.reports.calibration.summary import LABELS, cautions, completeness, farm_verdict, verdict
 from monitor.reports.words import number, percent
-from monitor.studies.calibration.findings import Campaign, Findings, Outcome, RecordSpan
+from monitor.studies.calibration.findings import Findings, Outcome, RecordSpan
+from monitor.studies.calibration.inputs import Campaign
 from monitor.studies.calibration.saved import BASELINE
 from monitor.studies.missing import Missing
 from monitor.words import counted, listed

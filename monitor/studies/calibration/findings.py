@@ -1,35 +1,17 @@
-"""The inputs and the results of a calibration. The results' fields are the keys of `--json`."""
+"""The results of a calibration. Their fields are the keys of `--json`."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from monitor.series.arrays import Floats, Integers
+from monitor.series.arrays import Floats
 from monitor.studies.calibration.bins import DirectionBin
 from monitor.studies.calibration.energy import Energy
-from monitor.studies.calibration.features import FeatureColumn, Values
-from monitor.studies.calibration.filters import Air, FilterStep, RecordFilter
+from monitor.studies.calibration.filters import FilterStep
 from monitor.studies.calibration.importance import Importance
 from monitor.studies.calibration.saved import Calibration
 from monitor.studies.calibration.scores import Errors
 from monitor.studies.calibration.selection import PairedRecords
 from monitor.studies.missing import PLOT_ONLY, Missing
-from monitor.studies.power import PowerCurve
-
-
-@dataclass(frozen=True, kw_only=True)
-class Campaign:
-    time: Integers
-    step: float
-    values: Values
-    columns: list[FeatureColumn]  # all that a model may see: the reference, its vane, then the others
-    targets: list[str]
-    limits: RecordFilter = field(default_factory=RecordFilter)
-    air: Air = field(default_factory=Air)
-    icing: bool = True
-    powers: list[str] = field(default_factory=list)  # none, or a column for each target
-    turbine: PowerCurve | None = None
-    synthetic: bool = False
-    seed: int = 0
 
 
 @dataclass(frozen=True)

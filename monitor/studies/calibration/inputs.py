@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +16,10 @@ from monitor.recordings.model import Channel
 from monitor.recordings.recording import Recording
 from monitor.recordings.sheet import quoted
 from monitor.series.arrays import Floats, Integers
-from monitor.studies.calibration.features import FeatureColumn, Role
+from monitor.studies.calibration.features import FeatureColumn, Role, Values
 from monitor.studies.calibration.filters import Air, RecordFilter, ten_minute_means
+from monitor.studies.power import PowerCurve
 from monitor.words import duration
-
-if TYPE_CHECKING:
-    from monitor.studies.calibration.findings import Campaign
 
 MOST_FEATURES = 16
 MOST_TARGETS = 24
@@ -46,6 +44,24 @@ class Names:
     targets: Sequence[str]
     features: Sequence[str]
     powers: Sequence[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Campaign:
+    """The records and the settings that a calibration is trained on."""
+
+    time: Integers
+    step: float
+    values: Values
+    columns: list[FeatureColumn]  # all that a model may see: the reference, its vane, then the others
+    targets: list[str]
+    limits: RecordFilter = field(default_factory=RecordFilter)
+    air: Air = field(default_factory=Air)
+    icing: bool = True
+    powers: list[str] = field(default_factory=list)  # none, or a column for each target
+    turbine: PowerCurve | None = None
+    synthetic: bool = False
+    seed: int = 0
 
 
 def _pair(flag: str, text: str, example: str) -> tuple[float, float]:
@@ -105,9 +121,7 @@ def _air(recording: Recording, features: Sequence[Channel], reference: Channel) 
     return Air(nearest(Quantity.TEMPERATURE), nearest(Quantity.HUMIDITY), nearest(Quantity.PRESSURE))
 
 
-def campaign(recording: Recording, names: Names, warn: Callable[[str], None], **settings: Any) -> "Campaign":
-    from monitor.studies.calibration.findings import Campaign
-
+def campaign(recording: Recording, names: Names, warn: Callable[[str], None], **settings: Any) -> Campaign:
     if len(names.features) > MOST_FEATURES or len(names.targets) > MOST_TARGETS:
         raise InputError(f"calibrate takes at most {MOST_FEATURES} features and {MOST_TARGETS} targets at a time.")
     if len(names.powers) not in (0, len(names.targets)):

@@ -15,7 +15,8 @@ from monitor.series.stuck import without_flat
 from monitor.studies.calibration import bins, energy, features, filters, importance, scores
 from monitor.studies.calibration.features import FeatureColumn
 from monitor.studies.calibration.filters import FilterStep
-from monitor.studies.calibration.findings import Campaign, Farm, Findings, LeftOut, MethodResult, Outcome, RecordSpan
+from monitor.studies.calibration.findings import Farm, Findings, LeftOut, MethodResult, Outcome, RecordSpan
+from monitor.studies.calibration.inputs import Campaign
 from monitor.studies.calibration.learners import BLEND, BLENDED, GRIDS, KINDS, TrainedModel, blend, map_on_threads
 from monitor.studies.calibration.models import for_farm
 from monitor.studies.calibration.saved import BASELINE, FARM, Calibration, Target
@@ -43,7 +44,7 @@ class _Study:
     def __init__(self, campaign: Campaign, advance: Callable[[float], None]) -> None:
         self.campaign, self.seed, self.count = campaign, campaign.seed, len(campaign.targets)
         steps = self.count * (len(GRIDS) + 4) + len(GRIDS) * (self.count > 1)
-        self.advance: Callable[[], None] = lambda: advance(1 / steps)
+        self.progress: Callable[[], None] = lambda: advance(1 / steps)
         self.features = features.plan(campaign.columns)
         table = features.matrix(self.features, campaign.values)
         filtered = [self._filter(number, table) for number in range(self.count)]
@@ -86,9 +87,8 @@ class _Study:
         if self.count > 1:
             pooled = PairedRecords.joined([self._in_farm(number) for number in range(self.count)])
             train = pooled[pooled.time < self.cut]
-            best = min(
-                Folds(train, self.stamps, self.count, self.seed).tune(self.advance).values(), key=lambda t: t.rmse
-            )
+            trials = Folds(train, self.stamps, self.count, self.seed).tune(self.progress)
+            best = min(trials.values(), key=lambda trial: trial.rmse)
             shared = best, train.fit(best.kind, best.tuning, self.seed)
         outcomes = {name: self._outcome(number, shared) for number, name in enumerate(c.targets)}
         needed = any(outcome.chosen == FARM for outcome in outcomes.values())
@@ -120,7 +120,7 @@ class _Study:
         train, test = records[records.time < self.cut], records[records.time >= self.cut]
         folds = Folds(train, self.stamps, self.count, self.seed)
         trials = {
-            name: trial.of(number) for name, trial in ({BASELINE: folds.baseline()} | folds.tune(self.advance)).items()
+            name: trial.of(number) for name, trial in ({BASELINE: folds.baseline()} | folds.tune(self.progress)).items()
         }
         if shared:
             trials[FARM] = shared[0].of(number)
@@ -130,10 +130,10 @@ class _Study:
             zip(GRIDS, map_on_threads(lambda kind: train.fit(kind, trials[kind].tuning, self.seed), GRIDS), strict=True)
         )
         fits[BLEND] = blend(*(fits[part] for part in BLENDED))
-        self.advance()
+        self.progress()
         predicted = {BASELINE: test.by_bins(train.factors())} | {kind: test.by_model(fit) for kind, fit in fits.items()}
         explained = importance.explain(fits, train, test, self.features, features.sensors(c.columns), self.seed)
-        self.advance()
+        self.progress()
         if shared:
             predicted[FARM] = self._in_farm(number)[records.time >= self.cut].by_model(shared[1])
         baseline = predicted[BASELINE] - test.target
@@ -176,7 +176,7 @@ class _Study:
 
         columns = self.campaign.columns
         found = dict(zip((column.name for column in columns), map_on_threads(lacking, columns), strict=True))
-        self.advance()
+        self.progress()
         return LeftOut(trial.kind, rmse(columns), found)
 
     def _energy(
@@ -199,7 +199,7 @@ class _Study:
     def _refit(self, name: str, outcome: Outcome) -> Target:
         records, method = outcome.records, outcome.methods[outcome.chosen]
         model = records.fit(method.kind, method.tuning, self.seed).model if outcome.chosen in KINDS else None
-        self.advance()
+        self.progress()
         return Target(
             name=name,
             method=outcome.chosen,

@@ -180,7 +180,7 @@ def _score(fitted: FrameFits, column: int) -> FamilyScore:
 
 
 def _lead(fitted: FrameFits, column: int) -> Lead:
-    excess, distinct = (fitted.fits["kl"][:, column] - fitted.fits["kl"][:, 0], fitted.distinct[:, column, 0])
+    excess, distinct = fitted.fits["kl"][:, column] - fitted.fits["kl"][:, 0], fitted.distinct[:, column, 0]
     mean = float(excess.mean())
     shares = [float(np.mean(each)) for each in (distinct & (excess < 0), distinct & (excess > 0), ~distinct)]
     if len(excess) < FEWEST_FRAMES:

@@ -15,6 +15,7 @@ from monitor.series.arrays import Floats, Integers
 from monitor.series.grid import Grid
 from monitor.studies.gaps.study import LABELS, Filling, Station
 from monitor.tables.choices import TableFormat
+from monitor.tables.frames import TIME
 from monitor.tables.writers import write
 from monitor.words import duration
 
@@ -83,7 +84,7 @@ def save(filling: Filling, readings: StationSeries, synthetic: bool, out: Path) 
         nan_to_null=True,
     ).sort("time")
     rows = rows.with_columns(
-        pl.col("time").cast(pl.Datetime("us", "UTC")),
+        pl.col("time").cast(TIME),
         pl.col("method").replace_strict(dict(enumerate(map(str, LABELS)))),
         **{"synthetic": pl.lit(1)} if synthetic else {},
     )

@@ -19,14 +19,7 @@ _LEAST_SHARED = 0.3
 # A method keeps the variance if it gives between this share of it and the inverse.
 KEPT = 0.8
 # The order of the methods where no trial could rank them.
-_DEFAULT_ORDER = (
-    FillMethod.LINEAR,
-    FillMethod.REGRESSION,
-    FillMethod.VARIANCE,
-    FillMethod.RATIO,
-    FillMethod.CALENDAR,
-    FillMethod.ANALOGUE,
-)
+_DEFAULT_ORDER = ("linear", "regression", "regression-variance", "ratio", "calendar", "analogue")
 
 
 @dataclass(frozen=True)
@@ -132,4 +125,4 @@ def ranking(trial: FillTrial | None, keep_variance: bool) -> list[FillMethod]:
             )
         return (keep_variance and method == FillMethod.REGRESSION, score is None, misfit, score.rmse if score else 0)
 
-    return sorted(_DEFAULT_ORDER, key=sort_key)
+    return sorted(map(FillMethod, _DEFAULT_ORDER), key=sort_key)

@@ -5,7 +5,7 @@ import polars as pl
 
 from monitor.studies.calibration import learners
 from monitor.studies.calibration.features import FeatureColumn
-from monitor.studies.calibration.findings import Campaign
+from monitor.studies.calibration.inputs import Campaign
 
 START, STEP = 1_600_041_600_000_000, 600_000_000
 COLUMNS = [
