@@ -68,7 +68,9 @@ def upkeep(rig):
             position = outbox.positions(database, outbox.HISTORY)[stream.name]
             seen = outbox.take(database, stream, position, 1 << 30).rows
             hourly = count * {SAMPLES: HOUR_S, EVENTS: 300, INTERVALS: 6, FITS: 48}[stream]
-            gathered = min(hourly * stream.gather // (HOUR_S * 10**6), history.GATHER_BYTES // stream.dtype.itemsize)
+            gathered = min(
+                hourly * stream.compact_after // (HOUR_S * 10**6), history.GATHER_BYTES // stream.dtype.itemsize
+            )
             if stream in (SAMPLES, EVENTS):
                 gathered = min(gathered, history.GATHER_BATCHES * len(seen) // _batches(database, stream, position))
             for _ in range(gathered // len(seen) - 1):
