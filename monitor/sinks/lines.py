@@ -64,6 +64,8 @@ class Lines:
 
     def _records(self, kind: RecordKind, rows: Rows) -> Iterator[bytes]:
         """The lines of one kind. Rows with the same values of its tags go together."""
+        names = [name for name in value_fields(rows.dtype) if name not in kind.tags]
+        texts = {name for name in names if name in kind.codes or rows.dtype[name].kind == "U"}
         groups = np.zeros(len(rows), np.int64)
         for tag in kind.tags:
             values, numbers = np.unique(rows[tag], return_inverse=True)
@@ -72,7 +74,7 @@ class Lines:
             alike = rows[groups == group] if kind.tags else rows
             first = {tag: alike[tag][0].item() for tag in kind.tags}
             tags = _tags(**{tag: str(kind.code_names.get(tag, {}).get(value, value)) for tag, value in first.items()})
-            fields = {name: _column(kind, name, alike) for name in value_fields(rows.dtype) if name not in kind.tags}
+            fields = {name: _quoted(kind, name, alike[name]) if name in texts else alike[name] for name in names}
             yield from self._points(kind.measurement + tags.decode(), alike, fields)
 
     def _points(self, head: str, rows: Rows, fields: Mapping[str, Column]) -> Iterator[bytes]:
@@ -93,13 +95,11 @@ def point(measurement: str, tags: bytes, fields: Mapping[str, Value], time: date
     return b"%s%s %s %d\n" % (measurement.encode(), tags, present.encode(), to_microseconds(time) * 1000)
 
 
-def _column(kind: RecordKind, name: str, rows: Rows) -> Column:
-    """A field's numbers as they are; its codes or texts as quoted strings."""
-    if name not in kind.codes and rows.dtype[name].kind != "U":
-        return rows[name]
-    values = np.unique(rows[name])
+def _quoted(kind: RecordKind, name: str, column: Column) -> Column:
+    """A field's codes or texts as quoted strings."""
+    values = np.unique(column)
     texts = [kind.code_names[name].get(value, "unknown") if name in kind.codes else value for value in values.tolist()]
-    return np.array([str(_value(text)).encode() for text in texts], object)[np.searchsorted(values, rows[name])]
+    return np.array([str(_value(text)).encode() for text in texts], object)[np.searchsorted(values, column)]
 
 
 def _block(head: str, tags: Column, fields: Mapping[str, Column], times: Column) -> bytes:

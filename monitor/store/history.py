@@ -123,18 +123,20 @@ def _chunks(
         (sensor, start, end, kind.slot, position),
     ).fetchall()
     return [
-        layouts.unpack_chunk(*layouts.data_of(connection, kind.name, row), sensor, row[4], kind.dtype)
-        for row in selected
+        # A store of format 1 lacks the last column, and may gain it while `export` reads.
+        layouts.unpack_chunk(layouts.look_up(connection, kind.name, *layout_id), data, sensor, count, kind.dtype)
+        for _, _, _, _, count, _, _, data, *layout_id in selected
     ]
 
 
 def _recent(connection: sqlite3.Connection, kind: RecordKind, position: int, start: int, end: int) -> Rows:
+    layout = "layout" if connection.execute("PRAGMA user_version").fetchall()[0][0] > 1 else "NULL"
     selected = connection.execute(
-        f"""SELECT * FROM outbox_{kind.name} INDEXED BY outbox_{kind.name}_by_time
+        f"""SELECT {layout}, data FROM outbox_{kind.name} INDEXED BY outbox_{kind.name}_by_time
             WHERE +position > ? AND last >= ? AND first < ? ORDER BY +position""",
         (position, start, end),
     ).fetchall()
-    return layouts.read_rows([layouts.data_of(connection, kind.name, row) for row in selected], kind.dtype)
+    return layouts.read_rows(connection, kind.name, selected, kind.dtype)
 
 
 class HistoryReader:

@@ -99,7 +99,6 @@ def statistics_input_after(
     while rows := database.query(query, position, upto):
         for position, revision, data in rows:
             stored = msgspec.msgpack.decode(data, type=_StoredInput)
-            closed = layouts.look_up(database.reader, "closed", stored.closed_layout), stored.closed
-            events = layouts.look_up(database.reader, "events", stored.events_layout), stored.events
-            arrays = layouts.read_rows([closed], CLOSED), layouts.read_rows([events], EVENT)
-            yield position, revision, StatisticsInput(*arrays, stored.released)
+            closed = layouts.read_rows(database.reader, "closed", [(stored.closed_layout, stored.closed)], CLOSED)
+            events = layouts.read_rows(database.reader, "events", [(stored.events_layout, stored.events)], EVENT)
+            yield position, revision, StatisticsInput(closed, events, stored.released)

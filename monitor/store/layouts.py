@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from functools import cache
 from itertools import groupby
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -68,7 +69,7 @@ def register(writer: sqlite3.Connection, layouts: Iterable[Layout]) -> None:
     )
 
 
-def look_up(connection: sqlite3.Connection, name: str, id: int | None) -> Layout:
+def look_up(connection: sqlite3.Connection, name: str, id: int | None = None) -> Layout:
     """The layout with this id. Rows with no id have the layout that their kind, `name`, had in format 1."""
     if id is None:
         return FORMAT_1[name]
@@ -78,11 +79,6 @@ def look_up(connection: sqlite3.Connection, name: str, id: int | None) -> Layout
             raise sqlite3.DatabaseError(f"the layout of some {name} is missing")
         _BY_ID[id] = np.dtype(json.loads(selected[0][0]))
     return _BY_ID[id]
-
-
-def data_of(connection: sqlite3.Connection, name: str, row: tuple[Any, ...]) -> tuple[Layout, bytes]:
-    """The layout and the bytes in a `SELECT *` row of the outbox or of history. Format 1 lacks the last column."""
-    return look_up(connection, name, row[8] if len(row) > 8 else None), row[7]
 
 
 def rows_from(columns: Mapping[str, Any], count: int, dtype: Layout) -> Rows:
@@ -96,13 +92,16 @@ def rows_from(columns: Mapping[str, Any], count: int, dtype: Layout) -> Rows:
     return rows
 
 
-def read_rows(arrays: Iterable[tuple[Layout, bytes | memoryview]], dtype: Layout) -> Rows:
-    """Join arrays that were stored with `tobytes`, each with its layout, into one array of `dtype`."""
+def read_rows(
+    connection: sqlite3.Connection, name: str, arrays: Iterable[tuple[int | None, Any]], dtype: Layout
+) -> Rows:
+    """Join arrays that were stored with `tobytes`, each given as (layout id, bytes), into one array of `dtype`."""
     parts = []
-    for layout, alike in groupby(arrays, key=lambda array: array[0]):
-        rows = np.frombuffer(bytearray().join(data for _, data in alike), dtype if layout == dtype else layout)
+    for id, alike in groupby(arrays, key=itemgetter(0)):
+        layout = look_up(connection, name, id)
+        rows = np.frombuffer(bytearray().join(map(itemgetter(1), alike)), dtype if layout == dtype else layout)
         if layout != dtype:
-            rows = rows_from({name: rows[name] for name in layout.names or ()}, len(rows), dtype)
+            rows = rows_from({field: rows[field] for field in layout.names or ()}, len(rows), dtype)
         parts.append(rows)
     return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0, dtype), *parts], dtype=dtype)
 

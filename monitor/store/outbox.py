@@ -46,21 +46,23 @@ def take(
     """Read whole batches after a position, until they hold `limit` rows or reach `before_revision` of the sensors."""
     blobs, position, revision, count = [], after, 0, 0
     cursor = database.reader.execute(
-        f"SELECT * FROM {table_of(kind.name)} WHERE position > ? ORDER BY position",
+        f"SELECT position, edition, count, layout, data FROM outbox_{kind.name} WHERE position > ? ORDER BY position",
         (after,),
     )
     try:
         for row in cursor:
-            if before_revision is not None and row[2] >= before_revision:
+            if before_revision is not None and row[1] >= before_revision:
                 break
-            position, revision = row[0], row[2]
-            blobs.append(layouts.data_of(database.reader, kind.name, row))
-            count += row[4]
+            position, revision = row[:2]
+            blobs.append(row[3:])
+            count += row[2]
             if count >= limit:
                 break
     finally:
         cursor.close()
-    return Batches(layouts.read_rows(blobs, kind.dtype), position, revision) if blobs else None
+    return (
+        Batches(layouts.read_rows(database.reader, kind.name, blobs, kind.dtype), position, revision) if blobs else None
+    )
 
 
 def next_revision(database: Database, kind: RecordKind, after: int) -> int | None:

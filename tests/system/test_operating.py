@@ -119,7 +119,7 @@ def test_a_broker_that_is_down_is_told_of_and_no_sensor_is_blamed(start, tmp_pat
 
 def test_people_are_told_of_a_disk_that_takes_no_write_at_all(start, mosquitto, hook):
     def allow_writes(allowed):
-        with service.database._turn:
+        with service.database._write_lock:
             service.database._writer.execute(f"PRAGMA query_only = {not allowed}")
 
     never = [{"sensor": "b", "alerts": {"silent_after": 0}}]
@@ -137,7 +137,7 @@ def test_people_are_told_of_an_intake_that_hangs(start, hook, monkeypatch):
     service = start(webhook={"url": hook.url}, alerts={"silent_after": 0.5})
     freed = threading.Event()
     monkeypatch.setattr("monitor.service.service._STALLED_S", 0.5)
-    monkeypatch.setattr(service.intake, "look", lambda: freed.wait(120))
+    monkeypatch.setattr(service.intake, "check_silence", lambda: freed.wait(120))
     try:
         wait_for(lambda: any("the intake has stalled" in note["text"] for note in hook.notes()))
     finally:

@@ -53,10 +53,10 @@ class CoreState:
     def recover(cls, database: Database) -> Self:
         if pieces := checkpoints.load(database, _OWNER):
             reached, fleet, latest, stamp, activity, *layout_id = pieces
-            layout = layouts.look_up(database.reader, "samples", int(layout_id[0]) if layout_id else None)
+            layout = int(layout_id[0]) if layout_id else None
             core = cls(Fleet.restore(fleet))
             core.position = int(reached)
-            core.latest = layouts.read_rows([(layout, latest)], SAMPLE)
+            core.latest = layouts.read_rows(database.reader, "samples", [(layout, latest)], SAMPLE)
             core.stamp = np.frombuffer(bytearray(stamp), np.int64)
             core.activity = np.frombuffer(bytearray(activity), np.uint8)
         else:
