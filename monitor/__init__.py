@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from monitor.core.alerts.kinds import Rules
     from monitor.core.records import Alert
-    from monitor.core.settings import Analysis, Rules
+    from monitor.core.settings import Analysis
     from monitor.core.single_sensor import Event, Reading, Records, SensorMonitor
     from monitor.core.turbine import Turbine
 

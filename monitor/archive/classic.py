@@ -13,7 +13,8 @@ from monitor.core.jit.memory import join_rows
 from monitor.core.matching import classic
 from monitor.core.matching.segments import Segment, Segmenter, severity
 from monitor.core.records import EVENT, SCORE, Flag, Rows
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.quantities.times import SECOND
 from monitor.tables.text import table_lines
 

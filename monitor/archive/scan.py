@@ -13,7 +13,8 @@ from monitor.archive.sensor_scan import ScanResult, collect_wanted, fleet_option
 from monitor.archive.summary import SensorCounts
 from monitor.archive.tasks import TASK_READINGS, readings_of, scan_on
 from monitor.core.fleet import Fleet
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.record_kinds import stored_kinds
 from monitor.recordings.model import Piece, Series
 

@@ -9,8 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from monitor.core.records import Alert, Flag, Kind, Level, Rows
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.escaping import printable
+from monitor.notify.grouping import strength
 from monitor.tables.text import table_lines
 from monitor.words import counted
 
@@ -30,7 +31,6 @@ _FAULTS = {
 }
 # More than these would scroll the summary off the screen.
 MOST_ALERTS = 20
-_GRAVITY = {Level.CRITICAL: 2, Level.WARNING: 1}
 
 
 @dataclass(slots=True)
@@ -119,7 +119,7 @@ def _alert_lines(alerts: Sequence[Alert]) -> Iterator[str]:
     if not alerts:
         yield "No alerts."
         return
-    shown = sorted(alerts, key=lambda alert: (_GRAVITY.get(alert.level, 0), alert.severity or 0))[-MOST_ALERTS:]
+    shown = sorted(alerts, key=strength)[-MOST_ALERTS:]
     if len(shown) < len(alerts):
         yield f"The gravest {len(shown)} of {len(alerts):,} alerts; --show alerts lists all."
     else:

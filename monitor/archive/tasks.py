@@ -16,7 +16,8 @@ from monitor.core import chunk_boundaries
 from monitor.core.fleet import Fleet
 from monitor.core.matching import rarity
 from monitor.core.records import Mark, Readings
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.recordings.model import Piece, Series
 
 # Readings in one task. This keeps it under 10 MB, past which Dask warns.
@@ -56,11 +57,11 @@ def run_task(task: Task) -> Scanned:
         fleet.add(task.sensor)
         fleet.update(readings_of(0, task.before))
     fleet.take_amplitudes(0)
-    before, sensor_counts = fleet.outlook(0), SensorCounts()
+    before, sensor_counts = fleet.state_digest(0), SensorCounts()
     result = collect_wanted(fleet.steps(readings_of(0, task.series)), task.wanted, sensor_counts)
     for rows in result.rows.values():
         rows["sensor"] = task.index
-    return Scanned(result, sensor_counts, fleet.take_amplitudes(0), before, fleet.outlook(0), fleet.snapshot())
+    return Scanned(result, sensor_counts, fleet.take_amplitudes(0), before, fleet.state_digest(0), fleet.snapshot())
 
 
 def readings_of(index: int, series: Series | None) -> Readings:

@@ -1,14 +1,14 @@
-"""The part of a sensor's state that bears on its future, so that a recording can be worked on in separate stretches.
+"""Lets a parallel scan work on a recording in separate chunks, and still give the records of one pass.
 
-A stretch starts from nothing, a little before its time. That is nearly always as good as having seen all that came
-before, but not in the middle of a long dropout or overspeed. Comparing outlooks at the seam tells which. Counters and
-leftovers in unused slots are left out, since they differ without mattering.
+A chunk starts from an empty state, a little before its time. That nearly always leads to the same state as one pass,
+but not in the middle of a long dropout or overspeed. Comparing digests of the two states at the boundary tells which.
 """
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from monitor.core.alerts.kinds import DETECTORS
 from monitor.core.matching.ring_buffer import TAIL
 from monitor.core.records import Rows
 from monitor.core.settings import Analysis
@@ -19,30 +19,26 @@ _MERGES_S = 120
 
 
 def lead_in(analysis: Analysis) -> int:
-    """How many readings before a stretch settle all that is settled by time alone."""
+    """How many readings a chunk starts with before its own, so that all state that fades with time has faded."""
     return 6 * INTERVAL_S + analysis.flat_after
 
 
-def outlook(state: Mapping[str, Rows], analysis: Analysis) -> bytes:
-    grid, cleaning, ring, gusts = state["grid"], state["cleaning"], state["ring"], state["gusts"]
-    watch, ramp, overspeed, interval = state["watches"], state["ramps"], state["overspeeds"], state["intervals"]
+def state_digest(state: Mapping[str, Rows], analysis: Analysis) -> bytes:
+    """The part of one sensor's state that affects its later records. Counters and unused slots are left out."""
+    grid, cleaning, ring, interval = state["grid"], state["cleaning"], state["ring"], state["intervals"]
     recent = (ring["second"] - _MERGES_S) * SECOND
-    waiting, doubts, queued = grid["count"] > 0, int(grid["doubts"]), int(cleaning["queued"])
+    waiting, unconfirmed, queued = grid["count"] > 0, int(grid["unconfirmed"]), int(cleaning["queued"])
     unbroken = min(int(ring["length"]), TAIL)
-    open_gusts = np.roll(np.column_stack([gusts["peak"], gusts["level"]]), -int(gusts["raised"]), axis=0)
     parts = [
-        *(min(int(grid["placed"]), 2), grid["cursor"], grid["head"], grid["prints"], grid["doubt_streak"]),
+        *(min(int(grid["placed"]), 2), grid["cursor"], grid["head"], grid["fingerprints"], grid["agreeing"]),
         *(grid[name][waiting] for name in ("count", "speed", "direction")),
-        *(grid[name][:doubts] for name in ("doubt_time", "doubt_age", "doubt_speed")),
+        *(grid[name][:unconfirmed] for name in ("pending_time", "pending_age", "pending_speed")),
         *(cleaning[name] for name in ("open", "second", "speed", "suspect", "dropout")),
         *(cleaning[name][:queued] for name in ("queue_second", "queue_flag", "queue_raw")),
-        *(min(int(cleaning["same"]), analysis.flat_after), cleaning["dropout_time"] * (cleaning["dropout"] > 0)),
+        *(min(int(cleaning["unchanged"]), analysis.flat_after), cleaning["dropout_time"] * (cleaning["dropout"] > 0)),
         *(unbroken, ring["second"], ring["decided"], ring["speeds"], ring["east"], ring["north"]),
         state["tail"][(ring["second"] - np.arange(unbroken)) % TAIL],
-        open_gusts[(open_gusts[:, 0] > recent) & (open_gusts[:, 1] > 0)],
-        watch["peak"] * (watch["peak"] > recent),
-        ramp if ramp["seen"] * SECOND > recent else 0,
-        overspeed if overspeed["level"] else 0,
+        *(detector.digest(state[kind], recent) for kind, detector in DETECTORS.items()),
         *(interval[name] for name in ("open", "number", "flat", "directions", "direction_changes", "east", "speeds")),
     ]
     return b"|".join(np.asarray(part).tobytes() for part in parts)

@@ -16,37 +16,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core import chunk_boundaries, cleaning, snapshots
-from monitor.core.alerts import gust, overspeed, ramp, watch
+from monitor.core.alerts.base import DetectorInput
+from monitor.core.alerts.kinds import DETECTORS, to_alert
 from monitor.core.jit.compiler import is_uncached
 from monitor.core.jit.memory import join_rows, scratch
 from monitor.core.matching import rarity, ring_buffer
 from monitor.core.matching.correlator import Best, correlate, score_series
 from monitor.core.matching.events import find_events, list_scores
 from monitor.core.matching.templates import bank_for
-from monitor.core.messages import to_alert
 from monitor.core.records import CLOSED, EVENT, SAMPLE, SCORE, Alert, Mark, Output, Readings, Rows
 from monitor.core.resampling import grid, reorder_buffer
-from monitor.core.settings import Analysis, Rules, Sensor
-from monitor.core.stage_rows import HIT, SETUP, WORK, limits_of, setup_of
+from monitor.core.sensor import SETUP, Sensor, setup_of
+from monitor.core.settings import Analysis
+from monitor.core.stage_rows import HIT, WORK, limits_of
 from monitor.core.statistics import interval_buffer
 from monitor.quantities.times import SECOND
 
-SNAPSHOT_VERSION = 1
+SNAPSHOT_VERSION = 2
 # Readings are worked through in slices that stay in the processor's cache.
 SLICE = 1 << 15
 
-_STATE = {
+_STATE: dict[str, tuple[np.dtype[np.void], tuple[int, ...]]] = {
     "grid": (reorder_buffer.GRID, ()),
     "cleaning": (cleaning.CLEANING, ()),
     "ring": (ring_buffer.RING, ()),
     "tail": (ring_buffer.CONTEXT, (ring_buffer.TAIL,)),
-    "gusts": (gust.GUSTS, ()),
-    "watches": (watch.WATCHES, ()),
-    "ramps": (ramp.RAMPS, ()),
-    "overspeeds": (overspeed.OVERSPEEDS, ()),
     "intervals": (interval_buffer.OPEN, ()),
     "amplitudes": (rarity.AMPLITUDES, ()),
+    **{kind.value: (detector.state, ()) for kind, detector in DETECTORS.items()},
 }
+_HISTORY = max(detector.history for detector in DETECTORS.values())
+# Today's names for the arrays and fields of version 1.
+_RENAMED = {"gusts": "gust", "watches": "watch", "ramps": "ramp", "overspeeds": "overspeed"}
+_RENAMED |= {"given": "emitted", "given_to": "emitted_to", "same": "unchanged", "seasoned": "mean_is_valid"}
+_RENAMED |= {"prints": "fingerprints", "stamp_prints": "stamp_fingerprints", "pull": "resultant"}
+_RENAMED |= {"vane_pull": "vane_resultant", "doubts": "unconfirmed", "doubt_streak": "agreeing"}
+_RENAMED |= {f"doubt_{name}": f"pending_{name}" for name in ("time", "age", "speed", "direction", "bad")}
 
 
 class _FleetSnapshot(snapshots.Versioned):
@@ -68,7 +73,7 @@ class Fleet:
         self._setups = np.zeros(0, SETUP)
         self._masts: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
         self._changed: set[tuple[str, str]] = set()
-        self._longest_hold, self._watching, self._least_gust_score = 0, False, 1.0
+        self._longest_hold, self._least_gust_score = 0, 1.0
         self.reanalyse(analysis or Analysis())
 
     def reanalyse(self, analysis: Analysis) -> None:
@@ -93,7 +98,6 @@ class Fleet:
         self._changed |= {before, (sensor.site, sensor.mast)}
         self.sensors[index] = sensor
         self._longest_hold = max(self._longest_hold, sensor.hold)
-        self._watching |= sensor.rules.watch
         if sensor.rules.gust_score < self._least_gust_score:
             self._least_gust_score = sensor.rules.gust_score
             self.reanalyse(self.analysis)
@@ -101,7 +105,7 @@ class Fleet:
     def muted(self, index: int) -> bool:
         """Whether the sensor raises no gust, watch or ramp alerts: by its rules, or for being below the rotor."""
         self._apply_changes()
-        return not self._setups[index]["gust"]
+        return bool(self._setups[index]["muted"])
 
     def behind(self, readings: Readings) -> NDArray[np.bool_]:
         """Which readings are for a second that their sensor has passed."""
@@ -128,9 +132,12 @@ class Fleet:
         """The end of a recording: settle all that is pending."""
         return self.update(Readings.of(np.arange(len(self.sensors)), 0, np.nan, mark=Mark.SETTLE))
 
-    def outlook(self, index: int) -> bytes:
-        """Equal for two fleets only if later readings, in time order, give the same records but for rarity."""
-        return chunk_boundaries.outlook({name: rows[index] for name, rows in self._state.items()}, self.analysis)
+    def state_digest(self, index: int) -> bytes:
+        """Summarise the state that affects this sensor's future records, apart from their rarity.
+
+        A parallel scan compares digests at each chunk boundary, and redoes the chunk if they differ.
+        """
+        return chunk_boundaries.state_digest({name: rows[index] for name, rows in self._state.items()}, self.analysis)
 
     def take_amplitudes(self, index: int) -> rarity.Counts:
         """The counts that rarity is judged by. They start again from nothing."""
@@ -170,7 +177,8 @@ class Fleet:
             for sensor in saved.sensors:
                 fleet.add(sensor)
             for name, columns in saved.state.items():
-                snapshots.fill_from(columns, fleet._state[name])
+                renamed = {_RENAMED.get(field, field): column for field, column in columns.items()}
+                snapshots.fill_from(renamed, fleet._state[_RENAMED.get(name, name)])
         return fleet
 
     def _make_room(self, sensors: int) -> None:
@@ -197,7 +205,7 @@ class Fleet:
 
     def _analyse(self, samples: Rows, faults: Rows, repeats: int) -> Output:
         state = self._state
-        wind = ring_buffer.cut(samples, state["ring"], state["tail"], self._setups, self._bank)
+        wind = ring_buffer.take_batch(samples, state["ring"], state["tail"], self._setups, self._bank, _HISTORY)
         best = correlate(wind.speeds, wind.runs, self._bank)
         events, settled = find_events(wind, best, self._bank, self._limits)
         alerts, precedents = (
@@ -215,7 +223,9 @@ class Fleet:
         work = np.zeros(1, WORK)
         sensors = min(len(readings), int(readings.sensor[-1] - readings.sensor[0]) + 1)
         # Each reading, also one that was waiting, can bring an end and the values held after it.
-        room = (len(readings) + sensors * (reorder_buffer.SLOTS + reorder_buffer.DOUBTS)) * (3 + self._longest_hold)
+        room = (len(readings) + sensors * (reorder_buffer.SLOTS + reorder_buffer.MOST_UNCONFIRMED)) * (
+            3 + self._longest_hold
+        )
         placed, hits = scratch("placed", room, SAMPLE), scratch("faults", room, HIT)
         columns = readings.sensor, readings.time, readings.speed, readings.direction, readings.mark
         grid.place(*columns, self._state["grid"], self._setups, self._limits, work, placed, hits)
@@ -226,16 +236,11 @@ class Fleet:
         return join_rows([samples[: work["samples"][0]]], SAMPLE), hits[: work["hits"][0]], int(work["repeats"][0])
 
     def _detect(self, wind: ring_buffer.WindBatch, best: Best, samples: int) -> Rows:
-        state, bank, setups = self._state, self._bank, self._setups
-        # Each window that a sample ends, two for every length, can raise a gust alert; the other kinds one each.
-        hits = scratch("hits", samples * (2 * bank.reach + 3), HIT)
-        columns = wind.speeds, wind.context, wind.runs
-        screen = best.squared_score, best.loudness
-        count = gust.find_gusts(*columns, *screen, bank.templates, bank.reach, setups, state["gusts"], hits, 0)
-        if self._watching:
-            count = watch.find_watches(*columns, watch.PARTS, setups, state["watches"], hits, count)
-        count = ramp.find_ramps(*columns, setups, state["ramps"], hits, count)
-        return hits[: overspeed.find_overspeeds(*columns, setups, state["overspeeds"], hits, count)]
+        batch, count = DetectorInput(wind, best, self._bank, self._setups), 0
+        hits = scratch("hits", samples * sum(each.most_hits(self._bank) for each in DETECTORS.values()), HIT)
+        for kind, detector in DETECTORS.items():
+            count = detector.find(batch, self._state[kind], hits, count)
+        return hits[:count]
 
     def _to_alerts(
         self, faults: Rows, hits: Rows, events: Rows, settled: NDArray[np.int64]
@@ -271,7 +276,13 @@ def warm_up(half: Literal["cleaning", "analysis"] | None = None) -> None:
     The halves take about equally long to compile, and two processes can take one each.
     """
     fleet = Fleet()
-    fleet.add(Sensor(site="", name="", mast="", rules=Rules(watch=True)))
+    fleet.add(
+        Sensor(
+            site="",
+            name="",
+            mast="",
+        )
+    )
     fleet._apply_changes()
     if half != "analysis":
         fleet._clean(Readings.of(0, 0, 0.0))

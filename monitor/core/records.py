@@ -9,14 +9,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from enum import IntEnum, StrEnum
-from typing import Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from monitor.core.settings import Sensor
 from monitor.quantities.times import INTERVAL_S, to_microseconds
+
+if TYPE_CHECKING:
+    from monitor.core.sensor import Sensor
 
 # A structured array. numpy's types cannot name its fields.
 Rows: TypeAlias = NDArray[Any]
@@ -87,7 +89,7 @@ class Flag(IntEnum):
     BAD = 9
     # From here on, the second may already have a sample, so these stay in the embedded store and reach no sink.
     LATE = 16
-    STRAY = 17  # a stamp far off that the following readings did not bear out
+    STRAY = 17  # a stamp far off that the following readings did not confirm
     DUPLICATE = 18  # the stamp was taken by a reading of another value; an exact repeat is only counted
     SURPLUS = 19  # more than one reading a second
     REPEATED = 20  # analysed for alerts, in a stretch of time that the sensor's clock goes through a second time
@@ -108,7 +110,7 @@ EVENT = np.dtype(
 
 SCORE = np.dtype([("sensor", "i4"), ("time", "i8"), ("score", "f8"), ("width", "f8"), ("amplitude", "f8")], align=True)
 
-# Ten minutes of one sensor, as they close: the raw material of the statistics. Each is given out once.
+# Ten minutes of one sensor, as they close, for the statistics. Each is given out once.
 CLOSED = np.dtype(
     [
         ("sensor", "i4"),
@@ -125,6 +127,8 @@ CLOSED = np.dtype(
 
 
 class Kind(StrEnum):
+    """The kinds of alert. Each has the module of its name in `monitor.core.alerts`."""
+
     GUST = "gust"
     WATCH = "watch"
     RAMP = "ramp"
@@ -169,7 +173,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def make_alert(
-    sensor: Sensor, kind: Kind, level: Level, time: datetime, raised: datetime, message: str, **figures: float | None
+    sensor: "Sensor", kind: Kind, level: Level, time: datetime, raised: datetime, message: str, **figures: float | None
 ) -> Alert:
     identity = msgspec.json.encode([sensor.site, sensor.name, kind, to_microseconds(time)])
     return Alert(

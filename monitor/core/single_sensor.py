@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
+from monitor.core.alerts.kinds import Rules
 from monitor.core.fleet import Fleet
 from monitor.core.records import Alert, Output, Readings
-from monitor.core.settings import Analysis, Rules, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.core.turbine import Turbine
 from monitor.quantities.times import SECOND, to_datetime, to_microseconds
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Readings
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.errors import InputError
 from monitor.feeds.decoding.stamps import FURTHEST_AHEAD
 from monitor.quantities.times import SECOND, iso, to_datetime, to_microseconds

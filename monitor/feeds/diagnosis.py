@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from monitor.core.records import Mark
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.feeds.decoding.decoder import Decoder
 from monitor.feeds.messages import Message, RejectedMessage, shown
 from monitor.quantities.times import SECOND

@@ -3,11 +3,10 @@
 from collections.abc import Iterable
 from typing import Protocol, TypeVar
 
+from monitor.core.alerts.kinds import BRIEF
 from monitor.core.records import Alert, Kind, Level
 
 RANK = {Level.CLEARED: 0, Level.NOTICE: 1, Level.WARNING: 2, Level.CRITICAL: 3}
-# These kinds are over in seconds, so they are compared by their peak. The others, by when they were raised.
-BRIEF = frozenset({Kind.GUST, Kind.WATCH, Kind.RAMP})
 
 
 class AlertGroup(Protocol):

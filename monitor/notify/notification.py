@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import msgspec
 
 from monitor.core.records import Alert, Kind, Level, make_alert
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.escaping import one_line
 from monitor.notify.grouping import strength
 from monitor.quantities.times import iso

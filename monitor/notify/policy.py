@@ -14,15 +14,14 @@ from typing import TypeAlias
 
 import msgspec
 
+from monitor.core.alerts.kinds import BRIEF, LASTING
 from monitor.core.records import Alert, Kind, Level
 from monitor.core.snapshots import opened
-from monitor.notify.grouping import BRIEF, RANK, find_group, group_key, group_time, strength
+from monitor.notify.grouping import RANK, find_group, group_key, group_time, strength
 from monitor.notify.notification import MOST_NAMED, DigestLine, Notification, digest, follow_up, is_old, single
 from monitor.notify.settings import Notify
 
 STATE_VERSION = 1
-# These always report their end.
-LASTING = frozenset({Kind.OVERSPEED, Kind.SILENT, Kind.STUCK})
 # After a rise to critical, the follow-up waits only this long for the other heights to rise too.
 RISE_WAIT_S = 3.0
 # A gust's occurrence is kept this long, so that a height whose feed lags can join it. Past MOST_REMEMBERED occurrences

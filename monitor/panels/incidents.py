@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import islice
 
-from monitor.core.records import Alert, Kind, Level
+from monitor.core.alerts.kinds import LASTING
+from monitor.core.records import Alert, Level
 from monitor.notify.grouping import RANK, find_group, group_key, strength
 from monitor.panels.source import PanelSource
 
@@ -17,7 +18,6 @@ MOST_INCIDENTS = 1000
 LOOK_BACK = 50
 # A pause between acknowledgements, so that hundreds at once do not keep the intake from writing to the store.
 BETWEEN_WRITES_S = 0.001
-LASTING = (Kind.OVERSPEED, Kind.STUCK, Kind.SILENT)
 
 
 @dataclass(eq=False)

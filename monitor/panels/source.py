@@ -6,7 +6,8 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Protocol
 
 from monitor.core.records import Alert, Kind, Rows
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 
 if TYPE_CHECKING:
     from monitor.core.statistics.frames import Frame

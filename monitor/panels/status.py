@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import Any, TypeVar
 
 from monitor.core.records import Flag, Kind
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.panels import wording
 from monitor.panels.incidents import Incidents
 from monitor.panels.source import PanelSource, PartHealth, SensorStatus

@@ -4,7 +4,7 @@ import math
 import re
 from datetime import datetime
 
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.quantities.directions import COMPASS
 from monitor.words import decimal
 

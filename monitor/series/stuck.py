@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from monitor.core.alerts.stuck import WIND
 from monitor.core.settings import Analysis
-from monitor.core.statistics.stuck import WIND
 from monitor.quantities.times import DAY_S, INTERVAL_S
 from monitor.series.arrays import Floats, Integers, Mask, correlation, within
 

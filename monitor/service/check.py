@@ -199,7 +199,7 @@ def _table(survey: FeedDiagnosis, settings: Settings) -> list[str]:
 
 
 def _row(seen: SeenSensor, overrides: Overrides) -> dict[str, object]:
-    sensor, _ = overrides.apply(seen.sensor)
+    sensor = overrides.apply(seen.sensor)
     notes = {
         "stamped on arrival": seen.count and not seen.stamped,
         "bad quality": seen.mark & Mark.BAD,

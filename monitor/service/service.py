@@ -12,7 +12,7 @@ from typing import Self
 
 from monitor.core.fleet import warm_up
 from monitor.core.records import Readings
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.feeds.mqtt.consumer import Consumer
 from monitor.notify.notification import Notification
 from monitor.panels.server import Server

@@ -13,7 +13,7 @@ from email.utils import parsedate_to_datetime
 from typing import Protocol, TypeAlias
 
 from monitor.core.records import Alert, Rows
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.notify.notification import Notification
 
 # Unix seconds.

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.records import FIRST_STORE_ONLY_FLAG, Alert, Rows
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.escaping import one_line, tag_value
 from monitor.quantities.times import iso, to_microseconds
 from monitor.record_kinds import SAMPLES, RecordKind, field_types, kind_named, value_fields

@@ -8,7 +8,8 @@ from typing import Any
 import msgspec
 
 from monitor.core.records import CLOSED, EVENT, Readings, Rows
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.store import layouts
 from monitor.store.database import Database, insert
 

@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 
 import msgspec
 
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.errors import InputError
 from monitor.record_kinds import stored_kinds
 from monitor.store import journal, outbox

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.core.records import Flag, Output, Readings
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.quantities.times import DAY_S, SECOND, to_datetime
 from monitor.series.arrays import Floats, Mask
 from monitor.series.stuck import flat_runs, readings_in, stuck_runs, without_flat

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from monitor.core.records import Alert, Rows
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.record_kinds import RecordKind, field_types, value_fields
 
 TIME = pl.Datetime("us", "UTC")

@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 
 from monitor.archive import cluster, tasks
 from monitor.archive.scan import Scanner
+from monitor.core.alerts.kinds import Rules
 from monitor.core.jit.memory import join_rows
-from monitor.core.settings import Analysis, Rules, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.errors import GustmonError
 from monitor.recordings.model import Piece, Series
 from tests.core.feeding import T0, assert_same_rows, wind

@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 from monitor.archive.scan import Scanner
 from monitor.cli.app import app
 from monitor.core.jit.memory import join_rows
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.errors import InputError
 from monitor.recordings.model import Options
 from monitor.recordings.recording import open_recording

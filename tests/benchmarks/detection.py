@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from monitor.core.settings import Rules
+from monitor.core.alerts.kinds import Rules
 from simulators.mast import Mast, design_gusts
 from tests.core import reference
 from tests.core.feeding import T0, alerts_of, run, seconds_of

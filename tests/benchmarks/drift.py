@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from monitor.core.records import Kind
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.core.statistics.intervals import SensorInterval
 from monitor.core.statistics.masts import Masts, SavedMasts
 from monitor.quantities.times import DAY, to_microseconds

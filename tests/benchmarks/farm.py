@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.core.fleet import Fleet, join
 from monitor.core.records import Readings
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.core.statistics.engine import Statistics
 from monitor.quantities.times import HOUR_S, INTERVAL_S, SECOND
 from monitor.service.intake.loop import Intake

@@ -13,7 +13,7 @@ from scipy import optimize
 
 from monitor.core.fleet import Fleet, join
 from monitor.core.records import Readings
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.core.statistics.engine import Statistics
 from monitor.core.statistics.records import FAMILIES, FRAMES, QUANTITIES
 from monitor.core.statistics.views import fit_of

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from monitor.core.alerts.kinds import Rules
 from monitor.core.fleet import Fleet, join
 from monitor.core.records import Flag, Readings
-from monitor.core.settings import Rules, Sensor
+from monitor.core.sensor import Sensor
 from tests.core import reference
 
 # A Monday midnight, so that intervals start with the data.

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from monitor.core.alerts.kinds import Rules
 from monitor.core.fleet import Fleet
-from monitor.core.settings import Rules, Sensor
+from monitor.core.sensor import Sensor
 from monitor.core.turbine import Turbine
 from tests.core import reference
 from tests.core.feeding import T0, alerts_of, new_fleet, readings, run, wind, with_gust

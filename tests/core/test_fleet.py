@@ -8,9 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import monitor
+from monitor.core.alerts.kinds import Rules
 from monitor.core.fleet import Fleet, join
 from monitor.core.records import FIRST_STORE_ONLY_FLAG, Flag, Mark, Readings
-from monitor.core.settings import Analysis, Rules, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.errors import GustmonError, InputError
 from tests.core.feeding import assert_same, new_fleet, readings, wind, with_gust
 

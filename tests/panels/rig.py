@@ -9,7 +9,8 @@ import numpy as np
 
 from monitor.core.fleet import Fleet
 from monitor.core.records import EVENT, SAMPLE, Readings
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.core.statistics.engine import Statistics
 from monitor.panels.server import Server
 from monitor.panels.settings import Http

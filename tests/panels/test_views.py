@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from monitor.core.matching.correlator import score_series
 from monitor.core.records import Kind, Level, make_alert
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.panels import incidents, wording
 from monitor.panels.source import Busy, PartHealth
 from monitor.panels.views import distributions, shapes

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.errors import InputError
 from monitor.service.settings.loading import load
 from monitor.service.settings.overrides import Overrides
@@ -158,7 +158,7 @@ def test_scan_takes_the_factors_from_a_file_beside_the_settings(folder, tmp_path
         json.loads, run("scan", path, "--config", config, "--show", "alerts", "--format", "jsonl").splitlines()
     )
     assert [(each["sensor"], each["kind"]) for each in alerts] == [("ws60", "overspeed")]
-    sensor, _ = Overrides(load(config, {})).apply(Sensor(site="other", name="a", mast="a", factors=(2.0,) * 36))
+    sensor = Overrides(load(config, {})).apply(Sensor(site="other", name="a", mast="a", factors=(2.0,) * 36))
     assert sensor.factors == ()
 
 

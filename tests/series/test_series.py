@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from monitor.core.fleet import Fleet
 from monitor.core.records import Flag, Readings
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.quantities.times import SECOND
 from monitor.recordings import recording
 from monitor.recordings.model import Options

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.errors import InputError
 from monitor.feeds.decoding.decoder import Decoder
 from monitor.feeds.messages import Message
@@ -154,10 +154,10 @@ def test_a_sensor_outranks_its_mast_and_a_mast_its_site():
     overrides = Overrides(loading.from_tables({"turbine": {"hub_height": 120}, "override": entries}))
 
     def applied(site, mast, name):
-        sensor, alerts = overrides.apply(Sensor(site=site, mast=mast, name=name, height=10))
+        sensor = overrides.apply(Sensor(site=site, mast=mast, name=name, height=10))
         return (
             sensor.rules.gust_warning,
-            alerts.silent_after,
+            sensor.rules.silent_after,
             sensor.turbine.rotor,
             sensor.turbine.hub_height,
             sensor.height,
@@ -173,7 +173,7 @@ def test_a_sensor_outranks_its_mast_and_a_mast_its_site():
 def understood(settings, topic, payload):
     decoded = Decoder(settings.source, settings.limits).decode([Message(topic, payload, ARRIVAL)])
     assert not decoded.rejections
-    return Overrides(settings).apply(decoded.sensors[0][1])[0], decoded.readings
+    return Overrides(settings).apply(decoded.sensors[0][1]), decoded.readings
 
 
 def test_the_mast_example_shows_the_defaults():

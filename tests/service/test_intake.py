@@ -7,9 +7,11 @@ import numpy as np
 import polars as pl
 import pytest
 
+from monitor.core.alerts.kinds import Rules
 from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Level, Mark, Readings
-from monitor.core.settings import Analysis, Rules, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.quantities.times import DAY, SECOND
 from monitor.record_kinds import EVENTS, FAST, FIT_OPEN, SAMPLES
 from monitor.service.workers import statistics

@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl, urlsplit
 import numpy as np
 
 from monitor.core.records import SAMPLE, Kind, Level, make_alert
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.sinks.base import RecordBatch
 
 START = datetime(2015, 10, 1, tzinfo=UTC)

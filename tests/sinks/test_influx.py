@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.core.records import EVENT, Flag, Kind, Level
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.core.statistics.records import FAMILIES, FIT, FRAMES, INTERVAL
 from monitor.errors import GustmonError
 from monitor.sinks import influx as module

@@ -5,7 +5,7 @@ import json
 import msgspec
 
 from monitor.core.records import Kind, Level
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.feeds.settings import Source
 from monitor.notify.notification import Notification
 from monitor.notify.policy import Policy

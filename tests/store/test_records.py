@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.core.records import SAMPLE, Kind, Level, make_alert
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.quantities.times import DAY, HOUR, SECOND
 from monitor.record_kinds import SAMPLES
 from monitor.store import alerts, history, outbox, refused, retention

@@ -17,7 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.core.fleet import Fleet, join
 from monitor.core.records import Readings
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.core.statistics.engine import Statistics
 from monitor.record_kinds import EVENTS, SAMPLES, kind_named
 from monitor.service import export

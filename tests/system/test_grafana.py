@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from monitor.core.records import Readings
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.core.statistics.records import FRAMES
 from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables

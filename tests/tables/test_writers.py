@@ -8,7 +8,7 @@ import pytest
 
 from monitor import record_kinds
 from monitor.core.records import EVENT, SAMPLE, Flag
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.errors import InputError
 from monitor.tables import writers
 from monitor.tables.choices import TableFormat, choose_format

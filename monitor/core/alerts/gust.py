@@ -1,45 +1,81 @@
 """Gust alerts: hats that are large against the design gust, raised as soon as their own window is complete."""
 
+from typing import TYPE_CHECKING, Literal
+
+import msgspec
 import numpy as np
 
+from monitor.core.alerts.base import AlertKind, Course, Detector, DetectorInput, Hit
 from monitor.core.jit.compiler import Record, helper, kernel
 from monitor.core.matching.correlator import Floats, Speeds, fit, peak_speed
 from monitor.core.matching.templates import SLACK, STEPS
-from monitor.core.records import Rows
-from monitor.core.stage_rows import CRITICAL, GUST, WARNING, put_hit
+from monitor.core.records import Kind, Level, Rows
+from monitor.core.settings import WIDEST_S, require_within
+from monitor.core.stage_rows import CRITICAL, WARNING, kind_code, put_hit
 from monitor.quantities.times import SECOND
 
+if TYPE_CHECKING:
+    from monitor.core.sensor import Sensor
+
+
+class GustSettings(msgspec.Struct):
+    # "auto": on, except below the rotor on a mast that has sensors at the rotor's heights. Covers ramp and watch too.
+    gust: bool | Literal["auto"] = "auto"
+    gust_score: float = 0.85
+    # Narrower templates match a one-sample glitch as well as they match a gust.
+    gust_min_width: float = 2.6
+    gust_warning: float = 0.75
+    gust_critical: float = 1.0
+    # Hits this many seconds from an alert's peak, or fewer, belong to that alert.
+    gust_merge: float = 5.0
+
+    def __post_init__(self) -> None:
+        require_within(
+            self,
+            gust_score=(0.5, 1),
+            gust_min_width=(0, WIDEST_S),
+            gust_warning=(0.01, 100),
+            gust_critical=(self.gust_warning, 100),
+            gust_merge=(1, 60),
+        )
+
+
+_CODE = kind_code(Kind.GUST)
 # Wide templates finish later than narrow ones, so hits come out of order and several alerts can be open at once.
 REMEMBERED = 16
-GUSTS = np.dtype([("raised", "i8"), ("peak", "i8", REMEMBERED), ("level", "i8", REMEMBERED)])
+# The latest alerts, in a ring. `raised` counts all so far.
+_STATE = np.dtype([("raised", "i8"), ("peak", "i8", REMEMBERED), ("level", "i8", REMEMBERED)])
 
-# Positions are ruled out against the least design amplitude of this many at a time.
+# For speed, positions are screened in blocks of this many, against the block's least design amplitude.
 BLOCK = 128
 
-# Cleaning knows a dropout by its fall from over 4 m/s. In lighter wind, or with a half-dead second at its edge, it
-# shows as an exact zero beside a reading of this much.
+# Cleaning misses a dropout that falls from under 4 m/s, or in two steps. An exact zero beside a reading of at least
+# this much is taken for one.
 ZERO_BESIDE = int(1.5 * STEPS)
 
 
 @kernel
-def find_gusts(
+def _find_gusts(
     x: Speeds,
     context: Rows,
     runs: Rows,
+    setups: Rows,
     squared: Floats,
-    loudness: Floats,
+    squared_amplitude: Floats,
     templates: Rows,
     reach: int,
-    setups: Rows,
     state: Rows,
     hits: Rows,
     count: int,
 ) -> int:
-    """Append to `hits`, which has `count` rows so far, and return the new count."""
+    """Raise each hat that passes the thresholds, at the sample that ends its window.
+
+    `squared` and `squared_amplitude` are the correlator's bounds, which rule out nearly all positions.
+    """
     for r in range(len(runs)):
         run = runs[r]
         setup = setups[run.sensor]
-        if not setup.gust:
+        if setup.muted:
             continue
         promising, examined, least = setup.gust_score * setup.gust_score - SLACK, run.fresh, 0.0
         first = max(run.start, run.fresh - reach)
@@ -49,21 +85,26 @@ def find_gusts(
                 least = np.inf
                 for end in range(max(i, run.fresh), min(i + BLOCK + reach, run.stop)):
                     least = min(least, context[end].design)
-            loud = max(loudness[0, i] * (squared[0, i] >= promising), loudness[1, i] * (squared[1, i] >= promising))
-            if _could_alert(loud, least, setup):
+            bound = max(
+                squared_amplitude[0, i] * (squared[0, i] >= promising),
+                squared_amplitude[1, i] * (squared[1, i] >= promising),
+            )
+            if _could_alert(bound, least, setup):
                 stop = min(i + reach + 1, run.stop)
                 for end in range(max(examined, i), stop):
                     now, alerts = context[end], state[run.sensor]
                     if now.mean * now.gain >= setup.cut_in:
-                        while _raise_best(x, end, now, run, squared, loudness, templates, setup, alerts, hits, count):
+                        while _raise_best(
+                            x, end, now, run, squared, squared_amplitude, templates, setup, alerts, hits, count
+                        ):
                             count += 1
                 examined = stop
     return count
 
 
 @helper
-def _could_alert(loudness: float, design: float, setup: Record) -> bool:
-    return bool(loudness * (1 + SLACK) >= (setup.gust_warning * design) * (setup.gust_warning * design))
+def _could_alert(squared_amplitude: float, design: float, setup: Record) -> bool:
+    return bool(squared_amplitude * (1 + SLACK) >= (setup.gust_warning * design) * (setup.gust_warning * design))
 
 
 @helper
@@ -73,21 +114,27 @@ def _raise_best(
     now: Record,
     run: Record,
     squared: Floats,
-    loudness: Floats,
+    squared_amplitude: Floats,
     templates: Rows,
     setup: Record,
     open_alerts: Record,
     hits: Rows,
     count: int,
 ) -> bool:
-    """Of the windows that end here and say something new, raise the gravest; among equals, the best fit."""
+    """Of the windows that end here and would start or raise an alert, take the highest level, then the best fit.
+
+    Returns whether it wrote a hit.
+    """
     promising, best, chosen, chosen_level, joins = setup.gust_score * setup.gust_score - SLACK, 0.0, -1, WARNING, -1
     for t in range(len(templates)):
         template = templates[t]
         i = end - template.pairs
         if i + template.phase - template.pairs < run.start or template.width < setup.gust_min_width - 1e-9:
             continue
-        if not _could_alert(loudness[template.phase, i], now.design, setup) or squared[template.phase, i] < promising:
+        if (
+            not _could_alert(squared_amplitude[template.phase, i], now.design, setup)
+            or squared[template.phase, i] < promising
+        ):
             continue
         score, amplitude = fit(x, i, template)
         severity = abs(amplitude) / now.design
@@ -109,7 +156,7 @@ def _raise_best(
         open_alerts.raised += 1
         open_alerts.peak[joins] = _time(run, i, template)
     open_alerts.level[joins] = chosen_level
-    hit = put_hit(hits, count, run.sensor, GUST, chosen_level, open_alerts.peak[joins], run.epoch + end)
+    hit = put_hit(hits, count, run.sensor, _CODE, chosen_level, open_alerts.peak[joins], run.epoch + end)
     hit.score, hit.amplitude = fit(x, i, template)
     hit.row, hit.width, hit.mean_speed, hit.severity = end, template.width, now.mean, abs(hit.amplitude) / now.design
     hit.peak_speed = peak_speed(x, i, template.phase, hit.amplitude)
@@ -142,6 +189,37 @@ def _is_fault(x: Speeds, i: int, template: Record, amplitude: float) -> bool:
 
 @helper
 def is_faulty_sample(x: Speeds, m: int, weight: float) -> bool:
-    """`weight` is the share of the amplitude that 1 m/s more in this sample would add."""
-    mended = (float(x[m - 1]) + float(x[m + 1])) / 2
-    return bool(weight * (mended - x[m]) / STEPS < -0.5 or (x[m] == 0 and max(x[m - 1], x[m + 1]) >= ZERO_BESIDE))
+    """Whether sample m makes over half of a hat's amplitude by itself, or is a dropout.
+
+    `weight` is the share of the amplitude that 1 m/s more in this sample would add.
+    """
+    smoothed = (float(x[m - 1]) + float(x[m + 1])) / 2
+    return bool(weight * (smoothed - x[m]) / STEPS < -0.5 or (x[m] == 0 and max(x[m - 1], x[m + 1]) >= ZERO_BESIDE))
+
+
+def _find(batch: DetectorInput, state: Rows, hits: Rows, count: int) -> int:
+    best, bank = batch.best, batch.bank
+    return _find_gusts(
+        *batch.columns, best.squared_score, best.squared_amplitude, bank.templates, bank.reach, state, hits, count
+    )
+
+
+def _digest(state: Record, recent: int) -> Rows:
+    alerts = np.roll(np.column_stack([state["peak"], state["level"]]), -int(state["raised"]), axis=0)
+    return np.asarray(alerts[(alerts[:, 0] > recent) & (alerts[:, 1] > 0)])
+
+
+def _describe(hit: Hit, level: Level, sensor: "Sensor") -> str:
+    shape = "Gust" if hit["amplitude"] > 0 else "Dip"
+    size = f"{hit['amplitude']:+.1f} m/s to {hit['peak_speed']:.1f} m/s, {hit['width']:.1f} s wide"
+    return f"{shape} of {size}: {hit['severity']:.2f} of design"
+
+
+KIND = AlertKind(
+    course=Course.BRIEF,
+    settings=GustSettings,
+    # A sample ends two windows of every length, and each can give a hit.
+    detector=Detector(state=_STATE, find=_find, digest=_digest, most_hits=lambda bank: 2 * bank.reach),
+    describe=_describe,
+    plot_s=12,
+)

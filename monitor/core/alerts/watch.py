@@ -4,19 +4,38 @@ It compares the changes from second to second, not the speeds. Turbulence has mo
 its changes are nearly white noise, and against white noise the plain correlation is the best linear detector.
 """
 
+from typing import TYPE_CHECKING
+
+import msgspec
 import numpy as np
 
+from monitor.core.alerts.base import AlertKind, Course, Detector, Hit
 from monitor.core.alerts.gust import is_faulty_sample
 from monitor.core.jit.compiler import kernel
 from monitor.core.matching.correlator import Speeds
 from monitor.core.matching.templates import STEPS
-from monitor.core.records import Rows
-from monitor.core.stage_rows import NOTICE, WATCH, put_hit
+from monitor.core.records import Kind, Level, Rows
+from monitor.core.settings import require_within
+from monitor.core.stage_rows import NOTICE, kind_code, put_hit
 from monitor.core.turbine import HAT_SHARE, design_gust_shape
 from monitor.quantities.times import SECOND
 
+if TYPE_CHECKING:
+    from monitor.core.sensor import Sensor
+
+
+class WatchSettings(msgspec.Struct):
+    watch: bool = False
+    watch_score: float = 0.8
+    watch_severity: float = 0.7
+
+    def __post_init__(self) -> None:
+        require_within(self, watch_score=(0.5, 1), watch_severity=(0.01, 100))
+
+
+_CODE = kind_code(Kind.WATCH)
 CHANGES = 9
-WATCHES = np.dtype([("raised", "i8"), ("peak", "i8")])
+_STATE = np.dtype([("raised", "i8"), ("peak", "i8")])
 # `taps` are the changes of a gust of amplitude 1 that peaked `ago` µs before, at unit length, from index 1.
 PART = np.dtype([("ago", "i8"), ("norm", "f8"), ("taps", "f8", CHANGES + 1)])
 
@@ -32,14 +51,14 @@ PARTS = np.array([_part(ago) for ago in (1.0, 1.3, 1.6, 1.9)], PART)
 
 
 @kernel
-def find_watches(
-    x: Speeds, context: Rows, runs: Rows, parts: Rows, setups: Rows, state: Rows, hits: Rows, count: int
+def _find_watches(
+    x: Speeds, context: Rows, runs: Rows, setups: Rows, parts: Rows, state: Rows, hits: Rows, count: int
 ) -> int:
-    """Append to `hits`, which has `count` rows so far, and return the new count."""
+    """At each sample, correlate the last changes with each of `parts`, and raise the best if it passes."""
     for r in range(len(runs)):
         run = runs[r]
         setup, watch = setups[run.sensor], state[run.sensor]
-        if not setup.watch:
+        if setup.muted or not setup.watch:
             continue
         for end in range(max(run.fresh, run.start + CHANGES), run.stop):
             now, begin = context[end], end - CHANGES
@@ -63,8 +82,27 @@ def find_watches(
                 refused |= is_faulty_sample(x, begin + k, (part.taps[k] - part.taps[k + 1]) / best)
             if not refused:
                 watch.raised, watch.peak = watch.raised + 1, time
-                hit = put_hit(hits, count, run.sensor, WATCH, NOTICE, time, run.epoch + end)
+                hit = put_hit(hits, count, run.sensor, _CODE, NOTICE, time, run.epoch + end)
                 hit.severity, hit.amplitude, hit.score = amplitude / now.design, amplitude, best / np.sqrt(squares)
                 hit.mean_speed, hit.peak_speed = now.mean, max(x[end - 1], x[end - 2]) / STEPS
                 count += 1
     return count
+
+
+def _describe(hit: Hit, level: Level, sensor: "Sensor") -> str:
+    size = f"{hit['amplitude']:+.1f} m/s to {hit['peak_speed']:.1f} m/s"
+    return f"Possible gust of {size}: {hit['severity']:.2f} of design, unconfirmed"
+
+
+KIND = AlertKind(
+    course=Course.BRIEF,
+    settings=WatchSettings,
+    detector=Detector(
+        state=_STATE,
+        find=lambda batch, state, hits, count: _find_watches(*batch.columns, PARTS, state, hits, count),
+        digest=lambda state, recent: state["peak"] * (state["peak"] > recent),
+        history=CHANGES,
+    ),
+    describe=_describe,
+    plot_s=12,
+)

@@ -45,7 +45,7 @@ class Best:
     # Where the best score is below the bank's floor, these may describe a lesser template, or none.
     squared_score: Floats  # 0 where there is no score
     template: Floats  # -1 where there is no score
-    loudness: Floats  # no template here has a larger squared amplitude
+    squared_amplitude: Floats  # no template here has a larger squared amplitude
 
 
 def correlate(speeds: Speeds, runs: Rows, bank: Bank) -> Best:
@@ -54,7 +54,7 @@ def correlate(speeds: Speeds, runs: Rows, bank: Bank) -> Best:
     # Vectors that straddle cache lines load at half speed.
     scratch = scratch[-scratch.ctypes.data % 64 // 4 :]
     for phase in (0, 1):
-        results = best.squared_score[phase], best.template[phase], best.loudness[phase]
+        results = best.squared_score[phase], best.template[phase], best.squared_amplitude[phase]
         _correlate(speeds, runs, bank.rivals, phase, bank.groups[phase], bank.growth[phase], scratch, *results)
     return best
 
@@ -70,8 +70,14 @@ def _correlate(
     scratch: Floats,
     scores: Floats,
     templates: Floats,
-    loudness: Floats,
+    squared_amplitude: Floats,
 ) -> None:
+    """For one phase, write each position's best squared score, its template, and a bound on its squared amplitude.
+
+    For LANES positions at once, it first grows the window pair by pair, keeping the sum of each pair and the detrended
+    sum of squares at each size. A template's score is then one dot product over those sums. A group of templates is
+    skipped where their mean, the probe, shows that none can reach the bank's floor.
+    """
     zero = spread(0.0)
     squares_at = (MOST_PAIRS + 1) * LANES
     store(scratch, 0, zero)
@@ -102,7 +108,7 @@ def _correlate(
             room = if_above(behind, ahead, ahead, behind)
             at_edge = i - run.start < groups[-1].pairs or run.stop - i < groups[-1].pairs + LANES
 
-            best = loudest = zero
+            best = largest = zero
             winner = spread(-1.0)
             for g in range(len(groups)):
                 group = groups[g]
@@ -138,11 +144,11 @@ def _correlate(
                 score = if_above(spread(group.quiet), squares, zero, a / squares)
                 winner = if_above(score, best, which, winner)
                 best = if_above(score, best, score, best)
-                loud = score * squares * spread(group.loudness)
-                loudest = if_above(loud, loudest, loud, loudest)
+                bound = score * squares * spread(group.squared_amplitude)
+                largest = if_above(bound, largest, bound, largest)
             store(scores, i, best)
             store(templates, i, winner)
-            store(loudness, i, loudest)
+            store(squared_amplitude, i, largest)
 
 
 @helper

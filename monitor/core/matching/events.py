@@ -15,14 +15,14 @@ from monitor.quantities.times import SECOND
 (_FIRST_INTERPOLATED,) = codes(Flag.FILLED)
 
 
-def find_events(tape: WindBatch, best: Best, bank: Bank, limits: Rows) -> tuple[Rows, NDArray[np.int64]]:
-    """The events that this tape settles, and the row of the tape at which each was settled."""
+def find_events(wind: WindBatch, best: Best, bank: Bank, limits: Rows) -> tuple[Rows, NDArray[np.int64]]:
+    """The events that this batch settles, and the row of the batch at which each was settled."""
     # Events are at least a second apart.
-    room = int((tape.runs["decide_to"] - tape.runs["decide_from"]).sum())
+    room = int((wind.runs["decide_to"] - wind.runs["decide_from"]).sum())
     events, settled = np.empty(room, EVENT), np.empty(room, np.int64)
     lag = bank.reach + bank.rivals
     scores = best.squared_score, best.template
-    count = _find(tape.speeds, tape.context, tape.runs, *scores, bank.templates, limits, lag, events, settled)
+    count = _find(wind.speeds, wind.context, wind.runs, *scores, bank.templates, limits, lag, events, settled)
     return join_rows([events[:count]], EVENT), settled[:count]
 
 
@@ -39,6 +39,10 @@ def _find(
     events: Rows,
     settled: NDArray[np.int64],
 ) -> int:
+    """Write an EVENT for each position whose score passes the threshold and beats those near it. Returns how many.
+
+    `squared` and `winners` are the correlator's best score and template, by phase and index.
+    """
     threshold, near, count = limits[0].event_score, int(2 * limits[0].event_separation), 0
     promising = threshold * threshold - SLACK
     for r in range(len(runs)):
@@ -72,10 +76,10 @@ def _find(
     return count
 
 
-def list_scores(tape: WindBatch, best: Best, bank: Bank) -> Rows:
-    """The best template at every position that this tape settles and that has a score."""
-    runs, results = tape.runs, np.full((3, 2 * len(tape.speeds)), np.nan)
-    fit_best(tape.speeds, runs, bank.templates, best.template, results)
+def list_scores(wind: WindBatch, best: Best, bank: Bank) -> Rows:
+    """The best template at every position that this batch settles and that has a score."""
+    runs, results = wind.runs, np.full((3, 2 * len(wind.speeds)), np.nan)
+    fit_best(wind.speeds, runs, bank.templates, best.template, results)
     positions = np.flatnonzero(~np.isnan(results[0]))
     owner = np.searchsorted(runs["start"], positions // 2, "right") - 1
     scores = np.empty(len(positions), SCORE)

@@ -19,7 +19,7 @@ def count_in(state: Rows, hits: Rows, events: Rows, settled: NDArray[np.int64]) 
     bins = np.searchsorted(_EDGES, np.abs(events["amplitude"]))
     before = []
     for sensor, row in hits[["sensor", "row"]].tolist():
-        # Each sensor has its own stretch of the tape, so both columns are in order.
+        # Each sensor has its own part of the batch, so both columns are in order.
         earlier = bins[np.searchsorted(sensors, sensor) : np.searchsorted(settled, row)]
         before.append(counts[sensor] + np.bincount(earlier, minlength=counts.shape[1]))
     np.add.at(counts, (sensors, bins), np.uint32(1))

@@ -1,8 +1,8 @@
-"""Each sensor's ring buffer, and the tape that is cut from it for a batch.
+"""Each sensor's ring buffer of recent wind, and the batch of wind that the detectors read.
 
-The tape is one array of speeds for all sensors. For each unbroken run of new samples it holds enough of the samples
-before them for every window that they complete. The detectors read the tape alone, so they need no memory of the
-wind, and a new sample costs the same however long the stream has run.
+A batch is one array of speeds for all sensors. Each unbroken run of new samples is preceded there by enough earlier
+samples for every window that it completes. So the detectors need no memory of the wind, and a new sample costs the
+same however long the stream has run.
 """
 
 import math
@@ -17,10 +17,8 @@ from monitor.core.records import Rows
 from monitor.core.stage_rows import END, FIRST_REFUSED
 from monitor.quantities.times import INTERVAL_S, SECOND
 
-# At least the history that the widest settings need.
+# The most history that a batch can hold. The widest settings need 100 s.
 TAIL = 128
-# Ramps and watches look this far back.
-LEAST_HISTORY = 32
 # Calibration factors follow the direction smoothed over this many seconds, so that a sector's edge makes no step.
 DIRECTION_MEMORY_S = 60
 
@@ -32,7 +30,7 @@ CONTEXT = np.dtype(
         ("gain", "f4"),  # wind at the turbine over wind here
         ("direction", "i2"),  # whole degrees; -1 for none
         ("flag", "u1"),
-        ("seasoned", "?"),  # the mean covers at least half of its 10 minutes
+        ("mean_is_valid", "?"),  # the mean covers at least half of its 10 minutes
     ]
 )
 
@@ -50,15 +48,15 @@ class WindBatch:
     runs: Rows
 
 
-def cut(samples: Rows, rings: Rows, tails: Rows, setups: Rows, bank: Bank) -> WindBatch:
-    """Take cleaned samples, grouped by sensor, into the rings."""
-    history = max(LEAST_HISTORY, 2 * (bank.reach + bank.rivals))
+def take_batch(samples: Rows, rings: Rows, tails: Rows, setups: Rows, bank: Bank, history: int) -> WindBatch:
+    """Take cleaned samples, grouped by sensor, into the rings. Each run gets at least `history` earlier seconds."""
+    history = max(history, 2 * (bank.reach + bank.rivals))
     sensors, runs = _count_runs(samples)
     size = len(samples) + sensors * history + 2 * PADDING
-    tape = WindBatch(np.zeros(size, np.int32), np.empty(size, CONTEXT), np.empty(runs, RUN))
+    wind = WindBatch(np.zeros(size, np.int32), np.empty(size, CONTEXT), np.empty(runs, RUN))
     lag = bank.reach + bank.rivals
-    used = _cut(samples, rings, tails, setups, history, lag, tape.speeds, tape.context, tape.runs)
-    return WindBatch(tape.speeds, tape.context, tape.runs[:used])
+    used = _fill_batch(samples, rings, tails, setups, history, lag, wind.speeds, wind.context, wind.runs)
+    return WindBatch(wind.speeds, wind.context, wind.runs[:used])
 
 
 @kernel
@@ -75,9 +73,13 @@ def _count_runs(samples: Rows) -> tuple[int, int]:
 
 
 @kernel
-def _cut(
+def _fill_batch(
     samples: Rows, rings: Rows, tails: Rows, setups: Rows, history: int, lag: int, x: Speeds, context: Rows, runs: Rows
 ) -> int:
+    """Write the samples to the rings, and with their history to `x` and `context`. Returns the number of `runs`.
+
+    A position's event is decided `lag` seconds later, or at a break.
+    """
     n, at, count, current = 0, PADDING, 0, -1
     while n < len(samples):
         row = samples[n]
@@ -121,7 +123,7 @@ def _cut(
 
 @helper
 def _take(samples: Rows, ring: Record, setup: Record, x: Speeds, context: Rows) -> int:
-    """Put the first sample, and all that follow on from it, on the tape and in the ring. Returns how many."""
+    """Put the first sample, and all that follow on from it, in the batch and in the ring. Returns how many."""
     sensor, time = samples[0].sensor, samples[0].time
     total, count, k, taken = ring.total, ring.count, time // SECOND % INTERVAL_S, 0
     for n in range(len(samples)):
@@ -138,7 +140,7 @@ def _take(samples: Rows, ring: Record, setup: Record, x: Speeds, context: Rows) 
         design = min(lines[0, 0] + lines[0, 1] * capped, lines[1, 0] + lines[1, 1] * capped)
         now.mean, now.design, now.gain = mean, design / gain if setup.calibrated else design, gain
         now.direction = int(row.direction + 0.5) if row.direction == row.direction else -1
-        now.flag, now.seasoned = row.flag, 2 * count >= INTERVAL_S
+        now.flag, now.mean_is_valid = row.flag, 2 * count >= INTERVAL_S
     ring.total, ring.count, ring.length, ring.second = total, count, ring.length + taken, time // SECOND + taken - 1
     return taken
 

@@ -1,10 +1,10 @@
-"""Cleaned samples, cut into stretches that can each be scored alone.
+"""Cleaned samples, cut into segments that can each be scored alone.
 
 Invariants:
 
-- A stretch is one sensor's part of one UTC day, from the first 10-minute interval with a speed to the last.
+- A segment is one sensor's part of one UTC day, from the first 10-minute interval with a speed to the last.
 - It carries `MARGIN` seconds on both sides, which hold every window and every trailing mean of its own seconds.
-- The stretches do not depend on how the samples were cut into batches.
+- The segments do not depend on how the samples were cut into batches.
 """
 
 from collections.abc import Iterator
@@ -35,7 +35,7 @@ class Segment:
 
     @property
     def own(self) -> slice:
-        """The seconds that no other stretch answers for."""
+        """The seconds that no other segment covers."""
         return slice(MARGIN, len(self.speed) - MARGIN)
 
     def trailing_mean(self, seconds: NDArray[np.intp]) -> Floats:
@@ -54,7 +54,7 @@ def severity(amplitude: Floats, mean_speed: Floats, turbine: Turbine) -> Floats:
 
 
 class Segmenter:
-    """Takes SAMPLE rows, each sensor's in order of time, and gives out each stretch once it is complete."""
+    """Takes SAMPLE rows, each sensor's in order of time, and gives out each segment once it is complete."""
 
     def __init__(self, sensors: int) -> None:
         self._held = [np.empty(0, SAMPLE) for _ in range(sensors)]

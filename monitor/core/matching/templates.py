@@ -43,7 +43,7 @@ GROUP = np.dtype(
         ("size", "i8"),
         ("pairs", "i8"),
         ("quiet", "f4"),  # no score below this sum of squares
-        ("loudness", "f4"),  # times a squared dot product: a bound on the squared amplitude, in (m/s)²
+        ("squared_amplitude", "f4"),  # times a squared dot product: a bound on the squared amplitude, in (m/s)²
         ("taps", "f4", (MOST_PAIRS + 1, GROUP_SIZE)),
         ("probe", "f4", MOST_PAIRS + 1),  # the templates' mean, at unit length
         ("gate", "f4"),  # none of them reaches the bank's floor unless the probe's squared score is above this
@@ -109,8 +109,10 @@ def _groups(templates: Rows, phase: int, min_rms: float, floor: float) -> Rows:
         taps = np.zeros((MOST_PAIRS + 1, GROUP_SIZE))
         taps[:, : len(members)] = templates["taps"][members].T
         quiet = (2 * pairs + 1 - phase) * (min_rms * STEPS) ** 2
-        loudness = 1 / (templates["norm"][members].min() * STEPS) ** 2
-        groups.append((members[0], len(members), pairs, quiet, loudness, taps, *_probe(templates[members], floor)))
+        squared_amplitude = 1 / (templates["norm"][members].min() * STEPS) ** 2
+        groups.append(
+            (members[0], len(members), pairs, quiet, squared_amplitude, taps, *_probe(templates[members], floor))
+        )
     return np.array(groups, GROUP)
 
 

@@ -1,11 +1,29 @@
 """Puts readings on whole seconds, in order, and decides which stamps to believe.
 
+Each sensor has a `cursor`, the next second to pass on, and a `head`, the newest second taken. A reading is *near* from
+`cursor` to `reorder` seconds past `head`, *ahead* beyond that, and *old* before `cursor`.
+
+| State       | Known by          | Reading                    | Move                                                |
+|-------------|-------------------|----------------------------|-----------------------------------------------------|
+| new         | `placed == 0`     | any                        | start at its second: in step                        |
+| in step     | `cursor > head`   | of second `cursor`         | pass it on                                          |
+|             |                   | near, after a hole         | keep it in the reorder buffer: waiting              |
+| waiting     | `cursor <= head`  | fills the hole, or is      | pass on what waited: in step                        |
+|             |                   | `reorder` past it          |                                                     |
+| any         |                   | ahead                      | keep it aside: jumping                              |
+| jumping     | `unconfirmed > 0` | the third ahead in a row   | accept them all                                     |
+|             |                   | the third near             | refuse those ahead as `stray`                       |
+| any         |                   | old                        | count it if a repeat; else `late`: going back       |
+| going back  | `old_count > 0`   | enough old ones in a row   | a `clock` alert; if over 30 s back, restart: set    |
+|             |                   |                            | back. Near ones for 30 s end the state              |
+| set back    | `left_at` is set  | follows on from `left_at`  | the old ones were a second feed: restart there      |
+
+While a sensor has only one reading, that stamp may be the wrong one, so old readings count as a jump too.
+
 Invariants, per sensor:
 
-- Every second before `cursor` has been passed on or given up, and is never passed on again unless the sensor's clock
-  is set back; then it carries AGAIN.
-- The seconds from `cursor` to `head` wait in slots, and `head - cursor` is less than the reorder window.
-- One reading never moves `head` further than that window. A reading beyond it is in doubt until two more agree.
+- A second before `cursor` is never passed on again, unless the clock is set back; then it carries AGAIN.
+- `head - cursor` is less than `reorder`, and one reading never moves `head` further than that.
 - Every reading ends up in a second, in a refused row with its reason, or in the count of exact repeats.
 """
 
@@ -13,25 +31,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.jit.compiler import Record, codes, helper, kernel
-from monitor.core.records import Flag, Mark, Rows
+from monitor.core.records import Flag, Kind, Mark, Rows
 from monitor.core.resampling.reorder_buffer import (
-    DOUBTS,
+    MOST_UNCONFIRMED,
     NEVER,
     REMEMBERED_S,
     end,
     fingerprint,
-    is_plain,
+    is_next_second,
     note_vane,
-    pass_plain,
+    pass_next_second,
     release,
     restart,
     take,
 )
 from monitor.core.resampling.time_ranges import covers, precedes_all
-from monitor.core.stage_rows import CLOCK, END, RETRACT, WARNING, put_hit, put_sample
+from monitor.core.stage_rows import END, RETRACT, WARNING, kind_code, put_hit, put_sample
+from monitor.quantities.directions import HIGHEST_DIRECTION
 from monitor.quantities.times import SECOND
 
-# Readings in a row that make a jump in time believed, and readings on time that disprove one.
+# So many readings in a row confirm a jump in time, and so many on time refute it.
 AGREEING = 3
 # Old readings in a row that mean a clock set back. More are needed where they fill a gap, as a gateway's backlog does,
 # and far more while readings on time arrive among them, since following the old ones would cut the live feed.
@@ -41,6 +60,7 @@ SET_BACK_BESIDE_LIVE_AFTER = 1800
 # A clock set back by less than this is left to catch up.
 CATCHES_UP_S = 30
 
+_CLOCK = kind_code(Kind.CLOCK)
 _LATE, _STRAY, _DUPLICATE, _EARLIEST = codes(Flag.LATE, Flag.STRAY, Flag.DUPLICATE, 0)
 _MARK_BAD, _VANE, _HISTORICAL, _KNOWN, _LAST, _TICK, _SETTLE = codes(*Mark)
 
@@ -52,162 +72,180 @@ def place(
     speeds: NDArray[np.float64],
     directions: NDArray[np.float64],
     marks: NDArray[np.uint8],
-    state: Rows,
+    grids: Rows,
     setups: Rows,
     limits: Rows,
-    work: Rows,
+    works: Rows,
     out: Rows,
     hits: Rows,
 ) -> None:
-    """Write SAMPLE rows, not yet cleaned, to `out`. `work[0]` says how many."""
-    w = work[0]
-    w.reorder, w.max_fill, w.max_speed = limits[0].reorder, limits[0].max_fill, limits[0].max_speed
+    """Take readings of any sensors in order of arrival, and write SAMPLE rows, not yet cleaned, to `out`.
+
+    A clock set back gives a hit. `works[0]` counts the rows, the hits and the exact repeats.
+    """
+    work = works[0]
+    work.reorder, work.max_fill, work.max_speed = limits[0].reorder, limits[0].max_fill, limits[0].max_speed
     for n in range(len(times)):
-        w.sensor = sensors[n]
-        g, setup = state[w.sensor], setups[w.sensor]
-        w.hold, w.rate_hz = setup.hold, setup.rate_hz
-        time, mark, repeats = times[n], marks[n], w.repeats
+        work.sensor = sensors[n]
+        grid, setup = grids[work.sensor], setups[work.sensor]
+        work.hold, work.rate_hz = setup.hold, setup.rate_hz
+        time, mark, repeats = times[n], marks[n], work.repeats
         second = time // SECOND
-        # Vanes on some masts count to 540°, to avoid the jump at north.
-        direction = directions[n] if 0 <= directions[n] <= 540 else np.nan
+        direction = directions[n] if 0 <= directions[n] <= HIGHEST_DIRECTION else np.nan
         if direction >= 360:
             direction -= 360
-        if mark == 0 and is_plain(g, w, second):
-            pass_plain(g, w, out, time, speeds[n], direction)
+        if mark == 0 and is_next_second(grid, work, second):
+            pass_next_second(grid, work, out, time, speeds[n], direction)
         elif mark & _KNOWN:
-            w.repeats += 1
+            work.repeats += 1
         elif mark & _VANE:
             if not mark & _MARK_BAD and direction == direction:
-                note_vane(g, w, second, direction)
-                release(g, w, out, g.cursor)
+                note_vane(grid, work, second, direction)
+                release(grid, work, out, grid.cursor)
         elif mark & _TICK:
-            if w.hold and g.placed:
-                while g.doubts and g.doubt_time[0] <= time:
-                    _believe(g, w, out)
-                release(g, w, out, min(second - w.reorder, max(g.head, g.last_second + w.hold)) + 1)
+            if work.hold and grid.placed:
+                while grid.unconfirmed and grid.pending_time[0] <= time:
+                    _confirm(grid, work, out)
+                release(grid, work, out, min(second - work.reorder, max(grid.head, grid.last_second + work.hold)) + 1)
         elif not mark & _SETTLE:
-            _offer(g, w, out, hits, time, speeds[n], direction, mark)
-        if mark & (_SETTLE | _LAST) and g.placed and w.repeats == repeats:
-            # A last reading far ahead of the rest has nothing to bear it out.
-            while g.doubts > 1 or (g.doubts and 0 < g.doubt_time[0] // SECOND - g.head <= REMEMBERED_S + w.hold):
-                _believe(g, w, out)
-            if g.doubts:
-                _disbelieve(g, w, out, g.doubts - 1)
-            end(g, w, out, END)
+            _offer(grid, work, out, hits, time, speeds[n], direction, mark)
+        if mark & (_SETTLE | _LAST) and grid.placed and work.repeats == repeats:
+            # Nothing more will come to confirm these. Only a single reading far ahead of the rest is refused.
+            while grid.unconfirmed > 1 or (
+                grid.unconfirmed and 0 < grid.pending_time[0] // SECOND - grid.head <= REMEMBERED_S + work.hold
+            ):
+                _confirm(grid, work, out)
+            if grid.unconfirmed:
+                _refuse(grid, work, out, grid.unconfirmed - 1)
+            end(grid, work, out, END)
 
 
 @helper
-def _offer(g: Record, w: Record, out: Rows, hits: Rows, time: int, speed: float, direction: float, mark: int) -> None:
-    second, bad, head = time // SECOND, mark & _MARK_BAD != 0, g.head
-    if g.placed == 0:
-        restart(g, second)
-        g.given_to = g.newest_stamp = g.left_at = NEVER
-    elif g.left_at < second <= g.left_at + 2 * w.reorder and second > head + w.reorder:
+def _offer(
+    grid: Record, work: Record, out: Rows, hits: Rows, time: int, speed: float, direction: float, mark: int
+) -> None:
+    """Make the moves of the table above for one reading."""
+    second, bad, head = time // SECOND, mark & _MARK_BAD != 0, grid.head
+    if grid.placed == 0:
+        restart(grid, second)
+        grid.emitted_to = grid.newest_stamp = grid.left_at = NEVER
+    elif grid.left_at < second <= grid.left_at + 2 * work.reorder and second > head + work.reorder:
         # The time that was left behind is still running, so the old readings were a second feed.
-        end(g, w, out, END)
-        restart(g, g.left_at + 1)
-        g.left_at, g.old_head, g.old_streak, g.beside_live = NEVER, second, 0, True
-    elif second > head + w.reorder or (g.placed == 1 and second < g.cursor - 1):
-        _doubt(g, w, out, time, speed, direction, bad)
+        end(grid, work, out, END)
+        restart(grid, grid.left_at + 1)
+        grid.left_at, grid.old_head, grid.old_streak, grid.beside_live = NEVER, second, 0, True
+    elif second > head + work.reorder or (grid.placed == 1 and second < grid.cursor - 1):
+        _await_confirmation(grid, work, out, time, speed, direction, bad)
         return
-    old = not take(g, w, out, time, speed, direction, bad)
+    old = not take(grid, work, out, time, speed, direction, bad)
     if old and not mark & _HISTORICAL:
-        _weigh_set_back(g, w, out, hits, second)
-    elif g.head > head:
-        g.doubt_streak = g.old_streak = 0
-        if g.old_count:
-            g.beside_live |= g.old_count >= AGREEING
-            if g.head - g.old_head > CATCHES_UP_S:
-                g.old_count, g.reported, g.beside_live = 0, False, False
-        while g.doubts and head < g.doubt_time[0] // SECOND <= g.head + w.reorder:
-            _believe(g, w, out)
-        for k in range(g.doubts - 1, -1, -1):
-            g.doubt_age[k] += 1
-            if g.doubt_age[k] >= AGREEING:
-                _disbelieve(g, w, out, k)
+        _check_set_back(grid, work, out, hits, second)
+    elif grid.head > head:
+        grid.agreeing = grid.old_streak = 0
+        if grid.old_count:
+            grid.beside_live |= grid.old_count >= AGREEING
+            if grid.head - grid.old_head > CATCHES_UP_S:
+                grid.old_count, grid.reported, grid.beside_live = 0, False, False
+        while grid.unconfirmed and head < grid.pending_time[0] // SECOND <= grid.head + work.reorder:
+            _confirm(grid, work, out)
+        for k in range(grid.unconfirmed - 1, -1, -1):
+            grid.pending_age[k] += 1
+            if grid.pending_age[k] >= AGREEING:
+                _refuse(grid, work, out, k)
 
 
 @helper
-def _doubt(g: Record, w: Record, out: Rows, time: int, speed: float, direction: float, bad: bool) -> None:
-    for k in range(g.doubts - 1, -1, -1):
-        if g.doubt_time[k] == time:
-            if fingerprint(speed) == fingerprint(g.doubt_speed[k]):
-                w.repeats += 1
+def _await_confirmation(
+    grid: Record, work: Record, out: Rows, time: int, speed: float, direction: float, bad: bool
+) -> None:
+    """Keep a reading that jumps in time, and accept all that are kept once enough agree."""
+    for k in range(grid.unconfirmed - 1, -1, -1):
+        if grid.pending_time[k] == time:
+            if fingerprint(speed) == fingerprint(grid.pending_speed[k]):
+                work.repeats += 1
             else:
-                w.samples = put_sample(out, w.samples, w.sensor, _DUPLICATE, time, np.nan, direction, speed)
+                work.samples = put_sample(out, work.samples, work.sensor, _DUPLICATE, time, np.nan, direction, speed)
             return
-        if g.doubt_time[k] > time + w.reorder * SECOND or g.doubts == DOUBTS:
-            _disbelieve(g, w, out, k)
-    k = g.doubts
-    while k and g.doubt_time[k - 1] > time:
-        _move_doubt(g, k - 1, k)
+        if grid.pending_time[k] > time + work.reorder * SECOND or grid.unconfirmed == MOST_UNCONFIRMED:
+            _refuse(grid, work, out, k)
+    k = grid.unconfirmed
+    while k and grid.pending_time[k - 1] > time:
+        _move_pending(grid, k - 1, k)
         k -= 1
-    g.doubt_time[k], g.doubt_speed[k], g.doubt_direction[k] = time, speed, direction
-    g.doubt_bad[k], g.doubt_age[k] = bad, 0
-    g.doubts += 1
-    g.doubt_streak += 1
+    grid.pending_time[k], grid.pending_speed[k], grid.pending_direction[k] = time, speed, direction
+    grid.pending_bad[k], grid.pending_age[k] = bad, 0
+    grid.unconfirmed += 1
+    grid.agreeing += 1
     # Where values are held, a gap is ordinary and the next reading may be long in coming: one that agrees is enough.
-    while g.doubt_streak >= AGREEING - (0 < g.doubt_time[0] // SECOND - g.head <= w.hold):
-        _believe(g, w, out)
-        while g.doubts and g.doubt_time[0] // SECOND <= g.head + w.reorder:
-            _believe(g, w, out)
+    while grid.agreeing >= AGREEING - (0 < grid.pending_time[0] // SECOND - grid.head <= work.hold):
+        _confirm(grid, work, out)
+        while grid.unconfirmed and grid.pending_time[0] // SECOND <= grid.head + work.reorder:
+            _confirm(grid, work, out)
 
 
 @helper
-def _believe(g: Record, w: Record, out: Rows) -> None:
-    """Take the earliest reading in doubt."""
-    time, speed, direction, bad = g.doubt_time[0], g.doubt_speed[0], g.doubt_direction[0], g.doubt_bad[0] > 0
-    _forget_doubt(g, _EARLIEST)
-    if g.placed == 1 and time // SECOND < g.cursor - 1:
-        end(g, w, out, RETRACT)
-        restart(g, time // SECOND)
-    take(g, w, out, time, speed, direction, bad)
+def _confirm(grid: Record, work: Record, out: Rows) -> None:
+    """Accept the earliest unconfirmed reading."""
+    time, speed, direction, bad = (
+        grid.pending_time[0],
+        grid.pending_speed[0],
+        grid.pending_direction[0],
+        grid.pending_bad[0] > 0,
+    )
+    _remove_pending(grid, _EARLIEST)
+    if grid.placed == 1 and time // SECOND < grid.cursor - 1:
+        end(grid, work, out, RETRACT)
+        restart(grid, time // SECOND)
+    take(grid, work, out, time, speed, direction, bad)
 
 
 @helper
-def _disbelieve(g: Record, w: Record, out: Rows, k: int) -> None:
-    time = g.doubt_time[k]
-    flag = _LATE if time // SECOND < g.cursor else _STRAY
-    w.samples = put_sample(out, w.samples, w.sensor, flag, time, np.nan, g.doubt_direction[k], g.doubt_speed[k])
-    _forget_doubt(g, k)
+def _refuse(grid: Record, work: Record, out: Rows, k: int) -> None:
+    time = grid.pending_time[k]
+    flag = _LATE if time // SECOND < grid.cursor else _STRAY
+    work.samples = put_sample(
+        out, work.samples, work.sensor, flag, time, np.nan, grid.pending_direction[k], grid.pending_speed[k]
+    )
+    _remove_pending(grid, k)
 
 
 @helper
-def _forget_doubt(g: Record, index: int) -> None:
-    g.doubts -= 1
-    g.doubt_streak = min(g.doubt_streak, g.doubts)
-    for k in range(index, g.doubts):
-        _move_doubt(g, k + 1, k)
+def _remove_pending(grid: Record, index: int) -> None:
+    grid.unconfirmed -= 1
+    grid.agreeing = min(grid.agreeing, grid.unconfirmed)
+    for k in range(index, grid.unconfirmed):
+        _move_pending(grid, k + 1, k)
 
 
 @helper
-def _move_doubt(g: Record, source: int, to: int) -> None:
-    g.doubt_time[to], g.doubt_speed[to] = g.doubt_time[source], g.doubt_speed[source]
-    g.doubt_direction[to], g.doubt_bad[to] = g.doubt_direction[source], g.doubt_bad[source]
-    g.doubt_age[to] = g.doubt_age[source]
+def _move_pending(grid: Record, source: int, to: int) -> None:
+    grid.pending_time[to], grid.pending_speed[to] = grid.pending_time[source], grid.pending_speed[source]
+    grid.pending_direction[to], grid.pending_bad[to] = grid.pending_direction[source], grid.pending_bad[source]
+    grid.pending_age[to] = grid.pending_age[source]
 
 
 @helper
-def _weigh_set_back(g: Record, w: Record, out: Rows, hits: Rows, second: int) -> None:
-    if not g.old_count or not -w.reorder <= second - g.old_second <= REMEMBERED_S:
-        g.old_count, g.old_streak, g.old_second = 0, 0, second - 1
-    g.old_head = g.head
-    if second <= g.old_second:
+def _check_set_back(grid: Record, work: Record, out: Rows, hits: Rows, second: int) -> None:
+    """Count a new reading of a past second. Enough of them in a row mean that the clock was set back."""
+    if not grid.old_count or not -work.reorder <= second - grid.old_second <= REMEMBERED_S:
+        grid.old_count, grid.old_streak, grid.old_second = 0, 0, second - 1
+    grid.old_head = grid.head
+    if second <= grid.old_second:
         return
-    g.old_second = second
-    g.old_count += 1
-    g.old_streak += 1
-    behind = g.head - second
-    in_gap = not covers(g.given, second) and not precedes_all(g.given, second)
+    grid.old_second = second
+    grid.old_count += 1
+    grid.old_streak += 1
+    behind = grid.head - second
+    in_gap = not covers(grid.emitted, second) and not precedes_all(grid.emitted, second)
     needed = SET_BACK_IN_GAP_AFTER if in_gap else SET_BACK_AFTER
-    if g.old_count >= needed and not g.reported:
-        g.reported = True
-        put_hit(hits, w.hits, w.sensor, CLOCK, WARNING, g.head * SECOND, g.head).width = behind
-        w.hits += 1
-    if behind > CATCHES_UP_S and g.old_streak >= (SET_BACK_BESIDE_LIVE_AFTER if g.beside_live else needed):
-        while g.doubts:
-            _disbelieve(g, w, out, g.doubts - 1)
-        end(g, w, out, END)
-        g.left_at = g.head
-        restart(g, second + 1)
-        g.old_head, g.old_count = second, 1
+    if grid.old_count >= needed and not grid.reported:
+        grid.reported = True
+        put_hit(hits, work.hits, work.sensor, _CLOCK, WARNING, grid.head * SECOND, grid.head).detail = behind
+        work.hits += 1
+    if behind > CATCHES_UP_S and grid.old_streak >= (SET_BACK_BESIDE_LIVE_AFTER if grid.beside_live else needed):
+        while grid.unconfirmed:
+            _refuse(grid, work, out, grid.unconfirmed - 1)
+        end(grid, work, out, END)
+        grid.left_at = grid.head
+        restart(grid, second + 1)
+        grid.old_head, grid.old_count = second, 1

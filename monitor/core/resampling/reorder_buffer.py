@@ -1,4 +1,14 @@
-"""The seconds that wait on the grid: readings are put into them, and they are passed on in order."""
+"""The reorder buffer: a slot for each second from `cursor` to `head`. Readings are put in, and leave in order.
+
+| Slot at `cursor`                              | `release`                                            |
+|-----------------------------------------------|------------------------------------------------------|
+| has a reading                                 | passes it on                                         |
+| has one, and expects more: see `_waits`       | stops there, until the second is overdue             |
+| empty                                         | stops there, until the second is overdue             |
+| empty and overdue                             | passes on the held value if there is one, else skips |
+
+The fingerprints of the last 10 minutes tell a repeated reading from a late one.
+"""
 
 import math
 
@@ -13,26 +23,39 @@ from monitor.quantities.times import SECOND
 
 SLOTS = 32
 VANE_SLOTS = 64
-DOUBTS = 8
+MOST_UNCONFIRMED = 8
 RECENT_STAMPS = 128
 REMEMBERED_S = 600
 # A vane's reading also serves the speeds of this many following seconds.
 VANE_LASTS_S = 3
 
 GRID = np.dtype(
-    [(name, "i8") for name in ("placed", "cursor", "head", "given_to", "newest_stamp")]
-    + [("given", "i8", time_ranges.SHAPE)]
-    # The waiting seconds. `pull` is the length of the sum of a slot's direction vectors.
-    + [(name, "f8", SLOTS) for name in ("speed", "direction", "pull")]
-    + [("vane_second", "i8", VANE_SLOTS), ("vane", "f8", VANE_SLOTS), ("vane_pull", "f4", VANE_SLOTS)]
+    [(name, "i8") for name in ("placed", "cursor", "head", "emitted_to", "newest_stamp")]
+    + [("emitted", "i8", time_ranges.SHAPE)]
+    # The waiting seconds. `resultant` is the length of the sum of a slot's direction vectors.
+    + [(name, "f8", SLOTS) for name in ("speed", "direction", "resultant")]
+    + [("vane_second", "i8", VANE_SLOTS), ("vane", "f8", VANE_SLOTS), ("vane_resultant", "f4", VANE_SLOTS)]
     + [("last_vane_second", "i8"), ("last_second", "i8")]
     + [(name, "f8") for name in ("last_vane", "last_speed", "last_direction")]
-    # Readings in doubt, in order of time. `age` counts readings on time since.
-    + [("doubts", "i8"), ("doubt_streak", "i8"), ("doubt_time", "i8", DOUBTS), ("doubt_age", "i8", DOUBTS)]
-    + [("doubt_speed", "f8", DOUBTS), ("doubt_direction", "f8", DOUBTS), ("doubt_bad", "u1", DOUBTS)]
+    # Unconfirmed readings, in order of time. `pending_age` counts the readings on time since each came.
+    + [
+        ("unconfirmed", "i8"),
+        ("agreeing", "i8"),
+        ("pending_time", "i8", MOST_UNCONFIRMED),
+        ("pending_age", "i8", MOST_UNCONFIRMED),
+    ]
+    + [
+        ("pending_speed", "f8", MOST_UNCONFIRMED),
+        ("pending_direction", "f8", MOST_UNCONFIRMED),
+        ("pending_bad", "u1", MOST_UNCONFIRMED),
+    ]
     # The evidence for a clock set back.
     + [(name, "i8") for name in ("old_second", "old_count", "old_streak", "old_head", "left_at")]
-    + [("stamps", "i8", RECENT_STAMPS), ("stamp_prints", "u2", RECENT_STAMPS), ("prints", "u2", REMEMBERED_S)]
+    + [
+        ("stamps", "i8", RECENT_STAMPS),
+        ("stamp_fingerprints", "u2", RECENT_STAMPS),
+        ("fingerprints", "u2", REMEMBERED_S),
+    ]
     + [("count", "i2", SLOTS), ("valid", "i2", SLOTS), ("bad", "u1", SLOTS)]
     + [(name, "?") for name in ("has_vane", "reported", "beside_live")],
     align=True,
@@ -45,171 +68,183 @@ _OK, _HELD, _BAD, _LATE, _DUPLICATE, _SURPLUS = codes(
 
 
 @helper
-def is_plain(g: Record, w: Record, second: int) -> bool:
+def is_next_second(grid: Record, work: Record, second: int) -> bool:
     """Whether this is simply the next second of an untroubled 1 Hz sensor, as nearly every reading is."""
-    in_line = (second == g.cursor) & (second > g.head) & (second == g.given_to) & (second == g.given[0, 1])
-    quiet = (g.doubts == 0) & (g.old_count == 0) & (g.placed > 0) & (second * SECOND > g.newest_stamp)
-    return bool(in_line & quiet & (w.rate_hz <= 1) & (w.hold == 0) & (not g.has_vane))
+    in_line = (
+        (second == grid.cursor) & (second > grid.head) & (second == grid.emitted_to) & (second == grid.emitted[0, 1])
+    )
+    quiet = (grid.unconfirmed == 0) & (grid.old_count == 0) & (grid.placed > 0) & (second * SECOND > grid.newest_stamp)
+    return bool(in_line & quiet & (work.rate_hz <= 1) & (work.hold == 0) & (not grid.has_vane))
 
 
 @helper
-def pass_plain(g: Record, w: Record, out: Rows, time: int, speed: float, direction: float) -> None:
-    """What `take` and `release` would come to."""
-    second, mark = g.cursor, fingerprint(speed)
-    g.stamps[g.placed % RECENT_STAMPS], g.stamp_prints[g.placed % RECENT_STAMPS] = time, mark
-    g.prints[second % REMEMBERED_S] = mark
-    g.placed += 1
-    g.newest_stamp, g.head = time, second
-    g.cursor = g.given_to = g.given[0, 1] = second + 1
-    w.samples = put_sample(out, w.samples, w.sensor, _OK, second * SECOND, speed, direction, np.nan)
+def pass_next_second(grid: Record, work: Record, out: Rows, time: int, speed: float, direction: float) -> None:
+    """A faster way to do what `take` and `release` would do for that second."""
+    second, checksum = grid.cursor, fingerprint(speed)
+    grid.stamps[grid.placed % RECENT_STAMPS], grid.stamp_fingerprints[grid.placed % RECENT_STAMPS] = time, checksum
+    grid.fingerprints[second % REMEMBERED_S] = checksum
+    grid.placed += 1
+    grid.newest_stamp, grid.head = time, second
+    grid.cursor = grid.emitted_to = grid.emitted[0, 1] = second + 1
+    work.samples = put_sample(out, work.samples, work.sensor, _OK, second * SECOND, speed, direction, np.nan)
 
 
 @helper
-def take(g: Record, w: Record, out: Rows, time: int, speed: float, direction: float, bad: bool) -> bool:
-    """Place or refuse a reading whose stamp is not in doubt. False if it is a new reading of a time gone by."""
-    second, mark, refusal = time // SECOND, fingerprint(speed), _OK
-    if time <= g.newest_stamp:
-        for k in range(min(g.placed, RECENT_STAMPS)):
-            if g.stamps[k] == time:
-                if g.stamp_prints[k] == mark:
-                    w.repeats += 1
+def take(grid: Record, work: Record, out: Rows, time: int, speed: float, direction: float, bad: bool) -> bool:
+    """Place or refuse a reading whose stamp is believed. False if it is a new reading of a time gone by."""
+    second, checksum, refusal = time // SECOND, fingerprint(speed), _OK
+    if time <= grid.newest_stamp:
+        for k in range(min(grid.placed, RECENT_STAMPS)):
+            if grid.stamps[k] == time:
+                if grid.stamp_fingerprints[k] == checksum:
+                    work.repeats += 1
                     return True
                 refusal = _DUPLICATE
     if refusal == _OK:
-        if w.rate_hz <= 1 and second >= g.cursor - w.reorder and _taken(g, second):
+        if work.rate_hz <= 1 and second >= grid.cursor - work.reorder and _taken(grid, second):
             second += 1
-            if _taken(g, second):
+            if _taken(grid, second):
                 refusal = _SURPLUS
-        if refusal == _OK and second < g.cursor:
-            if w.rate_hz <= 1 and mark in (_print_at(g, second), _print_at(g, second + 1)):
-                w.repeats += 1
+        if refusal == _OK and second < grid.cursor:
+            if work.rate_hz <= 1 and checksum in (_fingerprint_at(grid, second), _fingerprint_at(grid, second + 1)):
+                work.repeats += 1
                 return True
             refusal = _LATE
-            if w.hold and second > g.last_second and not bad:
-                g.last_speed = speed
+            if work.hold and second > grid.last_second and not bad:
+                grid.last_speed = speed
     if refusal != _OK:
-        w.samples = put_sample(out, w.samples, w.sensor, refusal, time, np.nan, direction, speed)
-        return bool(second >= g.cursor - w.reorder)
+        work.samples = put_sample(out, work.samples, work.sensor, refusal, time, np.nan, direction, speed)
+        return bool(second >= grid.cursor - work.reorder)
 
     # Holes are the rule where values are held, so nothing waits for them there.
-    release(g, w, out, second if w.hold and w.rate_hz <= 1 else second - w.reorder + 1)
-    g.stamps[g.placed % RECENT_STAMPS], g.stamp_prints[g.placed % RECENT_STAMPS] = time, mark
-    g.placed += 1
-    g.newest_stamp, g.head = max(g.newest_stamp, time), max(g.head, second)
+    release(grid, work, out, second if work.hold and work.rate_hz <= 1 else second - work.reorder + 1)
+    grid.stamps[grid.placed % RECENT_STAMPS], grid.stamp_fingerprints[grid.placed % RECENT_STAMPS] = time, checksum
+    grid.placed += 1
+    grid.newest_stamp, grid.head = max(grid.newest_stamp, time), max(grid.head, second)
     k = second % SLOTS
-    if g.count[k] == 0:
-        g.valid[k], g.speed[k], g.bad[k], g.direction[k] = 0, speed, bad, np.nan
-    g.count[k] = min(g.count[k] + 1, 30000)
-    if not bad and 0 <= speed <= w.max_speed and g.count[k] < 30000:
-        g.speed[k] = speed + (g.speed[k] if g.valid[k] else 0.0)
-        g.valid[k] += 1
-        g.bad[k] = False
+    if grid.count[k] == 0:
+        grid.valid[k], grid.speed[k], grid.bad[k], grid.direction[k] = 0, speed, bad, np.nan
+    grid.count[k] = min(grid.count[k] + 1, 30000)
+    if not bad and 0 <= speed <= work.max_speed and grid.count[k] < 30000:
+        grid.speed[k] = speed + (grid.speed[k] if grid.valid[k] else 0.0)
+        grid.valid[k] += 1
+        grid.bad[k] = False
     if not bad and direction == direction:
-        g.direction[k], g.pull[k] = _add_direction(g.direction[k], g.pull[k], direction)
-    release(g, w, out, g.cursor)
+        grid.direction[k], grid.resultant[k] = _add_direction(grid.direction[k], grid.resultant[k], direction)
+    release(grid, work, out, grid.cursor)
     return True
 
 
 @helper
-def release(g: Record, w: Record, out: Rows, overdue: int) -> None:
+def release(grid: Record, work: Record, out: Rows, overdue: int) -> None:
     """Pass on the seconds that are ready, and all before `overdue`, ready or not."""
-    while g.cursor <= g.head or g.cursor < overdue:
-        second, k = g.cursor, g.cursor % SLOTS
-        mark, flag, speed, direction = 0, _HELD, g.last_speed, g.last_direction
-        if g.count[k]:
-            if second >= overdue and _waits(g, w, second):
+    while grid.cursor <= grid.head or grid.cursor < overdue:
+        second, k = grid.cursor, grid.cursor % SLOTS
+        checksum, flag, speed, direction = 0, _HELD, grid.last_speed, grid.last_direction
+        if grid.count[k]:
+            if second >= overdue and _waits(grid, work, second):
                 break
-            flag, speed, direction = _BAD if g.bad[k] else _OK, g.speed[k] / max(1, g.valid[k]), g.direction[k]
-            mark, g.count[k] = fingerprint(speed), 0
-            g.last_second, g.last_speed, g.last_direction = second, speed if g.valid[k] else np.nan, direction
+            flag, speed, direction = (
+                _BAD if grid.bad[k] else _OK,
+                grid.speed[k] / max(1, grid.valid[k]),
+                grid.direction[k],
+            )
+            checksum, grid.count[k] = fingerprint(speed), 0
+            grid.last_second, grid.last_speed, grid.last_direction = (
+                second,
+                speed if grid.valid[k] else np.nan,
+                direction,
+            )
         elif second >= overdue:
             break
-        g.prints[second % REMEMBERED_S] = mark
-        g.cursor += 1
-        if mark or (second - g.last_second <= w.hold and speed == speed):
-            if g.has_vane and direction != direction:
-                direction = _vane_at(g, w, second)
+        grid.fingerprints[second % REMEMBERED_S] = checksum
+        grid.cursor += 1
+        if checksum or (second - grid.last_second <= work.hold and speed == speed):
+            if grid.has_vane and direction != direction:
+                direction = _vane_at(grid, work, second)
             # Cleaning will interpolate a short hole before this second, so those seconds count too.
-            first = g.given[0, 1] if 0 <= second - g.given[0, 1] <= w.max_fill else second
-            for given in range(first, min(second + 1, g.given_to)):
-                if covers(g.given, given):
+            first = grid.emitted[0, 1] if 0 <= second - grid.emitted[0, 1] <= work.max_fill else second
+            for emitted in range(first, min(second + 1, grid.emitted_to)):
+                if covers(grid.emitted, emitted):
                     flag |= AGAIN
-            cover(g.given, second, w.max_fill)
-            g.given_to = max(g.given_to, second + 1)
-            w.samples = put_sample(out, w.samples, w.sensor, flag, second * SECOND, speed, direction, np.nan)
-        elif second > g.head and overdue - second > REMEMBERED_S:
-            g.cursor = overdue - REMEMBERED_S
-    g.head = max(g.head, g.cursor - 1)
+            cover(grid.emitted, second, work.max_fill)
+            grid.emitted_to = max(grid.emitted_to, second + 1)
+            work.samples = put_sample(out, work.samples, work.sensor, flag, second * SECOND, speed, direction, np.nan)
+        elif second > grid.head and overdue - second > REMEMBERED_S:
+            grid.cursor = overdue - REMEMBERED_S
+    grid.head = max(grid.head, grid.cursor - 1)
 
 
 @helper
-def _waits(g: Record, w: Record, second: int) -> bool:
+def _waits(grid: Record, work: Record, second: int) -> bool:
     """Whether more is expected for a second that has a reading: the rest of a fast feed's, or its vane's."""
     k = second % SLOTS
-    if w.rate_hz > 1:
-        return bool(g.head == second or (g.head == second + 1 and g.count[k] < w.rate_hz))
-    if g.has_vane and g.head == second and g.direction[k] != g.direction[k]:
+    if work.rate_hz > 1:
+        return bool(grid.head == second or (grid.head == second + 1 and grid.count[k] < work.rate_hz))
+    if grid.has_vane and grid.head == second and grid.direction[k] != grid.direction[k]:
         for back in range(VANE_LASTS_S + 1):
-            if g.vane_second[(second - back) % VANE_SLOTS] == second - back:
+            if grid.vane_second[(second - back) % VANE_SLOTS] == second - back:
                 return back > 0
     return False
 
 
 @helper
-def end(g: Record, w: Record, out: Rows, how: int) -> None:
-    release(g, w, out, g.head + 1)
-    g.last_second = NEVER
-    w.samples = put_sample(out, w.samples, w.sensor, how, g.head * SECOND, np.nan, np.nan, np.nan)
+def end(grid: Record, work: Record, out: Rows, how: int) -> None:
+    """Pass on all that waits, and then a row with the flag `how`, END or RETRACT."""
+    release(grid, work, out, grid.head + 1)
+    grid.last_second = NEVER
+    work.samples = put_sample(out, work.samples, work.sensor, how, grid.head * SECOND, np.nan, np.nan, np.nan)
 
 
 @helper
-def restart(g: Record, second: int) -> None:
-    g.cursor, g.head, g.last_second, g.last_vane_second = second, second - 1, NEVER, NEVER
+def restart(grid: Record, second: int) -> None:
+    """Go on from another time, forgetting the recent readings."""
+    grid.cursor, grid.head, grid.last_second, grid.last_vane_second = second, second - 1, NEVER, NEVER
     for k in range(REMEMBERED_S):
-        g.prints[k] = 0
+        grid.fingerprints[k] = 0
     for k in range(RECENT_STAMPS):
-        g.stamps[k] = NEVER
+        grid.stamps[k] = NEVER
 
 
 @helper
-def note_vane(g: Record, w: Record, second: int, direction: float) -> None:
+def note_vane(grid: Record, work: Record, second: int, direction: float) -> None:
     k = second % VANE_SLOTS
-    if g.vane_second[k] != second or not g.has_vane:
-        g.has_vane, g.vane_second[k], g.vane[k], g.vane_pull[k] = True, second, direction, 1.0
-    elif w.rate_hz > 1:
-        g.vane[k], g.vane_pull[k] = _add_direction(g.vane[k], float(g.vane_pull[k]), direction)
+    if grid.vane_second[k] != second or not grid.has_vane:
+        grid.has_vane, grid.vane_second[k], grid.vane[k], grid.vane_resultant[k] = True, second, direction, 1.0
+    elif work.rate_hz > 1:
+        grid.vane[k], grid.vane_resultant[k] = _add_direction(grid.vane[k], float(grid.vane_resultant[k]), direction)
 
 
 @helper
-def _vane_at(g: Record, w: Record, second: int) -> float:
+def _vane_at(grid: Record, work: Record, second: int) -> float:
     for at in range(second - VANE_LASTS_S, second + 1):
-        if g.vane_second[at % VANE_SLOTS] == at:
-            g.last_vane_second, g.last_vane = at, g.vane[at % VANE_SLOTS]
-    return float(g.last_vane) if second - g.last_vane_second <= max(VANE_LASTS_S, w.hold) else np.nan
+        if grid.vane_second[at % VANE_SLOTS] == at:
+            grid.last_vane_second, grid.last_vane = at, grid.vane[at % VANE_SLOTS]
+    return float(grid.last_vane) if second - grid.last_vane_second <= max(VANE_LASTS_S, work.hold) else np.nan
 
 
 @helper
-def _add_direction(mean: float, pull: float, direction: float) -> tuple[float, float]:
+def _add_direction(mean: float, resultant: float, direction: float) -> tuple[float, float]:
     if mean != mean:
         return direction, 1.0
-    east = pull * math.sin(math.radians(mean)) + math.sin(math.radians(direction))
-    north = pull * math.cos(math.radians(mean)) + math.cos(math.radians(direction))
+    east = resultant * math.sin(math.radians(mean)) + math.sin(math.radians(direction))
+    north = resultant * math.cos(math.radians(mean)) + math.cos(math.radians(direction))
     return (math.degrees(math.atan2(east, north)) + 360.0) % 360.0, math.sqrt(east * east + north * north)
 
 
 @helper
-def _taken(g: Record, second: int) -> bool:
-    if second < g.cursor:
-        return _print_at(g, second) != 0
-    return bool(second <= g.head and g.count[second % SLOTS] > 0)
+def _taken(grid: Record, second: int) -> bool:
+    if second < grid.cursor:
+        return _fingerprint_at(grid, second) != 0
+    return bool(second <= grid.head and grid.count[second % SLOTS] > 0)
 
 
 @helper
-def _print_at(g: Record, second: int) -> int:
-    return int(g.prints[second % REMEMBERED_S]) if g.cursor - REMEMBERED_S <= second < g.cursor else 0
+def _fingerprint_at(grid: Record, second: int) -> int:
+    return int(grid.fingerprints[second % REMEMBERED_S]) if grid.cursor - REMEMBERED_S <= second < grid.cursor else 0
 
 
 @helper
 def fingerprint(speed: float) -> int:
-    """A number from 1 to 65535 by which a value is known again."""
+    """A checksum of a speed, from 1 to 65535."""
     return int(speed * 1e6) % 65521 + 2 if abs(speed) < 1e12 else 1

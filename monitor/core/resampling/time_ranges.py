@@ -1,6 +1,6 @@
-"""Remembers which stretches of time have been given out, in a fixed space.
+"""Remembers which ranges of time have been given out, in a fixed space.
 
-When the space is full the two nearest stretches merge, so the memory can say "given out" of a gap, never the reverse.
+When the space is full the two nearest ranges merge. So a gap may wrongly count as given out, but never the reverse.
 """
 
 import numpy as np

@@ -15,7 +15,7 @@ import msgspec
 import numpy as np
 
 from monitor.core.records import Rows
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.core.snapshots import Versioned, in_pieces, opened
 from monitor.core.statistics import features, intervals
 from monitor.core.statistics.features import Features, SavedFeatures

@@ -16,7 +16,7 @@ OPEN = np.dtype(
     [(name, "i8") for name in ("open", "number", "flat", "directions", "direction_changes")]
     + [(name, "f8") for name in ("east", "north", "direction")]
     # `speeds` holds each speed plus one, and 0 for none.
-    + [("given", "i8", time_ranges.SHAPE), ("speeds", "i4", INTERVAL_S)]
+    + [("emitted", "i8", time_ranges.SHAPE), ("speeds", "i4", INTERVAL_S)]
 )
 _FLAT, _FIRST_INVALID, _NO_BRIDGE = codes(Flag.FLAT, Flag.FILLED, 0)
 _LENGTH = INTERVAL_S * SECOND
@@ -30,6 +30,7 @@ def gather(samples: Rows, state: Rows) -> Rows:
 
 @kernel
 def _most_closed(samples: Rows, state: Rows) -> int:
+    """A bound on the number of intervals that these samples close."""
     most, sensor, number = 0, -1, 0
     for n in range(len(samples)):
         row = samples[n]
@@ -44,6 +45,7 @@ def _most_closed(samples: Rows, state: Rows) -> int:
 
 @kernel
 def _gather(samples: Rows, state: Rows, closed: Rows) -> int:
+    """Add each sample to its sensor's open interval, and write those that close to `closed`. Returns how many."""
     count = 0
     for n in range(len(samples)):
         row = samples[n]
@@ -82,9 +84,9 @@ def _gather(samples: Rows, state: Rows, closed: Rows) -> int:
 def _close(interval: Record, sample: Record, closed: Rows, n: int) -> int:
     """Write row n, unless nothing is open or these 10 minutes have been given out before. Returns the rows written."""
     was_open, interval.open = interval.open, False
-    if not was_open or covers(interval.given, interval.number):
+    if not was_open or covers(interval.emitted, interval.number):
         return 0
-    cover(interval.given, interval.number, _NO_BRIDGE)
+    cover(interval.emitted, interval.number, _NO_BRIDGE)
     row = closed[n]
     row.sensor, row.time, row.closed, row.flat = sample.sensor, interval.number * _LENGTH, sample.time, interval.flat
     row.directions, row.direction_changes = interval.directions, interval.direction_changes

@@ -17,13 +17,13 @@ from typing import Any, Self
 import msgspec
 import numpy as np
 
+from monitor.core.alerts.drift import Drift, SavedDrift
+from monitor.core.alerts.stuck import Stuck
 from monitor.core.records import Alert, Rows
-from monitor.core.settings import Sensor
-from monitor.core.statistics.drift import Drift, SavedDrift
+from monitor.core.sensor import Sensor
 from monitor.core.statistics.intervals import SensorInterval
 from monitor.core.statistics.neighbours import HeightOrder, MastInterval
 from monitor.core.statistics.records import INTERVAL
-from monitor.core.statistics.stuck import Stuck
 from monitor.quantities.times import SECOND
 
 # A sensor further ahead than this is still waited for: its neighbours have gone back to an older recording.

@@ -3,26 +3,29 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
-from monitor.core.settings import Sensor
 from monitor.core.statistics.intervals import MIN_SECONDS, SensorInterval, shear
+
+if TYPE_CHECKING:
+    from monitor.core.sensor import Sensor
 
 NEAREST = 4
 
 
-def log_height(sensor: Sensor) -> float:
+def log_height(sensor: "Sensor") -> float:
     """The logarithm of the height. Sensors of unknown height are level with each other, and far from the rest."""
     return math.log(sensor.height) if has_height(sensor) and sensor.height else -100.0
 
 
-def has_height(sensor: Sensor) -> bool:
+def has_height(sensor: "Sensor") -> bool:
     return sensor.height is not None and 0 < sensor.height < math.inf
 
 
 class HeightOrder:
     """Sensors in order of height, then of name, which is the same however they came to be numbered."""
 
-    def __init__(self, members: Iterable[int], sensors: Sequence[Sensor]) -> None:
+    def __init__(self, members: Iterable[int], sensors: Sequence["Sensor"]) -> None:
         self._sensors = sensors
         self._order = sorted((log_height(sensors[index]), sensors[index].name, index) for index in members)
         self._nearest: dict[int, list[int]] = {}
@@ -41,7 +44,7 @@ class HeightOrder:
 class MastInterval:
     """The shear, winds and direction of one mast, from its sensors' intervals in any order."""
 
-    def __init__(self, intervals: list[SensorInterval], sensors: Sequence[Sensor]) -> None:
+    def __init__(self, intervals: list[SensorInterval], sensors: Sequence["Sensor"]) -> None:
         # Means over very different parts of the interval cannot be compared.
         fullest = max((interval.count for interval in intervals), default=0)
         turning = [interval for interval in intervals if interval.cup_moves and 2 * interval.count >= fullest]

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import msgspec
 
 from monitor.core.records import Mark
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.feeds.decoding.state import DecoderState
 from monitor.feeds.messages import Message
 from monitor.quantities.times import SECOND

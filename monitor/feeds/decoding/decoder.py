@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from monitor.core.records import Mark, Readings
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.feeds.decoding import fast_json
 from monitor.feeds.decoding.arrivals import Arrivals
 from monitor.feeds.decoding.channels import Channels, FeedReading

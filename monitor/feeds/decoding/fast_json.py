@@ -10,7 +10,7 @@ from math import nan
 import msgspec
 
 from monitor.core.records import Mark
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.feeds.decoding.channels import Channels
 from monitor.feeds.decoding.stamps import FURTHEST_AHEAD, unix_time
 from monitor.feeds.messages import Message

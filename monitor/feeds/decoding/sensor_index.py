@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.feeds.decoding.channels import Identity
 from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.settings import Limits, Source

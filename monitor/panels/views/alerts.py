@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.core.alerts.kinds import KINDS
 from monitor.core.matching.templates import ricker
-from monitor.core.records import Alert, Kind
+from monitor.core.records import Alert
 from monitor.core.turbine import DESIGN_GUST_S, HAT_SHARE, design_gust_shape
 from monitor.panels import wording
 from monitor.panels.incidents import Incident
@@ -16,10 +17,6 @@ from monitor.panels.views.common import incident_table, paginate, seen_by, title
 from monitor.panels.views.window import LATE_S, SampleWindow
 from monitor.quantities.times import INTERVAL_S, SECOND, to_microseconds
 from monitor.words import span
-
-# Seconds shown on each side of an alert's time.
-AROUND_S = {Kind.GUST: 12, Kind.WATCH: 12, Kind.RAMP: 40}
-AROUND_STATE_S = 300
 
 
 class AlertsView:
@@ -60,7 +57,7 @@ class AlertsView:
         index = monitor.index.get((alert.site, alert.sensor))
         members = [] if index is None else monitor.neighbours(index)
         widest = max(other.width or 0 for other in incident.alerts.values())
-        around = max(AROUND_S.get(alert.kind, AROUND_STATE_S), round(2 * widest) + 4)
+        around = max(KINDS[alert.kind].plot_s, round(2 * widest) + 4)
         peak = to_microseconds(alert.time) / SECOND
         # How far each sensor's samples have come. Plot again only when that or the alerts change.
         progress = [min((monitor.statuses[i].time or 0) // SECOND, int(peak) + around + LATE_S) for i in members]

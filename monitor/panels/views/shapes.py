@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor import theme
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.core.statistics.intervals import shear
 from monitor.panels.messages import column
 from monitor.series.arrays import sector_of

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.core.records import Flag, Output
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.feeds.decoding.decoder import Decoded
 from monitor.feeds.messages import Message
 from monitor.quantities.times import SECOND

@@ -15,7 +15,8 @@ import numpy as np
 from msgspec import structs
 
 from monitor.core.records import Alert, Mark, Output, Readings
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.feeds.decoding.decoder import Decoded, Decoder
 from monitor.feeds.mqtt.consumer import Consumer, MessageBatch
 from monitor.quantities.times import SECOND
@@ -180,13 +181,13 @@ class Intake:
         if not sensors:
             return []
         known = self.core.fleet.sensors
-        applied = [(index, *self._overrides.apply(sensor)) for index, sensor in dict(sensors).items()]
+        applied = [(index, self._overrides.apply(sensor)) for index, sensor in dict(sensors).items()]
         self.silence.configure(applied)
         self._fast = np.append(self._fast, np.zeros(len(self.silence.arrived) - len(self._fast), bool))
-        for index, sensor, _ in applied:
+        for index, sensor in applied:
             self._fast[index] = sensor.rate_hz > 1
         self._sensors_changed = True
-        return [(index, sensor) for index, sensor, _ in applied if index >= len(known) or known[index] != sensor]
+        return [(index, sensor) for index, sensor in applied if index >= len(known) or known[index] != sensor]
 
     def _process(
         self,

@@ -10,10 +10,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from monitor.core.records import Alert, Kind, Level, Mark, Readings, make_alert
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.quantities.times import SECOND, to_datetime
 from monitor.service.intake.state import ACTIVE, ENDED, NEVER, NO_NEW_SPEED, CoreState
-from monitor.service.settings.model import AlertSettings
 from monitor.words import span
 
 # `heard` is when a reading last came and `usable` when one had a speed, on this module's clock.
@@ -38,14 +37,14 @@ class SilenceMonitor:
     def silent(self) -> int:
         return len(self._silent)
 
-    def configure(self, changed: Sequence[tuple[int, Sensor, AlertSettings]]) -> None:
+    def configure(self, changed: Sequence[tuple[int, Sensor]]) -> None:
         added = max((index + 1 for index, *_ in changed), default=0) - len(self._watch)
         if added > 0:
             self._watch = np.append(self._watch, np.array([(self._clock, self._clock, 0, 0, 0)] * added, _WATCH))
             self.arrived = np.append(self.arrived, np.full(added, -math.inf))
-        for index, sensor, rules in changed:
+        for index, sensor in changed:
             # A sensor that publishes only on change is not silent while its value is held.
-            watch = self._watch[index]
+            watch, rules = self._watch[index], sensor.rules
             watch["silent_after"] = max(rules.silent_after, sensor.hold) if rules.silent_after else math.inf
             watch["settle_after"], watch["hold"] = rules.settle_after + sensor.hold, sensor.hold
 

@@ -13,11 +13,12 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
+from monitor.core.alerts.kinds import Rules
 from monitor.core.turbine import Turbine
 from monitor.errors import InputError
 from monitor.feeds.settings import check_sources
 from monitor.service.settings import toml
-from monitor.service.settings.model import AlertSettings, Key, MistakeError, Settings
+from monitor.service.settings.model import Key, MistakeError, Settings
 from monitor.service.settings.overrides import Overrides
 from monitor.service.shards.plan import check_shards
 
@@ -94,7 +95,7 @@ def _table_type(struct: type, name: str) -> type | None:
         if isinstance(inner, inspect.StructType):
             return inner.cls
         if isinstance(inner, inspect.DictType):
-            return {"turbine": Turbine, "alerts": AlertSettings}.get(name)
+            return {"turbine": Turbine, "alerts": Rules}.get(name)
     return None
 
 
@@ -245,7 +246,7 @@ def _mistake(error: msgspec.ValidationError, table: Key) -> MistakeError:
 
 def _allowed(key: Key) -> str:
     names = [part for part in key if isinstance(part, str)]
-    struct = AlertSettings if names[0] == "override" else _tables()[names[0]]
+    struct = Rules if names[0] == "override" else _tables()[names[0]]
     words: list[str] = []
     for kind in _choices(_fields(struct)[names[-1]]):
         inner = kind.item_type if isinstance(kind, inspect.VarTupleType) else kind

@@ -4,7 +4,8 @@ from typing import Any, Literal, TypeAlias
 
 import msgspec
 
-from monitor.core.settings import Analysis, Rules, require_within
+from monitor.core.alerts.kinds import Rules
+from monitor.core.settings import Analysis, require_within
 from monitor.core.turbine import Turbine
 from monitor.errors import InputError
 from monitor.feeds.settings import Limits, Mqtt, Source
@@ -25,23 +26,6 @@ class MistakeError(InputError):
     def __init__(self, key: Key, what: str) -> None:
         super().__init__(what)
         self.key, self.what = key, what
-
-
-class AlertSettings(Rules, frozen=True, kw_only=True):
-    """The core's rules, and the two that need a clock. Their seconds count only while the monitor is subscribed."""
-
-    # 0 raises no `silent` alert.
-    silent_after: float = 60.0
-    # After so long with no reading, a sensor's last events and its open interval are given out.
-    settle_after: float = 600.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_within(self, silent_after=(0, 31_536_000), settle_after=(1, 31_536_000))
-
-    @property
-    def rules(self) -> Rules:
-        return Rules(**{name: getattr(self, name) for name in Rules.__struct_fields__})
 
 
 class Override(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -87,7 +71,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     limits: Limits = Limits()
     analysis: Analysis = Analysis()
     turbine: Turbine = Turbine()
-    alerts: AlertSettings = AlertSettings()
+    alerts: Rules = Rules()
     override: tuple[Override, ...] = ()
     statistics: StatisticsSettings = StatisticsSettings()
     store: Store = Store()

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import msgspec
 
+from monitor.core.alerts.kinds import Rules
 from monitor.core.calibration_factors import MOST_BYTES, read_factors
-from monitor.core.settings import Rules, Sensor
+from monitor.core.sensor import Sensor
 from monitor.core.turbine import Turbine
 from monitor.errors import InputError
-from monitor.service.settings.model import AlertSettings, MistakeError, Override, Settings
+from monitor.service.settings.model import MistakeError, Override, Settings
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +46,7 @@ class Overrides:
         self._factors = _read_calibrations(settings.override)
         self._settings = settings
         self._used: set[int] = set()
-        self._merged: dict[tuple[int, ...], tuple[Turbine, AlertSettings, Rules]] = {}
+        self._merged: dict[tuple[int, ...], tuple[Turbine, Rules]] = {}
         # A fleet may have an entry for each of thousands of sensors, so those that name one are looked up.
         self._named: dict[str, list[int]] = defaultdict(list)
         self._patterns: list[int] = []
@@ -62,23 +63,22 @@ class Overrides:
         ]
         return tuple(sorted(result, key=lambda number: (_narrowness(entries[number]), number)))
 
-    def merged(self, numbers: tuple[int, ...]) -> tuple[Turbine, AlertSettings, Rules]:
+    def merged(self, numbers: tuple[int, ...]) -> tuple[Turbine, Rules]:
         """Apply these entries over [turbine] and [alerts]. Raises msgspec.ValidationError if they conflict."""
         if numbers not in self._merged:
             turbine, alerts = map(msgspec.structs.asdict, (self._settings.turbine, self._settings.alerts))
             for number in numbers:
                 turbine |= self._settings.override[number].turbine
                 alerts |= self._settings.override[number].alerts
-            checked = msgspec.convert(alerts, AlertSettings)
-            self._merged[numbers] = msgspec.convert(turbine, Turbine), checked, checked.rules
+            self._merged[numbers] = msgspec.convert(turbine, Turbine), msgspec.convert(alerts, Rules)
         return self._merged[numbers]
 
-    def apply(self, sensor: Sensor) -> tuple[Sensor, AlertSettings]:
+    def apply(self, sensor: Sensor) -> Sensor:
         numbers = self.matching(sensor.site, sensor.mast, sensor.name)
         self._used.update(numbers)
         while True:
             try:
-                turbine, alerts, rules = self.merged(numbers)
+                turbine, rules = self.merged(numbers)
                 break
             except msgspec.ValidationError as error:
                 # Patterns that overlap only in this sensor's names could not be tried together at the start.
@@ -90,7 +90,7 @@ class Overrides:
         heights = [sensor.height, *(self._settings.override[number].height for number in numbers)]
         height = next((height for height in reversed(heights) if height is not None), None)
         factors = next((self._factors[number] for number in reversed(numbers) if number in self._factors), ())
-        return msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules, factors=factors), alerts
+        return msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules, factors=factors)
 
     def unused(self) -> list[int]:
         """The entries, counted from 1, that have matched no sensor so far."""

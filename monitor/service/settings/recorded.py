@@ -5,7 +5,8 @@ from typing import Any
 
 from msgspec.structs import asdict, replace
 
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.core.turbine import Turbine
 from monitor.errors import InputError
 from monitor.recordings.recording import Recording
@@ -34,7 +35,7 @@ def sensors_of(
 
         settings = load(config)
         overrides = Overrides(settings)
-        analysis, sensors = settings.analysis, [overrides.apply(sensor)[0] for sensor in sensors]
+        analysis, sensors = settings.analysis, [overrides.apply(sensor) for sensor in sensors]
     flags: dict[str, Any] = {"iec_class": iec_class, "rotor": rotor, "hub_height": hub_height}
     given = {name: value for name, value in flags.items() if value is not None}
     for index, sensor in enumerate(sensors):

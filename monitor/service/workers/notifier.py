@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import msgspec
 
 from monitor.core.records import Alert, Kind, Level, make_alert
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.notify.notification import Notification
 from monitor.notify.policy import Policy
 from monitor.quantities.times import SECOND, to_datetime

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.core.matching import classic
 from monitor.core.matching.templates import ricker
 from monitor.core.records import Rows
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.quantities.times import SECOND, to_datetime
 from monitor.series.arrays import Floats
 from monitor.studies.hats.finding import THRESHOLDS

@@ -7,7 +7,8 @@ from functools import partial
 from monitor.archive.cluster import Client, in_order
 from monitor.archive.scan import Scanner
 from monitor.core.matching.segments import Segment, Segmenter
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.errors import InputError
 from monitor.quantities.times import DAY_S
 from monitor.recordings.recording import Recording

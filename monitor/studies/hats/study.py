@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from monitor.core.jit.memory import join_rows
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.errors import InputError
 from monitor.studies.hats import features, surrogates
 from monitor.studies.hats.exposure import Exposure, exposure

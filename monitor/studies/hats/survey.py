@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from monitor.core.jit.memory import join_rows
 from monitor.core.matching.segments import MARGIN, Segment, severity
 from monitor.core.records import Flag, Rows
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.core.statistics import summaries
 from monitor.core.turbine import REFERENCE_SPEED, REFERENCE_TURBULENCE, Turbine
 from monitor.quantities.times import INTERVAL_S, SECOND

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime
 from monitor.series.arrays import Floats, Integers, Mask
 from monitor.studies.hats.survey import HatSurvey

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.core.records import CLOSED, EVENT
-from monitor.core.settings import Sensor
+from monitor.core.sensor import Sensor
 from monitor.core.statistics.records import FAMILIES, FRAMES, QUANTITIES, Results
 from monitor.quantities.times import SECOND
 

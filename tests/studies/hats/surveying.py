@@ -4,7 +4,8 @@ import numpy as np
 
 from monitor.core.fleet import Fleet, join
 from monitor.core.matching.segments import Segmenter
-from monitor.core.settings import Analysis, Sensor
+from monitor.core.sensor import Sensor
+from monitor.core.settings import Analysis
 from monitor.studies.hats.survey import Plan, gather, survey
 from tests.core.feeding import readings
 

@@ -15,18 +15,20 @@ import math
 from array import array
 from collections.abc import Sequence
 from functools import cache
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import msgspec
 import numpy as np
-from river import stats
 
+from monitor.core.alerts.base import AlertKind, Course
 from monitor.core.records import Alert, Kind, Level, make_alert
-from monitor.core.settings import Sensor
 from monitor.core.statistics.intervals import SensorInterval
 from monitor.core.statistics.neighbours import MastInterval, has_height, log_height
 from monitor.core.statistics.summaries import Floats
 from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime
+
+if TYPE_CHECKING:
+    from monitor.core.sensor import Sensor
 
 # The least wind to compare in, in m/s. Below it, the cups' offsets and stable layers of air dominate the ratio.
 WIND = 4.0
@@ -82,6 +84,8 @@ class Drift:
         self._reset([])
 
     def _reset(self, neighbours: list[int]) -> None:
+        from river import stats
+
         self._neighbours = list(neighbours)
         self._mismatches = self._unexplained = self._blocks = self._block_start = 0
         # For each interval, its sector and then its ratio to each neighbour.
@@ -96,7 +100,7 @@ class Drift:
         self._noise = [stats.Mean() for _ in range(len(neighbours) + 1)]
 
     def update(
-        self, interval: SensorInterval, mast: MastInterval, nearest: list[int], sensors: Sequence[Sensor]
+        self, interval: SensorInterval, mast: MastInterval, nearest: list[int], sensors: Sequence["Sensor"]
     ) -> Alert | None:
         """`nearest` are the closest neighbours whose cups turn."""
         winds = mast.winds
@@ -158,7 +162,7 @@ class Drift:
             self._usual[1:] = self._usual[:-1].copy()
         return None if typical is None else list(map(float, typical))
 
-    def _judge(self, departure: list[float], interval: SensorInterval, sensors: Sequence[Sensor]) -> Alert | None:
+    def _judge(self, departure: list[float], interval: SensorInterval, sensors: Sequence["Sensor"]) -> Alert | None:
         oldest = self._window["departure"][0].copy()
         self._window[:-1], self._window[-1] = self._window[1:].copy(), (self._block_start, departure)
         if self._recent < WINDOW:
@@ -222,3 +226,6 @@ def _is_own(change: float, recent: Floats, offsets: Floats) -> bool:
         np.median(recent[:, kept] @ _profile(offsets[kept])) / change > 0.5
         for kept in ~np.eye(len(offsets), dtype=bool)
     )
+
+
+KIND = AlertKind(course=Course.SINGLE)

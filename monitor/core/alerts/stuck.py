@@ -1,14 +1,21 @@
-"""Tells a frozen cup or vane from a calm, by what the neighbours show."""
+"""Stuck alerts: a cup or vane stands still while its neighbours show wind, or a cup has dropped to zero for good.
+
+The statistics apply the first rule to each interval. `cleaning.py` finds the dropouts.
+"""
 
 from statistics import median
+from typing import TYPE_CHECKING
 
 import msgspec
 
+from monitor.core.alerts.base import AlertKind, Course, Hit
 from monitor.core.records import Alert, Kind, Level, make_alert
-from monitor.core.settings import Sensor
 from monitor.core.statistics.intervals import SensorInterval
 from monitor.core.statistics.neighbours import MastInterval
 from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime
+
+if TYPE_CHECKING:
+    from monitor.core.sensor import Sensor
 
 # Cups and vanes start below 1 m/s. The margin is for a calm near the ground under a breeze aloft.
 WIND = 3.0
@@ -25,7 +32,7 @@ class Stuck(msgspec.Struct, gc=False):
     vane: int | None = None
     vane_still: int = 0
 
-    def update(self, interval: SensorInterval, mast: MastInterval, nearest: list[int], sensor: Sensor) -> list[Alert]:
+    def update(self, interval: SensorInterval, mast: MastInterval, nearest: list[int], sensor: "Sensor") -> list[Alert]:
         """`nearest` are the closest neighbours whose cups turn."""
         if interval.cup_moves and self.cup is None and interval.vane_moves is not False and self.vane is None:
             self.vane_still = 0
@@ -67,3 +74,12 @@ class Stuck(msgspec.Struct, gc=False):
             since, self.vane = self.vane, None
             return Level.CLEARED, since, "The vane moves again."
         return None
+
+
+def _describe_dropout(hit: Hit, level: Level, sensor: "Sensor") -> str:
+    if level == Level.CLEARED:
+        return "The anemometer reads wind again"
+    return "The anemometer fell to zero within a second and has stayed there for 10 minutes"
+
+
+KIND = AlertKind(course=Course.LASTING, describe=_describe_dropout)
