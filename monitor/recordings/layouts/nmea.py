@@ -5,6 +5,7 @@ latest sentence that had one. Apparent and true wind are different things on a m
 """
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from datetime import date
 from itertools import islice
@@ -49,7 +50,9 @@ def read(text: TextFile, options: Options) -> Sheet:
 
     sample = next(frames((), ReadFailures()), None)
     if sample is None:
-        raise NotARecordingError(f"{text.name}: an NMEA log with no valid wind sentence (MWV, MWD, MDA, VWR or VWT).")
+        raise NotARecordingError(
+            f"{text.name}: an NMEA log with no valid wind sentence (MWV, MWD, MDA, VWR, VWT or Gill)."
+        )
     columns = [
         SheetColumn("0", "time", numeric=False),
         SheetColumn("1", "sensor", numeric=False),
@@ -116,7 +119,7 @@ class _LogReader:
         self.midnight = first if first is not None else (given or 0) // DAY * DAY
         self.given, self.failures = given, failures
         self.clock: int | None = None
-        self.counts = dict.fromkeys(_SENSORS, 0)
+        self.counts = Counter[str]()
 
     def rows(self, text: TextFile) -> Iterator[_Row]:
         waiting: list[_Row] = []  # wind sentences since the last clock sentence, stamped when the next comes
@@ -149,9 +152,7 @@ class _LogReader:
 
     def _stamped(self, rows: list[_Row], start: int | None, end: int | None) -> Iterator[_Row]:
         """Stamp the rows between two clock sentences: each sensor's are spread evenly, at most a second apart."""
-        totals, seen = dict.fromkeys(_SENSORS, 0), dict.fromkeys(_SENSORS, 0)
-        for row in rows:
-            totals[row[3]] += 1
+        totals, seen = Counter(row[3] for row in rows), Counter[str]()
         for number, prefix, time, kind, speed, direction in rows:
             if time is None and start is not None and end is not None:
                 time = start + seen[kind] * min(abs(end - start) // totals[kind], SECOND)
@@ -166,7 +167,7 @@ def _wind(sentence: Sentence) -> tuple[str, float | None, float | None] | None:
     wind = read_wind(sentence)
     speed = parse_number(wind.speed)
     # An MDA with no speed comes from a barometer or a thermometer.
-    if wind.sensor not in _SENSORS or (speed is None and wind.sensor == "MDA"):
+    if not (sentence.gill or wind.sensor in _SENSORS) or (speed is None and wind.sensor == "MDA"):
         return None
     if not wind.valid or not wind.unit or (speed is None and sentence.type == "MWV"):
         return wind.sensor, None, None
