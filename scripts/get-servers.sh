@@ -1,5 +1,6 @@
 #!/bin/sh
-# Gets the programs that the tests run against: Mosquitto, InfluxDB 1.x and Chromium. Those on PATH are used as they are.
+# Gets the programs that the tests run against: Mosquitto, NATS, InfluxDB 1.x and Chromium. Those on PATH are used as
+# they are.
 #
 # Installing Debian's server packages would start them as system services, so they are only unpacked, into .tools/,
 # which needs no root. Chromium is no service and needs the system's fonts and libraries, so it is installed.
@@ -26,7 +27,7 @@ private_apt() {
 }
 
 launcher() {
-    [ -x "$tools/root/$1" ] || return 0
+    [ -x "$tools/root/$1" ] && [ ! -x "$tools/bin/${1##*/}" ] || return 0
     cat >"$tools/bin/${1##*/}" <<LAUNCHER
 #!/bin/sh
 root="\$(dirname "\$0")/../root"
@@ -50,6 +51,7 @@ unpack() {
     rm -rf "$tools/apt"
     launcher usr/sbin/mosquitto
     launcher usr/bin/mosquitto_passwd
+    launcher usr/sbin/nats-server
     launcher usr/bin/influxd
 }
 
@@ -68,6 +70,7 @@ install_chromium() {
 if have apt-get && have dpkg-deb; then
     set --
     have mosquitto || set -- "$@" mosquitto
+    have nats-server || set -- "$@" nats-server
     have influxd || set -- "$@" influxdb
     [ $# -eq 0 ] || unpack "$@" || true
     have_chromium || install_chromium || true
@@ -75,6 +78,7 @@ fi
 
 missing=""
 have mosquitto || missing="$missing, Mosquitto 2 (mosquitto)"
+have nats-server || missing="$missing, NATS (nats-server)"
 have influxd || missing="$missing, InfluxDB 1.x (influxd)"
 have_chromium || missing="$missing, Chromium (chromium, or set CHROMIUM)"
 if [ -n "$missing" ]; then
