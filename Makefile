@@ -4,6 +4,7 @@ PYTHON ?= python3
 WORKERS ?= 2
 VENV := .venv
 BIN := $(VENV)/bin
+SPARKPLUG := .tools/pysparkplug
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt
 # Or each process that a test starts may have to compile the libraries again. uv would do only those that it adds.
 BYTECODE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ $(VENV)/lib || true
@@ -30,8 +31,14 @@ bench: $(VENV)/.bench servers
 	@$(OWN_BYTECODE)
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
-servers:
+servers: $(SPARKPLUG)/ready
 	scripts/get-servers.sh
+
+# A real Sparkplug client for the tests. It needs an older paho than the monitor, and so an environment of its own.
+$(SPARKPLUG)/ready: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(SPARKPLUG)
+	$(BIN)/uv pip install --quiet --python $(SPARKPLUG)/bin/python pysparkplug==0.6.1 paho-mqtt==1.6.1 protobuf==7.37.1
+	@touch $@
 
 # Keeps the present pins where they still fit; ARGS=--upgrade moves them.
 constraints: | $(BIN)/uv

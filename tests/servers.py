@@ -1,4 +1,4 @@
-"""Real servers for the tests, each on free loopback ports: Mosquitto, InfluxDB 1.x and Chromium."""
+"""Real servers for the tests, each on free loopback ports: Mosquitto, NATS, InfluxDB 1.x and Chromium."""
 
 import json
 import os
@@ -61,8 +61,17 @@ def program(*names):
     for name in names:
         if path := shutil.which(name, path=os.pathsep.join(folders)):
             return path
-    give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-    return give_up(f"needs {names[0]} on PATH; on Debian, scripts/get-servers.sh gets it")
+    return _missing(f"needs {names[0]} on PATH; on Debian, scripts/get-servers.sh gets it")
+
+
+def pysparkplug():
+    """The Python of the environment that holds pysparkplug, which needs an older paho than the monitor."""
+    folder = ROOT / ".tools" / "pysparkplug"
+    return folder / "bin" / "python" if (folder / "ready").exists() else _missing("needs pysparkplug: make servers")
+
+
+def _missing(advice):
+    return (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(advice)
 
 
 def listening(port):
@@ -243,6 +252,24 @@ class Listener:
     def close(self):
         self._client.disconnect()
         self._client.loop_stop()
+
+
+class Nats(_Server):
+    """NATS as a broker of MQTT 3.1.1, which keeps its sessions in JetStream."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.port = free_port()
+        self.url = f"mqtt://{HOST}:{self.port}"
+        self._command = [program("nats-server"), "-c", self.folder / "nats.conf"]
+        lines = [
+            *("server_name: test", f'listen: "{HOST}:{free_port()}"'),
+            *(f'jetstream {{ store_dir: "{self.folder}" }}', f'mqtt {{ listen: "{HOST}:{self.port}" }}'),
+        ]
+        (self.folder / "nats.conf").write_text("\n".join(lines) + "\n")
+
+    def _ready(self):
+        return listening(self.port)
 
 
 class Influx(_Server):

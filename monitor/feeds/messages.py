@@ -21,6 +21,8 @@ class Message(msgspec.Struct, gc=False):
     size: int = 0
     # When reading last resumed after a disconnection or a stall, during which the broker queued messages.
     resumed: int = 0
+    # It is the first since the broker lost the session, and with it any messages before. It starts a batch.
+    session_lost: bool = False
 
 
 class Reason(StrEnum):

@@ -21,9 +21,10 @@ from monitor.core.records import Mark
 from monitor.errors import GustmonError
 from monitor.escaping import printable
 from monitor.feeds.decoding.decoder import Decoder
+from monitor.feeds.decoding.state import DecoderState
 from monitor.feeds.diagnosis import FeedDiagnosis, SeenSensor
 from monitor.feeds.messages import shown
-from monitor.feeds.mqtt.consumer import Consumer
+from monitor.feeds.mqtt.consumer import SESSION_LOST, Consumer
 from monitor.notify.notification import trial
 from monitor.quantities.times import iso, to_datetime
 from monitor.service.settings.model import Settings
@@ -83,6 +84,10 @@ def check(settings: Settings, listen: float, test_alert: bool = False, shard: st
     consumer.start()
     try:
         yield _broker(consumer, settings, decoder.filters)
+        yield from (
+            Finding(CheckStatus.WARNING, "broker", text) for text in consumer.status.terms.warnings(settings.mqtt)
+        )
+        yield from (finding for each in monitors for finding in _lost_session(each))
         if consumer.status.connected and listen > 0:
             survey = FeedDiagnosis(decoder)
             yield from _listen(consumer, survey, listen, settings)
@@ -107,6 +112,15 @@ def _known_aliases(settings: Settings) -> dict[str, bytes]:
             with Database(Path(settings.data_dir)) as database:
                 return {key: value for key, value in journal.decoder_state(database).items() if "/sparkplug/" in key}
     return {}
+
+
+def _lost_session(settings: Settings) -> Iterator[Finding]:
+    """A loss that the monitor noted in the last week. Asking the broker would take the session from the monitor."""
+    with suppress(GustmonError, sqlite3.Error), Database(Path(settings.data_dir)) as database:
+        lost = DecoderState(journal.decoder_state(database)).load("session_lost", int).get("", 0)
+        if time.time() - lost / 1e6 < 7 * 86400:
+            when = iso(to_datetime(lost).replace(microsecond=0))
+            yield Finding(CheckStatus.WARNING, "broker", f"It had lost the monitor's session at {when}. {SESSION_LOST}")
 
 
 def _sinks(settings: Settings) -> list[Sink]:
@@ -146,7 +160,7 @@ def _broker(consumer: Consumer, settings: Settings, filters: Sequence[str]) -> F
     text = f"{settings.mqtt.address}, MQTT {status.version}, subscribed to {', '.join(filters)}"
     if status.downgraded:
         return Finding(CheckStatus.WARNING, "broker", f"{text}, but only at QoS 0, so messages can be lost")
-    return Finding(CheckStatus.OK, "broker", text)
+    return Finding(CheckStatus.OK, "broker", text, [f"It takes {status.terms.summary()}"] * (status.version == "5"))
 
 
 def _listen(consumer: Consumer, survey: FeedDiagnosis, seconds: float, settings: Settings) -> Iterator[Finding]:

@@ -63,7 +63,13 @@ class Service:
         sensor_table = SensorTable(database)
         self.intake = Intake(settings, database, sensor_table, metrics)
         self._decoder = self.intake.decoder()
-        self._consumer = Consumer(settings.mqtt, self._decoder.filters, settings.limits, self._decoder.stale_filters)
+        self._consumer = Consumer(
+            settings.mqtt,
+            self._decoder.filters,
+            settings.limits,
+            self._decoder.stale_filters,
+            had_session=self._decoder.had_session,
+        )
         self._deliveries = [
             DeliveryWorker(sink, streams, database, sensor_table, metrics, self._heartbeat if beats else None)
             for sink, streams, beats in self._routes()

@@ -1,5 +1,6 @@
 """Alerts and notifications as JSON on the broker."""
 
+import errno
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -11,7 +12,7 @@ from monitor.core.records import Alert
 from monitor.escaping import topic_level
 from monitor.notify.notification import Notification, is_old
 from monitor.notify.settings import DEFAULT_NOTIFY, Notify
-from monitor.sinks.base import Backoff, Clock, Keep, RecordBatch, Written
+from monitor.sinks.base import Backoff, Clock, Keep, RecordBatch, RejectedWrite, Written
 
 ALERTS_TOPIC = "gustmon/alerts"
 NOTIFICATIONS_TOPIC = "gustmon/notifications"
@@ -33,13 +34,14 @@ class MqttSink:
         # By their number in the batch: the records yet to be confirmed, and the answers to those that are on their way.
         self._unconfirmed: dict[int, Alert | Notification] = {}
         self._waiting: dict[int, Future[None]] = {}
+        self._rejected: list[RejectedWrite] = []
 
     def check(self) -> str:
         return f"alerts go to {ALERTS_TOPIC}/<site>/<sensor>, notifications to {NOTIFICATIONS_TOPIC}"
 
     def write(self, batch: RecordBatch) -> Written | Keep:
         if batch is not self._batch:
-            self._batch, self._waiting = batch, {}
+            self._batch, self._waiting, self._rejected = batch, {}, []
             self._unconfirmed = dict(enumerate([*batch.alerts, *batch.notifications]))
         # A gust strikes many sensors at once, so all go out before any is waited for.
         trouble = ""
@@ -58,7 +60,10 @@ class MqttSink:
                 trouble = trouble or f"the broker did not confirm a message within {CONFIRM_S:g} s"
                 continue
             del self._waiting[number]
-            if refusal:
+            if isinstance(refusal, OSError) and refusal.errno == errno.EMSGSIZE:
+                text = self._payload(self._unconfirmed.pop(number)).decode()
+                self._rejected.append(RejectedWrite("too_large", 1, str(refusal), text))
+            elif refusal:
                 trouble = trouble or str(refusal)
             else:
                 del self._unconfirmed[number]
@@ -66,7 +71,7 @@ class MqttSink:
         if self._unconfirmed:
             return self._backoff.keep(trouble)
         self._batch = None
-        return Written(len(batch.alerts) + len(batch.notifications))
+        return Written(len(batch.alerts) + len(batch.notifications) - len(self._rejected), tuple(self._rejected))
 
     def close(self) -> None:
         pass

@@ -101,5 +101,5 @@ def metric(name=None, value=None, *, alias=None, time=None, datatype=None, histo
     return data + whole(11 if datatype in (4, 8) else 10, value)
 
 
-def sparkplug(*metrics, time=T * 1000):
-    return whole(1, time) + b"".join(nested(2, one) for one in metrics) + whole(3, 0)
+def sparkplug(*metrics, time=T * 1000, seq=0):
+    return whole(1, time) + b"".join(nested(2, one) for one in metrics) + whole(3, seq)

@@ -1,7 +1,7 @@
 import pytest
 
 from monitor.core.records import Mark
-from monitor.feeds.settings import Limits
+from monitor.feeds.settings import Limits, Source
 from tests.feeds.support import Feed, Seen, T, message, metric, nested, sparkplug, whole
 
 MS = T * 1000
@@ -84,7 +84,7 @@ def test_a_death_names_the_sensors_of_its_device_or_node():
     ]:
         feed.read(death, payload, **flags)
         assert feed.out.deaths == expected
-    feed.decode(message(topic("NDEATH"), session(3)), message(topic("DDATA"), sparkplug(metric(None, 5.0, alias=1))))
+    feed.decode(message(topic("NDEATH"), session(3)), message(topic("DDATA"), sparkplug(metric("Wind/Speed", 5.0))))
     assert feed.out.deaths == [1]
 
 
@@ -116,3 +116,98 @@ def test_junk_and_the_limits():
     assert feed.refusal(topic("DDATA"), sparkplug(*[metric("WS", 1.0)] * 4)).reason == "batch"
     feed.decode(*(message(topic("DBIRTH", device), sparkplug()) for device in "abc"))
     assert [one.reason for one in feed.out.rejections] == ["sensors"]
+
+
+def data(seq, device="m1", **flags):
+    return message(topic("DDATA", device), sparkplug(metric(None, 5.0, alias=1), seq=seq, time=MS + seq), **flags)
+
+
+def birth(seq, device="m1", name="Wind/Speed", **flags):
+    return message(topic("DBIRTH", device), sparkplug(metric(name, 1.0, alias=1), seq=seq), **flags)
+
+
+def counting(*sources, **source):
+    """A node that numbers its messages, with the devices m1 and m2. Its next number is 3."""
+    feed = Feed(*sources, **{"topic": "spBv1.0/farm/#", "format": "sparkplug"} | source)
+    feed.decode(message(topic("NBIRTH"), session(3)), birth(1), birth(2, "m2"))
+    return feed
+
+
+def test_seq_wraps_and_goes_on_after_a_restart():
+    feed = counting()
+    assert len(feed.decode(*(data(seq % 256) for seq in range(3, 600)))) == 597
+    feed.restart()
+    assert len(feed.decode(data(600 % 256))) == 1
+    feed.restart()
+    assert feed.decode(data(602 % 256)) == []
+
+
+@pytest.mark.parametrize(
+    ("messages", "cause"),
+    [
+        ([data(4)], "seq went from 2 to 4"),
+        ([message(topic("NDEATH"), session(3)), data(3)], "offline"),
+        ([message(topic("DDEATH"), sparkplug(seq=3)), data(4)], "offline"),
+        ([data(3, session_lost=True)], "lost the monitor's session"),
+        ([message(topic("DBIRTH"), b"cut off", size=1 << 21), data(4)], "could not be read"),
+    ],
+)
+def test_aliases_in_doubt_wait_for_a_birth_and_names_do_not(messages, cause):
+    feed = counting(rebirth=True)
+    assert feed.decode(*messages) == []
+    assert (feed.out.rejections[-1].reason, len(feed.out.requests)) == ("alias", 1)
+    assert cause in feed.out.rejections[-1].detail
+    feed.restart()
+    assert feed.decode(data(5)) == []
+    assert feed.read(topic("DDATA"), sparkplug(metric("Wind/Speed", 6.0), seq=6)) == [Seen("edge.m1", 0, 6)]
+    assert [seen.speed for seen in feed.decode(birth(7), data(8))] == [1, 5]
+
+
+@pytest.mark.parametrize(
+    "messages",
+    [
+        [message(topic("NDEATH"), session(2)), data(3)],
+        [message(topic("NDEATH"), session(4)), data(3)],
+        [message(topic("NDEATH"), session(3), retain=True), data(3)],
+        [message(topic("DDEATH", "m2"), sparkplug(seq=3)), data(4)],
+        [message(topic("NCMD"), sparkplug(seq=77)), data(3)],
+        [message(topic("DDATA", "m2"), b"junk"), data(4)],
+        [data(3), data(4), data(3), data(5)],
+    ],
+)
+def test_what_leaves_the_aliases_alone(messages):
+    feed = counting()
+    feed.decode(*messages[:-1])
+    assert [seen.speed for seen in feed.decode(messages[-1])] == [5]
+
+
+def test_redelivered_births_deaths_and_data_take_no_effect():
+    feed = counting()
+    old = [data(3, mid=1), message(topic("NDEATH"), session(3), mid=2), message(topic("NBIRTH"), session(3), mid=3)]
+    feed.decode(*old, birth(1))
+    feed.restart()
+    for one in old:
+        one.dup = True
+    assert [seen.speed for seen in feed.decode(*old, data(2, mid=4, dup=True))] == [5]
+    assert (feed.out.repeated, feed.out.deaths) == (3, [])
+
+
+@pytest.mark.parametrize("pattern", ["spBv1.0/farm/+/edge/m1", "spBv1.0/farm/+/edge/m{number}"])
+def test_devices_that_the_topic_leaves_out_are_no_gaps(pattern):
+    feed = counting(topic=pattern)
+    others = [data(4, "pump")] * ("{" in pattern)
+    assert len(feed.decode(data(3), *others, data(5))) == 2
+
+
+def test_sources_that_share_a_node_share_its_count_and_its_death():
+    feed = counting(*(Source(topic=f"spBv1.0/farm/+/edge/{last}", format="sparkplug") for last in ("m1", "+")))
+    assert len(feed.decode(data(3), data(4, "m2"), data(5), data(6, "m2"))) == 4
+    assert feed.decode(message(topic("NDEATH"), session(3)), data(7, "m2")) == []
+
+
+def test_a_node_that_does_not_answer_is_asked_ever_less_often():
+    feed, asked = counting(rebirth=True), []
+    for second in range(1000):
+        feed.decode(data((second + 9) % 256, at=second))
+        asked += [second] * len(feed.out.requests)
+    assert asked == [0, 10, 30, 70, 150, 310, 610, 910]

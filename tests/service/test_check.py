@@ -10,7 +10,7 @@ from monitor.service.check import check
 from monitor.service.settings.loading import from_tables
 from monitor.store import journal
 from monitor.store.database import Database
-from tests.feeds.support import message, metric, sparkplug
+from tests.feeds.support import T, message, metric, sparkplug
 from tests.servers import HOST, free_port, wait_for
 from tests.sinks.support import LocalServer
 
@@ -114,3 +114,15 @@ def test_the_exit_status(mosquitto, tmp_path, monkeypatch, capsys, settings, sta
         main()
     assert ending.value.code == status
     assert said in "".join(capsys.readouterr())
+
+
+def test_it_shows_the_brokers_limits_and_a_session_that_the_monitor_lost(start_mosquitto, tmp_path):
+    broker = start_mosquitto(settings={"max_inflight_messages": 10, "retain_available": "false"})
+    settings = from_tables({})
+    first = message("wind/a/b", {"speed": 5}, at=time.time() - T, session_lost=True)
+    with Database(tmp_path, owner=True) as database, database.write() as writer:
+        journal.save_decoder_state(writer, Decoder(settings.source, settings.limits).decode([first]).state)
+    limits, retain, lost = map(str, about(run(broker, tmp_path, listen=0), "broker"))
+    assert "10 unconfirmed alerts" in limits
+    assert "retains no messages" in retain
+    assert "had lost the monitor's session" in lost

@@ -40,8 +40,8 @@ def test_the_decoder_knows_its_aliases_its_devices_and_the_messages_that_it_has_
     feed.sensors = msgspec.convert(saved["sensors"], list[Sensor])
     feed.state = {key: value.encode() for key, value in saved["state"].items()}
     feed.restart()
+    assert feed.read("spBv1.0/farm/DDATA/edge/m1", sparkplug(metric(None, 36.0, alias=1)))[0].speed == 10
     feed.decode(
         message("spBv1.0/farm/DDEATH/edge/m1", sparkplug()), message("wind/north/ws", {"speed": 5}, mid=7, dup=True)
     )
     assert (feed.out.deaths, feed.out.repeated) == ([0], 1)
-    assert feed.read("spBv1.0/farm/DDATA/edge/m1", sparkplug(metric(None, 36.0, alias=1)))[0].speed == 10

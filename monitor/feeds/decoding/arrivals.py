@@ -52,11 +52,17 @@ class Arrivals:
         self._series = {key: series for batch in batches for key, series in batch.series.items()}
         self._recent = deque((batch.fingerprints for batch in batches), _BATCHES_KEPT)
         self._pending: list[tuple[int, int, Message]] = []
+        self._remembered: set[int] = set()
 
     def seen(self, message: Message) -> bool:
         """Whether a message that the broker flags as sent before was given a time already."""
         fingerprint = _fingerprint(message)
         return any(fingerprint in batch for batch in self._recent)
+
+    def remember(self, message: Message) -> None:
+        """Have `seen` know a message that needs no time."""
+        if message.mid:
+            self._remembered.add(_fingerprint(message))
 
     def add(self, row: int, sensor: int, mark: int, message: Message) -> None:
         self._pending.append((row, 2 * sensor + bool(mark & Mark.DIRECTION_ONLY), message))
@@ -64,7 +70,8 @@ class Arrivals:
     def stamps(self, sensors: Sequence[Sensor]) -> list[tuple[int, int, bool]]:
         """Stamp the rows added since the last call. Returns each row, its time, and whether it is from a backlog."""
         pending, self._pending = self._pending, []
-        if not pending:
+        remembered, self._remembered = self._remembered, set()
+        if not pending and not remembered:
             return []
         remaining = Counter(key for _, key, _ in pending)
         latest = {key: message.arrival for _, key, message in pending}
@@ -84,7 +91,7 @@ class Arrivals:
             stamps.append((row, stamp, stamp < message.arrival))
 
         self._serial += 1
-        self._recent.append({_fingerprint(message) for _, _, message in pending if message.mid})
+        self._recent.append(remembered | {_fingerprint(message) for _, _, message in pending if message.mid})
         batch = _Batch(self._serial, self._recent[-1], {key: self._series[key] for key in latest})
         self._state.save(f"arrivals/{self._serial % _BATCHES_KEPT}", batch)
         return stamps

@@ -19,7 +19,7 @@ from monitor.feeds.decoding.state import DecoderState
 from monitor.feeds.formats import make_format
 from monitor.feeds.formats.base import Death, FieldSet, PayloadFormat
 from monitor.feeds.messages import Message, Reason, RejectedMessage, Unusable, shown
-from monitor.feeds.mqtt.topics import fewest_filters, narrowed
+from monitor.feeds.mqtt.topics import SPARKPLUG, fewest_filters, narrowed
 from monitor.feeds.settings import Limits, Source
 
 _ROW = np.dtype([("sensor", "i4"), ("time", "i8"), ("speed", "f8"), ("direction", "f8"), ("mark", "u1")])
@@ -89,14 +89,25 @@ class Decoder:
         self.filters = fewest_filters(narrowed(filters, within) if within else filters)
         # A persistent session keeps the subscriptions of older settings until it is told to drop them.
         earlier = self._state.load("filters", list[str]).get("", [])
+        self.had_session = bool(earlier)
         self.stale_filters = tuple(topic for topic in earlier if topic not in self.filters)
         if not set(self.filters) <= set(earlier):
             self._state.save("filters", [*self.stale_filters, *self.filters])
+        self._nodes = None
+        if any(source.format == "sparkplug" for source in sources):
+            from monitor.feeds.formats import sparkplug, sparkplug_nodes
+
+            readers = [reader for reader, _ in self._readers.values() if isinstance(reader, sparkplug.Reader)]
+            self._nodes = sparkplug_nodes.Nodes(readers, self.filters, limits, self._state)
 
     def decode(self, messages: Sequence[Message]) -> Decoded:
         decoded = Decoded()
         rows: list[Row] = []
         fast_readers, largest = self._fast_readers, self._limits.payload
+        if messages and messages[0].session_lost:
+            self._state.save("session_lost", messages[0].arrival)
+            if self._nodes:
+                self._nodes.on_session_lost()
         for message in messages:
             if message.dup:
                 decoded.redelivered = True
@@ -129,6 +140,10 @@ class Decoder:
         return decoded
 
     def _read(self, message: Message, rows: list[Row], decoded: Decoded) -> None:
+        if self._nodes and message.topic.startswith(SPARKPLUG):
+            # A birth or death that is redelivered must not take effect again.
+            self._arrivals.remember(message)
+            self._nodes.watch(message)
         route = self._routes.get(message.topic) or self._route(message.topic)
         if (size := message.size or len(message.payload)) > self._limits.payload:
             raise Unusable(Reason.SIZE, f"{size} bytes are over the limit of {self._limits.payload} ([limits] payload)")

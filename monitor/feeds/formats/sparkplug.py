@@ -1,6 +1,5 @@
 """Sparkplug B. A birth binds aliases to names, data may then come by alias alone, and a death ends it."""
 
-from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -10,6 +9,7 @@ from google.protobuf.message import DecodeError
 
 from monitor.feeds.decoding.state import DecoderState
 from monitor.feeds.formats.base import LONGEST_PATH, Death, Item, PayloadFormat, RecordsByTime
+from monitor.feeds.formats.sparkplug_nodes import Nodes
 from monitor.feeds.formats.sparkplug_schema import Payload
 from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.mqtt.topics import SPARKPLUG
@@ -19,8 +19,6 @@ _GOOD = 192
 _BOOLEAN = 11
 # Signed integers travel as unsigned ones. Their width in bits, by data type.
 _SIGNED = {1: 8, 2: 16, 3: 32, 4: 64}
-# A node that has not answered a request for its births is asked again after so many of its messages.
-_ASK_EVERY = 100
 # Births are stored for ever, so their names are limited to this many characters per allowed sensor.
 _CHARACTERS_PER_SENSOR = 4000
 
@@ -31,6 +29,9 @@ class _Birth(msgspec.Struct):
     units: dict[str, str] = {}
     # bdSeq: the number that pairs a birth with the death of the same connection.
     session: int | None = None
+    time: int = 0
+    # Why the aliases may be out of date. Empty if they can be trusted.
+    doubt: str = ""
 
     @property
     def size(self) -> int:
@@ -38,6 +39,9 @@ class _Birth(msgspec.Struct):
 
 
 class Reader(PayloadFormat):
+    # Set by the `Nodes` that all Sparkplug sources share.
+    nodes: Nodes
+
     def __init__(self, source: Source, limits: Limits, state: DecoderState) -> None:
         super().__init__(source, limits, state)
         # Sources with different topics can hear the same node, and each keeps what it heard.
@@ -48,7 +52,6 @@ class Reader(PayloadFormat):
             self._remember(device, birth)
         # Nodes born since the start. The stored aliases of any other could be out of date.
         self._born_since_start: set[str] = set()
-        self._unanswered: Counter[str] = Counter()
         self._requests: list[tuple[str, bytes]] = []
 
     def read(self, topic: str, payload: bytes) -> Iterator[Item]:
@@ -63,18 +66,19 @@ class Reader(PayloadFormat):
             raise Unusable(Reason.MALFORMED, f"not a Sparkplug B payload: {shown(payload)}") from None
         birth = self._births.get(node, {}).get(device, _Birth())
         is_birth = kind.endswith("BIRTH")
-        metrics = list(islice(self._flatten(message.metrics, {} if is_birth else birth.names), self.limits.batch + 1))
+        aliases = {} if is_birth or birth.doubt else birth.names
+        metrics = list(islice(self._flatten(message.metrics, aliases), self.limits.batch + 1))
         self.check_batch(max(len(metrics), len(message.metrics)))
         session = next((_scalar(metric) for name, metric in metrics if name == "bdSeq"), None)
         session = session if isinstance(session, int) else None
 
         if kind.endswith("DEATH"):
-            # The broker can publish the will of an old connection after the node is back on a new one.
-            if None in (session, birth.session) or session == birth.session:
+            if _ends(birth, session, message.timestamp):
+                self.nodes.on_death(device)
                 yield Death(device)
             return
         if is_birth:
-            birth = self._record_birth(node, device, metrics, session)
+            birth = self._record_birth(node, device, metrics, _Birth(session=session, time=message.timestamp))
 
         by_time, unknown = RecordsByTime(), []
         for name, metric in metrics:
@@ -89,11 +93,30 @@ class Reader(PayloadFormat):
             record.tags = dict(zip(("group", "node", "device"), (group, node_id, *device_id), strict=False))
             record.units, record.device = birth.units, device
             yield record
-        if self.source.rebirth and not is_birth and (unknown or node not in self._born_since_start):
+        if self.source.rebirth and not is_birth and (unknown or birth.doubt or node not in self._born_since_start):
             self._ask_for_births(group, node_id, message.timestamp)
         if unknown:
             advice = "" if self.source.rebirth else ". Restart the node, or set rebirth = true to ask it for one"
-            yield Unusable(Reason.ALIAS, f"no birth of {shown(device)} has named the alias {unknown[0]}{advice}")
+            problem = f"no birth of {shown(device)} has named the alias {unknown[0]}"
+            if birth.doubt:
+                problem = f"the aliases of {shown(device)} are in doubt until its next birth, since {birth.doubt}"
+            yield Unusable(Reason.ALIAS, problem + advice)
+
+    def knows(self, node: str) -> bool:
+        return node in self._births
+
+    def doubt(self, device: str, cause: str) -> None:
+        """Stop reading by alias for a device, or for a node and all its devices."""
+        node = "/".join(device.split("/")[:2])
+        known = self._births.get(node, {})
+        for name in known if device == node else known.keys() & {device}:
+            if not known[name].doubt:
+                known[name].doubt = cause
+                self.state.save(self._key + name, known[name])
+
+    def doubt_all(self, cause: str) -> None:
+        for node in self._births:
+            self.doubt(node, cause)
 
     def labels(self, from_topic: dict[str, str]) -> dict[str, str]:
         return {name: value for name, value in from_topic.items() if not name.startswith("+")}
@@ -116,8 +139,7 @@ class Reader(PayloadFormat):
             if name and metric.HasField("template_value") and not metric.template_value.is_definition:
                 yield from self._flatten(metric.template_value.metrics, aliases, f"{name}/", depth + 1)
 
-    def _record_birth(self, node: str, device: str, metrics: list[tuple[str, Any]], session: int | None) -> _Birth:
-        birth = _Birth(session=session)
+    def _record_birth(self, node: str, device: str, metrics: list[tuple[str, Any]], birth: _Birth) -> _Birth:
         for name, metric in metrics:
             if metric.HasField("alias"):
                 birth.names[metric.alias] = name
@@ -138,7 +160,7 @@ class Reader(PayloadFormat):
         self._remember(device, birth)
         self.state.save(self._key + device, birth)
         self._born_since_start.add(node)
-        self._unanswered.pop(node, None)
+        self.nodes.on_birth(node)
         return birth
 
     def _remember(self, device: str, birth: _Birth) -> None:
@@ -153,14 +175,18 @@ class Reader(PayloadFormat):
             self.state.save(self._key + device, _Birth())
 
     def _ask_for_births(self, group: str, node_id: str, timestamp: int) -> None:
-        node = f"{group}/{node_id}"
-        if node not in self._unanswered and len(self._unanswered) >= self.limits.sensors:
-            self._unanswered.clear()
-        if self._unanswered[node] % _ASK_EVERY == 0:
+        if self.nodes.may_ask(f"{group}/{node_id}"):
             command = Payload(timestamp=timestamp)
             command.metrics.add(name="Node Control/Rebirth", timestamp=timestamp, datatype=_BOOLEAN, boolean_value=True)
             self._requests.append((f"{SPARKPLUG}/{group}/NCMD/{node_id}", command.SerializeToString()))
-        self._unanswered[node] += 1
+
+
+def _ends(birth: _Birth, session: int | None, time: int) -> bool:
+    """Whether a death ends this birth. The will of an old connection can come after the node is back on a new one."""
+    if session is None or birth.session is None or session == birth.session:
+        return True
+    # pysparkplug signs off with the number of its next connection. An old will is never newer than the birth.
+    return session == (birth.session + 1) % 256 and time > birth.time > 0
 
 
 def _scalar(holder: Any) -> Any:

@@ -19,7 +19,7 @@ def _values_from(number: int) -> list[tuple[int, str, str]]:
 
 # A star marks a repeated field. The fields named *_value form a protobuf `oneof`.
 _MESSAGES = {
-    "Payload": [(1, "uint64", "timestamp"), (2, "*Metric", "metrics")],
+    "Payload": [(1, "uint64", "timestamp"), (2, "*Metric", "metrics"), (3, "uint64", "seq")],
     "Metric": [
         *((1, "string", "name"), (2, "uint64", "alias"), (3, "uint64", "timestamp"), (4, "uint32", "datatype")),
         *((5, "bool", "is_historical"), (7, "bool", "is_null"), (9, "PropertySet", "properties")),

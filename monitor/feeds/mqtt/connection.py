@@ -4,11 +4,13 @@ Packet identifiers mean nothing beyond their connection, so each connection has 
 of acknowledgements, and both end with it. Only `submit` and `acknowledgements` may be used from other threads.
 """
 
+import errno
 import socket
 import ssl
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -21,10 +23,14 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from monitor.errors import InputError
 from monitor.feeds.mqtt.packets import PacketSplitter, SocketAdapter
+from monitor.feeds.mqtt.terms import BrokerTerms, publish_size
 from monitor.feeds.settings import Limits, Mqtt
 
 CONNECT_TIMEOUT_S = 5.0
-_UNSUPPORTED_VERSION = 132
+_UNSUPPORTED_VERSION, _NO_RETAIN, _NO_QOS = 132, 154, 155
+# Far fewer than there are packet identifiers, so that none is used twice.
+_MOST_UNCONFIRMED = 1000
+_UNSTATED = BrokerTerms()
 _ADVICE = {
     133: "Check client_id",
     134: "Check username and password",
@@ -34,7 +40,10 @@ _ADVICE = {
 
 
 class PublishError(ConnectionError):
-    """The broker has not confirmed a message. It may still have got it."""
+    """The broker has not confirmed a message. It may still have got it.
+
+    With `errno` EMSGSIZE the message is too large for this broker, and sending it again is of no use.
+    """
 
 
 def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
@@ -75,9 +84,25 @@ class _PahoClient(paho.Client):
 
 
 class Connection:
-    """Raises OSError if the broker cannot be reached. Later trouble shows in `failure`."""
+    """Raises OSError if the broker cannot be reached. Later trouble shows in `failure`.
 
-    def __init__(self, settings: Mqtt, limits: Limits, tls: ssl.SSLContext | None, version5: bool, trial: bool) -> None:
+    The last will keeps to `will_terms`. With `probe`, a trial asks for a lasting session, to learn what is granted.
+    """
+
+    def __init__(
+        self,
+        settings: Mqtt,
+        limits: Limits,
+        tls: ssl.SSLContext | None,
+        version5: bool,
+        trial: bool,
+        will_terms: BrokerTerms = _UNSTATED,
+        probe: bool = False,
+    ) -> None:
+        self.terms = _UNSTATED
+        # What the last will must keep to, if the broker refused the connection because of it.
+        self.will_terms = will_terms
+        self._probe = probe and version5
         self.version5 = version5
         self.accepted = False
         self.answered = False
@@ -102,6 +127,8 @@ class Connection:
             reconnect_on_failure=False,
         )
         client.splitter = PacketSplitter(version5, limits.payload)
+        # `process` keeps to the broker's limit, which paho ignores.
+        client.max_inflight_messages = 0
         client.connect_timeout = CONNECT_TIMEOUT_S
         client.ws_set_options((url.path or "/mqtt") + (f"?{url.query}" if url.query else ""))
         if tls:
@@ -109,7 +136,7 @@ class Connection:
         if settings.login[0]:
             client.username_pw_set(settings.login[0], settings.login[1] or None)
         if settings.will_topic and not trial:
-            client.will_set(settings.will_topic, b"offline", qos=1, retain=True)
+            client.will_set(settings.will_topic, b"offline", qos=will_terms.qos, retain=will_terms.retain)
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
@@ -117,7 +144,7 @@ class Connection:
         if version5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.ReceiveMaximum = settings.window
-            properties.SessionExpiryInterval = 0 if trial else settings.session_expiry
+            properties.SessionExpiryInterval = 0 if trial and not probe else settings.session_expiry
             client.connect(settings.host, settings.port, settings.keepalive, clean_start=trial, properties=properties)
         else:
             client.connect(settings.host, settings.port, settings.keepalive)
@@ -153,11 +180,8 @@ class Connection:
             self._client.loop_read()
         while self.acknowledgements:
             self.adapter.acknowledge(self.acknowledgements.popleft())
-        while self._to_publish:
-            topic, payload, qos, retain, confirmation = self._to_publish.popleft()
-            mid = self._client.publish(topic, payload, qos, retain).mid
-            if qos:
-                self._unconfirmed[mid] = confirmation
+        while self._to_publish and len(self._unconfirmed) < min(self.terms.receive_maximum, _MOST_UNCONFIRMED):
+            self._publish(*self._to_publish.popleft())
         if self._client.socket():
             self._client.loop_misc()
             self._client.loop_write()
@@ -167,13 +191,35 @@ class Connection:
         """Close the connection. If `graceful`, send DISCONNECT first, so that the broker does not publish the will."""
         self._closed = True
         lost = PublishError(f"the connection to the broker was lost: {self.failure or 'closed'}")
-        if graceful:
+        if self._probe and self.accepted:
+            properties = Properties(PacketTypes.DISCONNECT)  # type: ignore[no-untyped-call]
+            properties.SessionExpiryInterval = 0
+            self._client.disconnect(properties=properties)
+        elif graceful:
             self._client.disconnect()
         self.adapter.close()
         for confirmation in (*self._unconfirmed.values(), *(entry[-1] for entry in self._to_publish.copy())):
             confirmation.set_exception(lost)
 
-    def _on_connect(self, _client: Any, _data: Any, flags: paho.ConnectFlags, reason: ReasonCode, _extra: Any) -> None:
+    def _publish(self, topic: str, payload: bytes, qos: int, retain: bool, confirmation: Future[None]) -> None:
+        qos, largest = min(qos, self.terms.qos), self.terms.largest_packet
+        if largest and (size := publish_size(topic, payload, qos)) > largest:
+            error = PublishError(f"a message of {size} bytes is over the broker's maximum packet size of {largest}")
+            error.errno = errno.EMSGSIZE
+            confirmation.set_exception(error)
+            return
+        mid = self._client.publish(topic, payload, qos, retain and self.terms.retain).mid
+        if qos:
+            self._unconfirmed[mid] = confirmation
+        else:
+            confirmation.set_result(None)
+
+    def _on_connect(self, _client: Any, _data: Any, flags: paho.ConnectFlags, reason: ReasonCode, stated: Any) -> None:
+        self.terms = BrokerTerms.from_connack(stated)
+        if reason.value == _NO_RETAIN:
+            self.will_terms = replace(self.will_terms, retain=False)
+        elif reason.value == _NO_QOS:
+            self.will_terms = replace(self.will_terms, qos=0)
         self.answered = True
         self.accepted = not reason.is_failure
         self.session_present = flags.session_present

@@ -21,11 +21,15 @@ from monitor.errors import InputError
 from monitor.feeds.messages import Message
 from monitor.feeds.mqtt.connection import CONNECT_TIMEOUT_S, Connection, PublishError, tls_context
 from monitor.feeds.mqtt.packets import describe, now
+from monitor.feeds.mqtt.terms import BrokerTerms
 from monitor.feeds.settings import Limits, Mqtt
 from monitor.quantities.times import SECOND
 
 log = logging.getLogger(__name__)
 
+SESSION_LOST = (
+    "Readings sent while the monitor was away are lost. Check the broker's persistence, session expiry and queue limit"
+)
 GROUP_S = 0.05
 LARGEST_BATCH = 5000
 # Reading stops while this many bytes wait to be taken. A window bounds neither QoS 0 nor the size of messages.
@@ -58,6 +62,7 @@ class Status:
     # What is wrong, for a person to read. Empty if all is well, and until the first attempt has ended.
     error: str = ""
     connections: int = 0
+    terms: BrokerTerms = field(default_factory=BrokerTerms)
 
 
 @dataclass(slots=True)
@@ -70,10 +75,19 @@ class MessageBatch:
 
 
 class Consumer:
-    """With `trial`, as in `gustmon check`, it has a clean session and no will, and does not log."""
+    """With `trial`, as in `gustmon check`, it has a clean session and no will, and does not log.
+
+    `had_session` says that an earlier run left a session with the broker, so that its loss is reported.
+    """
 
     def __init__(
-        self, settings: Mqtt, filters: Sequence[str], limits: Limits, stale: Sequence[str] = (), trial: bool = False
+        self,
+        settings: Mqtt,
+        filters: Sequence[str],
+        limits: Limits,
+        stale: Sequence[str] = (),
+        trial: bool = False,
+        had_session: bool = False,
     ) -> None:
         self.status = Status()
         self._settings, self._limits, self._trial = settings, limits, trial
@@ -83,6 +97,8 @@ class Consumer:
         self._connection: Connection | None = None
         self._broker_has_mqtt5 = False
         self._logged = ""
+        self._had_session, self._session_lost = had_session, False
+        self._warnings: list[str] = []
         self._changed = threading.Condition()
         self._batches: deque[MessageBatch] = deque()
         self._waiting_bytes = 0
@@ -202,16 +218,35 @@ class Consumer:
             log.warning("%s. The files as last read stay in use", error)
 
     def _attempt(self, version5: bool) -> tuple[Connection, str]:
-        connection = Connection(self._settings, self._limits, self._tls, version5, self._trial)
+        if self._trial and version5:
+            # Learn how long a session would last, on a connection that subscribes to nothing and so queues nothing.
+            probe, problem = self._open(version5, BrokerTerms(), probe=True)
+            return self._open(version5, probe.terms) if probe.accepted else (probe, problem)
+        # A broker without QoS 1 or retained messages says so by refusing a last will that has them.
+        terms = BrokerTerms()
+        while True:
+            connection, problem = self._open(version5, terms)
+            if connection.will_terms == terms:
+                return connection, problem
+            terms = connection.will_terms
+
+    def _open(self, version5: bool, terms: BrokerTerms, probe: bool = False) -> tuple[Connection, str]:
+        connection = Connection(self._settings, self._limits, self._tls, version5, self._trial, terms, probe)
         try:
             with selectors.DefaultSelector() as selector:
                 selector.register(self._wake_receiver, selectors.EVENT_READ)
+                problem = self._await_acceptance(connection, selector)
+                if problem or probe:
+                    return connection, problem
+                if self._trial:
+                    connection.terms = replace(connection.terms, session_expiry=terms.session_expiry)
                 return connection, self._serve(connection, selector)
         finally:
             self._connection = None
             connection.close(graceful=self._stopping.is_set())
 
-    def _serve(self, connection: Connection, selector: selectors.BaseSelector) -> str:
+    def _await_acceptance(self, connection: Connection, selector: selectors.BaseSelector) -> str:
+        """Returns why the broker did not accept the connection, or nothing if it did."""
         deadline = time.monotonic() + CONNECT_TIMEOUT_S
         while not connection.accepted:
             if connection.failure or self._stopping.is_set() or time.monotonic() > deadline:
@@ -219,15 +254,20 @@ class Consumer:
                 advice = ". Check the url's port and scheme" + ", and cert_file" * self._settings.tls
                 return problem if connection.answered or "Check" in problem else problem + advice
             self._poll(connection, selector)
-
         self._broker_has_mqtt5 |= connection.version5
+        return ""
+
+    def _serve(self, connection: Connection, selector: selectors.BaseSelector) -> str:
         self._connection = connection
         self.status = Status(
             connected=True,
             version="5" if connection.version5 else "3.1.1",
             session_present=connection.session_present,
             connections=self.status.connections + 1,
+            terms=connection.terms,
         )
+        if not self._trial:
+            self._note_session(connection)
         connection.subscribe(self._filters, self._stale if connection.session_present else ())
         if self._status_topic:
             connection.submit(self._status_topic, b"online", 1, True)
@@ -280,6 +320,7 @@ class Consumer:
             first = not self._batches
             self._idle = not size
             if messages:
+                messages[0].session_lost, self._session_lost = self._session_lost, False
                 last = None if first else self._batches[-1]
                 if not last or last.connection is not connection or len(last.messages) >= LARGEST_BATCH:
                     self._batches.append(last := MessageBatch(connection=connection))
@@ -303,8 +344,17 @@ class Consumer:
             return
         if downgraded:
             log.warning("The broker grants only QoS 0 on %s, so messages can be lost", ", ".join(downgraded))
-        if self.status.connections > 1 and not self.status.session_present:
-            log.warning("The broker had lost the session, and with it any messages that it had queued")
+
+    def _note_session(self, connection: Connection) -> None:
+        if self._had_session and self._filters and not connection.session_present:
+            self._session_lost = True
+            log.warning("The broker had lost the session. %s", SESSION_LOST)
+        self._had_session = True
+        warnings = connection.terms.warnings(self._settings)
+        for warning in warnings:
+            if warning not in self._warnings:
+                log.warning("%s", warning)
+        self._warnings = warnings
 
     def _report(self, status: Status) -> None:
         self.status = status
