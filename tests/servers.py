@@ -155,8 +155,9 @@ class Mosquitto(_Server):
         self._listeners = []
         self._command = [program("mosquitto"), "-c", self.folder / "mosquitto.conf"]
 
-        lines = [f"{key} {value}" for key, value in (self._shipped() | (settings or {})).items() if value is not None]
-        lines.append(f"listener {self.plain_port} {HOST}")
+        # The listener comes first: a listener's setting before it would open another, on every interface.
+        lines = [f"listener {self.plain_port} {HOST}"]
+        lines += [f"{key} {value}" for key, value in (self._shipped() | (settings or {})).items() if value is not None]
         if self.port != self.plain_port:
             lines.append(f"listener {self.port} {HOST}")
         if websockets:

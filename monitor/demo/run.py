@@ -109,7 +109,7 @@ def run(
         # The wind of the seconds that start-up took is sent at once, so that the feed catches up with the clock.
         overdue = 0.0 if play.due is None else max(0.0, time.time() - play.due)
         try:
-            with Publisher(broker.url, patience=10) as publisher:
+            with Publisher(broker.url, patience=10, mqtt5=False) as publisher:
                 replay(lambda: play.live, publisher, site, history=overdue, stop=stopping.asked, progress=check)
         except PublisherError as error:
             raise GustmonError(f"the demo's feed stopped: {error}") from None

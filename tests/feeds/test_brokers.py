@@ -49,7 +49,7 @@ def test_no_more_is_sent_than_the_receive_maximum_and_intake_goes_on(scripted):
 
 
 def test_the_servers_keep_alive_is_kept_and_a_short_session_is_logged(scripted, caplog):
-    consumer, script = scripted
+    _, script = scripted
     script.read()
     script.socket.sendall(connack(ServerKeepAlive=1, SessionExpiryInterval=3600))
     script.grant(1)
