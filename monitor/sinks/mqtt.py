@@ -1,6 +1,7 @@
 """Alerts and notifications as JSON on the broker."""
 
 import errno
+import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -14,9 +15,15 @@ from monitor.notify.notification import Notification, is_old
 from monitor.notify.settings import DEFAULT_NOTIFY, Notify
 from monitor.sinks.base import Backoff, Clock, Keep, RecordBatch, RejectedWrite, Written
 
+log = logging.getLogger(__name__)
+
 ALERTS_TOPIC = "gustmon/alerts"
 NOTIFICATIONS_TOPIC = "gustmon/notifications"
 CONFIRM_S = 10.0
+# NATS hangs up on a topic with a space, and before 2.10 on one with a dot. After so many hang-ups in a row on such
+# topics, both are percent-encoded, or one alert would block the rest and cut the intake for ever.
+_HANG_UPS = 3
+_ENCODED = str.maketrans({" ": "%20", ".": "%2E"})
 
 # Sends a payload to a topic at QoS 1, or raises an OSError. The future ends with the broker's answer.
 Publish: TypeAlias = Callable[[str, bytes], Future[None]]
@@ -35,6 +42,7 @@ class MqttSink:
         self._unconfirmed: dict[int, Alert | Notification] = {}
         self._waiting: dict[int, Future[None]] = {}
         self._rejected: list[RejectedWrite] = []
+        self._hang_ups = 0
 
     def check(self) -> str:
         return f"alerts go to {ALERTS_TOPIC}/<site>/<sensor>, notifications to {NOTIFICATIONS_TOPIC}"
@@ -44,11 +52,11 @@ class MqttSink:
             self._batch, self._waiting, self._rejected = batch, {}, []
             self._unconfirmed = dict(enumerate([*batch.alerts, *batch.notifications]))
         # A gust strikes many sensors at once, so all go out before any is waited for.
-        trouble = ""
+        trouble, hung_up = "", False
         try:
             for number, record in self._unconfirmed.items():
                 if number not in self._waiting:
-                    self._waiting[number] = self._publish(_topic(record), self._payload(record))
+                    self._waiting[number] = self._publish(self._sent_topic(record), self._payload(record))
         except OSError as error:
             trouble = str(error)
         deadline = time.monotonic() + CONFIRM_S
@@ -65,9 +73,16 @@ class MqttSink:
                 self._rejected.append(RejectedWrite("too_large", 1, str(refusal), text))
             elif refusal:
                 trouble = trouble or str(refusal)
+                if isinstance(refusal, OSError) and refusal.errno == errno.ECONNRESET:
+                    hung_up |= bool({" ", "."} & set(self._sent_topic(self._unconfirmed[number])))
             else:
+                if self._hang_ups < _HANG_UPS:
+                    self._hang_ups = 0
                 del self._unconfirmed[number]
                 self._backoff.reset()
+        self._hang_ups += hung_up
+        if hung_up and self._hang_ups == _HANG_UPS:
+            log.warning("The broker hangs up on topics with a space or a dot. Alerts' topics now have %20 and %2E")
         if self._unconfirmed:
             return self._backoff.keep(trouble)
         self._batch = None
@@ -75,6 +90,9 @@ class MqttSink:
 
     def close(self) -> None:
         pass
+
+    def _sent_topic(self, record: Alert | Notification) -> str:
+        return _topic(record).translate(_ENCODED) if self._hang_ups >= _HANG_UPS else _topic(record)
 
     def _payload(self, record: Alert | Notification) -> bytes:
         fields = msgspec.to_builtins(record)

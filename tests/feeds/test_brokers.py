@@ -163,6 +163,17 @@ def test_nats_delivers_keeps_the_session_and_takes_alerts(tmp_path, start):
         assert MqttSink(second.publish).write(RecordBatch(alerts=[ALERT])) == Written(1)
         assert msgspec.json.decode(receive(reader, 1)[0].payload)["kind"] == "test"
 
+        sink, batch = MqttSink(second.publish), RecordBatch(alerts=[msgspec.structs.replace(ALERT, sensor="m1.ws 80")])
+        wait_for(lambda: sink.write(batch) == Written(1))
+        assert receive(reader, 1)[0].topic.endswith("/m1%2Ews%2080")
+
+        for consumer in (second, reader):
+            consumer.stop()
+        send(range(60, 65))
+        broker.stop()
+        broker.start()
+        assert numbers(receive(start(broker.url), 5)) == list(range(60, 65))
+
 
 @pytest.mark.parametrize("queued", [True, False])
 def test_a_real_sparkplug_node_across_a_restart(start_mosquitto, start, queued):

@@ -42,7 +42,8 @@ _ADVICE = {
 class PublishError(ConnectionError):
     """The broker has not confirmed a message. It may still have got it.
 
-    With `errno` EMSGSIZE the message is too large for this broker, and sending it again is of no use.
+    With `errno` EMSGSIZE the message is too large for this broker, and sending it again is of no use. With ECONNRESET
+    a connection of MQTT 3.1.1 ended, which is that version's only way to refuse a message.
     """
 
 
@@ -191,6 +192,7 @@ class Connection:
         """Close the connection. If `graceful`, send DISCONNECT first, so that the broker does not publish the will."""
         self._closed = True
         lost = PublishError(f"the connection to the broker was lost: {self.failure or 'closed'}")
+        lost.errno = None if self.version5 else errno.ECONNRESET
         if self._probe and self.accepted:
             properties = Properties(PacketTypes.DISCONNECT)  # type: ignore[no-untyped-call]
             properties.SessionExpiryInterval = 0
