@@ -94,7 +94,9 @@ def check(settings: Settings, listen: float, test_alert: bool = False, shard: st
             if shards and survey.seen:
                 yield from _shards(ShardCounts(settings.shard, survey.seen.values()))
         if consumer.status.connected and test_alert:
-            yield _try("test alert", _send_trial, MqttSink(consumer.publish, settings.notify))
+            sent = _try("test alert", _send_trial, MqttSink(consumer.publish, settings.notify))
+            unconfirmed = sent.verdict == CheckStatus.OK and not consumer.status.terms.qos
+            yield Finding(CheckStatus.WARNING, "test alert", "sent at QoS 0, so unconfirmed") if unconfirmed else sent
     finally:
         consumer.stop()
 

@@ -126,3 +126,8 @@ def test_it_shows_the_brokers_limits_and_a_session_that_the_monitor_lost(start_m
     assert "10 unconfirmed alerts" in limits
     assert "retains no messages" in retain
     assert "had lost the monitor's session" in lost
+
+
+def test_a_test_alert_at_qos_0_is_not_called_confirmed(start_mosquitto, tmp_path):
+    (finding,) = about(run(start_mosquitto(settings={"max_qos": 0}), tmp_path, listen=0, test_alert=True), "test alert")
+    assert (finding.verdict, finding.text) == ("warning", "sent at QoS 0, so unconfirmed")
