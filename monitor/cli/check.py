@@ -7,10 +7,17 @@ import typer
 from monitor.cli.run import ConfigOption, ShardOption
 from monitor.errors import GustmonError
 
+ListenOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", min=0, max=3600, help="How long to listen. By default, until it can judge: 3 to 125 s."
+    ),
+]
+
 
 def command(
     config: ConfigOption,
-    listen: Annotated[float, typer.Option(metavar="SECONDS", min=0, max=3600, help="How long to listen.")] = 3.0,
+    listen: ListenOption = None,
     test_alert: Annotated[
         bool, typer.Option("--test-alert", help="Send a test alert to MQTT and the webhook.")
     ] = False,

@@ -138,6 +138,7 @@ class Kind(StrEnum):
     DRIFT = "drift"
     CLOCK = "clock"
     TEST = "test"
+    FEED = "feed"
 
 
 class Level(StrEnum):

@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import msgspec
 
-from monitor.core.records import Level
+from monitor.core.records import Kind, Level
 from monitor.notify.grouping import RANK
 from monitor.panels import wording
 from monitor.panels.messages import Acknowledge, LiveTable, PanelView, Parts, ShowRequest
@@ -67,11 +67,17 @@ def _open(name: str, show: ShowRequest) -> PanelView:
 def _header(monitor: MonitorStatus) -> Parts:
     waiting = [incident for incident in monitor.incidents.recent if not incident.is_acknowledged]
     worst = max([Level.NOTICE, *(incident.worst.level for incident in waiting)], key=RANK.__getitem__)
+    standing = (alert for alerts in monitor.incidents.standing.values() for alert in alerts.values())
+    notices = [
+        f"Source {alert.sensor}: {alert.message}"
+        for alert in standing
+        if alert.kind is Kind.FEED and (incident := monitor.incidents.find(alert.id)) and not incident.is_acknowledged
+    ][:3]
     synthetic = "Synthetic data" if monitor.synthetic == len(monitor.sensors) else "Some data is synthetic"
     return {
         "version": VERSION,
         "latest": next(iter(incident_table(waiting, 1).values()), None),
         "waiting": {"count": len(waiting), "level": worst.value},
-        "trouble": [f"{part.name}: {part.detail}" for part in monitor.health if not part.ok],
+        "trouble": [f"{part.name}: {part.detail}" for part in monitor.health if not part.ok] + notices,
         "synthetic": synthetic if monitor.synthetic else "",
     }

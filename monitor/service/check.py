@@ -3,6 +3,7 @@
 It connects to the broker as a guest, under a client id of its own, and only reads the store.
 """
 
+import math
 import os
 import secrets
 import sqlite3
@@ -22,8 +23,8 @@ from monitor.errors import GustmonError
 from monitor.escaping import printable
 from monitor.feeds.decoding.decoder import Decoder
 from monitor.feeds.decoding.state import DecoderState
-from monitor.feeds.diagnosis import FeedDiagnosis, SeenSensor
-from monitor.feeds.messages import shown
+from monitor.feeds.diagnosis.sample import FeedSample, SeenSensor
+from monitor.feeds.messages import Message, shown
 from monitor.feeds.mqtt.consumer import SESSION_LOST, Consumer
 from monitor.notify.notification import trial
 from monitor.quantities.times import iso, to_datetime
@@ -35,13 +36,17 @@ from monitor.service.shards.shard_counts import ShardCounts
 from monitor.sinks.base import Keep, RecordBatch, Sink
 from monitor.sinks.mqtt import MqttSink
 from monitor.store import journal
-from monitor.store.database import Database
+from monitor.store.database import Database, now
 from monitor.tables.text import table_lines
 from monitor.words import counted
 
 # Enough for an attempt with each version of MQTT.
 PATIENCE_S = 20.0
 MOST_SENSORS_SHOWN = 40
+# Unless told how long to listen. The longer time takes in two readings of a feed that sends one a minute.
+LISTEN_S = (3.0, 125.0)
+# It gives up after this long with no wind at all.
+NO_WIND_S = 62.0
 
 
 class CheckStatus(StrEnum):
@@ -62,8 +67,13 @@ class Finding:
         return "\n".join(map(printable, lines))
 
 
-def check(settings: Settings, listen: float, test_alert: bool = False, shard: str | None = None) -> Iterator[Finding]:
-    """Run the checks, and yield each finding at once. Raises InputError for settings that cannot be used."""
+def check(
+    settings: Settings, listen: float | None, test_alert: bool = False, shard: str | None = None
+) -> Iterator[Finding]:
+    """Run the checks, and yield each finding at once. Raises InputError for settings that cannot be used.
+
+    It listens for `listen` seconds or, with None, until it can judge the feed.
+    """
     # Unless one shard is named, all of the sources' topics are heard, to find those that no shard takes.
     shards = plan.each_shard(settings) if shard is None else {}
     settings = settings if shard is None else plan.settings_of(settings, shard)
@@ -88,8 +98,8 @@ def check(settings: Settings, listen: float, test_alert: bool = False, shard: st
             Finding(CheckStatus.WARNING, "broker", text) for text in consumer.status.terms.warnings(settings.mqtt)
         )
         yield from (finding for each in monitors for finding in _lost_session(each))
-        if consumer.status.connected and listen > 0:
-            survey = FeedDiagnosis(decoder)
+        if consumer.status.connected and listen != 0:
+            survey = FeedSample(decoder, settings.source, settings.limits, settings.analysis.max_speed)
             yield from _listen(consumer, survey, listen, settings)
             if shards and survey.seen:
                 yield from _shards(ShardCounts(settings.shard, survey.seen.values()))
@@ -165,12 +175,30 @@ def _broker(consumer: Consumer, settings: Settings, filters: Sequence[str]) -> F
     return Finding(CheckStatus.OK, "broker", text, [f"It takes {status.terms.summary()}"] * (status.version == "5"))
 
 
-def _listen(consumer: Consumer, survey: FeedDiagnosis, seconds: float, settings: Settings) -> Iterator[Finding]:
-    deadline = time.monotonic() + seconds
-    while (left := deadline - time.monotonic()) > 0:
-        batch = consumer.take(left)
-        survey.add(batch.messages)
-        consumer.acknowledge(batch)
+def listen_for(
+    consumer: Consumer, seconds: float | None, add: Callable[[list[Message]], None], enough: Callable[[], bool]
+) -> float:
+    """Take messages for so many seconds or, with None, until there are `enough`. Returns how long it was."""
+    shortest, longest = LISTEN_S if seconds is None else (seconds, seconds)
+    start = time.monotonic()
+    end = shortest
+    while True:
+        while (left := start + end - time.monotonic()) > 0:
+            batch = consumer.take(left)
+            add(batch.messages)
+            consumer.acknowledge(batch)
+        if end >= longest or enough() or not consumer.status.connected:
+            return end
+        end = min(math.ceil(time.monotonic() - start + 0.5), longest)
+
+
+def _listen(consumer: Consumer, survey: FeedSample, wanted: float | None, settings: Settings) -> Iterator[Finding]:
+    started = time.monotonic()
+
+    def enough() -> bool:
+        return survey.can_judge(now()) or (not survey.seen and time.monotonic() - started > NO_WIND_S)
+
+    seconds = listen_for(consumer, wanted, survey.add, enough)
     if not consumer.status.connected or consumer.status.connections > 1:
         yield Finding(CheckStatus.FAILED, "broker", consumer.status.error or "the connection broke while listening")
     if not survey.messages:
@@ -189,7 +217,7 @@ def _listen(consumer: Consumer, survey: FeedDiagnosis, seconds: float, settings:
         verdict = CheckStatus.OK if outcome == "ignored" and survey.understood else CheckStatus.WARNING
         details = [f"topic    {example.message.topic[:200]}", f"payload  {_excerpt(example.message.payload)}"]
         yield Finding(verdict, outcome, f"{counted(count, 'message')} ({reason}): {example.detail}", details)
-    for hint in survey.hints(settings.analysis.max_speed):
+    for hint in survey.hints(now()):
         yield Finding(CheckStatus.WARNING, "sensors", hint)
 
 
@@ -204,7 +232,7 @@ def _shards(counts: ShardCounts) -> Iterator[Finding]:
         yield Finding(CheckStatus.FAILED, "shards", split)
 
 
-def _table(survey: FeedDiagnosis, settings: Settings) -> list[str]:
+def _table(survey: FeedSample, settings: Settings) -> list[str]:
     if not survey.seen:
         return []
     overrides = Overrides(settings)

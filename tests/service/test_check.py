@@ -45,7 +45,7 @@ def test_it_shows_how_messages_are_understood_or_why_not(mosquitto, tmp_path):
     assert "25 in 1 s: 23 understood, from 3 sensors" in text
     assert "no field \"speed\" among 'ws'" in text
     assert "'late' is stamped 1 h behind" in text
-    assert "'sonic' sends about 10 readings a second. Set rate_hz" in text
+    assert "'sonic' at 'north' sends about 10 readings a second. Set rate_hz = 10" in text
     assert "\x1b" not in text
     assert not (tmp_path / "var").exists()
 

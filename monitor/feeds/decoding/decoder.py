@@ -100,6 +100,14 @@ class Decoder:
             readers = [reader for reader, _ in self._readers.values() if isinstance(reader, sparkplug.Reader)]
             self._nodes = sparkplug_nodes.Nodes(readers, self.filters, limits, self._state)
 
+    @property
+    def sensors(self) -> Sequence[Sensor]:
+        return self._sensor_index.sensors
+
+    def source_of(self, index: int) -> Source | None:
+        """The source that last described a sensor, if one has since the start."""
+        return self._sensor_index.source_of(index)
+
     def decode(self, messages: Sequence[Message]) -> Decoded:
         decoded = Decoded()
         rows: list[Row] = []

@@ -26,6 +26,9 @@ class SensorIndex:
     def find(self, identity: Identity) -> int | None:
         return self._indices.get((identity.site, identity.name))
 
+    def source_of(self, index: int) -> Source | None:
+        return self._described[index][1] if index in self._described else None
+
     def register(self, identity: Identity, source: Source, arrival: int) -> int:
         """The sensor's index. A new sensor is added, and a known one takes on this description."""
         index = self.find(identity)

@@ -18,11 +18,13 @@ from monitor.core.records import Alert, Mark, Output, Readings
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
 from monitor.feeds.decoding.decoder import Decoded, Decoder
+from monitor.feeds.diagnosis.sources import FeedDiagnosis
 from monitor.feeds.mqtt.consumer import Consumer, MessageBatch
 from monitor.quantities.times import SECOND
 from monitor.record_kinds import FAST, stored_kinds
 from monitor.service.intake import repeats
 from monitor.service.intake.counters import IntakeCounters
+from monitor.service.intake.notices import FeedNotices
 from monitor.service.intake.silence import SilenceMonitor
 from monitor.service.intake.state import ACTIVE, SETTLED, Checkpoint, CoreState
 from monitor.service.memory import CheckpointBuffer
@@ -86,7 +88,11 @@ class Intake:
     def decoder(self) -> Decoder:
         known = [self._without_override(index, sensor) for index, sensor in enumerate(self.core.fleet.sensors)]
         settings, state = self._settings, journal.decoder_state(self._database)
-        return Decoder(settings.source, settings.limits, sensors=known, state=state, within=settings.topics)
+        decoder = Decoder(settings.source, settings.limits, sensors=known, state=state, within=settings.topics)
+        self._diagnosis = FeedDiagnosis(decoder, settings.source, settings.limits, settings.analysis.max_speed)
+        newest = alerts.newest_of_each_kind(self._database)
+        self._notices = FeedNotices(self._diagnosis, settings.mqtt.client_id, newest, now())
+        return decoder
 
     def preload(self, sensors: Sequence[Sensor], readings: Readings) -> None:
         """Process readings that do not come from the broker. Their `sensor` is an index into `sensors`."""
@@ -131,6 +137,7 @@ class Intake:
             self._process(decoded.readings, self._from_feed(decoded.sensors, decoded.readings), decoded=decoded)
             consumer.acknowledge(batch)
             self.counters.count_messages(batch.messages, decoded, now())
+            self._diagnosis.add(batch.messages, decoded)
             for request in decoded.requests:
                 consumer.request(*request)
 
@@ -150,6 +157,8 @@ class Intake:
             self._silence_checked = moment
             if subscribed:
                 self.check_silence()
+            if notices := self._notices.check(now()):
+                self._record(Entry(_NOTHING), notices)
             if self._sensors_changed:
                 self._copy_below_rotor()
         overdue = moment - self._checkpointed >= self._settings.store.checkpoint_every

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from paho.mqtt.matcher import MQTTMatcher
 
-from monitor.feeds.diagnosis import SeenSensor
+from monitor.feeds.diagnosis.sample import SeenSensor
 from monitor.service.shards.report import Mast
 from monitor.service.shards.settings import Shard
 
