@@ -11,7 +11,7 @@ import numpy as np
 from monitor.core.alerts.kinds import DETECTORS
 from monitor.core.matching.ring_buffer import TAIL
 from monitor.core.records import Rows
-from monitor.core.settings import Analysis
+from monitor.core.settings import LONGEST_WAIT_S, Analysis
 from monitor.quantities.times import INTERVAL_S, SECOND
 
 # No alert takes in a hit from further off than this: the widest window, and the longest `gust_merge`.
@@ -28,9 +28,11 @@ def state_digest(state: Mapping[str, Rows], analysis: Analysis) -> bytes:
     grid, cleaning, ring, interval = state["grid"], state["cleaning"], state["ring"], state["intervals"]
     recent = (ring["second"] - _MERGES_S) * SECOND
     waiting, unconfirmed, queued = grid["count"] > 0, int(grid["unconfirmed"]), int(cleaning["queued"])
+    slow_steps = int(grid["slow_steps"])
     unbroken = min(int(ring["length"]), TAIL)
     parts = [
         *(min(int(grid["placed"]), 2), grid["cursor"], grid["head"], grid["fingerprints"], grid["agreeing"]),
+        *(grid["pace"], min(slow_steps, LONGEST_WAIT_S + 1), np.roll(grid["steps"], -slow_steps)[::-1][:slow_steps]),
         *(grid[name][waiting] for name in ("count", "speed", "direction")),
         *(grid[name][:unconfirmed] for name in ("pending_time", "pending_age", "pending_speed")),
         *(cleaning[name] for name in ("open", "second", "speed", "suspect", "dropout")),

@@ -10,6 +10,8 @@ Invariants:
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
@@ -113,6 +115,17 @@ class Fleet:
         cursor, started = state["cursor"][readings.sensor], state["placed"][readings.sensor] > 0
         return np.logical_and(started, readings.time // SECOND < cursor)
 
+    @property
+    def paces(self) -> NDArray[np.float64]:
+        """The seconds between each sensor's readings where its feed is slow, else 0."""
+        return np.asarray(self._state["grid"]["pace"][: len(self.sensors)] / SECOND)
+
+    @property
+    def waiting(self) -> NDArray[np.bool_]:
+        """Which sensors have readings that wait for later ones, and that a TICK might release."""
+        state = self._state["grid"][: len(self.sensors)]
+        return np.asarray((state["placed"] > 0) & ((state["unconfirmed"] > 0) | (state["cursor"] <= state["head"])))
+
     def update(self, readings: Readings) -> Output:
         return join(list(self.steps(readings)))
 
@@ -122,11 +135,10 @@ class Fleet:
         if len(readings) and not 0 <= readings.sensor.min() <= readings.sensor.max() < len(self.sensors):
             raise IndexError("a reading names a sensor that has not been added")
         self._apply_changes()
-        if (readings.sensor[1:] < readings.sensor[:-1]).any():
-            readings = readings[np.argsort(readings.sensor, kind="stable")]
-        length = SLICE // (1 + self._longest_hold // 16)
-        for start in range(0, len(readings), length):
-            yield self._step(readings[start : start + length])
+        previews = readings.mark & Mark.PREVIEW != 0
+        edges = np.flatnonzero(previews[1:] != previews[:-1]) + 1
+        for start, stop in pairwise([0, *edges.tolist(), len(readings)] if len(readings) else []):
+            yield from map(self._preview if previews[start] else self._step, self._slices(readings[start:stop]))
 
     def finish(self) -> Output:
         """The end of a recording: settle all that is pending."""
@@ -199,6 +211,30 @@ class Fleet:
                 muted = below_rotor if sensor.rules.gust == "auto" else not sensor.rules.gust
                 self._setups[index] = setup_of(sensor, muted)
             self._changed.discard(mast)
+
+    def _slices(self, readings: Readings) -> Iterator[Readings]:
+        if (readings.sensor[1:] < readings.sensor[:-1]).any():
+            readings = readings[np.argsort(readings.sensor, kind="stable")]
+        length = SLICE // (1 + self._longest_hold // 16)
+        for start in range(0, len(readings), length):
+            yield readings[start : start + length]
+
+    def _preview(self, readings: Readings) -> Output:
+        """Give the alerts that follow from held values, and then forget those values, which readings may yet replace.
+
+        Only a detector that raised an alert keeps its new state, so that it raises it once, and ends it.
+        """
+        indices = np.unique(readings.sensor)
+        before = {name: rows[indices] for name, rows in self._state.items()}
+        output = self._step(readings)
+        for name, rows in before.items():
+            raised = {(alert.site, alert.sensor) for alert in output.alerts if alert.kind == name}
+            undone = np.array([(self.sensors[i].site, self.sensors[i].name) not in raised for i in indices.tolist()])
+            self._state[name][indices[undone]] = rows[undone]
+        kept = [n for n, alert in enumerate(output.alerts) if alert.kind in DETECTORS]
+        return replace(
+            join([]), alerts=[output.alerts[n] for n in kept], precedents=[output.precedents[n] for n in kept]
+        )
 
     def _step(self, readings: Readings) -> Output:
         return self._analyse(*self._clean(readings))
@@ -276,13 +312,7 @@ def warm_up(half: Literal["cleaning", "analysis"] | None = None) -> None:
     The halves take about equally long to compile, and two processes can take one each.
     """
     fleet = Fleet()
-    fleet.add(
-        Sensor(
-            site="",
-            name="",
-            mast="",
-        )
-    )
+    fleet.add(Sensor(site="", name="", mast=""))
     fleet._apply_changes()
     if half != "analysis":
         fleet._clean(Readings.of(0, 0, 0.0))

@@ -32,8 +32,9 @@ class Mark(IntEnum):
     HISTORICAL = 4  # sent late on purpose, so no sign of a clock set back
     DUPLICATE = 8  # known to be stored already: counted, nothing else
     LAST = 16  # a recording's final reading: whatever is pending settles after it
-    TICK = 32  # no reading: time has reached this stamp, which releases held values
+    TICK = 32  # no reading: time has reached this stamp, which confirms a slow or on-change feed's newest reading
     SETTLE = 64  # no reading: the sensor has stopped, so whatever is pending settles
+    PREVIEW = 128  # no reading: raise the alerts that follow if the last value has held until this stamp
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,6 +23,7 @@ class SensorStatus:
     direction: float
     flag: int
     age: float  # seconds on the machine's clock since its last reading; infinite if not since the start
+    pace: float = 0.0  # seconds between its readings if its feed is slow
     below_rotor: bool = False  # or gust alerts switched off
     muted: bool = False  # for maintenance
 

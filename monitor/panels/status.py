@@ -121,7 +121,7 @@ class MonitorStatus:
 
 
 def is_stale(status: SensorStatus) -> bool:
-    return status.age > STALE_AFTER_S + status.sensor.hold
+    return status.age > STALE_AFTER_S + max(status.sensor.hold, status.pace)
 
 
 def silence_text(status: SensorStatus) -> str:

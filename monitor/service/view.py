@@ -83,8 +83,9 @@ class ServiceView:
         core, below_rotor = self.intake.core, self.intake.below_rotor
         mutes, ages = alerts.mutes(self.database), (time.time() - self.intake.silence.arrived).tolist()
         latest = core.latest.copy()[["flag", "time", "speed", "direction"]].tolist()
+        paces = self.intake.silence.paces.tolist() + [0.0] * len(ages)
         # Intake may be adding sensors to one list after another just now; the shortest counts.
-        rows = zip(core.fleet.sensors.copy(), latest, ages, strict=False)
+        rows = zip(core.fleet.sensors.copy(), latest, ages, paces, strict=False)
         return [
             SensorStatus(
                 sensor,
@@ -93,10 +94,11 @@ class ServiceView:
                 direction,
                 flag,
                 max(age, 0.0),
+                pace=pace,
                 below_rotor=index < len(below_rotor) and below_rotor[index],
                 muted=any(each.covers(sensor.site, sensor.mast, sensor.name) for each in mutes),
             )
-            for index, (sensor, (flag, stamp, speed, direction), age) in enumerate(rows)
+            for index, (sensor, (flag, stamp, speed, direction), age, pace) in enumerate(rows)
         ]
 
     def samples(self, sensors: Sequence[int], start: int, end: int) -> Rows:

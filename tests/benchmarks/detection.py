@@ -20,7 +20,7 @@ def speeds(mean, turbulence, seconds, seed, gusts=()):
 
 def delays(output, kind, peaks, near):
     """Seconds from each peak to the first alert whose own peak is near it; NaN where there is none."""
-    time, raised = np.array([(time, raised) for time, _, raised in alerts_of(output, kind)]).T
+    time, raised = np.array([(time, raised) for time, _, raised in alerts_of(output, kind)]).reshape(-1, 2).T
     return np.array([min(raised[np.abs(time - peak) <= near], default=np.nan) - peak for peak in peaks])
 
 
@@ -44,6 +44,17 @@ def design_gust_table():
             f"| {100 * np.mean(delay <= 7):.1f} % | {np.median(delay):.1f} s | {gust:.1f} "
             f"| {100 * np.mean(early <= 2):.1f} % | {watch:.1f} | {ramp:.1f} |"
         )
+
+
+def pace_table(mean=15, turbulence=0.10):
+    print("| A reading every | Design gusts alerted | If each is a mean since the last |\n|---|---|---|")
+    gusts = design_gusts(GUSTS, GUSTS * EVERY_S)
+    wind, peaks = speeds(mean, turbulence, GUSTS * EVERY_S, 1, gusts), [gust.peak for gust in gusts]
+    for pace in (1, 2, 3, 5):
+        seconds = np.arange(pace - 1, len(wind), pace)
+        outputs = run(wind[seconds], seconds), run(wind.reshape(-1, pace).mean(axis=1), seconds)
+        shares = [np.mean(~np.isnan(delays(output, "gust", peaks, Rules().gust_merge))) for output in outputs]
+        print(f"| {pace} s | " + " | ".join(f"{100 * share:.1f} %" for share in shares) + " |")
 
 
 def hat_table(mean=15, hats=500, every=120):
@@ -75,6 +86,8 @@ def real_wind():
 if __name__ == "__main__":
     print(f"Synthetic wind: {GUSTS} design gusts, and {QUIET_DAYS} days with none.\n")
     design_gust_table()
+    print()
+    pace_table()
     print("\nPer cent of hats, added to synthetic wind of 15 m/s, with an event within 1 s. By width and turbulence.\n")
     hat_table()
     print()

@@ -81,7 +81,7 @@ def test_whatever_comes_in_no_record_is_given_out_twice(feed, analysis):
 
 @given(feeds, st.sampled_from(ANALYSES))
 def test_every_reading_is_accounted_for(feed, analysis):
-    feed = feed[(feed.sensor == 0) & (feed.mark & (Mark.DIRECTION_ONLY | Mark.TICK | Mark.SETTLE) == 0)]
+    feed = feed[(feed.sensor == 0) & (feed.mark & (Mark.DIRECTION_ONLY | Mark.TICK | Mark.PREVIEW | Mark.SETTLE) == 0)]
     feed = feed[~np.isnan(feed.speed)]
     fleet = fleet_of(analysis)
     output = join([fleet.update(feed), fleet.finish()])

@@ -147,11 +147,13 @@ def test_a_held_value_stands_for_a_bounded_time():
     assert output.samples["speed"].tolist() == [5] * 8 + [6] * 11 + [7, 8, 9]
 
 
-def test_ticks_release_held_values_up_to_the_reorder_window():
+def test_no_value_is_held_until_a_later_reading_shows_that_nothing_came_between():
     fleet = new_fleet(hold=10)
     released(fleet, 0)
-    assert released(fleet, 8, np.nan, mark=Mark.TICK) == [1, 2, 3]
-    assert released(fleet, 500, np.nan, mark=Mark.TICK) == list(range(4, 11))
+    assert [released(fleet, 500, np.nan, mark=mark) for mark in (Mark.TICK, Mark.PREVIEW, Mark.SETTLE)] == [[], [], []]
+    assert released(fleet, 8) == []
+    assert released(fleet, 9, np.nan, mark=Mark.TICK) == [1, 2, 3, 4]
+    assert released(fleet, 13, np.nan, mark=Mark.TICK) == [5, 6, 7, 8]
 
 
 @pytest.mark.parametrize("vane_first", [True, False])

@@ -4,7 +4,6 @@ from unittest.mock import Mock
 
 import msgspec
 import numpy as np
-import polars as pl
 import pytest
 
 from monitor.core.alerts.kinds import Rules
@@ -218,13 +217,35 @@ def test_a_long_silence_settles_what_was_pending_once(boot, tmp_path):
     assert service.intake.core.position == position
 
 
-def test_a_held_value_is_given_out_as_time_passes_and_no_longer_than_its_hold(boot, tmp_path):
-    service = boot()
-    service.preload([msgspec.structs.replace(CUP, hold=30)], ramble(3))
-    look(service, 15)
-    assert flags(tmp_path) == {"ok": 3, "held": 15 - Analysis().reorder}
-    service = boot()
-    for _ in range(50):
+def test_a_stall_under_hold_costs_no_reading(boot, tmp_path):
+    service, readings = boot(), ramble(200)
+    service.preload([msgspec.structs.replace(CUP, hold=30)], readings[:100])
+    for _ in range(70):
         look(service, 1)
-    held = stored(tmp_path, "samples").filter(pl.col("flag") == "held")
-    assert held["time"].dt.epoch("us").to_list() == [START + second * SECOND for second in range(3, 33)]
+    service.preload([msgspec.structs.replace(CUP, hold=30)], readings[100:])
+    assert flags(tmp_path) == {"ok": 200}
+
+
+def test_a_value_that_stands_raises_its_alert_once_and_is_held_no_longer_than_its_hold(boot, tmp_path):
+    service, cup = boot(), msgspec.structs.replace(CUP, hold=30)
+    service.preload([cup], Readings.of(0, START, 30.0))
+    for _ in range(26):
+        look(service, 1)
+    assert (stored(tmp_path, "alerts")["kind"].to_list(), flags(tmp_path)) == (["overspeed"], {"ok": 1})
+    service = boot()
+    service.preload([cup], Readings.of(0, START + 50 * SECOND, 29.0))
+    for _ in range(7):
+        look(service, 1)
+    assert (stored(tmp_path, "alerts")["kind"].to_list(), flags(tmp_path)) == (["overspeed"], {"ok": 2, "held": 30})
+
+
+def test_a_slow_feed_is_stored_as_it_comes_and_is_silent_only_after_two_missed_readings(boot, tmp_path):
+    service, readings = boot(alerts={"silent_after": 130}), ramble(8 * 120, step=120)
+    for number in range(8):
+        service.preload([CUP], readings[number : number + 1])
+        look(service, 6)
+        assert flags(tmp_path) == {"ok": number + 1}
+    look(service, 280)
+    assert len(stored(tmp_path, "alerts")) == 0
+    look(service, 20)
+    assert stored(tmp_path, "alerts")["kind"].to_list() == ["silent"]

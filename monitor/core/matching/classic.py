@@ -62,7 +62,7 @@ def score_series(speeds: ArrayLike, analysis: Analysis) -> tuple[Floats, Floats,
 
 @kernel
 def _score(x: Floats, templates: Rows, min_rms: float, scratch: Floats, results: Floats) -> None:
-    """Write the best template, its score and its amplitude for every second of `x` into the rows of `results`."""
+    """Write the best template's score, width and amplitude for every second of `x` into the rows of `results`."""
     total, lean, squares, product = scratch[0], scratch[1], scratch[2], scratch[3]
     best, winner, signed = scratch[4], scratch[5], scratch[6]
     for first in range(0, results.shape[1], _BLOCK):

@@ -1,7 +1,8 @@
 """Puts readings on whole seconds, in order, and decides which stamps to believe.
 
 Each sensor has a `cursor`, the next second to pass on, and a `head`, the newest second taken. A reading is *near* from
-`cursor` to `reorder` seconds past `head`, *ahead* beyond that, and *old* before `cursor`.
+`cursor` to `reorder` seconds past `head`, *ahead* beyond that, and *old* before `cursor`. A slow feed's next reading,
+as `pace.py` expects it, is passed on at once.
 
 | State       | Known by          | Reading                    | Move                                                |
 |-------------|-------------------|----------------------------|-----------------------------------------------------|
@@ -23,7 +24,7 @@ While a sensor has only one reading, that stamp may be the wrong one, so old rea
 Invariants, per sensor:
 
 - A second before `cursor` is never passed on again, unless the clock is set back; then it carries AGAIN.
-- `head - cursor` is less than `reorder`, and one reading never moves `head` further than that.
+- `head - cursor` is less than `reorder`, and one reading never moves `head` further than that or than its pace.
 - Every reading ends up in a second, in a refused row with its reason, or in the count of exact repeats.
 """
 
@@ -32,6 +33,7 @@ from numpy.typing import NDArray
 
 from monitor.core.jit.compiler import Record, codes, helper, kernel
 from monitor.core.records import Flag, Kind, Mark, Rows
+from monitor.core.resampling import pace
 from monitor.core.resampling.reorder_buffer import (
     MOST_UNCONFIRMED,
     NEVER,
@@ -59,10 +61,12 @@ SET_BACK_IN_GAP_AFTER = 120
 SET_BACK_BESIDE_LIVE_AFTER = 1800
 # A clock set back by less than this is left to catch up.
 CATCHES_UP_S = 30
+# A feed that has sent every second for so long does not publish on change, so its silence is a delay or a fault.
+_ON_CHANGE_S = 120
 
 _CLOCK = kind_code(Kind.CLOCK)
 _LATE, _STRAY, _DUPLICATE, _EARLIEST = codes(Flag.LATE, Flag.STRAY, Flag.DUPLICATE, 0)
-_MARK_BAD, _VANE, _HISTORICAL, _KNOWN, _LAST, _TICK, _SETTLE = codes(*Mark)
+_MARK_BAD, _VANE, _HISTORICAL, _KNOWN, _LAST, _TICK, _SETTLE, _PREVIEW = codes(*Mark)
 
 
 @kernel
@@ -102,11 +106,9 @@ def place(
             if not mark & _MARK_BAD and direction == direction:
                 note_vane(grid, work, second, direction)
                 release(grid, work, out, grid.cursor)
-        elif mark & _TICK:
-            if work.hold and grid.placed:
-                while grid.unconfirmed and grid.pending_time[0] <= time:
-                    _confirm(grid, work, out)
-                release(grid, work, out, min(second - work.reorder, max(grid.head, grid.last_second + work.hold)) + 1)
+        elif mark & (_TICK | _PREVIEW):
+            if grid.placed and (work.hold or pace.may_be_slow(grid)):
+                _tick(grid, work, out, time, mark & _PREVIEW != 0)
         elif not mark & _SETTLE:
             _offer(grid, work, out, hits, time, speeds[n], direction, mark)
         if mark & (_SETTLE | _LAST) and grid.placed and work.repeats == repeats:
@@ -118,6 +120,20 @@ def place(
             if grid.unconfirmed:
                 _refuse(grid, work, out, grid.unconfirmed - 1)
             end(grid, work, out, END)
+            if mark & _LAST:
+                grid.last_second = NEVER
+
+
+@helper
+def _tick(grid: Record, work: Record, out: Rows, time: int, preview: bool) -> None:
+    """Stop waiting for further readings where they come seldom. A preview also holds the last value up to `time`."""
+    while grid.unconfirmed and grid.pending_time[0] <= time:
+        _confirm(grid, work, out)
+    # A fast feed's last second may have more readings to come.
+    last = grid.head - (work.rate_hz > 1)
+    if preview and (grid.placed == 1 or grid.newest_stamp - grid.last_slow < _ON_CHANGE_S * SECOND):
+        last = max(grid.head, grid.last_second + work.hold)
+    release(grid, work, out, min(time // SECOND - work.reorder, last) + 1)
 
 
 @helper
@@ -134,7 +150,7 @@ def _offer(
         end(grid, work, out, END)
         restart(grid, grid.left_at + 1)
         grid.left_at, grid.old_head, grid.old_streak, grid.beside_live = NEVER, second, 0, True
-    elif second > head + work.reorder or (grid.placed == 1 and second < grid.cursor - 1):
+    elif _is_ahead(grid, work, time) or (grid.placed == 1 and second < grid.cursor - 1):
         _await_confirmation(grid, work, out, time, speed, direction, bad)
         return
     old = not take(grid, work, out, time, speed, direction, bad)
@@ -152,6 +168,11 @@ def _offer(
             grid.pending_age[k] += 1
             if grid.pending_age[k] >= AGREEING:
                 _refuse(grid, work, out, k)
+
+
+@helper
+def _is_ahead(grid: Record, work: Record, time: int) -> bool:
+    return bool(time // SECOND > grid.head + work.reorder and not pace.is_on_pace(grid, time))
 
 
 @helper
@@ -179,7 +200,7 @@ def _await_confirmation(
     # Where values are held, a gap is ordinary and the next reading may be long in coming: one that agrees is enough.
     while grid.agreeing >= AGREEING - (0 < grid.pending_time[0] // SECOND - grid.head <= work.hold):
         _confirm(grid, work, out)
-        while grid.unconfirmed and grid.pending_time[0] // SECOND <= grid.head + work.reorder:
+        while grid.unconfirmed and not _is_ahead(grid, work, grid.pending_time[0]):
             _confirm(grid, work, out)
 
 

@@ -7,6 +7,9 @@
 | empty                                         | stops there, until the second is overdue             |
 | empty and overdue                             | passes on the held value if there is one, else skips |
 
+A value is held only up to a later reading. Until one comes, a silent feed may just be delayed, and a held value would
+take the place of a measured one.
+
 The fingerprints of the last 10 minutes tell a repeated reading from a late one.
 """
 
@@ -16,7 +19,7 @@ import numpy as np
 
 from monitor.core.jit.compiler import Record, codes, helper
 from monitor.core.records import Flag, Rows
-from monitor.core.resampling import time_ranges
+from monitor.core.resampling import pace, time_ranges
 from monitor.core.resampling.time_ranges import cover, covers
 from monitor.core.stage_rows import AGAIN, put_sample
 from monitor.quantities.times import SECOND
@@ -56,6 +59,7 @@ GRID = np.dtype(
         ("stamp_fingerprints", "u2", RECENT_STAMPS),
         ("fingerprints", "u2", REMEMBERED_S),
     ]
+    + pace.FIELDS
     + [("count", "i2", SLOTS), ("valid", "i2", SLOTS), ("bad", "u1", SLOTS)]
     + [(name, "?") for name in ("has_vane", "reported", "beside_live")],
     align=True,
@@ -73,7 +77,12 @@ def is_next_second(grid: Record, work: Record, second: int) -> bool:
     in_line = (
         (second == grid.cursor) & (second > grid.head) & (second == grid.emitted_to) & (second == grid.emitted[0, 1])
     )
-    quiet = (grid.unconfirmed == 0) & (grid.old_count == 0) & (grid.placed > 0) & (second * SECOND > grid.newest_stamp)
+    quiet = (
+        (grid.unconfirmed == 0)
+        & (grid.old_count + grid.slow_steps == 0)
+        & (grid.placed > 0)
+        & (second * SECOND > grid.newest_stamp)
+    )
     return bool(in_line & quiet & (work.rate_hz <= 1) & (work.hold == 0) & (not grid.has_vane))
 
 
@@ -116,8 +125,8 @@ def take(grid: Record, work: Record, out: Rows, time: int, speed: float, directi
         work.samples = put_sample(out, work.samples, work.sensor, refusal, time, np.nan, direction, speed)
         return bool(second >= grid.cursor - work.reorder)
 
-    # Holes are the rule where values are held, so nothing waits for them there.
-    release(grid, work, out, second if work.hold and work.rate_hz <= 1 else second - work.reorder + 1)
+    pace.learn(grid, work, time)
+    release(grid, work, out, second if pace.is_on_pace(grid, time) else second - work.reorder + 1)
     grid.stamps[grid.placed % RECENT_STAMPS], grid.stamp_fingerprints[grid.placed % RECENT_STAMPS] = time, checksum
     grid.placed += 1
     grid.newest_stamp, grid.head = max(grid.newest_stamp, time), max(grid.head, second)
@@ -131,6 +140,8 @@ def take(grid: Record, work: Record, out: Rows, time: int, speed: float, directi
         grid.bad[k] = False
     if not bad and direction == direction:
         grid.direction[k], grid.resultant[k] = _add_direction(grid.direction[k], grid.resultant[k], direction)
+        if work.hold and work.rate_hz <= 1:
+            note_vane(grid, work, second, direction)
     release(grid, work, out, grid.cursor)
     return True
 
@@ -181,7 +192,7 @@ def _waits(grid: Record, work: Record, second: int) -> bool:
     k = second % SLOTS
     if work.rate_hz > 1:
         return bool(grid.head == second or (grid.head == second + 1 and grid.count[k] < work.rate_hz))
-    if grid.has_vane and grid.head == second and grid.direction[k] != grid.direction[k]:
+    if grid.has_vane and not grid.pace and grid.head == second and grid.direction[k] != grid.direction[k]:
         for back in range(VANE_LASTS_S + 1):
             if grid.vane_second[(second - back) % VANE_SLOTS] == second - back:
                 return back > 0
@@ -192,7 +203,6 @@ def _waits(grid: Record, work: Record, second: int) -> bool:
 def end(grid: Record, work: Record, out: Rows, how: int) -> None:
     """Pass on all that waits, and then a row with the flag `how`, END or RETRACT."""
     release(grid, work, out, grid.head + 1)
-    grid.last_second = NEVER
     work.samples = put_sample(out, work.samples, work.sensor, how, grid.head * SECOND, np.nan, np.nan, np.nan)
 
 
@@ -200,6 +210,7 @@ def end(grid: Record, work: Record, out: Rows, how: int) -> None:
 def restart(grid: Record, second: int) -> None:
     """Go on from another time, forgetting the recent readings."""
     grid.cursor, grid.head, grid.last_second, grid.last_vane_second = second, second - 1, NEVER, NEVER
+    grid.pace = grid.slow_steps = 0
     for k in range(REMEMBERED_S):
         grid.fingerprints[k] = 0
     for k in range(RECENT_STAMPS):
@@ -209,6 +220,8 @@ def restart(grid: Record, second: int) -> None:
 @helper
 def note_vane(grid: Record, work: Record, second: int, direction: float) -> None:
     k = second % VANE_SLOTS
+    if grid.last_vane_second < second < grid.cursor:
+        grid.last_vane_second, grid.last_vane = second, direction
     if grid.vane_second[k] != second or not grid.has_vane:
         grid.has_vane, grid.vane_second[k], grid.vane[k], grid.vane_resultant[k] = True, second, direction, 1.0
     elif work.rate_hz > 1:
@@ -217,10 +230,13 @@ def note_vane(grid: Record, work: Record, second: int, direction: float) -> None
 
 @helper
 def _vane_at(grid: Record, work: Record, second: int) -> float:
-    for at in range(second - VANE_LASTS_S, second + 1):
+    """The vane's latest reading up to this second, unless that is too old."""
+    lasts = max(VANE_LASTS_S, work.hold, 2 * grid.pace // SECOND)
+    for at in range(second, max(second - min(lasts + 1, VANE_SLOTS), grid.last_vane_second), -1):
         if grid.vane_second[at % VANE_SLOTS] == at:
             grid.last_vane_second, grid.last_vane = at, grid.vane[at % VANE_SLOTS]
-    return float(grid.last_vane) if second - grid.last_vane_second <= max(VANE_LASTS_S, work.hold) else np.nan
+            break
+    return float(grid.last_vane) if second - grid.last_vane_second <= lasts else np.nan
 
 
 @helper

@@ -47,6 +47,7 @@ _LONGEST_PASS_S = 1.0
 # Overrides that match no sensor are logged after this long, when every working sensor has sent something.
 _UNUSED_AFTER_S = 120.0
 _NOTHING = Readings.of(0, 0, 0.0)[:0]
+_NO_READING = Mark.DUPLICATE | Mark.TICK | Mark.PREVIEW | Mark.SETTLE
 
 
 class _AbandonedError(Exception):
@@ -126,7 +127,7 @@ class Intake:
             self.on_checkpoint(self.core.checkpoint(self._buffer.take()))
 
     def check_silence(self) -> None:
-        """Record the held values, settlings and `silent` alerts that are due for sensors that send nothing."""
+        """Record what is due for sensors that send nothing."""
         due, silent = self.silence.check(now())
         if len(due) or silent:
             self._record(Entry(due), silent)
@@ -258,7 +259,7 @@ class Intake:
             journal.append_statistics_input(writer, for_statistics, revision)
             alerts.add(writer, raised)
             if self._fast.any():
-                fresh = self._fast[readings.sensor] & (readings.mark & (Mark.DUPLICATE | Mark.TICK | Mark.SETTLE) == 0)
+                fresh = self._fast[readings.sensor] & (readings.mark & _NO_READING == 0)
                 outbox.append(writer, FAST, repeats.fast_rows(readings[fresh]), revision)
             if decoded is not None:
                 journal.save_decoder_state(writer, decoded.state)

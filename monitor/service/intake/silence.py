@@ -1,4 +1,4 @@
-"""Handles sensors that send nothing: repeats held values, raises `silent`, and settles their pending records.
+"""Handles sensors that send nothing: tells the core that time passes, raises `silent`, and settles their records.
 
 The clock here runs only while the monitor is subscribed and taking messages, so that its own downtime, or the
 broker's, is never blamed on a sensor.
@@ -16,7 +16,12 @@ from monitor.service.intake.state import ACTIVE, ENDED, NEVER, NO_NEW_SPEED, Cor
 from monitor.words import span
 
 # `heard` is when a reading last came and `usable` when one had a speed, on this module's clock.
-_WATCH = np.dtype([(name, "f8") for name in ("heard", "usable", "silent_after", "settle_after", "hold")])
+# `previewed` is how far into the present silence the last preview of held values reached.
+_WATCH = np.dtype([(name, "f8") for name in ("heard", "usable", "silent_after", "settle_after", "hold", "previewed")])
+# Longer than the batches and stalls that are usual, so that an alert seldom rests on values which readings replace.
+_PREVIEW_EVERY_S = 25.0
+# A slow feed is silent once it has missed two readings.
+_PACES = 2.5
 
 
 class SilenceMonitor:
@@ -26,6 +31,8 @@ class SilenceMonitor:
         self._watch = np.zeros(0, _WATCH)
         # The machine's time of each sensor's latest reading, in seconds.
         self.arrived = np.zeros(0)
+        # The seconds between each slow sensor's readings, as of the last check. Other threads may read this.
+        self.paces = core.fleet.paces
         indices = {(sensor.site, sensor.name): index for index, sensor in enumerate(core.fleet.sensors)}
         self._silent = {
             indices[alert.site, alert.sensor]: alert
@@ -40,7 +47,7 @@ class SilenceMonitor:
     def configure(self, changed: Sequence[tuple[int, Sensor]]) -> None:
         added = max((index + 1 for index, *_ in changed), default=0) - len(self._watch)
         if added > 0:
-            self._watch = np.append(self._watch, np.array([(self._clock, self._clock, 0, 0, 0)] * added, _WATCH))
+            self._watch = np.append(self._watch, np.array([(self._clock, self._clock, 0, 0, 0, 0)] * added, _WATCH))
             self.arrived = np.append(self.arrived, np.full(added, -math.inf))
         for index, sensor in changed:
             # A sensor that publishes only on change is not silent while its value is held.
@@ -55,6 +62,7 @@ class SilenceMonitor:
         """Restart these sensors' timers, and return the alerts that clear `silent`."""
         fresh = readings[readings.mark & NO_NEW_SPEED == 0] if readings.mark.any() else readings
         self._watch["heard"][fresh.sensor], self.arrived[fresh.sensor] = self._clock, now / SECOND
+        self._watch["previewed"][fresh.sensor] = 0
         fastest = self._core.fleet.analysis.max_speed
         usable = fresh.sensor[(fresh.speed >= 0) & (fresh.speed <= fastest) & (fresh.mark & Mark.BAD == 0)]
         self._watch["usable"][usable] = self._clock
@@ -69,14 +77,16 @@ class SilenceMonitor:
         """Raise `silent` at once for sensors whose gateway the feed reports as offline."""
         alive = [index for index in indices if index not in self._silent]
         watched = [index for index in alive if math.isfinite(self._watch["silent_after"][index])]
-        self._watch["heard"][alive] -= self._watch["hold"][alive] + self._grace
+        self._watch["previewed"][alive] = math.inf
         return [self._raise(index, now, now, "Its gateway has gone offline.") for index in watched]
 
     def check(self, now: int) -> tuple[Readings, list[Alert]]:
-        """Return the TICK and SETTLE readings that are due, and new `silent` alerts. Call it about once a second."""
+        """Return the TICK, PREVIEW and SETTLE readings that are due, and new `silent` alerts. Call it each second."""
         watch, core = self._watch, self._core
         quiet, useless = self._clock - watch["heard"], self._clock - watch["usable"]
-        overdue = np.flatnonzero((useless > watch["silent_after"]) & (core.activity != ENDED)).tolist()
+        self.paces = core.fleet.paces
+        silent = useless > np.maximum(watch["silent_after"], _PACES * self.paces)
+        overdue = np.flatnonzero(silent & (core.activity != ENDED)).tolist()
         alerts = []
         for index in (index for index in overdue if index not in self._silent):
             what = "No reading" if quiet[index] > useless[index] / 2 else "Only invalid readings"
@@ -84,19 +94,23 @@ class SilenceMonitor:
             alerts.append(self._raise(index, since, now, f"{what} for {span(useless[index])}."))
 
         active = (core.activity == ACTIVE) & (core.stamp != NEVER)
-        settle = active & (quiet > watch["settle_after"])
-        tick = active & (watch["hold"] > 0) & (quiet < watch["hold"] + self._grace)
-        due = np.flatnonzero(settle | tick)
+        settle = active & (quiet > np.maximum(watch["settle_after"], _PACES * self.paces))
+        tick = active & core.fleet.waiting & (quiet > 1) & (quiet < 2 * self._grace)
+        held_until = np.where(watch["hold"] > 0, watch["hold"] + self._grace, 0)
+        preview = active & (watch["previewed"] < held_until)
+        preview &= quiet >= np.minimum(watch["previewed"] + _PREVIEW_EVERY_S, held_until)
+        watch["previewed"][preview] = quiet[preview]
+        due = np.r_[np.flatnonzero((settle | tick) & ~preview), np.flatnonzero(preview)]
         # The sensor's own clock may be slow or fast. The machine's caps it, in case the last stamp was a wrong one.
         reached = np.minimum(core.stamp[due] + (quiet[due] * SECOND).astype(np.int64), now)
-        time = np.where(settle[due], core.stamp[due], reached)
-        marks = np.where(settle[due], Mark.SETTLE, Mark.TICK).astype(np.uint8)
+        time = np.where(settle[due] & ~preview[due], core.stamp[due], reached)
+        marks = np.select([preview[due], settle[due]], [Mark.PREVIEW, Mark.SETTLE], Mark.TICK).astype(np.uint8)
         nothing = np.full(len(due), np.nan)
         return Readings(due.astype(np.int32), time, nothing, nothing, marks), alerts
 
     @property
     def _grace(self) -> float:
-        """Seconds to go on ticking after a hold ends, since the core waits `reorder` seconds for a late reading."""
+        """Seconds in which the core may still be waiting for a reading that is out of order."""
         return self._core.fleet.analysis.reorder + 3.0
 
     def _raise(self, index: int, since: int, now: int, message: str) -> Alert:

@@ -21,7 +21,7 @@ NEVER = np.iinfo(np.int64).min
 # A sensor's activity: it is sending, it fell silent and was settled, or its recording ended.
 ACTIVE, SETTLED, ENDED = range(3)
 # A reading with any of these marks holds no new wind speed.
-NO_NEW_SPEED = Mark.DUPLICATE | Mark.TICK | Mark.DIRECTION_ONLY
+NO_NEW_SPEED = Mark.DUPLICATE | Mark.TICK | Mark.PREVIEW | Mark.DIRECTION_ONLY
 
 _OWNER = "core"
 _REPLAY_READINGS = 50_000
