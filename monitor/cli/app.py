@@ -16,7 +16,20 @@ from monitor.cli.files import ReadOptions
 from monitor.errors import GustmonError
 
 # Each is a module of this package with a function `command`, in the order that `--help` lists them.
-COMMANDS = ("demo", "run", "check", "mute", "export", "replay", "simulate", "scan", "inspect", "fill", "calibrate")
+COMMANDS = (
+    "demo",
+    "run",
+    "bridge",
+    "check",
+    "mute",
+    "export",
+    "replay",
+    "simulate",
+    "scan",
+    "inspect",
+    "fill",
+    "calibrate",
+)
 REPORTS = ("hats", "distributions", "resource")
 
 

@@ -26,6 +26,7 @@ from monitor.feeds.decoding.state import DecoderState
 from monitor.feeds.diagnosis.sample import FeedSample, SeenSensor
 from monitor.feeds.messages import Message, shown
 from monitor.feeds.mqtt.consumer import SESSION_LOST, Consumer
+from monitor.feeds.mqtt.topics import covers
 from monitor.notify.notification import trial
 from monitor.quantities.times import iso, to_datetime
 from monitor.service.settings.model import Settings
@@ -110,6 +111,7 @@ def check(
     finally:
         consumer.stop()
 
+    yield from _devices(settings)
     for sink in sinks:
         with closing(sink):
             yield _try(sink.name, lambda sink: sink.check(), sink)
@@ -133,6 +135,31 @@ def _lost_session(settings: Settings) -> Iterator[Finding]:
         if time.time() - lost / 1e6 < 7 * 86400:
             when = iso(to_datetime(lost).replace(microsecond=0))
             yield Finding(CheckStatus.WARNING, "broker", f"It had lost the monitor's session at {when}. {SESSION_LOST}")
+
+
+def _devices(settings: Settings) -> Iterator[Finding]:
+    if not settings.device:
+        return
+    from monitor.bridge.output import PORT_IN_USE
+    from monitor.bridge.run import TRIAL_S, try_devices
+
+    try:
+        outputs = try_devices(settings.device)
+    except GustmonError as error:
+        # The bridge may run on another machine.
+        yield Finding(CheckStatus.WARNING, "device", f"none was tried: {error}")
+        return
+    filters = [pattern.filter for source in settings.source for pattern in source.patterns()]
+    for output in outputs:
+        device, last = output.device, output.last
+        values = [f"{last[name]:g}{unit}" for name, unit in (("speed", " m/s"), ("direction", "°")) if name in last]
+        notes = [note for note in (output.problem, output.advice) if note]
+        if not any(covers(wide, device.topic) for wide in filters):
+            notes.append(f"no [[source]] here takes its topic, {device.topic}")
+        verdict = CheckStatus.WARNING if notes else CheckStatus.OK
+        if not last and output.problem != PORT_IN_USE:
+            verdict, notes = CheckStatus.FAILED, [output.problem or f"no speed within {TRIAL_S:g} s"]
+        yield Finding(verdict, "device", f"{device.name} at {device.url}: {', '.join(values + notes)}")
 
 
 def _sinks(settings: Settings) -> list[Sink]:

@@ -47,6 +47,10 @@ class PublishError(ConnectionError):
     """
 
 
+class MessageRefusedError(PublishError):
+    """The connection works, but the broker does not take this message."""
+
+
 def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
     if not settings.tls:
         return None
@@ -206,7 +210,9 @@ class Connection:
     def _publish(self, topic: str, payload: bytes, qos: int, retain: bool, confirmation: Future[None]) -> None:
         qos, largest = min(qos, self.terms.qos), self.terms.largest_packet
         if largest and (size := publish_size(topic, payload, qos)) > largest:
-            error = PublishError(f"a message of {size} bytes is over the broker's maximum packet size of {largest}")
+            error = MessageRefusedError(
+                f"a message of {size} bytes is over the broker's maximum packet size of {largest}"
+            )
             error.errno = errno.EMSGSIZE
             confirmation.set_exception(error)
             return
@@ -239,7 +245,9 @@ class Connection:
     def _on_publish(self, _client: Any, _data: Any, mid: int, reason: ReasonCode, _extra: Any) -> None:
         if confirmation := self._unconfirmed.pop(mid, None):
             if reason.is_failure:
-                confirmation.set_exception(PublishError(f"the broker refused the message: {str(reason).lower()}"))
+                confirmation.set_exception(
+                    MessageRefusedError(f"the broker refused the message: {str(reason).lower()}")
+                )
             else:
                 confirmation.set_result(None)
 

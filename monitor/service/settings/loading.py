@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
+from monitor.bridge.settings import DEVICE_VARIABLES, check_devices
 from monitor.core.alerts.kinds import Rules
 from monitor.core.turbine import Turbine
 from monitor.errors import InputError
@@ -102,6 +103,8 @@ def _table_type(struct: type, name: str) -> type | None:
 def _check_table(table: Any, struct: type, key: Key, folder: Path) -> None:
     """Refuse unknown keys and damaged text, and make paths absolute."""
     if not isinstance(table, dict):
+        if key[0] == "device":
+            raise MistakeError(key, f'{key[-1]} must be like {{ register = 0 }} or "ns=2;s=Mast1.WS100"')
         brackets = "single" if isinstance(table, list) else "its own"
         raise MistakeError(key, f"{key[-1]} must be one table, with a heading in {brackets} brackets")
     for name, value in table.items():
@@ -109,7 +112,7 @@ def _check_table(table: Any, struct: type, key: Key, folder: Path) -> None:
         if name not in _fields(struct):
             raise MistakeError(here, _unknown(name, struct))
         inner = _table_type(struct, name)
-        if inner is None:
+        if inner is None or (isinstance(value, str) and inspect.StrType() in _choices(_fields(struct)[name])):
             table[name] = _checked_value(value, here, folder)
         elif isinstance(_fields(struct)[name], inspect.VarTupleType):
             table[name] = [value] if isinstance(value, dict) else value
@@ -164,11 +167,11 @@ def _add_environment(tables: dict[str, Any], environment: Mapping[str, str]) -> 
     """Apply GUSTMON_ variables, and return the one that set each key. Empty ones, common with Compose, are ignored."""
     known: dict[str, tuple[Key, inspect.Type]] = {f"{_PREFIX}DATA_DIR": (("data_dir",), inspect.StrType())}
     for table, inner in _tables().items():
-        if table not in ("override", "shard"):
+        if table not in ("override", "shard", "device"):
             known |= {f"{_PREFIX}{table}_{key}".upper(): ((table, key), kind) for key, kind in _fields(inner).items()}
     origins = {}
     for variable, text in environment.items():
-        if not (variable.startswith(_PREFIX) and text):
+        if not (variable.startswith(_PREFIX) and text) or variable.startswith(DEVICE_VARIABLES):
             continue
         if variable not in known:
             # Kubernetes sets GUSTMON_PORT and the like for a service of that name, so only near misses are refused.
@@ -212,6 +215,7 @@ def _convert(tables: Mapping[str, Any]) -> Settings:
         raise _mistake(error, ()) from None
     try:
         check_sources(settings.source)
+        check_devices(settings.device)
     except InputError as error:
         raise MistakeError((), str(error)) from None
     check_shards(settings)

@@ -4,6 +4,7 @@ from typing import Any, Literal, TypeAlias
 
 import msgspec
 
+from monitor.bridge.settings import Device
 from monitor.core.alerts.kinds import Rules
 from monitor.core.settings import Analysis, require_within
 from monitor.core.turbine import Turbine
@@ -81,6 +82,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     http: Http = Http()
     log: Log = Log()
     shard: tuple[Shard, ...] = ()
+    device: tuple[Device, ...] = ()
 
     @property
     def topics(self) -> list[str]:
