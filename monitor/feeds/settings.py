@@ -113,6 +113,7 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     scale: float = 1.0
     offset: float = 0.0
     direction_offset: float = 0.0
+    direction_unit: Literal["deg", "rad"] | None = None
     rate_hz: float = 1.0
     hold: int = 0
     synthetic: bool = False

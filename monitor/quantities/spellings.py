@@ -1,9 +1,10 @@
-"""Recognises units as people spell them, alone or inside a name, and holds the factors that convert them."""
+"""Recognises units and compass points as people spell them, also inside a name, and holds the units' factors."""
 
 import math
 import re
 from functools import lru_cache
 
+from monitor.quantities.directions import BEARINGS
 from monitor.quantities.units import SPEED_UNITS
 
 # Matched in lower case, with spaces, underscores, dots and carets taken out.
@@ -11,9 +12,9 @@ _SPELLINGS = {
     "m/s": r"(m|met(er|re)s?)(/|per|pro)(s|se[ck]|seconds?|sekunde)|m[*·]?s(ec)?(-1|⁻¹)|mps|ms",
     "kn": r"kn|kts?|knots?|knoten",
     "km/h": r"(km|kilomet(er|re)s?)(/|per|pro)?(h|hr|hour|std|stunde)(-1)?|kph|kmph",
-    "mph": r"mph|mi(les?)?(/|per)(h|hr|hour)",
-    "ft/s": r"(ft|feet)(/|per)(s|sec|second)|fps",
-    "cm/s": r"cm/s(ec)?|cms-1",
+    "mph": r"mph|mi(les?)?(/|per)?(h|hr|hour)",
+    "ft/s": r"(ft|feet)(/|per)?(s|sec|second)|fps",
+    "cm/s": r"cm(/|per)?s(ec)?(-1)?",
     "deg": r"(°|º|deg|degrees?|grad)(t|true|n|m|magnetic|compass)?",
     "rad": r"rad|radians?",
     "°C": r"(°|º|deg|degrees?|grad)?(c|cel[sc]ius)|℃",
@@ -49,6 +50,9 @@ CONVERSIONS = {
 _BRACKETS = re.compile(r"\s*[\[({]([^\[\](){}]{1,30})[\])}]")
 # Without brackets, one letter is more often a boom's bearing than a unit.
 _BARE_UNITS = {*SPEED_UNITS, "deg", "rad", "°C", "°F", "hPa", "kPa", "Pa", "kW", "MW", "%"}
+_JOINED_UNIT = re.compile(r"(.*(?:speed|spd|wind|gust|avg))(mph|kmh|km?ph|knots?|kts|mps)", re.IGNORECASE)
+_WIND_WORD = re.compile(r"speed|spd|wind|geschw|dir(?:ection)?|angle|(?<![a-z])w[sd](?![a-z])", re.IGNORECASE)
+_POINTS = {"N": "north|nord", "S": "south|süd|sued", "E": "east|ost", "W": "west"}
 
 
 def _normalise(text: str) -> str:
@@ -90,7 +94,7 @@ def units_mentioned(text: str, prose: bool = False) -> set[str]:
 def split_unit(name: str, suffix_only: bool = False) -> tuple[str, str | None]:
     """Split a name into its stem and its unit. A unit that is not converted here is returned as written.
 
-    Feeds pass `suffix_only`: a field's name is often a path, in which `KN` or `MS` may name a site.
+    With `suffix_only`, only what follows the last underscore can be a unit.
 
     >>> split_unit("Speed [km/h]"), split_unit("wind_kph", True), split_unit("Mast_KN_WS", True)
     (('Speed', 'km/h'), ('wind', 'km/h'), ('Mast_KN_WS', None))
@@ -109,6 +113,35 @@ def split_unit(name: str, suffix_only: bool = False) -> tuple[str, str | None]:
         boom = rest.lower().replace("_", "").replace(" ", "") == "ms" and stem[-1:].isdigit()
         if stem and len(rest.strip()) > 1 and not boom and known_unit(rest) in _BARE_UNITS:
             return stem, known_unit(rest)
-    if inner := re.search(r"[\s_](kn|kts?|knots|km/?h|kph|mph|m/s|bft|rpm)(?=[\s_]|$)", name, re.IGNORECASE):
+    if inner := re.search(r"[\s_](kn|kts?|knots|km[/_]?h|kph|mph|mi_h|m/s|bft|rpm)(?=[\s_]|$)", name, re.IGNORECASE):
         return name[: inner.start()] + name[inner.end() :], known_unit(inner[1]) or inner[1]
-    return name, None
+    joined = _JOINED_UNIT.fullmatch(name[:200])
+    return (joined[1], known_unit(joined[2])) if joined else (name, None)
+
+
+@lru_cache(maxsize=4096)
+def unit_in_path(name: str) -> str | None:
+    """The unit in the name of a feed's field.
+
+    Such a name is often a path, in which `KN` or `MS` may name a site. So only what follows the last word for wind
+    counts, and never a level of two capitals.
+
+    >>> [unit_in_path(name) for name in ("wind.kmh", "windspeedmph", "Mast_KN_WS", "WS.KN")]
+    ['km/h', 'mph', None, None]
+    """
+    words = list(_WIND_WORD.finditer(name))
+    tail = name[words[-1].end() :] if words else re.split(r"[./](?![hs]\b)", name)[-1]
+    tail = re.sub(r"[./][A-Z]{2}(?=[./]|$)|_[A-Z]{2}(?=_)", "", tail)
+    return split_unit("WS " + re.sub(r"\.|/(?![hs])", "_", tail))[1]
+
+
+def bearing(text: str) -> float | None:
+    """The degrees of a point of the compass, in English or German.
+
+    >>> bearing("nne"), bearing("North-East"), bearing("Südsüdost"), bearing("up")
+    (22.5, 45.0, 157.5, None)
+    """
+    letters = re.sub(r"[\s_-]", "", text[:40].lower())
+    for letter, word in _POINTS.items():
+        letters = re.sub(f"(?:{word})(?:en)?", letter, letters)
+    return BEARINGS.get(letters.upper())

@@ -77,7 +77,7 @@ def test_indices_go_on_after_a_restart():
     [
         *((junk, "malformed") for junk in (b"", b"\xff\x00\x80", '{"speed": 5', "12.4", "null", "[[1]]", "[]x")),
         *(({"speed": value}, "value") for value in (True, "fast", [5], {"v": 5}, "1_0", "5,2")),
-        ({"speed": 5, "direction": "north"}, "value"),
+        ({"speed": 5, "unit": "furlongs"}, "value"),
         ({"speed": 5, "height": -3}, "value"),
         ({"speed": 5, "mast": ["m1"]}, "name"),
         ({"speed": 5, "mast": "\ud800"}, "name"),
@@ -162,7 +162,9 @@ payloads = st.fixed_dictionaries(
     {"speed": st.floats() | st.integers() | st.sampled_from([-999, None, "7"])},
     optional={
         "time": times,
-        "direction": st.floats(-10, 400) | st.none(),
+        "direction": st.floats(-400, 600) | st.sampled_from([None, -999, "NE", "up"]),
+        "unit": st.sampled_from(["km/h", "m/s", "bft", None]),
+        "speed_unit": st.just("kn"),
         "height": st.sampled_from([80, 80.0, 40, None, -1]),
         "synthetic": st.booleans(),
         "last": st.booleans(),

@@ -45,8 +45,8 @@ def test_each_format_is_read_with_no_setting_but_its_name(form):
 @pytest.mark.parametrize("form", EXAMPLES)
 def test_no_format_takes_another_for_its_own(form):
     for other, (payload, _) in EXAMPLES.items():
-        # WeeWX is flat JSON with a usual name for the speed, as the default message is.
-        if other != form and (form, other) != ("weewx", "json"):
+        # WeeWX is flat JSON with a usual name for the speed, as the default message is. So is OPC UA with no header.
+        if other != form and (form, other) not in (("weewx", "json"), ("opcua", "json"), ("opcua", "weewx")):
             assert Feed(format=form).decode(message("wind/north/gw", payload)) == [], other
 
 
@@ -161,7 +161,7 @@ def test_nmea_units_status_and_checksum():
     feed = Feed(format="nmea")
     assert feed.read("wind/a/b", "$WIMWV,10,T,36.0,K,A") == [Seen("b", 0, 10, 10)]
     assert feed.read("wind/a/b", "$WIMWV,10,T,18.0,N,A", at=1) == [Seen("b", 1, round(18 * KNOT, 6), 10)]
-    assert feed.read("wind/a/b", "$WIMWV,,R,,,V", at=2) == [Seen("b", 2, None, None, Mark.BAD)]
+    assert feed.read("wind/a/b", "$WIMWV,,T,,,V", at=2) == [Seen("b", 2, None, None, Mark.BAD)]
     assert feed.read("wind/a/b", "$GPHDT,10.0,T") == []
     assert "should be 17" in feed.refusal("wind/a/b", "$WIMWV,231.0,R,12.4,M,A*18").detail
     assert feed.refusal("wind/a/b", "$WIMWV,231.0,R,12").reason == "malformed"

@@ -60,7 +60,7 @@ class Arrivals:
         return any(fingerprint in batch for batch in self._recent)
 
     def remember(self, message: Message) -> None:
-        """Have `seen` know a message that needs no time."""
+        """Have `seen` know a message that is given no time here."""
         if message.mid:
             self._remembered.add(_fingerprint(message))
 

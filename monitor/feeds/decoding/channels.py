@@ -10,12 +10,13 @@ import msgspec
 
 from monitor.core.records import Mark
 from monitor.feeds.decoding.fields import FieldRole, Roles, number
+from monitor.feeds.decoding.units import FieldUnits
 from monitor.feeds.formats.base import FieldSet, PayloadFormat
 from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.mqtt.topics import PLACEHOLDER
 from monitor.feeds.settings import HIGHEST_M, Limits, Source
 from monitor.quantities.directions import HIGHEST_DIRECTION
-from monitor.quantities.spellings import speed_unit, split_unit
+from monitor.quantities.spellings import bearing
 from monitor.quantities.units import MARKERS, SPEED_UNITS
 
 DEFAULT_SITE = "default"
@@ -55,6 +56,7 @@ class Channels:
         self._good = {_normalise_flag(value) for value in source.good}
         self._most_channels = max(limits.batch, 1000)
         self._default_keys = source.format == "json"
+        self.units = FieldUnits(source)
 
     def readings(self, record: FieldSet, topic: str, labels: dict[str, str]) -> Iterator[FeedReading | Unusable]:
         wind_fields = [(name, role) for name in record.fields for role in self._roles[name]]
@@ -87,13 +89,16 @@ class Channels:
         seen: dict[tuple[str, str], str] = {}
         for role, speed_field, vane_field in pairs:
             try:
-                reading = self._reading(record, topic, labels, role, speed_field, vane_field)
+                reading, vane_fault = self._reading(record, topic, labels, role, speed_field, vane_field)
                 reading.creates_sensor = role.is_speed or role.configured or not speeds
                 sensor = reading.identity.site, reading.identity.name
                 if speed_field and seen.setdefault(sensor, speed_field) != speed_field:
                     both = f"{shown(seen[sensor])} and {shown(speed_field)}"
                     raise Unusable(Reason.AMBIGUOUS, f"{both} are both sensor {shown(sensor[1])}. Set speed or sensor")
-                yield reading
+                if vane_fault:
+                    yield vane_fault
+                if speed_field or not vane_fault:
+                    yield reading
             except Unusable as fault:
                 yield fault
 
@@ -118,18 +123,22 @@ class Channels:
         role: FieldRole,
         speed: str | None,
         vane: str | None,
-    ) -> FeedReading:
+    ) -> tuple[FeedReading, Unusable | None]:
+        """The reading, and what was wrong with its direction, which never costs the speed."""
         source, fields = self.source, record.fields
         labels = {"field": speed or vane} | record.tags | topic_labels | role.labels
         good = not source.quality or self._is_good(fields.get(_expand(source.quality, labels, fields)))
         mark = Mark.HISTORICAL * record.historical | Mark.LAST * (self._default_keys and fields.get("last") is True)
-        direction = math.nan
+        direction, vane_fault = math.nan, None
         if vane and good and vane not in record.bad:
-            direction = self.direction(number(vane, fields[vane]))
+            try:
+                direction = self._direction_in(record, vane)
+            except Unusable as fault:
+                vane_fault = fault.with_traceback(None)
         if speed is None:
             value, mark = math.nan, mark | Mark.DIRECTION_ONLY
         elif good and speed not in record.bad:
-            value = self.speed(number(speed, fields[speed]), self._unit(record, speed))
+            value = self.speed(number(speed, fields[speed]), self.units.of_speed(record, speed))
         else:
             value, mark = self._bad_speed(record, speed), mark | Mark.BAD
 
@@ -143,30 +152,34 @@ class Channels:
             self._height(labels, fields, role),
             source.synthetic or (self._default_keys and fields.get("synthetic") is True),
         )
-        return FeedReading(identity, value, direction, mark)
+        return FeedReading(identity, value, direction, mark), vane_fault
 
     def speed(self, value: float, unit: str) -> float:
         return value if value in _MARKERS else (value * self.source.scale + self.source.offset) * SPEED_UNITS[unit]
 
-    def direction(self, value: float) -> float:
-        """Add the source's offset. An invalid direction is left as it is, for the core to refuse."""
-        offset = self.source.direction_offset
-        return (value + offset) % 360 if offset and 0 <= value <= HIGHEST_DIRECTION else value
+    def direction(self, value: float, unit: str) -> float:
+        """Degrees, with the source's offset. A marker is left as it is, for the core to drop."""
+        if value in _MARKERS or value != value:
+            return value
+        degrees, offset = math.degrees(value) if unit == "rad" else value, self.source.direction_offset
+        if not -360 <= degrees <= HIGHEST_DIRECTION:
+            raise Unusable(Reason.VALUE, f"the direction {value:g} {unit} is not from -360 to {HIGHEST_DIRECTION:g}°")
+        return (degrees + offset) % 360 if offset or degrees < 0 else degrees
+
+    def _direction_in(self, record: FieldSet, field: str) -> float:
+        value = record.fields[field]
+        if isinstance(value, str) and not value[-1:].isdigit():
+            if (degrees := bearing(value)) is not None:
+                return self.direction(degrees, "deg")
+            value = value.removesuffix("°")
+        return self.direction(number(field, value), self.units.of_direction(record, field))
 
     def _bad_speed(self, record: FieldSet, field: str) -> float:
         """The value of a speed flagged as bad, or NaN: with that flag, gateways may send anything as the value."""
         try:
-            return self.speed(number(field, record.fields[field]), self._unit(record, field))
+            return self.speed(number(field, record.fields[field]), self.units.of_speed(record, field))
         except Unusable:
             return math.nan
-
-    def _unit(self, record: FieldSet, field: str) -> str:
-        stated = record.units.get(field, "")
-        if unit := speed_unit(stated) or speed_unit(split_unit(field, suffix_only=True)[1] or "") or self.source.unit:
-            return unit
-        if stated.strip():
-            raise Unusable(Reason.VALUE, f"{shown(field)} is in {shown(stated)}, no unit of speed known here. Set unit")
-        return "m/s"
 
     def _is_good(self, flag: Any) -> bool:
         return flag is None or (not isinstance(flag, dict | list) and _normalise_flag(flag) in self._good)

@@ -6,14 +6,17 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
+from msgspec import structs
 
 from monitor.core.records import Mark, Readings
 from monitor.core.sensor import Sensor
 from monitor.feeds.decoding import fast_json
 from monitor.feeds.decoding.arrivals import Arrivals
-from monitor.feeds.decoding.channels import Channels, FeedReading
-from monitor.feeds.decoding.fast_json import UNSTAMPED, FastJsonReader, Row
+from monitor.feeds.decoding.channels import Channels, FeedReading, Identity
+from monitor.feeds.decoding.fast_json import UNSTAMPED, FastJsonReader, Row, series_of
+from monitor.feeds.decoding.heartbeats import Heartbeats
 from monitor.feeds.decoding.sensor_index import SensorIndex
+from monitor.feeds.decoding.shared_stamps import SharedStamps
 from monitor.feeds.decoding.stamps import Stamps
 from monitor.feeds.decoding.state import DecoderState
 from monitor.feeds.formats import make_format
@@ -24,6 +27,8 @@ from monitor.feeds.settings import Limits, Source
 
 _ROW = np.dtype([("sensor", "i4"), ("time", "i8"), ("speed", "f8"), ("direction", "f8"), ("mark", "u1")])
 _LONGEST_TOPIC = 1024
+# A row, and the time at which its message was sent where that can make it a heartbeat.
+_SentRow = tuple[Row, int | None]
 
 
 @dataclass(slots=True)
@@ -73,6 +78,8 @@ class Decoder:
         self._state = DecoderState(state or {})
         self._sensor_index = SensorIndex(sensors, limits)
         self._arrivals = Arrivals(self._state)
+        self._shared_stamps, self._heartbeats = SharedStamps(self._state), Heartbeats(self._state)
+        self._kinds = {int(index): kind for index, kind in self._state.load("kind/", str).items()}
         self._readers: dict[str, tuple[PayloadFormat, list[Channels]]] = {}
         for source in sources:
             if source.topic not in self._readers:
@@ -125,9 +132,11 @@ class Decoder:
             fast = fast_readers.get(message.topic)
             ordinary = fast and not (message.retain or message.size or len(message.payload) > largest)
             if ordinary and fast and (row := fast.read(message)):
-                if row[1] == UNSTAMPED:
-                    self._arrivals.add(len(rows), row[0], row[4], message)
                 rows.append(row)
+                if row[1] == UNSTAMPED:
+                    self._arrivals.add(len(rows) - 1, row[0], row[4], message)
+                elif fast.over_1_hz:
+                    self._spread(rows, [len(rows) - 1], message)
                 continue
             try:
                 self._read(message, rows, decoded)
@@ -158,14 +167,14 @@ class Decoder:
         if not size:
             raise Unusable(Reason.MALFORMED, "the payload is empty")
         items = route.reader.items(message.topic, message.payload)
-        before = len(rows)
+        found: list[_SentRow] = []
         faults: list[Unusable] = []
         for item in items:
             if isinstance(item, FieldSet):
-                count = len(rows) + len(faults)
+                count = len(found) + len(faults)
                 for channels, stamps in route.sources:
-                    faults += self._add(item, message, route.labels, channels, stamps, rows)
-                if route.reader.needs_wind and count == len(rows) + len(faults):
+                    faults += self._add(item, message, route.labels, channels, stamps, found)
+                if route.reader.needs_wind and count == len(found) + len(faults):
                     faults.append(Unusable(Reason.NO_WIND, _no_wind(route, [item])))
             elif isinstance(item, Death):
                 # Ignore a retained death: it may be old, and the device may be back.
@@ -173,7 +182,8 @@ class Decoder:
             else:
                 faults.append(item)
 
-        kept = len(rows) - before
+        self._append(found, message, rows)
+        kept = len(found)
         if faults:
             rest = f" ({len(faults)} unusable, {kept} kept)" if kept or len(faults) > 1 else ""
             raise Unusable(faults[0].reason, faults[0].detail + rest)
@@ -181,9 +191,34 @@ class Decoder:
             records = [item for item in items if isinstance(item, FieldSet)]
             decoded.ignored.append(RejectedMessage(message, Reason.NO_WIND, _no_wind(route, records)))
         elif route.allows_fast_json:
-            with contextlib.suppress(ValueError):
+            with contextlib.suppress(ValueError, Unusable):
                 fast = FastJsonReader(message.payload, rows[-1][0], self._sensor_index.sensors, route.sources[0][0])
                 self._fast_readers[message.topic] = fast
+
+    def _append(self, found: list[_SentRow], message: Message, rows: list[Row]) -> None:
+        """Add one message's rows in order of their stamps, and settle the stamps that need it."""
+        found.sort(key=lambda one: (one[0][1] == UNSTAMPED, one[0][1]))
+        sensors, start = self._sensor_index.sensors, len(rows)
+        series: dict[int, list[int]] = {}
+        for row, sent in found:
+            if row[1] == UNSTAMPED:
+                self._arrivals.add(len(rows), row[0], row[4], message)
+            elif sent or sensors[row[0]].rate_hz > 1:
+                series.setdefault(series_of(row), []).append(len(rows))
+            rows.append(row)
+        for key, positions in series.items():
+            (index, time, speed, direction, mark), sent = found[positions[-1] - start]
+            if sent:
+                beat = self._heartbeats.stamp(key, rows[positions[0]][1], time, sent, sensors[index].hold)
+                if beat != time:
+                    rows[positions[-1]] = index, beat, speed, direction, mark
+                    continue
+            if sensors[index].rate_hz > 1:
+                self._spread(rows, positions, message)
+
+    def _spread(self, rows: list[Row], positions: list[int], message: Message) -> None:
+        if self._shared_stamps.spread(rows, positions, self._sensor_index.sensors[rows[positions[0]][0]].rate_hz):
+            self._arrivals.remember(message)
 
     def _add(
         self,
@@ -192,10 +227,12 @@ class Decoder:
         labels: dict[str, str],
         channels: Channels,
         stamps: Stamps,
-        rows: list[Row],
+        found: list[_SentRow],
     ) -> list[Unusable]:
         faults = []
         time = None
+        may_be_heartbeat = channels.source.hold and record.sent is not None and not message.retain
+        sent = stamps.of_message(record.sent, message.arrival) if may_be_heartbeat else None
         for reading in channels.readings(record, message.topic, labels):
             if isinstance(reading, Unusable):
                 faults.append(reading)
@@ -207,6 +244,8 @@ class Decoder:
                     raise Unusable(Reason.RETAINED, "a retained message with no time could be of any age")
             except Unusable as fault:
                 return [*faults, fault]
+            if record.kind:
+                reading.identity = self._of_kind(reading.identity, record)
             try:
                 index = self._index(reading, channels.source, message.arrival)
             except Unusable as fault:
@@ -215,12 +254,21 @@ class Decoder:
             if index is None:
                 continue
             mark = reading.mark | Mark.HISTORICAL * message.retain
-            if time is None:
-                self._arrivals.add(len(rows), index, mark, message)
-            rows.append((index, UNSTAMPED if time is None else time, reading.speed, reading.direction, mark))
+            found.append(((index, UNSTAMPED if time is None else time, reading.speed, reading.direction, mark), sent))
+            if record.kind and index not in self._kinds:
+                self._kinds[index] = record.kind
+                self._state.save(f"kind/{index}", record.kind)
             if record.device:
                 self._note_alive(index, record.device)
         return faults
+
+    def _of_kind(self, identity: Identity, record: FieldSet) -> Identity:
+        """Add the record's kind to the name, unless the plain name is that kind's, or is free for it."""
+        index = self._sensor_index.find(identity)
+        owner = record.kind if index is None else self._kinds.get(index, record.kind)
+        if (owner == record.kind and not record.secondary) or identity.name.endswith(record.kind):
+            return identity
+        return structs.replace(identity, name=f"{identity.name}.{record.kind}")
 
     def _index(self, reading: FeedReading, source: Source, arrival: int) -> int | None:
         # A vane's source has its own rate and height, which must not replace the anemometer's.

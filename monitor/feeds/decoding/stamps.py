@@ -10,13 +10,21 @@ import msgspec
 
 from monitor.feeds.messages import Reason, Unusable, shown
 from monitor.feeds.settings import Source
-from monitor.quantities.times import DAY, HOUR, to_microseconds
+from monitor.quantities.times import DAY, HOUR, SECOND, to_microseconds
 
 FURTHEST_AHEAD = DAY
 _HALF_HOUR = HOUR // 2
 _UNIX = re.compile(r"\d{1,25}(\.\d{0,12})?", re.ASCII)
 # A date alone would be read as midnight.
 _SHORTEST_ISO = len("20231114T2213")
+_MINUTE = 60 * SECOND
+# Where clocks start that have not been set, Unix's, GPS's and a real-time clock's, and for how long that is suspected.
+_GPS, _RTC = (to_microseconds(datetime(*day, tzinfo=UTC)) for day in ((1980, 1, 6), (2000, 1, 1)))
+_CLOCK_STARTS = {0: 365 * DAY, _GPS: DAY, _RTC: DAY}
+# A clock on local time starts up to this long before UTC's.
+_WIDEST_ZONE = 14 * HOUR
+# No stamp from here on is suspected.
+SURELY_SET = _RTC + DAY
 
 
 def unix_time(value: float) -> int:
@@ -43,16 +51,39 @@ class Stamps:
         self._format = source.time_format
         self._zone = UTC if source.timezone == "UTC" else ZoneInfo(source.timezone)
         self._previous = 0
+        # The last stamp from a clock that was surely set, and the last that was refused as from one that was not.
+        self._set = self._unset = -2 * DAY
 
     def read(self, value: Any, arrival: int) -> int:
         time = self._convert(value, arrival)
         if time < 0:
+            self._set = time if time < -_WIDEST_ZONE else self._set
             raise Unusable(Reason.TIME, f"the time {shown(value)} is before 1970")
         if time > arrival + FURTHEST_AHEAD:
             advice = "Check the sender's clock, and this one"
             raise Unusable(Reason.FUTURE, f"the time {shown(value)} is over a day ahead of this machine's. {advice}")
+        if time < SURELY_SET and self._is_unset(time, type(value) is not str or bool(_UNIX.fullmatch(value))):
+            self._unset = time
+            cause = "an uptime, or from a clock that has not been set. Set the sender's clock, or the setting time"
+            raise Unusable(Reason.TIME, f"the time {shown(value)} is {cause}")
         self._previous = time
         return time
+
+    def of_message(self, value: Any, arrival: int) -> int | None:
+        """The time at which a message says that it was sent, if that is usable."""
+        try:
+            time = self._convert(value, arrival)
+        except Unusable:
+            return None
+        return time if SURELY_SET <= time <= arrival + FURTHEST_AHEAD else None
+
+    def _is_unset(self, time: int, is_number: bool) -> bool:
+        """A recording may pass through such times too: it runs into them, or has dates on whole minutes."""
+        suspect = any(start - _WIDEST_ZONE <= time < start + length for start, length in _CLOCK_STARTS.items())
+        if not (suspect or (is_number and time < _GPS)) or abs(time - self._set) <= DAY:
+            self._set = time
+            return False
+        return is_number or time % _MINUTE != 0 or time in _CLOCK_STARTS or 0 <= time - self._unset < _MINUTE
 
     def _convert(self, value: Any, arrival: int) -> int:
         try:

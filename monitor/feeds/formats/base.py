@@ -18,6 +18,8 @@ _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 LONGEST_PATH = 512
 _FIELDS_PER_RECORD = 10
 _MOST_TAGS = 100
+# Keys under which senders state a unit. The fast path for JSON relies on each holding "nit" or "uom".
+UNIT_KEYS = ("unit", "units", "Unit", "Units", "uom", "unit_of_measurement", "engUnit")
 
 
 class FieldSet(msgspec.Struct):
@@ -32,6 +34,12 @@ class FieldSet(msgspec.Struct):
     historical: bool = False
     # The sending device, in formats that also announce when a device goes offline.
     device: str = ""
+    # The time of the message, in formats that have one beside each value's own.
+    sent: Any = None
+    # Where one topic carries several kinds of wind, each is a sensor. The first kind heard that is not `secondary`
+    # has the plain name, and the others add their kind to it.
+    kind: str = ""
+    secondary: bool = False
 
 
 class Death(msgspec.Struct):

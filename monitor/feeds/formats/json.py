@@ -1,9 +1,10 @@
 """JSON of any shape: an object is a record, an array a batch, and a field has a path such as `wind.0.speed`."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
-from monitor.feeds.formats.base import FieldSet, Item, PayloadFormat
+from monitor.feeds.formats.base import UNIT_KEYS, FieldSet, Item, PayloadFormat
 from monitor.feeds.messages import Reason, Unusable, shown
 
 _TAGS = ("site", "mast", "sensor", "height")
@@ -24,6 +25,8 @@ class Reader(PayloadFormat):
             document = outer[path]
             # Of what lies around the records, only what the settings may ask for is copied into each.
             shared = {name: outer[name] for name in (*_TAGS, "time", *self.source.fields_named()) if name in outer}
+            units = (name for name in outer if name.endswith(UNIT_KEYS) or name.partition(".")[0] in UNIT_KEYS)
+            shared |= {name: outer[name] for name in islice((n for n in units if not n.startswith(f"{path}.")), 20)}
         items = document if isinstance(document, list) else [document]
         self.check_batch(items)
         for item in items:

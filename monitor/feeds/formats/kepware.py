@@ -26,4 +26,6 @@ class Reader(PayloadFormat):
         by_time = RecordsByTime()
         for tag in update.values:
             by_time.add(update.timestamp if tag.t is None else tag.t, tag.id, tag.v, good=tag.q)
+        for record in by_time.records:
+            record.sent = update.timestamp
         return by_time.records

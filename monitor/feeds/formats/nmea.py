@@ -1,10 +1,10 @@
-"""NMEA 0183 wind sentences (MWV), one a line. They carry no time."""
+"""NMEA 0183 wind sentences and the lines of Gill anemometers, one a line. They carry no time."""
 
 from collections.abc import Iterator
 
 from monitor.feeds.formats.base import FieldSet, Item, PayloadFormat, text
 from monitor.feeds.messages import Reason, Unusable, shown
-from monitor.quantities.nmea import parse_sentence, read_wind
+from monitor.quantities.nmea import WIND_TYPES, SentenceError, check_sentence, read_wind
 
 
 class Reader(PayloadFormat):
@@ -17,25 +17,24 @@ class Reader(PayloadFormat):
         for line in lines:
             try:
                 yield _record(line)
-            except Unusable as fault:
-                yield fault
+            except SentenceError as error:
+                yield Unusable(Reason.MALFORMED, f"{shown(line)}: {error}")
 
 
-def _record(line: str) -> FieldSet:
-    if not (sentence := parse_sentence(line)):
-        raise Unusable(Reason.MALFORMED, f"not an NMEA sentence: {shown(line)}")
-    if sentence.is_damaged():
-        raise Unusable(Reason.MALFORMED, f"the checksum of {shown(line)} should be {sentence.correct_checksum()}")
-    address, _, reference, _, unit, status, *_ = sentence.fields
-    if sentence.type != "MWV":
+def _record(line: str) -> Item:
+    sentence = check_sentence(line)
+    address = sentence.fields[0]
+    wind = read_wind(sentence) if sentence.type in WIND_TYPES else None
+    # An MDA with no speed comes from a barometer or a thermometer.
+    if not wind or (wind.sensor == "MDA" and not wind.speed):
         return FieldSet({address: None})
-    if sentence.body.count(",") != 5 or status not in ("A", "V"):
-        raise Unusable(Reason.MALFORMED, f"MWV needs angle, reference, speed, unit and status A or V: {shown(line)}")
-    wind = read_wind(sentence)
     if wind.speed and not wind.unit:
-        raise Unusable(Reason.VALUE, f"the unit {shown(unit)} is none of K, M, N and S")
+        return Unusable(Reason.VALUE, f"{shown(line)}: the unit of the speed is unknown")
+    reference = sentence.fields[2] if sentence.type == "MWV" else wind.sensor
     return FieldSet(
         {"speed": wind.speed, "direction": wind.angle, "reference": reference, "talker": address[:2]},
         bad=set() if wind.valid else {"speed", "direction"},
         units={"speed": wind.unit} if wind.unit else {},
+        kind=wind.sensor if reference else "",
+        secondary=sentence.type not in ("MWV", "Gill"),
     )
