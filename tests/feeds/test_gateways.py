@@ -1,12 +1,15 @@
 """The habits of real gateways, through the decoder and the core. Payloads follow manuals; values are made up."""
 
 import math
+import random
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pytest
 
 from monitor.core.fleet import Fleet, join
 from monitor.core.records import Flag
+from tests.core.feeding import wind, with_gust
 from tests.feeds.support import US, Feed, T, message
 
 TOPIC = "wind/north/cup"
@@ -231,6 +234,12 @@ def test_heartbeats_hold_a_calm_and_displace_no_reading(form, payload, usual, de
     assert run.speeds == [3.0] * 200 + [breeze(second) - 6 for second in range(200, 220)]
 
 
+def test_one_long_delay_does_not_silence_later_heartbeats():
+    changes = [(3.0, -900, -900), (3.5, -800, 0), *((4.0, 1, sent) for sent in range(1, 100, 5))]
+    run = Run(each(data_set(*change) for change in changes), format="opcua", hold=30)
+    assert set(range(1, 70)) <= set(run.seconds)
+
+
 def test_a_keep_alive_is_a_heartbeat():
     alive = [{"MessageType": "ua-keepalive", "Timestamp": iso(sent)} for sent in range(5, 100, 5)]
     run = Run(each([data_set(3.0, 0, 0), *alive, data_set(4.0, 100, 100)]), format="opcua", hold=30)
@@ -273,3 +282,23 @@ def test_opc_ua_without_headers_beside_messages_that_hold_no_data(payload):
     status = {"MessageId": "1", "MessageType": "ua-status", "PublisherId": "p", "IsCyclic": False, "Status": 2}
     run = Run(each([payload, status, {"DataSetWriterId": 1, "SequenceNumber": 2}]), format="opcua")
     assert (run.seconds, run.speeds, run.refused) == ([0], [10], [])
+
+
+@pytest.mark.parametrize("order", ["by tag", "by time", "newest first", "shuffled"])
+@pytest.mark.parametrize("every", [10, 20])
+def test_kepware_publishes_many_scans_at_once(order, every):
+    speeds = with_gust(wind(400), 305)
+    messages = []
+    for start in range(0, 400, every):
+        seconds = range(start, start + every)
+        tags = [{"id": "Farm.M1.WS", "v": speeds[s], "q": True, "t": (T + s) * 1000} for s in seconds]
+        tags += [{"id": "Farm.M1.WD", "v": 200 + s // 5, "q": True, "t": (T + s) * 1000} for s in seconds[::5]]
+        if order == "shuffled":
+            random.Random(start).shuffle(tags)
+        elif order != "by tag":
+            tags.sort(key=lambda tag: tag["t"], reverse=order == "newest first")
+        messages.append(message("iot", {"timestamp": (T + start + every) * 1000, "values": tags}, start + every))
+    run = Run(messages, topic="iot", format="kepware", speed="Farm.{sensor}.WS", direction="Farm.{sensor}.WD", hold=30)
+    assert (run.flags, run.directions) == ({"ok"}, [200 + second // 5 for second in range(400)])
+    np.testing.assert_allclose(run.speeds, speeds, rtol=1e-6)
+    assert any(alert.level == "critical" and abs(alert.time.timestamp() - T - 305) <= 1 for alert in run.alerts)

@@ -23,8 +23,15 @@ def test_a_stated_unit(tmp_path, spelling, factor):
     assert [live.speed, from_file] == pytest.approx([SPEEDS[0] * factor] * 2, abs=1e-6)
 
 
-def test_an_nmea_sentence(tmp_path):
-    line = "$WIMWV,231.0,R,18.0,N,A"
+@pytest.mark.parametrize(("name", "factor"), [("windspeedmph", 0.44704), ("wind_mi_h", 0.44704), ("WindKnots", KNOT)])
+def test_a_unit_in_a_name(tmp_path, name, factor):
+    [live] = Feed(speed=name).read("wind/a/b", {name: SPEEDS[0]})
+    from_file = series(read(tmp_path, table(f"time,{name}")))[1][0]
+    assert [live.speed, from_file] == pytest.approx([SPEEDS[0] * factor] * 2, abs=1e-6)
+
+
+@pytest.mark.parametrize("line", ["$WIMWV,231.0,R,18.0,N,A", "$WIMWV,231.0,R,18.0,N", "\x02Q,231,018.00,N,00,\x03"])
+def test_an_nmea_sentence_or_gill_line(tmp_path, line):
     [live] = Feed(format="nmea").read("wind/a/b", line)
     _, speed, direction = series(read(tmp_path, f"{line}\n", start="2020-01-01"))
     assert [live.speed, live.direction, *speed, *direction] == pytest.approx([18 * KNOT, 231] * 2)

@@ -37,7 +37,8 @@ class Heartbeats:
             last = self._last[series] = _LastChange(newest, sent, delay, newest)
         elif newest != last.stamp and (newest > last.stamp or sent > last.sent):
             delay = sent - (oldest if oldest > last.stamp else newest)
-            last.delay = max(delay, last.delay - last.delay // 16)
+            # One long delay must not keep later heartbeats back until the hold has run out.
+            last.delay = max(delay, min(last.delay - last.delay // 16, hold * SECOND * 2 // 3))
             last.stamp = last.stands_until = newest
             last.sent = sent
         elif sent > last.sent:
