@@ -40,6 +40,8 @@ class FieldUnits:
 
     def _beside(self, record: FieldSet, keys: dict[str, int]) -> str:
         """What the nearest of these fields or tags says."""
+        if keys.keys().isdisjoint(record.fields) and keys.keys().isdisjoint(record.tags):
+            return ""
         for key in sorted(keys.keys() & record.fields.keys() - self._names, key=keys.__getitem__):
             value = record.fields[key]
             if value is not None and not isinstance(value, dict | list) and (text := str(value).strip()):

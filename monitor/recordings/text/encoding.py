@@ -1,6 +1,7 @@
 """Turns bytes in any usual encoding, with any line ends, into blocks of whole UTF-8 lines that end in LF."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -38,7 +39,9 @@ class TextFile:
         self.code_page = False
         start = source.start(4096)
         self._wide = _wide_encoding(start)
-        if not self._wide and sum(byte < 9 or 13 < byte < 26 for byte in start.rstrip(b"\0")) > len(start) / 20:
+        # Gill anemometers frame each line of text with STX and ETX.
+        unframed = re.sub(rb"\x02[A-Z],|,\x03", b"", start.rstrip(b"\0"))
+        if not self._wide and sum(byte < 9 or 13 < byte < 26 for byte in unframed) > len(start) / 20:
             raise NotARecordingError(
                 f"{self.name}: neither text, Parquet, a workbook, .npy nor .mat. Export it as text from the logger's "
                 "own software."
