@@ -116,5 +116,3 @@ class FeedSample:
                     Cause.SLOW,
                     f"sent a reading every {pace:.1f} s, too few for gusts. If it sends on change, set hold",
                 )
-            elif seen.count == 1:
-                yield "pace", "sent one reading, so its pace is unknown. Hats need one every second"
