@@ -18,6 +18,7 @@ from monitor.errors import GustmonError
 # Each is a module of this package with a function `command`, in the order that `--help` lists them.
 COMMANDS = (
     "demo",
+    "init",
     "run",
     "bridge",
     "check",

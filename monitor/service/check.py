@@ -94,7 +94,7 @@ def check(
 
     consumer.start()
     try:
-        yield _broker(consumer, settings, decoder.filters)
+        yield await_broker(consumer, settings, decoder.filters)
         yield from (
             Finding(CheckStatus.WARNING, "broker", text) for text in consumer.status.terms.warnings(settings.mqtt)
         )
@@ -188,7 +188,7 @@ def _folder(folder: Path) -> Finding:
     )
 
 
-def _broker(consumer: Consumer, settings: Settings, filters: Sequence[str]) -> Finding:
+def await_broker(consumer: Consumer, settings: Settings, filters: Sequence[str]) -> Finding:
     deadline = time.monotonic() + PATIENCE_S
     while not ((status := consumer.status).subscribed or status.error):
         if time.monotonic() > deadline:
@@ -232,7 +232,10 @@ def _listen(consumer: Consumer, survey: FeedSample, wanted: float | None, settin
         advice = "Check each source's topic and the account's right to read it, or --listen for longer"
         yield Finding(CheckStatus.WARNING, "messages", f"none came in {seconds:g} s. {advice}")
         return
+    yield from sample_findings(survey, seconds, settings)
 
+
+def sample_findings(survey: FeedSample, seconds: float, settings: Settings) -> Iterator[Finding]:
     summary = f"{survey.messages} in {seconds:g} s: {survey.understood} understood"
     verdict = CheckStatus.OK if survey.understood else CheckStatus.WARNING
     yield Finding(

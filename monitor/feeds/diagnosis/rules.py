@@ -113,7 +113,7 @@ class SensorRules:
 
     def _radians(self, recent: Recent, source: Source) -> str | None:
         """A north wind in degrees also stays near 0, but moves by whole degrees, and seldom has fine decimals."""
-        if Cause.RADIANS in self._was_sound or getattr(source, "direction_unit", None) == "rad":
+        if Cause.RADIANS in self._was_sound or source.direction_unit:
             return SOUND
         angles = [(angle - source.direction_offset + 180) % 360 - 180 for angle in recent.directions]
         if not all(-3.15 <= angle <= 6.29 for angle in angles):

@@ -29,6 +29,8 @@ class SeenSensor:
     mark: int = 0
     arrival: int = 0
     topics: set[str] = field(default_factory=set)
+    # The times and speeds of the first readings, but for those sent late on purpose.
+    series: list[tuple[int, float]] = field(default_factory=list)
 
     @property
     def stamped(self) -> bool:
@@ -67,6 +69,8 @@ class FeedSample:
                 if not mark & Mark.DIRECTION_ONLY:
                     seen.first = min(seen.first, time) if seen.count else time
                     seen.count += 1
+                    if len(seen.series) < 500 and not mark & Mark.HISTORICAL:
+                        seen.series.append((time, speed))
                     if time >= seen.time:
                         seen.time, seen.speed, seen.mark, seen.arrival = time, speed, mark, message.arrival
 
@@ -80,6 +84,12 @@ class FeedSample:
             # A direction near north may be in radians, which takes a few more readings to tell.
             return False
         return all(self._diagnosis.has_judged_pace(index) or seen.count > WINDOW for index, seen in cups.items())
+
+    def suspected(self, cause: Cause) -> set[int]:
+        """The sensors of which this is suspected."""
+        self._diagnosis.judge(max((seen.arrival for seen in self.seen.values()), default=0))
+        subjects = {subject for causes in self._diagnosis.evidence.values() for subject in causes[cause].suspects}
+        return {index for index in self.seen if self._diagnosis.subject(index) in subjects}
 
     def hints(self, now: int) -> Iterator[str]:
         """What `run` would raise a notice for, then what is worth a look but too little for a notice."""

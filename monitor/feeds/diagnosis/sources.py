@@ -116,10 +116,10 @@ class FeedDiagnosis:
     def has_judged_pace(self, index: int) -> bool:
         if not (source := self._decoder.source_of(index)):
             return True
-        subject, evidence = self._subject(index), self.evidence[source.topic][Cause.SLOW]
+        subject, evidence = self.subject(index), self.evidence[source.topic][Cause.SLOW]
         return subject in evidence.sound or subject in evidence.suspects
 
-    def _subject(self, index: int) -> str:
+    def subject(self, index: int) -> str:
         sensor = self._decoder.sensors[index]
         return f"{shown(sensor.name)} at {shown(sensor.site)}"
 
@@ -136,7 +136,7 @@ class FeedDiagnosis:
         if not (source := self._decoder.source_of(index)):
             return
         rules = self._rules.get(index) or self._rules.setdefault(index, SensorRules(self._brief))
-        recent, subject, local = self._recent.of(index), self._subject(index), source.topic in self._local
+        recent, subject, local = self._recent.of(index), self.subject(index), source.topic in self._local
         verdicts = rules.judge(recent, source, self._max_speed, local, now / SECOND)
         for cause, verdict in verdicts.items():
             self._note(source, cause, subject, verdict, now)

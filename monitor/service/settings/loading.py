@@ -54,11 +54,12 @@ def load(path: Path, environment: Mapping[str, str] = os.environ, *, only_stores
         raise InputError(f"{where}: {_sentence(mistake)}") from None
 
 
-def from_tables(tables: Mapping[str, Any]) -> Settings:
-    """Settings from what a file would hold. The environment plays no part."""
+def from_tables(tables: Mapping[str, Any], environment: Mapping[str, str] | None = None) -> Settings:
+    """Settings from what a file would hold. The environment plays no part unless it is given."""
     tables = msgspec.to_builtins(copy.deepcopy(tables), enc_hook=os.fspath)
     try:
         _check_table(tables, Settings, (), Path())
+        _add_environment(tables, environment or {})
         return _convert(tables)
     except MistakeError as mistake:
         raise InputError(_sentence(mistake)) from None
