@@ -58,9 +58,9 @@ def _span(address: DeviceAddress) -> range:
 class _PolledDevice:
     def __init__(self, output: DeviceOutput) -> None:
         self.output, self._addresses = output, output.device.addresses
-        # Seconds that its last poll took, and when it last gave no answer; None while it answers.
+        # Seconds that its last poll took, and when to ask again after no answer; None while it answers.
         self.took = 0.0
-        self.unanswered_at: float | None = None
+        self.retry_at: float | None = None
         # Neighbouring values share a request. Gaps are not read, since a device may refuse them.
         self._requests: list[tuple[str, range]] = []
         for address in sorted(self._addresses.values(), key=lambda each: (each.table, each.register)):
@@ -75,11 +75,13 @@ class _PolledDevice:
         try:
             async with asyncio.timeout(timeout):
                 problem = await self._read(client, second)
-            self.took, self.unanswered_at = time.monotonic() - began, None
+            self.took, self.retry_at = time.monotonic() - began, None
         except (TimeoutError, ModbusException) as error:
             if isinstance(error, ConnectionException) or not client.connected:
                 raise ConnectionError("the connection was lost") from None
-            problem, self.unanswered_at = "no answer in time. Check unit_id", time.monotonic()
+            problem = "no answer in time. Check unit_id"
+            # One lost answer should cost one second only.
+            self.retry_at = time.monotonic() + (0 if self.retry_at is None else _ASK_AGAIN_S)
         self.output.report(problem)
 
     async def _read(self, client: AsyncModbusTcpClient, second: int) -> str:
@@ -118,7 +120,7 @@ async def read(outputs: Sequence[DeviceOutput]) -> None:
             if second > last + 1 and answered > began:
                 log.warning("Polling %s took too long, so %d s were missed", first.url, second - last - 1)
             await _poll_all(client, devices, second)
-            if any(device.unanswered_at is None for device in devices):
+            if any(device.retry_at is None for device in devices):
                 answered = time.monotonic()
         raise ConnectionError("no answer in time. Check unit_id")
     finally:
@@ -140,15 +142,15 @@ async def _poll_all(client: AsyncModbusTcpClient, devices: Sequence[_PolledDevic
         await devices[0].poll(client, second, TIMEOUT_S)
         return
     end = time.monotonic() + second + 1 - time.time()
-    answering = [device for device in devices if device.unanswered_at is None]
-    due = time.monotonic() - _ASK_AGAIN_S
-    silent = [device for device in devices if device.unanswered_at is not None and device.unanswered_at < due]
+    answering = [device for device in devices if device.retry_at is None]
+    now = time.monotonic()
+    silent = [device for device in devices if device.retry_at is not None and device.retry_at <= now]
     needed = sum(device.took for device in answering)
     for device in answering:
         needed -= device.took
         spare = end - time.monotonic() - needed
         await device.poll(client, second, max(spare / 2, 2 * device.took, _SHORTEST_WAIT_S))
-    for number, device in enumerate(sorted(silent, key=lambda device: device.unanswered_at or 0)):
+    for number, device in enumerate(sorted(silent, key=lambda device: device.retry_at or 0)):
         spare = end - time.monotonic()
         if number and spare < _SHORTEST_WAIT_S:
             break

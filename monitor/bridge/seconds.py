@@ -17,6 +17,8 @@ from statistics import fmean
 SLOW_S = 0.75
 # A larger step in time is a clock that was set. The seconds in between are neither filled nor waited for.
 JUMP_S = 60
+# Until the first speed comes, the time of its source is only a guess. A speed this far ahead shows a wrong one.
+_FIRST_JUMP_S = 5
 
 
 class OnePerSecond:
@@ -29,6 +31,7 @@ class OnePerSecond:
         self._last_stamp = -math.inf
         self._last_second = 0
         self._slow_in_a_row = 0
+        self._sent_any = False
 
     def stand(self, name: str, since: float, value: float | None) -> None:
         """Note a value of unknown age, which only fills the seconds after `since` that have no reading."""
@@ -38,7 +41,7 @@ class OnePerSecond:
         """Add a reading. None is a bad one."""
         second = math.floor(stamp)
         if name == "speed":
-            if self._next is None or abs(second - self._next) > JUMP_S:
+            if self._is_jump(second):
                 self._jump(second)
             slow = stamp - self._last_stamp >= SLOW_S
             # Stamps at 1 Hz jitter, so two can fall in one second and none in the next.
@@ -73,6 +76,12 @@ class OnePerSecond:
             self._standing.clear()
             self._next = second + 1
 
+    def _is_jump(self, second: int) -> bool:
+        if self._next is None or abs(second - self._next) > JUMP_S:
+            return True
+        first = self._last_stamp == -math.inf
+        return first and (second > self._next + _FIRST_JUMP_S or (second < self._next and not self._sent_any))
+
     def _jump(self, second: int) -> None:
         for each in sorted(self._open):
             self._finish(each)
@@ -93,6 +102,7 @@ class OnePerSecond:
             values = {name: value for name, value in held.items() if value is not None} | values
         if "speed" in values:
             stamps = (stamp for stamp, name, value in readings if name == "speed" and value is not None)
+            self._sent_any = True
             self._send(next(stamps, second), values)
 
 

@@ -4,15 +4,19 @@ import json
 import math
 import subprocess
 import sys
+from datetime import UTC, datetime
 
 import pytest
+from asyncua import ua
 from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.bridge.backlog import Backlog
 from monitor.bridge.modbus import decode
+from monitor.bridge.opcua import _SubscribedDevice
+from monitor.bridge.output import DeviceOutput
 from monitor.bridge.seconds import OnePerSecond
-from monitor.bridge.settings import DeviceAddress
+from monitor.bridge.settings import Device, DeviceAddress
 from monitor.errors import InputError
 from monitor.feeds.mqtt.consumer import Consumer
 from monitor.feeds.settings import Limits, Mqtt
@@ -116,6 +120,29 @@ def test_a_value_stands_until_it_changes_or_turns_bad():
 def test_a_clock_that_is_set_is_followed_and_the_time_between_is_not_filled(step):
     readings = [(10_000.5, 1), (10_001.5, 2), (10_002.5 + step, 3), (10_003.5 + step, 4)]
     assert seconds_of(readings, True, 10_004 + step) == readings
+
+
+@given(st.sampled_from([-3600, -20, 0, 3, 20, 3600]), st.lists(st.booleans(), min_size=5, max_size=40))
+def test_a_standing_value_never_displaces_a_change_whatever_the_source_clock(lag, changes):
+    sent, start = [], 1_700_000_000
+    settings = Device(url="opc.tcp://127.0.0.1", sensor="a", speed="i=5")
+    device = _SubscribedDevice(DeviceOutput(settings, lambda topic, payload: sent.append(json.loads(payload))))
+
+    def change(value, stamp, now):
+        device.change("speed", ua.DataValue(ua.Variant(value), SourceTimestamp=datetime.fromtimestamp(stamp, UTC)), now)
+
+    change(99.0, start - 86400, start)
+    device.alive(start)
+    expected = []
+    for number, changed in enumerate([True, *changes]):
+        stamp = start + number - lag
+        if changed:
+            change(float(number), stamp + 0.5, start + number + 0.75)
+        expected.append((stamp + 0.5, number) if changed else (stamp, expected[-1][1]))
+        device.alive(start + number + 0.75)
+    device.alive(start + len(expected) + 2)
+    found = [(datetime.fromisoformat(each["time"]).timestamp(), each["speed"]) for each in sent]
+    assert found[: len(expected)] == expected
 
 
 def test_a_full_backlog_drops_the_oldest_says_so_and_sends_the_rest_in_order(mosquitto, caplog):
