@@ -147,7 +147,8 @@ async def _follow(client: Client, devices: Sequence[_SubscribedDevice]) -> None:
         now = message.PublishTime.timestamp() if message.PublishTime.year >= 2000 else time.time()
         for notification in message.NotificationData or ():
             if isinstance(notification, ua.StatusChangeNotification):
-                raise ConnectionError(f"the subscription ended with {notification.Status.name}")
+                # asyncua itself reports a lost connection in this way, as BadShutdown.
+                raise ConnectionError(f"the connection or its subscription was lost ({notification.Status.name})")
             if isinstance(notification, ua.DataChangeNotification):
                 for item in notification.MonitoredItems:
                     device, name = items[item.ClientHandle]

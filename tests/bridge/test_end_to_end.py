@@ -156,7 +156,8 @@ def test_a_frozen_link_gives_no_standing_value(plain_server, monkeypatch):
         port = free_port()
         device = Device(url=f"opc.tcp://{HOST}:{port}", sensor="a", speed="ns=2;s=Frozen")
         async with await asyncio.start_server(link, HOST, port):
-            with pytest.raises(TimeoutError):
+            # Our timeout or asyncua's watchdog ends it, whichever comes first.
+            with pytest.raises((TimeoutError, ConnectionError)):
                 await opcua.read([DeviceOutput(device, publish)])
             for writer in writers:
                 writer.close()
