@@ -35,7 +35,7 @@ _MOST_OVERRIDES = 100
 _OWN_TOPICS = "gustmon/"
 
 
-class Recording:
+class HeardMessages:
     """The messages heard, within bounds. When half of the room is used, only each topic's first few are kept."""
 
     def __init__(self) -> None:
@@ -77,7 +77,7 @@ def init(
     guest = msgspec.structs.replace(
         settings.mqtt, client_id=f"{settings.mqtt.client_id[:180]}-init-{secrets.token_hex(3)}"
     )
-    consumer, recording = Consumer(guest, filters, Limits(), trial=True), Recording()
+    consumer, kept = Consumer(guest, filters, Limits(), trial=True), HeardMessages()
     started, next_look = time.monotonic(), SHORTEST_S
 
     def enough() -> bool:
@@ -85,10 +85,10 @@ def init(
         if (passed := time.monotonic() - started) < next_look:
             return False
         next_look = 1.3 * passed
-        if not (tables := discover(recording.messages, filters[0]).tables):
+        if not (tables := discover(kept.messages, filters[0]).tables):
             return passed > NO_WIND_S
-        sample = sample_of(tables, recording.messages)
-        return sample.can_judge(now()) or len(recording.messages) >= _MOST_MESSAGES / 2
+        sample = sample_of(tables, kept.messages)
+        return sample.can_judge(now()) or len(kept.messages) >= _MOST_MESSAGES / 2
 
     consumer.start()
     try:
@@ -97,19 +97,19 @@ def init(
             advice = ". If the account may read only some topics, name them with --topic" * consumer.status.connected
             raise GustmonError(broker.text + advice)
         yield broker
-        seconds = listen_for(consumer, listen, recording.add, enough)
+        seconds = listen_for(consumer, listen, kept.add, enough)
     finally:
         consumer.stop()
-    yield from write_settings(recording, settings.mqtt, filters[0], seconds, out)
+    yield from write_settings(kept, settings.mqtt, filters[0], seconds, out)
 
 
-def write_settings(recording: Recording, mqtt: Mqtt, within: str, seconds: float, out: Path) -> Iterator[Finding]:
-    found = discover(recording.messages, within)
+def write_settings(kept: HeardMessages, mqtt: Mqtt, within: str, seconds: float, out: Path) -> Iterator[Finding]:
+    found = discover(kept.messages, within)
     if not found.tables:
         raise GustmonError(_nothing_found(found, within, seconds))
-    sample = sample_of(found.tables, recording.messages)
+    sample = sample_of(found.tables, kept.messages)
     broker = [Setting("url", mqtt.address)]
-    if mqtt.client_id in recording.monitors:
+    if mqtt.client_id in kept.monitors:
         broker.append(Setting("client_id", f"gustmon-{secrets.token_hex(2)}", "a running monitor has the usual one"))
     text = settings_text(broker, found.tables, _heights(sample))
     settings = from_tables(tomllib.loads(text))
@@ -125,7 +125,7 @@ def write_settings(recording: Recording, mqtt: Mqtt, within: str, seconds: float
     if found.doubtful:
         advice = "If that is wind, run init again with --topic"
         yield Finding(CheckStatus.WARNING, "left out", f"{_topics(found.doubtful)}. It may hold a speed. {advice}")
-    if recording.is_full:
+    if kept.is_full:
         yield Finding(CheckStatus.WARNING, "messages", "too many to keep them all. Narrow them with --topic")
     if mqtt.url != mqtt.address:
         advice = "For `run`, set GUSTMON_MQTT_USERNAME and GUSTMON_MQTT_PASSWORD, or GUSTMON_MQTT_URL"

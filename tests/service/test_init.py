@@ -10,7 +10,7 @@ import pytest
 from monitor.errors import GustmonError, InputError
 from monitor.feeds.mqtt.topics import covers
 from monitor.feeds.settings import Mqtt
-from monitor.service.init import Recording, init, write_settings
+from monitor.service.init import HeardMessages, init, write_settings
 from monitor.service.service import Service
 from monitor.service.settings.loading import load
 from monitor.service.settings.overrides import Overrides
@@ -185,9 +185,9 @@ def heard(*feeds, times=range(8)):
 
 
 def written(folder, messages, within="#"):
-    recording, out = Recording(), folder / "site.toml"
-    recording.add(messages)
-    text = "\n".join(map(str, write_settings(recording, Mqtt(), within, 8, out)))
+    kept, out = HeardMessages(), folder / "site.toml"
+    kept.add(messages)
+    text = "\n".join(map(str, write_settings(kept, Mqtt(), within, 8, out)))
     assert "\x1b" not in text + out.read_text()
     return load(out, {})
 
