@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import chain
+from itertools import chain, repeat
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
@@ -11,12 +11,12 @@ from msgspec.structs import replace
 from monitor.archive.cluster import Client
 from monitor.archive.sensor_scan import ScanResult, collect_wanted, fleet_options, join_results, kinds_from
 from monitor.archive.summary import SensorCounts
-from monitor.archive.tasks import TASK_READINGS, readings_of, scan_on
+from monitor.archive.tasks import TASK_READINGS, readings_of, scan_on, series_of
 from monitor.core.fleet import Fleet
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
 from monitor.record_kinds import stored_kinds
-from monitor.recordings.model import Piece, Series
+from monitor.recordings.model import Piece
 
 if TYPE_CHECKING:
     from monitor.core.statistics.records import Results
@@ -27,7 +27,8 @@ _PIECE_ROWS = 1 << 20
 class Scanner:
     """Scans a recording for the kinds of record in `wanted`, and computes no more than they need.
 
-    `wanted` holds names from `RECORD_KINDS`, "alerts", and "summary", which fills `counts`.
+    `wanted` holds names from `RECORD_KINDS`, "alerts", and "summary", which fills `counts`. The recording has a
+    series for each of `sensors`, but for rotor winds, which come last.
     """
 
     def __init__(
@@ -44,9 +45,12 @@ class Scanner:
         for sensor in sensors:
             self.fleet.add(sensor)
         self.muted = [self.fleet.muted(index) for index in range(len(sensors))]
+        self._groups = self.fleet.groups()
         self.counts = [SensorCounts() for _ in sensors]
         # The size of piece that suits the work; any other gives the same records.
-        self.piece_rows = TASK_READINGS * min(len(sensors), 32) if client else _PIECE_ROWS
+        self.piece_rows = (
+            TASK_READINGS * min(len(sensors), 32) // max(map(len, self._groups), default=1) if client else _PIECE_ROWS
+        )
 
     def scan(self, pieces: Iterable[Piece]) -> Iterator[ScanResult]:
         for result in self._on_cluster(pieces) if self._client else self._on_threads(pieces):
@@ -59,31 +63,31 @@ class Scanner:
             yield _add(join_results([], self._wanted - {"closed"}), self._statistics.finish(self.fleet.sensors))
 
     def _on_threads(self, pieces: Iterable[Piece]) -> Iterator[ScanResult]:
-        everyone = range(len(self.fleet.sensors))
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             # The threads start on a piece before the previous one is handed on, so that writing overlaps with them.
             result = None
-            end: Sequence[Series | None] = [None] * len(everyone)
-            for series in chain((piece.series for piece in pieces), [end]):
-                results = pool.map(self._feed, everyone, series)
+            for piece in chain(pieces, [None]):
+                results = pool.map(self._feed, self._groups, repeat(piece))
                 if result:
                     yield result
                 result = join_results(list(results), self._wanted)
             if result:
                 yield result
 
-    def _feed(self, index: int, series: Series | None) -> ScanResult:
-        result = collect_wanted(self.fleet.steps(readings_of(index, series)), self._wanted, self.counts[index])
-        result.progress = len(series.time) if series else 0
+    def _feed(self, group: list[int], piece: Piece | None) -> ScanResult:
+        series = series_of(group, piece)
+        counts = {index: self.counts[index] for index in group}
+        result = collect_wanted(self.fleet.steps(readings_of(group, series)), self._wanted, counts)
+        result.progress = sum(len(each.time) for each in series or ())
         return result
 
     def _on_cluster(self, pieces: Iterable[Piece]) -> Iterator[ScanResult]:
-        # A task sees one sensor, so who is below the rotor is settled here.
+        # A task sees one group, so who is below the rotor is settled here.
         sensors = [
             replace(sensor, rules=replace(sensor.rules, gust=not muted))
             for sensor, muted in zip(self.fleet.sensors, self.muted, strict=True)
         ]
-        return scan_on(self._client, pieces, sensors, self.fleet.analysis, self._wanted, self.counts)
+        return scan_on(self._client, pieces, sensors, self._groups, self.fleet.analysis, self._wanted, self.counts)
 
 
 def _add(result: ScanResult, results: "Results") -> ScanResult:

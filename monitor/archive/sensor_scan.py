@@ -1,6 +1,6 @@
-"""Runs one sensor's readings through the core, keeping only what was asked for."""
+"""Runs one group of sensors through the core, keeping only what was asked for."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from monitor.archive.summary import SensorCounts
@@ -29,12 +29,15 @@ def fleet_options(wanted: Collection[str]) -> dict[str, bool]:
     return {"scores": "scores" in wanted, "intervals": "closed" in wanted, "alerts": "alerts" in wanted}
 
 
-def collect_wanted(outputs: Iterable[Output], wanted: Collection[str], sensor_counts: SensorCounts) -> ScanResult:
-    """The wanted kinds of one sensor's records. If they include "summary", it is added to `sensor_counts`."""
+def collect_wanted(
+    outputs: Iterable[Output], wanted: Collection[str], counts: Mapping[int, SensorCounts]
+) -> ScanResult:
+    """The wanted kinds of one group's records. If they include "summary", it is added to each sensor's `counts`."""
     parts = []
     for output in outputs:
-        if "summary" in wanted:
-            sensor_counts.add(output.samples, output.events)
+        for index in counts if "summary" in wanted else ():
+            both = output.samples, output.events
+            counts[index].add(*(rows[rows["sensor"] == index] if len(counts) > 1 else rows for rows in both))
         rows = {kind.name: getattr(output, kind.name) for kind in kinds_from("core", wanted)}
         parts.append(ScanResult(rows, output.alerts, list(output.precedents)))
     return join_results(parts, wanted)

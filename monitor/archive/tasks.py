@@ -1,4 +1,4 @@
-"""Scans on a cluster: a task for each sensor and piece, with the same records as one process gives.
+"""Scans on a cluster: a task for each group of sensors and piece, with the same records as one process gives.
 
 A task first warms up on the readings just before its piece. If its state digest then differs from the one that the
 previous task ended with, as in a long overspeed, it is run again from the previous task's snapshot.
@@ -6,6 +6,7 @@ previous task ended with, as in a long overspeed, it is run again from the previ
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -22,96 +23,118 @@ from monitor.recordings.model import Piece, Series
 
 # Readings in one task. This keeps it under 10 MB, past which Dask warns.
 TASK_READINGS = 300_000
+_COLUMNS = ("time", "speed", "direction")
 _NOTHING = Series(np.empty(0, np.int64), np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True, slots=True)
 class Task:
-    index: int
-    sensor: Sensor
+    # A group's indices in the scan, and its sensors. In the task's own fleet they count from 0.
+    group: list[int]
+    sensors: list[Sensor]
     analysis: Analysis
     wanted: frozenset[str]
     # The readings to warm up on, or a snapshot to go on from.
-    before: Series | bytes
+    before: list[Series] | bytes
     # None is the recording's end.
-    series: Series | None
+    series: list[Series] | None
 
 
 @dataclass(frozen=True, slots=True)
 class Scanned:
     result: ScanResult
-    sensor_counts: SensorCounts
-    amplitudes: rarity.Counts
-    digest_before: bytes
-    digest_after: bytes
+    counts: list[SensorCounts]
+    amplitudes: list[rarity.Counts]
+    digest_before: list[bytes]
+    digest_after: list[bytes]
     snapshot: bytes
 
 
 def run_task(task: Task) -> Scanned:
-    """Scan one sensor's piece. This runs on a Dask worker."""
-    options = fleet_options(task.wanted)
+    """Scan one group's piece. This runs on a Dask worker."""
+    options, own = fleet_options(task.wanted), range(len(task.group))
     if isinstance(task.before, bytes):
         fleet = Fleet.restore(task.before, **options)
     else:
         fleet = Fleet(task.analysis, **options)
-        fleet.add(task.sensor)
-        fleet.update(readings_of(0, task.before))
-    fleet.take_amplitudes(0)
-    before, sensor_counts = fleet.state_digest(0), SensorCounts()
-    result = collect_wanted(fleet.steps(readings_of(0, task.series)), task.wanted, sensor_counts)
+        for sensor in task.sensors:
+            fleet.add(sensor)
+        fleet.update(readings_of(own, task.before))
+    for index in own:
+        fleet.take_amplitudes(index)
+    before, counts = list(map(fleet.state_digest, own)), [SensorCounts() for _ in own]
+    result = collect_wanted(fleet.steps(readings_of(own, task.series)), task.wanted, dict(enumerate(counts)))
     for rows in result.rows.values():
-        rows["sensor"] = task.index
-    return Scanned(result, sensor_counts, fleet.take_amplitudes(0), before, fleet.state_digest(0), fleet.snapshot())
+        rows["sensor"] = np.take(task.group, rows["sensor"])
+    amplitudes, after = list(map(fleet.take_amplitudes, own)), list(map(fleet.state_digest, own))
+    return Scanned(result, counts, amplitudes, before, after, fleet.snapshot())
 
 
-def readings_of(index: int, series: Series | None) -> Readings:
+def series_of(group: Sequence[int], piece: Piece | None) -> list[Series] | None:
+    """A rotor wind has none."""
+    return None if piece is None else [piece.series[index] for index in group if index < len(piece.series)]
+
+
+def readings_of(group: Sequence[int], series: Sequence[Series] | None) -> Readings:
+    """In order of time, as a live feed would bring them."""
     if series is None:
-        return Readings.of(index, 0, np.nan, mark=Mark.SETTLE)
-    return Readings.of(index, series.time, series.speed, series.direction)
+        return Readings.of(group, 0, np.nan, mark=Mark.SETTLE)
+    if len(series) == 1:
+        return Readings.of(group[0], series[0].time, series[0].speed, series[0].direction)
+    series = series or [_NOTHING]
+    sensor = np.repeat(group[: len(series)], [len(each.time) for each in series])
+    time, speed, direction = (np.concatenate([getattr(each, name) for each in series]) for name in _COLUMNS)
+    return Readings.of(sensor, time, speed, direction)[np.argsort(time, kind="stable")]
 
 
 def scan_on(
     client: Client,
     pieces: Iterable[Piece],
     sensors: Sequence[Sensor],
+    groups: Sequence[list[int]],
     analysis: Analysis,
     wanted: Collection[str],
     counts: Sequence[SensorCounts],
 ) -> Iterator[ScanResult]:
     """The records of each piece, and last those that were pending at the recording's end."""
     previous: dict[int, Scanned] = {}
-    amplitudes = np.zeros((len(sensors), *rarity.AMPLITUDES["counts"].shape), np.int64)
+    amplitudes = {(each.site, each.name): np.zeros(rarity.AMPLITUDES["counts"].shape, np.int64) for each in sensors}
     parts: list[ScanResult] = []
-    for task, scanned in in_order(client, run_task, _cut(pieces, sensors, analysis, frozenset(wanted))):
-        index = task.index
-        if index in previous and previous[index].digest_after != scanned.digest_before:
-            scanned = run_task(replace(task, before=previous[index].snapshot))
+    for task, scanned in in_order(client, run_task, _cut(pieces, sensors, groups, analysis, frozenset(wanted))):
+        earlier = previous.get(task.group[0])
+        if earlier and earlier.digest_after != scanned.digest_before:
+            scanned = run_task(replace(task, before=earlier.snapshot))
         result = scanned.result
         result.alerts = [
-            rarity.rated(a, amplitudes[index] + own) for a, own in zip(result.alerts, result.precedents, strict=True)
+            rarity.rated(alert, amplitudes[alert.site, alert.sensor] + own)
+            for alert, own in zip(result.alerts, result.precedents, strict=True)
         ]
-        result.progress = len(task.series.time) if task.series else 0
-        amplitudes[index] += scanned.amplitudes
-        counts[index].merge(scanned.sensor_counts)
-        previous[index] = replace(scanned, result=ScanResult())
+        result.progress = sum(len(each.time) for each in task.series or ())
+        for own, index in enumerate(task.group):
+            amplitudes[sensors[index].site, sensors[index].name] += scanned.amplitudes[own]
+            counts[index].merge(scanned.counts[own])
+        previous[task.group[0]] = replace(scanned, result=ScanResult())
         parts.append(result)
-        if len(parts) == len(sensors):
+        if len(parts) == len(groups):
             yield join_results(parts, wanted)
             parts = []
 
 
 def _cut(
-    pieces: Iterable[Piece], sensors: Sequence[Sensor], analysis: Analysis, wanted: frozenset[str]
+    pieces: Iterable[Piece],
+    sensors: Sequence[Sensor],
+    groups: Sequence[list[int]],
+    analysis: Analysis,
+    wanted: frozenset[str],
 ) -> Iterator[Task]:
-    leads, length = [_NOTHING] * len(sensors), chunk_boundaries.lead_in(analysis)
-    for piece in pieces:
-        for index, series in enumerate(piece.series):
-            lead = leads[index]
-            yield Task(index, sensors[index], analysis, wanted, lead, series)
-            leads[index] = Series(
-                np.append(lead.time, series.time[-length:])[-length:],
-                np.append(lead.speed, series.speed[-length:])[-length:],
-                np.append(lead.direction, series.direction[-length:])[-length:],
-            )
-    for index, lead in enumerate(leads):
-        yield Task(index, sensors[index], analysis, wanted, lead, None)
+    leads, length = Piece([_NOTHING] * sum(not each.derived for each in sensors)), chunk_boundaries.lead_in(analysis)
+
+    def tail(lead: Series, series: Series) -> Series:
+        return Series(*(np.append(getattr(lead, name), getattr(series, name)[-length:])[-length:] for name in _COLUMNS))
+
+    for piece in chain(pieces, [None]):
+        for group in groups:
+            members = [sensors[index] for index in group]
+            yield Task(group, members, analysis, wanted, series_of(group, leads) or [], series_of(group, piece))
+        if piece:
+            leads = Piece(list(map(tail, leads.series, piece.series)))

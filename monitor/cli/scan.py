@@ -41,6 +41,7 @@ def command(
     rotor: sensors.Rotor = None,
     hub_height: sensors.HubHeight = None,
     below_rotor: sensors.BelowRotor = False,
+    rotor_wind: sensors.RotorWind = False,
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Find hats and alerts in recordings, exactly as the monitor would have live."""
@@ -64,7 +65,7 @@ def command(
     from monitor.tables.frames import alert_frame, by_time, record_frame
     from monitor.tables.writers import write, write_lines
 
-    fleet, analysis = sensors_of(recording, site, config, iec_class, rotor, hub_height, below_rotor)
+    fleet, analysis = sensors_of(recording, site, config, iec_class, rotor, hub_height, below_rotor, rotor_wind)
     # A summary is for people; a machine format with no --show gets the alerts alone, or the classic method's events.
     summary = show is None and form == TableFormat.TABLE
     kind = show or ("events" if method == ScanMethod.CLASSIC else "alerts")

@@ -27,6 +27,10 @@ HubHeight = Annotated[
 BelowRotor = Annotated[
     bool, typer.Option("--below-rotor", help="Raise gust alerts below the rotor too.", rich_help_panel=_PANEL)
 ]
+RotorWind = Annotated[
+    bool,
+    typer.Option("--rotor-wind", help="Add the mean of each mast's heights within the rotor.", rich_help_panel=_PANEL),
+]
 Cluster = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS|local", help="Share the work over a Dask cluster, or over processes started here."),

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.core.alerts.kinds import DETECTORS
+from monitor.core.derived import join, rotor
 from monitor.core.matching.ring_buffer import TAIL
 from monitor.core.records import Rows
 from monitor.core.settings import LONGEST_WAIT_S, Analysis
@@ -40,6 +41,7 @@ def state_digest(state: Mapping[str, Rows], analysis: Analysis) -> bytes:
         *(min(int(cleaning["unchanged"]), analysis.flat_after), cleaning["dropout_time"] * (cleaning["dropout"] > 0)),
         *(unbroken, ring["second"], ring["decided"], ring["speeds"], ring["east"], ring["north"]),
         state["tail"][(ring["second"] - np.arange(unbroken)) % TAIL],
+        *(*join.digest(state["join"]), *rotor.digest(state["rotor"])),
         *(detector.digest(state[kind], recent) for kind, detector in DETECTORS.items()),
         *(interval[name] for name in ("open", "number", "flat", "directions", "direction_changes", "east", "speeds")),
     ]

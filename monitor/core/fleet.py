@@ -2,9 +2,10 @@
 
 Invariants:
 
-- All that is remembered of the wind lies in the arrays of `_STATE`, a row of fixed size per sensor.
-- A sensor's records depend on its own readings, in their order, and on its settings. They do not depend on how the
-  readings are cut into batches, on other sensors' readings, or on a snapshot and restore in between.
+- All that is remembered of the wind lies in the arrays of `state.py`.
+- A sensor's records depend on its settings, and on the readings of its group in their order. They do not depend on how
+  the readings are cut into batches, on other groups, or on a snapshot and restore in between. A group is a mast that
+  has a rotor wind, or else one sensor.
 - Nothing here does I/O or reads a clock.
 """
 
@@ -17,9 +18,11 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core import chunk_boundaries, cleaning, snapshots
+from monitor.core import chunk_boundaries, cleaning
 from monitor.core.alerts.base import DetectorInput
-from monitor.core.alerts.kinds import DETECTORS, to_alert
+from monitor.core.alerts.kinds import DETECTORS, Rules, to_alert
+from monitor.core.derived import rotor
+from monitor.core.derived.join import LINK, SLOTS
 from monitor.core.jit.compiler import is_uncached
 from monitor.core.jit.memory import join_rows, scratch
 from monitor.core.matching import rarity, ring_buffer
@@ -31,39 +34,18 @@ from monitor.core.resampling import grid, reorder_buffer
 from monitor.core.sensor import SETUP, Sensor, setup_of
 from monitor.core.settings import Analysis
 from monitor.core.stage_rows import HIT, WORK, limits_of
+from monitor.core.state import load, new_arrays, save
 from monitor.core.statistics import interval_buffer
 from monitor.quantities.times import SECOND
 
-SNAPSHOT_VERSION = 2
 # Readings are worked through in slices that stay in the processor's cache.
 SLICE = 1 << 15
 
-_STATE: dict[str, tuple[np.dtype[np.void], tuple[int, ...]]] = {
-    "grid": (reorder_buffer.GRID, ()),
-    "cleaning": (cleaning.CLEANING, ()),
-    "ring": (ring_buffer.RING, ()),
-    "tail": (ring_buffer.CONTEXT, (ring_buffer.TAIL,)),
-    "intervals": (interval_buffer.OPEN, ()),
-    "amplitudes": (rarity.AMPLITUDES, ()),
-    **{kind.value: (detector.state, ()) for kind, detector in DETECTORS.items()},
-}
 _HISTORY = max(detector.history for detector in DETECTORS.values())
-# Today's names for the arrays and fields of version 1.
-_RENAMED = {"gusts": "gust", "watches": "watch", "ramps": "ramp", "overspeeds": "overspeed"}
-_RENAMED |= {"given": "emitted", "given_to": "emitted_to", "same": "unchanged", "seasoned": "mean_is_valid"}
-_RENAMED |= {"prints": "fingerprints", "stamp_prints": "stamp_fingerprints", "pull": "resultant"}
-_RENAMED |= {"vane_pull": "vane_resultant", "doubts": "unconfirmed", "doubt_streak": "agreeing"}
-_RENAMED |= {f"doubt_{name}": f"pending_{name}" for name in ("time", "age", "speed", "direction", "bad")}
-
-
-class _FleetSnapshot(snapshots.Versioned):
-    analysis: Analysis
-    sensors: list[Sensor]
-    state: dict[str, dict[str, snapshots.SavedColumn]]
 
 
 class Fleet:
-    """Threads may call `update` at once for different sensors; everything else needs one caller at a time."""
+    """Threads may call `update` at once for different groups; everything else needs one caller at a time."""
 
     def __init__(
         self, analysis: Analysis | None = None, *, scores: bool = False, intervals: bool = True, alerts: bool = True
@@ -71,8 +53,8 @@ class Fleet:
         """The switches say which records to compute, beside samples and events."""
         self.sensors: list[Sensor] = []
         self._scores, self._intervals, self._alerts = scores, intervals, alerts
-        self._state = {name: np.zeros((0, *shape), kind) for name, (kind, shape) in _STATE.items()}
-        self._setups = np.zeros(0, SETUP)
+        self._state = new_arrays(0)
+        self._setups, self._links, self._deriving = np.zeros(0, SETUP), np.zeros(0, LINK), False
         self._masts: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
         self._changed: set[tuple[str, str]] = set()
         self._longest_hold, self._least_gust_score = 0, 1.0
@@ -99,6 +81,7 @@ class Fleet:
         self._masts[sensor.site, sensor.mast].add(index)
         self._changed |= {before, (sensor.site, sensor.mast)}
         self.sensors[index] = sensor
+        self._deriving |= sensor.rules.rotor_wind
         self._longest_hold = max(self._longest_hold, sensor.hold)
         if sensor.rules.gust_score < self._least_gust_score:
             self._least_gust_score = sensor.rules.gust_score
@@ -108,6 +91,14 @@ class Fleet:
         """Whether the sensor raises no gust, watch or ramp alerts: by its rules, or for being below the rotor."""
         self._apply_changes()
         return bool(self._setups[index]["muted"])
+
+    def groups(self) -> list[list[int]]:
+        """The sensors whose readings must come to one call, in their order of arrival."""
+        self._apply_changes()
+        groups = defaultdict(list)
+        for index, group in enumerate(self._group_of(np.arange(len(self.sensors), dtype=np.int32)).tolist()):
+            groups[group].append(index)
+        return list(groups.values())
 
     def behind(self, readings: Readings) -> NDArray[np.bool_]:
         """Which readings are for a second that their sensor has passed."""
@@ -172,25 +163,15 @@ class Fleet:
         """
         if room is None or len(room) < self.state_bytes:
             room = np.empty(self.state_bytes, np.uint8)
-        state = {}
-        for name, rows in self._state.items():
-            used = rows[: len(self.sensors)]
-            copy, room = room[: used.nbytes], room[used.nbytes :]
-            copy[:] = used.reshape(-1).view(np.uint8)
-            state[name] = snapshots.to_columns(copy.view(rows.dtype).reshape(used.shape))
-        saved = {"version": SNAPSHOT_VERSION, "analysis": self.analysis, "sensors": self.sensors.copy(), "state": state}
-        return snapshots.in_pieces(saved)
+        return save(self.analysis, self.sensors, self._state, room)
 
     @classmethod
     def restore(cls, data: bytes | memoryview, **switches: bool) -> Self:
-        with snapshots.opened("state of the sensors", data, _FleetSnapshot, SNAPSHOT_VERSION) as saved:
-            fleet = cls(saved.analysis, **switches)
-            fleet._make_room(len(saved.sensors))
-            for sensor in saved.sensors:
-                fleet.add(sensor)
-            for name, columns in saved.state.items():
-                renamed = {_RENAMED.get(field, field): column for field, column in columns.items()}
-                snapshots.fill_from(renamed, fleet._state[_RENAMED.get(name, name)])
+        analysis, sensors, arrays = load(data)
+        fleet = cls(analysis, **switches)
+        fleet._state, fleet._setups, fleet._links = arrays, np.zeros(len(sensors), SETUP), np.zeros(len(sensors), LINK)
+        for sensor in sensors:
+            fleet.add(sensor)
         return fleet
 
     def _make_room(self, sensors: int) -> None:
@@ -200,7 +181,7 @@ class Fleet:
             return larger
 
         self._state = {name: grown(rows) for name, rows in self._state.items()}
-        self._setups = grown(self._setups)
+        self._setups, self._links = grown(self._setups), grown(self._links)
 
     def _apply_changes(self) -> None:
         for mast in list(self._changed):
@@ -210,11 +191,19 @@ class Fleet:
                 below_rotor = sensor.height is not None and sensor.height < sensor.turbine.lower_tip <= highest
                 muted = below_rotor if sensor.rules.gust == "auto" else not sensor.rules.gust
                 self._setups[index] = setup_of(sensor, muted)
+            rotor.link(dict(members), self._links)
             self._changed.discard(mast)
 
+    def _group_of(self, sensors: NDArray[np.int32]) -> NDArray[np.int32]:
+        if not self._deriving:
+            return sensors
+        derived = self._links["derived"][sensors]
+        return np.where(derived < 0, sensors, derived).astype(np.int32)
+
     def _slices(self, readings: Readings) -> Iterator[Readings]:
-        if (readings.sensor[1:] < readings.sensor[:-1]).any():
-            readings = readings[np.argsort(readings.sensor, kind="stable")]
+        groups = self._group_of(readings.sensor)
+        if (groups[1:] < groups[:-1]).any():
+            readings = readings[np.argsort(groups, kind="stable")]
         length = SLICE // (1 + self._longest_hold // 16)
         for start in range(0, len(readings), length):
             yield readings[start : start + length]
@@ -224,7 +213,8 @@ class Fleet:
 
         Only a detector that raised an alert keeps its new state, so that it raises it once, and ends it.
         """
-        indices = np.unique(readings.sensor)
+        groups = self._group_of(np.arange(len(self.sensors), dtype=np.int32))
+        indices = np.flatnonzero(np.isin(groups, groups[readings.sensor]))
         before = {name: rows[indices] for name, rows in self._state.items()}
         output = self._step(readings)
         for name, rows in before.items():
@@ -237,39 +227,55 @@ class Fleet:
         )
 
     def _step(self, readings: Readings) -> Output:
-        return self._analyse(*self._clean(readings))
+        work = np.zeros(1, WORK)
+        sensors = min(len(readings), int(np.ptp(readings.sensor)) + 1)
+        placed, faults = self._place(readings, sensors, work)
+        samples, local = self._clean(placed, sensors, work, faults), None
+        if self._deriving:
+            samples, local = self._derive(samples, sensors, work, faults)
+        return self._analyse(samples, faults[: work["hits"][0]], int(work["repeats"][0]), local)
 
-    def _analyse(self, samples: Rows, faults: Rows, repeats: int) -> Output:
+    def _place(self, readings: Readings, sensors: int, work: Rows) -> tuple[Rows, Rows]:
+        """The readings on whole seconds, and room for the hits that are about a sensor rather than the wind."""
+        # Each reading, also one that was waiting, can bring an end and the values held after it.
+        waiting = reorder_buffer.SLOTS + reorder_buffer.MOST_UNCONFIRMED
+        room = (len(readings) + sensors * waiting) * (3 + self._longest_hold)
+        placed, faults = scratch("placed", room, SAMPLE), scratch("faults", room, HIT)
+        columns = readings.sensor, readings.time, readings.speed, readings.direction, readings.mark
+        grid.place(*columns, self._state["grid"], self._setups, self._limits, work, placed, faults)
+        return placed[: work["samples"][0]], faults
+
+    def _clean(self, placed: Rows, sensors: int, work: Rows, faults: Rows) -> Rows:
+        samples = scratch("cleaned", len(placed) * (1 + self.analysis.max_fill) + sensors * cleaning.QUEUE, SAMPLE)
+        cleaning.clean(placed, self._state["cleaning"], self._limits, work, samples, faults)
+        return join_rows([samples[: work["samples"][0]]], SAMPLE)
+
+    def _derive(self, samples: Rows, sensors: int, work: Rows, faults: Rows) -> tuple[Rows, NDArray[np.bool_]]:
+        """Add the rotor winds' samples, and sort all by sensor. Also says which have a rotor wind beside them."""
+        out, local = scratch("derived", 2 * len(samples) + sensors * SLOTS, SAMPLE), np.zeros(len(samples), bool)
+        states = self._state["join"], self._state["rotor"]
+        count = rotor.derive(samples, self._links, self._setups, self._limits, *states, out, local)
+        samples = join_rows([samples, self._clean(out[:count], sensors, work, faults)], SAMPLE)
+        order = np.argsort(np.ascontiguousarray(samples["sensor"]), kind="stable")
+        return samples.take(order), np.pad(local, (0, len(samples) - len(local)))[order]
+
+    def _analyse(self, samples: Rows, faults: Rows, repeats: int, local: NDArray[np.bool_] | None = None) -> Output:
         state = self._state
         wind = ring_buffer.take_batch(samples, state["ring"], state["tail"], self._setups, self._bank, _HISTORY)
         best = correlate(wind.speeds, wind.runs, self._bank)
-        events, settled = find_events(wind, best, self._bank, self._limits)
-        alerts, precedents = (
-            self._to_alerts(faults, self._detect(wind, best, len(samples)), events, settled)
-            if self._alerts
-            else ([], [])
-        )
+        events, settled = find_events(wind, best, self._bank, self._limits, self._setups)
+        alerts: list[Alert] = []
+        precedents: list[rarity.Counts] = []
+        if self._alerts:
+            hits = self._detect(wind, best, len(samples))
+            if local is not None and len(hits):
+                brief = hits["row"] >= 0
+                hits["local"][brief] = local[wind.samples_at(hits["row"][brief], samples)]
+            alerts, precedents = self._to_alerts(faults, hits, events, settled)
         closed = interval_buffer.gather(samples, state["intervals"]) if self._intervals else np.empty(0, CLOSED)
         scores = list_scores(wind, best, self._bank) if self._scores else np.empty(0, SCORE)
         samples = samples[: cleaning.publish(samples)]
         return Output(samples, events, alerts, closed, scores, repeats, precedents)
-
-    def _clean(self, readings: Readings) -> tuple[Rows, Rows, int]:
-        """Cleaned samples, the hits that are about the sensor rather than the wind, and the count of exact repeats."""
-        work = np.zeros(1, WORK)
-        sensors = min(len(readings), int(readings.sensor[-1] - readings.sensor[0]) + 1)
-        # Each reading, also one that was waiting, can bring an end and the values held after it.
-        room = (len(readings) + sensors * (reorder_buffer.SLOTS + reorder_buffer.MOST_UNCONFIRMED)) * (
-            3 + self._longest_hold
-        )
-        placed, hits = scratch("placed", room, SAMPLE), scratch("faults", room, HIT)
-        columns = readings.sensor, readings.time, readings.speed, readings.direction, readings.mark
-        grid.place(*columns, self._state["grid"], self._setups, self._limits, work, placed, hits)
-        placed = placed[: work["samples"][0]]
-        room = len(placed) * (1 + self.analysis.max_fill) + sensors * cleaning.QUEUE
-        samples = scratch("cleaned", room, SAMPLE)
-        cleaning.clean(placed, self._state["cleaning"], self._limits, work, samples, hits)
-        return join_rows([samples[: work["samples"][0]]], SAMPLE), hits[: work["hits"][0]], int(work["repeats"][0])
 
     def _detect(self, wind: ring_buffer.WindBatch, best: Best, samples: int) -> Rows:
         batch, count = DetectorInput(wind, best, self._bank, self._setups), 0
@@ -312,10 +318,12 @@ def warm_up(half: Literal["cleaning", "analysis"] | None = None) -> None:
     The halves take about equally long to compile, and two processes can take one each.
     """
     fleet = Fleet()
-    fleet.add(Sensor(site="", name="", mast=""))
+    fleet.add(Sensor(site="", name="", mast="", rules=Rules(rotor_wind=True)))
     fleet._apply_changes()
     if half != "analysis":
-        fleet._clean(Readings.of(0, 0, 0.0))
+        work = np.zeros(1, WORK)
+        placed, faults = fleet._place(Readings.of(0, 0, 0.0), 1, work)
+        fleet._derive(fleet._clean(placed, 1, work, faults), 1, work, faults)
     if half != "cleaning":
         fleet._analyse(np.zeros(1, SAMPLE), np.empty(0, HIT), 0)
         score_series([0.0], fleet.analysis)

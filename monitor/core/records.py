@@ -106,7 +106,7 @@ SAMPLE = np.dtype(
 # `filled` counts the interpolated samples in the template's window.
 EVENT = np.dtype(
     [("sensor", "i4"), ("filled", "i4"), ("time", "i8")]
-    + [(name, "f8") for name in ("score", "width", "amplitude", "peak_speed", "mean_speed", "severity")]
+    + [(name, "f8") for name in ("score", "width", "amplitude", "peak_speed", "mean_speed", "severity", "impact")]
 )
 
 SCORE = np.dtype([("sensor", "i4"), ("time", "i8"), ("score", "f8"), ("width", "f8"), ("amplitude", "f8")], align=True)
@@ -172,10 +172,16 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     # The share of this sensor's earlier events that were at least as large.
     rarity: float | None = None
     synthetic: bool = False
+    # A hat's change in dynamic pressure, over that of a design gust at rated wind.
+    impact: float | None = None
+    # The mast's rotor wind had a value, so that speaks for this sensor, and people are not notified.
+    local: bool = False
+    # A larger hat of the other sign has replaced the one that started this alert. Its id and level stay the same.
+    corrected: bool = False
 
 
 def make_alert(
-    sensor: "Sensor", kind: Kind, level: Level, time: datetime, raised: datetime, message: str, **figures: float | None
+    sensor: "Sensor", kind: Kind, level: Level, time: datetime, raised: datetime, message: str, **fields: Any
 ) -> Alert:
     identity = msgspec.json.encode([sensor.site, sensor.name, kind, to_microseconds(time)])
     return Alert(
@@ -190,7 +196,7 @@ def make_alert(
         mast=sensor.mast,
         height=sensor.height,
         synthetic=sensor.synthetic,
-        **figures,
+        **fields,
     )
 
 

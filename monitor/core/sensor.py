@@ -26,6 +26,9 @@ class Sensor(msgspec.Struct, frozen=True, kw_only=True):
     # Wind at the turbine over wind here, for 36 sectors of 10°, the first centred on north. Empty means 1.
     factors: tuple[float, ...] = ()
 
+    # Made by the core from the other sensors of its mast: the rotor wind. It takes no readings.
+    derived: bool = False
+
     def __post_init__(self) -> None:
         require_within(self, rate_hz=(1, 100), hold=(0, LONGEST_HOLD_S))
         if self.factors and not (len(self.factors) == 36 and all(0.1 <= factor <= 10 for factor in self.factors)):
@@ -34,7 +37,10 @@ class Sensor(msgspec.Struct, frozen=True, kw_only=True):
 
 # Every key of `Rules` is a number here: 1 for true, and 0 for false or none.
 SETUP = np.dtype(
-    [(name, "f8") for name in (*Rules.__struct_fields__, "cut_in", "cut_out", "rate_hz")]
+    [
+        (name, "f8")
+        for name in (*Rules.__struct_fields__, "cut_in", "cut_out", "radius", "rated_pressure_rise", "rate_hz")
+    ]
     + [("hold", "i8"), ("design", "f8", (2, 2)), ("factors", "f8", 36), ("calibrated", "?"), ("muted", "?")],
     align=True,
 )
@@ -45,6 +51,6 @@ def setup_of(sensor: Sensor, muted: bool) -> tuple[object, ...]:
     rules = [value if isinstance(value, int | float) else 0 for value in msgspec.structs.astuple(sensor.rules)]
     turbine, factors = sensor.turbine, sensor.factors
     return (
-        *(*rules, turbine.cut_in, turbine.cut_out, sensor.rate_hz),
+        *(*rules, turbine.cut_in, turbine.cut_out, turbine.rotor / 2, turbine.rated_pressure_rise, sensor.rate_hz),
         *(sensor.hold, design_hat_lines(turbine), factors or 1.0, bool(factors), muted),
     )

@@ -27,6 +27,7 @@ class Turbine(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     hub_height: float = 90.0
     cut_in: float = 3.0
     cut_out: float = 25.0
+    rated: float = 11.4
 
     def __post_init__(self) -> None:
         reference, _ = _class_values(self.iec_class)
@@ -34,6 +35,13 @@ class Turbine(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
             raise InputError("rotor (the diameter) and hub_height must be between 0 and 1000 m")
         if not 0 <= self.cut_in < self.cut_out <= reference:
             raise InputError(f"cut_in must be below cut_out, and both between 0 and {reference:g} m/s")
+        if not 1 <= self.rated <= 50:
+            raise InputError("rated (the wind at which the turbine reaches full power) must be between 1 and 50 m/s")
+
+    @property
+    def rated_pressure_rise(self) -> float:
+        """What a design gust at rated wind adds to the square of the speed. That is an impact of 1."""
+        return (self.rated + HAT_SHARE * self.design_gust(self.rated)) ** 2 - self.rated**2
 
     @property
     def lower_tip(self) -> float:

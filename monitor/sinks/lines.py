@@ -22,7 +22,7 @@ Column: TypeAlias = NDArray[Any]
 Value: TypeAlias = float | int | bool | str | None
 
 # Every other field of an alert is a field of its point.
-_ALERT_TAGS_AND_TIME = ("site", "mast", "sensor", "height", "synthetic", "kind", "level", "time")
+_ALERT_TAGS_AND_TIME = ("site", "mast", "sensor", "height", "synthetic", "kind", "level", "local", "corrected", "time")
 # InfluxDB takes no string over 64 KB, and a character may need four bytes.
 LONGEST_TEXT = 16_000
 
@@ -160,7 +160,9 @@ def _alert(alert: Alert, types: Mapping[str, type]) -> bytes:
         # By the declared type, since InfluxDB refuses an integer in a field that holds floats.
         if (value := getattr(alert, name)) is not None:
             fields[name] = iso(value) if kind is datetime else kind(value)
-    return point("alert", _sensor_tags(alert, kind=alert.kind, level=alert.level), fields, alert.time)
+    marks = {"local": "true" * alert.local, "corrected": "true" * alert.corrected}
+    tags = _sensor_tags(alert, kind=alert.kind, level=alert.level, **marks)
+    return point("alert", tags, fields, alert.time)
 
 
 def _heartbeat(beat: Heartbeat) -> bytes:

@@ -17,9 +17,18 @@ decode = msgspec.json.Decoder(Alert).decode
 
 
 def add(writer: sqlite3.Connection, alerts: Sequence[Alert]) -> None:
-    """Store alerts. One whose id and level are stored already is ignored, so no record is ever rewritten."""
+    """Store alerts. One whose id and level are stored already is ignored, unless it is that record's correction."""
     stored = now()
-    rows = [(None, stored, alert.id, alert.level.value, msgspec.json.encode(alert).decode()) for alert in alerts]
+    rows = [
+        (
+            None,
+            stored,
+            alert.id,
+            alert.level.value + " corrected" * alert.corrected,
+            msgspec.json.encode(alert).decode(),
+        )
+        for alert in alerts
+    ]
     insert(writer, "OR IGNORE INTO alerts", rows)
 
 

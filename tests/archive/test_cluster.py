@@ -73,7 +73,9 @@ def test_in_ordinary_wind_the_warm_up_is_enough():
         Piece([Series(time[k : k + 5003], speeds[k : k + 5003], direction[k : k + 5003])])
         for k in range(0, LENGTH, 5003)
     ]
-    results = list(map(tasks.run_task, tasks._cut(pieces, SENSORS[1:], Analysis(), frozenset({"closed", "alerts"}))))
+    results = list(
+        map(tasks.run_task, tasks._cut(pieces, SENSORS[1:], [[0]], Analysis(), frozenset({"closed", "alerts"})))
+    )
     assert [result.digest_after for result in results[:-1]] == [result.digest_before for result in results[1:]]
 
 

@@ -90,11 +90,14 @@ def gust_alerts(speeds):
             mended[k] = (mended[k - 1] + mended[k + 1]) / 2
             shares.append(fit(mended, seconds - position / 2, TENTHS[column] / 10)[1] / amplitude)
         if min(shares) >= 0.5:
-            hits.append((seconds[-1], severity < 1, -abs(scores[position, column]), position / 2))
-    levels, records = {}, []
-    for raised, mild, _, peak in sorted(hits):
+            hits.append((seconds[-1], severity < 1, -abs(scores[position, column]), position / 2, amplitude))
+    levels, first, records = {}, {}, []
+    for raised, mild, _, peak, amplitude in sorted(hits):
         peak = next((known for known in levels if abs(known - peak) <= 5), peak)
         if peak not in levels or (levels[peak] == "warning" and not mild):
-            levels[peak] = "warning" if mild else "critical"
+            levels[peak], first[peak] = "warning" if mild else "critical", amplitude
+            records.append((peak, levels[peak], raised))
+        elif (levels[peak] == "warning") == mild and peak in first and amplitude / first[peak] < -1:
+            del first[peak]
             records.append((peak, levels[peak], raised))
     return records

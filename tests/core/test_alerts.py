@@ -40,6 +40,35 @@ def test_a_warning_that_rises_keeps_its_id_and_time():
     assert first.raised < second.raised
 
 
+def test_a_larger_hat_corrects_the_dip_that_came_before_it():
+    seconds = np.arange(800)
+    speeds = wind(800, 15, 0.05) + with_gust(0.0 * seconds, 700, 0.8) - 1.9 * reference.hat(seconds - 696.5, 1.3)
+    dip, gust = run(speeds, rules={"gust_critical": 2}).alerts
+    assert (dip.id, dip.time, dip.level) == (gust.id, gust.time, gust.level)
+    assert (dip.message.split()[0], dip.corrected, gust.message.split()[0], gust.corrected) == (
+        "Dip",
+        False,
+        "Gust",
+        True,
+    )
+
+
+@pytest.mark.parametrize(("mean", "impact"), [(4, 0.23), (8, 0.59), (11.4, 1), (15, 1.55)])
+def test_a_design_gust_s_impact_grows_with_the_wind(mean, impact):
+    output = run(with_gust(wind(800, mean, 0.01), 700, mean=mean))
+    event = output.events[np.argmax(output.events["severity"])]
+    assert (event["impact"], output.alerts[-1].impact) == pytest.approx((impact, impact), rel=0.07)
+
+
+def test_a_much_wider_hat_is_not_called_the_design_gust():
+    design, wide = (
+        run(speeds).alerts[0]
+        for speeds in (with_gust(wind(800, 15, 0.01), 700), 15 + 3.4 * reference.hat(np.arange(800) - 700, 4.9))
+    )
+    assert design.message.startswith("Gust to 19.") and design.width == pytest.approx(3.2, abs=0.5)
+    assert wide.message.startswith("Slow rise to 18.4 m/s") and "times as slow" in wide.message
+
+
 def test_no_gust_alert_below_cut_in():
     speeds = with_gust(wind(800, 2.5, 0.05), 700, 1.3, mean=2.5)
     assert alerts_of(run(speeds), "gust") == []

@@ -39,5 +39,7 @@ def test_a_store_of_each_format_opens_whole_and_goes_on_where_it_stopped(version
     for kind, got, expected in zip(KINDS, *frames, strict=True):
         keys = [name for name in ("sensor", "time", "level", "quantity", "frame", "family") if name in got]
         # Another processor or release of numpy may move a fit's last digits, and along a flat likelihood far more.
-        columns = [*keys, "count"] if kind == "fits" else got.columns
+        columns = [*keys, "count"] if kind == "fits" else pl.read_parquet(old / f"{kind}.parquet").columns
+        # Wording may change from one release to the next.
+        columns = [name for name in columns if name != "message"]
         assert_frame_equal(got.select(columns).sort(keys), expected.select(columns).sort(keys))

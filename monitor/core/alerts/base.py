@@ -72,3 +72,8 @@ class AlertKind:
     describe: Callable[[Hit, Level, "Sensor"], str] | None = None
     # An alert's page shows the wind for so many seconds on each side.
     plot_s: int = 300
+
+
+def where(sensor: "Sensor") -> str:
+    """Words for a message that say which wind it is about, with a space before them."""
+    return " across the rotor" if sensor.derived else "" if sensor.height is None else f" at {sensor.height:g} m"

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Literal
 import msgspec
 import numpy as np
 
-from monitor.core.alerts.base import AlertKind, Course, Detector, DetectorInput, Hit
+from monitor.core.alerts.base import AlertKind, Course, Detector, DetectorInput, Hit, where
 from monitor.core.jit.compiler import Record, helper, kernel
 from monitor.core.matching.correlator import Floats, Speeds, fit, peak_speed
+from monitor.core.matching.events import impact
 from monitor.core.matching.templates import SLACK, STEPS
 from monitor.core.records import Kind, Level, Rows
 from monitor.core.settings import WIDEST_S, require_within
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 class GustSettings(msgspec.Struct):
     # "auto": on, except below the rotor on a mast that has sensors at the rotor's heights. Covers ramp and watch too.
     gust: bool | Literal["auto"] = "auto"
+    # Judge the mean of the mast's heights within the rotor, and notify people of that alone.
+    rotor_wind: bool = False
     gust_score: float = 0.85
     # Narrower templates match a one-sample glitch as well as they match a gust.
     gust_min_width: float = 2.6
@@ -41,10 +44,16 @@ class GustSettings(msgspec.Struct):
 
 
 _CODE = kind_code(Kind.GUST)
+# The width of the hat that fits the design gust best.
+DESIGN_WIDTH_S = 3.2
+# A hat is called slow from this many times that width. Narrow templates pass first, so the hat itself is wider still.
+_SLOW = 1.7
 # Wide templates finish later than narrow ones, so hits come out of order and several alerts can be open at once.
 REMEMBERED = 16
-# The latest alerts, in a ring. `raised` counts all so far.
-_STATE = np.dtype([("raised", "i8"), ("peak", "i8", REMEMBERED), ("level", "i8", REMEMBERED)])
+# The latest alerts, in a ring. `raised` counts all so far. `amplitude` is 0 once a hat can no longer be corrected.
+_STATE = np.dtype(
+    [("raised", "i8"), ("peak", "i8", REMEMBERED), ("level", "i8", REMEMBERED), ("amplitude", "f8", REMEMBERED)]
+)
 
 # For speed, positions are screened in blocks of this many, against the block's least design amplitude.
 BLOCK = 128
@@ -121,7 +130,7 @@ def _raise_best(
     hits: Rows,
     count: int,
 ) -> bool:
-    """Of the windows that end here and would start or raise an alert, take the highest level, then the best fit.
+    """Of the windows that end here and would start or change an alert, take the highest level, then the best fit.
 
     Returns whether it wrote a hit.
     """
@@ -144,7 +153,7 @@ def _raise_best(
         if level < chosen_level or (level == chosen_level and abs(score) <= best):
             continue
         alert = _alert_near(open_alerts, _time(run, i, template), setup.gust_merge)
-        if (alert < 0 or open_alerts.level[alert] < level) and not _is_fault(x, i, template, amplitude):
+        if (alert < 0 or _is_news(open_alerts, alert, level, amplitude)) and not _is_fault(x, i, template, amplitude):
             best, chosen, chosen_level, joins = abs(score), t, level, alert
     if chosen < 0:
         return False
@@ -154,13 +163,22 @@ def _raise_best(
     if joins < 0:
         joins = open_alerts.raised % REMEMBERED
         open_alerts.raised += 1
-        open_alerts.peak[joins] = _time(run, i, template)
-    open_alerts.level[joins] = chosen_level
+        open_alerts.peak[joins], open_alerts.level[joins] = _time(run, i, template), 0
     hit = put_hit(hits, count, run.sensor, _CODE, chosen_level, open_alerts.peak[joins], run.epoch + end)
     hit.score, hit.amplitude = fit(x, i, template)
     hit.row, hit.width, hit.mean_speed, hit.severity = end, template.width, now.mean, abs(hit.amplitude) / now.design
     hit.peak_speed = peak_speed(x, i, template.phase, hit.amplitude)
+    hit.impact, hit.corrected = impact(now, hit.amplitude, setup), open_alerts.level[joins] == chosen_level
+    open_alerts.level[joins], open_alerts.amplitude[joins] = chosen_level, 0.0 if hit.corrected else hit.amplitude
     return True
+
+
+@helper
+def _is_news(open_alerts: Record, alert: int, level: int, amplitude: float) -> bool:
+    """Whether a hat raises an alert's level, or corrects it: the dip before a gust is complete first."""
+    before = open_alerts.amplitude[alert]
+    corrects = level == open_alerts.level[alert] and amplitude * before < 0 and abs(amplitude) > abs(before)
+    return bool(level > open_alerts.level[alert] or corrects)
 
 
 @helper
@@ -205,14 +223,21 @@ def _find(batch: DetectorInput, state: Rows, hits: Rows, count: int) -> int:
 
 
 def _digest(state: Record, recent: int) -> Rows:
-    alerts = np.roll(np.column_stack([state["peak"], state["level"]]), -int(state["raised"]), axis=0)
+    alerts = np.roll(
+        np.column_stack([state["peak"], state["level"], state["amplitude"].view("i8")]), -int(state["raised"]), axis=0
+    )
     return np.asarray(alerts[(alerts[:, 0] > recent) & (alerts[:, 1] > 0)])
 
 
 def _describe(hit: Hit, level: Level, sensor: "Sensor") -> str:
-    shape = "Gust" if hit["amplitude"] > 0 else "Dip"
-    size = f"{hit['amplitude']:+.1f} m/s to {hit['peak_speed']:.1f} m/s, {hit['width']:.1f} s wide"
-    return f"{shape} of {size}: {hit['severity']:.2f} of design"
+    rises, slower = hit["amplitude"] > 0, hit["width"] / DESIGN_WIDTH_S
+    what = f"to {hit['peak_speed']:.1f} m/s ({hit['amplitude']:+.1f}){where(sensor)}"
+    if slower < _SLOW:
+        return (
+            f"{'Gust' if rises else 'Dip'} {what}: {hit['severity']:.2f} of the design gust, {hit['width']:.1f} s wide"
+        )
+    size = f"{hit['severity']:.2f} of the design gust's height, but {slower:.0f} times as slow"
+    return f"Slow {'rise' if rises else 'dip'} {what}: {size}, {hit['width']:.1f} s wide"
 
 
 KIND = AlertKind(

@@ -52,5 +52,6 @@ def to_alert(hit: Hit, sensor: "Sensor") -> Alert:
     describe = KINDS[kind].describe
     assert describe, f"a kernel raises {kind}, so its KIND needs `describe`"
     figures = {name: hit[name] for name in FIGURES if not math.isnan(hit[name])}
+    figures |= {"local": bool(hit["local"]), "corrected": bool(hit["corrected"])}
     time, raised = to_datetime(hit["time"]), to_datetime(hit["raised"])
     return make_alert(sensor, kind, level, time, raised, describe(hit, level, sensor), **figures)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import msgspec
 import numpy as np
 
-from monitor.core.alerts.base import AlertKind, Course, Detector, Hit
+from monitor.core.alerts.base import AlertKind, Course, Detector, Hit, where
 from monitor.core.jit.compiler import codes, helper, kernel
 from monitor.core.matching.correlator import Speeds
 from monitor.core.matching.templates import STEPS
@@ -81,7 +81,7 @@ def _find_ramps(x: Speeds, context: Rows, runs: Rows, setups: Rows, state: Rows,
                 ramp.level = level
                 hit = put_hit(hits, count, run.sensor, _CODE, level, ramp.time, second)
                 hit.severity, hit.amplitude, hit.peak_speed = rise * share, rise / STEPS, highest / STEPS
-                hit.mean_speed = context[end].mean
+                hit.row, hit.mean_speed = end, context[end].mean
                 turn = _direction(context, end - AFTER_S + 1, end + 1) - _direction(context, begin, begin + BEFORE_S)
                 hit.detail = (turn + 540) % 360 - 180
                 count += 1
@@ -100,7 +100,7 @@ def _direction(context: Rows, start: int, stop: int) -> float:
 
 def _describe(hit: Hit, level: Level, sensor: "Sensor") -> str:
     turn = "" if math.isnan(hit["detail"]) else f", turning {hit['detail']:+.0f}°"
-    rise = f"{hit['amplitude']:.1f} m/s within 10 s to {hit['peak_speed']:.1f} m/s"
+    rise = f"{hit['amplitude']:.1f} m/s within 10 s to {hit['peak_speed']:.1f} m/s{where(sensor)}"
     return f"Wind up {rise}{turn}: {hit['severity']:.2f} of design"
 
 

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import msgspec
 import numpy as np
 
-from monitor.core.alerts.base import AlertKind, Course, Detector, Hit
+from monitor.core.alerts.base import AlertKind, Course, Detector, Hit, where
 from monitor.core.alerts.gust import is_faulty_sample
 from monitor.core.jit.compiler import kernel
 from monitor.core.matching.correlator import Speeds
+from monitor.core.matching.events import impact
 from monitor.core.matching.templates import STEPS
 from monitor.core.records import Kind, Level, Rows
 from monitor.core.settings import require_within
@@ -85,13 +86,14 @@ def _find_watches(
                 hit = put_hit(hits, count, run.sensor, _CODE, NOTICE, time, run.epoch + end)
                 hit.severity, hit.amplitude, hit.score = amplitude / now.design, amplitude, best / np.sqrt(squares)
                 hit.mean_speed, hit.peak_speed = now.mean, max(x[end - 1], x[end - 2]) / STEPS
+                hit.row, hit.impact = end, impact(now, amplitude, setup)
                 count += 1
     return count
 
 
 def _describe(hit: Hit, level: Level, sensor: "Sensor") -> str:
-    size = f"{hit['amplitude']:+.1f} m/s to {hit['peak_speed']:.1f} m/s"
-    return f"Possible gust of {size}: {hit['severity']:.2f} of design, unconfirmed"
+    size = f"{hit['peak_speed']:.1f} m/s ({hit['amplitude']:+.1f}){where(sensor)}"
+    return f"Possible gust to {size}: {hit['severity']:.2f} of the design gust, unconfirmed"
 
 
 KIND = AlertKind(

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.jit.compiler import codes, kernel
+from monitor.core.jit.compiler import Record, codes, helper, kernel
 from monitor.core.jit.memory import join_rows
 from monitor.core.matching.correlator import Best, Floats, Speeds, fit, fit_best, peak_speed
 from monitor.core.matching.ring_buffer import WindBatch
@@ -15,14 +15,14 @@ from monitor.quantities.times import SECOND
 (_FIRST_INTERPOLATED,) = codes(Flag.FILLED)
 
 
-def find_events(wind: WindBatch, best: Best, bank: Bank, limits: Rows) -> tuple[Rows, NDArray[np.int64]]:
+def find_events(wind: WindBatch, best: Best, bank: Bank, limits: Rows, setups: Rows) -> tuple[Rows, NDArray[np.int64]]:
     """The events that this batch settles, and the row of the batch at which each was settled."""
     # Events are at least a second apart.
     room = int((wind.runs["decide_to"] - wind.runs["decide_from"]).sum())
     events, settled = np.empty(room, EVENT), np.empty(room, np.int64)
     lag = bank.reach + bank.rivals
     scores = best.squared_score, best.template
-    count = _find(wind.speeds, wind.context, wind.runs, *scores, bank.templates, limits, lag, events, settled)
+    count = _find(wind.speeds, wind.context, wind.runs, *scores, bank.templates, limits, setups, lag, events, settled)
     return join_rows([events[:count]], EVENT), settled[:count]
 
 
@@ -35,6 +35,7 @@ def _find(
     winners: Floats,
     templates: Rows,
     limits: Rows,
+    setups: Rows,
     lag: int,
     events: Rows,
     settled: NDArray[np.int64],
@@ -68,12 +69,20 @@ def _find(
             event.score, event.width, event.amplitude = score, template.width, amplitude
             event.peak_speed = peak_speed(x, i, phase, amplitude)
             event.mean_speed, event.severity = context[i].mean, abs(amplitude) / context[i].design
+            event.impact = impact(context[i], amplitude, setups[run.sensor])
             event.filled = 0
             for k in range(i + phase - template.pairs, i + template.pairs + 1):
                 event.filled += context[k].flag & ~AGAIN >= _FIRST_INTERPOLATED
             settled[count] = min(i + lag, run.stop)
             count += 1
     return count
+
+
+@helper
+def impact(context: Record, amplitude: float, setup: Record) -> float:
+    """A hat's change in dynamic pressure at the turbine, over that of a design gust at rated wind."""
+    mean, gain = float(context.mean), float(context.gain)
+    return float(abs((mean + amplitude) ** 2 - mean**2) * gain**2 / setup.rated_pressure_rise)
 
 
 def list_scores(wind: WindBatch, best: Best, bank: Bank) -> Rows:

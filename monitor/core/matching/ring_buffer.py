@@ -47,6 +47,14 @@ class WindBatch:
     context: Rows
     runs: Rows
 
+    def samples_at(self, rows: Rows, samples: Rows) -> Rows:
+        """For new rows of this batch, their indices among the samples that it was made from."""
+        fresh, stop = self.runs["fresh"], self.runs["stop"]
+        run = np.searchsorted(stop, rows, "right")
+        return np.asarray(
+            np.flatnonzero(~np.isnan(samples["speed"]))[np.cumsum(stop - fresh)[run] - (stop[run] - rows)]
+        )
+
 
 def take_batch(samples: Rows, rings: Rows, tails: Rows, setups: Rows, bank: Bank, history: int) -> WindBatch:
     """Take cleaned samples, grouped by sensor, into the rings. Each run gets at least `history` earlier seconds."""
@@ -108,7 +116,7 @@ def _fill_batch(
             run.sensor, run.epoch = sensor, second - at
             run.start = run.fresh = run.decide_from = run.decide_to = at
         if second != ring.second + 1:
-            _forget(ring, second)
+            expire(ring, second)
         taken = _take(samples[n - 1 :], ring, setups[sensor], x[at:], context[at:])
         n, at = n - 1 + taken, at + taken
         run = runs[count - 1]
@@ -146,7 +154,7 @@ def _take(samples: Rows, ring: Record, setup: Record, x: Speeds, context: Rows) 
 
 
 @helper
-def _forget(ring: Record, second: int) -> None:
+def expire(ring: Record, second: int) -> None:
     """Empty the seconds that time has jumped over; or all, if it went back."""
     passed = second - ring.second if ring.second < second < ring.second + INTERVAL_S else INTERVAL_S
     for expired in range(second - passed + 1, second + 1):

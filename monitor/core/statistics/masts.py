@@ -73,7 +73,7 @@ class Masts:
         for interval in self._in_time_order(intervals):
             self._emit(interval.sensor)
             sensor = sensors[interval.sensor]
-            mast = self._waits_at[interval.sensor] = self._masts[sensor.site, sensor.mast]
+            mast = self._waits_at[interval.sensor] = self._masts[_mast_of(sensor)]
             self._latest[interval.sensor] = interval.time
             group = mast.groups.setdefault(interval.time, _IntervalGroup())
             group.intervals.append(interval)
@@ -124,7 +124,7 @@ class Masts:
             for group in mast.groups.values():
                 group.passed, group.comparison = 0, None
         for index, sensor in enumerate(sensors):
-            self._masts[sensor.site, sensor.mast].members.append(index)
+            self._masts[_mast_of(sensor)].members.append(index)
 
     def _in_time_order(self, intervals: list[SensorInterval]) -> list[SensorInterval]:
         """Sort intervals as a live feed would bring them. Where a sensor's time goes back, its own keep their order."""
@@ -161,6 +161,8 @@ class Masts:
 
         if interval.record:
             self._records.append((*interval.record[:_SHEAR], comparison.shear, *interval.record[_SHEAR + 1 :]))
+        if self._sensors[index].derived:
+            return
         nearest = order.nearest(index) if comparison.winds else []
         self._alerts += self._stuck[index].update(interval, comparison, nearest, self._sensors[index])
         if nearest and (notice := self._drift[index].update(interval, comparison, nearest, self._sensors)):
@@ -172,6 +174,11 @@ class Masts:
         if mast.order is None or mast.order[0] != comparison.winds.keys():
             mast.order = set(comparison.winds), HeightOrder(comparison.winds, self._sensors)
         return comparison, mast.order[1]
+
+
+def _mast_of(sensor: Sensor) -> tuple[str, str]:
+    """A rotor wind is no neighbour to its members, so it counts as a mast of its own."""
+    return sensor.site, sensor.name if sensor.derived else sensor.mast
 
 
 def _stopped_together(mast: _Mast, intervals: list[SensorInterval]) -> bool:

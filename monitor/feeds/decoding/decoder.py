@@ -115,6 +115,10 @@ class Decoder:
         """The source that last described a sensor, if one has since the start."""
         return self._sensor_index.source_of(index)
 
+    def reserve(self, sensors: Sequence[Sensor]) -> None:
+        """Given all sensors, keep the indices of those that the monitor has added itself."""
+        self._sensor_index.reserve(sensors)
+
     def decode(self, messages: Sequence[Message]) -> Decoded:
         decoded = Decoded()
         rows: list[Row] = []

@@ -23,6 +23,11 @@ class SensorIndex:
         self._moves: dict[int, tuple[Identity, int]] = {}
         self._changed: set[int] = set()
 
+    def reserve(self, sensors: Sequence[Sensor]) -> None:
+        for sensor in sensors[len(self.sensors) :]:
+            self._indices[sensor.site, sensor.name] = len(self.sensors)
+            self.sensors.append(sensor)
+
     def find(self, identity: Identity) -> int | None:
         return self._indices.get((identity.site, identity.name))
 

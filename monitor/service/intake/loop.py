@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
+from monitor.core.derived import rotor
 from monitor.core.records import Alert, Mark, Output, Readings
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
@@ -136,6 +137,7 @@ class Intake:
         if batch.messages:
             decoded = decoder.decode(batch.messages)
             self._process(decoded.readings, self._from_feed(decoded.sensors, decoded.readings), decoded=decoded)
+            decoder.reserve(self.core.fleet.sensors)
             consumer.acknowledge(batch)
             self.counters.count_messages(batch.messages, decoded, now())
             self._diagnosis.add(batch.messages, decoded)
@@ -187,11 +189,15 @@ class Intake:
         return self._configure(sensors)
 
     def _configure(self, sensors: Sequence[tuple[int, Sensor]]) -> list[tuple[int, Sensor]]:
-        """Give sensors their settings. Returns those that are new to the core, or differ from what it has."""
+        """Give sensors their settings, and masts their rotor winds. Returns those that are new or changed."""
         if not sensors:
             return []
         known = self.core.fleet.sensors
         applied = [(index, self._overrides.apply(sensor)) for index, sensor in dict(sensors).items()]
+        if any(sensor.rules.rotor_wind for _, sensor in applied):
+            everyone = dict(enumerate(known)) | dict(applied)
+            applied += enumerate(map(self._overrides.apply, rotor.missing(everyone.values())), len(everyone))
+        self._feed_heights |= {index: None for index, sensor in applied if sensor.derived}
         self.silence.configure(applied)
         self._fast = np.append(self._fast, np.zeros(len(self.silence.arrived) - len(self._fast), bool))
         for index, sensor in applied:
@@ -286,9 +292,8 @@ class Intake:
         sensors, activity = self.core.fleet.sensors, self.core.activity.tolist()
         stopped = set(readings.sensor[readings.mark & (Mark.LAST | Mark.SETTLE) != 0].tolist())
         masts = {(sensors[index].site, sensors[index].mast) for index in stopped}
-        masts -= {
-            (sensor.site, sensor.mast) for sensor, state in zip(sensors, activity, strict=True) if state == ACTIVE
-        }
+        active = (each for each, state in zip(sensors, activity, strict=True) if state == ACTIVE and not each.derived)
+        masts -= {(sensor.site, sensor.mast) for sensor in active}
         return [
             index
             for index, sensor in enumerate(sensors)

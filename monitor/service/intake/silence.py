@@ -52,7 +52,9 @@ class SilenceMonitor:
         for index, sensor in changed:
             # A sensor that publishes only on change is not silent while its value is held.
             watch, rules = self._watch[index], sensor.rules
-            watch["silent_after"] = max(rules.silent_after, sensor.hold) if rules.silent_after else math.inf
+            watch["silent_after"] = (
+                max(rules.silent_after, sensor.hold) if rules.silent_after and not sensor.derived else math.inf
+            )
             watch["settle_after"], watch["hold"] = rules.settle_after + sensor.hold, sensor.hold
 
     def advance(self, seconds: float) -> None:

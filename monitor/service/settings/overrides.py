@@ -9,6 +9,7 @@ import msgspec
 
 from monitor.core.alerts.kinds import Rules
 from monitor.core.calibration_factors import MOST_BYTES, read_factors
+from monitor.core.derived.rotor import at_hub
 from monitor.core.sensor import Sensor
 from monitor.core.turbine import Turbine
 from monitor.errors import InputError
@@ -90,7 +91,7 @@ class Overrides:
         heights = [sensor.height, *(self._settings.override[number].height for number in numbers)]
         height = next((height for height in reversed(heights) if height is not None), None)
         factors = next((self._factors[number] for number in reversed(numbers) if number in self._factors), ())
-        return msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules, factors=factors)
+        return at_hub(msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules, factors=factors))
 
     def unused(self) -> list[int]:
         """The entries, counted from 1, that have matched no sensor so far."""

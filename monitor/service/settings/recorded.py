@@ -5,6 +5,7 @@ from typing import Any
 
 from msgspec.structs import asdict, replace
 
+from monitor.core.derived.rotor import at_hub, missing
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
 from monitor.core.turbine import Turbine
@@ -21,27 +22,33 @@ def sensors_of(
     rotor: float | None,
     hub_height: float | None,
     below_rotor: bool,
+    rotor_wind: bool = False,
 ) -> tuple[list[Sensor], Analysis]:
-    """A sensor for each of the recording's anemometers, and the analysis. Options override the settings file."""
+    """A sensor for each anemometer, then any rotor winds; and the analysis. Options outrank the settings file."""
     _require_fast(recording)
-    analysis = Analysis()
-    sensors = [
-        Sensor(site=site, name=a.name, mast=a.station or site, height=a.height, synthetic=recording.synthetic)
-        for a in recording.anemometers
-    ]
+    analysis, overrides = Analysis(), None
     if config:
         from monitor.service.settings.loading import load
         from monitor.service.settings.overrides import Overrides
 
         settings = load(config)
-        overrides = Overrides(settings)
-        analysis, sensors = settings.analysis, [overrides.apply(sensor) for sensor in sensors]
+        analysis, overrides = settings.analysis, Overrides(settings)
     flags: dict[str, Any] = {"iec_class": iec_class, "rotor": rotor, "hub_height": hub_height}
     given = {name: value for name, value in flags.items() if value is not None}
-    for index, sensor in enumerate(sensors):
-        rules = replace(sensor.rules, gust=True) if below_rotor and sensor.rules.gust == "auto" else sensor.rules
-        sensors[index] = replace(sensor, turbine=Turbine(**asdict(sensor.turbine) | given), rules=rules)
-    return sensors, analysis
+
+    def configured(sensor: Sensor) -> Sensor:
+        sensor = overrides.apply(sensor) if overrides else sensor
+        rules = replace(sensor.rules, rotor_wind=True) if rotor_wind else sensor.rules
+        rules = replace(rules, gust=True) if below_rotor and rules.gust == "auto" else rules
+        return at_hub(replace(sensor, turbine=Turbine(**asdict(sensor.turbine) | given), rules=rules))
+
+    sensors = [
+        configured(
+            Sensor(site=site, name=a.name, mast=a.station or site, height=a.height, synthetic=recording.synthetic)
+        )
+        for a in recording.anemometers
+    ]
+    return [*sensors, *map(configured, missing(sensors))], analysis
 
 
 def _require_fast(recording: Recording) -> None:
