@@ -88,7 +88,7 @@ class Policy:
         notifications = list(self._due(now))
         for alert in alerts:
             self.changed = True
-            if alert.kind not in self._settings.ignore and self._passes_mute(alert, muted):
+            if self._settings.notifies(alert) and self._passes_mute(alert, muted):
                 notifications += self._handle(alert, now, is_old(alert.raised, now, self._settings.old_after))
         for alert in [alert for alert in self._state.muted_starts.values() if not muted(alert)]:
             self.changed = True

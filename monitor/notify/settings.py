@@ -2,7 +2,7 @@
 
 import msgspec
 
-from monitor.core.records import Kind
+from monitor.core.records import Alert, Kind
 from monitor.core.settings import require_within
 from monitor.urls import check_url
 
@@ -21,6 +21,8 @@ class Notify(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     old_after: float = 120.0
     # Where people reach the panels. With it, a notification links to its alert.
     panels_url: str = ""
+    # Gusts and watches of less impact notify nobody.
+    min_impact: float = 0.0
 
     def __post_init__(self) -> None:
         require_within(
@@ -30,9 +32,15 @@ class Notify(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             max_warnings=(0, 10_000),
             digest_after=(1, 86_400),
             old_after=(1, 31_536_000),
+            min_impact=(0, 10),
         )
         if self.panels_url:
             check_url("panels_url", self.panels_url, "https://example.org/gustmon/")
+
+    def notifies(self, alert: Alert) -> bool:
+        """Whether this record is for people, mutes and rates aside. The panels ask this too."""
+        too_small = alert.impact is not None and alert.impact < self.min_impact
+        return not (alert.kind in self.ignore or alert.local or too_small)
 
 
 DEFAULT_NOTIFY = Notify()
