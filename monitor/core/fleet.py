@@ -26,15 +26,15 @@ from monitor.core.derived.join import LINK, SLOTS
 from monitor.core.jit.compiler import is_uncached
 from monitor.core.jit.memory import join_rows, scratch
 from monitor.core.matching import rarity, ring_buffer
-from monitor.core.matching.correlator import Best, correlate, score_series
+from monitor.core.matching.correlator import correlate, score_series
 from monitor.core.matching.events import find_events, list_scores
 from monitor.core.matching.templates import bank_for
-from monitor.core.records import CLOSED, EVENT, SAMPLE, SCORE, Alert, Mark, Output, Readings, Rows
+from monitor.core.records import CLOSED, EVENT, SAMPLE, SCORE, Alert, Kind, Mark, Output, Readings, Rows
 from monitor.core.resampling import grid, reorder_buffer
 from monitor.core.sensor import SETUP, Sensor, setup_of
 from monitor.core.settings import Analysis
 from monitor.core.stage_rows import HIT, WORK, limits_of
-from monitor.core.state import load, new_arrays, save
+from monitor.core.state import grown, load, new_arrays, place_limits, save
 from monitor.core.statistics import interval_buffer
 from monitor.quantities.times import SECOND
 
@@ -80,6 +80,8 @@ class Fleet:
         self._masts[before].discard(index)
         self._masts[sensor.site, sensor.mast].add(index)
         self._changed |= {before, (sensor.site, sensor.mast)}
+        if sensor.work_limits or self.sensors[index].work_limits:
+            place_limits(self._state, index, self.sensors[index].work_limits, sensor.work_limits)
         self.sensors[index] = sensor
         self._deriving |= sensor.rules.rotor_wind
         self._longest_hold = max(self._longest_hold, sensor.hold)
@@ -175,13 +177,8 @@ class Fleet:
         return fleet
 
     def _make_room(self, sensors: int) -> None:
-        def grown(rows: Rows) -> Rows:
-            larger = np.zeros((sensors, *rows.shape[1:]), rows.dtype)
-            larger[: len(rows)] = rows
-            return larger
-
-        self._state = {name: grown(rows) for name, rows in self._state.items()}
-        self._setups, self._links = grown(self._setups), grown(self._links)
+        self._state = {name: grown(rows, sensors) for name, rows in self._state.items()}
+        self._setups, self._links = grown(self._setups, sensors), grown(self._links, sensors)
 
     def _apply_changes(self) -> None:
         for mast in list(self._changed):
@@ -260,14 +257,14 @@ class Fleet:
         return samples.take(order), np.pad(local, (0, len(samples) - len(local)))[order]
 
     def _analyse(self, samples: Rows, faults: Rows, repeats: int, local: NDArray[np.bool_] | None = None) -> Output:
-        state = self._state
+        state, earlier = self._state, self._rings_for_limits(samples)
         wind = ring_buffer.take_batch(samples, state["ring"], state["tail"], self._setups, self._bank, _HISTORY)
         best = correlate(wind.speeds, wind.runs, self._bank)
         events, settled = find_events(wind, best, self._bank, self._limits, self._setups)
         alerts: list[Alert] = []
         precedents: list[rarity.Counts] = []
         if self._alerts:
-            hits = self._detect(wind, best, len(samples))
+            hits = self._detect(DetectorInput(wind, best, self._bank, self._setups, earlier), len(samples))
             if local is not None and len(hits):
                 brief = hits["row"] >= 0
                 hits["local"][brief] = local[wind.samples_at(hits["row"][brief], samples)]
@@ -277,11 +274,19 @@ class Fleet:
         samples = samples[: cleaning.publish(samples)]
         return Output(samples, events, alerts, closed, scores, repeats, precedents)
 
-    def _detect(self, wind: ring_buffer.WindBatch, best: Best, samples: int) -> Rows:
-        batch, count = DetectorInput(wind, best, self._bank, self._setups), 0
-        hits = scratch("hits", samples * sum(each.most_hits(self._bank) for each in DETECTORS.values()), HIT)
-        for kind, detector in DETECTORS.items():
-            count = detector.find(batch, self._state[kind], hits, count)
+    def _rings_for_limits(self, samples: Rows) -> tuple[Rows, ...]:
+        """A work limit averages over up to 10 minutes, which is more history than a batch holds."""
+        if not self._state[Kind.LIMIT].size:
+            return ()
+        sensors = np.unique(samples["sensor"])
+        return sensors, self._state["ring"].take(sensors)
+
+    def _detect(self, batch: DetectorInput, samples: int) -> Rows:
+        states = [(detector, self._state[kind]) for kind, detector in DETECTORS.items() if self._state[kind].size]
+        most = sum(detector.most_hits(self._bank) * state[0].size for detector, state in states)
+        hits, count = scratch("hits", samples * most, HIT), 0
+        for detector, state in states:
+            count = detector.find(batch, state, hits, count)
         return hits[:count]
 
     def _to_alerts(

@@ -140,6 +140,7 @@ class Kind(StrEnum):
     CLOCK = "clock"
     TEST = "test"
     FEED = "feed"
+    LIMIT = "limit"
 
 
 class Level(StrEnum):
@@ -178,12 +179,15 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     local: bool = False
     # A larger hat of the other sign has replaced the one that started this alert. Its id and level stay the same.
     corrected: bool = False
+    # The name of the work limit that this alert is about.
+    limit: str | None = None
 
 
 def make_alert(
     sensor: "Sensor", kind: Kind, level: Level, time: datetime, raised: datetime, message: str, **fields: Any
 ) -> Alert:
-    identity = msgspec.json.encode([sensor.site, sensor.name, kind, to_microseconds(time)])
+    limit = [fields["limit"]] if "limit" in fields else []
+    identity = msgspec.json.encode([sensor.site, sensor.name, kind, to_microseconds(time), *limit])
     return Alert(
         site=sensor.site,
         sensor=sensor.name,
@@ -198,6 +202,11 @@ def make_alert(
         synthetic=sensor.synthetic,
         **fields,
     )
+
+
+def ended(alert: Alert, raised: datetime, message: str) -> Alert:
+    """The record that ends a standing alert for a reason that its rule cannot see."""
+    return msgspec.structs.replace(alert, level=Level.CLEARED, raised=raised, message=message)
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 
 from monitor.core.alerts.kinds import Rules
+from monitor.core.alerts.limit import WorkLimit
 from monitor.core.settings import LONGEST_HOLD_S, require_within
 from monitor.core.turbine import Turbine, design_hat_lines
 from monitor.errors import InputError
@@ -28,6 +29,7 @@ class Sensor(msgspec.Struct, frozen=True, kw_only=True):
 
     # Made by the core from the other sensors of its mast: the rotor wind. It takes no readings.
     derived: bool = False
+    work_limits: tuple[WorkLimit, ...] = ()
 
     def __post_init__(self) -> None:
         require_within(self, rate_hz=(1, 100), hold=(0, LONGEST_HOLD_S))

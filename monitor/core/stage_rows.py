@@ -18,9 +18,9 @@ END, RETRACT, AGAIN = codes(32, 33, 64)
 # The fields of a hit that go into its alert's record.
 FIGURES = ("severity", "amplitude", "peak_speed", "score", "width", "mean_speed", "impact")
 # An alert as a kernel raises it, with no names yet. A brief kind sets `row`, its sample's index in the batch of wind.
-# `detail` is a figure for the message alone.
+# `limit` is an index into the sensor's work limits, or -1. `detail` is a figure for the message alone.
 HIT = np.dtype(
-    [(name, "i8") for name in ("sensor", "kind", "level", "time", "raised", "row", "local", "corrected")]
+    [(name, "i8") for name in ("sensor", "kind", "level", "time", "raised", "row", "local", "corrected", "limit")]
     + [(name, "f8") for name in (*FIGURES, "detail")]
 )
 LEVELS = (Level.CLEARED, Level.NOTICE, Level.WARNING, Level.CRITICAL)
@@ -57,6 +57,6 @@ def put_hit(hits: Rows, n: int, sensor: int, kind: int, level: int, time: int, r
     """Start row n with no figures, and return it."""
     hit = hits[n]
     hit.sensor, hit.kind, hit.level, hit.time, hit.raised = sensor, kind, level, time, raised_second * SECOND
-    hit.row, hit.local, hit.corrected, hit.impact = -1, 0, 0, np.nan
+    hit.row, hit.limit, hit.local, hit.corrected, hit.impact = -1, -1, 0, 0, np.nan
     hit.severity = hit.amplitude = hit.peak_speed = hit.score = hit.width = hit.mean_speed = hit.detail = np.nan
     return hit

@@ -1,6 +1,6 @@
 """All that the core remembers: an array for each stage, with a row of fixed size for each sensor. And its snapshot."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from monitor.core import cleaning, snapshots
 from monitor.core.alerts.kinds import DETECTORS
+from monitor.core.alerts.limit import WorkLimit, write_settings
 from monitor.core.derived import join, rotor
 from monitor.core.matching import rarity, ring_buffer
-from monitor.core.records import Rows
+from monitor.core.records import Kind, Rows
 from monitor.core.resampling import reorder_buffer
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
@@ -28,8 +29,9 @@ _STATE: dict[str, tuple[np.dtype[np.void], tuple[int, ...]]] = {
     "tail": (ring_buffer.CONTEXT, (ring_buffer.TAIL,)),
     "intervals": (interval_buffer.OPEN, ()),
     "amplitudes": (rarity.AMPLITUDES, ()),
-    **{kind.value: (detector.state, ()) for kind, detector in DETECTORS.items()},
+    **{kind.value: (detector.state, (0,) * detector.per_limit) for kind, detector in DETECTORS.items()},
 }
+_PER_LIMIT = [kind.value for kind, detector in DETECTORS.items() if detector.per_limit]
 # Today's names for the arrays and fields of version 1.
 _RENAMED = {"gusts": "gust", "watches": "watch", "ramps": "ramp", "overspeeds": "overspeed"}
 _RENAMED |= {"given": "emitted", "given_to": "emitted_to", "same": "unchanged", "seasoned": "mean_is_valid"}
@@ -48,6 +50,27 @@ def new_arrays(sensors: int) -> Arrays:
     return {name: np.zeros((sensors, *shape), kind) for name, (kind, shape) in _STATE.items()}
 
 
+def place_limits(arrays: Arrays, index: int, before: Sequence[WorkLimit], after: Sequence[WorkLimit]) -> None:
+    """Give a sensor the rows for its new work limits. One that keeps its name keeps its state."""
+    places = {each.name: n for n, each in enumerate(before)}
+    for kind in _PER_LIMIT:
+        if len(after) > arrays[kind].shape[1]:
+            arrays[kind] = grown(arrays[kind], len(arrays[kind]), len(after))
+        rows, old = arrays[kind][index], arrays[kind][index].copy()
+        rows[:] = 0
+        for n, each in enumerate(after):
+            if each.name in places:
+                rows[n] = old[places[each.name]]
+    write_settings(after, arrays[Kind.LIMIT][index])
+
+
+def grown(rows: Rows, *sizes: int) -> Rows:
+    """A copy whose first axes have these sizes, filled up with zeros."""
+    larger = np.zeros((*sizes, *rows.shape[len(sizes) :]), rows.dtype)
+    larger[tuple(map(slice, rows.shape))] = rows
+    return larger
+
+
 def save(analysis: Analysis, sensors: list[Sensor], arrays: Arrays, room: NDArray[np.uint8]) -> Iterator[bytes]:
     """Copy the state into `room` at once, and return the pieces of its snapshot, which are made from that copy."""
     state = {}
@@ -64,6 +87,9 @@ def load(data: bytes | memoryview) -> tuple[Analysis, list[Sensor], Arrays]:
     """Read a snapshot of any version. What it lacks starts as zeros."""
     with snapshots.opened("state of the sensors", data, _FleetSnapshot, SNAPSHOT_VERSION) as saved:
         arrays = new_arrays(len(saved.sensors))
+        # Every array that has a row for each limit is as wide as that of the limits themselves.
+        width = saved.state[Kind.LIMIT]["average"].shape[1] if Kind.LIMIT in saved.state else 0
+        arrays |= {kind: grown(arrays[kind], len(saved.sensors), width) for kind in _PER_LIMIT}
         for name, columns in saved.state.items():
             renamed = {_RENAMED.get(field, field): column for field, column in columns.items()}
             snapshots.fill_from(renamed, arrays[_RENAMED.get(name, name)])

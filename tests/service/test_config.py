@@ -166,7 +166,7 @@ def test_a_sensor_outranks_its_mast_and_a_mast_its_site():
     assert applied("south", "a", "WS1") == (0.75, 60, 126, 120, 10)
     assert applied("north", "a", "WS1") == (0.5, 60, 150, 120, 10)
     assert applied("north", "m1", "WS1") == (0.4, 5, 150, 120, 10)
-    assert overrides.unused() == [1]
+    assert overrides.unused() == ["[[override]] number 1"]
     assert applied("north", "m1", "WS[1]") == (0.3, 5, 150, 120, 50)
 
 

@@ -9,7 +9,6 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.core.jit.compiler import Record
 from monitor.core.matching.correlator import Best, Speeds
 from monitor.core.matching.ring_buffer import WindBatch
 from monitor.core.matching.templates import Bank
@@ -38,6 +37,8 @@ class DetectorInput:
     best: Best
     bank: Bank
     setups: Rows
+    # Where any sensor has a work limit: the batch's sensors in order, and copies of their rings from before the batch.
+    earlier: tuple[Rows, ...] = ()
 
     @property
     def columns(self) -> tuple[Speeds, Rows, Rows, Rows]:
@@ -54,9 +55,11 @@ class Detector:
     # Takes the batch, all sensors' state, the hits, and their count so far. Appends hits, and returns the new count.
     find: Callable[[DetectorInput, Rows, Rows, int], int]
     # The part of one sensor's state that affects later alerts, given a time before which nothing brief matters.
-    digest: Callable[[Record, int], ArrayLike]
+    digest: Callable[[Any, int], ArrayLike]
     # How many seconds before a sample it reads.
     history: int = 0
+    # Whether the state has a row for each of a sensor's work limits. `find` is then called only if there are any.
+    per_limit: bool = False
     # The most hits that one sample can give.
     most_hits: Callable[[Bank], int] = lambda bank: 1
 

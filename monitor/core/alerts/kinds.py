@@ -53,5 +53,7 @@ def to_alert(hit: Hit, sensor: "Sensor") -> Alert:
     assert describe, f"a kernel raises {kind}, so its KIND needs `describe`"
     figures = {name: hit[name] for name in FIGURES if not math.isnan(hit[name])}
     figures |= {"local": bool(hit["local"]), "corrected": bool(hit["corrected"])}
+    if hit["limit"] >= 0:
+        figures["limit"] = sensor.work_limits[hit["limit"]].name
     time, raised = to_datetime(hit["time"]), to_datetime(hit["raised"])
     return make_alert(sensor, kind, level, time, raised, describe(hit, level, sensor), **figures)

@@ -14,14 +14,15 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
+from monitor.core.alerts.kinds import LASTING
 from monitor.core.derived import rotor
-from monitor.core.records import Alert, Mark, Output, Readings
+from monitor.core.records import Alert, Mark, Output, Readings, ended
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
 from monitor.feeds.decoding.decoder import Decoded, Decoder
 from monitor.feeds.diagnosis.sources import FeedDiagnosis
 from monitor.feeds.mqtt.consumer import Consumer, MessageBatch
-from monitor.quantities.times import SECOND
+from monitor.quantities.times import SECOND, to_datetime
 from monitor.record_kinds import FAST, stored_kinds
 from monitor.service.intake import repeats
 from monitor.service.intake.counters import IntakeCounters
@@ -85,6 +86,8 @@ class Intake:
         changed = self._configure([(index, self._without_override(index, each, each.height)) for index, each in known])
         if changed or self.core.fleet.analysis != settings.analysis or not self.core.position:
             self._process(_NOTHING, changed, analysis=settings.analysis)
+        if ends := self._ends_of_removed_limits():
+            self._record(Entry(_NOTHING), ends)
         self._starting = False
 
     def decoder(self) -> Decoder:
@@ -155,7 +158,7 @@ class Intake:
         if self._subscribed_s - passed < _UNUSED_AFTER_S <= self._subscribed_s and (unused := self._overrides.unused()):
             # An entry may well be for another shard's sensors.
             level = logging.DEBUG if self._settings.shard else logging.WARNING
-            log.log(level, "No sensor so far matches [[override]] number %s", ", ".join(map(str, unused[:20])))
+            log.log(level, "No sensor so far matches %s", " or ".join(unused))
         if moment - self._silence_checked >= _CHECK_SILENCE_S:
             self._silence_checked = moment
             if subscribed:
@@ -168,6 +171,15 @@ class Intake:
         due = overdue or self.core.uncheckpointed >= CHECKPOINT_READINGS
         if due and (not self.core.uncheckpointed or self._buffer.prepare(self.core.fleet.state_bytes)):
             self.checkpoint()
+
+    def _ends_of_removed_limits(self) -> list[Alert]:
+        kept = {(each.site, each.name, limit.name) for each in self.core.fleet.sensors for limit in each.work_limits}
+        standing = {alert.id: alert for alert in alerts.standing(self._database, LASTING) if alert.limit}
+        return [
+            ended(alert, to_datetime(now()), f'The limit "{alert.limit}" has been removed from the settings')
+            for alert in standing.values()
+            if (alert.site, alert.sensor, alert.limit) not in kept
+        ]
 
     def _copy_below_rotor(self) -> None:
         """Copy which sensors are below the rotor, for the panels, whose thread must not call the core."""

@@ -168,7 +168,7 @@ def _add_environment(tables: dict[str, Any], environment: Mapping[str, str]) -> 
     """Apply GUSTMON_ variables, and return the one that set each key. Empty ones, common with Compose, are ignored."""
     known: dict[str, tuple[Key, inspect.Type]] = {f"{_PREFIX}DATA_DIR": (("data_dir",), inspect.StrType())}
     for table, inner in _tables().items():
-        if table not in ("override", "shard", "device"):
+        if table not in ("override", "shard", "device", "work_limit"):
             known |= {f"{_PREFIX}{table}_{key}".upper(): ((table, key), kind) for key, kind in _fields(inner).items()}
     origins = {}
     for variable, text in environment.items():
@@ -220,6 +220,11 @@ def _convert(tables: Mapping[str, Any]) -> Settings:
     except InputError as error:
         raise MistakeError((), str(error)) from None
     check_shards(settings)
+    named = set()
+    for number, limit in enumerate(settings.work_limit):
+        if (key := (limit.name, limit.site, limit.mast, limit.sensor)) in named:
+            raise MistakeError(("work_limit", number, "name"), "an earlier limit of these sensors has this name too")
+        named.add(key)
     overrides = Overrides(settings)
     for number, entry in enumerate(settings.override):
         chain = overrides.matching(entry.site, entry.mast, entry.sensor)
@@ -243,6 +248,8 @@ def _mistake(error: msgspec.ValidationError, table: Key) -> MistakeError:
         wanted = " or ".join(_TYPE_WORDS.get(each, each) for each in wrong[1].split(" | ") if each != "null")
         advice = ". Write it without quotes" if wrong[2] == "str" and "array" not in wrong[1] else ""
         return MistakeError(key, f"{name} must be {wanted}{advice}")
+    if wrong := re.match(r"Expected `array` of length (\d+)", what):
+        return MistakeError(key, f"{name} must be a list of {wrong[1]} numbers")
     if what.startswith("Invalid enum value"):
         return MistakeError(key, f"{name} cannot be {what.split(' ', 3)[3]}. It takes {_allowed(key)}")
     # A table's own check, whose message starts with the key.

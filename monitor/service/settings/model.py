@@ -6,6 +6,7 @@ import msgspec
 
 from monitor.bridge.settings import Device
 from monitor.core.alerts.kinds import Rules
+from monitor.core.alerts.limit import WorkLimit
 from monitor.core.settings import Analysis, require_within
 from monitor.core.turbine import Turbine
 from monitor.errors import InputError
@@ -51,6 +52,18 @@ class Override(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             raise InputError("name a site, a mast or a sensor. Settings for all belong under [turbine] and [alerts]")
 
 
+class WorkLimitEntry(WorkLimit, frozen=True, kw_only=True):
+    """A work limit, and the sensors that have it. They match as in an override."""
+
+    site: str = "*"
+    mast: str = "*"
+    sensor: str = "*"
+
+    @property
+    def limit(self) -> WorkLimit:
+        return WorkLimit(**{name: getattr(self, name) for name in WorkLimit.__struct_fields__})
+
+
 class StatisticsSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     # Seconds of sample time between snapshots of the open frames; 0 for none.
     open_every: int = 3600
@@ -83,6 +96,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     log: Log = Log()
     shard: tuple[Shard, ...] = ()
     device: tuple[Device, ...] = ()
+    work_limit: tuple[WorkLimitEntry, ...] = ()
 
     @property
     def topics(self) -> list[str]:

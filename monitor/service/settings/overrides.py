@@ -1,7 +1,8 @@
-"""Gives each sensor its own turbine and thresholds: those of its site, then of its mast, then its own."""
+"""Gives each sensor its own turbine, thresholds and work limits: those of its site, then of its mast, then its own."""
 
 import logging
 from collections import defaultdict
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from monitor.core.derived.rotor import at_hub
 from monitor.core.sensor import Sensor
 from monitor.core.turbine import Turbine
 from monitor.errors import InputError
-from monitor.service.settings.model import MistakeError, Override, Settings
+from monitor.service.settings.model import MistakeError, Override, Settings, WorkLimitEntry
 
 log = logging.getLogger(__name__)
 
@@ -42,27 +43,36 @@ def _read_calibrations(entries: tuple[Override, ...]) -> dict[int, tuple[float, 
     return result
 
 
+class _Matcher:
+    """Finds the entries of one table that apply to a sensor."""
+
+    def __init__(self, entries: Sequence[Override | WorkLimitEntry]) -> None:
+        self._entries = entries
+        self.unused = set(range(len(entries)))
+        # A fleet may have an entry for each of thousands of sensors, so those that name one are looked up.
+        self._named: dict[str, list[int]] = defaultdict(list)
+        self._patterns: list[int] = []
+        for number, each in enumerate(entries):
+            (self._patterns if "*" in each.sensor else self._named[each.sensor]).append(number)
+
+    def __call__(self, site: str, mast: str, sensor: str) -> tuple[int, ...]:
+        """The entries that apply, the narrowest last. Among equals, the later one is last."""
+        result = [
+            number
+            for number in (*self._patterns, *self._named.get(sensor, ()))
+            if all(map(_matches, _names(self._entries[number]), (site, mast, sensor)))
+        ]
+        self.unused.difference_update(result)
+        return tuple(sorted(result, key=lambda number: (_narrowness(self._entries[number]), number)))
+
+
 class Overrides:
     def __init__(self, settings: Settings) -> None:
         self._factors = _read_calibrations(settings.override)
         self._settings = settings
-        self._used: set[int] = set()
         self._merged: dict[tuple[int, ...], tuple[Turbine, Rules]] = {}
-        # A fleet may have an entry for each of thousands of sensors, so those that name one are looked up.
-        self._named: dict[str, list[int]] = defaultdict(list)
-        self._patterns: list[int] = []
-        for number, each in enumerate(settings.override):
-            (self._patterns if "*" in each.sensor else self._named[each.sensor]).append(number)
-
-    def matching(self, site: str, mast: str, sensor: str) -> tuple[int, ...]:
-        """The entries that apply, the narrowest last. Among equals, the later one is last."""
-        entries = self._settings.override
-        result = [
-            number
-            for number in (*self._patterns, *self._named.get(sensor, ()))
-            if all(map(_matches, _names(entries[number]), (site, mast, sensor)))
-        ]
-        return tuple(sorted(result, key=lambda number: (_narrowness(entries[number]), number)))
+        self.matching, self._matching_limits = _Matcher(settings.override), _Matcher(settings.work_limit)
+        self._limits = [entry.limit for entry in settings.work_limit]
 
     def merged(self, numbers: tuple[int, ...]) -> tuple[Turbine, Rules]:
         """Apply these entries over [turbine] and [alerts]. Raises msgspec.ValidationError if they conflict."""
@@ -75,8 +85,8 @@ class Overrides:
         return self._merged[numbers]
 
     def apply(self, sensor: Sensor) -> Sensor:
-        numbers = self.matching(sensor.site, sensor.mast, sensor.name)
-        self._used.update(numbers)
+        names = sensor.site, sensor.mast, sensor.name
+        numbers = self.matching(*names)
         while True:
             try:
                 turbine, rules = self.merged(numbers)
@@ -91,16 +101,24 @@ class Overrides:
         heights = [sensor.height, *(self._settings.override[number].height for number in numbers)]
         height = next((height for height in reversed(heights) if height is not None), None)
         factors = next((self._factors[number] for number in reversed(numbers) if number in self._factors), ())
-        return at_hub(msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules, factors=factors))
+        # Of limits with one name, the narrowest entry counts.
+        limits = {self._limits[n].name: self._limits[n] for n in self._matching_limits(*names)}
+        sensor = msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules, factors=factors)
+        return at_hub(msgspec.structs.replace(sensor, work_limits=tuple(limits.values())))
 
-    def unused(self) -> list[int]:
-        """The entries, counted from 1, that have matched no sensor so far."""
-        return [number + 1 for number in range(len(self._settings.override)) if number not in self._used]
+    def unused(self) -> list[str]:
+        """The entries that have matched no sensor so far, in words."""
+        tables = {"override": self.matching.unused, "work_limit": self._matching_limits.unused}
+        return [
+            f"[[{table}]] number {', '.join(str(number + 1) for number in sorted(numbers)[:20])}"
+            for table, numbers in tables.items()
+            if numbers
+        ]
 
 
-def _names(entry: Override) -> tuple[str, str, str]:
+def _names(entry: Override | WorkLimitEntry) -> tuple[str, str, str]:
     return entry.site, entry.mast, entry.sensor
 
 
-def _narrowness(entry: Override) -> tuple[int, ...]:
+def _narrowness(entry: Override | WorkLimitEntry) -> tuple[int, ...]:
     return tuple(0 if name == "*" else 1 if "*" in name else 2 for name in reversed(_names(entry)))
