@@ -74,6 +74,7 @@ MISREAD = {
     "3.5 h behind": live(range(9), time=local(-3.5)),
     "7 min behind": live(range(610), time=lambda t: T + t - 420),
     "Stamps are set aside": live(range(6), time=lambda t: "noon"),
+    "is an uptime": live(range(6), time=lambda t: 5 + t),
     "no field \"speed\" among 'ws'": [(t, {"ws": 5}) for t in range(6)],
     "not JSON": [(0, "$WIMWV")] * 30,
 }
@@ -82,6 +83,10 @@ MISREAD = {
 @pytest.mark.parametrize("advice", MISREAD)
 def test_a_misread_feed_gets_a_notice_that_names_the_setting(advice):
     assert advice in notice(MISREAD[advice])
+
+
+def test_hold_does_not_hide_a_slow_scan_rate():
+    assert "every 10 s" in notice(live(range(0, 200, 10)), hold=30)
 
 
 def test_a_burst_in_local_time_is_evidence():

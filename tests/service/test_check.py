@@ -1,4 +1,5 @@
 import sys
+import threading
 import time
 
 import pytest
@@ -48,6 +49,21 @@ def test_it_shows_how_messages_are_understood_or_why_not(mosquitto, tmp_path):
     assert "'sonic' at 'north' sends about 10 readings a second. Set rate_hz = 10" in text
     assert "\x1b" not in text
     assert not (tmp_path / "var").exists()
+
+
+def test_it_listens_until_it_knows_the_pace(mosquitto, tmp_path, monkeypatch):
+    monkeypatch.setattr("monitor.service.check.LISTEN_S", (0.1, 60))
+    messages = [("wind/a/b", {"time": int(time.time()) - 50 + 10 * step, "speed": 9}) for step in range(6)]
+    later = threading.Timer(0.6, mosquitto.publish_all, [messages[2:]])
+    findings = []
+    for finding in check(from_tables({"data_dir": tmp_path, "mqtt": {"url": mosquitto.url}}), None):
+        findings.append(finding)
+        if finding.subject == "broker":
+            mosquitto.publish_all(messages[:2])
+            later.start()
+    later.join()
+    assert about(findings, "messages")[0].text.startswith("6 in ")
+    assert "sends a reading every 10 s" in about(findings, "sensors")[0].text
 
 
 def test_it_leaves_a_running_monitor_alone(mosquitto, tmp_path):

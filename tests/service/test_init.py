@@ -96,6 +96,19 @@ FEEDS = {
         lambda t: {"weather/roof": {"windspeedmph": 10 / MPH, "windgustmph": 30, "winddir": 90, "tempf": 50}},
         [("default", "roof", None)],
     ),
+    "a topic for each quantity": (
+        lambda t: {f"met/m1/wind_{k}": {"value": v, "ts": ms(t)} for k, v in (("direction", 90), ("speed", 10))},
+        [("default", "m1", None)],
+    ),
+    "OPC Publisher": (
+        lambda t: {
+            "devices/pub/messages": [
+                {"NodeId": f"ns=2;s={k}", "DisplayName": k, "Value": {"Value": v, "SourceTimestamp": iso(t)}}
+                for k, v in (("WindSpeed", 10.0), ("WindDirection", 90.0))
+            ]
+        },
+        [("default", "pub", None)],
+    ),
     "radians": (
         lambda t: {"wind/a/b": default(t, direction=round(math.pi / 2, 6))},
         [("a", "b", None)],
@@ -234,6 +247,11 @@ def test_sources_leave_room_for_new_sensors_but_keep_within_the_filter(tmp_path)
         (folder := tmp_path / str(len(within))).mkdir()
         messages = heard(lambda t: {f"wind/north/{name}": default(t) for name in "ab"})
         assert [source.topic for source in written(folder, messages, within).source] == [topic]
+
+
+def test_a_unit_that_only_a_birth_states_is_written_down(tmp_path):
+    messages = heard(FEEDS["sparkplug"][0])
+    assert sensors_read(written(tmp_path, messages), messages[1:]) == FEEDS["sparkplug"][1]
 
 
 def test_sparkplug_data_by_alias_needs_rebirth(tmp_path):

@@ -189,7 +189,7 @@ class FeedDiagnosis:
     def _count_bad_stamp(self, source: Source, topic: _Topic, refused: RejectedMessage, now: int) -> None:
         topic.bad_stamps += 1
         if topic.bad_stamps >= (1 if self._brief else 60 if topic.was_read else _FEWEST_REFUSALS):
-            advice = f"gives no real time ({refused.detail[:200]}). Check the sender's clock, and the setting time"
+            advice = f"has no usable time: {refused.detail[:250]}"
             self._note(source, Cause.STAMPS, shown(refused.message.topic), advice, now)
 
     def _count_unread(self, source: Source, topic: _Topic, refused: RejectedMessage, now: int) -> None:

@@ -31,6 +31,8 @@ def read_time(value: Any, arrival: int) -> tuple[int, str] | None:
     for text, source in _PARSERS.items():
         with contextlib.suppress(Unusable):
             found.append((Stamps(source).read(value, arrival), text))
+            if not text and len(str(value)) != len("YYYYmmddHHMMSS"):
+                break
     best = min(found, key=lambda each: abs(each[0] - arrival), default=None)
     return best if best and arrival - best[0] < 30 * YEAR_S * SECOND else None
 

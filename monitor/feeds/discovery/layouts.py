@@ -52,6 +52,8 @@ class Layout(msgspec.Struct, frozen=True):
     places: tuple[str, ...] = ()
     # False if only a field called `speed` speaks for wind.
     sure: bool = True
+    # Whether the topic's last level says what is measured.
+    by_topic: bool = False
 
 
 def find_layout(form: str, topic: str, heard: Sequence[Heard], records: str = "") -> Layout | None:
@@ -70,7 +72,7 @@ def find_layout(form: str, topic: str, heard: Sequence[Heard], records: str = ""
     speeds, vanes = wind_names(usable, {name: known_unit(unit) or unit for name, unit in units.items()})
     speeds = [name for name in speeds if values[name] is None or is_number(values[name])]
     if not speeds:
-        return None
+        return _named_by_topic(topic, heard, values) if form == "json" and not records else None
     context = to_words(f"{topic} {records} {values.get('measurement', '')}")
     named = any(WINDY.search(to_words(name)) or height_in(name) for name in speeds)
     if not named and (OTHER_MACHINE.search(context) or {"rpm", "odometer", "heading", "course"} & values.keys()):
@@ -87,6 +89,21 @@ def find_layout(form: str, topic: str, heard: Sequence[Heard], records: str = ""
         names = _id_fields(heard, names)
     channels = _channels(form, speeds, vanes, values, units)
     return Layout(form, tuple(shared), channels, tuple(names), places, sure)
+
+
+def _named_by_topic(topic: str, heard: Sequence[Heard], values: dict[str, Any]) -> Layout | None:
+    """For `{"value": 12.4}` on a topic such as `m1/wind_speed` or `m1/wind_direction`."""
+    key = next((name for name in values if name.lower() in ("value", "val", "v") and is_number(values[name])), None)
+    level, words = topic.rpartition("/")[2], to_words(topic)
+    speeds, vanes = wind_names([level], {})
+    if not key or not (speeds or vanes) or OTHER_MACHINE.search(words):
+        return None
+    own = [Setting("speed" if speeds else "direction", key)]
+    if speeds:
+        unit = speed_unit(split_unit(level)[1] or "")
+        own += [Setting("unit", unit)] if unit else _unit("json", key, values, {})
+    shared = (*_time(heard), *_quality(heard))
+    return Layout("json", shared, ((tuple(own), ""),), sure=bool(WINDY.search(words)), by_topic=True)
 
 
 def _is_reading(name: str, value: Any, values: dict[str, Any]) -> bool:
@@ -108,9 +125,9 @@ def _channels(
         settings = [Setting("speed", as_speed, "" if known else "taken for the wind by its name")] * bool(as_speed)
         settings += [Setting("direction", as_vane)] * bool(as_vane)
         settings += [Setting("direction_unit", "rad")] * (known_unit(_stated(vane, values, units)) == "rad")
-        return [*settings, *_unit(speed, values, units)]
+        return [*settings, *_unit(form, speed, values, units)]
 
-    one_unit = len({_unit(speed, values, units) for speed in speeds}) == 1
+    one_unit = len({_unit(form, speed, values, units) for speed in speeds}) == 1
     if form == "json":
         usual = speeds == ["speed"] and vanes in ([], ["direction"])
     else:
@@ -152,9 +169,11 @@ def _stated(name: str, values: dict[str, Any], units: dict[str, str]) -> str:
     return next((text for text in texts if isinstance(text, str) and known_unit(text)), "")
 
 
-def _unit(speed: str, values: dict[str, Any], units: dict[str, str]) -> tuple[Setting, ...]:
+def _unit(form: str, speed: str, values: dict[str, Any], units: dict[str, str]) -> tuple[Setting, ...]:
     if units.get(speed):
-        return ()
+        # Sparkplug states units only in births, which `run` may not hear for months.
+        stated = speed_unit(units[speed])
+        return (Setting("unit", stated),) if stated and form == "sparkplug" else ()
     if unit := speed_unit(_stated(speed, values, units)):
         # Where the decoder finds it too, a setting would only hide a later change of unit.
         with contextlib.suppress(Unusable):

@@ -11,6 +11,7 @@ import msgspec
 
 from monitor.core.settings import LONGEST_HOLD_S, Analysis
 from monitor.feeds.decoding.decoder import Decoder
+from monitor.feeds.decoding.fields import recognise
 from monitor.feeds.diagnosis.rules import SLOW_S, Cause, even_pace
 from monitor.feeds.diagnosis.sample import FeedSample, SeenSensor
 from monitor.feeds.discovery.layouts import Layout, Setting, find_layout
@@ -197,7 +198,8 @@ def _tables(layouts: dict[str, Layout], other: Sequence[str], within: str) -> It
 
 
 def _is_name(level: str) -> bool:
-    return level not in ("+", "#") and not _GENERIC.fullmatch(level)
+    is_quantity = not re.search(r"\d", level) and recognise(level)
+    return level not in ("+", "#") and not (is_quantity or _GENERIC.fullmatch(level))
 
 
 def _patterns(
@@ -249,6 +251,8 @@ def _sources(levels: list[str], keys: list[str], layout: Layout) -> Iterator[lis
     named_by_tag = "sensor" in layout.names
     if "sensor" not in texts:
         parts = parts * (len(keys) > 1 or not named_by_tag) + [f"{{{name}}}" for name in layout.names]
+    # With no name, a sensor is called by its topic, and its vane would be another sensor.
+    parts = parts or ["wind"] * layout.by_topic
     if layout.channels[0][1] and "mast" not in (*texts, *layout.places) and parts:
         head.append(Setting("mast", ".".join(parts), "these sensors are compared with each other"))
     for own, label in layout.channels:
