@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Protocol, TypeVar
 
 from monitor.core.alerts.kinds import BRIEF
+from monitor.core.derived.rotor import SUFFIX
 from monitor.core.records import Alert, Kind, Level
 
 RANK = {Level.CLEARED: 0, Level.NOTICE: 1, Level.WARNING: 2, Level.CRITICAL: 3}
@@ -17,9 +18,19 @@ class AlertGroup(Protocol):
 Group = TypeVar("Group", bound=AlertGroup)
 
 
-def strength(alert: Alert) -> tuple[int, float]:
-    """A key that sorts alerts by level, then by severity."""
-    return RANK[alert.level], alert.severity or 0.0
+def strength(alert: Alert) -> tuple[int, bool, float]:
+    """A key that sorts alerts by level, then the rotor wind above single heights, then by severity."""
+    return RANK[alert.level], is_rotor(alert), alert.severity or 0.0
+
+
+def replaces(record: Alert, known: Alert) -> bool:
+    """Whether a record of an alert is news beside a known one: a higher level, or a correction at the same level."""
+    return (RANK[record.level], record.corrected) > (RANK[known.level], known.corrected)
+
+
+def is_rotor(alert: Alert) -> bool:
+    """Whether an alert is about its mast's rotor wind."""
+    return alert.sensor == alert.mast + SUFFIX
 
 
 def group_key(alert: Alert) -> tuple[str, str, Kind, bool]:

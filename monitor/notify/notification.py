@@ -7,10 +7,12 @@ from typing import Literal, TypeAlias
 
 import msgspec
 
+from monitor.core.alerts.gust import hat_name
+from monitor.core.alerts.kinds import BRIEF
 from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.sensor import Sensor
 from monitor.escaping import one_line
-from monitor.notify.grouping import strength
+from monitor.notify.grouping import is_rotor, strength
 from monitor.quantities.times import iso
 from monitor.words import counted
 
@@ -60,27 +62,44 @@ def marks(old: bool, synthetic: bool) -> str:
     return "[old] " * old + "[synthetic] " * synthetic
 
 
+def name_of(alert: Alert) -> str:
+    """What happened, in a word or two."""
+    if alert.kind is Kind.GUST and alert.amplitude is not None:
+        return hat_name(alert.amplitude, alert.width or 0)
+    return alert.kind.value
+
+
 def single(alert: Alert, old: bool, note: str = "") -> Notification:
-    title = f"{_heading(alert)} at {_place(alert)}, {_sensor(alert)}"
-    return _build("alert", [alert], alert, title, [_message(alert), _when(alert), note], old)
+    return _build("alert", [alert], alert, _title(alert), [_message(alert), _when(alert), note], old)
+
+
+def correction(alert: Alert, old: bool) -> Notification:
+    before = "dip" if (alert.amplitude or 0) > 0 else "rise"
+    text = [_message(alert), _when(alert), f"The earlier message was about the smaller {before} that came first."]
+    return _build("alert", [alert], alert, f"{_title(alert)} (correction)", text, old)
 
 
 def follow_up(alerts: Sequence[Alert], old: bool) -> Notification:
     """Sum up an occurrence, given one alert for each of its sensors."""
     strongest = max(alerts, key=strength)
     if len(alerts) == 1:
-        title = f"{_heading(strongest)} at {_place(strongest)}, {_sensor(strongest)} (update)"
+        title = f"{_title(strongest)} (update)"
         return _build("follow_up", alerts, strongest, title, [_message(strongest), _when(strongest)], old)
     ordered = sorted(alerts, key=lambda alert: (alert.height is None, alert.height or 0, alert.sensor))
-    heights = {alert.height for alert in alerts}
-    if None not in heights and len(heights) == len(alerts):
-        title = f"{_heading(strongest)} at {_place(strongest)}, {len(alerts)} heights"
-        where = f"Heights: {_listed([f'{alert.height:g} m' for alert in ordered])}."
+    measured = [alert for alert in ordered if not is_rotor(alert)]
+    heights = {alert.height for alert in measured}
+    if None not in heights and len(heights) == len(measured):
+        seen_by = counted(len(measured), "height")
+        where = f"Heights: {_listed([f'{alert.height:g} m' for alert in measured])}."
     else:
-        title = f"{_heading(strongest)} at {_place(strongest)}, {len(alerts)} sensors"
-        where = f"Sensors: {_listed([_sensor(alert) for alert in ordered])}."
+        seen_by = counted(len(measured), "sensor")
+        where = f"Sensors: {_listed([_sensor(alert) for alert in measured])}."
+    if len(measured) < len(alerts) and not is_rotor(strongest):
+        seen_by += " and the rotor wind"
+    title = _title(strongest, seen_by)
     lead = "Strongest at" if strongest.severity is not None and strongest.level != Level.CLEARED else "At"
-    text = [where, f"{lead} {_sensor(strongest)}: {_message(strongest)}", _when(strongest)]
+    lead = "Rotor wind" if is_rotor(strongest) else f"{lead} {_sensor(strongest)}"
+    text = [where, f"{lead}: {_message(strongest)}", _when(strongest)]
     return _build("follow_up", ordered, strongest, title, text, old)
 
 
@@ -138,7 +157,8 @@ def _build(
 
 
 def _make_id(type: Type, alert: Alert, count: int) -> str:
-    return hashlib.sha256(f"{type} {alert.id} {alert.level} {count}".encode()).hexdigest()[:16]
+    identity = f"{type} {alert.id} {alert.level} {count}" + " corrected" * alert.corrected
+    return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
 
 def _digest_text(line: DigestLine) -> str:
@@ -152,8 +172,15 @@ def _digest_text(line: DigestLine) -> str:
     return f"{text} ({', '.join(map(_name, line.sensors[:MOST_NAMED]))}{more})."
 
 
-def _heading(alert: Alert) -> str:
-    return f"{'Ended' if alert.level == Level.CLEARED else alert.level.capitalize()}: {alert.kind}"
+def _title(alert: Alert, seen_by: str = "") -> str:
+    """How strong, whether it filled the rotor, and where. `seen_by` stands for the sensor where there are several."""
+    ended = alert.level == Level.CLEARED
+    title = f"{'Ended' if ended else alert.level.capitalize()}: {name_of(alert)}"
+    if alert.peak_speed is not None and not ended and (alert.kind in BRIEF or alert.kind is Kind.OVERSPEED):
+        title += f" to {alert.peak_speed:.1f} m/s"
+    if is_rotor(alert):
+        return f"{title} across the rotor at {_place(alert)}" + f", {seen_by}" * bool(seen_by)
+    return f"{title} at {_place(alert)}, {seen_by or _sensor(alert)}"
 
 
 def _when(alert: Alert) -> str:
@@ -171,11 +198,12 @@ def _place(alert: Alert) -> str:
 
 
 def _sensor(alert: Alert) -> str:
-    return _name(alert.sensor) if alert.height is None else f"{_name(alert.sensor)} ({alert.height:g} m)"
+    name = _name(alert.sensor)
+    return name if alert.height is None or is_rotor(alert) else f"{name} ({alert.height:g} m)"
 
 
 def _message(alert: Alert) -> str:
-    return one_line(alert.message, 500)
+    return one_line(alert.message, 500) + ("" if alert.impact is None else f", impact {alert.impact:.2f}")
 
 
 def _listed(names: list[str]) -> str:

@@ -4,6 +4,7 @@
   the sensors that joined.
 - Past a set rate, occurrences wait for a digest. A critical alert never waits, and is sent even if its occurrence has
   already gone out at a lower level.
+- Once an alert has been taken, its later records are too. If a message led with it, its correction is sent at once.
 - If the start of a lasting condition was sent, its end is sent after it, even under a mute.
 - A condition that starts under a mute and outlasts it is sent when the mute ends.
 """
@@ -17,8 +18,17 @@ import msgspec
 from monitor.core.alerts.kinds import BRIEF, LASTING
 from monitor.core.records import Alert, Kind, Level
 from monitor.core.snapshots import opened
-from monitor.notify.grouping import RANK, find_group, group_key, group_time, strength
-from monitor.notify.notification import MOST_NAMED, DigestLine, Notification, digest, follow_up, is_old, single
+from monitor.notify.grouping import find_group, group_key, group_time, replaces, strength
+from monitor.notify.notification import (
+    MOST_NAMED,
+    DigestLine,
+    Notification,
+    correction,
+    digest,
+    follow_up,
+    is_old,
+    single,
+)
 from monitor.notify.settings import Notify
 
 STATE_VERSION = 1
@@ -48,6 +58,8 @@ class _Occurrence(msgspec.Struct, kw_only=True, eq=False, rename={"sent": "told"
     sent: Level | None = None
     needs_follow_up: bool = False
     followed_up: bool = False
+    # The id of the alert that the latest message led with, if that was not `first`.
+    lead: str | None = None
 
 
 class _RateLimit(msgspec.Struct, kw_only=True, rename={"lines": "tallies"}):
@@ -88,7 +100,7 @@ class Policy:
         notifications = list(self._due(now))
         for alert in alerts:
             self.changed = True
-            if self._settings.notifies(alert) and self._passes_mute(alert, muted):
+            if (self._settings.notifies(alert) or self._was_taken(alert)) and self._passes_mute(alert, muted):
                 notifications += self._handle(alert, now, is_old(alert.raised, now, self._settings.old_after))
         for alert in [alert for alert in self._state.muted_starts.values() if not muted(alert)]:
             self.changed = True
@@ -98,6 +110,10 @@ class Policy:
             notifications += self._handle(fresh, now, old=False, note="It began during a mute, and still lasts.")
         self.changed |= bool(notifications)
         return notifications
+
+    def _was_taken(self, alert: Alert) -> bool:
+        occurrence = self._find(alert, start_was_sent=False) if alert.kind in BRIEF else None
+        return occurrence is not None and alert.sensor in occurrence.members
 
     def _passes_mute(self, alert: Alert, muted: Muted) -> bool:
         state = self._state
@@ -150,14 +166,16 @@ class Policy:
 
     def _join(self, occurrence: _Occurrence, alert: Alert, now: float) -> Iterator[Notification]:
         member = occurrence.members.get(alert.sensor)
-        if member and RANK[alert.level] <= RANK[member.level]:
+        if member and not replaces(alert, member):
             return
         occurrence.members[alert.sensor] = alert
         rises = alert.level == Level.CRITICAL and occurrence.sent != Level.CRITICAL
-        if rises and (not occurrence.sent or occurrence.followed_up):
+        if alert.corrected and (alert.id, alert.level) == (occurrence.lead or occurrence.first.id, occurrence.sent):
+            yield correction(alert, occurrence.old)
+        elif rises and (not occurrence.sent or occurrence.followed_up):
             if not occurrence.sent:
                 occurrence.due = now + self._settings.follow_up_after
-            occurrence.sent = Level.CRITICAL
+            occurrence.sent, occurrence.lead = Level.CRITICAL, alert.id
             occurrence.needs_follow_up = not occurrence.followed_up and len(occurrence.members) > 1
             yield single(alert, occurrence.old)
         elif not occurrence.sent:
@@ -170,6 +188,7 @@ class Policy:
     def _follow_up(self, occurrence: _Occurrence) -> Notification:
         notification = follow_up(list(occurrence.members.values()), occurrence.old)
         occurrence.needs_follow_up, occurrence.followed_up, occurrence.sent = False, True, notification.level
+        occurrence.lead = notification.alerts[0].id
         return notification
 
     def _within_rate(self, alert: Alert, now: float, old: bool) -> bool:

@@ -9,7 +9,8 @@ from itertools import islice
 
 from monitor.core.alerts.kinds import LASTING
 from monitor.core.records import Alert, Level
-from monitor.notify.grouping import RANK, find_group, group_key, strength
+from monitor.notify.grouping import find_group, group_key, replaces, strength
+from monitor.notify.settings import Notify
 from monitor.panels.source import PanelSource
 
 MOST_RECORDS = 2000
@@ -23,27 +24,35 @@ BETWEEN_WRITES_S = 0.001
 @dataclass(eq=False)
 class Incident:
     first: Alert
-    alerts: dict[str, Alert] = field(default_factory=dict)  # by id, each at its highest level
+    alerts: dict[str, Alert] = field(default_factory=dict)  # by id, each at its highest level, as corrected
     members: dict[str, Alert] = field(default_factory=dict)  # the same, by the sensor's name
     ended: dict[str, datetime] = field(default_factory=dict)
     acknowledged: dict[str, datetime] = field(default_factory=dict)
+    notifying: set[str] = field(default_factory=set)  # the ids of the alerts that are for people
 
     @property
     def worst(self) -> Alert:
-        return max(self.alerts.values(), key=strength)
+        return max(self.alerts.values(), key=lambda each: (each.id in self.notifying, not each.local, strength(each)))
 
     @property
     def is_acknowledged(self) -> bool:
-        return len(self.acknowledged) == len(self.alerts)
+        """A quiet alert that joins does not make it ask again."""
+        return self.acknowledged.keys() >= (self.notifying or self.alerts.keys())
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self.notifying) and not self.is_acknowledged
 
     @property
     def is_over(self) -> bool:
         return len(self.ended) == len(self.alerts)
 
-    def add(self, record: Alert) -> None:
+    def add(self, record: Alert, notify: Notify) -> None:
         known = self.alerts.get(record.id)
-        if known is None or RANK[record.level] > RANK[known.level]:
+        if known is None or replaces(record, known):
             self.alerts[record.id] = self.members[record.sensor] = record
+        if notify.notifies(record):
+            self.notifying.add(record.id)
         if record.level is Level.CLEARED:
             self.ended[record.id] = record.raised
 
@@ -75,10 +84,10 @@ class Incidents:
             self._track(record)
         # Sort by time, because a backlog is stored sensor by sensor.
         for record in sorted(records, key=lambda record: record.raised):
-            (self._by_id.get(record.id) or self._assign(record)).add(record)
+            (self._by_id.get(record.id) or self._assign(record)).add(record, self._source.notify)
         if ids := {record.id for record in records}:
             for id in ids:
-                self._by_id[id].acknowledged.pop(id, None)  # a rise to critical voids it
+                self._by_id[id].acknowledged.pop(id, None)  # a rise to critical, or a correction, voids it
             for id, seen in self._source.acknowledged(ids).items():
                 self._by_id[id].acknowledged[id] = seen
         self._position = position
@@ -97,7 +106,7 @@ class Incidents:
             return None
         incident = Incident(records[0], acknowledged=self._source.acknowledged([id]))
         for record in records:
-            incident.add(record)
+            incident.add(record, self._source.notify)
         return incident
 
     def acknowledge(self, ids: Iterable[str]) -> None:
@@ -121,7 +130,7 @@ class Incidents:
     def _assign(self, record: Alert) -> Incident:
         """Put a new alert into the incident that it belongs to, or into a new one."""
         candidates = self._by_key.setdefault(group_key(record), deque())
-        incident = find_group(record, islice(candidates, LOOK_BACK), self._source.same_gust)
+        incident = find_group(record, islice(candidates, LOOK_BACK), self._source.notify.same_gust)
         if incident is None:
             incident = Incident(record)
             candidates.appendleft(incident)

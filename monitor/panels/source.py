@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 from monitor.core.records import Alert, Kind, Rows
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
+from monitor.notify.settings import Notify
 
 if TYPE_CHECKING:
     from monitor.core.statistics.frames import Frame
@@ -51,8 +52,7 @@ class PanelSource(Protocol):
     def analysis(self) -> Analysis: ...
 
     @property
-    def same_gust(self) -> float:
-        """The setting of that name under [notify]."""
+    def notify(self) -> Notify: ...
 
     def sensors(self) -> Sequence[SensorStatus]: ...
 

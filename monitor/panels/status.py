@@ -41,7 +41,7 @@ class MonitorStatus:
         self.health: Sequence[PartHealth] = []
         self.sensors: list[Sensor] = []
         self.index: dict[tuple[str, str], int] = {}  # by site and name
-        self.masts: dict[tuple[str, str], list[int]] = {}  # by site and mast, in order; the highest sensor first
+        self.masts: dict[tuple[str, str], list[int]] = {}  # by site and mast, in order: the rotor wind, then downward
         self.places: list[tuple[str, str, str]] = []  # site, mast and label, for choosing a mast
         self.search_texts: list[str] = []  # by sensor
         self.synthetic = 0
@@ -71,7 +71,10 @@ class MonitorStatus:
         self._shared.clear()
 
     def choose(self, site: str, name: str, mast: str) -> int | None:
-        """Find the named sensor, or else the mast's nearest to hub height. The mast defaults to the site's first."""
+        """Find the named sensor, or else the mast's rotor wind if it has a value, or else its sensor nearest the hub.
+
+        The mast defaults to the site's first.
+        """
         if name:
             return self.index.get((site, name))
         members = next(
@@ -80,7 +83,9 @@ class MonitorStatus:
         )
         if not members:
             return None
-        return min(members, key=lambda i: _distance(self.sensors[i].height, self.sensors[i].turbine.hub_height))
+        if self.sensors[members[0]].derived and not is_stale(self.statuses[members[0]]):
+            return members[0]
+        return min(members, key=lambda i: (self.sensors[i].derived, _distance_to_hub(self.sensors[i])))
 
     def neighbours(self, index: int) -> list[int]:
         """The sensors of its mast, or as many round it as one plot can show."""
@@ -100,7 +105,9 @@ class MonitorStatus:
         for index, sensor in enumerate(sensors):
             masts.setdefault((sensor.site, sensor.mast), []).append(index)
         for members in masts.values():
-            members.sort(key=lambda i: (-(sensors[i].height or 0), wording.natural_key(sensors[i].name)))
+            members.sort(
+                key=lambda i: (not sensors[i].derived, -(sensors[i].height or 0), wording.natural_key(sensors[i].name))
+            )
         self.masts = {key: masts[key] for key in sorted(masts, key=lambda key: [*map(wording.natural_key, key)])}
         self.places = [(site, mast, wording.place(site, mast)) for site, mast in self.masts]
 
@@ -128,5 +135,5 @@ def silence_text(status: SensorStatus) -> str:
     return f"no data for {span(status.age)}" if math.isfinite(status.age) else "no data since the start"
 
 
-def _distance(height: float | None, target: float) -> float:
-    return math.inf if height is None else abs(height - target)
+def _distance_to_hub(sensor: Sensor) -> float:
+    return math.inf if sensor.height is None else abs(sensor.height - sensor.turbine.hub_height)

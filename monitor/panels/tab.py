@@ -65,13 +65,13 @@ def _open(name: str, show: ShowRequest) -> PanelView:
 
 
 def _header(monitor: MonitorStatus) -> Parts:
-    waiting = [incident for incident in monitor.incidents.recent if not incident.is_acknowledged]
+    waiting = [incident for incident in monitor.incidents.recent if incident.is_waiting]
     worst = max([Level.NOTICE, *(incident.worst.level for incident in waiting)], key=RANK.__getitem__)
     standing = (alert for alerts in monitor.incidents.standing.values() for alert in alerts.values())
     notices = [
         f"Source {alert.sensor}: {alert.message}"
         for alert in standing
-        if alert.kind is Kind.FEED and (incident := monitor.incidents.find(alert.id)) and not incident.is_acknowledged
+        if alert.kind is Kind.FEED and (incident := monitor.incidents.find(alert.id)) and incident.is_waiting
     ][:3]
     synthetic = "Synthetic data" if monitor.synthetic == len(monitor.sensors) else "Some data is synthetic"
     return {

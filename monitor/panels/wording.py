@@ -36,9 +36,10 @@ def labels(sensors: list[Sensor]) -> list[str]:
     found = []
     for sensor in sensors:
         words = _words(sensor.name)
-        peers = [set(_words(other.name)) for other in sensors if other.height == sensor.height]
+        peers = [set(_words(other.name)) for other in sensors if other.height == sensor.height and not other.derived]
         own = [word for word in words if not all(word in peer for peer in peers)]
-        found.append(sensor.name if sensor.height is None else " ".join([height(sensor.height), *own]))
+        label = sensor.name if sensor.height is None else " ".join([height(sensor.height), *own])
+        found.append("Rotor" if sensor.derived else label)
     return [label if found.count(label) == 1 else sensor.name for label, sensor in zip(found, sensors, strict=True)]
 
 

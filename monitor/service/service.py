@@ -93,7 +93,7 @@ class Service:
             self._statistics_worker,
             self._deliveries,
             others,
-            settings.notify.same_gust,
+            settings.notify,
         )
         self.intake.on_alerts, self.intake.on_checkpoint = self._on_alerts, self._maintenance.queue_checkpoint
         self.intake.on_subscribed = next(each.retry for each in self._deliveries if each.name == MqttSink.name)

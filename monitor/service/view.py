@@ -1,15 +1,19 @@
 """A running monitor as the panels, the health checks and the heartbeat see it. Nothing here waits for intake."""
 
+import math
 import time
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
+from monitor.core.derived.rotor import is_member
 from monitor.core.records import Alert, Rows
 from monitor.core.settings import Analysis
 from monitor.feeds.mqtt.consumer import Consumer
+from monitor.notify.settings import Notify
 from monitor.panels.source import Busy, PartHealth, SensorStatus
+from monitor.quantities.times import SECOND
 from monitor.record_kinds import EVENTS, SAMPLES
 from monitor.service.intake.loop import Intake
 from monitor.service.intake.state import NEVER
@@ -34,7 +38,7 @@ class ServiceView:
     statistics_worker: StatisticsWorker
     deliveries: Sequence[DeliveryWorker]
     others: Sequence[Worker]
-    same_gust: float
+    notify: Notify
 
     @property
     def analysis(self) -> Analysis:
@@ -86,7 +90,7 @@ class ServiceView:
         paces = self.intake.silence.paces.tolist() + [0.0] * len(ages)
         # Intake may be adding sensors to one list after another just now; the shortest counts.
         rows = zip(core.fleet.sensors.copy(), latest, ages, paces, strict=False)
-        return [
+        statuses = [
             SensorStatus(
                 sensor,
                 None if stamp == NEVER else stamp,
@@ -100,6 +104,7 @@ class ServiceView:
             )
             for index, (sensor, (flag, stamp, speed, direction), age, pace) in enumerate(rows)
         ]
+        return with_rotor_ages(statuses)
 
     def samples(self, sensors: Sequence[int], start: int, end: int) -> Rows:
         return history.between(self.database, SAMPLES, sensors, start, end)
@@ -134,3 +139,20 @@ class ServiceView:
 
     def acknowledge(self, id: str) -> None:
         alerts.acknowledge(self.database, id)
+
+
+def with_rotor_ages(statuses: list[SensorStatus]) -> list[SensorStatus]:
+    """Give each rotor wind, which takes no readings, an age: how far it is behind its second-freshest member."""
+    members: dict[tuple[str, str], list[SensorStatus]] = {}
+    for status in statuses:
+        if is_member(status.sensor):
+            members.setdefault((status.sensor.site, status.sensor.mast), []).append(status)
+
+    def aged(rotor: SensorStatus) -> SensorStatus:
+        mast = members.get((rotor.sensor.site, rotor.sensor.mast), [])
+        if rotor.time is None or len(mast) < 2:
+            return replace(rotor, age=math.inf)
+        ages = sorted(each.age + max((each.time or 0) - rotor.time, 0) / SECOND for each in mast)
+        return replace(rotor, age=ages[1], pace=max(each.sensor.hold for each in mast))
+
+    return [aged(status) if status.sensor.derived else status for status in statuses]

@@ -29,6 +29,11 @@ def add(writer: sqlite3.Connection, alerts: Sequence[Alert]) -> None:
         )
         for alert in alerts
     ]
+    # Whoever acknowledged the dip has not seen the gust.
+    writer.executemany(
+        "DELETE FROM acknowledgements WHERE id = ? AND NOT EXISTS (SELECT 1 FROM alerts WHERE id = ? AND level = ?)",
+        [(alert.id, alert.id, row[3]) for alert, row in zip(alerts, rows, strict=True) if alert.corrected],
+    )
     insert(writer, "OR IGNORE INTO alerts", rows)
 
 

@@ -209,3 +209,63 @@ def test_every_critical_gust_and_every_end_of_a_told_state_reaches_people(alerts
         assert min(near) <= deadline
     last_heard = {member.id: member.level for _, one in told for member in one.alerts if one.kind == Kind.SILENT}
     assert set(last_heard.values()) <= {Level.CLEARED}
+
+
+ROTOR = sensor(90, name="m1.rotor")
+DIP = {"amplitude": -4.0, "peak_speed": 11.0, "width": 3.0, "severity": 0.8}
+GUST = {"amplitude": 5.0, "peak_speed": 20.0, "width": 3.2, "severity": 0.9, "corrected": True, "raised": 9}
+
+
+def titles(told):
+    return [(second, notification.title) for second, notification in told]
+
+
+def test_small_and_local_gusts_notify_nobody_until_one_rises_over_min_impact():
+    quiet = [alert(0, ROTOR, impact=0.49), alert(0, sensor(80), level=Level.CRITICAL, impact=2.0, local=True)]
+    assert run(quiet, min_impact=0.5) == []
+    rise = alert(0, ROTOR, level=Level.CRITICAL, raised=7, impact=0.5, peak_speed=21.34)
+    assert titles(run([*quiet, rise, alert(60, sensor(80), Kind.RAMP)], min_impact=0.5)) == [
+        (7, "Critical: gust to 21.3 m/s across the rotor at north, m1"),
+        (65, "Warning: ramp at north, m1, ws80 (80 m)"),
+    ]
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("impact", [0.9, 0.1])
+def test_whoever_was_told_of_the_dip_gets_its_correction_at_once_and_once(restart, impact):
+    gust = alert(0, ROTOR, impact=impact, **GUST)
+    told = run([alert(0, ROTOR, impact=0.6, **DIP), gust, (3, gust)], 60, restart=restart, min_impact=0.5)
+    assert titles(told) == [
+        (5, "Warning: dip to 11.0 m/s across the rotor at north, m1"),
+        (9, "Warning: gust to 20.0 m/s across the rotor at north, m1 (correction)"),
+    ]
+    assert told[0][1].id != told[1][1].id
+
+
+def test_a_dip_that_nobody_was_told_of_needs_no_word_of_correction():
+    told = run([alert(0, ROTOR, impact=0.4, **DIP), alert(0, ROTOR, impact=0.9, **GUST)], min_impact=0.5)
+    assert titles(told) == [(9, "Warning: gust to 20.0 m/s across the rotor at north, m1")]
+    told = run([alert(0, sensor(60), severity=0.8), alert(0, sensor(80), **DIP), alert(0, sensor(80), **GUST)])
+    assert titles(told)[1:] == [(25, "Warning: gust to 20.0 m/s at north, m1, 2 heights")]
+
+
+def test_a_dip_that_led_the_follow_up_is_corrected_after_it():
+    alerts = [alert(0, sensor(60), severity=0.76), alert(0, sensor(80), **DIP), (30, alert(0, sensor(80), **GUST))]
+    assert titles(run(alerts))[1:] == [
+        (25, "Warning: dip to 11.0 m/s at north, m1, 2 heights"),
+        (39, "Warning: gust to 20.0 m/s at north, m1, ws80 (80 m) (correction)"),
+    ]
+
+
+def test_a_wide_hat_is_not_titled_a_gust():
+    [(_, title)] = titles(run([alert(0, ROTOR, amplitude=5.0, peak_speed=20.0, width=9.6)]))
+    assert title == "Warning: slow rise to 20.0 m/s across the rotor at north, m1"
+
+
+def test_overspeed_of_the_heights_and_the_rotor_wind_is_one_occurrence():
+    speeds = [(sensor(120), 27.0), (sensor(90), 26.0), (ROTOR, 25.5)]
+    alerts = [alert(n, of, Kind.OVERSPEED, peak_speed=u, severity=u / 25) for n, (of, u) in enumerate(speeds)]
+    assert titles(run(alerts)) == [
+        (5, "Warning: overspeed to 27.0 m/s at north, m1, ws120 (120 m)"),
+        (25, "Warning: overspeed to 25.5 m/s across the rotor at north, m1, 2 heights"),
+    ]

@@ -12,18 +12,20 @@ from monitor.core.records import EVENT, SAMPLE, Readings
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
 from monitor.core.statistics.engine import Statistics
+from monitor.notify.settings import Notify
 from monitor.panels.server import Server
 from monitor.panels.settings import Http
 from monitor.panels.source import PartHealth, SensorStatus
 from monitor.panels.status import MonitorStatus
 from monitor.panels.tab import Tab
 from monitor.quantities.times import SECOND
+from monitor.service.view import with_rotor_ages
 
 START = 1_704_067_200  # 2024-01-01T00:00:00Z
 
 
 class Rig:
-    analysis, same_gust = Analysis(), 10.0
+    analysis, notify = Analysis(), Notify()
 
     def __init__(self):
         self.fleet, self.statistics = Fleet(self.analysis), Statistics(open_every=0)
@@ -61,7 +63,7 @@ class Rig:
 
     def sensors(self):
         with self.lock:
-            return [
+            statuses = [
                 SensorStatus(
                     sensor,
                     *self.newest.get(index, (None, math.nan, math.nan, 0)),
@@ -70,6 +72,7 @@ class Rig:
                 )
                 for index, sensor in enumerate(self.fleet.sensors)
             ]
+        return with_rotor_ages(statuses)
 
     def health(self):
         return self.parts

@@ -30,8 +30,8 @@ def database(tmp_path):
         yield opened
 
 
-def start_panels(database, same_gust=10):
-    return MonitorStatus(StoreView(database, None, None, None, [], [], same_gust))
+def start_panels(database, same_gust=10, **notify):
+    return MonitorStatus(StoreView(database, None, None, None, [], [], Notify(same_gust=same_gust, **notify)))
 
 
 def store(database, *records):
@@ -80,3 +80,22 @@ def test_a_sensor_keeps_its_state_until_its_last_alert_of_the_kind_ends(database
         for panels in (running, start_panels(database)):
             panels.refresh()
             assert panels.states == [expected]
+
+
+def test_a_correction_replaces_the_dip_and_asks_again_but_only_once(database):
+    panels, rotor = start_panels(database, min_impact=0.5), sensor(90, name="m1.rotor")
+    dip = alert(0, rotor, amplitude=-4.0, impact=0.4)
+    gust = alert(0, rotor, raised=9, amplitude=5.0, impact=0.9, corrected=True)
+
+    def after(*records):
+        store(database, *records)
+        panels.refresh()
+        [incident] = panels.incidents.recent
+        return incident.worst, incident.is_waiting
+
+    assert after(dip) == (dip, False)
+    panels.acknowledge([dip.id])
+    assert after(gust) == (gust, True)
+    panels.acknowledge([dip.id])
+    assert after(dip, gust, alert(1, sensor(80), level=Level.CRITICAL, local=True)) == (gust, False)
+    assert alerts.with_id(database, dip.id) == [dip, gust]

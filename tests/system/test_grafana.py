@@ -9,13 +9,16 @@ import numpy as np
 import pytest
 import yaml
 
-from monitor.core.records import Readings
+from monitor.core.records import Level, Readings
 from monitor.core.sensor import Sensor
 from monitor.core.statistics.records import FRAMES
 from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables
+from monitor.sinks.influx import InfluxSink
+from monitor.sinks.settings import Influx
 from simulators.mast import Gust, Mast
 from tests.servers import Mosquitto, wait_for
+from tests.sinks.support import NOW, alert, batch_of, sensor
 
 FOLDER = Path(__file__).resolve().parents[2] / "deploy" / "grafana"
 DASHBOARDS = {path.stem: json.loads(path.read_text()) for path in sorted(FOLDER.glob("dashboards/*.json"))}
@@ -122,6 +125,27 @@ def test_the_variables_offer_the_sites_and_one_sites_sensors(fed, dashboard):
         if variable["type"] == "query"
     }
     assert offered == {"site": {SITE, OTHER_SITE}, "sensor": {f"ws{height} O+" for height in HEIGHTS}}
+
+
+def test_a_corrected_gust_counts_once_and_a_local_one_not_at_all(influx):
+    rotor, critical = sensor(90, name="m1.rotor"), {"level": Level.CRITICAL, "impact": 1.0}
+    records = [
+        alert(0, rotor, message="dip", **critical),
+        alert(0, rotor, message="gust", corrected=True, **critical),
+        alert(0, sensor(80), message="local", local=True, **critical),
+    ]
+    sink = InfluxSink(Influx(url=influx.url, bucket=influx.name))
+    sink.write(batch_of([], records))
+    sink.close()
+
+    def ask(name, title):
+        [panel] = [panel for panel in DASHBOARDS[name]["panels"] if panel["title"] == title]
+        return influx.query(fill(panel["targets"][0]["query"], DASHBOARDS[name], int(NOW) + 60, site=["north"]))
+
+    assert influx.count("alert", "id") == 3
+    for title in ("Critical gust alerts", "Alerts"):
+        assert [row["count"] for row in ask("gusts", title)] == [1]
+    assert sorted(row["message"] for row in ask("live", "Alerts")) == ["dip", "gust"]
 
 
 def test_the_frames_on_offer_are_those_that_close():

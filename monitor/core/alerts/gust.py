@@ -229,15 +229,20 @@ def _digest(state: Record, recent: int) -> Rows:
     return np.asarray(alerts[(alerts[:, 0] > recent) & (alerts[:, 1] > 0)])
 
 
+def hat_name(amplitude: float, width: float) -> str:
+    """What people call a hat. A wide one is not to be taken for the design gust."""
+    if width / DESIGN_WIDTH_S < _SLOW:
+        return "gust" if amplitude > 0 else "dip"
+    return "slow rise" if amplitude > 0 else "slow dip"
+
+
 def _describe(hit: Hit, level: Level, sensor: "Sensor") -> str:
-    rises, slower = hit["amplitude"] > 0, hit["width"] / DESIGN_WIDTH_S
-    what = f"to {hit['peak_speed']:.1f} m/s ({hit['amplitude']:+.1f}){where(sensor)}"
+    name, slower = hat_name(hit["amplitude"], hit["width"]).capitalize(), hit["width"] / DESIGN_WIDTH_S
+    what = f"{name} to {hit['peak_speed']:.1f} m/s ({hit['amplitude']:+.1f}){where(sensor)}"
     if slower < _SLOW:
-        return (
-            f"{'Gust' if rises else 'Dip'} {what}: {hit['severity']:.2f} of the design gust, {hit['width']:.1f} s wide"
-        )
+        return f"{what}: {hit['severity']:.2f} of the design gust, {hit['width']:.1f} s wide"
     size = f"{hit['severity']:.2f} of the design gust's height, but {slower:.0f} times as slow"
-    return f"Slow {'rise' if rises else 'dip'} {what}: {size}, {hit['width']:.1f} s wide"
+    return f"{what}: {size}, {hit['width']:.1f} s wide"
 
 
 KIND = AlertKind(

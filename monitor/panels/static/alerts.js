@@ -1,5 +1,5 @@
 import {current, link} from "./address.js"
-import {bindFilters, drawAlerts, drawPaging} from "./controls.js"
+import {bindFilters, drawAlerts, drawPaging, drawQuietLink} from "./controls.js"
 import {drawFacts, h, setAttribute, setChildren, showText} from "./dom.js"
 import {plot, px} from "./plots.js"
 
@@ -12,6 +12,7 @@ const cells = []
 export async function draw(parts, changed, send) {
   const {detail} = parts
   if (changed("view")) showFilters()
+  if (changed("quiet")) drawQuietLink(find(".to-quiet"), parts.quiet)
   if (changed("alerts")) {
     drawAlerts(find(".alerts"), parts.alerts, current())
     setUpAcknowledgeAll(parts.alerts, send)

@@ -1,16 +1,22 @@
 // Controls and lists that several views share.
 
 import {change, current, link} from "./address.js"
-import {drawTable, h, setAttribute, setChildren} from "./dom.js"
+import {drawTable, h, setAttribute, setChildren, showText} from "./dom.js"
 
 export function drawAlerts(container, table, kept = {}) {
   drawTable(container, table, (row, key) =>
-    h(`a.alert.${row.acknowledged ? "acknowledged" : ""}`, {href: link({...kept, view: "alerts", id: row.id}), "data-key": key},
+    h(`a.alert.${row.acknowledged || row.quiet ? "acknowledged" : ""}`, {href: link({...kept, view: "alerts", id: row.id}), "data-key": key},
       h(`i.sign.${row.level}`),
       h("div", {},
-        h("span", {}, h("b", {}, row.title), h("small", {}, ` ${row.level}${row.acknowledged ? " ✓" : ""}`)),
+        h("span", {}, h("b", {}, row.title), h("small", {}, ` ${row.quiet ? "quiet" : row.level}${row.acknowledged ? " ✓" : ""}`)),
         h("small", {}, row.time)),
       h("div", {}, h("small", {title: row.where}, row.where), h("small", {}, row.size))))
+}
+
+export function drawQuietLink(element, {text, search}) {
+  showText(element, text)
+  element.href = link({view: "alerts", search})
+  element.title = "Alerts that notify nobody"
 }
 
 export function drawPaging(element, {page, last, text}) {

@@ -1,5 +1,5 @@
 import {link} from "./address.js"
-import {bindButtons, drawAlerts, drawPlaces} from "./controls.js"
+import {bindButtons, drawAlerts, drawPlaces, drawQuietLink} from "./controls.js"
 import {drawTable, h, setAttribute, setChildren, showText} from "./dom.js"
 import {colour, fitRange, numbers, plot, px} from "./plots.js"
 
@@ -28,9 +28,10 @@ export async function draw(parts, changed) {
   if (changed("span")) showSpan(parts.span)
   if (changed("remark", "recent", "stale")) showText(find(".remark"), `${parts.stale ? "" : parts.recent} ${parts.remark}`)
   if (changed("day")) showText(find(".day"), parts.day)
-  if (changed("stale")) showText(find(".stale-note"), parts.stale)
+  if (changed("stale", "warning")) showText(find(".stale-note"), parts.stale || parts.warning)
   section.classList.toggle("is-stale", Boolean(parts.stale))
   if (changed("heights")) drawTable(find(".heights"), parts.heights, (row) => chip(row, parts))
+  if (changed("quiet")) drawQuietLink(find(".to-quiet"), parts.quiet)
   if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts)
   if (changed("style", "threshold")) {
     showText(find(".scored"), `${parts.style.label}${isLong(parts.span) ? ", highest scores" : ""}; a hat scores ${parts.threshold} or more`)
@@ -137,6 +138,7 @@ function drawTimeline({style, range, marks, span}) {
   })
   find(".hats").hidden = span === "6h"
   find(".others").hidden = !hats.some(([row]) => row !== focus)
+  find(".faint").hidden = !marks.some(({level}) => level === "faint")
   plots.marked = marks.map(({id}) => id)
   plots.speed.set("marks", {
     x: marks.map(({x}) => x * MS),

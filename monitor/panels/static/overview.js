@@ -1,5 +1,5 @@
 import {link} from "./address.js"
-import {bindFilters, drawAlerts, drawPaging} from "./controls.js"
+import {bindFilters, drawAlerts, drawPaging, drawQuietLink} from "./controls.js"
 import {drawTable, h, meter} from "./dom.js"
 
 const section = document.getElementById("overview")
@@ -13,6 +13,7 @@ export function draw(parts, changed) {
   if (changed("sensors")) drawTable(find("tbody"), parts.sensors, sensor)
   if (changed("paging")) drawPaging(find(".paging"), parts.paging)
   if (changed("health")) drawTable(find(".health"), parts.health, health)
+  if (changed("quiet")) drawQuietLink(find(".to-quiet"), parts.quiet)
   if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts)
 }
 

@@ -13,7 +13,7 @@ from monitor.panels import wording
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
 from monitor.panels.status import MonitorStatus
-from monitor.panels.views.common import incident_table, paginate, seen_by, title
+from monitor.panels.views.common import incident_parts, incident_table, paginate, seen_by, title
 from monitor.panels.views.window import LATE_S, SampleWindow
 from monitor.quantities.times import INTERVAL_S, SECOND, to_microseconds
 from monitor.words import span
@@ -32,10 +32,13 @@ class AlertsView:
 
     def parts(self, monitor: MonitorStatus) -> Parts:
         found = [incident for incident in monitor.incidents.recent if self._matches(incident)]
+        # A search also finds the quiet ones.
+        quiet = incident_parts([] if self._terms else found, 0)["quiet"]
+        found = [incident for incident in found if self._terms or incident.notifying]
         # With no alert named, open the newest and keep it, so that it cannot change just as someone acknowledges it.
         self._id = self._id or (found[0].worst.id if found else "")
         listed, paging = paginate(found, self._show.page)
-        parts: Parts = {"alerts": incident_table(listed), "paging": paging}
+        parts: Parts = {"alerts": incident_table(listed), "paging": paging, "quiet": quiet}
         incident = monitor.incidents.find(self._id)
         if incident is None:
             gone = "This alert is not in the store. It may have passed its retention, or be another monitor's."
@@ -51,7 +54,7 @@ class AlertsView:
             return True
         worst, names = incident.worst, " ".join(incident.members)
         words = f"{worst.site} {worst.mast} {names} {worst.kind} {worst.level} {wording.clock(worst.time)}".casefold()
-        return all(term in words for term in self._terms)
+        return all(term in words or (term == "quiet" and not incident.notifying) for term in self._terms)
 
     def _plot(self, monitor: MonitorStatus, incident: Incident, alert: Alert) -> None:
         index = monitor.index.get((alert.site, alert.sensor))
@@ -142,6 +145,7 @@ def _detail(incident: Incident, alert: Alert) -> dict[str, Any]:
     delay = (alert.raised - alert.time).total_seconds()
     facts = {
         "Severity": None if alert.severity is None else wording.number(alert.severity, 2),
+        "Impact": None if alert.impact is None else wording.number(alert.impact, 2),
         "Amplitude": None if alert.amplitude is None else wording.number(alert.amplitude, 1, "m/s", signed=True),
         "Peak": None if alert.peak_speed is None else wording.number(alert.peak_speed, 1, "m/s"),
         "10 min mean": None if alert.mean_speed is None else wording.number(alert.mean_speed, 1, "m/s"),
@@ -160,12 +164,17 @@ def _detail(incident: Incident, alert: Alert) -> dict[str, Any]:
         "level": incident.worst.level.value,
         "title": title(incident),
         "where": f"{wording.clock(alert.time)} UTC · {wording.place(alert.site, alert.mast)} · {seen_by(incident)}",
-        "message": f"{alert.sensor}: {alert.message}",
+        "message": f"{alert.sensor}: {alert.message}"
+        + ("" if incident.notifying else f" · Quiet: {_why_quiet(alert)}"),
         "facts": [(name, value) for name, value in facts.items() if value],
         "acknowledged": f"Acknowledged {wording.clock(seen)} UTC" if seen else "",
         "synthetic": alert.synthetic,
         "hat": alert.width is not None,
     }
+
+
+def _why_quiet(alert: Alert) -> str:
+    return "the rotor wind speaks for this height" if alert.local else "[notify] keeps it from people"
 
 
 def _rarity(share: float) -> str:

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import TypeVar
 
-from monitor.core.records import Kind
+from monitor.notify.grouping import is_rotor
+from monitor.notify.notification import name_of
 from monitor.panels import wording
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import LiveTable, Parts, ShowRequest
@@ -41,17 +42,29 @@ def paginate(found: Sequence[T], wanted: int) -> tuple[Sequence[T], Parts]:
     return found[first:end], {"page": page, "last": last, "text": text}
 
 
+def incident_parts(incidents: Iterable[Incident], limit: int = PAGE, search: str = "") -> Parts:
+    """List the incidents that notify people, with a link to the quiet ones. `search` narrows that link."""
+    incidents = list(incidents)
+    quiet = sum(not incident.notifying for incident in incidents)
+    return {
+        "alerts": incident_table((incident for incident in incidents if incident.notifying), limit),
+        "quiet": {"text": f"{quiet:,} quiet" if quiet else "", "search": f"quiet {search}".strip()},
+    }
+
+
 def incident_table(incidents: Iterable[Incident], limit: int = PAGE) -> LiveTable:
     table = LiveTable()
     for incident in islice(incidents, limit):
         worst = incident.worst
+        figure = worst.severity if worst.impact is None else worst.impact
         table[incident.first.id] = {
             "id": worst.id,
             "level": worst.level.value,
             "title": title(incident),
             "time": wording.clock(worst.time),
             "where": f"{wording.place(worst.site, worst.mast)} · {seen_by(incident)}",
-            "size": "" if worst.severity is None else f"severity {worst.severity:.2f}",
+            "size": "" if figure is None else f"{'severity' if worst.impact is None else 'impact'} {figure:.2f}",
+            "quiet": not incident.notifying,
             "acknowledged": incident.is_acknowledged,
         }
     return table
@@ -60,14 +73,18 @@ def incident_table(incidents: Iterable[Incident], limit: int = PAGE) -> LiveTabl
 def title(incident: Incident) -> str:
     worst = incident.worst
     size = "" if worst.amplitude is None else " " + wording.number(worst.amplitude, 1, "m/s", signed=True)
-    name = "Dip" if worst.kind is Kind.GUST and (worst.amplitude or 0) < 0 else worst.kind.value.capitalize()
-    return f"{name}{size}{', ended' if incident.is_over else ''}"
+    return f"{name_of(worst).capitalize()}{size}{', ended' if incident.is_over else ''}"
 
 
 def seen_by(incident: Incident) -> str:
-    """Name the incident's sensor, or count its sensors and give their range of heights."""
-    if len(incident.members) == 1:
+    """Say whether it filled the rotor. Where that is not known, name its sensor, or count them and give heights."""
+    alerts = incident.members.values()
+    if any(map(is_rotor, alerts)):
+        return "across the rotor"
+    heights = sorted({alert.height for alert in alerts if alert.height is not None})
+    span = f"{heights[0]:g}–{heights[-1]:g} m" if len(heights) > 1 else ""
+    if heights and all(alert.local for alert in alerts):
+        return f"at {span or wording.height(heights[0])} only"
+    if len(alerts) == 1:
         return incident.first.sensor
-    heights = sorted({alert.height for alert in incident.members.values() if alert.height is not None})
-    span = f", {heights[0]:g}–{heights[-1]:g} m" if len(heights) > 1 else ""
-    return counted(len(incident.members), "sensor") + span
+    return counted(len(alerts), "sensor") + f", {span}" * bool(span)

@@ -13,7 +13,7 @@ from monitor.panels import wording
 from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
 from monitor.panels.status import MonitorStatus, is_stale, silence_text
 from monitor.panels.views import shapes
-from monitor.panels.views.common import incident_table, no_sensor_parts, sensor_parts, title
+from monitor.panels.views.common import incident_parts, no_sensor_parts, seen_by, sensor_parts, title
 from monitor.panels.views.window import LATE_S, SampleWindow, envelope
 from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime, to_microseconds
 
@@ -45,11 +45,14 @@ class MastView:
         stream = self._stream(monitor, members, focus)
         window, row = self._window, members.index(focus)
         labels = wording.labels([monitor.sensors[index] for index in members])
-        colours = theme.ramp(len(members))[::-1]
+        derived = monitor.sensors[members[0]].derived
+        colours = [theme.INK] * derived + list(theme.ramp(len(members) - derived)[::-1])
         if stream["reset"] or window.end - self._summarised >= SUMMARY_EVERY_S:
             self._summarised = window.end
             self._summary = {
-                "recent": _recent(labels[row], window.speed[row, -INTERVAL_S:]),
+                "recent": _recent(
+                    "across the rotor" if sensor.derived else f"at {labels[row]}", window.speed[row, -INTERVAL_S:]
+                ),
                 "profile": shapes.profile(
                     [monitor.sensors[i] for i in members], window.speed[:, -INTERVAL_S:], colours
                 ),
@@ -63,6 +66,8 @@ class MastView:
         remarks = [f"{labels[row]} raises no gust alerts."] if status.below_rotor else []
         if hidden := len(monitor.mast_of(focus)) - len(members):
             remarks.append(f"{hidden:,} more sensors share this mast; open them from the overview.")
+        rotor = monitor.statuses[monitor.mast_of(focus)[0]]
+        no_rotor = rotor.sensor.derived and is_stale(rotor) and not stale
         return sensor_parts(monitor, focus) | {
             "span": self._name,
             "heights": LiveTable(
@@ -72,17 +77,24 @@ class MastView:
             "threshold": monitor.source.analysis.event_score,
             "remark": " ".join(remarks),
             "stale": silence_text(freshest).capitalize() if stale else "",
+            "warning": "The rotor wind has no value, so each height notifies" if no_rotor else "",
             "day": f"{to_datetime(window.end * SECOND):%Y-%m-%d}" if freshest.time is not None else "",
             "range": [shown_end - self._span, shown_end],
             "stream": stream,
             "marks": [
-                {"id": a.id, "x": x, "y": a.peak_speed, "level": a.level.value, "text": f"{title(i)}, {a.sensor}"}
+                {
+                    "id": a.id,
+                    "x": x,
+                    "y": a.peak_speed,
+                    "level": a.level.value if i.notifying else "faint",
+                    "text": f"{title(i)}, {seen_by(i)}",
+                }
                 for i in here
                 if (a := i.worst).peak_speed is not None
                 and 0 <= window.end - (x := to_microseconds(a.time) / SECOND) <= self._span
             ],
             **self._summary,
-            "alerts": incident_table(here, 20),
+            **incident_parts(here, 20, sensor.mast),
         }
 
     def _stream(self, monitor: MonitorStatus, members: list[int], focus: int) -> Parts:
@@ -157,12 +169,12 @@ def _settling_time(analysis: Analysis) -> int:
     return math.ceil(2 * analysis.max_width + analysis.event_separation) + analysis.max_fill + LATE_S
 
 
-def _recent(label: str, speeds: NDArray[np.float64]) -> str:
+def _recent(where: str, speeds: NDArray[np.float64]) -> str:
     valid = speeds[~np.isnan(speeds)]
     if len(valid) < 2:
         return ""
     turbulence = f", turbulence {100 * valid.std() / valid.mean():.0f} %" if valid.mean() > 0 else ""
-    return f"Last 10 min at {label}: mean {valid.mean():.1f} m/s, highest {valid.max():.1f} m/s{turbulence}."
+    return f"Last 10 min {where}: mean {valid.mean():.1f} m/s, highest {valid.max():.1f} m/s{turbulence}."
 
 
 def _chip(monitor: MonitorStatus, index: int, focus: int, label: str, colour: str) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from monitor import theme
 from monitor.panels import wording
 from monitor.panels.messages import LiveTable, Parts, ShowRequest
 from monitor.panels.status import MonitorStatus, SensorState, is_stale, silence_text
-from monitor.panels.views.common import incident_table, paginate
+from monitor.panels.views.common import incident_parts, paginate
 from monitor.quantities.times import to_datetime
 from monitor.words import counted
 
@@ -35,7 +35,7 @@ class Overview:
             "sensors": LiveTable({str(index): _row(monitor, index) for index in shown}),
             "paging": paging,
             "health": LiveTable({p.name: {"name": p.name, "ok": p.ok, "detail": p.detail} for p in monitor.health}),
-            "alerts": incident_table(monitor.incidents.recent, 30),
+            **incident_parts(monitor.incidents.recent, 30),
         }
 
     def _matches(self, monitor: MonitorStatus, index: int) -> bool:
@@ -50,7 +50,7 @@ def _tiles(monitor: MonitorStatus) -> LiveTable:
     troubles = ", ".join(f"{states[each]:,} {each}" for each in SensorState if states[each] and each not in _HEALTHY)
     fresh = [status for status in monitor.statuses if not is_stale(status)]
     top = max((status for status in fresh if not math.isnan(status.speed)), key=lambda s: s.speed, default=None)
-    waiting = Counter(i.worst.level.value for i in monitor.incidents.recent if not i.is_acknowledged)
+    waiting = Counter(i.worst.level.value for i in monitor.incidents.recent if i.is_waiting)
     failing = [part.name for part in monitor.health if not part.ok]
     sites = len({site for site, _ in monitor.masts})
     return LiveTable(
@@ -87,14 +87,15 @@ def _row(monitor: MonitorStatus, index: int) -> dict[str, Any]:
     status = monitor.statuses[index]
     sensor, stale = status.sensor, is_stale(status)
     alert = monitor.incidents.last.get((sensor.site, sensor.name))
+    note = silence_text(status) if stale else "no gust alerts" if status.below_rotor else ""
     return {
         "site": sensor.site,
         "name": sensor.name,
         "place": wording.place(sensor.site, sensor.mast),
-        "height": wording.height(sensor.height),
+        "height": "rotor" if sensor.derived else wording.height(sensor.height),
         "synthetic": sensor.synthetic and monitor.synthetic < len(monitor.sensors),
         "state": monitor.states[index].value,
-        "note": silence_text(status) if stale else "no gust alerts" if status.below_rotor else "",
+        "note": "no value; each height notifies" if stale and sensor.derived else note,
         "stale": stale,
         "speed": wording.number(status.speed),
         "share": 0 if math.isnan(status.speed) else round(min(1, status.speed / sensor.turbine.cut_out), 2),

@@ -17,7 +17,7 @@ CLASSES = 5
 
 def profile(sensors: list[Sensor], speeds: NDArray[np.float64], colours: list[str]) -> dict[str, Any]:
     """Mean, lowest and highest speed at each height, and the power law through the means. Empty with no heights."""
-    rows = [n for n, sensor in enumerate(sensors) if sensor.height and not np.isnan(speeds[n]).all()]
+    rows = [n for n, each in enumerate(sensors) if each.height and not each.derived and not np.isnan(speeds[n]).all()]
     if not rows:
         return {}
     heights = np.array([sensors[n].height for n in rows], float)
