@@ -8,7 +8,7 @@ from datetime import datetime
 from itertools import islice
 
 from monitor.core.alerts.kinds import LASTING
-from monitor.core.records import Alert, Level
+from monitor.core.records import Alert, Kind, Level
 from monitor.notify.grouping import find_group, group_key, replaces, strength
 from monitor.notify.settings import Notify
 from monitor.panels.source import PanelSource
@@ -108,6 +108,9 @@ class Incidents:
         for record in records:
             incident.add(record, self._source.notify)
         return incident
+
+    def feed_notices(self) -> list[Alert]:
+        return [alert for alerts in self.standing.values() for alert in alerts.values() if alert.kind is Kind.FEED]
 
     def acknowledge(self, ids: Iterable[str]) -> None:
         """Acknowledge every alert in the incidents of these alerts."""

@@ -67,16 +67,17 @@ def _open(name: str, show: ShowRequest) -> PanelView:
 def _header(monitor: MonitorStatus) -> Parts:
     waiting = [incident for incident in monitor.incidents.recent if incident.is_waiting]
     worst = max([Level.NOTICE, *(incident.worst.level for incident in waiting)], key=RANK.__getitem__)
-    standing = (alert for alerts in monitor.incidents.standing.values() for alert in alerts.values())
     notices = [
         f"Source {alert.sensor}: {alert.message}"
-        for alert in standing
-        if alert.kind is Kind.FEED and (incident := monitor.incidents.find(alert.id)) and incident.is_waiting
+        for alert in monitor.incidents.feed_notices()
+        if (incident := monitor.incidents.find(alert.id)) and incident.is_waiting
     ][:3]
+    # A notice about the feed has a banner of its own, so it must not hide a gust.
+    latest = (incident for incident in waiting if incident.first.kind is not Kind.FEED)
     synthetic = "Synthetic data" if monitor.synthetic == len(monitor.sensors) else "Some data is synthetic"
     return {
         "version": VERSION,
-        "latest": next(iter(incident_table(waiting, 1).values()), None),
+        "latest": next(iter(incident_table(latest, 1).values()), None),
         "waiting": {"count": len(waiting), "level": worst.value},
         "trouble": [f"{part.name}: {part.detail}" for part in monitor.health if not part.ok] + notices,
         "synthetic": synthetic if monitor.synthetic else "",

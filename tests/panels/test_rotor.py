@@ -4,10 +4,11 @@ import numpy as np
 
 from monitor.core.alerts.kinds import Rules
 from monitor.core.derived.rotor import missing
-from monitor.core.records import Readings
+from monitor.core.records import Kind, Level, Readings
 from monitor.notify.settings import Notify
 from monitor.quantities.times import SECOND
 from tests.panels.rig import START, Rig, Viewer
+from tests.sinks.support import alert, sensor
 
 HEIGHTS = (120, 80, 60)
 
@@ -61,3 +62,14 @@ def test_with_no_rotor_wind_the_page_says_so_and_a_height_counts_again():
     assert "rotor wind has no value" in shown["warning"]
     assert (shown["waiting"]["count"], shown["latest"]["where"]) == (2, "site · ws80")
     assert "no value" in Viewer(rig, view="overview").look()["sensors"]["rows"]["3"]["note"]
+
+
+def test_a_feed_notice_hides_no_gust_and_offers_no_plot():
+    rig = mast()
+    rig.records.append(
+        alert(4e8, sensor(None, "gustmon", "gustmon", "wind/#"), Kind.FEED, Level.NOTICE, message="Slow")
+    )
+    shown = Viewer(rig, view="overview").look()
+    assert (shown["trouble"], shown["latest"]["where"]) == (["Source wind/#: Slow"], "site · across the rotor")
+    assert shown["tiles"]["rows"]["health"]["value"] == "Check the feed"
+    assert Viewer(rig, view="alerts", id=rig.records[-1].id).look()["detail"]["wind"] is False

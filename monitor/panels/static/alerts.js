@@ -45,6 +45,8 @@ function drawDetail(detail, send) {
   find(".facts").hidden = !detail.facts.length
   find(".synthetic").hidden = !detail.synthetic
   for (const entry of section.querySelectorAll(".curve")) entry.hidden = !detail.hat
+  for (const part of section.querySelectorAll(".live, .key, .plots")) part.hidden = !detail.wind
+  find(".message").classList.toggle("quiet", detail.wind)
   find(".acknowledge").hidden = Boolean(detail.acknowledged)
   find(".acknowledge").onclick = () => send({type: "acknowledge", ids: [detail.id]})
   find(".live").href = link({view: "mast", site: detail.site, sensor: detail.sensor})

@@ -45,7 +45,9 @@ class AlertsView:
             return parts | {"detail": {"reason": gone if self._id else "No alerts to show."}}
         alert = incident.alerts[self._id]
         self._plot(monitor, incident, alert)
-        return parts | {"detail": _detail(incident, alert), "scale": self._scale, "plots": self._plots}
+        # An alert about the feed has no sensor, and so no wind to show.
+        detail = _detail(incident, alert) | {"wind": (alert.site, alert.sensor) in monitor.index}
+        return parts | {"detail": detail, "scale": self._scale, "plots": self._plots}
 
     def _matches(self, incident: Incident) -> bool:
         if self._show.only and incident.is_acknowledged:

@@ -52,6 +52,7 @@ def _tiles(monitor: MonitorStatus) -> LiveTable:
     top = max((status for status in fresh if not math.isnan(status.speed)), key=lambda s: s.speed, default=None)
     waiting = Counter(i.worst.level.value for i in monitor.incidents.recent if i.is_waiting)
     failing = [part.name for part in monitor.health if not part.ok]
+    doubted = [alert.sensor for alert in monitor.incidents.feed_notices()]
     sites = len({site for site, _ in monitor.masts})
     return LiveTable(
         sensors={
@@ -76,9 +77,9 @@ def _tiles(monitor: MonitorStatus) -> LiveTable:
         },
         health={
             "label": "Feed, store and sinks",
-            "value": f"{len(failing)} failing" if failing else "Healthy",
-            "note": ", ".join(failing or [part.name for part in monitor.health]),
-            "level": "critical" if failing else "",
+            "value": f"{len(failing)} failing" if failing else "Check the feed" if doubted else "Healthy",
+            "note": ", ".join(failing or doubted or [part.name for part in monitor.health]),
+            "level": "critical" if failing else "warning" if doubted else "",
         },
     )
 
