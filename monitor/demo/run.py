@@ -7,6 +7,7 @@ import socket
 import sys
 import threading
 import time
+import tomllib
 import webbrowser
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -72,6 +73,7 @@ def run(
     from monitor.service.service import Service
     from monitor.service.settings.loading import from_tables
     from monitor.service.settings.model import Log
+    from monitor.service.settings.template import RECOMMENDED
     from simulators.broker import EmbeddedBroker
     from simulators.publisher import Publisher, PublisherError
     from simulators.replay import replay
@@ -84,8 +86,8 @@ def run(
     with ExitStack() as stack:
         folder = stack.enter_context(TemporaryDirectory(prefix="gustmon-demo-"))
         broker = stack.enter_context(EmbeddedBroker())
-        mqtt = {"url": broker.url, "version": "3.1.1"}
-        service = Service(from_tables({"data_dir": folder, "mqtt": mqtt, "http": {"listen": f"{HOST}:{port}"}}))
+        places = {"mqtt": {"url": broker.url, "version": "3.1.1"}, "http": {"listen": f"{HOST}:{port}"}}
+        service = Service(from_tables({"data_dir": folder, **places, **tomllib.loads(RECOMMENDED)}))
         stack.callback(service.stop)
         service.preload(play.sensors, play.history)
         service.start()

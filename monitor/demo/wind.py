@@ -31,6 +31,8 @@ MOST_SEARCHED_READINGS = 3_000_000
 # From the start of the live feed to its first gust: time enough for a browser to open.
 LEAD_S = 4
 GUST_EVERY_S = 90
+# Sizes and heights, in turn. None is all heights, so that gust fills the rotor; the others notify nobody.
+_GUSTS = ((1.2, None), (1.2, (80.0,)), (0.88, None), (-1.1, (40.0, 50.0)), (-0.9, None), (1.0, (60.0,)))
 
 
 @dataclass(frozen=True)
@@ -45,14 +47,15 @@ class Playback:
 def synthetic(site: str) -> Playback:
     now = int(time.time())
     earlier = [*range(-HISTORY_S + 1500, -900, 2100), -470, -200, -95]
-    sizes = itertools.cycle((1.15, 0.75, -0.9, 0.72))
-    gusts = itertools.chain(
-        [Gust(HISTORY_S + peak + 0.4, size) for peak, size in zip(reversed(earlier), sizes, strict=False)][::-1],
-        gusts_every(GUST_EVERY_S, HISTORY_S + LEAD_S, sizes=(1.2, 0.78, 1.05, -0.85)),
-    )
+    past = (Gust(HISTORY_S + peak + 0.4, *kind) for peak, kind in zip(earlier[::-1], itertools.cycle(_GUSTS)))
+    live = zip(gusts_every(GUST_EVERY_S, HISTORY_S + LEAD_S), itertools.cycle(_GUSTS))
+    gusts = itertools.chain([*past][::-1], (Gust(gust.peak, *kind) for gust, kind in live))
     mast = Mast(mean=14.0, turbulence=0.07, shear=0.14, start=(now - HISTORY_S) * SECOND, gusts=gusts)
     pieces = ([_with_weather(series, now * SECOND) for series in piece] for piece in mast.pieces())
-    note = f"The wind is synthetic: a mast like FINO1, with a gust added every {GUST_EVERY_S} s."
+    note = (
+        f"The wind is synthetic: a mast like FINO1, with a gust added every {GUST_EVERY_S} s. "
+        "Every other one fills the rotor; the rest are local, and notify nobody."
+    )
     return replace(_split(pieces, site, (now - HISTORY_S) * SECOND, now * SECOND, note), due=now)
 
 

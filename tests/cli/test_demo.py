@@ -11,11 +11,15 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
+from monitor.core.alerts.kinds import Rules
+from monitor.core.derived import rotor
 from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Readings
 from monitor.demo import wind as demo_feed
 from monitor.errors import InputError
+from monitor.notify.settings import Notify
 from monitor.quantities.times import SECOND, to_microseconds
 from monitor.recordings.recording import Options, open_recording
 from simulators.mast import START, Gust, Mast
@@ -52,7 +56,7 @@ def test_the_demo_fills_every_view_alerts_live_and_leaves_nothing_behind(page, t
     started = time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime())
     with demo(tmp_path, "--port", 0) as process:
         page.goto(process.stdout.readline().removeprefix("Panels: ").strip())
-        page.wait_for_function("() => document.querySelectorAll('#mast .chip').length === 8")
+        page.wait_for_function("() => document.querySelectorAll('#mast .chip').length === 9")
         assert page.is_visible(".rose") and page.is_visible(".profile")
         page.click("nav >> text=Distributions")
         page.wait_for_selector(".key:has-text('Pareto')")
@@ -63,7 +67,7 @@ def test_the_demo_fills_every_view_alerts_live_and_leaves_nothing_behind(page, t
         page.click("#overview .alert")
         page.click(".acknowledge")
         page.wait_for_selector(".seen:has-text('Acknowledged')")
-        page.wait_for_function("() => document.querySelectorAll('.plots h2').length === 8")
+        page.wait_for_function("() => document.querySelectorAll('.plots h2').length === 9")
         assert page.inner_text("#synthetic") == "Synthetic data"
         assert page.problems == []
         process.send_signal(signal.SIGINT)
@@ -107,6 +111,19 @@ def test_the_synthetic_feed_joins_its_history_and_alerts_soon():
     assert play.history.time.max() == (play.due - 1) * SECOND
     assert np.ptp(play.history.time) == (6 * 3600 - 1) * SECOND
     assert seconds_to_first_live_alert(play) <= 15
+
+
+def test_half_of_the_synthetic_gusts_fill_the_rotor_and_half_stay_local():
+    play, fleet = demo_feed.synthetic("demo"), Fleet()
+    sensors = [replace(sensor, rules=Rules(rotor_wind=True)) for sensor in play.sensors]
+    for sensor in [*sensors, *rotor.missing(sensors)]:
+        fleet.add(sensor)
+    alerts = [alert for alert in fleet.update(play.history).alerts if alert.kind is Kind.GUST]
+    seen, notified = (
+        {round((alert.time.timestamp() - play.due) / 50) for alert in some}
+        for some in (alerts, filter(Notify(min_impact=0.5).notifies, alerts))
+    )
+    assert (len(seen), len(notified)) == (13, 7)
 
 
 @pytest.mark.parametrize("name", ["fast/iowa-1hz.csv", "fast/finse-1hz.csv"])

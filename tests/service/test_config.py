@@ -176,9 +176,11 @@ def understood(settings, topic, payload):
     return Overrides(settings).apply(decoded.sensors[0][1]), decoded.readings
 
 
-def test_the_mast_example_shows_the_defaults():
+def test_the_mast_example_shows_the_defaults_but_for_the_two_recommended():
     settings = loading.load(ROOT / "config/mast.toml", {})
-    assert msgspec.structs.replace(settings, data_dir="var") == Settings()
+    assert msgspec.structs.replace(settings, data_dir="var") == loading.from_tables(
+        {"alerts": {"rotor_wind": True}, "notify": {"min_impact": 0.5}}
+    )
 
 
 def test_the_farm_example_reads_its_masts_and_its_crane():

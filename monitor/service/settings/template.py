@@ -20,7 +20,15 @@ RECOMMENDED = """\
 [turbine]
 iec_class = "IB"  # GUESS: put in your turbine's class,
 rotor = 126  # GUESS: its diameter in m,
-hub_height = 90  # GUESS: and its hub height in m
+hub_height = 90  # GUESS: its hub height in m,
+rated = 11.4  # GUESS: and the wind at which it reaches full power, in m/s
+
+# Anemometers on different turbines must not be averaged. In their [[source]], set mast = "{sensor}".
+[alerts]
+rotor_wind = true  # judge the mean of a mast's heights within the rotor
+
+[notify]
+min_impact = 0.5  # smaller gusts notify nobody; 1 is the design gust at rated wind
 """
 
 
