@@ -26,6 +26,7 @@ class Gust:
     peak: float
     size: float = 1.0
     heights: tuple[float, ...] | None = None  # all of them unless given
+    length: float = GUST_S  # at most twice that
 
 
 def design_speed(mean: float) -> float:
@@ -35,9 +36,9 @@ def design_speed(mean: float) -> float:
     return min(1.35 * (1.12 * 50 - mean), 3.3 * deviation / (1 + 0.1 * 126 / 42))
 
 
-def gust_shape(from_peak: Floats) -> Floats:
+def gust_shape(from_peak: Floats, length: float = GUST_S) -> Floats:
     """The gust's departure from the mean, as a share of Vgust."""
-    phase = np.clip(from_peak / GUST_S + 0.5, 0, 1)
+    phase = np.clip(from_peak / length + 0.5, 0, 1)
     shape: Floats = -0.37 * np.sin(3 * np.pi * phase) * (1 - np.cos(2 * np.pi * phase))
     return shape
 
@@ -116,5 +117,6 @@ class Mast:
             seconds = np.arange(max(begin, int(gust.peak - GUST_S)), min(end, int(gust.peak + GUST_S)))
             affected = True if gust.heights is None else np.isin(self.heights, gust.heights)
             sizes = gust.size * self._design_speeds * affected
-            speed[seconds - begin] += np.outer(gust_shape(np.subtract(seconds, gust.peak, dtype=float)), sizes)
+            shape = gust_shape(np.subtract(seconds, gust.peak, dtype=float), gust.length)
+            speed[seconds - begin] += np.outer(shape, sizes)
         self._near = [gust for gust in self._near if gust.peak > end - GUST_S]
