@@ -46,7 +46,9 @@ def _records(sensors: Sequence[Sensor], analysis: Analysis, layout: np.dtype[np.
     rows["score"], rows["width"], rows["amplitude"] = score[seconds], width[seconds], amplitude[seconds]
     if layout == EVENT:
         rows["peak_speed"], rows["mean_speed"] = stretch.speed[seconds], stretch.trailing_mean(seconds)
-        rows["severity"] = severity(rows["amplitude"], rows["mean_speed"], sensors[stretch.sensor].turbine)
+        height, mean, turbine = rows["amplitude"], rows["mean_speed"], sensors[stretch.sensor].turbine
+        rows["severity"] = severity(height, mean, turbine)
+        rows["impact"] = abs((mean + height) ** 2 - mean**2) / turbine.rated_pressure_rise
         filled, half = np.cumsum(stretch.flag >= Flag.FILLED), classic.half_window(rows["width"])
         rows["filled"] = filled[seconds + half - 1] - filled[seconds - half - 1]
     return rows

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from monitor.core.derived import rotor
 from monitor.core.records import Alert, Flag, Kind, Level, Rows
 from monitor.core.sensor import Sensor
 from monitor.escaping import printable
@@ -96,7 +97,10 @@ def summary_lines(
         yield ""
         yield from map(printable, notes)
     yield ""
-    yield from _alert_lines(list(gravest.values()))
+    listed = [alert for alert in gravest.values() if not alert.local]
+    if local := len(gravest) - len(listed):
+        yield f"Not listed: {counted(local, 'alert')} at single heights, beside a rotor wind. See --show alerts."
+    yield from _alert_lines(listed, "No other alerts." if local else "No alerts.")
 
 
 def _notes(sensors: Sequence[Sensor], counts: Sequence[SensorCounts], muted: Sequence[bool]) -> Iterator[str]:
@@ -107,6 +111,7 @@ def _notes(sensors: Sequence[Sensor], counts: Sequence[SensorCounts], muted: Seq
             f"{words}: {sensor_counts.flags[flag]:,}" for flag, words in _FAULTS.items() if sensor_counts.flags[flag]
         ]:
             yield f"{sensor.name}, samples {'; '.join(faults)}."
+    yield from rotor.describe(sensors)
     silenced = [sensor for sensor, off in zip(sensors, muted, strict=True) if off]
     if low := [sensor for sensor in silenced if sensor.rules.gust == "auto"]:
         yield f"No gust alerts below the rotor's lower tip at {low[0].turbine.lower_tip:g} m, unless --below-rotor:"
@@ -115,9 +120,9 @@ def _notes(sensors: Sequence[Sensor], counts: Sequence[SensorCounts], muted: Seq
         yield f"Gust alerts are switched off in the settings for {', '.join(switched_off)}."
 
 
-def _alert_lines(alerts: Sequence[Alert]) -> Iterator[str]:
+def _alert_lines(alerts: Sequence[Alert], if_none: str) -> Iterator[str]:
     if not alerts:
-        yield "No alerts."
+        yield if_none
         return
     shown = sorted(alerts, key=strength)[-MOST_ALERTS:]
     if len(shown) < len(alerts):

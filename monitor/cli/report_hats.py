@@ -25,6 +25,7 @@ def command(
     iec_class: sensors.IecClass = None,
     rotor: sensors.Rotor = None,
     hub_height: sensors.HubHeight = None,
+    rotor_wind: sensors.RotorWind = False,
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """The hats in a 1 Hz recording: beside FINO1's, beside chance, and as exposure for maintenance planning."""
@@ -38,7 +39,7 @@ def command(
 
     out = study.page_path(out, paths, "hats", as_json)
     recording = files.read(paths, reading, out=[out])
-    fleet, analysis = sensors_of(recording, site, config, iec_class, rotor, hub_height, below_rotor=False)
+    fleet, analysis = sensors_of(recording, site, config, iec_class, rotor, hub_height, False, rotor_wind)
     plan = plan_for(recording, fleet, analysis, method.value)
     kernels.load()
     with sensors.connect(cluster) as client, files.progress("Finding hats", plan.samples) as advance:

@@ -18,6 +18,7 @@ from pathlib import Path
 import msgspec
 import polars as pl
 
+from monitor.core.derived import rotor
 from monitor.core.records import Mark
 from monitor.errors import GustmonError
 from monitor.escaping import printable
@@ -241,6 +242,9 @@ def sample_findings(survey: FeedSample, seconds: float, settings: Settings) -> I
     yield Finding(
         verdict, "messages", f"{summary}, from {counted(len(survey.seen), 'sensor')}", _table(survey, settings)
     )
+    sensors = map(Overrides(settings).apply, (seen.sensor for seen in survey.seen.values()))
+    for line in islice(rotor.describe(sensors), MOST_SENSORS_SHOWN):
+        yield Finding(CheckStatus.OK, "rotor wind", line)
     for (outcome, reason), count in survey.counts.most_common():
         example = survey.examples[outcome, reason]
         # A gateway's other channels are nothing to worry about, once some wind has been found.

@@ -43,6 +43,8 @@ def test_every_second_over_the_threshold_is_an_event(scan, expected):
         mean, half = SPEEDS[: i + 1].mean(), int(2 * event["width"] + 1e-9)
         assert (event["peak_speed"], event["mean_speed"]) == pytest.approx((SPEEDS[i], mean))
         assert event["severity"] == pytest.approx(abs(expected[2, i]) / (0.7 * reference.design_gust(mean)))
+        rated = (11.4 + 0.7 * reference.design_gust(11.4)) ** 2 - 11.4**2
+        assert event["impact"] == pytest.approx(abs((mean + expected[2, i]) ** 2 - mean**2) / rated)
         assert event["filled"] == (i - half <= 100 < i + half)
     rises = (expected[0, seconds] > 0).sum()
     assert ["speed", str(len(seconds)), str(rises)] in [line.split()[:3] for line in scan().splitlines()]

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from monitor.archive import cluster, tasks
 from monitor.archive.scan import Scanner
 from monitor.core.alerts.kinds import Rules
+from monitor.core.derived import rotor
 from monitor.core.jit.memory import join_rows
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
@@ -25,12 +26,14 @@ SENSORS = [
     Sensor(site="s", name="low", mast="s", height=10),
     Sensor(site="s", name="high", mast="s", height=80, rules=Rules(watch=True), factors=(1.1, 0.9) * 18),
 ]
+MAST = [Sensor(site="s", name=f"ws{z}", mast="m", height=z, rules=Rules(rotor_wind=True)) for z in (50, 90, 130)]
+WITH_ROTOR = [*MAST[:2], SENSORS[0], MAST[2], *rotor.missing(MAST)]
 
 
-def recording(seed, boundaries):
+def recording(seed, boundaries, sensors=SENSORS):
     """Rough wind with a gale, a dropout, a frozen cup and a hole, each longer than a stretch's warm-up."""
     rng, columns = np.random.default_rng(seed), []
-    for _ in SENSORS:
+    for _ in (each for each in sensors if not each.derived):
         speeds, kept = wind(LENGTH, 14, 2.4, rng.integers(1000)), np.ones(LENGTH, bool)
         gale, dropout, frozen, hole = (slice(at, at + 5500) for at in rng.integers(0, LENGTH, 4))
         speeds[gale] += 13
@@ -42,9 +45,9 @@ def recording(seed, boundaries):
         yield Piece([Series((T0 + t[k]) * 10**6, v[k], d[k]) for (t, v, d), k in zip(columns, cuts, strict=True)])
 
 
-def assert_same_as_one_process(client, seed, pieces):
-    scanners = [Scanner(SENSORS, Analysis(), [*KINDS, "alerts", "summary"], each) for each in (client, None)]
-    got, expected = list(scanners[0].scan(pieces)), list(scanners[1].scan(recording(seed, [])))
+def assert_same_as_one_process(client, seed, pieces, sensors=SENSORS):
+    scanners = [Scanner(sensors, Analysis(), [*KINDS, "alerts", "summary"], each) for each in (client, None)]
+    got, expected = list(scanners[0].scan(pieces)), list(scanners[1].scan(recording(seed, [], sensors)))
     for kind in KINDS:
         dtype = expected[0].rows[kind].dtype
         assert_same_rows(*(join_rows([part.rows[kind] for part in parts], dtype) for parts in (got, expected)))
@@ -52,6 +55,7 @@ def assert_same_as_one_process(client, seed, pieces):
     assert alerts[0] == alerts[1]
     assert any(alert.rarity for alert in alerts[0])
     assert [each.measured for each in scanners[0].counts] == [each.measured for each in scanners[1].counts]
+    assert all(each.measured for each in scanners[0].counts)
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +68,12 @@ def client():
 @given(seed=st.integers(0, 1000), boundaries=st.lists(st.integers(0, LENGTH), min_size=3, max_size=6).map(sorted))
 def test_the_records_are_a_single_process_s_wherever_the_boundaries_fall(client, seed, boundaries):
     assert_same_as_one_process(client, seed, recording(seed, boundaries))
+
+
+@settings(max_examples=3)
+@given(seed=st.integers(0, 1000), boundaries=st.lists(st.integers(0, LENGTH), min_size=3, max_size=6).map(sorted))
+def test_so_are_those_of_a_mast_with_a_rotor_wind(client, seed, boundaries):
+    assert_same_as_one_process(client, seed, recording(seed, boundaries, WITH_ROTOR), WITH_ROTOR)
 
 
 def test_in_ordinary_wind_the_warm_up_is_enough():

@@ -11,6 +11,8 @@ from monitor.core.jit.memory import join_rows
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
 from monitor.errors import InputError
+from monitor.notify.policy import Policy
+from monitor.notify.settings import Notify
 from monitor.recordings.model import Options
 from monitor.recordings.recording import open_recording
 from tests.core import reference
@@ -47,6 +49,22 @@ def test_events_are_the_reference_s_for_each_column(mast):
     for name, speeds in SPEEDS.items():
         half_seconds = events.filter(sensor=name)["time"].dt.epoch("ms") // 500 - 2 * T0
         assert half_seconds.to_list() == reference.event_positions(reference.best(speeds)[0])
+
+
+def test_the_summary_says_what_the_rotor_wind_is_made_of_and_lists_its_alerts_alone(mast):
+    assert "No rotor wind at site/site: it takes two heights" in scan(mast, "--rotor-wind")
+    text = scan(mast, "--rotor-wind", "--hub-height", 60)
+    assert "site/site.rotor is the mean of ws10 and ws80." in text and "Not listed: 2 alerts at single" in text
+    assert text.count("Gust to") == text.count("across the rotor") == 1
+
+
+def test_a_breeze_at_finse_raises_alerts_but_notifies_nobody():
+    recording, policy = open_recording([real("fast/finse-1hz.csv")], Options()), Policy(Notify(min_impact=0.5))
+    scanner = Scanner([Sensor(site="s", name="sonic", mast="s")], Analysis(), ["alerts"], None)
+    alerts = [alert for result in scanner.scan(recording.pieces()) for alert in result.alerts]
+    assert len({alert.id for alert in alerts}) == 173
+    assert [sent for alert in alerts for sent in policy.update([alert], alert.raised.timestamp())] == []
+    assert policy.update([], alerts[-1].raised.timestamp() + 86400) == []
 
 
 def test_the_summary_counts_each_sensor_and_says_who_is_below_the_rotor(mast):

@@ -28,19 +28,19 @@ FAULTS = Faults(duplicates=0.02, swaps=0.02, junk=0.01, future=0.001, respelled=
 BURST = 12_000
 
 
-def run(folder, broker, influx, seconds, kills, seed, heights=HEIGHTS, burst=BURST):
+def run(folder, broker, influx, seconds, kills, seed, heights=HEIGHTS, burst=BURST, rotor_wind=False):
     """Returns the counts to report. Raises AssertionError if any record differs from the undisturbed ones."""
     series, chance, tally = wind(seconds, heights, seed), random.Random(seed), Counter()
     feed = list(disturb(messages([series]), FAULTS, seed, tally))
     at = len(feed) // 3
     feed[at:at] = [feed[at]._replace(payload=chance.randbytes(20) + b"\xff") for _ in range(burst)]
-    expected = Records.undisturbed(series)
+    expected = Records.undisturbed(series, rotor_wind)
 
     troubles = ["kill"] * kills + ["broker", "broker without sessions", "influx", "influx", "influx"]
     chance.shuffle(troubles)
     moments = dict(zip(sorted(chance.sample(range(1, len(feed)), len(troubles))), troubles, strict=True))
     influx.stop()
-    settings = {"store": {"checkpoint_every": 0.5}, "alerts": {"silent_after": 0}}
+    settings = {"store": {"checkpoint_every": 0.5}, "alerts": {"silent_after": 0, "rotor_wind": rotor_wind}}
     with Process(folder, broker, influx, **settings) as monitor:
         monitor.start()
         with Publisher(broker.url) as publisher:
@@ -98,13 +98,14 @@ def main():
     parser.add_argument("--seconds", type=int, default=13_000, help="of wind at each height")
     parser.add_argument("--kills", type=int, default=10)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--rotor-wind", action="store_true")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for part in ("broker", "influx"):
             (folder / part).mkdir()
         with Mosquitto(folder / "broker") as broker, Influx(folder / "influx") as server:
-            counts = run(folder, broker, server.fresh(), options.seconds, options.kills, options.seed)
+            counts = run(folder, broker, server.fresh(), **vars(options))
     for what, count in counts.items():
         print(f"{what:<12}{count:>9,}")
     print("The store and InfluxDB hold exactly the records of an undisturbed run.")

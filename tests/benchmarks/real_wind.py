@@ -33,7 +33,7 @@ def play(monitor, broker, site, *arguments):
 
 def against_scan(folder, broker, influx, recordings, kinds=KINDS):
     """`recordings` are paths by site. Returns the number of records of each site and kind."""
-    with Process(folder, broker, influx) as monitor:
+    with Process(folder, broker, influx, alerts={"rotor_wind": True}) as monitor:
         monitor.start()
         for site, path in recordings.items():
             play(monitor, broker, site, path)
@@ -41,7 +41,8 @@ def against_scan(folder, broker, influx, recordings, kinds=KINDS):
     live, scanned = Records.of(folder), Records.of(folder)
     for kind in kinds:
         for site, path in recordings.items():
-            succeed("scan", path, "--site", site, "--show", kind, "--out", folder / f"{kind}-{site}.parquet")
+            out = folder / f"{kind}-{site}.parquet"
+            succeed("scan", path, "--rotor-wind", "--site", site, "--show", kind, "--out", out)
         setattr(scanned, kind, pl.read_parquet(folder / f"{kind}-*.parquet"))
     live.assert_equal(scanned, kinds)
     scanned.assert_in(influx)

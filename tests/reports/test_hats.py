@@ -49,6 +49,18 @@ def test_the_page_opens_offline_and_has_the_numbers_of_the_json_and_of_scan(tmp_
         assert words in text
 
 
+def test_the_rotor_wind_is_one_more_sensor_but_no_height(tmp_path):
+    command = "report", "hats", mast(tmp_path / "mast.csv"), "--json"
+    plain, found = strict_json(run(*command)), strict_json(run(*command, "--rotor-wind", "--out", tmp_path / "r.html"))
+    assert found["sensors"].pop("site.rotor")["exposure"]["whole"]["gusts"]["1.0"] == 1
+    assert [found[key] for key in ("lead", "sensors", "together")] == [
+        plain["lead"],
+        plain["sensors"],
+        plain["together"],
+    ]
+    assert "Across the rotor (site.rotor), 1 gust reached" in (tmp_path / "r.html").read_text()
+
+
 def test_a_cluster_gives_what_one_process_gives(tmp_path):
     path = mast(tmp_path / "mast.csv")
     report = "report", "hats", path, "--method", "classic", "--json"

@@ -232,6 +232,13 @@ def test_many_formats_on_one_broker(tmp_path):
     assert sensors_read(written(tmp_path, messages), messages) == sorted(s for name in names for s in FEEDS[name][1])
 
 
+def test_the_rotor_wind_is_on_and_its_members_are_named(tmp_path):
+    kept, out = HeardMessages(), tmp_path / "site.toml"
+    kept.add(heard(lambda t: {f"wind/north/ws{z}": default(t, height=z) for z in (10, 60, 100)}))
+    assert "north/north.rotor is the mean of ws60 and ws100" in str(list(write_settings(kept, Mqtt(), "#", 8, out)))
+    assert load(out, {}).notify.min_impact == 0.5
+
+
 def test_the_pace_gives_rate_hz_and_hold(tmp_path):
     fast = heard(lambda t: {"wind/a/sonic": default(t)}, times=[step / 10 for step in range(50)])
     on_change = heard(lambda t: {"plc/cup": default(t, speed=5 + t)}, times=[0, 1, 4, 5, 12, 14, 15])

@@ -15,6 +15,8 @@ import polars as pl
 from polars.testing import assert_frame_equal
 from prometheus_client.parser import text_string_to_metric_families
 
+from monitor.core.alerts.kinds import Rules
+from monitor.core.derived import rotor
 from monitor.core.fleet import Fleet, join
 from monitor.core.records import Readings
 from monitor.core.sensor import Sensor
@@ -178,9 +180,11 @@ class Records:
     fits: pl.DataFrame
 
     @classmethod
-    def undisturbed(cls, series):
+    def undisturbed(cls, series, rotor_wind=False):
         """From the core alone, in one call: no broker, store or restart has a part in these."""
         sensors, readings = as_readings(series)
+        sensors = [msgspec.structs.replace(each, rules=Rules(rotor_wind=rotor_wind)) for each in sensors]
+        sensors += rotor.missing(sensors)
         fleet, statistics = Fleet(), Statistics(open_every=0)
         for sensor in sensors:
             fleet.add(sensor)

@@ -24,8 +24,10 @@ def test_real_wind_replayed_gives_what_scan_gives(tmp_path, mosquitto, influx):
 
 
 def test_kills_outages_and_a_faulty_feed_lose_nothing_and_double_nothing(tmp_path, mosquitto, influx):
-    counts = fault_run.run(tmp_path, mosquitto, influx, seconds=1900, kills=3, seed=2, heights=(100.0, 80.0, 60.0))
-    assert counts["samples"] == 5700
+    counts = fault_run.run(
+        tmp_path, mosquitto, influx, seconds=1900, kills=3, seed=2, heights=(100.0, 80.0, 60.0), rotor_wind=True
+    )
+    assert counts["samples"] == 4 * 1900
     assert min(counts.values()) > 0
 
 

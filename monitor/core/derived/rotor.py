@@ -26,6 +26,7 @@ from monitor.core.resampling.time_ranges import cover, covers
 from monitor.core.sensor import Sensor
 from monitor.core.stage_rows import AGAIN, END, FIRST_REFUSED, put_sample
 from monitor.quantities.times import INTERVAL_S, SECOND
+from monitor.words import listed
 
 SUFFIX = ".rotor"
 # More sensors than this at one height are a wind farm's turbines that were given no masts of their own.
@@ -64,6 +65,25 @@ def missing(sensors: Iterable[Sensor]) -> Iterator[Sensor]:
         if _is_mast(members) and (site, mast + SUFFIX) not in taken:
             model = min(members, key=lambda each: (abs((each.height or 0) - each.turbine.hub_height), each.name))
             yield at_hub(replace(model, name=mast + SUFFIX, derived=True, rate_hz=1.0, hold=0))
+
+
+def describe(sensors: Iterable[Sensor]) -> Iterator[str]:
+    """For each mast with `rotor_wind` on, which sensors are averaged. Those with no rotor wind share a last line."""
+    masts: dict[tuple[str, str], list[Sensor]] = {}
+    for sensor in sensors:
+        if sensor.rules.rotor_wind and not sensor.derived:
+            masts.setdefault((sensor.site, sensor.mast), []).append(sensor)
+    without = []
+    for (site, mast), own in masts.items():
+        if _is_mast(members := list(filter(is_member, own))):
+            yield f"{site}/{mast}{SUFFIX} is the mean of {listed([each.name for each in members], 12)}."
+        else:
+            without.append(f"{site}/{mast}")
+    if without:
+        yield (
+            f"No rotor wind at {listed(without, 4)}: it takes two heights within the rotor, with at most "
+            f"{MOST_AT_ONE_HEIGHT} sensors at each."
+        )
 
 
 def at_hub(sensor: Sensor) -> Sensor:

@@ -94,5 +94,7 @@ def _pairs(study: Study, each: AtSensor) -> Table:
         for other, pair in pairs.items()
     ]
     alone = Missing("It has no hats in time shared with another sensor, or its height is unknown.")
+    if each.sensor.derived:
+        alone = Missing("The rotor wind is the mean of the other sensors, so it is not compared with them.")
     header = ["Other sensor", "Height (m)", "Hats while both measured", "Seen by both", "By chance"]
     return Table(f"The hats of {name} at the other sensors", header, rows or alone)

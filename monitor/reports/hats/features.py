@@ -170,7 +170,7 @@ def _binned(each: AtSensor) -> Iterator[Table]:
 
 
 def _by_height(study: Study) -> Iterator[Block]:
-    placed = {name: each for name, each in study.sensors.items() if each.height is not None and each.main.count}
+    placed = {name: each for name, each in study.sensors.items() if each.shows_a_height}
     if len({each.height for each in placed.values()}) < 2:
         yield Missing("The change with height needs hats at two known heights.")
         return

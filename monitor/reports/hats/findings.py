@@ -101,6 +101,9 @@ def _severe(study: Study, lead: AtSensor) -> Iterator[str]:
         yield f"{counted(whole.severe, 'gust')} at {study.lead} reached {design}, {full}."
     else:
         yield f"No gust at {study.lead} reached {design}."
+    for name, each in study.sensors.items():
+        if each.sensor.derived:
+            yield f"Across the rotor ({name}), {counted(each.exposure.whole.severe, 'gust')} reached that size."
     worst = max(study.sensors.values(), key=lambda each: each.exposure.whole.severe)
     if worst.exposure.whole.severe > 1.2 * whole.severe:
         below = worst.height is not None and worst.height < worst.sensor.turbine.lower_tip
@@ -129,7 +132,7 @@ def _fino1(study: Study, lead: AtSensor) -> Iterator[str]:
 
 def _heights(study: Study) -> Iterator[str]:
     mast = study.sensors[study.lead].sensor.mast
-    rows = [e for e in study.sensors.values() if e.height is not None and e.main.count and e.sensor.mast == mast]
+    rows = [e for e in study.sensors.values() if e.shows_a_height and e.sensor.mast == mast]
     if rows and (high := rows[0]).height != (low := rows[-1]).height:
         yield (
             f"From {low.height:g} m to {high.height:g} m, the mean amplitude goes from "

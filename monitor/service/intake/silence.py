@@ -8,7 +8,9 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
+from monitor.core.alerts.kinds import LASTING
 from monitor.core.records import Alert, Kind, Level, Mark, Readings, make_alert
 from monitor.core.sensor import Sensor
 from monitor.quantities.times import SECOND, to_datetime
@@ -25,7 +27,7 @@ _PACES = 2.5
 
 
 class SilenceMonitor:
-    def __init__(self, core: CoreState, newest_alerts: Iterable[Alert]) -> None:
+    def __init__(self, core: CoreState, newest_alerts: Sequence[Alert]) -> None:
         self._core = core
         self._clock = 0.0
         self._watch = np.zeros(0, _WATCH)
@@ -39,6 +41,13 @@ class SilenceMonitor:
             for alert in newest_alerts
             if alert.kind == Kind.SILENT and alert.level != Level.CLEARED and (alert.site, alert.sensor) in indices
         }
+        # A rotor wind that has been turned off gets no more samples, so nothing else would end these.
+        self._standing_at_start = [
+            (index, alert)
+            for alert in newest_alerts
+            if alert.kind in LASTING and alert.level != Level.CLEARED
+            if (index := indices.get((alert.site, alert.sensor))) is not None and core.fleet.sensors[index].derived
+        ]
 
     @property
     def silent(self) -> int:
@@ -89,7 +98,7 @@ class SilenceMonitor:
         self.paces = core.fleet.paces
         silent = useless > np.maximum(watch["silent_after"], _PACES * self.paces)
         overdue = np.flatnonzero(silent & (core.activity != ENDED)).tolist()
-        alerts = []
+        alerts = self._end_turned_off(now)
         for index in (index for index in overdue if index not in self._silent):
             what = "No reading" if quiet[index] > useless[index] / 2 else "Only invalid readings"
             since = now - int(useless[index] * SECOND)
@@ -109,6 +118,11 @@ class SilenceMonitor:
         marks = np.select([preview[due], settle[due]], [Mark.PREVIEW, Mark.SETTLE], Mark.TICK).astype(np.uint8)
         nothing = np.full(len(due), np.nan)
         return Readings(due.astype(np.int32), time, nothing, nothing, marks), alerts
+
+    def _end_turned_off(self, now: int) -> list[Alert]:
+        standing, self._standing_at_start, sensors = self._standing_at_start, [], self._core.fleet.sensors
+        ending = {"level": Level.CLEARED, "raised": to_datetime(now), "message": "The rotor wind was turned off."}
+        return [replace(alert, **ending) for index, alert in standing if not sensors[index].rules.rotor_wind]
 
     @property
     def _grace(self) -> float:

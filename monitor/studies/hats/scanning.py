@@ -19,9 +19,9 @@ MOST_SENSORS = 32
 
 
 def plan_for(recording: Recording, sensors: Sequence[Sensor], analysis: Analysis, method: str) -> Plan:
-    if len(sensors) > MOST_SENSORS:
+    if (count := len(recording.anemometers)) > MOST_SENSORS:
         raise InputError(
-            f"{recording.paths[0]} has {len(sensors):,} anemometers, and one report holds {MOST_SENSORS}. "
+            f"{recording.paths[0]} has {count:,} anemometers, and one report holds {MOST_SENSORS}. "
             "Choose some with --column."
         )
     return Plan(sensors, analysis, method, recording.rows)

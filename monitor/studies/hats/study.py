@@ -38,13 +38,18 @@ class AtSensor:
     def main(self) -> features.Described:
         return self.thresholds[MAIN_THRESHOLD]["both"]
 
+    @property
+    def shows_a_height(self) -> bool:
+        """Whether its hats say how hats change with height."""
+        return self.height is not None and self.main.count > 0 and not self.sensor.derived
+
 
 @dataclass(frozen=True)
 class Study:
     method: str
     threshold: float
     lead: str  # the sensor that the findings and the ranking are about
-    sensors: dict[str, AtSensor]  # highest first
+    sensors: dict[str, AtSensor]  # highest first, then the rotor wind
     without_wind: list[str]
     fino1: dict[float, features.FeatureMeans]
     together: dict[str, Together | Missing]
@@ -60,7 +65,8 @@ def summarise(
     advance: Callable[[float], None] = lambda _: None,
 ) -> Study:
     """`all_distributions` ranks all of SciPy's distributions. `advance` is told each further share of the work."""
-    order = sorted(surveys, key=lambda index: (plan.sensors[index].mast, -(plan.sensors[index].height or 0)))
+    places = [(sensor.mast, sensor.derived, -(sensor.height or 0)) for sensor in plan.sensors]
+    order = sorted(surveys, key=places.__getitem__)
     surveys = {index: surveys[index] for index in order if len(surveys[index].intervals)}
     if not surveys:
         raise InputError("No sensor has a valid wind speed. `gustmon inspect` shows how the files were understood.")
@@ -86,14 +92,15 @@ def summarise(
 
 
 def _lead(surveys: Mapping[int, HatSurvey], plan: Plan) -> HatSurvey:
-    """The sensor nearest the hub, among those with at least half as many hats as any."""
-    most = max(len(each.peaks) for each in surveys.values())
+    """The anemometer nearest the hub, among those with at least half as many hats as any."""
+    measured = [each for each in surveys.values() if not plan.sensors[each.sensor].derived]
+    most = max(len(each.peaks) for each in measured)
 
     def distance(survey: HatSurvey) -> float:
         sensor = plan.sensors[survey.sensor]
         return float("inf") if sensor.height is None else abs(sensor.height - sensor.turbine.hub_height)
 
-    return min((each for each in surveys.values() if 2 * len(each.peaks) >= most), key=distance)
+    return min((each for each in measured if 2 * len(each.peaks) >= most), key=distance)
 
 
 def _at_sensor(survey: HatSurvey, sensor: Sensor) -> AtSensor:

@@ -48,11 +48,14 @@ class Together:
 
 
 def together(sensors: Sequence[Sensor], surveys: Mapping[int, HatSurvey]) -> dict[str, Together | Missing]:
-    """The coincidences at each mast."""
+    """The coincidences at each mast. A rotor wind is left out, since it shares its members' hats by construction."""
     masts: dict[str, dict[Sensor, HatSurvey]] = {}
     for index, survey in surveys.items():
         masts.setdefault(sensors[index].mast, {})[sensors[index]] = survey
-    return {name: _mast({s: each for s, each in mast.items() if s.height is not None}) for name, mast in masts.items()}
+    return {
+        name: _mast({sensor: each for sensor, each in mast.items() if sensor.height is not None and not sensor.derived})
+        for name, mast in masts.items()
+    }
 
 
 def _mast(surveys: Mapping[Sensor, HatSurvey]) -> Together | Missing:
