@@ -33,9 +33,9 @@ def is_rotor(alert: Alert) -> bool:
     return alert.sensor == alert.mast + SUFFIX
 
 
-def group_key(alert: Alert) -> tuple[str, str, Kind, bool]:
-    """Only alerts with equal keys can be grouped: one mast, one kind, and all starts or all ends."""
-    return alert.site, alert.mast, alert.kind, alert.level == Level.CLEARED
+def group_key(alert: Alert) -> tuple[str, str, Kind, str | None, bool]:
+    """Only alerts with equal keys can be grouped: one mast, kind and work limit, and all starts or all ends."""
+    return alert.site, alert.mast, alert.kind, alert.limit, alert.level == Level.CLEARED
 
 
 def group_time(alert: Alert) -> float:

@@ -66,7 +66,7 @@ def name_of(alert: Alert) -> str:
     """What happened, in a word or two."""
     if alert.kind is Kind.GUST and alert.amplitude is not None:
         return hat_name(alert.amplitude, alert.width or 0)
-    return alert.kind.value
+    return alert.kind.value + (f' "{alert.limit}"' if alert.limit else "")
 
 
 def single(alert: Alert, old: bool, note: str = "") -> Notification:

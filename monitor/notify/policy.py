@@ -63,7 +63,7 @@ class _Occurrence(msgspec.Struct, kw_only=True, eq=False, rename={"sent": "told"
 
 
 class _RateLimit(msgspec.Struct, kw_only=True, rename={"lines": "tallies"}):
-    """A rate limit and its digest. Old alerts and watches each have their own, so they never delay a live warning."""
+    """A rate limit and its digest. Old alerts, watches and work limits each have their own, so as to delay no other."""
 
     # When the latest occurrences came, per site, and when the latest were sent, over all sites.
     by_site: dict[str, list[float]] = {}
@@ -133,7 +133,7 @@ class Policy:
             return
         ending = alert.level == Level.CLEARED
         # Send a pending follow-up first, so that this sensor's starts and ends arrive in order.
-        for earlier in self._nearby.get((alert.site, alert.mast, alert.kind, not ending), ()):
+        for earlier in self._nearby.get((*group_key(alert)[:-1], not ending), ()):
             if alert.sensor in earlier.members:
                 if earlier.needs_follow_up:
                     yield self._follow_up(earlier)
@@ -243,7 +243,7 @@ class Policy:
         return self._settings.follow_up_after + MEMORY_S * remembered
 
     def _rate_limit(self, alert: Alert, old: bool) -> _RateLimit:
-        name = "old" if old else "watch" if alert.kind == Kind.WATCH else "live"
+        name = "old" if old else alert.kind.value if alert.kind == Kind.WATCH or alert.limit else "live"
         return self._state.limits.setdefault(name, _RateLimit())
 
     def _index_key(self, alert: Alert, step: int = 0) -> tuple[object, ...]:

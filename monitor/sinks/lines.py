@@ -22,7 +22,8 @@ Column: TypeAlias = NDArray[Any]
 Value: TypeAlias = float | int | bool | str | None
 
 # Every other field of an alert is a field of its point.
-_ALERT_TAGS_AND_TIME = ("site", "mast", "sensor", "height", "synthetic", "kind", "level", "local", "corrected", "time")
+_ALERT_TAGS_AND_TIME = ("site", "mast", "sensor", "height", "synthetic", "kind", "level", "time")
+_ALERT_TAGS_AND_TIME += ("local", "corrected", "limit")
 # InfluxDB takes no string over 64 KB, and a character may need four bytes.
 LONGEST_TEXT = 16_000
 
@@ -161,7 +162,7 @@ def _alert(alert: Alert, types: Mapping[str, type]) -> bytes:
         if (value := getattr(alert, name)) is not None:
             fields[name] = iso(value) if kind is datetime else kind(value)
     marks = {"local": "true" * alert.local, "corrected": "true" * alert.corrected}
-    tags = _sensor_tags(alert, kind=alert.kind, level=alert.level, **marks)
+    tags = _sensor_tags(alert, kind=alert.kind, level=alert.level, limit=alert.limit or "", **marks)
     return point("alert", tags, fields, alert.time)
 
 

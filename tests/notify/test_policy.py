@@ -269,3 +269,10 @@ def test_overspeed_of_the_heights_and_the_rotor_wind_is_one_occurrence():
         (5, "Warning: overspeed to 27.0 m/s at north, m1, ws120 (120 m)"),
         (25, "Warning: overspeed to 25.5 m/s across the rotor at north, m1, 2 heights"),
     ]
+
+
+def test_each_work_limit_is_told_by_its_name_and_waits_for_no_digest_of_gusts():
+    limits = [alert(200, kind=Kind.LIMIT, raised=200, limit=name) for name in ("lift", "basket")]
+    told = run([*(alert(20 * n) for n in range(8)), *limits])
+    titles = [notification.title for second, notification in told if second == 200]
+    assert [title.partition(" at ")[0] for title in titles] == ['Warning: limit "lift"', 'Warning: limit "basket"']
