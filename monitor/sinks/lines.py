@@ -22,8 +22,8 @@ Column: TypeAlias = NDArray[Any]
 Value: TypeAlias = float | int | bool | str | None
 
 # Every other field of an alert is a field of its point.
-_ALERT_TAGS_AND_TIME = ("site", "mast", "sensor", "height", "synthetic", "kind", "level", "time")
-_ALERT_TAGS_AND_TIME += ("local", "corrected", "limit")
+_ALERT_TAGS_AND_TIME = {"site", "mast", "sensor", "height", "synthetic", "kind", "level", "time"}
+_ALERT_TAGS_AND_TIME |= {"local", "corrected", "limit"}
 # InfluxDB takes no string over 64 KB, and a character may need four bytes.
 LONGEST_TEXT = 16_000
 
