@@ -97,6 +97,12 @@ def test_shear_makes_no_step_however_long_a_member_is_away():
     assert np.ptp(rotor_samples(run(speeds))["speed"]) < 0.05
 
 
+def test_a_cup_that_reads_zero_in_wind_is_left_out_even_after_a_hole():
+    speeds = wind(2000, turbulence=0.0005)
+    speeds[700:730, 2], speeds[730:1500, 2] = np.nan, 0
+    assert np.ptp(rotor_samples(run(speeds))["speed"]) < 0.05
+
+
 @pytest.mark.parametrize("heights", [[80], [80, 80], [10, 80, 160], [80] * 5 + [100]])
 def test_it_takes_two_heights_within_the_rotor_of_a_real_mast(heights):
     assert list(rotor.missing(cups(heights))) == []

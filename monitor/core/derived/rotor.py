@@ -33,6 +33,8 @@ SUFFIX = ".rotor"
 MOST_AT_ONE_HEIGHT = 4
 # The rotor wind can find a gust once it has run for this long.
 _RUN_IN_S = 15
+# With this many m/s at one height, no other height within the rotor is calm.
+_NO_CALM = 4.0
 # A frozen member's distance from the others was wrong already when it was found frozen, so it fades at this rate.
 _FADE = 1 - 1 / INTERVAL_S
 _OK, _FLAT, _HELD, _FILLED = codes(Flag.OK, Flag.FLAT, Flag.HELD, Flag.FILLED)
@@ -139,6 +141,7 @@ def derive(
             decided = join.next_second(joins, links, index, reorder)
             if decided == NONE:
                 break
+            _drop_zeros(joins, links, index, decided)
             flag, speed, direction = _average(joins, states, links, index, setups[index].radius, decided)
             if flag != _FILLED:
                 flag |= _note_emitted(rotor, decided, max_fill)
@@ -159,6 +162,19 @@ def derive(
 def _is_valid(member: Record, second: int) -> bool:
     k = second % SLOTS
     return bool(member.heard and member.second[k] == second and member.speed[k] >= 0 and member.flag[k] != _FLAT)
+
+
+@helper
+def _drop_zeros(joins: Rows, links: Rows, index: int, second: int) -> None:
+    """A cup that reads 0 while another has wind is broken. Cleaning sees one cup, so it cannot always tell."""
+    k, fastest, m = second % SLOTS, 0.0, links[index].next
+    while m >= 0:
+        fastest, m = max(fastest, joins[m].speed[k] if _is_valid(joins[m], second) else 0.0), links[m].next
+    m = links[index].next
+    while m >= 0 and fastest >= _NO_CALM:
+        if _is_valid(joins[m], second) and joins[m].speed[k] == 0:
+            joins[m].speed[k] = np.nan
+        m = links[m].next
 
 
 @helper
