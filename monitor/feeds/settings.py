@@ -9,11 +9,13 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from monitor.core.settings import LONGEST_HOLD_S, require_within
+from monitor.core.signals.records import DEFAULT_EXPONENT, check_signal
 from monitor.errors import InputError
 from monitor.feeds.mqtt.topics import PLACEHOLDER, TopicPattern, compile_pattern, covers, sparkplug_patterns
 from monitor.quantities.units import SPEED_UNITS
 
 HIGHEST_M = 10_000
+MOST_SIGNALS = 64
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 
@@ -87,6 +89,11 @@ class Mqtt(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
         return self.status_topic.replace("{client_id}", self.client_id)
 
 
+class LoadField(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    field: str
+    exponent: float = DEFAULT_EXPONENT
+
+
 class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Some topics, and how to read what comes on them."""
 
@@ -118,11 +125,21 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     hold: int = 0
     synthetic: bool = False
     rebirth: bool = False
+    # The turbine's own signals by name, each with its field, which may hold placeholders. Loads are rainflow-counted.
+    signals: dict[str, str] = {}
+    loads: dict[str, str | LoadField] = {}
 
     def __post_init__(self) -> None:
         self.patterns()
         for text in (self.site, self.mast, self.sensor, self.quality, *self.speeds, *self.directions):
             compile_pattern(text, "")
+        if both := self.signals.keys() & self.loads.keys():
+            raise InputError(f'loads has "{min(both)}", and so has signals. A load is stored as a signal too')
+        if len(self.named_signals) > MOST_SIGNALS:
+            raise InputError(f"signals and loads must name at most {MOST_SIGNALS} fields together")
+        for name, (field, exponent) in self.named_signals.items():
+            check_signal(name, exponent if name in self.loads else None)
+            compile_pattern(field, "")
         if self.unit is not None and self.unit not in SPEED_UNITS:
             raise InputError(f'unit "{self.unit}" is unknown. Give one of {", ".join(SPEED_UNITS)}')
         try:
@@ -151,6 +168,13 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     def directions(self) -> tuple[str, ...]:
         return (self.direction,) if isinstance(self.direction, str) else self.direction
 
+    @property
+    def named_signals(self) -> dict[str, tuple[str, float]]:
+        """Each signal's field, and its exponent if it is a load."""
+        loads = {name: LoadField(each) if isinstance(each, str) else each for name, each in self.loads.items()}
+        plain = {name: (field, 0.0) for name, field in self.signals.items()}
+        return plain | {name: (each.field, each.exponent) for name, each in loads.items()}
+
     def fields_named(self) -> list[str]:
         """The fields, tags and placeholders that these settings refer to, other than the wind's."""
         templates = (self.site, self.mast, self.sensor, str(self.height), self.quality)
@@ -170,6 +194,7 @@ class Limits(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     batch: int = 10_000  # records in one message
     sensors: int = 10_000
     name: int = 128  # characters
+    signals: int = 10_000
 
     def __post_init__(self) -> None:
         require_within(
@@ -179,6 +204,7 @@ class Limits(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             batch=(1, 1_000_000),
             sensors=(1, 1_000_000),
             name=(8, 1024),
+            signals=(0, 1_000_000),
         )
 
 

@@ -74,6 +74,7 @@ class Lines:
         for group in np.unique(groups):
             alike = rows[groups == group] if kind.tags else rows
             first = {tag: alike[tag][0].item() for tag in kind.tags}
+            first |= {tag: value.decode() for tag, value in first.items() if isinstance(value, bytes)}
             tags = _tags(**{tag: str(kind.code_names.get(tag, {}).get(value, value)) for tag, value in first.items()})
             fields = {name: _quoted(kind, name, alike[name]) if name in texts else alike[name] for name in names}
             yield from self._points(kind.measurement + tags.decode(), alike, fields)

@@ -10,6 +10,7 @@ import msgspec
 from monitor.core.records import CLOSED, EVENT, Readings, Rows
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
+from monitor.core.signals.records import SIGNAL_READING, Signal, SignalReadings
 from monitor.store import layouts
 from monitor.store.database import Database, insert
 
@@ -26,6 +27,10 @@ class Entry:
     readings: Readings
     sensors: Sequence[tuple[int, Sensor]] = ()
     analysis: Analysis | None = None
+    signals: SignalReadings = field(default_factory=SignalReadings)
+
+    def __bool__(self) -> bool:
+        return bool(len(self.readings) or self.sensors or self.analysis is not None or self.signals.signals)
 
 
 class _StoredEntry(msgspec.Struct, array_like=True):
@@ -33,6 +38,9 @@ class _StoredEntry(msgspec.Struct, array_like=True):
     sensors: list[tuple[int, Sensor]]
     columns: bytes
     layout: int | None = None
+    signals: Sequence[Signal] = ()
+    signal_rows: bytes = b""
+    signal_layout: int | None = None
 
 
 class _StoredInput(msgspec.Struct, array_like=True):
@@ -50,7 +58,9 @@ _decode = msgspec.msgpack.Decoder(_StoredEntry).decode
 def append(writer: sqlite3.Connection, entry: Entry) -> int:
     """Store an entry, and return its position."""
     columns = b"".join([getattr(entry.readings, name).tobytes() for name in _COLUMNS])
-    stored = _encode((entry.analysis, entry.sensors, columns, layouts.id_of(layouts.READING)))
+    signals, rows = entry.signals.signals, entry.signals.rows
+    more = (signals, rows.tobytes(), layouts.id_of(SIGNAL_READING)) if signals else ()
+    stored = _encode((entry.analysis, entry.sensors, columns, layouts.id_of(layouts.READING), *more))
     return writer.execute("INSERT INTO journal VALUES (NULL, ?)", (stored,)).lastrowid or 0
 
 
@@ -65,7 +75,9 @@ def after(database: Database, position: int) -> Iterator[tuple[int, Entry]]:
             if layout != layouts.READING:
                 columns = layouts.rows_from(columns, count, layouts.READING)
             readings = Readings(**{name: columns[name].copy() for name in _COLUMNS})
-            yield position, Entry(readings, stored.sensors, stored.analysis)
+            parts = [(stored.signal_layout, stored.signal_rows)] * bool(stored.signals)
+            signals = SignalReadings(stored.signals, layouts.read_rows(database.reader, "", parts, SIGNAL_READING))
+            yield position, Entry(readings, stored.sensors, stored.analysis, signals)
 
 
 def save_decoder_state(writer: sqlite3.Connection, changed: Mapping[str, bytes]) -> None:

@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Sequence
 from pathlib import Path
 
+from monitor.core.signals.records import SIGNAL_READING
 from monitor.errors import InputError
 from monitor.record_kinds import RECORD_KINDS, stored_kinds
 from monitor.store import layouts
@@ -98,7 +99,7 @@ def migrate(connection: sqlite3.Connection, path: Path) -> None:
 
 def _add_record_kinds(writer: sqlite3.Connection) -> None:
     """Create what the declared kinds lack, so that a new kind or field needs no step in MIGRATIONS."""
-    layouts.register(writer, [layouts.READING, *(kind.dtype for kind in RECORD_KINDS)])
+    layouts.register(writer, [layouts.READING, SIGNAL_READING, *(kind.dtype for kind in RECORD_KINDS)])
     for kind in stored_kinds():
         outbox, history = f"outbox_{kind.name}", f"history_{kind.name}"
         writer.execute(f"CREATE TABLE IF NOT EXISTS {outbox} ({_OUTBOX}, layout INTEGER)")

@@ -34,6 +34,8 @@ def record_frame(kind: RecordKind, rows: Rows, sensors: Sequence[Sensor]) -> pl.
     columns["time"] = pl.Series(np.ascontiguousarray(rows["time"])).cast(TIME)
     for name in value_fields(rows.dtype):
         columns[name] = pl.Series(np.ascontiguousarray(rows[name]), nan_to_null=True)
+        if rows.dtype[name].kind == "S":
+            columns[name] = pl.Series(rows[name].tolist(), dtype=pl.Binary).cast(pl.String)
         if name in kind.codes:
             columns[name] = columns[name].replace_strict(kind.code_names[name], return_dtype=pl.String)
     return _in_order(columns, kind.columns)

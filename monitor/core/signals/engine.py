@@ -70,7 +70,7 @@ class Signals:
         """Take readings, and the wind's records of the same batch. The `stopped` sensors have no more wind."""
         if not (self._rows or readings.signals):
             return SignalOutput()
-        fresh = readings.rows.copy()
+        fresh = join_rows([readings.rows], SIGNAL_READING)
         fresh["signal"] = np.array([self._row(signal) for signal in readings.signals], np.int64)[fresh["signal"]]
         state = self._state[: len(self._rows)]
         heard = np.bincount(fresh["signal"], minlength=len(state)) > 0

@@ -47,7 +47,9 @@ def _accept(row: Record, out: Rows, n: int, signal: int, time: int, value: float
 
 def in_order(readings: Rows) -> Rows:
     """By signal, then by time. Equal stamps keep their order."""
-    readings = readings.take(np.argsort(readings["signal"], kind="stable"))
-    if ((np.diff(readings["time"]) < 0) & (np.diff(readings["signal"]) == 0)).any():
-        return readings.take(np.lexsort((readings["time"], readings["signal"])))
+    signal, time = readings["signal"], readings["time"]
+    if (signal[1:] < signal[:-1]).any():
+        return in_order(readings.take(np.argsort(signal, kind="stable")))
+    if ((time[1:] < time[:-1]) & (signal[1:] == signal[:-1])).any():
+        return readings.take(np.lexsort((time, signal)))
     return readings

@@ -110,6 +110,15 @@ class Channels:
             raise Unusable(Reason.TIME, f'no field "{self.source.time}", which the setting time names')
         return record.fields[self.source.time]
 
+    def owner_of(
+        self, record: FieldSet, topic: str, topic_labels: dict[str, str], field: str, own: dict[str, str]
+    ) -> tuple[str, str, bool, bool]:
+        """For a signal: its site and sensor, whether a setting or a label states that name, and whether it is good."""
+        source, labels = self.source, {"field": field} | record.tags | topic_labels | own
+        good = not source.quality or self._is_good(record.fields.get(_expand(source.quality, labels, record.fields)))
+        site, name = self._names(record, topic, topic_labels, FieldRole(False, own), labels)
+        return site, name, bool(source.sensor) or "sensor" in labels, good and field not in record.bad
+
     def describe_missing(self) -> str:
         return (
             "no field " + " or ".join(f'"{name}"' for name in self._speeds) if self._speeds else "no usual wind field"
@@ -142,17 +151,22 @@ class Channels:
         else:
             value, mark = self._bad_speed(record, speed), mark | Mark.BAD
 
-        site = _expand(source.site, labels, fields) or _text(
-            "site", labels.get("site", labels.get("group", DEFAULT_SITE))
-        )
         identity = Identity(
-            site,
-            _expand(source.sensor, labels, fields) or self._default_name(record, topic_labels, role) or topic,
+            *self._names(record, topic, topic_labels, role, labels),
             _expand(source.mast, labels, fields) or _text("mast", labels.get("mast", "")),
             self._height(labels, fields, role),
             source.synthetic or (self._default_keys and fields.get("synthetic") is True),
         )
         return FeedReading(identity, value, direction, mark), vane_fault
+
+    def _names(
+        self, record: FieldSet, topic: str, topic_labels: dict[str, str], role: FieldRole, labels: dict[str, Any]
+    ) -> tuple[str, str]:
+        source, fields, site = self.source, record.fields, labels.get("site", labels.get("group", DEFAULT_SITE))
+        return (
+            _expand(source.site, labels, fields) or _text("site", site),
+            _expand(source.sensor, labels, fields) or self._default_name(record, topic_labels, role) or topic,
+        )
 
     def speed(self, value: float, unit: str) -> float:
         return value if value in _MARKERS else (value * self.source.scale + self.source.offset) * SPEED_UNITS[unit]

@@ -10,6 +10,7 @@ from msgspec import structs
 
 from monitor.core.records import Mark, Readings
 from monitor.core.sensor import Sensor
+from monitor.core.signals.records import SignalReadings
 from monitor.feeds.decoding import fast_json
 from monitor.feeds.decoding.arrivals import Arrivals
 from monitor.feeds.decoding.channels import Channels, FeedReading, Identity
@@ -17,6 +18,7 @@ from monitor.feeds.decoding.fast_json import UNSTAMPED, FastJsonReader, Row, ser
 from monitor.feeds.decoding.heartbeats import Heartbeats
 from monitor.feeds.decoding.sensor_index import SensorIndex
 from monitor.feeds.decoding.shared_stamps import SharedStamps
+from monitor.feeds.decoding.signals import SignalField, SignalFields, SignalReader
 from monitor.feeds.decoding.stamps import Stamps
 from monitor.feeds.decoding.state import DecoderState
 from monitor.feeds.formats import make_format
@@ -27,6 +29,7 @@ from monitor.feeds.settings import Limits, Source
 
 _ROW = np.dtype([("sensor", "i4"), ("time", "i8"), ("speed", "f8"), ("direction", "f8"), ("mark", "u1")])
 _LONGEST_TOPIC = 1024
+_ANY_AGE = "a retained message with no time could be of any age"
 # A row, and the time at which its message was sent where that can make it a heartbeat.
 _SentRow = tuple[Row, int | None]
 
@@ -36,6 +39,7 @@ class Decoded:
     """Each message is accepted, repeated, rejected or ignored. A rejected batch's good readings are still kept."""
 
     readings: Readings = field(init=False)
+    signals: SignalReadings = field(init=False)
     # New or changed, by ascending index.
     sensors: list[tuple[int, Sensor]] = field(default_factory=list)
     # Sensors whose device has announced that it is offline (a Sparkplug death), and has sent nothing since.
@@ -60,11 +64,12 @@ class _Route:
     reader: PayloadFormat
     labels: dict[str, str]
     sources: list[tuple[Channels, Stamps]]
+    signal_fields: list[SignalFields]
     allows_fast_json: bool
 
 
 class Decoder:
-    """`sensors` and `state` restore what earlier runs committed. The filters in `within` narrow the subscriptions."""
+    """`sensors`, `state` and `signals` restore what earlier runs committed. `within` narrows the subscriptions."""
 
     def __init__(
         self,
@@ -73,10 +78,15 @@ class Decoder:
         sensors: Sequence[Sensor] = (),
         state: Mapping[str, bytes] | None = None,
         within: Sequence[str] = (),
+        signals: Sequence[tuple[int, str]] = (),
     ) -> None:
         self._limits = limits
         self._state = DecoderState(state or {})
         self._sensor_index = SensorIndex(sensors, limits)
+        self._signals = SignalReader(self._sensor_index, limits, signals)
+        self._signal_fields = {id(source): SignalFields(source) for source in sources}
+        # For the signals of a message with no time: the row of its wind, its arrival, and their own rows.
+        self._unstamped: list[tuple[int, int, slice]] = []
         self._arrivals = Arrivals(self._state)
         self._shared_stamps, self._heartbeats = SharedStamps(self._state), Heartbeats(self._state)
         self._kinds = {int(index): kind for index, kind in self._state.load("kind/", str).items()}
@@ -153,6 +163,10 @@ class Decoder:
             table["time"][positions] = times
             table["mark"][positions[backlog > 0]] |= np.uint8(Mark.HISTORICAL)
         decoded.readings = Readings.of(*(table[name] for name in ("sensor", "time", "speed", "direction", "mark")))
+        decoded.signals = self._signals.take()
+        for wind, arrival, own in self._unstamped:
+            decoded.signals.rows["time"][own] += table["time"][wind] - arrival
+        self._unstamped = []
         decoded.accepted = len(messages) - decoded.repeated - len(decoded.rejections) - len(decoded.ignored)
         decoded.sensors = self._sensor_index.changes()
         decoded.deaths, self._dead = sorted(self._dead), set()
@@ -173,12 +187,19 @@ class Decoder:
         items = route.reader.items(message.topic, message.payload)
         found: list[_SentRow] = []
         faults: list[Unusable] = []
+        signals = [
+            (each, item, *source)
+            for item in items
+            if isinstance(item, FieldSet)
+            for fields, source in zip(route.signal_fields, route.sources, strict=True)
+            for each in fields(item)
+        ]
         for item in items:
             if isinstance(item, FieldSet):
                 count = len(found) + len(faults)
                 for channels, stamps in route.sources:
                     faults += self._add(item, message, route.labels, channels, stamps, found)
-                if route.reader.needs_wind and count == len(found) + len(faults):
+                if route.reader.needs_wind and not signals and count == len(found) + len(faults):
                     faults.append(Unusable(Reason.NO_WIND, _no_wind(route, [item])))
             elif isinstance(item, Death):
                 # Ignore a retained death: it may be old, and the device may be back.
@@ -188,13 +209,19 @@ class Decoder:
 
         self._append(found, message, rows)
         kept = len(found)
+        if signals:
+            first = len(self._signals.rows)
+            faults += self._add_signals(signals, message, route.labels)
+            kept += len(self._signals.rows) - first
+            if found and all(row[1] == UNSTAMPED for row, _ in found):
+                self._unstamped.append((len(rows) - 1, message.arrival, slice(first, len(self._signals.rows))))
         if faults:
             rest = f" ({len(faults)} unusable, {kept} kept)" if kept or len(faults) > 1 else ""
             raise Unusable(faults[0].reason, faults[0].detail + rest)
         if not kept and not any(isinstance(item, Death) for item in items):
             records = [item for item in items if isinstance(item, FieldSet)]
             decoded.ignored.append(RejectedMessage(message, Reason.NO_WIND, _no_wind(route, records)))
-        elif route.allows_fast_json:
+        elif route.allows_fast_json and not signals:
             with contextlib.suppress(ValueError, Unusable):
                 fast = FastJsonReader(message.payload, rows[-1][0], self._sensor_index.sensors, route.sources[0][0])
                 self._fast_readers[message.topic] = fast
@@ -245,7 +272,7 @@ class Decoder:
                 if time is None and (stamp := channels.time_of(record)) is not None:
                     time = stamps.read(stamp, message.arrival)
                 if time is None and message.retain:
-                    raise Unusable(Reason.RETAINED, "a retained message with no time could be of any age")
+                    raise Unusable(Reason.RETAINED, _ANY_AGE)
             except Unusable as fault:
                 return [*faults, fault]
             if record.kind:
@@ -264,6 +291,27 @@ class Decoder:
                 self._state.save(f"kind/{index}", record.kind)
             if record.device:
                 self._note_alive(index, record.device)
+        return faults
+
+    def _add_signals(
+        self, signals: list[tuple[SignalField, FieldSet, Channels, Stamps]], message: Message, labels: dict[str, str]
+    ) -> list[Unusable]:
+        """Call it after the message's wind, which may name their sensor."""
+        faults, made_up = [], False
+        times: dict[tuple[int, Channels], int] = {}
+        for each, record, channels, stamps in signals:
+            try:
+                if (key := (id(record), channels)) not in times:
+                    stamp = channels.time_of(record)
+                    if stamp is None and message.retain:
+                        raise Unusable(Reason.RETAINED, _ANY_AGE)
+                    times[key] = message.arrival if stamp is None else stamps.read(stamp, message.arrival)
+                    made_up |= stamp is None
+                made_up |= self._signals.read(each, record, times[key], message, labels, channels)
+            except Unusable as fault:
+                faults.append(fault.with_traceback(None))
+        if made_up:
+            self._arrivals.remember(message)
         return faults
 
     def _of_kind(self, identity: Identity, record: FieldSet) -> Identity:
@@ -299,6 +347,7 @@ class Decoder:
             reader,
             reader.labels(labels),
             [(one, Stamps(one.source)) for one in channels],
+            [self._signal_fields[id(one.source)] for one in channels],
             len(channels) == 1 and fast_json.applies_to(reader.source, labels),
         )
         return route

@@ -65,7 +65,8 @@ def _decode_with_other_keys(payload: bytes) -> _DefaultMessage:
 def applies_to(source: Source, labels: dict[str, str]) -> bool:
     """Whether the fast path can read this source: its settings must refer to no field of the payload."""
     by_path = source.speed or source.direction or source.time or source.time_format or source.quality or source.records
-    return source.format == "json" and not by_path and labels.keys() >= set(source.fields_named())
+    is_plain = source.format == "json" and not (by_path or source.signals or source.loads)
+    return is_plain and labels.keys() >= set(source.fields_named())
 
 
 class FastJsonReader:

@@ -17,7 +17,7 @@ class SensorIndex:
     def __init__(self, known: Sequence[Sensor], limits: Limits) -> None:
         self.sensors = list(known)
         self._limits = limits
-        self._indices = {(sensor.site, sensor.name): index for index, sensor in enumerate(known)}
+        self.indices = {(sensor.site, sensor.name): index for index, sensor in enumerate(known)}
         self._described: dict[int, tuple[Identity, Source]] = {}
         # Each sensor's place before its last move, and the latest time at which a message gave that place.
         self._moves: dict[int, tuple[Identity, int]] = {}
@@ -25,11 +25,11 @@ class SensorIndex:
 
     def reserve(self, sensors: Sequence[Sensor]) -> None:
         for sensor in sensors[len(self.sensors) :]:
-            self._indices[sensor.site, sensor.name] = len(self.sensors)
+            self.indices[sensor.site, sensor.name] = len(self.sensors)
             self.sensors.append(sensor)
 
     def find(self, identity: Identity) -> int | None:
-        return self._indices.get((identity.site, identity.name))
+        return self.indices.get((identity.site, identity.name))
 
     def source_of(self, index: int) -> Source | None:
         return self._described[index][1] if index in self._described else None
@@ -55,7 +55,7 @@ class SensorIndex:
             if (index := len(self.sensors)) >= self._limits.sensors:
                 limit = f"the limit of {self._limits.sensors} sensors ([limits] sensors)"
                 raise Unusable(Reason.SENSORS, f"{shown(identity.name)} would be over {limit}")
-            self._indices[identity.site, identity.name] = index
+            self.indices[identity.site, identity.name] = index
             self.sensors.append(sensor)
         else:
             self._check_move(index, identity, arrival)

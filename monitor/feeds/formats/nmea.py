@@ -24,6 +24,11 @@ class Reader(PayloadFormat):
 def _record(line: str) -> Item:
     sentence = check_sentence(line)
     address = sentence.fields[0]
+    if sentence.type == "XDR":
+        # Transducers, each with its type, value, unit and name.
+        return FieldSet(
+            {name: value for value, name in zip(sentence.fields[2::4], sentence.fields[4::4], strict=False) if name}
+        )
     wind = read_wind(sentence) if sentence.type in WIND_TYPES else None
     # An MDA with no speed comes from a barometer or a thermometer.
     if not wind or (wind.sensor == "MDA" and not wind.speed):

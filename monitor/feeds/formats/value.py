@@ -7,9 +7,9 @@ from monitor.feeds.formats.base import FieldSet, PayloadFormat, text
 class Reader(PayloadFormat):
     def read(self, topic: str, payload: bytes) -> list[FieldSet]:
         name = topic.rpartition("/")[2]
-        # A topic that the settings give in full is taken to hold a speed, whatever its last level is called.
+        # A topic that the settings give in full holds its signal or a speed, whatever its last level is called.
         if not (self._last_level_is_open or self.source.speeds or self.source.directions or recognise(name)):
-            name = "speed"
+            name = next((field for field, _ in self.source.named_signals.values()), "speed")
         return [FieldSet({name: text(payload).strip().strip('"')})]
 
     def labels(self, from_topic: dict[str, str]) -> dict[str, str]:
