@@ -12,6 +12,7 @@ import typer
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
+    from monitor.recordings.model import Options
     from monitor.recordings.recording import Recording
 
 _MOST_WARNINGS = 20
@@ -38,7 +39,10 @@ class ReadOptions:
     ] = None
     start: Annotated[str | None, _option("TIME", "The time of the first row, for files that have no dates.")] = None
     description: Annotated[
-        Path | None, _option("FILE", "An IEA Task 43 description that gives heights and kinds of sensor.", "--iea43")
+        Path | None,
+        _option(
+            "FILE", "What the columns hold: as `inspect --out` writes it, or IEA Task 43.", "--description", "--iea43"
+        ),
     ] = None
 
 
@@ -57,16 +61,22 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
         yield lambda amount: bar.advance(task, amount)
 
 
+def reader_options(given: ReadOptions, **extra: Any) -> "Options":
+    from monitor.recordings.model import Options
+
+    fields = asdict(given)
+    return Options(columns=tuple(fields.pop("column") or ()), **fields, **extra)
+
+
 def read(
     paths: Iterable[Path], given: ReadOptions, *, out: Iterable[Path | None] = (), warn: bool = True, **extra: Any
 ) -> "Recording":
     """Opens a recording and prints its warnings. `out` are the files to be written, and `extra` goes to `Options`."""
-    from monitor.recordings.model import Options
     from monitor.recordings.recording import open_recording
 
-    paths, targets, fields = list(paths), list(out), asdict(given)
+    paths, targets = list(paths), list(out)
     refuse_overwriting(targets, paths)
-    options = Options(columns=tuple(fields.pop("column") or ()), **fields, **extra)
+    options = reader_options(given, **extra)
     with progress("Reading", 1.0) as advance:
         done = 0.0
 

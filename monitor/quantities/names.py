@@ -42,24 +42,38 @@ _NOT_WIND = _word_pattern(
     r"|latitude|longitude|wave|welle|swell|current|stromung|rotor|generator|shaft|drehzahl|yaw|pitch|sound|schall|chill"
     r"|shear|veer|friction|ratio\b|precip|prcp|rain|niederschl|sea ?(surface|temp)|water|wasser|dew|taupunkt|radiat"
     r"|boat|vessel|vehicle|ground speed|over ground|setpoint|limit|bearing|gear|call ?sign|heiz|heat|gust ?(dir|factor)"
-    r"|nacelle (dir|pos)|skew|kurt|index|inflow|tilt|^synthetic$",
-    r"qc|qn|qf|id|lat|lon|rpm|gen|fan|cnr|snr|wvht|dpd|apd|mwd|wtmp|vis|ptdy|tide|hmax|tmx|tmn|run|n|nr|no|ok|valid",
+    r"|nacelle (dir|pos)|skew|kurt|index|inflow|tilt|^synthetic$|radial|spectr|broad|long ?term|length|dissipat|kinetic"
+    r"|richardson|obukhov|threshold|cut ?(in|out)\b|potential power|reactive|power factor|checksum|packets|\bu ?star\b"
+    # Angles from the nacelle's axis.
+    r"|vane (pos|angle)|nacelle vane|misalign|\brel(ativ\w*)? ?(wind ?)?(dir|wd|richt)|(dir|direction|wd) rel",
+    r"qc|qn|qf|id|lat|lon|rpm|gen|fan|cnr|snr|wvht|dpd|apd|mwd|wtmp|vis|ptdy|tide|hmax|tmx|tmn|run|n|nr|no|ok|valid"
+    r"|sos|vos|rws|tke|rated|samp",
 )
 _BEARING = re.compile(r"(?<=.)\b(n|no)\b")  # north, not a count, unless it opens the name
 _STD = _word_pattern(
-    r"std|sigma|deviation|abweich|stabw|sdev|\d ?m ?[nsew]{0,3}sd\b|(spd|speed|dir|ws|wd)sd", r"sd|dev|sig|rms"
+    r"std|sigma|deviation|dispers|abweich|stabw|sdev|\d ?m ?[nsew]{0,3}sd\b|(spd|speed|dir|ws|wd)sd", r"sd|dev|sig|rms"
 )
 _VARIANCE = _word_pattern(r"varian|covar", r"var|cov")
-_MAX = _word_pattern(r"max|gust(?<!august)|peak|spitze|boe", r"gst|bo|fx|hi|high")
+_MAX = _word_pattern(r"max|gust(?<!august)|peak|spitze|boe|byvind|windstoot", r"gst|bo|fx|hi|high")
 _MIN = _word_pattern(r"minim|min\b|\bmin(?!ute)|lull", r"lo")
 _MEAN = _word_pattern(r"average|mean|avg|mittel(wert)?", r"ave|av|mw|smp")
 _PERIOD = re.compile(r"(?<![\d.])(1|2|5|10|15|30|60)([ -]?)min(ute[ns]?|s)?(?![a-z])")
 _TURBULENCE = _word_pattern(r"turbul", r"ti")
-_VERTICAL = _word_pattern(r"verti[ck]al|upward|^(wind )?w( \d+( m)?)?$", r"uz|vz|vert|vws")
-_DIRECTION = _word_pattern(r"dir(?!ect\b|t)|richt|vane|fahne|^wd|^d \d+( m)?$", r"wd|dd|wr|drct|twd|awa")
+_VERTICAL = _word_pattern(
+    r"verti[ck]al|upward|^(wind |sonic |aux \d+ )?w( \d+( m)?)?$|\bz wind|\bw comp", r"uz|vz|vert|vws"
+)
+_DIRECTION = _word_pattern(
+    r"dir(?!ect\b|t)|richt|riktning|retning|vane|fahne|^wd|^d \d+( m)?$", r"wd|dd|wr|drct|twd|awa"
+)
 _SPEED = _word_pattern(
-    r"speed|spd|geschw|anem|veloc|^ws|^[uvf] \d+( \d)?( m\b.*)?$|^\d+( \d+)? (m|ft)( [nsew]{1,3})?$|^v ?(wind|hub)",
+    r"speed|spd|geschw|anem|veloc|hastighe|snelheid|vitesse"
+    r"|^ws|^[uvf] \d+( \d)?( m\b.*)?$|^\d+( \d+)? (m|ft)( [nsew]{1,3})?$|^v ?(wind|hub)",
     r"ws|ff|wg|vel|sknt|tws|aws|cup",
+)
+# Words that say where a sensor is, and leave no doubt that a speed is the wind's.
+_PLACE = re.compile(
+    r"\b(\d+|m|ft|ch|channel|kanal|sensor|mast|met|top|upper|lower|hub|nacelle|lidar|sodar|sonic|wind|horizontal|at"
+    r"|north|south|east|west|[ns][ew]?|e|[a-d]|wtg|wea|turbine)\b"
 )
 _ONLY_WIND = re.compile(r"wind( \d+)*( m)?|[uv]")
 _OTHERS = (
@@ -72,7 +86,11 @@ _OTHERS = (
     (Quantity.HUMIDITY, _word_pattern(r"humid|feucht", r"rh|rf|hum"), ()),
     (Quantity.POWER, _word_pattern(r"power|leistung", r"pwr"), ("W", "kW", "MW")),
 )
-_HEIGHT = re.compile(r"(?<![\d.,])(\d{1,4}(?:[.,]\d+)?)[ _]?(m(?!in|ax|ean|ph|ps|bar|/s|itt)|ft(?!/)|feet)")
+# Apart from its number, the m must end a word: `Ch35_Modbus` is at no height.
+_HEIGHT = re.compile(
+    r"(?<![\d.,])(\d{1,4}(?:[.,]\d+)?)(?:[ _](?=f|m(?:et(?:er|re)s?|[nsew]{0,3}|agl)(?![a-z])))?"
+    r"(m(?!in|ax|ean|ph|ps|bar|/s|itt|od|ast)|ft(?!/)|feet)"
+)
 # Below 10, a bare number more often counts sensors than metres.
 _BARE_HEIGHT = re.compile(
     r"(?:^[uvwdft]|ws|wd|wg|wr|ff|dd|spd|speed|dir|direction|wind|keit|richtung)"
@@ -82,6 +100,7 @@ _COMPONENT = re.compile(
     r"(?:wind )?(?:(?P<u>ux|vx|u|eastward|zonal)|uy|vy|v|northward|meridional)(?: ?(?:wind|wnd|comp(?:onent)?|grd))*"
     r"(?P<rest>(?: .*)?)"
 )
+_AXES = {"u": Quantity.U, "x": Quantity.U, "v": Quantity.V, "y": Quantity.V}
 _FIELD = re.compile(
     r"""(?: (?:(?P<prefix>.+?)[./])?
             (?: (?P<speed>wind[./_ ]?(?:speed|spd)|ws|wspd|(?:hor)?wdspd)
@@ -105,12 +124,13 @@ def normalised(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def height_in(name: str) -> float | None:
+def height_in(name: str, bare: bool = True) -> float | None:
+    """The height in a name, in metres. With `bare`, a number with no unit counts too, as in `ws80`."""
     stem = split_unit(name)[0].lower()
     if match := _HEIGHT.search(stem):
         return round(float(match[1].replace(",", ".")) * (1 if match[2] == "m" else 0.3048), 2) or None
     match = _BARE_HEIGHT.search(re.sub(r"(?<=[ _])10min", "", stem))
-    return float(match[1]) if match and float(match[1]) <= 500 else None
+    return float(match[1]) if bare and match and float(match[1]) <= 500 else None
 
 
 def component(name: str) -> tuple[Quantity, str] | None:
@@ -121,10 +141,25 @@ def component(name: str) -> tuple[Quantity, str] | None:
     return Quantity.U if match["u"] else Quantity.V, " ".join(_MEAN.sub("", match["rest"]).split())
 
 
+def axis(name: str) -> tuple[Quantity, str] | None:
+    """Like `component`, for a letter anywhere in a name: `Aux 1 - U`, `40m X-wind`. It may as well label a sensor."""
+    words = re.sub(r"^aux \d+ |\bwind\b", "", _MEAN.sub("", to_words(split_unit(name)[0]))).split()
+    letters = [word for word in words if word in _AXES]
+    if len(letters) != 1 or _statistic(" ".join(words)):
+        return None
+    return _AXES[letters[0]], " ".join(word for word in words if word not in _AXES)
+
+
+def names_a_speed(name: str) -> bool:
+    """Whether a name, without its unit, says that this is a wind speed, or says only where a sensor is."""
+    words = " ".join(_MEAN.sub("", to_words(_PERIOD.sub(" ", split_unit(name)[0]))).split())
+    return bool(_SPEED.search(words)) or not _PLACE.sub("", words).strip()
+
+
 @lru_cache(maxsize=4096)
 def base_name(name: str) -> str:
     """The part of a name that a mean shares with its statistics: `Spd80mNStd` and `Spd80mN_Avg` give `spd80mn`."""
-    words = re.sub(r"standard|std ?dev\w*|maximum|minimum|deviation|gust", "", to_words(split_unit(name)[0]))
+    words = re.sub(r"standard|std ?dev\w*|maximum|minimum|deviation|dispersion|gust", "", to_words(split_unit(name)[0]))
     return re.sub(r"std|max|min|\b(sd|dev|sigma)\b| ", "", _MEAN.sub("", _TURBULENCE.sub("", words)))
 
 
@@ -142,6 +177,8 @@ def quantity_of(name: str, unit: str | None, statistic: str = "", siblings: Coll
     words = to_words(stem)
     kind = _statistic(words) or _statistic(to_words(statistic))
     if _NOT_WIND.search(_BEARING.sub("", words)) or words.endswith(" for") or kind == "variance":
+        return Quantity.ANCILLARY
+    if name.lower().endswith(("_q", "_j")) and name.lower()[:-2] in siblings:  # the Met Office's flags
         return Quantity.ANCILLARY
     if _TURBULENCE.search(words):
         return Quantity.TURBULENCE

@@ -24,7 +24,7 @@ class Options:
     timezone: str | None = None
     date_format: str | None = None
     start: str | None = None
-    description: Path | None = None  # IEA Task 43
+    description: Path | None = None  # of the columns: our own TOML, or IEA Task 43
     wind_needed: bool = True  # else a recording with no speed opens, and has no anemometers
     vanes_needed: bool = True  # else they may be left unread
     filled: bool = False  # keep the values that `gustmon fill` made; else they are missing

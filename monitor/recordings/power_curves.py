@@ -87,19 +87,24 @@ def _table(path: Path) -> tuple[list[list[str]], list[tuple[int, list[str]]], bo
     if len(numeric_lines) < 3:
         raise InputError(f"{path}: a power curve needs at least 3 rows of numbers. {_EXAMPLE}")
     mark = next((mark for mark in "\t;," if sum(mark in line for line in numeric_lines) > len(numeric_lines) / 2), None)
-    header, body = [], []
+    header: list[list[str]] = []
+    body: list[tuple[int, list[str]]] = []
+    damaged = None  # the line above the first good row, if it looks like a row too
     for number, line in lines:
         if len(line) > 10_000:
             raise InputError(f"{path}, line {number}: too long for a row of a power curve. {_EXAMPLE}")
         comment, line = line.lstrip().startswith("#"), line.lstrip("# ")
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=mark), [])] if mark else _words(line)
         filled = [cell for cell in cells if cell]
-        if len(filled) > 1 and not comment and _is_number(filled[0].replace(",", ".")):
+        is_row = len(filled) > 1 and not comment and _is_number(filled[0].replace(",", "."))
+        if wrong := damaged if is_row else number if body and not comment else None:
+            raise InputError(f"{path}, line {wrong}: expected a speed and a power. Mend the row, or start it with #.")
+        if is_row:
             body.append((number, cells))
-        elif body and not comment:
-            raise InputError(f"{path}, line {number}: expected a speed and a power. Mend the row, or start it with #.")
-        elif not body and len(filled) > 1:
-            header.append(cells)
+        elif not body:
+            like_row = _looks_like_row(filled)
+            damaged = damaged if comment else number if like_row else None
+            header += [cells] if len(filled) > 1 and not like_row else []
     if len(body) < 3:
         raise InputError(f"{path}: a power curve needs at least 3 rows of numbers. {_EXAMPLE}")
     # The last row names the columns, unless it is a row of units under the names.
@@ -108,6 +113,14 @@ def _table(path: Path) -> tuple[list[list[str]], list[tuple[int, list[str]]], bo
     if header and mark == "," and (long := [number for number, cells in body if any(cells[width:])]):
         raise InputError(f"{path}, line {long[0]}: more cells than the header has. Write numbers without commas.")
     return header[-2 if units else -1 :], body, mark != ","
+
+
+def _looks_like_row(cells: list[str]) -> bool:
+    """Whether cells hold figures rather than names. A power's column may be named by its air density alone."""
+    names = [cell.lower() for cell in cells if not re.match(r"[-+~<]?[\d.,]", cell)]
+    if any(map(_SPEED.search, names)) or len(names) == len(cells):
+        return False
+    return len(cells) > 1 or not re.search(r"[^\W\d]{2}", cells[0])
 
 
 def _words(line: str) -> list[str]:
@@ -149,5 +162,5 @@ def _is_number(text: str) -> bool:
 
 
 def _factor(title: str, units: dict[str, float]) -> float | None:
-    mentioned = units_mentioned(title)
+    mentioned = units_mentioned(re.sub(r"\b(?:(k)(?:ilo)?|(m)(?:ega)?)[ .-]*w(?:atts?)?\b", r"\1\2w", title))
     return next((factor for unit, factor in units.items() if unit in mentioned), None)

@@ -13,6 +13,7 @@ from monitor.quantities.times import iso, to_datetime
 from monitor.recordings.columns.channels import ChannelIndex, listed
 from monitor.recordings.columns.conversion import valid_speeds
 from monitor.recordings.model import Channel, ColumnTable, Options, Piece, Series, Times, Values
+from monitor.recordings.rows import review
 from monitor.recordings.rows.merge import WINDOW_ROWS, MergeWindow, SecondMeans, SortedRun, Timeline, windows
 from monitor.recordings.rows.reading import Progress, ReadResult, read_all
 from monitor.recordings.sheet import quoted
@@ -39,7 +40,15 @@ class Recording:
         self.zone = ", ".join(dict.fromkeys(collected.zones))
         self.notes, self.warnings, self.unreadable = result.notes, result.warnings, result.unreadable
         self._where = result.names[0] + f" and {len(result.names) - 1} more" * (len(result.names) > 1)
+        review.refuse_scattered(collected, self._where)
+        self._implausible = review.drop_implausible(collected)
         timelines = _build_timelines(result)
+        if stations := review.split_by_file(collected, timelines):
+            self.warnings.append(
+                f"{self._where}: the files give different speeds for the same times, so are read as the stations "
+                f"{listed(stations)}. If they are versions of one recording, give only one."
+            )
+            timelines = _build_timelines(result)
         self._channel_index = ChannelIndex(list(collected.columns.values()), [timeline.step for timeline in timelines])
         self.channels = self._channel_index.channels
         self._locations = {
@@ -53,6 +62,8 @@ class Recording:
         self._text_columns = list(dict.fromkeys(collected.text_columns))
         chosen = self._choose(collected.options)
         self.anemometers = [self._channel_index.anemometer(i) for i, c in enumerate(self.channels) if c.name in chosen]
+        if self.anemometers:
+            self.warnings += [f"{self._where}: {why} If it is one, name it with --column." for why in self._implausible]
         if collected.options.wind_needed:
             self.require_wind()
         used = [self._locations[anemometer.name][0] for anemometer in self.anemometers] or timelines
@@ -96,6 +107,8 @@ class Recording:
     def require_wind(self) -> None:
         if self.anemometers:
             return
+        if self._implausible:
+            raise InputError(f"{self._where}: {' '.join(self._implausible[:3])} Name the speed with --column.")
         columns = listed([channel.name for channel in self.channels] + self._text_columns)
         raise InputError(
             f"{self._where}: no column is recognisably a wind speed. The columns are {columns}. "

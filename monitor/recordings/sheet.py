@@ -29,6 +29,13 @@ class SheetColumn:
     of: str | None = None
     markers: tuple[float, ...] = ()
     numeric: bool = True
+    scale: float = 1.0  # 0.1 where the numbers count tenths of the unit
+    certain: bool = False  # the layout says what this is, so its values are not questioned
+    role: str | None = None  # from the user's description: time, station, value and the like
+
+    @property
+    def written_unit(self) -> str | None:
+        return self.unit if self.scale == 1 or not self.unit else f"{self.scale:g} {self.unit}"
 
 
 @dataclass
@@ -69,7 +76,11 @@ class Sheet:
     frames: Callable[[Collection[str], ReadFailures], Iterator[pl.DataFrame]]
     station: str | None = None
     zone: str | None = None
+    unclear_zone: str | None = None  # text that looks like a zone, and is not understood
+    day_first: bool | None = None  # the layout's habit, for dates that leave it open
+    height: float | None = None  # where the titles name one
     unit: str | None = None  # of speeds, where the titles name one
+    any_unit: bool = False  # the layout names no units, and its users choose them
     decimal_comma: bool | None = None  # None where the first rows hold only whole numbers
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

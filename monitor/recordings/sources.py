@@ -136,7 +136,7 @@ def _on_disk(path: Path, named: bool, stack: ExitStack) -> InputFile:
 
 @contextmanager
 def _gunzip(source: InputFile) -> Iterator[IO[bytes]]:
-    with source.opener() as packed, gzip.GzipFile(fileobj=packed) as stream:
+    with source.opener() as packed, gzip.GzipFile(fileobj=packed, mode="rb") as stream:
         yield cast(IO[bytes], stream)
 
 

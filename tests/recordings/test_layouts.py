@@ -39,7 +39,7 @@ LAYOUTS = {
         "#Station;FINO1\n#Time; WSPD_CUP_MC.Cup Anemometer.102.0 [m/s]; WSPD_CUP_MC_FOR.Cup Anemometer.102.0 [WG_FOR];"
         ""
         " WSPD_CUP_MAX.Cup Anemometer.102.0 [m/s]; WDIR_VANE.Wind Vane.91.0 [deg]",
-        "{t};{v};2;_;nan",
+        "{t};{v};2;_;200",
     ),
     "toa5": TOA5,
     "nrg": NRG,

@@ -76,3 +76,15 @@ def test_any_text_is_a_curve_or_a_clear_error(read, lines):
     else:
         assert points.speed.tolist() == sorted(points.speed)
         assert points.power.min() >= 0
+
+
+@pytest.mark.parametrize("row", ["3.5x,0", "O,0", "3.5 m/s,0", "3.5;0", ",0"])
+@pytest.mark.parametrize("header", ["", "speed,power (MW)\n"])
+def test_an_unreadable_first_row_is_no_header(read, header, row):
+    with pytest.raises(InputError, match=f"line {1 + bool(header)}: expected a speed"):
+        read(f"{header}{row}\n4,0.1\n8,1\n25,2\n")
+
+
+@pytest.mark.parametrize(("unit", "factor"), [("K W", 1), ("kilowatts", 1), ("M W", 1000), ("k.W", 1)])
+def test_a_unit_of_power_written_apart_or_in_full(read, unit, factor):
+    assert read(f"10 MW turbine\nspeed,Power ({unit})\n4,1\n8,10\n25,60\n").power[-1] == 60 * factor

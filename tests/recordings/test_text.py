@@ -143,7 +143,10 @@ def test_a_cell_with_words_is_missing_and_counted(tmp_path):
 
 def test_remarks_that_start_far_down_are_no_loss(tmp_path):
     rows = table(
-        "time,speed,reason", lambda t, v: f"{t},{v},{'iced' * (t % 1000 > 900)}", range(10**9, 10**9 + 999), [5] * 999
+        "time,speed,reason",
+        lambda t, v: f"{t},{v},{'iced' * (t % 1000 > 900)}",
+        range(10**9, 10**9 + 999),
+        [5, 6, 7] * 333,
     )
     assert read(tmp_path, rows).warnings == []
 

@@ -69,7 +69,8 @@ def test_midnight_tells_day_from_month(tmp_path, form, order):
 def test_a_date_far_down_the_file_tells_day_from_month(tmp_path, monkeypatch):
     monkeypatch.setattr(encoding, "BLOCK_BYTES", 4096)
     times = every("2020-04-03T10:00", 900, seconds=1) + every("2020-04-25T10:00", 1, seconds=1)
-    assert_clean(read(tmp_path, table(row="{t:%m/%d/%Y %T},{v}", times=times, speeds=[5.5] * 901)), times, 5.5)
+    speeds = [5.5] * 900 + [6.5]
+    assert_clean(read(tmp_path, table(row="{t:%m/%d/%Y %T},{v}", times=times, speeds=speeds)), times, speeds)
 
 
 def test_an_ambiguous_day_is_refused_until_the_flag_is_given(tmp_path):

@@ -34,7 +34,8 @@ class ChannelIndex:
         for name, entry, step in zip(self._names(), columns, steps, strict=True):
             column, station = entry.column, ".".join(filter(None, entry.origin.stations)) or None
             assert column.quantity
-            self.channels.append(Channel(name, column.quantity, column.unit, column.height, station, None, step))
+            unit = column.written_unit
+            self.channels.append(Channel(name, column.quantity, unit, column.height, station, None, step))
         for index, channel in enumerate(self.channels):
             if channel.quantity in _MEANS:
                 self.channels[index] = replace(channel, of=self._mean_of(index))
@@ -109,6 +110,8 @@ class ChannelIndex:
             for other, channel in enumerate(self.channels)
             if channel.quantity is Quantity.DIRECTION and channel.station == speed.station
         ]
+        # An empty vane tells nothing, and one that swings about zero is relative to the nacelle.
+        vanes = [other for other in vanes if (seen := self._columns[other].evidence).positive and not seen.signed]
 
         def distance(other: int) -> float:
             height = self.channels[other].height

@@ -6,24 +6,13 @@ from dataclasses import replace
 from monitor.errors import InputError
 from monitor.quantities import names
 from monitor.quantities.names import Quantity
-from monitor.quantities.spellings import known_unit, speed_unit, split_unit
+from monitor.quantities.spellings import is_unit, known_unit, speed_unit, split_unit
 from monitor.quantities.units import SPEED_UNITS
-from monitor.recordings.columns.conversion import IN_SPEED_UNITS
-from monitor.recordings.columns.iea43 import Description
+from monitor.recordings.columns.conversion import IN_SPEED_UNITS, split_scale
+from monitor.recordings.columns.description import Description
 from monitor.recordings.model import Options
 from monitor.recordings.sheet import Sheet, SheetColumn, quoted
-
-
-def make_names_unique(sheet: Sheet) -> None:
-    """Give every column a name of its own."""
-    taken: set[str] = set()
-    for number, column in enumerate(sheet.columns, 1):
-        column.name = column.name or f"column {number}"
-        if names.normalised(column.name) in taken:
-            column.name += f" {column.statistic}" if column.statistic else ""
-        while names.normalised(column.name) in taken:
-            column.name += f" (column {number})"
-        taken.add(names.normalised(column.name))
+from monitor.recordings.text.cells import to_numbers
 
 
 def is_called(name: str, wanted: str) -> bool:
@@ -37,11 +26,18 @@ def is_requested(column: SheetColumn, options: Options) -> bool:
 def identify(sheet: Sheet, columns: list[SheetColumn], options: Options, description: Description) -> list[SheetColumn]:
     """Copies of `columns` with their quantity, unit and height filled in. What was assumed goes to the notes."""
     siblings = {column.name.lower() for column in columns}
-    classified = [_recognise(description.apply(column), siblings) for column in columns]
-    _find_components(classified)
+    described = [description.apply(column) for column in columns]
+    classified = [_recognise(column, siblings) for column in described]
+    guessed = [column for column, given in zip(classified, described, strict=True) if given.quantity is None]
+    _find_components(guessed)
+    _find_axes(sheet, guessed)
+    _leave_out_weak(sheet, guessed, classified, options)
     for column in classified:
         if is_requested(column, options) and column.quantity is not Quantity.SPEED:
             _make_speed(sheet, column, options)
+    speeds = [pair for pair in zip(classified, described, strict=True) if pair[0].quantity is Quantity.SPEED]
+    if sheet.height and len(speeds) == 1 and speeds[0][1].height is None:
+        speeds[0][0].height = names.height_in(speeds[0][0].name, bare=False) or sheet.height
     stated = {names.base_name(c.name): c.unit for c in classified if c.quantity is Quantity.SPEED and c.unit}
     given = {column.unit for column in classified if column.quantity in IN_SPEED_UNITS and column.unit}
     for column in classified:
@@ -63,12 +59,19 @@ def unneeded_vanes(columns: list[SheetColumn], options: Options, description: De
 
 
 def _recognise(column: SheetColumn, siblings: set[str]) -> SheetColumn:
-    unit = known_unit(column.unit) or column.unit if column.unit else split_unit(column.name)[1]
-    quantity = column.quantity or names.quantity_of(column.name, unit, column.statistic, siblings)
-    height = column.height if column.height is not None else names.height_in(column.name)
+    name, unit = column.name, column.unit
+    bracket = re.search(r"[(\[](?:in )?([^()\[\]]*)[)\]]", name)
+    if bracket and (scaled := split_scale(bracket[1]))[0] != 1 and is_unit(scaled[1]):
+        name, unit = name.replace(bracket[0], ""), unit or bracket[1]
+    scale, unit = split_scale(unit) if unit else (1.0, split_unit(name)[1])
+    unit = unit and (known_unit(unit) or unit)
+    quantity = column.quantity or names.quantity_of(name, unit, column.statistic, siblings)
+    # In a run such as ws8, ws9, ws10, the numbers count sensors.
+    counted = all(re.sub(r"\d\d+", digit, name.lower(), count=1) in siblings - {name.lower()} for digit in "89")
+    height = column.height if column.height is not None else names.height_in(name, bare=not counted)
     if quantity in IN_SPEED_UNITS and unit and unit not in SPEED_UNITS:
         quantity = Quantity.OTHER
-    return replace(column, unit=unit, quantity=quantity, height=height or None)
+    return replace(column, unit=unit, quantity=quantity, height=height or None, scale=scale)
 
 
 def _find_components(columns: list[SheetColumn]) -> None:
@@ -83,6 +86,33 @@ def _find_components(columns: list[SheetColumn]) -> None:
             column.quantity, column.of = kind, rest
         elif not re.match(r"(wind )?[uv]\b(?! comp)", names.to_words(column.name)):
             column.quantity = Quantity.ANCILLARY
+
+
+def _find_axes(sheet: Sheet, columns: list[SheetColumn]) -> None:
+    """Mark pairs with the axis anywhere in their names. `speed_x` and `speed_y` need a negative value to be one."""
+    axes = {part: c for c in columns if c.quantity is Quantity.SPEED and (part := names.axis(c.name))}
+    for (kind, rest), u in axes.items():
+        if kind is Quantity.U and (v := axes.get((Quantity.V, rest))):
+            samples = (to_numbers(sheet.sample[each.key], sheet.decimal_comma)[0] for each in (u, v))
+            if not names.names_a_speed(u.name) or any(each.is_between(-90, -1e-9).any() for each in samples):
+                u.quantity, v.quantity, u.of, v.of = Quantity.U, Quantity.V, rest, rest
+
+
+def _leave_out_weak(sheet: Sheet, guessed: list[SheetColumn], columns: list[SheetColumn], options: Options) -> None:
+    """Beside a clear wind speed, a column with only a unit of speed, or a lone letter, is none."""
+    weak = [c for c in guessed if c.quantity is Quantity.SPEED and not names.names_a_speed(c.name)]
+    weak = [column for column in weak if not is_requested(column, options)]
+    if not weak or options.columns:
+        return
+    listed = ", ".join(quoted(column.name) for column in weak[:12]) + " and more" * (len(weak) > 12)
+    if sum(column.quantity in (Quantity.SPEED, Quantity.U) for column in columns) == len(weak):
+        sheet.notes.append(f"No name clearly says wind speed, so these are taken for it: {listed}. --column chooses.")
+        return
+    for column in weak:
+        column.quantity = Quantity.OTHER
+    warning = f"not clearly a wind speed, and so left out: {listed}. Name the anemometers with --column"
+    if warning not in sheet.warnings:
+        sheet.warnings.append(warning)
 
 
 def _make_speed(sheet: Sheet, column: SheetColumn, options: Options) -> None:
@@ -107,6 +137,8 @@ def _choose_unit(sheet: Sheet, column: SheetColumn, options: Options, usual: str
     elif column.unit is None:
         column.unit = usual or "m/s"
         sheet.notes.append(f"Speeds with no unit are taken to be in {column.unit}; --unit sets another.")
+        if sheet.any_unit and not usual and column.quantity is Quantity.SPEED:
+            sheet.warnings.append("the file names no unit, and may well be in mph or km/h; pass --unit to be sure")
 
 
 def from_components(sheet: Sheet, columns: list[SheetColumn]) -> list[tuple[SheetColumn, SheetColumn, SheetColumn]]:
@@ -115,7 +147,8 @@ def from_components(sheet: Sheet, columns: list[SheetColumn]) -> list[tuple[Shee
     present = {(column.quantity, column.height) for column in columns}
     taken = {names.normalised(column.name) for column in columns}
     for u in (column for column in columns if column.quantity is Quantity.U):
-        v = next((other for other in columns if other.quantity is Quantity.V and other.of == u.of), None)
+        partners = [other for other in columns if other.quantity is Quantity.V and other.of == u.of]
+        v = min(partners, key=lambda other: other.height != u.height, default=None)
         suffix = "".join(f"_{word}" for word in re.sub(r"(?<=\d) m\b", "m", u.of or "").split())
         for quantity, unit in ((Quantity.SPEED, "m/s"), (Quantity.DIRECTION, "deg")):
             if v and (quantity, u.height) not in present:

@@ -1,5 +1,7 @@
 """Converts a column's values to the standard unit, and decides which of them are valid readings."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,6 +27,16 @@ IN_SPEED_UNITS = (
     *(Quantity.SPEED, Quantity.SPEED_STD, Quantity.SPEED_MIN, Quantity.SPEED_MAX),
     *(Quantity.U, Quantity.V, Quantity.VERTICAL),
 )
+
+
+def split_scale(unit: str) -> tuple[float, str]:
+    """Split a unit that counts tenths or hundredths.
+
+    >>> split_scale("0.1 m/s"), split_scale("1/100 kn"), split_scale("m/s")
+    ((0.1, 'm/s'), (0.01, 'kn'), (1.0, 'm/s'))
+    """
+    match = re.fullmatch(r"(?:0?[.,](0{0,3}1)|1/1(0{1,4})|tenths(?: of)?) ?([^\d\s].*)", unit)
+    return (1 / 10 ** len(match[1] or match[2] or "1"), match[3]) if match else (1.0, unit)
 
 
 def valid_speeds(speeds: Values) -> NDArray[np.bool_]:

@@ -1,11 +1,10 @@
 """Heights, kinds of sensor and units from a mast's description in the IEA Wind Task 43 WRA data model."""
 
-from dataclasses import dataclass, field, replace
-
 import msgspec
 
 from monitor.errors import InputError
 from monitor.quantities.names import Quantity, normalised
+from monitor.recordings.columns.description import Description, parse_description
 from monitor.recordings.sheet import SheetColumn, clean_text
 from monitor.recordings.sources import InputFile
 from monitor.recordings.text.encoding import TextFile
@@ -58,33 +57,20 @@ class _Description(msgspec.Struct):
     measurement_location: list[_Location]
 
 
-@dataclass
-class Description:
-    name: str = ""
-    columns: dict[str, SheetColumn] = field(default_factory=dict)
-    zone: str | None = None
-    used: set[str] = field(default_factory=set)
-
-    def apply(self, column: SheetColumn) -> SheetColumn:
-        known = self.columns.get(normalised(column.name))
-        if known is None:
-            return column
-        self.used.add(known.name)
-        height = known.height if known.height is not None else column.height
-        return replace(column, unit=column.unit or known.unit, height=height, quantity=known.quantity, of=known.of)
-
-
 def is_description(source: InputFile) -> bool:
     start = source.start(1 << 16).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     return start.startswith(b"{") and b'"measurement_location"' in start
 
 
 def read_description(source: InputFile) -> Description:
+    """Read a description of either kind: this model's JSON, or our own TOML."""
     if len(raw := source.start(_LARGEST_BYTES + 1)) > _LARGEST_BYTES:
         raise InputError(f"{source.name}: larger than {_LARGEST_BYTES >> 20} MiB, the limit for a description.")
     try:
         if not raw.isascii() or b"\0" in raw:
             raw = b"".join(block.data for block in TextFile(source).blocks())
+        if not raw.lstrip().startswith(b"{"):
+            return parse_description(source.name, raw)
         model = msgspec.json.decode(raw, type=_Description)
     except (msgspec.MsgspecError, RecursionError) as error:
         raise InputError(f"{source.name}: not an IEA Task 43 description: {clean_text(str(error))}.") from None

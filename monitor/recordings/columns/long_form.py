@@ -12,11 +12,12 @@ from monitor.quantities.numbers import is_missing
 from monitor.quantities.spellings import split_unit
 from monitor.recordings import limits
 from monitor.recordings.sheet import LINE, ReadFailures, Sheet, SheetColumn, clean_text
+from monitor.recordings.times.stamps import looks_like_stamp, time_role
 
 _VALUE_NAMES = ("value", "val", "wert", "messwert", "reading")
 _ROLES = {
     "station": r"(stations?|stn|site|mast|turbine|wind turbine|wtg|wea|buoy|location|asset|standort|anlage|device)"
-    r" ?(id|name|code|no|nr|number)?",
+    r" ?(id|name|code|no|nr|number|abbr)?",
     "sensor": r"(sensor|channel|kanal|tag|variable|parameter|signal) ?(id|name)?",
     "height": r"height|hohe|messhohe|altitude|z",
     "unit": r"units?|einheit",
@@ -62,17 +63,26 @@ class KeyColumns:
         for column in columns:
             words = to_words(split_unit(column.name)[0])
             role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, words)), None)
-            if role and self._is_key(column, role, repeats) and (role == "station" or role not in self.roles.values()):
+            if column.role:
+                self.roles |= {column.key: column.role} if column.role in _ROLES else {}
+            elif (
+                role and self._is_key(column, role, repeats) and (role == "station" or role not in self.roles.values())
+            ):
                 self.roles[column.key] = role
         if repeats and not self._tell_rows_apart(stamps):
             # A text column that tells rows with the same time apart names the stations, whatever it is called.
             for column in columns:
-                if not column.numeric and column.key not in self.roles and self._tell_rows_apart([*stamps, column.key]):
+                if self._may_name_stations(column) and self._tell_rows_apart([*stamps, column.key]):
                     self.roles[column.key] = "station"
                     break
         self._feet = any(
             self.roles.get(c.key) == "height" and (c.unit or split_unit(c.name)[1]) == "ft" for c in columns
         )
+
+    def _may_name_stations(self, column: SheetColumn) -> bool:
+        if column.numeric or column.role or column.key in self.roles or time_role(column.name):
+            return False
+        return not any(map(looks_like_stamp, self.sheet.sample[column.key].head(5).cast(pl.String).drop_nulls()))
 
     def _tell_rows_apart(self, keys: list[str]) -> bool:
         return self.sheet.sample.select(*keys, *self.roles).n_unique() > 0.95 * self.sheet.sample.height

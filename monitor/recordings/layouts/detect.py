@@ -1,6 +1,20 @@
 """Chooses the reader for a file by its content. Its name plays no part."""
 
-from monitor.recordings.layouts import campbell, erddap, fino1, ndbc, nmea, nrg, parquet, vector, windographer, workbook
+from monitor.recordings.layouts import (
+    ammonit,
+    campbell,
+    codes,
+    erddap,
+    fino1,
+    ndbc,
+    nmea,
+    nrg,
+    parquet,
+    vector,
+    windcube,
+    windographer,
+    workbook,
+)
 from monitor.recordings.model import Options
 from monitor.recordings.sheet import NotARecordingError, Sheet
 from monitor.recordings.sources import ZIP, InputFile
@@ -16,6 +30,9 @@ _REFINERS = (
     windographer.refine,
     ndbc.refine,
     erddap.refine,
+    windcube.refine,
+    ammonit.refine,
+    codes.refine,
     fino1.refine_1hz,
 )
 
@@ -49,4 +66,6 @@ def _read_text(source: InputFile, options: Options) -> Sheet:
         return nmea.read(text, options)
     sheet, header = read_table(text, lines)
     any(refine(sheet, header) for refine in _REFINERS)
+    for column in sheet.columns:
+        column.certain = column.quantity is not None
     return sheet

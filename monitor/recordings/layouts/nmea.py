@@ -41,8 +41,13 @@ def read(text: TextFile, options: Options) -> Sheet:
     first = _first_date(text)
     given = parse_start(options.start)[0] if options.start else None
 
+    # A log of Gill lines alone is a table of its anemometers, in their own unit.
+    winds = [read_wind(each) for _, each in islice(_sentences(text, ReadFailures()), 400) if each.type in WIND_TYPES]
+    gill = bool(winds) and all(wind.sensor.startswith("Gill") for wind in winds)
+    unit = (winds[0].unit if gill else None) or "m/s"
+
     def frames(numbers: Collection[str], failures: ReadFailures) -> Iterator[pl.DataFrame]:
-        rows = _LogReader(first, given, failures).rows(text)
+        rows = _LogReader(first, given, unit, failures).rows(text)
         while batch := list(islice(rows, _ROWS)):
             frame = pl.DataFrame(batch, schema=_SCHEMA, orient="row")
             written = parse_stamps(frame["prefix"], True, None)[0]
@@ -55,12 +60,16 @@ def read(text: TextFile, options: Options) -> Sheet:
         )
     columns = [
         SheetColumn("0", "time", numeric=False),
-        SheetColumn("1", "sensor", numeric=False),
-        SheetColumn("2", "speed", "m/s", quantity=Quantity.SPEED),
+        SheetColumn("1", "station" if gill else "sensor", numeric=False),
+        SheetColumn("2", "speed", unit, quantity=Quantity.SPEED, certain=True),
         SheetColumn("3", "direction", "deg", quantity=Quantity.DIRECTION),
     ]
     sheet = Sheet(text.name, "nmea", columns, sample.head(400), frames, zone="UTC")
-    sheet.notes.append("MWV and VW angles are from the bow or the instrument's mark; the R kinds are apparent wind.")
+    sheet.notes.append(
+        "Gill's angles are from the instrument's mark."
+        if gill
+        else "MWV and VW angles are from the bow or the instrument's mark; the R kinds are apparent wind."
+    )
     if sample["0"].null_count() == sample.height:
         raise InputError(f"{text.name}: the log holds no times. Pass --start with the time of its first sentence.")
     if first is None and given is None and sample["0"].dt.year().max() == 1970:
@@ -115,9 +124,9 @@ def _first_date(text: TextFile) -> int | None:
 
 
 class _LogReader:
-    def __init__(self, first: int | None, given: int | None, failures: ReadFailures) -> None:
+    def __init__(self, first: int | None, given: int | None, unit: str, failures: ReadFailures) -> None:
         self.midnight = first if first is not None else (given or 0) // DAY * DAY
-        self.given, self.failures = given, failures
+        self.given, self.unit, self.failures = given, unit, failures
         self.clock: int | None = None
         self.counts = Counter[str]()
 
@@ -129,7 +138,7 @@ class _LogReader:
                 if (now := self._advance_clock(sentence)) is not None and now != previous:
                     yield from self._stamped(waiting, now - SECOND if previous is None else previous, now)
                     waiting = []
-            elif wind := _wind(sentence):
+            elif wind := _wind(sentence, self.unit):
                 unix = re.search(r"(?:^|c:)(\d{10})(\d{3}|\.\d+)?(?!\d)", sentence.prefix)
                 time = round(float(f"{unix[1]}.{(unix[2] or '0').lstrip('.')}") * SECOND) if unix else None
                 prefix = sentence.prefix.strip(" \t,;:[]") if re.match(r"\[?\d{4}-", sentence.prefix) else None
@@ -162,8 +171,8 @@ class _LogReader:
             yield number, prefix, time, kind, speed, direction
 
 
-def _wind(sentence: Sentence) -> tuple[str, float | None, float | None] | None:
-    """The sensor, its speed in m/s and its angle."""
+def _wind(sentence: Sentence, unit: str) -> tuple[str, float | None, float | None] | None:
+    """The sensor, its speed in `unit` and its angle."""
     wind = read_wind(sentence)
     speed = parse_number(wind.speed)
     # An MDA with no speed comes from a barometer or a thermometer.
@@ -172,5 +181,5 @@ def _wind(sentence: Sentence) -> tuple[str, float | None, float | None] | None:
     if not wind.valid or not wind.unit or (speed is None and sentence.type == "MWV"):
         return wind.sensor, None, None
     if speed is not None and speed not in MARKERS:
-        speed *= SPEED_UNITS[wind.unit]
+        speed *= SPEED_UNITS[wind.unit] / SPEED_UNITS[unit]
     return wind.sensor, speed, parse_number(wind.angle)

@@ -14,7 +14,7 @@ def refine(sheet: Sheet, header: Header) -> bool:
     matches = [_COLUMN.fullmatch(column.name) for column in sheet.columns]
     if not any(matches) or not re.search(r"NRG|^\W*SDR", header.titles, re.IGNORECASE | re.MULTILINE):
         return False
-    sheet.layout, sheet.zone = "nrg", header.setting("time zone") or header.setting(r"time offset \(hrs\)")
+    sheet.layout = "nrg"
     channels = _channels(header)
     for column, match in zip(sheet.columns, matches, strict=True):
         if not match:
@@ -22,7 +22,11 @@ def refine(sheet: Sheet, header: Header) -> bool:
         settings, statistic = channels.get(match[1], {}), match[2].lower()
         column.unit = match[3] or settings.get("units") or None
         height = settings.get("height", "")
-        column.height = height_in(column.name) or height_in(f"{height} x") or height_in(f"{height} m x")
+        # The header's height is in the site's units, which only the name gives.
+        height += " ft" * bool(re.search(r"\dft_", column.name))
+        column.height = (
+            height_in(f"{height} x") or height_in(f"{height} m x") or height_in(column.name, bare=False) or 0
+        )
         unit = known_unit(column.unit or "") or column.unit
         # Solar loggers have angles too: of the sun, and of trackers.
         vane = unit == "deg" and not re.search("angle|azimuth|tilt|inclin", settings.get("description", ""), re.I)

@@ -17,7 +17,7 @@ from monitor.recordings.sources import InputFile, check_unpacked, check_whole, u
 from monitor.recordings.times.time_columns import TimeReader
 
 OLD_MAGIC = b"\xd0\xcf\x11\xe0"
-_CELL = re.compile(rb' r=["\']([A-Z]{1,3})(\d+)')
+_CELL = re.compile(rb' r=["\']([A-Z]{1,3})(\d+)[^<>]{0,200}(?<!/)>')  # one that only has a style closes itself
 
 
 def read(source: InputFile, read_text: Callable[[InputFile], Sheet]) -> Sheet:
@@ -78,17 +78,20 @@ def _check_size(source: InputFile, content: bytes) -> None:
         for name in archive.namelist():
             if "worksheets/" not in name:
                 continue
-            rows = columns = 0
+            rows = columns = filled = 0
             with archive.open(name) as stream:
                 rest = b""
                 while chunk := stream.read(limits.MIB):
-                    cells, rest = _CELL.findall(rest + chunk), chunk[-20:]
+                    cells, rest = _CELL.findall(rest + chunk), chunk[-80:]
+                    filled += len(cells)
                     rows = max(rows, *(int(row[:9]) for row in {row for _, row in cells}), 0)
                     columns = max(columns, *map(_column_number, {letters for letters, _ in cells}), 0)
-            if rows * columns > limits.SHEET_CELLS:
+            sparse = filled < rows * columns / 10
+            if rows * columns > (most := limits.SPARSE_SHEET_CELLS if sparse else limits.SHEET_CELLS):
                 raise InputError(
                     f"{source.name}: a worksheet spans {rows:,} rows by {columns:,} columns, over the limit of "
-                    f"{limits.SHEET_CELLS:,} cells. Delete stray cells far from the table, or save it as CSV."
+                    f"{most:,} cells{' for a mostly empty one' * sparse}. Delete stray cells far from the table, or "
+                    "save it as CSV."
                 )
 
 

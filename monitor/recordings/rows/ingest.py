@@ -11,17 +11,19 @@ from monitor.errors import InputError
 from monitor.quantities.names import Quantity, normalised, quantity_of
 from monitor.quantities.spellings import known_unit, split_unit
 from monitor.quantities.times import SECOND
+from monitor.quantities.units import MARKERS
 from monitor.recordings import limits
 from monitor.recordings.columns import classify, conversion, filled
-from monitor.recordings.columns.iea43 import Description
+from monitor.recordings.columns.description import Description, unique_names
 from monitor.recordings.columns.long_form import KeyColumns, Origin
+from monitor.recordings.columns.plausibility import Evidence
 from monitor.recordings.model import Options, Times, Values
 from monitor.recordings.rows.merge import SortedRun
 from monitor.recordings.rows.spool import Spool
 from monitor.recordings.sheet import LINE, ReadFailures, Sheet, SheetColumn, quoted
 from monitor.recordings.text.cells import from_compass, to_numbers
 from monitor.recordings.times.time_columns import TimeReader
-from monitor.recordings.times.zones import UTC, Zone, fixed_zone, in_second_pass, zone_in
+from monitor.recordings.times.zones import UTC, Zone, in_second_pass, parse_zone, zone_in
 
 _TIME, _LATER = "time", "later"
 _MOST_HELD_CELLS = 20_000_000
@@ -35,6 +37,7 @@ class CollectedColumn:
     origin: Origin
     long_form: bool
     runs: list[SortedRun] = field(default_factory=list)
+    evidence: Evidence = field(default_factory=Evidence)
 
 
 @dataclass
@@ -48,6 +51,7 @@ class Collected:
     columns: dict[Hashable, CollectedColumn] = field(default_factory=dict)
     zones: list[str] = field(default_factory=list)
     text_columns: list[str] = field(default_factory=list)
+    key_columns: list[str] = field(default_factory=list)
     filled: list[Times] = field(default_factory=list)
 
 
@@ -59,6 +63,7 @@ class _OriginRows:
     derived: list[tuple[SheetColumn, SheetColumn, SheetColumn]]
     keys: list[Hashable]
     held: list[pl.DataFrame] = field(default_factory=list)  # rows in an hour that the clock repeats
+    scaled: set[str] = field(default_factory=set)  # turbulence whose values have shown whether it is in per cent
     first: int | None = None
     last: int = 0
     net_steps: int = 0  # steps forward in time minus steps back; negative if the file runs newest first
@@ -75,13 +80,15 @@ class Ingest:
         self._example = self._zone_note = ""
         self._has_local = self._has_zoned = False
         self._held_cells = 0
-        classify.make_names_unique(self.sheet)
+        for column, name in zip(self.sheet.columns, unique_names(self.sheet), strict=True):
+            column.name = name
         self._method, self._left_out = filled.method_column(self.sheet), 0
-        others = [column for column in self.sheet.columns if column not in (*time_reader.columns, self._method)]
+        others = [column for column in self.sheet.columns if column not in (*time_reader.used, self._method)]
         asked = [column for column in others if classify.is_requested(column, collected.options)]
         self._keys = KeyColumns(self.sheet, [column for column in others if column not in asked], time_reader.columns)
+        collected.key_columns += [column.name for column in others if column.key in self._keys.roles]
         others = [column for column in others if column.key not in self._keys.roles]
-        self._values = [column for column in others if column.numeric or column in asked or _is_measured(column)]
+        self._values = [c for c in others if c.numeric or c.role or c in asked or _is_measured(c)]
         if words := [column.name for column in others if column not in self._values]:
             collected.text_columns += words
             self.sheet.notes.append(f"Columns of text are not read: {', '.join(map(quoted, words[:12]))}.")
@@ -93,7 +100,7 @@ class Ingest:
 
     def _choose_zone(self) -> Zone:
         titles = " ".join(f"{column.name} {column.unit or ''}" for column in self.time_reader.columns)
-        stated = zone_in(titles) or fixed_zone(self.sheet.zone or self.collected.description.zone or "")
+        stated = zone_in(titles) or parse_zone(self.sheet.zone or self.collected.description.zone or "")
         if stated and self.collected.zone and stated != self.collected.zone:
             self._zone_note = f"Times are read in {self.collected.zone.name}, as --timezone says, not in {stated.name}."
         elif not stated and not self.collected.zone:
@@ -119,6 +126,11 @@ class Ingest:
             self.collected.zones.append(self._zone.name)
             if self._zone_note:
                 self.sheet.notes.append(self._zone_note)
+            if self.sheet.unclear_zone and not self.collected.zone:
+                self.sheet.warnings.append(
+                    f"{quoted(self.sheet.unclear_zone)} may state a zone, but times are read in {self._zone.name}; "
+                    "--timezone sets another"
+                )
         if self._has_zoned:
             self.collected.zones.append("UTC")
 
@@ -211,7 +223,8 @@ class Ingest:
 
     def _convert(self, stream: _OriginRows, rows: pl.DataFrame) -> list[Values]:
         converted = {}
-        for column in stream.columns:
+        known = self.collected.columns
+        for column, key in zip(stream.columns, stream.keys, strict=False):
             assert column.quantity
             cells = rows[column.key]
             if column.quantity is Quantity.DIRECTION and not column.numeric:
@@ -224,6 +237,11 @@ class Ingest:
             values = numbers.to_numpy()
             if column.markers:
                 values = np.where(np.isin(values, column.markers), np.nan, values)
+            if column.scale != 1:
+                values = np.where(np.isin(values, MARKERS), np.nan, values / round(1 / column.scale))
+            if column.quantity is Quantity.TURBULENCE and not column.unit and column.key not in stream.scaled:
+                self._find_per_cent(stream, column, values)
+            known[key].evidence.add(values, column.quantity)
             converted[column.key] = conversion.convert(values, column.quantity, column.unit)
         derived = []
         for column, u, v in stream.derived:
@@ -233,7 +251,17 @@ class Ingest:
                 derived.append(speed)
             else:
                 derived.append(np.where(speed > 0, np.degrees(np.arctan2(-east, -north)) % 360, np.nan))
+        for (column, _, _), key, values in zip(stream.derived, stream.keys[len(converted) :], derived, strict=True):
+            known[key].evidence.add(values, column.quantity or Quantity.OTHER)
         return [*converted.values(), *derived]
+
+    def _find_per_cent(self, stream: _OriginRows, column: SheetColumn, values: Values) -> None:
+        """As a share, turbulence is rarely over 1, even in a calm. In per cent, it is rarely under 2."""
+        if len(valid := values[(values > 0) & (values < 900)]):
+            stream.scaled.add(column.key)
+            if np.median(valid) > 1.5:
+                column.unit = "%"
+                self.sheet.notes.append("Turbulence with no unit, and mostly over 1.5, is taken to be in per cent.")
 
     def _store(self, stream: _OriginRows, time: Times, columns: list[Values]) -> None:
         by_key, known = dict(zip(stream.keys, columns, strict=True)), self.collected.columns

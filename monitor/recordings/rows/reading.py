@@ -3,17 +3,18 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from monitor.errors import InputError
 from monitor.quantities.spellings import speed_unit
 from monitor.quantities.units import SPEED_UNITS
-from monitor.recordings.columns.iea43 import Description, is_description, read_description
+from monitor.recordings.columns.description import Description
+from monitor.recordings.columns.iea43 import is_description, read_description
 from monitor.recordings.layouts.detect import read_sheet
 from monitor.recordings.model import Options
 from monitor.recordings.rows.ingest import Collected, Ingest
-from monitor.recordings.sheet import NotARecordingError
+from monitor.recordings.sheet import NotARecordingError, quoted
 from monitor.recordings.sources import InputFile, find_sources
 from monitor.recordings.times.day_order import DateEvidence, infer_day_first
 from monitor.recordings.times.time_columns import TimeReader
@@ -33,26 +34,43 @@ class ReadResult:
     unreadable: int = 0
 
 
+def open_sources(
+    paths: Sequence[Path], options: Options, stack: ExitStack
+) -> tuple[list[InputFile], Description, list[InputFile]]:
+    """The recordings, their description, and the files that hold descriptions."""
+    sources = find_sources(paths, stack)
+    given = find_sources([options.description] if options.description else [], stack)
+    among_files = [source for source in sources if is_description(source)]
+    if len(chosen := given or among_files) > 1:
+        raise InputError(f"{chosen[1].name}: a second description of the mast. Choose one with --description.")
+    description = read_description(chosen[0]) if chosen else Description()
+    own = {source.path.resolve() for source in given}
+    recordings = [
+        each for each in sources if each not in among_files and (each.named or each.path.resolve() not in own)
+    ]
+    return recordings, description, given + among_files
+
+
 def read_all(paths: Sequence[Path], options: Options, progress: Progress) -> ReadResult:
     if options.unit and not speed_unit(options.unit):
         raise InputError(f"--unit {options.unit}: not a unit of speed. Use one of {', '.join(SPEED_UNITS)}.")
-    zone = named_zone(options.timezone) if options.timezone else None
     with ExitStack() as stack:
-        sources = find_sources(paths, stack)
-        given = find_sources([options.description] if options.description else [], stack)
-        among_files = [source for source in sources if is_description(source)]
-        if len(chosen := given or among_files) > 1:
-            raise InputError(f"{chosen[1].name}: a second description of the mast. Choose one with --iea43.")
-        description = read_description(chosen[0]) if chosen else Description()
+        sources, description, describing = open_sources(paths, options, stack)
+        if description.overrules and description.zone and not options.timezone:
+            options = replace(options, timezone=description.zone)
+        zone = named_zone(options.timezone) if options.timezone else None
         result = ReadResult(Collected(options, description, zone))
-        reader = _Reader(result, [source for source in sources if source not in among_files], progress)
+        reader = _Reader(result, sources, progress)
         reader.read()
-        result.paths = list(dict.fromkeys(source.path for source in reader.done + given + among_files))
+        result.paths = list(dict.fromkeys(source.path for source in reader.done + describing))
     if not result.collected.columns:
         why = "; ".join(result.warnings[:3]) or "a recording needs a column of numbers beside its times"
         raise InputError(f"{', '.join(map(str, paths[:3])) or 'no files'}: no readings found: {why.rstrip('.')}.")
     if description.used:
         result.notes.append(f"{len(description.used)} columns are as {description.name} describes them.")
+        absent = [quoted(each.name) for each in description.columns.values() if each.name not in description.used]
+        if absent and description.overrules:
+            result.warnings.append(f"{description.name}: no file has the columns {', '.join(absent[:12])}.")
     elif description.name:
         result.warnings.append(f"{description.name}: describes none of the columns, and is not used.")
     return result
@@ -73,7 +91,8 @@ class _Reader:
                 time_reader = self._time_reader(source)
                 if time_reader.needs_order:
                     evidence = DateEvidence.gather(time_reader)
-                    if (order := evidence.day_first()) is None:
+                    order = evidence.day_first()
+                    if (order := time_reader.sheet.day_first if order is None else order) is None:
                         undecided.append((source, evidence))
                         continue
                     orders.add(order)
@@ -100,7 +119,10 @@ class _Reader:
             self.result.warnings.append(f"passed over {error}")
 
     def _time_reader(self, source: InputFile) -> TimeReader:
-        return TimeReader(read_sheet(source, self.result.collected.options), self.result.collected.options)
+        collected = self.result.collected
+        sheet = read_sheet(source, collected.options)
+        collected.description.mark_roles(sheet)
+        return TimeReader(sheet, collected.options)
 
     def _ingest(self, source: InputFile, time_reader: TimeReader) -> None:
         sheet, result = time_reader.sheet, self.result

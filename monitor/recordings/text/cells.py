@@ -23,7 +23,7 @@ def is_number(cell: str) -> bool:
 
 
 def mostly_numbers(cells: pl.Series) -> bool:
-    filled = [cell for cell in cells.drop_nulls() if not is_missing(cell)]
+    filled = [cell for cell in cells.drop_nulls() if not is_missing(cell) and cell.strip("-")]
     return sum(map(is_number, filled)) >= len(filled) / 2
 
 
@@ -61,4 +61,5 @@ def to_numbers(cells: pl.Series, decimal_comma: bool | None) -> tuple[pl.Series,
         grouped &= pl.first().str.contains(".", literal=True)
     ungrouped = pl.when(grouped).then(pl.first().str.replace_all(group, "", literal=True)).otherwise(pl.first())
     numbers = tidy.select(ungrouped.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)).to_series()
-    return numbers, numbers.is_null() & ~tidy.to_series().fill_null("").str.to_lowercase().is_in(MISSING)
+    words = tidy.to_series().fill_null("").str.to_lowercase().str.replace("^-+$", "")
+    return numbers, numbers.is_null() & ~words.is_in(MISSING)

@@ -8,11 +8,13 @@ import polars as pl
 from monitor.errors import InputError
 from monitor.quantities.names import height_in, normalised
 from monitor.quantities.numbers import is_missing
-from monitor.quantities.spellings import speed_unit, units_mentioned
-from monitor.recordings.sheet import LINE, ReadFailures, Sheet, SheetColumn, quoted
+from monitor.quantities.spellings import speed_unit
+from monitor.recordings import limits
+from monitor.recordings.sheet import LINE, NotARecordingError, ReadFailures, Sheet, SheetColumn, quoted
 from monitor.recordings.text.cells import has_decimal_commas, is_number, mostly_numbers
 from monitor.recordings.text.encoding import Block, TextFile, count_of
 from monitor.recordings.text.header import SPACES, Header, find_header, split
+from monitor.recordings.text.titles import apply_titles, settings_below
 
 _NULLS = ["NAN", "NA", "N/A", "NULL", "null", "MM", "_", "-"]
 _LAYOUTS = {",": "csv", ";": "csv", "|": "csv", "\t": "tsv", SPACES: "text"}
@@ -22,30 +24,51 @@ _LINES = 1 << 18
 
 def read_table(text: TextFile, lines: list[str]) -> tuple[Sheet, Header]:
     """Make a sheet of a text table. `lines` are the first lines of `text`."""
-    header = find_header(text.name, lines)
+    header, lines = _find_table(text, lines)
+    below = settings_below(text.tail(), header)
     commas = has_decimal_commas(cell for row in header.rows[:30] for cell in row[:100])
-    rows = _Rows(text, header, commas)
+    rows = _Rows(text, header, below, commas)
     first = len(header.above)
     sample = rows.parse_lines(lines[first:], first + 1, ReadFailures())
     columns = rows.columns
     described = zip(rows.keys, header.names, header.units, header.statistics, header.heights, strict=True)
     for key, name, unit, statistic, height in described:
         numeric = mostly_numbers(sample[key].head(100))
-        unit = "" if is_missing(unit) else unit.strip("[]() ")
+        unit = "" if is_missing(unit) or unit.startswith("<") else unit.strip("[]() ")
         columns.append(SheetColumn(key, name, unit or None, height_in(height), statistic=statistic, numeric=numeric))
     sheet = Sheet(text.name, _LAYOUTS[header.separator], columns, sample, rows.frames, decimal_comma=commas)
     if commas:
         sheet.notes.append("A comma in a number is taken as its decimal mark.")
-    mentioned = units_mentioned(header.titles, prose=True)
-    sheet.unit = mentioned.pop() if len(mentioned) == 1 else None
+    apply_titles(sheet, header, below)
     sheet.warnings += [f"the line {quoted(line)} under the names is not understood" for line in header.unread[:3]]
     if text.code_page:
         sheet.notes.append("The text is not UTF-8, and is read as Windows-1252.")
     return sheet, header
 
 
+def _find_table(text: TextFile, lines: list[str]) -> tuple[Header, list[str]]:
+    """Find the header in `lines` or, if they end too soon, in as many lines as may stand above a table."""
+    header = None
+    for longest in (False, True):
+        lines = text.head(longest) if longest else lines
+        try:
+            header = find_header(text.name, lines)
+        except NotARecordingError:
+            if text.short:
+                raise
+        if header and (text.short or len(header.rows) >= 30):
+            break
+    if header is None or header.names_line > limits.HEADER_LINES:
+        raise NotARecordingError(
+            f"{text.name}: found no rows of readings within the limit of {limits.HEADER_LINES:,} lines, or "
+            f"{limits.HEADER_BYTES >> 20} MiB, above the table. If it starts later, delete the lines above it. "
+            "Each row needs a time and a number."
+        )
+    return header, lines
+
+
 class _Rows:
-    def __init__(self, text: TextFile, header: Header, decimal_comma: bool | None) -> None:
+    def __init__(self, text: TextFile, header: Header, below: list[str], decimal_comma: bool | None) -> None:
         self.text = text
         self.header = header
         self.decimal_comma = decimal_comma
@@ -54,7 +77,7 @@ class _Rows:
         self.skipping = True
         self.nulls: list[str] | None = None
         self.keys = [str(index) for index in range(len(header.names))]
-        self.repeats = [line.strip().lower() for line in header.above]
+        self.repeats = [line.strip().lower() for line in header.above + below]
         self.names = [normalised(name) for name in header.names]
         # A spreadsheet may end every row with empty cells.
         self.width = max(len(self.keys), min(map(len, header.rows), default=0))
@@ -139,6 +162,8 @@ class _Rows:
         frame = frame.filter(~line.str.contains(r"^\s*(#\s|#$|#[^N\d])"))
         cells = frame.select(LINE, self._cells(frame[_TEXT].str.contains('"', literal=True).any()))
         fits = (line.list.len() >= size) & (line.list.slice(size).list.join("").str.strip_chars(' "') == "")
+        if self.header.remarks:
+            fits = (line.list.len() >= size) & (line.list.get(size, null_on_oob=True).fill_null("") == "")
         failures.add("row", f"not the header's {size} columns", cells.filter(~fits)[LINE])
         each = (line.list.get(int(key)).str.strip_chars(' \t"\u00a0').alias(key) for key in self.keys)
         return cells.filter(fits).select(LINE, *each)

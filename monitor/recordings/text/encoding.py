@@ -1,6 +1,7 @@
 """Turns bytes in any usual encoding, with any line ends, into blocks of whole UTF-8 lines that end in LF."""
 
 import codecs
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,11 +10,13 @@ import numpy as np
 
 from monitor.recordings import limits
 from monitor.recordings.sheet import NotARecordingError
-from monitor.recordings.sources import InputFile
+from monitor.recordings.sources import InputFile, unpacking
 
 BLOCK_BYTES = 8 * limits.MIB
 _IN_CACHE = 1 << 18
 _HEAD_BYTES = 1 << 16
+_TAIL_BYTES = 1 << 18
+_UNPACKED_TWICE_BYTES = 16 * limits.MIB
 _HEAD_LINES = 400  # of rows, beyond any preamble, by which to judge the table
 
 _BOMS = (
@@ -37,6 +40,7 @@ class TextFile:
         self.source = source
         self.name = source.name
         self.code_page = False
+        self.short = False  # the head is the whole file
         start = source.start(4096)
         self._wide = _wide_encoding(start)
         # Gill anemometers frame each line of text with STX and ETX.
@@ -47,18 +51,36 @@ class TextFile:
                 "own software."
             )
 
-    def head(self) -> list[str]:
-        """The first lines: enough to hold the header and a fair sample of rows."""
+    def head(self, longest: bool = False) -> list[str]:
+        """The first lines: as a rule enough for the header and a fair sample of rows; or all that may be needed."""
         lines: list[str] = []
         rows = size = 0
+        most = limits.HEADER_LINES + _HEAD_LINES
         for block in self.blocks(_HEAD_BYTES):
             more = block.data.decode().split("\n")[:-1]
             lines += more
             rows += sum(sum(map(str.isdigit, line[:80])) > 8 for line in more)
             size += len(block.data)
-            if rows > _HEAD_LINES or len(lines) > limits.HEADER_LINES or size > 2 * limits.LINE_BYTES:
+            if len(lines) > most or size > limits.HEADER_BYTES or (rows > _HEAD_LINES and not longest):
                 break
-        return lines[: limits.HEADER_LINES + _HEAD_LINES]
+        else:
+            self.short = len(lines) <= most
+        return lines[:most]
+
+    def tail(self) -> list[str]:
+        """The last lines. None of a large packed file, which would have to be unpacked twice."""
+        if self.source.depth and self.source.size > _UNPACKED_TWICE_BYTES:
+            return []
+        if self.source.depth or self._wide:
+            data = b""
+            for chunk in self._chunks(BLOCK_BYTES):
+                data = (data + chunk[-_TAIL_BYTES:])[-_TAIL_BYTES:]
+        else:
+            with unpacking(self.name), self.source.opener() as stream:
+                stream.seek(max(stream.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+                data = stream.read(_TAIL_BYTES)
+        lines = data.rstrip(b"\x1a\0").splitlines()[len(data) == _TAIL_BYTES :]
+        return self._utf8(b"\n".join(lines)).decode().split("\n")
 
     def blocks(self, size: int | None = None) -> Iterator[Block]:
         rest, line = b"", 1

@@ -5,15 +5,17 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from monitor.errors import InputError
 from monitor.quantities.names import Quantity, quantity_of
 from monitor.quantities.numbers import is_missing
 from monitor.quantities.spellings import is_unit, split_unit
 from monitor.recordings import limits
+from monitor.recordings.columns.conversion import split_scale
 from monitor.recordings.sheet import NotARecordingError, clean_text, quoted
 from monitor.recordings.text.cells import is_number
-from monitor.recordings.times.stamps import looks_like_stamp, time_role
+from monitor.recordings.times.stamps import looks_like_date, looks_like_stamp, time_role
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
@@ -32,6 +34,8 @@ class Header:
     unread: list[str]  # other lines between the names and the readings
     above: list[str]  # every line before the first reading
     rows: list[list[str]]  # the first readings
+    names_line: int  # the index in `above` where the names start
+    remarks: bool  # some rows have text to the right of the table
 
     @property
     def titles(self) -> str:
@@ -53,7 +57,7 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells or line.split(separator)]
 
 
-def _is_reading(cells: list[str]) -> bool:
+def is_reading(cells: list[str]) -> bool:
     cells = cells[: limits.COLUMNS]
     filled = [cell for cell in cells if not is_missing(cell)]
     if not filled or filled[0].startswith("#"):
@@ -75,10 +79,19 @@ def _readings(lines: list[str], separator: str) -> dict[int, list[str]]:
     """The first lines that hold readings, by index, and of about the usual width."""
     readings = {}
     for index, line in enumerate(lines):
-        if (separator in line or separator == SPACES) and _is_reading(cells := split(line, separator)):
+        if (separator in line or separator == SPACES) and is_reading(cells := split(line, separator)):
             readings[index] = cells
             if len(readings) == _ENOUGH_ROWS and index - min(readings) < 2 * _ENOUGH_ROWS:
                 break
+    return readings
+
+
+def _without_periods(readings: dict[int, list[str]], lines: list[str]) -> dict[int, list[str]]:
+    """Drop a short table of periods, each from one date to another, that has an empty line and the real table below."""
+    end = next((index for index, cells in readings.items() if sum(map(looks_like_date, cells[:2])) < 2), 0)
+    before = [index for index in readings if index < end]
+    if before and not lines[before[-1] + 1].strip(" \t,;") and end > before[-1] + 2:
+        return {index: cells for index, cells in readings.items() if index >= end}
     return readings
 
 
@@ -93,7 +106,7 @@ def find_header(name: str, lines: list[str]) -> Header:
     # Spaces come last: they also split titles, and stamps.
     weights = {key: min(len(rows), _ENOUGH_ROWS) * (0.45 if key == SPACES else 1) for key, rows in by_separator.items()}
     separator = max(by_separator, key=lambda key: weights[key])
-    readings = by_separator[separator]
+    readings = _without_periods(by_separator[separator], lines)
     if not readings:
         first = next(line for line in lines if line.strip())
         raise NotARecordingError(
@@ -118,6 +131,17 @@ def find_header(name: str, lines: list[str]) -> Header:
     extra = [_uncommented(rows[index], separator) for index in below if index < start]
     names = _uncommented(rows[top], separator) if top >= 0 else [""] * width
     sample = [split(line, separator) for line in lines[start : start + 200] if line.strip()]
+    if separator != SPACES and top >= 0:
+        upper = _uncommented(rows.get(top - 1, [""]), separator)
+        if _is_half_of_names(upper, names):
+            top -= 1
+            names, extra = (names, [upper, *extra]) if _share(upper, is_unit) > 0.5 else (_join(upper, names), extra)
+        elif extra and _is_half_of_names(extra[0], names) and _has_quantities(extra[0]):
+            names = _join(names, extra.pop(0))
+    # Remarks may stand beside the first rows only, after an empty column.
+    shortest = min(map(len, sample[-3:]), default=0)
+    remarks = names[shortest : shortest + 1] == [""] and any(names[shortest:]) and shortest > 1
+    names = names[:shortest] if remarks else names
     if separator == SPACES and len(names) == width - 1 and any(map(looks_like_stamp, readings[body][1:2])):
         names, extra = ["date", "time", *names[1:]], [["", *cells] for cells in extra]
     while len(names) > 1 and not names[-1] and not any(any(cells[len(names) - 1 :]) for cells in sample):
@@ -127,10 +151,33 @@ def find_header(name: str, lines: list[str]) -> Header:
     statistics = next((cells for cells in extra if _share(cells, _STATISTICS.fullmatch) > 0.5), [])
     heights = next((cells for cells in extra if _share(cells, _HEIGHT.fullmatch) >= 0.5), [])
     extra = [cells for cells in extra if cells not in (statistics, heights)]
-    units = next((cells for cells in extra if _share(cells, is_unit) > 0), [])
+    units = next((cells for cells in extra if _share(cells, lambda cell: is_unit(split_scale(cell)[1])) > 0), [])
     unread = [" ".join(cells).strip() for cells in extra if cells is not units and not cells[0].endswith(":")]
     units, statistics, heights = ((row + [""] * len(names))[: len(names)] for row in (units, statistics, heights))
-    return Header(separator, names, units, statistics, heights, unread, lines[:start], sample)
+    return Header(
+        separator, names, units, statistics, heights, unread, lines[:start], sample, top if top >= 0 else start, remarks
+    )
+
+
+def _is_half_of_names(cells: list[str], names: list[str]) -> bool:
+    """Whether a row next to the names holds a part of each. Unlike a title, it leaves the first column empty."""
+    filled = [cell for cell in cells if cell]
+    words = not any(is_number(cell) or looks_like_stamp(cell) or cell.endswith(":") for cell in filled)
+    return not cells[0] and len(filled) > 1 and words and abs(len(cells) - len(names)) <= 1
+
+
+def _has_quantities(cells: list[str]) -> bool:
+    names = [cell for cell in cells if not (is_unit(cell) or _STATISTICS.fullmatch(cell) or _HEIGHT.fullmatch(cell))]
+    return any(quantity_of(cell, None) not in (Quantity.OTHER, Quantity.ANCILLARY) for cell in names)
+
+
+def _join(upper: list[str], lower: list[str]) -> list[str]:
+    """Join names that run over two rows. A merged cell, written once, also covers the repeated names to its right."""
+    names, group, counts = [], "", Counter(lower)
+    for above, below in zip_longest(upper, lower, fillvalue=""):
+        group = above or (group if below and counts[below] > 1 else "")
+        names.append(f"{group} {below}".strip()[: limits.NAME_LENGTH])
+    return names
 
 
 def _uncommented(cells: list[str], separator: str) -> list[str]:

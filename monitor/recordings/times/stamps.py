@@ -28,7 +28,7 @@ _DATE = (
 )
 _CLOCK = (
     r"(?P<h>[0-9]{1,2})(?:[:.h-](?P<m>[0-9]{2})(?:[:.-](?P<s>[0-9]{2})(?:[.,:](?P<f>[0-9]+))?)?)?"
-    r"(?: ?(?P<half>[ap])\.?m\.?| uhr)?"
+    r"(?: ?(?P<half>[ap])(?:\.?m\.?)?| uhr)?"
     rf" ?(?P<zone>{'|'.join(ZONES)})? ?(?:(?P<sign>[-+])(?P<oh>[0-9]{{1,2}}):?(?P<om>[0-9]{{2}})?)?"
 )
 _STAMP = rf"^{_DATE}(?:(?:t|,? +|_|:| - ){_CLOCK})?$"
@@ -58,7 +58,8 @@ _ROLES = {
     TimePart.HOUR: r"hh|hr|hour|stunde",
     TimePart.MINUTE: r"mn|mi|min|minute",
     TimePart.SECOND: r"ss|sec|second|sekunde",
-    TimePart.STAMP: r".*(\bdate|datum|\btime|stamp|zeit|\bepoch|\bunix).*|t|ts|dt|utc|valid|seconds|elapsed.*",
+    TimePart.STAMP: r".*(\bdate|datum|\btime|stamp|zeit|\bepoch|\bunix).*|(yyyy|aaaa|jjjj) ?mm.*"
+    r"|tid|t|ts|dt|utc|valid|seconds|elapsed.*",
 }
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
@@ -11,11 +12,13 @@ import polars as pl
 from monitor.errors import InputError
 from monitor.quantities.names import to_words
 from monitor.quantities.times import DAY, HOUR, SECOND
+from monitor.recordings.columns.description import TIME_ROLES
 from monitor.recordings.model import Options
 from monitor.recordings.sheet import LINE, NotARecordingError, Sheet, SheetColumn, quoted
 from monitor.recordings.text.cells import to_numbers
 from monitor.recordings.times import stamps
 from monitor.recordings.times.stamps import EARLIEST, LATEST, TimePart, time_role
+from monitor.recordings.times.zones import ZONE_KEY, parse_zone, zone_in
 
 Parsed = tuple[pl.Series, pl.Series]
 _EXCEL_1970, _MATLAB_1970 = 25_569, 719_529
@@ -23,6 +26,10 @@ _UNIX = (("s", SECOND), ("ms", 1000), ("µs", 1), ("ns", 0.001))
 _ELAPSED = {"ms": 1000, "s": SECOND, "min": 60 * SECOND, "h": HOUR}
 _MIDNIGHT = r"[ T]00:00:00(\.0+)?$"
 _WITHOUT_DATE = "Pass --start with the time of the first row, such as --start 2015-10-01T00:00:00Z."
+
+_DESCRIBE = (
+    "Or mark the columns of times in the file that `gustmon inspect --out` writes, and give it to --description."
+)
 
 
 class TimeReader:
@@ -39,7 +46,71 @@ class TimeReader:
         self._days = 0
         self._digits = 0
         self._parts: dict[TimePart, SheetColumn] = {}
-        self.read: Callable[[pl.DataFrame], Parsed] = self._choose()
+        described = [column for column in sheet.columns if column.role in TIME_ROLES]
+        candidates = described or [column for column in sheet.columns if not column.role]
+        zones = [c for c in sheet.columns if re.fullmatch(ZONE_KEY, to_words(c.name)) and self._cells(c)]
+        self._zone_column = zones[0] if zones else None
+        candidates = [column for column in candidates if column not in zones]
+        self._read = self._choose(candidates)
+        if zones:
+            self.read(sheet.sample)  # which finds a region's name there
+        elif not (described or options.timezone or options.date_format or sheet.zone):
+            self._prefer_zoned(candidates)
+
+    @property
+    def used(self) -> list[SheetColumn]:
+        return [*self.columns, self._zone_column] if self._zone_column else self.columns
+
+    def roles(self) -> dict[str, str]:
+        """What each column that tells the time holds, by its key, in the words of a description."""
+        parts = {column.key: part.name.lower().replace("day_of_year", "doy") for part, column in self._parts.items()}
+        return {column.key: "time" if self._digits else parts.get(column.key, "time") for column in self.columns}
+
+    def read(self, frame: pl.DataFrame) -> Parsed:
+        time, zoned = self._read(frame)
+        if self._zone_column is None or self.options.timezone:
+            return time, zoned
+        texts = frame[self._zone_column.key].cast(pl.String)
+        offsets = {}
+        for text in texts.drop_nulls().unique(maintain_order=True).head(100):
+            if (zone := parse_zone(text)) and zone.offset is not None:
+                offsets[text] = zone.offset
+            elif zone and self.sheet.zone in (None, zone.name):
+                self.sheet.zone = zone.name
+            elif text.strip():
+                self.sheet.unclear_zone = f"{self._zone_column.name}: {text}"
+        offset = texts.replace_strict(offsets, default=None, return_dtype=pl.Int64)
+        return time.zip_with(zoned, time - offset.fill_null(0)), zoned | offset.is_not_null()
+
+    def _prefer_zoned(self, candidates: list[SheetColumn]) -> None:
+        """If the stamps have no zone, and a second column gives the same moments with one, read that instead."""
+        others = [column for column in candidates if column not in self.columns and _role(column) is TimePart.STAMP]
+        others += [c for c in candidates if not c.numeric and not _role(c) and self._mostly(c, stamps.looks_like_date)]
+        if not others or not self.columns or self._read == self._from_time_of_day or self._has_zone():
+            return
+        for group in [[column] for column in others[:8]] + [[column for column in others if zone_in(column.name)]]:
+            try:
+                other = TimeReader(replace(self.sheet, columns=group, notes=[], zone="UTC"), Options())
+            except InputError:
+                continue
+            if other._has_zone() and any(self._same_moments(other, order) for order in (False, True)):
+                self._digits, self.needs_order = 0, False
+                self._fast_formats.clear()
+                self._read = self._choose(group)
+                self.sheet.notes.append(f"Times come from {quoted(group[0].name)}, which has a zone.")
+                return
+        self.sheet.unclear_zone = next((c.name for c in others if zone_in(c.name)), self.sheet.unclear_zone)
+
+    def _has_zone(self) -> bool:
+        titles = " ".join(f"{column.name} {column.unit or ''}" for column in self.columns)
+        return bool(zone_in(titles) or self._read(self.sheet.sample.head(50))[1].any())
+
+    def _same_moments(self, other: "TimeReader", day_first: bool) -> bool:
+        self.day_first = other.day_first = day_first
+        rows = self.sheet.sample.head(50)
+        shifts = (self._read(rows)[0] - other._read(rows)[0]).drop_nulls()
+        whole = (shifts % (HOUR // 4) == 0) & (shifts.abs() <= 14 * HOUR)
+        return len(shifts) > rows.height / 2 and whole.all() and shifts.n_unique() <= 2
 
     def _cells(self, column: SheetColumn) -> list[str]:
         return [cell for cell in self.sheet.sample[column.key].head(50).cast(pl.String).drop_nulls() if cell.strip()]
@@ -48,25 +119,35 @@ class TimeReader:
         cells = self._cells(column)
         return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
 
-    def _choose(self) -> Callable[[pl.DataFrame], Parsed]:
-        columns, sample = self.sheet.columns, self.sheet.sample
-        named = [column for column in columns if time_role(column.name) is TimePart.STAMP and self._cells(column)]
+    def _is_temperature(self, column: SheetColumn) -> bool:
+        """Whether a column called `T` or `Ts` holds small numbers that do not keep rising."""
+        if column.role or not column.numeric or to_words(re.sub(r"[\[(].*", "", column.name)) not in ("t", "ts"):
+            return False
+        values = self._numbers(self.sheet.sample, column).drop_nulls().to_numpy()
+        return len(values) > 2 and bool(np.median(np.abs(values)) < 1000 and np.mean(np.diff(values) < 0) > 0.2)
+
+    def _choose(self, columns: list[SheetColumn]) -> Callable[[pl.DataFrame], Parsed]:
+        sample = self.sheet.sample
+        named = [c for c in columns if _role(c) is TimePart.STAMP and self._cells(c) and not self._is_temperature(c)]
         text_columns = [column for column in columns if not column.numeric]
         dates = [column for column in named + text_columns if self._mostly(column, stamps.looks_like_date)]
         # A workbook holds a time of day as that time on its day zero.
         clocks = [column for column in dates if self._mostly(column, lambda cell: cell.startswith("1899-12-3"))]
         dates = [column for column in dates if column not in clocks]
         clocks += [column for column in named + text_columns if self._mostly(column, stamps.looks_like_clock)]
-        dates += [column for column in named if self._mostly(column, _is_compact)]
+        dates += [column for column in named or columns[:3] if self._mostly(column, _is_compact)]
         self._parts = _calendar_parts(columns)
         if self.options.date_format and not dates and not self._parts:
             dates = [column for column in named or text_columns[:1] if column not in clocks]
+        if re.search("%[HIT]", self.options.date_format or "") and not clocks:
+            clocks = [column for column in named if column not in dates[:1]]
         if dates:
             timed = [column for column in dates if not self._mostly(column, _is_whole_day)]
             self.columns = timed[:1] or dates[:1] + clocks[:1]
             if not timed and not clocks:
                 self._parts = _clock_parts(columns) or self._packed_clock(dates)
                 self.columns += self._parts.values()
+                self._refuse_unread_clock([column for column in named if column not in dates])
             else:
                 self._parts = {}
             if isinstance(sample[self.columns[0].key].dtype, pl.Datetime) and len(self.columns) == 1:
@@ -83,10 +164,20 @@ class TimeReader:
             return self._from_time_of_day
         return self._choose_numbers(named)
 
+    def _refuse_unread_clock(self, others: list[SheetColumn]) -> None:
+        """Refuse dates that repeat beside a time of day in an unknown form."""
+        sample, clocks = self.sheet.sample, [column for column in others if not column.numeric]
+        if clocks and not self._parts and sample[self.columns[0].key].n_unique() < sample.height / 2:
+            raise InputError(
+                f"{self.sheet.name}, line {sample[LINE][0]}: cannot read {quoted(self._cells(clocks[0])[0])} in the "
+                f"column {quoted(clocks[0].name)} as a time of day. Pass --date-format for the date, a space and the "
+                'time, such as --date-format "%d/%m/%Y %Hh%Mm".'
+            )
+
     def _packed_clock(self, dates: list[SheetColumn]) -> dict[TimePart, SheetColumn]:
         sample = self.sheet.sample
         for column in self.sheet.columns:
-            if column not in dates and re.search("time|zeit|hh.?mm", column.name, re.IGNORECASE):
+            if column not in dates and re.search("time|zeit|hh.?mm", column.role or column.name, re.IGNORECASE):
                 cells = sample[column.key].cast(pl.String).drop_nulls().to_list()
                 if digits := _clock_digits(cells, sample[dates[0].key].n_unique() > 1):
                     self._digits = digits
@@ -124,7 +215,8 @@ class TimeReader:
             raise InputError(
                 f"{self.sheet.name}, line {self.sheet.sample[LINE][0]}: cannot read {quoted(self._cells(named[0])[0])} "
                 f"in the column {quoted(named[0].name)} as a date and time. Pass --date-format, such as "
-                '--date-format "%d/%m/%Y %H:%M:%S"; or, if it counts seconds, --start with the time of the first row.'
+                '--date-format "%d/%m/%Y %H:%M:%S"; or, if it counts seconds, --start with the time of the first row. '
+                + _DESCRIBE
             )
         self.columns = []
         start, zoned = self._start("found no column of times")
@@ -135,7 +227,7 @@ class TimeReader:
 
     def _start(self, problem: str) -> tuple[int, bool]:
         if not self.options.start:
-            raise NotARecordingError(f"{self.sheet.name}: {problem}. {_WITHOUT_DATE}")
+            raise NotARecordingError(f"{self.sheet.name}: {problem}. {_WITHOUT_DATE} {_DESCRIBE}")
         return stamps.parse_start(self.options.start)
 
     def _numbers(self, frame: pl.DataFrame, column: SheetColumn) -> pl.Series:
@@ -257,10 +349,14 @@ def _is_compact(cell: str) -> bool:
         return False
 
 
+def _role(column: SheetColumn) -> TimePart | None:
+    return time_role(column.role or column.name)
+
+
 def _roles(columns: list[SheetColumn]) -> dict[TimePart, SheetColumn]:
     parts: dict[TimePart, SheetColumn] = {}
     for column in columns:
-        role = time_role(column.name) if column.numeric else None
+        role = _role(column) if column.numeric else None
         if role is TimePart.MONTH and TimePart.HOUR in parts and column.name.lower() == "mm":
             role = TimePart.MINUTE
         if role and role is not TimePart.STAMP:
