@@ -44,6 +44,7 @@ _NOT_WIND = _word_pattern(
     r"|boat|vessel|vehicle|ground speed|over ground|setpoint|limit|bearing|gear|call ?sign|heiz|heat|gust ?(dir|factor)"
     r"|nacelle (dir|pos)|skew|kurt|index|inflow|tilt|^synthetic$|radial|spectr|broad|long ?term|length|dissipat|kinetic"
     r"|richardson|obukhov|threshold|cut ?(in|out)\b|potential power|reactive|power factor|checksum|packets|\bu ?star\b"
+    r"|time of"
     # Angles from the nacelle's axis.
     r"|vane (pos|angle)|nacelle vane|misalign|\brel(ativ\w*)? ?(wind ?)?(dir|wd|richt)|(dir|direction|wd) rel",
     r"qc|qn|qf|id|lat|lon|rpm|gen|fan|cnr|snr|wvht|dpd|apd|mwd|wtmp|vis|ptdy|tide|hmax|tmx|tmn|run|n|nr|no|ok|valid"
@@ -54,7 +55,7 @@ _STD = _word_pattern(
     r"std|sigma|deviation|dispers|abweich|stabw|sdev|\d ?m ?[nsew]{0,3}sd\b|(spd|speed|dir|ws|wd)sd", r"sd|dev|sig|rms"
 )
 _VARIANCE = _word_pattern(r"varian|covar", r"var|cov")
-_MAX = _word_pattern(r"max|gust(?<!august)|peak|spitze|boe|byvind|windstoot", r"gst|bo|fx|hi|high")
+_MAX = _word_pattern(r"max|gust(?<!august)|peak|spitze|boe|mxgst|byvind|windstoot", r"gst|bo|fx|hi|high")
 _MIN = _word_pattern(r"minim|min\b|\bmin(?!ute)|lull", r"lo")
 _MEAN = _word_pattern(r"average|mean|avg|mittel(wert)?", r"ave|av|mw|smp")
 _PERIOD = re.compile(r"(?<![\d.])(1|2|5|10|15|30|60)([ -]?)min(ute[ns]?|s)?(?![a-z])")
@@ -178,7 +179,7 @@ def quantity_of(name: str, unit: str | None, statistic: str = "", siblings: Coll
     kind = _statistic(words) or _statistic(to_words(statistic))
     if _NOT_WIND.search(_BEARING.sub("", words)) or words.endswith(" for") or kind == "variance":
         return Quantity.ANCILLARY
-    if name.lower().endswith(("_q", "_j")) and name.lower()[:-2] in siblings:  # the Met Office's flags
+    if _is_about_another(name.lower(), kind, siblings):
         return Quantity.ANCILLARY
     if _TURBULENCE.search(words):
         return Quantity.TURBULENCE
@@ -193,6 +194,14 @@ def quantity_of(name: str, unit: str | None, statistic: str = "", siblings: Coll
     if base is Quantity.SPEED or (base is Quantity.OTHER and unit is None and (bare or "gust" in words)):
         return Quantity(f"speed_{kind}")
     return Quantity.ANCILLARY
+
+
+def _is_about_another(name: str, statistic: str | None, siblings: Collection[str]) -> bool:
+    """Whether this is a column's flag (`ws_q`), the friction velocity, or a statistic of u or v where both have it."""
+    if (name.endswith(("_q", "_j")) and name[:-2] in siblings) or name.startswith("u*"):
+        return True
+    partner = re.sub(r"(?<![a-z])[uv](?![a-z])", lambda match: "v" if match[0] == "u" else "u", name)
+    return bool(statistic) and partner != name and partner in siblings
 
 
 def _base_quantity(words: str, unit: str | None) -> Quantity:

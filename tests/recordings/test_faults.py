@@ -56,6 +56,11 @@ def test_a_zone_that_is_not_understood_gets_a_warning(tmp_path, line):
     assert_clean(read(tmp_path, f"{line}\n{table()}", timezone="+1"), EARLIER)
 
 
+def test_a_row_of_totals_does_not_hide_the_settings_above_it(tmp_path):
+    recording = read(tmp_path, table("time,speed,n,m", "{t},{v},1,1") + "[Logger]\ntimezone=UTC+1\n,96,10,10\n")
+    assert (recording.zone, recording.unreadable) == ("UTC+01:00", 1)
+
+
 def test_the_zone_of_an_export_date_is_not_the_tables(tmp_path):
     assert_clean(read(tmp_path, "Export time: 2021-01-01 10:00 UTC+2\n" + table()))
 

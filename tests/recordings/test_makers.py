@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ from monitor.recordings.draft import draft_description
 from monitor.recordings.model import Options
 from monitor.recordings.recording import open_recording
 from monitor.recordings.summary import summarise
-from tests.recordings.files import read, write
+from tests.recordings.files import START, read, series, table, write
 
 SAMPLES = Path(__file__).with_name("samples")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text(encoding="utf-8"))
@@ -59,6 +60,23 @@ def test_other_columns(name, column, quantity, first):
     _, values = next(recording.columns([channel.name], averaged=False))[channel.name]
     assert channel.quantity == quantity
     assert values[0] == pytest.approx(first)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "speed"),
+    [
+        ("", "{t:%Y %m %d %H}   -22   -50 10200   240    {v}     4 -9999 -9999", 3.6),
+        ("station_abbr;reference_timestamp;fkl010z0;dkl010z0;fu3010z0", "GVE;{t:%d.%m.%Y %H:%M};{v};240;99", 36),
+        ("Time,Dm,Sn (km/h),Sm (km/h),Sx (km/h)", "{t},240,1,{v},50", 10),
+        ("# knots\nob_time,wind_direction,wind_speed,q10mnt_mxgst_spd,wind_speed_q", "{t},240,{v},50,6", 18.52),
+        ("time,WS,WD,u*,U_SIGMA,V_SIGMA", "{t},{v},240,0.3,1,1", 36),
+    ],
+    ids=["isd-lite", "meteoswiss", "wxt", "met office", "fluxes"],
+)
+def test_other_services(tmp_path, header, row, speed):
+    recording = read(tmp_path, table(header, row, [START + timedelta(hours=hour) for hour in range(5)], [36] * 5))
+    assert ([each.std for each in recording.anemometers], recording.warnings) == ([None], [])
+    assert [values[0] for values in series(recording)[1:]] == pytest.approx([speed, 240])
 
 
 def test_davis_warns_that_it_names_no_unit():

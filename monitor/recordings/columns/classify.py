@@ -106,13 +106,14 @@ def _leave_out_weak(sheet: Sheet, guessed: list[SheetColumn], columns: list[Shee
         return
     listed = ", ".join(quoted(column.name) for column in weak[:12]) + " and more" * (len(weak) > 12)
     if sum(column.quantity in (Quantity.SPEED, Quantity.U) for column in columns) == len(weak):
-        sheet.notes.append(f"No name clearly says wind speed, so these are taken for it: {listed}. --column chooses.")
+        if len(weak) == 1:
+            sheet.notes.append(f"{listed} is taken for the wind speed, though its name does not say so.")
+        else:
+            sheet.warnings.append(f"no name says wind speed, so all of {listed} are taken for it; --column chooses")
         return
     for column in weak:
         column.quantity = Quantity.OTHER
-    warning = f"not clearly a wind speed, and so left out: {listed}. Name the anemometers with --column"
-    if warning not in sheet.warnings:
-        sheet.warnings.append(warning)
+    sheet.warnings.append(f"not clearly a wind speed, and so left out: {listed}. Name the anemometers with --column")
 
 
 def _make_speed(sheet: Sheet, column: SheetColumn, options: Options) -> None:

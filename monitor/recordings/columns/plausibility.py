@@ -18,7 +18,7 @@ IDLE = 1.0
 
 
 @dataclass
-class Evidence:
+class ValueCounts:
     """What a speed's or a vane's numbers are like, as written. Once they vary, a sample of each block is enough."""
 
     positive: int = 0  # or zero

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from monitor.quantities.names import Quantity
+from monitor.quantities.spellings import split_unit
 from monitor.recordings.sheet import NotARecordingError, Sheet
 from monitor.recordings.text.header import Header
 
@@ -11,7 +12,7 @@ from monitor.recordings.text.header import Header
 class _Code(NamedTuple):
     pattern: str
     quantity: Quantity
-    unit: str | None
+    unit: str | None = None
     of: str | None = None  # may refer to the pattern's groups
     markers: tuple[float, ...] = ()
 
@@ -58,9 +59,29 @@ _HAUTE_BORNE = (
     _Code("P_avg", Quantity.POWER, "kW"),
     _Code("Ot_avg", Quantity.TEMPERATURE, "°C"),
 )
+_WXT = (
+    _Code("Sm", Quantity.SPEED),
+    _Code("Sn", Quantity.SPEED_MIN),
+    _Code("Sx", Quantity.SPEED_MAX),
+    _Code("Dm", Quantity.DIRECTION),
+    _Code("Ta", Quantity.TEMPERATURE),
+    _Code("Pa", Quantity.PRESSURE),
+    _Code("Ua", Quantity.HUMIDITY),
+)
+_ISD_NAMES = ("year", "month", "day", "hour", "temperature", "dew point", "pressure", "direction", "speed")
+_ISD = (
+    _Code("speed", Quantity.SPEED, "0.1 m/s"),
+    _Code("direction", Quantity.DIRECTION, "deg", markers=(0,)),  # calm
+    _Code("temperature", Quantity.TEMPERATURE, "0.1 °C"),
+    _Code("pressure", Quantity.PRESSURE, "0.1 hPa"),
+)
+# NOAA's ISD-Lite has no header, but twelve whole numbers, with the pressure in tenths as the seventh.
+_ISD_ROW = re.compile(r"(19|20)\d\d( \d\d){3}( -?\d+){2} (-9999|9\d{3}|10\d{3})( -?\d+){5}")
 _LAYOUTS = (
-    _Layout("dwd", "^stations_id,mess_datum,", _DWD, "UTC"),
-    _Layout("knmi", "^stn,yyyymmdd,", _KNMI, "UTC"),
+    _Layout("isd-lite", f"^{','.join(_ISD_NAMES)},,,$", _ISD, "UTC"),
+    _Layout("wxt", r"^(?=.*,sm\b)(?=.*,dm\b)", _WXT),
+    _Layout("dwd", "^(?=.*stations_id)(?=.*mess_datum)", _DWD, "UTC"),
+    _Layout("knmi", r"^(?=.*\bstn\b)(?=.*\byyyymmdd\b)", _KNMI, "UTC"),
     _Layout("meteoswiss", r"\bfkl010[zhd]0\b", _METEOSWISS, "UTC", day_first=True),
     _Layout("la-haute-borne", "^(?=.*wind_turbine_name)(?=.*,ws_avg)", _HAUTE_BORNE),
     _Layout("zephir", "time and date,timestamp .s.,", day_first=True),
@@ -72,7 +93,10 @@ _NO_READINGS = r"von_datum,bis_datum|^timestamp start,timestamp end,.*,message"
 
 
 def refine(sheet: Sheet, header: Header) -> bool:
-    names = ",".join(header.names).lower()
+    if not any(header.names) and _ISD_ROW.fullmatch(" ".join(header.rows[0])):
+        for column, name in zip(sheet.columns, _ISD_NAMES, strict=False):
+            column.name = name
+    names = ",".join(column.name for column in sheet.columns).lower()
     if re.search(_NO_READINGS, names):
         raise NotARecordingError(f"{sheet.name}: a list of periods or events, not of readings.")
     if "greenbyte" in header.titles.lower():
@@ -87,8 +111,8 @@ def refine(sheet: Sheet, header: Header) -> bool:
         # The digits in a code are no height.
         column.quantity, column.height = Quantity.ANCILLARY, 0
         for code in layout.codes:
-            if match := re.fullmatch(code.pattern, column.name, re.IGNORECASE):
-                column.quantity, column.unit, column.markers = code.quantity, code.unit, code.markers
+            if match := re.fullmatch(code.pattern, split_unit(column.name)[0], re.IGNORECASE):
+                column.quantity, column.unit, column.markers = code.quantity, code.unit or column.unit, code.markers
                 column.of = code.of and match.expand(code.of)
     if layout.name == "dwd" and re.fullmatch(r"19\d{10}", "".join(header.rows[0][1:2])):
         sheet.warnings.append("DWD's 10-minute stamps before 2000 are in UTC+1, but all are read as UTC")

@@ -21,8 +21,8 @@ def refine(sheet: Sheet, header: Header) -> bool:
     if not altitudes or not header.setting("header(?:size|length)"):
         return False
     sheet.layout, sheet.day_first = "windcube", True
-    # An empty column stands between the levels.
-    sheet.columns[:] = [column for column in sheet.columns if column.name]
+    # An empty column stands between the levels, and Position is a beam's bearing or the letter V.
+    sheet.columns[:] = [column for column in sheet.columns if column.name not in ("", "Position")]
     if any("wind speed" in name.lower() for name in header.names):
         return True
     heights = {str(level): float(text) for level, text in enumerate(re.findall(r"\d+(?:\.\d+)?", altitudes[1]), 1)}

@@ -16,7 +16,7 @@ from monitor.recordings import limits
 from monitor.recordings.columns import classify, conversion, filled
 from monitor.recordings.columns.description import Description, unique_names
 from monitor.recordings.columns.long_form import KeyColumns, Origin
-from monitor.recordings.columns.plausibility import Evidence
+from monitor.recordings.columns.plausibility import ValueCounts
 from monitor.recordings.model import Options, Times, Values
 from monitor.recordings.rows.merge import SortedRun
 from monitor.recordings.rows.spool import Spool
@@ -37,7 +37,7 @@ class CollectedColumn:
     origin: Origin
     long_form: bool
     runs: list[SortedRun] = field(default_factory=list)
-    evidence: Evidence = field(default_factory=Evidence)
+    evidence: ValueCounts = field(default_factory=ValueCounts)
 
 
 @dataclass

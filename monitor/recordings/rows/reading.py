@@ -135,6 +135,7 @@ class _Reader:
         result.names.append(source.name)
         result.layouts.append(sheet.layout)
         result.unreadable += ingest.failures.rows
-        result.warnings += [f"{sheet.name}: {loss}." for loss in sheet.warnings + ingest.failures.describe()]
+        losses = dict.fromkeys(sheet.warnings + ingest.failures.describe())
+        result.warnings += [f"{sheet.name}: {loss}." for loss in losses]
         for note in dict.fromkeys(sheet.notes):
             self._notes[note].append(sheet.name)

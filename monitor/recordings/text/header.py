@@ -151,6 +151,7 @@ def find_header(name: str, lines: list[str]) -> Header:
     statistics = next((cells for cells in extra if _share(cells, _STATISTICS.fullmatch) > 0.5), [])
     heights = next((cells for cells in extra if _share(cells, _HEIGHT.fullmatch) >= 0.5), [])
     extra = [cells for cells in extra if cells not in (statistics, heights)]
+    extra = [cells for cells in extra if not all(map(is_missing, cells))]
     units = next((cells for cells in extra if _share(cells, lambda cell: is_unit(split_scale(cell)[1])) > 0), [])
     unread = [" ".join(cells).strip() for cells in extra if cells is not units and not cells[0].endswith(":")]
     units, statistics, heights = ((row + [""] * len(names))[: len(names)] for row in (units, statistics, heights))

@@ -10,7 +10,7 @@ from monitor.recordings.sheet import Sheet, SheetColumn, clean_text
 from monitor.recordings.text.header import Header, is_reading, split
 from monitor.recordings.times.zones import zone_in_titles
 
-_SECTION = re.compile(r'["\s]*\[([^\]]{1,200})\][\s",;]*')
+_SECTION = re.compile(r'["\s,;]*\[([^\]]{1,200})\][\s",;]*')
 _SETTING = re.compile(r'["\s]*(#|[^\W\d][\w .()/-]{0,60}=|[^\W\d][^\d:]{0,60}:|end( of)? data)', re.IGNORECASE)
 _STATION = r"(?:wind )?(?:turbine|wtg|wea|station|mast)(?:[ _]?(?:name|id))?"
 _HEIGHT = r"(?:(?:measurement|measuring|sensor|anemometer)[ _]height|messh(?:ö|oe)he)(?: ?[\[(]m[\])])?"
@@ -18,13 +18,16 @@ _HEIGHT = r"(?:(?:measurement|measuring|sensor|anemometer)[ _]height|messh(?:ö|
 
 def settings_below(last_lines: list[str], header: Header) -> list[str]:
     """The lines after the last reading that hold settings or remarks, and so are no damaged rows."""
-    start = len(last_lines)
-    while start:
-        cells = split(last_lines[start - 1], header.separator)
-        if len(cells) >= len(header.names) and is_reading(cells) and not _SETTING.match(last_lines[start - 1]):
+    lines: list[str] = []
+    rows = 0
+    for line in reversed(last_lines):
+        cells = split(line, header.separator)
+        is_row = len(cells) >= len(header.names) and is_reading(cells) and not _SETTING.match(line)
+        # A row of totals may come after the settings, so the table ends only at two rows in a row.
+        if (rows := rows + 1 if is_row else 0) == 2:
             break
-        start -= 1
-    lines = last_lines[start:] if start else []
+        lines += [] if is_row else [line]
+    lines = lines[::-1] if rows == 2 else []
     sections = next((index for index, line in enumerate(lines) if _SECTION.fullmatch(line)), len(lines))
     return [line for line in lines[:sections] if _SETTING.match(line)] + lines[sections:]
 
@@ -62,7 +65,7 @@ def _sections(lines: list[str]) -> dict[str, dict[str, str]]:
             title = normalised(match[1])
         elif title and "=" in line:
             key, _, value = line.partition("=")
-            sections[title][normalised(key).strip('"')] = clean_text(value).strip('",; ')
+            sections[title][normalised(key).strip('",; ')] = clean_text(value).strip('",; ')
     return sections
 
 
