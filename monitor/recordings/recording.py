@@ -14,6 +14,7 @@ from monitor.recordings.columns.channels import ChannelIndex, listed
 from monitor.recordings.columns.conversion import valid_speeds
 from monitor.recordings.model import Channel, ColumnTable, Options, Piece, Series, Times, Values
 from monitor.recordings.rows import review
+from monitor.recordings.rows.ingest import CollectedColumn
 from monitor.recordings.rows.merge import WINDOW_ROWS, MergeWindow, SecondMeans, SortedRun, Timeline, windows
 from monitor.recordings.rows.reading import Progress, ReadResult, read_all
 from monitor.recordings.sheet import quoted
@@ -45,7 +46,7 @@ class Recording:
         timelines = _build_timelines(result)
         if stations := review.split_by_file(collected, timelines):
             self.warnings.append(
-                f"{self._where}: the files give different speeds for the same times, so are read as the stations "
+                f"{self._where}: most stamps come again with another speed, so the files are read as the stations "
                 f"{listed(stations)}. If they are versions of one recording, give only one."
             )
             timelines = _build_timelines(result)
@@ -62,6 +63,8 @@ class Recording:
         self._text_columns = list(dict.fromkeys(collected.text_columns))
         chosen = self._choose(collected.options)
         self.anemometers = [self._channel_index.anemometer(i) for i, c in enumerate(self.channels) if c.name in chosen]
+        if self._implausible and not any(_has_wind(each) for each in collected.columns.values()):
+            self.anemometers = []
         if self.anemometers:
             self.warnings += [f"{self._where}: {why} If it is one, name it with --column." for why in self._implausible]
         if collected.options.wind_needed:
@@ -198,6 +201,10 @@ class Recording:
         steps = [1.0 if self._locations[c.name][0].fast else c.step for c in channels if c.step]
         joined = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
         return ColumnTable(np.concatenate(times), joined, min(steps, default=None), self.channel)
+
+
+def _has_wind(each: CollectedColumn) -> bool:
+    return each.column.quantity is Quantity.SPEED and each.evidence.positive > 0
 
 
 def _build_timelines(result: ReadResult) -> list[Timeline]:

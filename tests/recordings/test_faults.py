@@ -135,6 +135,7 @@ def test_a_file_for_each_turbine_gives_a_station_for_each(tmp_path):
 def test_a_speed_that_no_wind_has_is_left_out_or_refused(tmp_path, cell, cause):
     alone = table(row=lambda t, v: f"{t},{cell(v)}", **LONG)
     assert cause in refusal(tmp_path, alone)
+    assert cause in refusal(tmp_path, table("time,speed,ws80", lambda t, v: f"{t},{cell(v)},-999", **LONG))
     assert names(read(tmp_path, alone, columns=("speed",))) == ["speed"]
     recording = read(tmp_path, table("time,speed,ws80", lambda t, v: f"{t},{cell(v)},{v}", **LONG))
     assert names(recording) == ["ws80"]

@@ -75,8 +75,9 @@ def test_a_cluster_gives_what_one_process_gives(tmp_path):
 @pytest.mark.parametrize("speeds", [wind(3), np.full(700, 5.0), wind(150)], ids=["3 s", "steady", "150 s"])
 def test_too_little_wind_gives_reasons_in_place_of_figures(tmp_path, speeds):
     path = save(tmp_path / "short.csv", ws10=speeds, ws20=np.full(len(speeds), -999.0))
-    assert "no valid wind: ws20" in gustmon("report", "hats", path, "--out", tmp_path / "short.html").stderr
-    found = strict_json(run("report", "hats", path, "--json"))
+    report = "report", "hats", path, "--column", "ws10", "--column", "ws20"  # else a constant is no anemometer
+    assert "no valid wind: ws20" in gustmon(*report, "--out", tmp_path / "short.html").stderr
+    found = strict_json(run(*report, "--json"))
     assert found["rankings"]["width"] is None and "needs 30 hats" in found["rankings"]["reasons"]["width"]
     assert "A ranking needs 30 hats" in (tmp_path / "short.html").read_text()
 

@@ -35,7 +35,7 @@ def refuse_scattered(collected: Collected, where: str) -> None:
 def drop_implausible(collected: Collected) -> list[str]:
     """Take out the speeds and vanes whose values cannot be that. Returns a sentence on each speed."""
     speeds = [each for each in collected.columns.values() if each.column.quantity is Quantity.SPEED]
-    all_constant = all(each.evidence.constant for each in speeds)
+    all_constant = all(each.evidence.constant for each in speeds if each.evidence.positive)
     reasons = []
     for each in speeds if not collected.options.columns else ():
         column, evidence = each.column, each.evidence
