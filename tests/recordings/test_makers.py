@@ -30,10 +30,10 @@ def test_each_sample_is_read_rightly_and_the_same_through_its_description(tmp_pa
     assert len(recording.anemometers) == len(expected["series"]) + MORE.get(name, 0)
     channels = {channel["name"]: channel for channel in summary["channels"]}
     anemometers = {each.name: each for each in recording.anemometers}
-    for series in expected["series"]:
-        channel, found = channels[series["name"]], anemometers[series["name"]]
+    for wanted in expected["series"]:
+        channel, found = channels[wanted["name"]], anemometers[wanted["name"]]
         got = channel | {"std": found.std, "max": found.maximum, "mean_ms": pytest.approx(channel["mean"], abs=1e-4)}
-        assert {key: got[key] for key in series} == series
+        assert {key: got[key] for key in wanted} == wanted
         assert channels[found.vane]["count"] > 0
     description = write(tmp_path, draft_description([SAMPLES / name], Options(unit=unit)), "columns.toml")
     again = summarise(open_recording([SAMPLES / name], Options(description=description)))

@@ -16,7 +16,7 @@ BLOCK_BYTES = 8 * limits.MIB
 _IN_CACHE = 1 << 18
 _HEAD_BYTES = 1 << 16
 _TAIL_BYTES = 1 << 18
-_UNPACKED_TWICE_BYTES = 16 * limits.MIB
+_UNPACKED_TWICE_BYTES = 2 * limits.MIB
 _HEAD_LINES = 400  # of rows, beyond any preamble, by which to judge the table
 
 _BOMS = (
