@@ -1,5 +1,6 @@
 """`gustmon inspect`."""
 
+import io
 import json
 import sys
 from pathlib import Path
@@ -32,6 +33,8 @@ def command(
     else:
         from monitor.recordings.display import show
 
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")  # a column's name may not fit the terminal's encoding
         show(summary, recording.slow)
     # Checked last, because the user needs the figures above to choose a column.
     recording.require_wind()

@@ -39,6 +39,11 @@ def test_the_table_shows_names_as_text_and_what_was_assumed_and_lost(tmp_path):
     assert result.exit_code == 0
 
 
+def test_a_terminal_with_only_ascii_gets_the_table_too(tmp_path):
+    result = CliRunner(charset="ascii").invoke(app, ["inspect", str(write(tmp_path, table("time,speed Süd")))])
+    assert (result.exit_code, "speed S?d" in result.stdout) == (0, True)
+
+
 def test_with_no_wind_the_figures_come_before_the_error(tmp_path):
     result = inspect(write(tmp_path, table("time,north")), "--json")
     assert json.loads(result.stdout)["channels"][0]["count"] == 10
