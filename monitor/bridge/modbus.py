@@ -11,7 +11,7 @@ from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
 
 from monitor.bridge.output import DeviceOutput
-from monitor.bridge.settings import REGISTER_TYPES, DeviceAddress
+from monitor.bridge.settings import REGISTER_TYPES, WIND, DeviceAddress
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +23,7 @@ _SHORTEST_WAIT_S = 0.2
 _ASK_AGAIN_S = 3.0
 # A connection on which nothing has been answered for so long is opened anew.
 _FROZEN_S = 10.0
+_MOST_REGISTERS = 125
 # Loggers write a type's extreme value for "no reading". Scaled, it could pass for a storm.
 _NO_READING = {
     "int16": (-(2**15), 2**15 - 1),
@@ -55,20 +56,28 @@ def _span(address: DeviceAddress) -> range:
     return range(first, first + struct.calcsize(f">{REGISTER_TYPES[address.type]}") // 2)
 
 
+def _requests(addresses: dict[str, DeviceAddress]) -> list[tuple[str, range, list[str]]]:
+    """The table, registers and names of each request. Neighbours share one; a gap is not read, as it may be refused."""
+    requests: list[tuple[str, range, list[str]]] = []
+    for name, address in sorted(addresses.items(), key=lambda each: (each[1].table, each[1].register)):
+        span = _span(address)
+        table, before, names = requests[-1] if requests else ("", span, [])
+        if table == address.table and span.start <= before.stop and span.stop - before.start <= _MOST_REGISTERS:
+            requests[-1] = table, range(before.start, max(before.stop, span.stop)), [*names, name]
+        else:
+            requests.append((address.table, span, [name]))
+    return requests
+
+
 class _PolledDevice:
     def __init__(self, output: DeviceOutput) -> None:
-        self.output, self._addresses = output, output.device.addresses
+        self.output, addresses = output, output.device.addresses
         # Seconds that its last poll took, and when to ask again after no answer; None while it answers.
         self.took = 0.0
         self.retry_at: float | None = None
-        # Neighbouring values share a request. Gaps are not read, since a device may refuse them.
-        self._requests: list[tuple[str, range]] = []
-        for address in sorted(self._addresses.values(), key=lambda each: (each.table, each.register)):
-            span = _span(address)
-            if self._requests and self._requests[-1][0] == address.table and span.start <= self._requests[-1][1].stop:
-                before = self._requests.pop()[1]
-                span = range(before.start, max(before.stop, span.stop))
-            self._requests.append((address.table, span))
+        self._answered = 0
+        self._wind = {name: each for name, each in addresses.items() if name in WIND}
+        self._signals = {name: each for name, each in addresses.items() if name not in WIND}
 
     async def poll(self, client: AsyncModbusTcpClient, second: int, timeout: float) -> None:
         began = time.monotonic()
@@ -79,30 +88,47 @@ class _PolledDevice:
         except (TimeoutError, ModbusException) as error:
             if isinstance(error, ConnectionException) or not client.connected:
                 raise ConnectionError("the connection was lost") from None
-            problem = "no answer in time. Check unit_id"
-            # One lost answer should cost one second only.
-            self.retry_at = time.monotonic() + (0 if self.retry_at is None else _ASK_AGAIN_S)
+            if self._answered == second:
+                problem, self.retry_at = "its signals are not answered in time", None
+            else:
+                problem = "no answer in time. Check unit_id"
+                # One lost answer should cost one second only.
+                self.retry_at = time.monotonic() + (0 if self.retry_at is None else _ASK_AGAIN_S)
         self.output.report(problem)
 
     async def _read(self, client: AsyncModbusTcpClient, second: int) -> str:
-        """Read and send the values. Returns what is wrong, if anything."""
-        registers: dict[tuple[str, int], int] = {}
-        for table, span in self._requests:
+        """Read and send the wind, and only then any signals. Returns what is wrong, if anything."""
+        wind, problems = await self._values(client, self._wind)
+        if "speed" in wind:
+            self.output.send(second, wind)
+        self._answered = second
+        signals, others = await self._values(client, self._signals)
+        for name, value in signals.items():
+            self.output.add_signal(name, second, value)
+        self.output.send_signals()
+        return "; ".join(dict.fromkeys(problems + others))
+
+    async def _values(
+        self, client: AsyncModbusTcpClient, addresses: dict[str, DeviceAddress]
+    ) -> tuple[dict[str, float], list[str]]:
+        values, problems = {}, []
+        for table, span, names in _requests(addresses):
             ask = client.read_holding_registers if table == "holding" else client.read_input_registers
             answer = await ask(span.start, count=len(span), device_id=self.output.device.unit_id)
+            about = "" if names[0] in WIND else f"{', '.join(names)}: "
             if answer.isError():
-                return _REFUSALS.get(answer.exception_code, f"it answers with exception {answer.exception_code}")
-            if len(answer.registers) != len(span):
-                return f"it answers with {len(answer.registers)} registers in place of {len(span)}"
-            registers |= {(table, number): word for number, word in zip(span, answer.registers, strict=True)}
-        values = {}
-        for name, address in self._addresses.items():
-            raw = decode(address, [registers[address.table, number] for number in _span(address)])
-            if (value := self.output.convert(name, raw)) is not None:
-                values[name] = value
-        if "speed" in values:
-            self.output.send(second, values)
-        return "; ".join(f"{name} holds no reading" for name in self._addresses if name not in values)
+                code = answer.exception_code
+                problems.append(about + _REFUSALS.get(code, f"it answers with exception {code}"))
+            elif len(answer.registers) != len(span):
+                problems.append(f"{about}it answers with {len(answer.registers)} registers in place of {len(span)}")
+            else:
+                for name in names:
+                    raw = decode(addresses[name], [answer.registers[n - span.start] for n in _span(addresses[name])])
+                    if (value := self.output.convert(name, raw)) is None:
+                        problems.append(f"{name} holds no reading")
+                    else:
+                        values[name] = value
+        return values, problems
 
 
 async def read(outputs: Sequence[DeviceOutput]) -> None:

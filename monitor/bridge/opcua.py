@@ -7,8 +7,9 @@ still stand. Only that proof moves time on here, so a dead session or a frozen l
 import asyncio
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from asyncua import ua
@@ -25,6 +26,7 @@ from monitor.errors import InputError
 
 TIMEOUT_S = 5.0
 _PUBLISH_MS = 250
+_LOAD_MS = 10
 _KEEP_ALIVE_COUNT = 2
 # A server keeps the session of a lost connection for so long, and allows only a few.
 _SESSION_MS = 30_000
@@ -52,6 +54,12 @@ class _SubscribedDevice:
     def __init__(self, output: DeviceOutput) -> None:
         self.output, self.addresses = output, output.device.addresses
         self.seconds = OnePerSecond(output.send, hold=True)
+        # A plain signal is made one a second as a speed is. A load keeps its own rate.
+        self._signals = {
+            name: OnePerSecond(partial(self._send_signal, name), hold=True)
+            for name in self.addresses
+            if name.startswith("signals.")
+        }
         self.faults: dict[str, str] = {}
         self._stamps: dict[str, float | None] = {}
         # How far the latest speeds' stamps were behind the server's clock: their delay, plus any error of a clock.
@@ -64,23 +72,32 @@ class _SubscribedDevice:
         source = data.SourceTimestamp
         stamp = self._stamps[name] = source.timestamp() if source and source.year >= 2000 else None
         usual = now - (self._lags[-1] if self._lags else 0)
-        if initial:
+        seconds, key = (self._signals[name], "speed") if name in self._signals else (self.seconds, name)
+        if name.startswith("loads."):
+            if value is not None and not initial:
+                self.output.add_signal(name, stamp or now, value)
+        elif initial:
             # A subscription starts with the present value, whose stamp may be days old.
-            self.seconds.stand(name, now, value)
+            seconds.stand(key, now, value)
         elif stamp is None or stamp == before or ((was_bad or value is None) and abs(stamp - usual) > _GRACE_S):
             # When only the status changes, the stamp may be that of the value's last change.
-            self.seconds.add(name, usual, value)
+            seconds.add(key, usual, value)
         else:
             if name == "speed":
                 if abs(stamp - usual) > JUMP_S / 2:
                     self._lags.clear()
                 self._lags.append(now - stamp)
-            self.seconds.add(name, stamp, value)
+            seconds.add(key, stamp, value)
 
     def alive(self, now: float) -> None:
-        self.seconds.close(now - max(self._lags, default=0) - _GRACE_S)
+        for seconds in (self.seconds, *self._signals.values()):
+            seconds.close(now - max(self._lags, default=0) - _GRACE_S)
+        self.output.send_signals()
         if self._stamps or self.faults:
             self.output.report("; ".join(self.faults.values()))
+
+    def _send_signal(self, name: str, time: float, values: Mapping[str, float]) -> None:
+        self.output.add_signal(name, time, values["speed"])
 
     def _value(self, name: str, data: ua.DataValue) -> float | None:
         address, raw = self.addresses[name], data.Value.Value if data.Value else None
@@ -167,7 +184,9 @@ async def _monitor(
         ua.MonitoredItemCreateRequest(
             ua.ReadValueId(_node_id(device.addresses[name].node, namespaces), AttributeIds.Value),
             ua.MonitoringMode.Reporting,
-            ua.MonitoringParameters(handle, _PUBLISH_MS, QueueSize=_QUEUE, DiscardOldest=True),
+            ua.MonitoringParameters(
+                handle, _LOAD_MS if name.startswith("loads.") else _PUBLISH_MS, QueueSize=_QUEUE, DiscardOldest=True
+            ),
         )
         for handle, (device, name) in items.items()
     ]

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from monitor.bridge.settings import Device
+from monitor.bridge.settings import WIND, Device
 from monitor.quantities.directions import HIGHEST_DIRECTION
 from monitor.quantities.spellings import speed_unit
 from monitor.quantities.units import MARKERS, SPEED_UNITS
@@ -24,13 +24,18 @@ class DeviceOutput:
         self.problem = self.advice = ""
         self.last: Mapping[str, float] = {}
         self._publish, self._quiet, self._topic = publish, quiet, device.topic
+        self._signals: dict[float, dict[str, dict[str, float]]] = {}
         self._unit = speed_unit(device.unit) or "m/s"
         labels = {"site": device.site, "sensor": device.sensor, "mast": device.mast or None, "height": device.height}
         self._labels = {key: value for key, value in labels.items() if value is not None}
 
     def convert(self, name: str, value: float | None, unit: str | None = None) -> float | None:
-        """The value in m/s or degrees, or None if it stands for "no reading"."""
-        if value is None or not math.isfinite(value) or round(value, 3) in MARKERS:
+        """The wind in m/s or degrees, or a signal as it is; None if it stands for "no reading"."""
+        if value is None or not math.isfinite(value):
+            return None
+        if name not in WIND:
+            return value
+        if round(value, 3) in MARKERS:
             return None
         if name == "speed":
             return value * SPEED_UNITS[unit or self._unit]
@@ -44,6 +49,20 @@ class DeviceOutput:
         self.last = {name: round(value, 4) for name, value in values.items()}
         message = {"time": datetime.fromtimestamp(time, UTC), **self.last, **self._labels}
         self._publish(self._topic, msgspec.json.encode(message))
+
+    def add_signal(self, path: str, time: float, value: float) -> None:
+        key, _, name = path.partition(".")
+        self._signals.setdefault(time, {}).setdefault(key, {})[name] = value
+
+    def send_signals(self) -> None:
+        """Publish the signals that were added, in one message."""
+        shared = {"exponents": self.device.exponents} | self._labels
+        batch = [
+            {"time": datetime.fromtimestamp(t, UTC), **each, **shared} for t, each in sorted(self._signals.items())
+        ]
+        if batch:
+            self._publish(self._topic, msgspec.json.encode(batch))
+        self._signals = {}
 
     def report(self, problem: str) -> None:
         """Note what is wrong, or with "" that nothing is. Only a change is logged."""

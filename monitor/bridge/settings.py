@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import msgspec
 
 from monitor.core.settings import require_within
+from monitor.core.signals.records import DEFAULT_EXPONENT, check_signals
 from monitor.errors import InputError
 from monitor.escaping import topic_level
 from monitor.feeds.settings import HIGHEST_M
@@ -16,13 +17,14 @@ from monitor.quantities.spellings import speed_unit
 
 # The bridge reads these variables when it connects, so the other commands need none of them.
 DEVICE_VARIABLES = "GUSTMON_DEVICE_"
+WIND = ("speed", "direction")
 # The code of each type in the `struct` module.
 REGISTER_TYPES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d"}
 _PORTS = {"opc.tcp": 4840, "modbus": 502, "tcp": 0, "serial": 0}
 _LOGIN_KEYS = ("username", "password", "password_env", "cert_file", "key_file", "key_password", "server_cert_file")
 _SCHEMES_OF_KEYS = {
     **dict.fromkeys(_LOGIN_KEYS, ("opc.tcp",)),
-    **dict.fromkeys(("unit", "direction_unit", "direction"), ("opc.tcp", "modbus")),
+    **dict.fromkeys(("unit", "direction_unit", "direction", "signals", "loads"), ("opc.tcp", "modbus")),
     **dict.fromkeys(("baud", "framing"), ("serial",)),
     "unit_id": ("modbus",),
     "format": ("serial", "tcp"),
@@ -55,8 +57,12 @@ class DeviceAddress(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
             raise InputError("scale must be a number other than 0, and offset a number")
 
 
+class LoadAddress(DeviceAddress, frozen=True, kw_only=True):
+    exponent: float = DEFAULT_EXPONENT
+
+
 class Device(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """One anemometer, with its vane if it has one."""
+    """One anemometer, with its vane and its turbine's signals if it has any."""
 
     url: str = ""
     site: str = "default"
@@ -80,12 +86,14 @@ class Device(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     key_file: str = ""
     key_password: str = ""
     server_cert_file: str = ""
+    signals: dict[str, str | DeviceAddress] = {}
+    loads: dict[str, str | LoadAddress] = {}
 
     def __post_init__(self) -> None:
         self._check_url()
         for field in msgspec.structs.fields(self):
             schemes = _SCHEMES_OF_KEYS.get(field.name, _PORTS)
-            if self.scheme not in schemes and getattr(self, field.name) != field.default:
+            if self.scheme not in schemes and getattr(self, field.name) not in (field.default, {}):
                 raise InputError(f"{field.name} is only for {' and '.join(f'{each}://' for each in schemes)} devices")
         for name in ("site", "sensor"):
             if not 0 < len(getattr(self, name).strip()) <= 1024:
@@ -100,6 +108,7 @@ class Device(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             raise InputError("password needs username beside it")
         if 0 < sum(map(bool, (self.cert_file, self.key_file, self.server_cert_file))) < 3:
             raise InputError("cert_file, key_file and server_cert_file are needed together")
+        check_signals(list(self.signals), self.exponents)
         self._check_addresses()
 
     def _check_url(self) -> None:
@@ -159,9 +168,14 @@ class Device(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
     @property
     def addresses(self) -> dict[str, DeviceAddress]:
-        """The values to read, by their names in the message."""
+        """The values to read, by their paths in the message."""
         given = {"speed": self.speed} | ({"direction": self.direction} if self.direction else {})
+        given |= {f"{key}.{name}": each for key in ("signals", "loads") for name, each in getattr(self, key).items()}
         return {name: DeviceAddress(node=each) if isinstance(each, str) else each for name, each in given.items()}
+
+    @property
+    def exponents(self) -> dict[str, float]:
+        return {name: getattr(each, "exponent", DEFAULT_EXPONENT) for name, each in self.loads.items()}
 
     @property
     def connection(self) -> tuple[object, ...]:

@@ -9,13 +9,12 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from monitor.core.settings import LONGEST_HOLD_S, require_within
-from monitor.core.signals.records import DEFAULT_EXPONENT, check_signal
+from monitor.core.signals.records import DEFAULT_EXPONENT, check_signals
 from monitor.errors import InputError
 from monitor.feeds.mqtt.topics import PLACEHOLDER, TopicPattern, compile_pattern, covers, sparkplug_patterns
 from monitor.quantities.units import SPEED_UNITS
 
 HIGHEST_M = 10_000
-MOST_SIGNALS = 64
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 
@@ -133,12 +132,8 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         self.patterns()
         for text in (self.site, self.mast, self.sensor, self.quality, *self.speeds, *self.directions):
             compile_pattern(text, "")
-        if both := self.signals.keys() & self.loads.keys():
-            raise InputError(f'loads has "{min(both)}", and so has signals. A load is stored as a signal too')
-        if len(self.named_signals) > MOST_SIGNALS:
-            raise InputError(f"signals and loads must name at most {MOST_SIGNALS} fields together")
-        for name, (field, exponent) in self.named_signals.items():
-            check_signal(name, exponent if name in self.loads else None)
+        check_signals(list(self.signals), {name: self.named_signals[name][1] for name in self.loads})
+        for field, _ in self.named_signals.values():
             compile_pattern(field, "")
         if self.unit is not None and self.unit not in SPEED_UNITS:
             raise InputError(f'unit "{self.unit}" is unknown. Give one of {", ".join(SPEED_UNITS)}')

@@ -10,12 +10,14 @@ import pytest
 from asyncua.crypto.cert_gen import setup_self_signed_certificate
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from monitor.bridge import opcua
+from monitor.bridge import modbus, opcua
 from monitor.bridge.output import DeviceOutput
 from monitor.bridge.settings import Device
+from monitor.feeds.messages import Message
 from monitor.service.check import check
 from monitor.service.settings.loading import from_tables
 from tests.bridge.devices import Bridge, Modbus, OpcUa, Talker, record_requests, series
+from tests.feeds.support import Feed
 from tests.servers import HOST, free_port, wait_for
 from tests.system import harness
 
@@ -35,7 +37,7 @@ def seconds(messages):
 
 @pytest.fixture(scope="module")
 def plain_server():
-    with OpcUa({"WS": 36.0, "WD": math.pi, "Changing": 5.0, "Frozen": 7.0}) as server:
+    with OpcUa({"WS": 36.0, "WD": math.pi, "Changing": 5.0, "Frozen": 7.0, "P": 1500.0, "My": 0.0}) as server:
         yield server
 
 
@@ -196,3 +198,43 @@ def test_check_tries_the_devices_with_their_logins_and_certificates(tmp_path, mo
     print(*findings, sep="\n")
     for finding, (_, verdict, text) in zip(findings, cases, strict=True):
         assert finding.verdict == verdict and text in finding.text and "secret" not in finding.text
+
+
+def test_turbine_signals_go_with_the_wind_and_a_wrong_one_costs_nothing(plain_server):
+    feed, heard, wind = Feed(), {}, set()
+
+    def publish(topic, payload):
+        wind.update(each.sensor for each in feed.decode(Message(topic, payload, time.time_ns() // 1000)))
+        for n, _, value in feed.out.signals.rows.tolist():
+            signal = feed.out.signals.signals[n]
+            heard.setdefault((feed.sensors[signal.sensor].name, signal.name, signal.exponent), []).append(value)
+
+    async def until(condition):
+        while not condition():
+            await asyncio.sleep(0.02)
+
+    async def read_both(plc, server):
+        signals = {"power": {"register": 1}, "wrong": {"register": 900}}
+        polled = {"url": plc.url, "sensor": "T1", "speed": {"register": 0}, "signals": signals}
+        polled["loads"] = {"tower": {"register": 2, "type": "int16", "exponent": 5}}
+        subscribed = {"url": server.url, "sensor": "T2", "speed": "ns=2;s=WS", "loads": {"tower": "ns=2;s=My"}}
+        subscribed["signals"] = {"power": "ns=2;s=P", "wrong": "ns=2;s=Missing"}
+        outputs = [DeviceOutput(each, publish) for each in from_tables({"device": [polled, subscribed]}).device]
+        tasks = [asyncio.create_task(way.read([each])) for way, each in zip((modbus, opcua), outputs, strict=True)]
+        await until(lambda: len(wind) == 2 and len(heard) == 3)
+        start = time.time()
+        for n in range(20):
+            server.set("My", 100.0 * (-1) ** n, start + n / 50)
+        await until(lambda: len(heard.get(("T2", "tower", 4), ())) == 20)
+        assert all("signals.wrong" in output.problem for output in outputs)
+        for task in tasks:
+            task.cancel()
+
+    with Modbus({1: ([9, 999, 65530], [0])}) as plc:
+        asyncio.run(asyncio.wait_for(read_both(plc, plain_server), 120))
+    assert heard.pop(("T2", "tower", 4)) == [100, -100] * 10
+    assert {key: set(values) for key, values in heard.items()} == {
+        ("T1", "power", 0): {999},
+        ("T1", "tower", 5): {-6},
+        ("T2", "power", 0): {1500},
+    }

@@ -1,6 +1,6 @@
 """What goes into the stage for turbine signals, and what comes out. Arrays are as in `core/records.py`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Self
@@ -12,6 +12,7 @@ from monitor.core.records import Rows
 from monitor.errors import InputError
 
 NAME_BYTES = 64
+MOST_SIGNALS = 64
 DEFAULT_EXPONENT = 4.0
 # A larger value is taken for a fault. Its highest power still fits a float.
 LARGEST = 1e13
@@ -27,11 +28,18 @@ class Signal(msgspec.Struct, frozen=True, array_like=True):
     hold: int = 0
 
 
-def check_signal(name: str, exponent: float | None = None) -> None:
-    if not (name.strip() and name.isprintable() and len(name.encode()) <= NAME_BYTES):
-        raise InputError(f"a signal's name must be one line of 1 to {NAME_BYTES} bytes, not {name[:80]!r}")
-    if exponent is not None and not 1 <= exponent <= HIGHEST_EXPONENT:
-        raise InputError(f"the exponent of {name!r} must be between 1 and {HIGHEST_EXPONENT}, not {exponent:g}")
+def check_signals(signals: Sequence[str], exponents: Mapping[str, float]) -> None:
+    """Check one sensor's plain signals, and its loads with their exponents."""
+    if len(signals) + len(exponents) > MOST_SIGNALS:
+        raise InputError(f"signals and loads must be at most {MOST_SIGNALS} for one sensor")
+    for name in (*signals, *exponents):
+        if not (name.strip() and name.isprintable() and len(name.encode()) <= NAME_BYTES):
+            raise InputError(f"a signal's name must be one line of 1 to {NAME_BYTES} bytes, not {name[:80]!r}")
+    for name, exponent in exponents.items():
+        if name in signals:
+            raise InputError(f"loads has {name!r}, and so has signals. Name it once: a load is stored as a signal too")
+        if not 1 <= exponent <= HIGHEST_EXPONENT:
+            raise InputError(f"the exponent of {name!r} must be between 1 and {HIGHEST_EXPONENT}, not {exponent:g}")
 
 
 SIGNAL_READING = np.dtype([("signal", "i8"), ("time", "i8"), ("value", "f8")])

@@ -8,7 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from monitor.core.signals.records import DEFAULT_EXPONENT, SIGNAL_READING, Signal, SignalReadings, check_signal
+from monitor.core.signals.records import (
+    DEFAULT_EXPONENT,
+    MOST_SIGNALS,
+    SIGNAL_READING,
+    Signal,
+    SignalReadings,
+    check_signals,
+)
 from monitor.errors import InputError
 from monitor.feeds.decoding.channels import Channels, Identity
 from monitor.feeds.decoding.fields import number
@@ -16,7 +23,7 @@ from monitor.feeds.decoding.sensor_index import SensorIndex
 from monitor.feeds.formats.base import FieldSet
 from monitor.feeds.messages import Message, Reason, Unusable, shown
 from monitor.feeds.mqtt.topics import compile_pattern
-from monitor.feeds.settings import MOST_SIGNALS, Limits, Source
+from monitor.feeds.settings import Limits, Source
 
 _SEPARATOR = re.compile(r"[./_ :-]")
 _CACHED = 100_000
@@ -117,7 +124,7 @@ class SignalReader:
 
     def _check(self, signal: Signal) -> None:
         try:
-            check_signal(signal.name, signal.exponent or None)
+            check_signals([], {signal.name: signal.exponent or DEFAULT_EXPONENT})
         except InputError as error:
             raise Unusable(Reason.VALUE, str(error)) from None
         names = self._names.setdefault(signal.sensor, set())
