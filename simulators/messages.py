@@ -1,8 +1,10 @@
 """Turns wind into the default feed: one JSON message per reading, on wind/<site>/<sensor>."""
 
+import heapq
 import json
 from collections import deque
 from collections.abc import Iterable, Iterator
+from operator import itemgetter
 from typing import NamedTuple
 from urllib.parse import quote
 
@@ -34,27 +36,55 @@ def messages(
     for piece, continuing in _with_continuing(pieces):
         topics = [f"wind/{topic_level(site)}/{topic_level(series.name)}" for series in piece]
         tails = [_constant_fields(series, site) for series in piece]
-        lengths = [len(series.time) for series in piece]
-        source = np.repeat(np.arange(len(piece)), lengths)
-        time = np.concatenate([series.time for series in piece]) + shift
-        speed = np.concatenate([series.speed for series in piece])
-        direction = np.concatenate(
-            [np.full(len(series.time), np.nan) if series.direction is None else series.direction for series in piece]
-        )
-        final = np.zeros(len(time), bool)
-        final[np.cumsum(lengths) - 1] = [last and series.name not in continuing for series in piece]
-        order = np.argsort(time, kind="stable")
-        for begin in range(0, len(order), _SLICE):
-            rows = order[begin : begin + _SLICE]
-            stamps = np.datetime_as_string(time[rows].astype("M8[us]"), "us" if (time[rows] % SECOND).any() else "s")
-            columns = (source[rows], time[rows], stamps, speed[rows], direction[rows], final[rows])
-            for index, moment, stamp, value, angle, ends in zip(*(column.tolist() for column in columns), strict=True):
-                # `x - x == 0` is false for NaN and the infinities, which JSON cannot hold.
-                text = f'{{"time":"{stamp}Z","speed":{value if value - value == 0 else "null"}'
-                if angle - angle == 0:
-                    text += f',"direction":{angle}'
-                text += tails[index] + (',"last":true}' if ends else "}")
-                yield OutgoingMessage(moment, topics[index], text.encode())
+        ends = [last and series.name not in continuing for series in piece]
+        signals = [_signal_messages(*each, shift) for each in zip(piece, topics, tails, strict=True) if each[0].signals]
+        # A second's signals go first, since the wind's message may be the sensor's last.
+        yield from heapq.merge(*signals, _wind_messages(piece, topics, tails, ends, shift), key=itemgetter(0))
+
+
+def _wind_messages(
+    piece: Piece, topics: list[str], tails: list[str], last: list[bool], shift: int
+) -> Iterator[OutgoingMessage]:
+    lengths = [len(series.time) for series in piece]
+    source = np.repeat(np.arange(len(piece)), lengths)
+    time = np.concatenate([series.time for series in piece]) + shift
+    speed = np.concatenate([series.speed for series in piece])
+    direction = np.concatenate(
+        [np.full(len(series.time), np.nan) if series.direction is None else series.direction for series in piece]
+    )
+    final = np.zeros(len(time), bool)
+    final[np.cumsum(lengths) - 1] = last
+    order = np.argsort(time, kind="stable")
+    for begin in range(0, len(order), _SLICE):
+        rows = order[begin : begin + _SLICE]
+        stamps = np.datetime_as_string(time[rows].astype("M8[us]"), "us" if (time[rows] % SECOND).any() else "s")
+        columns = (source[rows], time[rows], stamps, speed[rows], direction[rows], final[rows])
+        for index, moment, stamp, value, angle, ends in zip(*(column.tolist() for column in columns), strict=True):
+            # `x - x == 0` is false for NaN and the infinities, which JSON cannot hold.
+            text = f'{{"time":"{stamp}Z","speed":{value if value - value == 0 else "null"}'
+            if angle - angle == 0:
+                text += f',"direction":{angle}'
+            text += tails[index] + (',"last":true}' if ends else "}")
+            yield OutgoingMessage(moment, topics[index], text.encode())
+
+
+def _signal_messages(series: FeedSeries, topic: str, tail: str, shift: int) -> Iterator[OutgoingMessage]:
+    """A batch for each second, with a record for each stamp."""
+    exponents = {each.name: each.exponent for each in series.signals if each.exponent}
+    tail += f',"exponents":{json.dumps(exponents)}' * bool(exponents)
+    seconds = np.unique(np.concatenate([each.time // SECOND for each in series.signals])) * SECOND
+    edges = [np.append(each.time.searchsorted(seconds), len(each.time)) for each in series.signals]
+    for n, second in enumerate(seconds.tolist()):
+        records: dict[int, dict[str, dict[str, float | None]]] = {}
+        for each, own in zip(series.signals, edges, strict=True):
+            key, part = "loads" if each.exponent else "signals", slice(own[n], own[n + 1])
+            for time, value in zip(each.time[part].tolist(), each.value[part].tolist(), strict=True):
+                records.setdefault(time, {}).setdefault(key, {})[each.name] = value if value - value == 0 else None
+        texts = [
+            f'{{"time":"{np.datetime64(time + shift, "us")}Z",{json.dumps(records[time])[1:-1]}{tail}}}'
+            for time in sorted(records)
+        ]
+        yield OutgoingMessage(second + shift, topic, f"[{','.join(texts)}]".encode())
 
 
 def _constant_fields(series: FeedSeries, site: str) -> str:

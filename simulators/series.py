@@ -12,6 +12,16 @@ Floats: TypeAlias = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
+class SignalSeries:
+    """One of a turbine's signals, at its own rate. A load has its Wöhler exponent."""
+
+    name: str
+    time: NDArray[np.int64]
+    value: Floats
+    exponent: float = 0.0
+
+
+@dataclass(frozen=True)
 class FeedSeries:
     """One anemometer's readings, in time order. Times count microseconds since 1970; NaN means absent."""
 
@@ -22,6 +32,7 @@ class FeedSeries:
     height: float | None = None
     mast: str | None = None
     synthetic: bool = False
+    signals: tuple[SignalSeries, ...] = ()
 
 
 # All sensors over one stretch of time. A feed is a run of pieces in time order.

@@ -27,6 +27,12 @@ Paths = Annotated[
 ]
 
 
+Signal = Annotated[list[str] | None, _option("COLUMN", "A turbine's signal, such as its power. Repeatable.")]
+Load = Annotated[
+    list[str] | None, _option("COLUMN[:M]", "A load to rainflow-count. M is its Wöhler exponent, or 4. Repeatable.")
+]
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """The options of every command that reads recordings."""

@@ -42,6 +42,8 @@ def command(
     ca_file: Annotated[Path | None, typer.Option(help="Trust this authority.", rich_help_panel=_TLS)] = None,
     cert_file: Annotated[Path | None, typer.Option(help="A client certificate.", rich_help_panel=_TLS)] = None,
     key_file: Annotated[Path | None, typer.Option(help="Its key, if apart.", rich_help_panel=_TLS)] = None,
+    signal: files.Signal = None,
+    load: files.Load = None,
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Publish recordings to an MQTT broker, as a live feed."""
@@ -56,7 +58,7 @@ def command(
     from simulators.publisher import PublisherError
     from simulators.replay import replay
 
-    feed = open_feed(files.read(paths, reading), upsample)
+    feed = open_feed(files.read(paths, reading, signals=tuple(signal or ()), loads=tuple(load or ())), upsample)
     if feed.note:
         print(feed.note, file=sys.stderr)
     try:

@@ -9,7 +9,7 @@ from monitor.errors import InputError
 from monitor.quantities.times import SECOND
 from monitor.recordings.recording import Recording
 from monitor.words import duration
-from simulators.series import FeedSeries, Piece
+from simulators.series import FeedSeries, Piece, SignalSeries
 from simulators.upsample import LONGEST_STEP_S, SlowSeries, upsample
 
 
@@ -34,9 +34,12 @@ def open_feed(recording: Recording, upsample: bool = False) -> Feed:
 
     def pieces() -> Iterator[Piece]:
         for piece in recording.pieces():
+            signals: list[list[SignalSeries]] = [[] for _ in piece.series]
+            for signal, (time, values) in zip(recording.signals.values(), piece.signals, strict=True):
+                signals[signal.sensor].append(SignalSeries(signal.name, time, values, signal.exponent))
             yield [
-                FeedSeries(sensor.name, rows.time, rows.speed, rows.direction, sensor.height, sensor.station, synthetic)
-                for sensor, rows in zip(recording.anemometers, piece.series, strict=True)
+                FeedSeries(each.name, s.time, s.speed, s.direction, each.height, each.station, synthetic, tuple(own))
+                for each, s, own in zip(recording.anemometers, piece.series, signals, strict=True)
             ]
 
     note = None

@@ -1,6 +1,6 @@
 """What callers give the readers and get back. Times are microseconds since 1970, UTC; NaN means absent."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -8,7 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.core.signals.records import DEFAULT_EXPONENT
 from monitor.quantities.names import Quantity
+from monitor.quantities.numbers import parse_number
 
 Times: TypeAlias = NDArray[np.int64]
 Values: TypeAlias = NDArray[np.float64]
@@ -20,6 +22,8 @@ class Options:
 
     columns: tuple[str, ...] = ()  # these are speeds, and the only anemometers
     speeds: tuple[str, ...] = ()  # these are speeds too
+    signals: tuple[str, ...] = ()  # these are a turbine's signals, read as they are written
+    loads: tuple[str, ...] = ()  # and these its loads, each as COLUMN or COLUMN:EXPONENT
     unit: str | None = None
     timezone: str | None = None
     date_format: str | None = None
@@ -28,6 +32,20 @@ class Options:
     wind_needed: bool = True  # else a recording with no speed opens, and has no anemometers
     vanes_needed: bool = True  # else they may be left unread
     filled: bool = False  # keep the values that `gustmon fill` made; else they are missing
+
+    @property
+    def exponents(self) -> dict[str, float | None]:
+        """The columns of the signals and loads. A load has its exponent.
+
+        >>> Options(signals=("power",), loads=("blade:10", "T1:tower")).exponents
+        {'power': None, 'blade': 10.0, 'T1:tower': 4.0}
+        """
+        exponents: dict[str, float | None] = dict.fromkeys(self.signals)
+        for text in self.loads:
+            column, _, number = text.rpartition(":")
+            exponent = parse_number(number) if column else None
+            exponents |= {text: DEFAULT_EXPONENT} if exponent is None else {column: exponent}
+        return exponents
 
 
 @dataclass(frozen=True)
@@ -71,6 +89,8 @@ class Piece:
     """A stretch of time, with one series for each of the recording's anemometers."""
 
     series: list[Series]
+    # The stamps and values of each of the recording's signals, at their own rate.
+    signals: Sequence[tuple[Times, Values]] = ()
 
     @property
     def rows(self) -> int:

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from monitor.core.signals.records import DEFAULT_EXPONENT, Signal, check_signals
 from monitor.errors import InputError
 from monitor.quantities.names import Quantity
 from monitor.quantities.times import iso, to_datetime
@@ -69,6 +70,7 @@ class Recording:
             self.warnings += [f"{self._where}: {why} If it is one, name it with --column." for why in self._implausible]
         if collected.options.wind_needed:
             self.require_wind()
+        self.signals = self._choose_signals(collected.options) if self.anemometers else {}
         used = [self._locations[anemometer.name][0] for anemometer in self.anemometers] or timelines
         self.step = min((timeline.step for timeline in used if timeline.step), default=None)
         self.start = min(timeline.start for timeline in used)
@@ -106,6 +108,23 @@ class Recording:
                 raise InputError(f"{self._where}: {quoted(name)} is no speed. To make it one, give its column's name.")
         among = [channel for name in asked for channel in asked[name]] if options.columns else self.channels
         return {channel.name for channel in among if channel.quantity is Quantity.SPEED}
+
+    def _choose_signals(self, options: Options) -> dict[str, Signal]:
+        """By channel. Each belongs to its station's highest anemometer, which its `sensor` indexes."""
+        ranked = sorted(enumerate(self.anemometers), key=lambda each: (each[1].height or 0, -each[0]))
+        owners = {each.station: index for index, each in ranked}
+        signals = {}
+        try:
+            for asked, exponent in options.exponents.items():
+                for channel in self._channel_index.matches(asked):
+                    if channel.station not in owners and len(owners) > 1:
+                        raise InputError(f"{quoted(channel.name)} belongs to no station that has an anemometer")
+                    name = channel.name.removeprefix(f"{channel.station}.")
+                    check_signals([], {name: DEFAULT_EXPONENT if exponent is None else exponent})
+                    signals[channel.name] = Signal(owners.get(channel.station, ranked[-1][0]), name, exponent or 0.0)
+        except InputError as error:
+            raise InputError(f"{self._where}: {str(error).removesuffix('.')}.".replace("?.", "?")) from None
+        return signals
 
     def require_wind(self) -> None:
         if self.anemometers:
@@ -167,16 +186,17 @@ class Recording:
         return columns
 
     def pieces(self, rows: int = WINDOW_ROWS, start: int | None = None, end: int | None = None) -> Iterator[Piece]:
-        """The anemometers in [start, end), about `rows` of the files' rows at a time."""
+        """The anemometers and signals in [start, end), about `rows` of the files' rows at a time."""
         names = list(dict.fromkeys(name for each in self.anemometers for name in (each.name, each.vane) if name))
-        for low, high in self._windows(names, rows, start, end):
+        for low, high in self._windows([*names, *self.signals], rows, start, end):
             columns = self._read(names, low, high, averaged=True)
             series, no_vane = [], cache(lambda rows: np.full(rows, np.nan))
             for each in self.anemometers:
                 time, speed = columns[each.name]
                 direction = _align(time, *columns[each.vane]) if each.vane else no_vane(len(time))
                 series.append(Series(time, speed, direction))
-            if (piece := Piece(series)).rows:
+            signals = list(self._read(list(self.signals), low, high, averaged=False).values())
+            if (piece := Piece(series, signals)).rows or any(len(time) for time, _ in signals):
                 yield piece
 
     def columns(self, names: list[str], averaged: bool = True) -> Iterator[dict[str, tuple[Times, Values]]]:

@@ -26,7 +26,7 @@ def is_requested(column: SheetColumn, options: Options) -> bool:
 def identify(sheet: Sheet, columns: list[SheetColumn], options: Options, description: Description) -> list[SheetColumn]:
     """Copies of `columns` with their quantity, unit and height filled in. What was assumed goes to the notes."""
     siblings = {column.name.lower() for column in columns}
-    described = [description.apply(column) for column in columns]
+    described = [_describe(column, options, description) for column in columns]
     classified = [_recognise(column, siblings) for column in described]
     guessed = [column for column, given in zip(classified, described, strict=True) if given.quantity is None]
     _find_components(guessed)
@@ -53,9 +53,15 @@ def unneeded_vanes(columns: list[SheetColumn], options: Options, description: De
     if options.vanes_needed:
         return []
     siblings = {column.name.lower() for column in columns}
-    quantities = [_recognise(description.apply(column), siblings).quantity for column in columns]
+    quantities = [_recognise(_describe(column, options, description), siblings).quantity for column in columns]
     vanes = [column for column, quantity in zip(columns, quantities, strict=True) if quantity is Quantity.DIRECTION]
     return [vane for vane in vanes if not is_requested(vane, options)] if Quantity.SPEED in quantities else []
+
+
+def _describe(column: SheetColumn, options: Options, description: Description) -> SheetColumn:
+    """A turbine's signal is no wind, whatever it is called, and is neither converted nor held to a range."""
+    is_signal = any(is_called(column.name, wanted) for wanted in options.exponents)
+    return replace(column, quantity=Quantity.OTHER) if is_signal else description.apply(column)
 
 
 def _recognise(column: SheetColumn, siblings: set[str]) -> SheetColumn:
