@@ -29,7 +29,6 @@ def command(
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """The hats in a 1 Hz recording: beside FINO1's, beside chance, and as exposure for maintenance planning."""
-    study.require_extra("report hats", "rainflow")
     from monitor.reports.hats import findings
     from monitor.reports.hats.page import page
     from monitor.reports.inputs import describe

@@ -1,11 +1,9 @@
-import sys
-
 import numpy as np
 import polars as pl
 import pytest
 
 from monitor.archive.cluster import connect
-from monitor.errors import GustmonError, InputError
+from monitor.errors import InputError
 from monitor.reports.hats.features import conditions
 from monitor.studies.hats import ranking
 from monitor.studies.hats.study import summarise
@@ -107,9 +105,3 @@ def test_a_sensor_that_is_mostly_interpolated_gets_a_warning_also_with_json(tmp_
 def test_a_recording_that_cannot_be_studied_is_refused(tmp_path, step, columns, message):
     with pytest.raises(InputError, match=message):
         run("report", "hats", save(tmp_path / "wind.csv", step, **columns), "--json")
-
-
-def test_without_the_extra_the_command_says_how_to_get_it(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "rainflow", None)
-    with pytest.raises(GustmonError, match=r"pip install .*studies"):
-        run("report", "hats", tmp_path / "wind.csv")
