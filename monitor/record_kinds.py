@@ -114,6 +114,16 @@ FIT_OPEN = RecordKind(
     tags=FITS.tags,
     retention="detail",
 )
+OUTLOOKS = RecordKind(
+    "outlooks",
+    f"{_CORE}:OUTLOOK",
+    "core",
+    columns="horizon q50 q90 q99",
+    measurement="outlook",
+    tags=("horizon",),
+    retention="detail",
+    slot=DAY,
+)
 SCORES = RecordKind("scores", f"{_CORE}:SCORE", "core", columns="score width amplitude")
 CLOSED_INTERVALS = RecordKind("closed", f"{_CORE}:CLOSED", "core")
 # Single readings of sources over 1 Hz. Their samples are means, so only these can show that a reading is a repeat.
@@ -121,7 +131,7 @@ FAST = RecordKind(
     "fast", "monitor.store.layouts:FAST_READING", "intake", retention="day", slot=HOUR, compact_after=600 * SECOND
 )
 
-RECORD_KINDS = [SAMPLES, EVENTS, INTERVALS, FITS, FIT_OPEN, SCORES, CLOSED_INTERVALS, FAST]
+RECORD_KINDS = [SAMPLES, EVENTS, INTERVALS, FITS, FIT_OPEN, SCORES, CLOSED_INTERVALS, FAST, OUTLOOKS]
 
 
 def kind_named(name: str) -> RecordKind:

@@ -34,7 +34,9 @@ class Scanner:
     def __init__(
         self, sensors: Sequence[Sensor], analysis: Analysis, wanted: Collection[str], client: Client | None = None
     ) -> None:
-        self._wanted, self._client = set(wanted), client
+        self._wanted = set(wanted)
+        # An outlook learns from all of the past, so a cluster cannot start in the middle.
+        self._client = client = None if "outlooks" in self._wanted else client
         self._statistics = None
         if "alerts" in wanted or kinds_from("statistics", wanted):
             from monitor.core.statistics.engine import Statistics

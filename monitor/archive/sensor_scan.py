@@ -26,7 +26,12 @@ def kinds_from(made_by: str, wanted: Collection[str]) -> list[RecordKind]:
 
 def fleet_options(wanted: Collection[str]) -> dict[str, bool]:
     """What a Fleet has to compute for these kinds of record."""
-    return {"scores": "scores" in wanted, "intervals": "closed" in wanted, "alerts": "alerts" in wanted}
+    return {
+        "scores": "scores" in wanted,
+        "intervals": "closed" in wanted,
+        "alerts": "alerts" in wanted,
+        "outlooks": "outlooks" in wanted,
+    }
 
 
 def collect_wanted(

@@ -46,7 +46,7 @@ def command(
 ) -> None:
     """Find hats and alerts in recordings, exactly as the monitor would have live."""
     form = choose_format(form, out)
-    if method == ScanMethod.CLASSIC and show in ("alerts", "fits"):
+    if method == ScanMethod.CLASSIC and show in ("alerts", "fits", "outlooks"):
         raise InputError(
             f"The classic method gives no {show}. Use --show events or --show scores, or leave out --method classic."
         )
@@ -84,6 +84,8 @@ def command(
             batches: Iterator[Rows] = (result.rows[wanted[0]] for result in pieces(scanner))
             if rescored:
                 batches = classic.scan_classic(batches, fleet, analysis, kind, client)
+            if kind == "outlooks":
+                batches = _say_who_has_none(batches, [sensor.name for sensor in fleet])
             if summary:
                 write_lines(classic.summary_lines(batches, fleet, analysis), out)
             else:
@@ -96,3 +98,17 @@ def command(
         write_lines(summary_lines(fleet, scanner.counts, scanner.muted, alerts), out)
     else:
         write([alert_frame(alerts)], form, out)
+
+
+def _say_who_has_none(outlooks: Iterator["Rows"], names: list[str]) -> Iterator["Rows"]:
+    without = dict(enumerate(names))
+    for rows in outlooks:
+        for index in set(rows["sensor"].tolist()):
+            without.pop(index, None)
+        yield rows
+    if without:
+        typer.echo(
+            f"No outlook for {', '.join(without.values())}: too little to go on. "
+            "One needs a changing reading each second for 6 of the last 10 minutes.",
+            err=True,
+        )

@@ -5,7 +5,7 @@ Invariants:
 - All that is remembered of the wind lies in the arrays of `state.py`.
 - A sensor's records depend on its settings, and on the readings of its group in their order. They do not depend on how
   the readings are cut into batches, on other groups, or on a snapshot and restore in between. A group is a mast that
-  has a rotor wind, or else one sensor.
+  has a rotor wind, or else one sensor. For outlooks, a site whose sensors have positions is one group.
 - Nothing here does I/O or reads a clock.
 """
 
@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from monitor.core import chunk_boundaries, cleaning
 from monitor.core.alerts.base import DetectorInput
 from monitor.core.alerts.kinds import DETECTORS, Rules, to_alert
+from monitor.core.alerts.limit import WorkLimit
 from monitor.core.derived import rotor
 from monitor.core.derived.join import LINK, SLOTS
 from monitor.core.jit.compiler import is_uncached
@@ -29,7 +30,11 @@ from monitor.core.matching import rarity, ring_buffer
 from monitor.core.matching.correlator import correlate, score_series
 from monitor.core.matching.events import find_events, list_scores
 from monitor.core.matching.templates import bank_for
-from monitor.core.records import CLOSED, EVENT, SAMPLE, SCORE, Alert, Kind, Mark, Output, Readings, Rows
+from monitor.core.outlook import stage as outlook
+from monitor.core.outlook import upwind
+from monitor.core.outlook.model import learner
+from monitor.core.outlook.odds import Outlook
+from monitor.core.records import CLOSED, EVENT, OUTLOOK, SAMPLE, SCORE, Alert, Kind, Mark, Output, Readings, Rows
 from monitor.core.resampling import grid, reorder_buffer
 from monitor.core.sensor import SETUP, Sensor, setup_of
 from monitor.core.settings import Analysis
@@ -48,13 +53,22 @@ class Fleet:
     """Threads may call `update` at once for different groups; everything else needs one caller at a time."""
 
     def __init__(
-        self, analysis: Analysis | None = None, *, scores: bool = False, intervals: bool = True, alerts: bool = True
+        self,
+        analysis: Analysis | None = None,
+        *,
+        scores: bool = False,
+        intervals: bool = True,
+        alerts: bool = True,
+        outlooks: bool = False,
     ) -> None:
-        """The switches say which records to compute, beside samples and events."""
+        """The switches say which records to compute, beside samples and events. Outlook alerts need `outlooks`."""
         self.sensors: list[Sensor] = []
-        self._scores, self._intervals, self._alerts = scores, intervals, alerts
+        self._scores, self._intervals, self._alerts, self._outlooks = scores, intervals, alerts, outlooks
         self._state = new_arrays(0)
         self._setups, self._links, self._deriving = np.zeros(0, SETUP), np.zeros(0, LINK), False
+        self._neighbours, self._positioned = np.zeros(0, upwind.NEIGHBOURS), False
+        # Where a sensor's site is one group, the index of its first sensor; else -1.
+        self._site_groups = np.zeros(0, np.int32)
         self._masts: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
         self._changed: set[tuple[str, str]] = set()
         self._longest_hold, self._least_gust_score = 0, 1.0
@@ -84,6 +98,7 @@ class Fleet:
             place_limits(self._state, index, self.sensors[index].work_limits, sensor.work_limits)
         self.sensors[index] = sensor
         self._deriving |= sensor.rules.rotor_wind
+        self._positioned |= self._outlooks and sensor.position is not None
         self._longest_hold = max(self._longest_hold, sensor.hold)
         if sensor.rules.gust_score < self._least_gust_score:
             self._least_gust_score = sensor.rules.gust_score
@@ -118,6 +133,10 @@ class Fleet:
         """Which sensors have readings that wait for later ones, and that a TICK might release."""
         state = self._state["grid"][: len(self.sensors)]
         return np.asarray((state["placed"] > 0) & ((state["unconfirmed"] > 0) | (state["cursor"] <= state["head"])))
+
+    def newest_outlook(self, index: int) -> Outlook:
+        """A sensor's newest outlook. Any thread may ask, at any time."""
+        return Outlook.of(self._state["outlook_model"][index])
 
     def update(self, readings: Readings) -> Output:
         return join(list(self.steps(readings)))
@@ -171,16 +190,23 @@ class Fleet:
     def restore(cls, data: bytes | memoryview, **switches: bool) -> Self:
         analysis, sensors, arrays = load(data)
         fleet = cls(analysis, **switches)
-        fleet._state, fleet._setups, fleet._links = arrays, np.zeros(len(sensors), SETUP), np.zeros(len(sensors), LINK)
+        fleet._state = arrays
+        fleet._make_room_for_settings(len(sensors))
         for sensor in sensors:
             fleet.add(sensor)
         return fleet
 
     def _make_room(self, sensors: int) -> None:
         self._state = {name: grown(rows, sensors) for name, rows in self._state.items()}
+        self._make_room_for_settings(sensors)
+
+    def _make_room_for_settings(self, sensors: int) -> None:
         self._setups, self._links = grown(self._setups, sensors), grown(self._links, sensors)
+        self._neighbours, self._site_groups = grown(self._neighbours, sensors), grown(self._site_groups, sensors)
 
     def _apply_changes(self) -> None:
+        if self._positioned and self._changed:
+            self._link_sites()
         for mast in list(self._changed):
             members = [(index, self.sensors[index]) for index in self._masts[mast]]
             highest = max((sensor.height or 0.0 for _, sensor in members), default=0.0)
@@ -191,7 +217,22 @@ class Fleet:
             rotor.link(dict(members), self._links)
             self._changed.discard(mast)
 
+    def _link_sites(self) -> None:
+        sites, changed = defaultdict[str, dict[int, Sensor]](dict), {site for site, _ in self._changed}
+        for index, sensor in enumerate(self.sensors):
+            sites[sensor.site][index] = sensor
+        for name, site in sites.items():
+            if name in changed:
+                upwind.link(site, self._neighbours)
+            self._site_groups[list(site)] = min(site) if self._neighbours["count"][list(site)].any() else -1
+
     def _group_of(self, sensors: NDArray[np.int32]) -> NDArray[np.int32]:
+        if not self._positioned:
+            return self._rotor_group_of(sensors)
+        sites = self._site_groups[sensors]
+        return np.where(sites < 0, self._rotor_group_of(sensors), sites)
+
+    def _rotor_group_of(self, sensors: NDArray[np.int32]) -> NDArray[np.int32]:
         if not self._deriving:
             return sensors
         derived = self._links["derived"][sensors]
@@ -210,10 +251,10 @@ class Fleet:
 
         Only a detector that raised an alert keeps its new state, so that it raises it once, and ends it.
         """
-        groups = self._group_of(np.arange(len(self.sensors), dtype=np.int32))
+        groups = self._rotor_group_of(np.arange(len(self.sensors), dtype=np.int32))
         indices = np.flatnonzero(np.isin(groups, groups[readings.sensor]))
         before = {name: rows[indices] for name, rows in self._state.items()}
-        output = self._step(readings)
+        output = self._step(readings, preview=True)
         for name, rows in before.items():
             raised = {(alert.site, alert.sensor) for alert in output.alerts if alert.kind == name}
             undone = np.array([(self.sensors[i].site, self.sensors[i].name) not in raised for i in indices.tolist()])
@@ -223,14 +264,23 @@ class Fleet:
             join([]), alerts=[output.alerts[n] for n in kept], precedents=[output.precedents[n] for n in kept]
         )
 
-    def _step(self, readings: Readings) -> Output:
+    def _step(self, readings: Readings, preview: bool = False) -> Output:
         work = np.zeros(1, WORK)
         sensors = min(len(readings), int(np.ptp(readings.sensor)) + 1)
         placed, faults = self._place(readings, sensors, work)
         samples, local = self._clean(placed, sensors, work, faults), None
         if self._deriving:
             samples, local = self._derive(samples, sensors, work, faults)
-        return self._analyse(samples, faults[: work["hits"][0]], int(work["repeats"][0]), local)
+        moments = outlook.NO_MOMENTS
+        if self._outlooks and not preview:
+            # Each sensor can bring a rotor wind with it.
+            moments = outlook.update(samples, self._state, self._neighbours, 2 * sensors, self.analysis.reorder)
+        if self._deriving or self._positioned:
+            order = np.argsort(np.ascontiguousarray(samples["sensor"]), kind="stable")
+            samples, local = samples.take(order), None if local is None else local[order]
+            if len(moments):
+                moments["row"] = np.argsort(order)[moments["row"]]
+        return self._analyse(samples, faults[: work["hits"][0]], int(work["repeats"][0]), local, moments)
 
     def _place(self, readings: Readings, sensors: int, work: Rows) -> tuple[Rows, Rows]:
         """The readings on whole seconds, and room for the hits that are about a sensor rather than the wind."""
@@ -248,15 +298,21 @@ class Fleet:
         return join_rows([samples[: work["samples"][0]]], SAMPLE)
 
     def _derive(self, samples: Rows, sensors: int, work: Rows, faults: Rows) -> tuple[Rows, NDArray[np.bool_]]:
-        """Add the rotor winds' samples, and sort all by sensor. Also says which have a rotor wind beside them."""
+        """Add the rotor winds' samples. Also says which have a rotor wind beside them."""
         out, local = scratch("derived", 2 * len(samples) + sensors * SLOTS, SAMPLE), np.zeros(len(samples), bool)
         states = self._state["join"], self._state["rotor"]
         count = rotor.derive(samples, self._links, self._setups, self._limits, *states, out, local)
         samples = join_rows([samples, self._clean(out[:count], sensors, work, faults)], SAMPLE)
-        order = np.argsort(np.ascontiguousarray(samples["sensor"]), kind="stable")
-        return samples.take(order), np.pad(local, (0, len(samples) - len(local)))[order]
+        return samples, np.pad(local, (0, len(samples) - len(local)))
 
-    def _analyse(self, samples: Rows, faults: Rows, repeats: int, local: NDArray[np.bool_] | None = None) -> Output:
+    def _analyse(
+        self,
+        samples: Rows,
+        faults: Rows,
+        repeats: int,
+        local: NDArray[np.bool_] | None = None,
+        moments: Rows = outlook.NO_MOMENTS,
+    ) -> Output:
         state, earlier = self._state, self._rings_for_limits(samples)
         wind = ring_buffer.take_batch(samples, state["ring"], state["tail"], self._setups, self._bank, _HISTORY)
         best = correlate(wind.speeds, wind.runs, self._bank)
@@ -264,15 +320,16 @@ class Fleet:
         alerts: list[Alert] = []
         precedents: list[rarity.Counts] = []
         if self._alerts:
-            hits = self._detect(DetectorInput(wind, best, self._bank, self._setups, earlier), len(samples))
+            ahead = (moments, samples, state[Kind.LIMIT].copy()) if len(moments) and earlier else ()
+            hits = self._detect(DetectorInput(wind, best, self._bank, self._setups, earlier, ahead), len(samples))
             if local is not None and len(hits):
-                brief = hits["row"] >= 0
+                brief = (hits["row"] >= 0) & (hits["limit"] < 0)
                 hits["local"][brief] = local[wind.samples_at(hits["row"][brief], samples)]
             alerts, precedents = self._to_alerts(faults, hits, events, settled)
         closed = interval_buffer.gather(samples, state["intervals"]) if self._intervals else np.empty(0, CLOSED)
         scores = list_scores(wind, best, self._bank) if self._scores else np.empty(0, SCORE)
         samples = samples[: cleaning.publish(samples)]
-        return Output(samples, events, alerts, closed, scores, repeats, precedents)
+        return Output(samples, events, alerts, closed, scores, repeats, precedents, outlook.records(moments))
 
     def _rings_for_limits(self, samples: Rows) -> tuple[Rows, ...]:
         """A work limit averages over up to 10 minutes, which is more history than a batch holds."""
@@ -314,6 +371,7 @@ def join(outputs: Sequence[Output]) -> Output:
         join_rows([output.scores for output in outputs], SCORE),
         sum(output.repeats for output in outputs),
         [counts for output in outputs for counts in output.precedents],
+        join_rows([output.outlooks for output in outputs], OUTLOOK),
     )
 
 
@@ -332,6 +390,14 @@ def warm_up(half: Literal["cleaning", "analysis"] | None = None) -> None:
     if half != "cleaning":
         fleet._analyse(np.zeros(1, SAMPLE), np.empty(0, HIT), 0)
         score_series([0.0], fleet.analysis)
+
+
+def warm_up_outlooks() -> None:
+    """The same for the outlook, which only some commands need. It also imports river."""
+    fleet, limit = Fleet(outlooks=True), WorkLimit(name="any", speed=1)
+    fleet.add(Sensor(site="", name="", mast="", work_limits=(limit,)))
+    fleet.update(Readings.of(0, np.arange(30) * SECOND, 0.0))
+    learner()
 
 
 def awaits_compiling() -> bool:

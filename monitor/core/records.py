@@ -6,7 +6,7 @@ Frequent records are numpy arrays, in which `sensor` is an index into `Fleet.sen
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import IntEnum, StrEnum
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -110,6 +110,9 @@ EVENT = np.dtype(
 )
 
 SCORE = np.dtype([("sensor", "i4"), ("time", "i8"), ("score", "f8"), ("width", "f8"), ("amplitude", "f8")], align=True)
+
+# Quantiles of the highest 3 s mean in the `horizon` seconds after `time`.
+OUTLOOK = np.dtype([("sensor", "i4"), ("horizon", "i4"), ("time", "i8"), ("q50", "f8"), ("q90", "f8"), ("q99", "f8")])
 
 # Ten minutes of one sensor, as they close, for the statistics. Each is given out once.
 CLOSED = np.dtype(
@@ -221,3 +224,4 @@ class Output:
     repeats: int  # readings that were exact repeats, and so left no sample
     # For each alert, the counts of amplitudes that its rarity was judged by.
     precedents: Sequence[NDArray[np.int64]] = ()
+    outlooks: Rows = field(default_factory=lambda: np.empty(0, OUTLOOK))  # empty unless asked for

@@ -30,6 +30,8 @@ class Sensor(msgspec.Struct, frozen=True, kw_only=True):
     # Made by the core from the other sensors of its mast: the rotor wind. It takes no readings.
     derived: bool = False
     work_limits: tuple[WorkLimit, ...] = ()
+    # Latitude and longitude. The outlook then also uses the site's sensors that are upwind.
+    position: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         require_within(self, rate_hz=(1, 100), hold=(0, LONGEST_HOLD_S))

@@ -17,7 +17,7 @@ END, RETRACT, AGAIN = codes(32, 33, 64)
 
 # The fields of a hit that go into its alert's record.
 FIGURES = ("severity", "amplitude", "peak_speed", "score", "width", "mean_speed", "impact")
-# An alert as a kernel raises it, with no names yet. A brief kind sets `row`, its sample's index in the batch of wind.
+# An alert as a kernel raises it, with no names yet. Brief kinds and `limit` set `row`, an index in the batch of wind.
 # `limit` is an index into the sensor's work limits, or -1. `detail` is a figure for the message alone.
 HIT = np.dtype(
     [(name, "i8") for name in ("sensor", "kind", "level", "time", "raised", "row", "local", "corrected", "limit")]

@@ -11,6 +11,7 @@ from monitor.core.alerts.kinds import DETECTORS
 from monitor.core.alerts.limit import WorkLimit, write_settings
 from monitor.core.derived import join, rotor
 from monitor.core.matching import rarity, ring_buffer
+from monitor.core.outlook import stage as outlook
 from monitor.core.records import Kind, Rows
 from monitor.core.resampling import reorder_buffer
 from monitor.core.sensor import Sensor
@@ -29,6 +30,7 @@ _STATE: dict[str, tuple[np.dtype[np.void], tuple[int, ...]]] = {
     "tail": (ring_buffer.CONTEXT, (ring_buffer.TAIL,)),
     "intervals": (interval_buffer.OPEN, ()),
     "amplitudes": (rarity.AMPLITUDES, ()),
+    **{name: (kind, ()) for name, kind in outlook.STATE.items()},
     **{kind.value: (detector.state, (0,) * detector.per_limit) for kind, detector in DETECTORS.items()},
 }
 _PER_LIMIT = [kind.value for kind, detector in DETECTORS.items() if detector.per_limit]

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
-from monitor.core.fleet import warm_up
+from monitor.core.fleet import warm_up, warm_up_outlooks
 from monitor.core.records import Readings
 from monitor.core.sensor import Sensor
 from monitor.feeds.mqtt.consumer import Consumer
@@ -99,6 +99,7 @@ class Service:
         self.intake.on_subscribed = next(each.retry for each in self._deliveries if each.name == MqttSink.name)
         self._add_gauges()
         warm_up()
+        warm_up_outlooks()
 
     def _routes(self) -> list[tuple[Sink, list[str], bool]]:
         """Each sink with the streams that it takes, and whether it gets the heartbeat."""

@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from monitor.core.derived.rotor import is_member
+from monitor.core.outlook.odds import Outlook
 from monitor.core.records import Alert, Rows
 from monitor.core.settings import Analysis
 from monitor.feeds.mqtt.consumer import Consumer
@@ -111,6 +112,9 @@ class ServiceView:
 
     def events(self, sensors: Sequence[int], start: int, end: int) -> Rows:
         return history.between(self.database, EVENTS, sensors, start, end)
+
+    def outlook(self, sensor: int) -> Outlook:
+        return self.intake.core.fleet.newest_outlook(sensor)
 
     def open_frame(self, sensor: int, quantity: str, frame: str) -> "Frame | None":
         """A sensor's open frame. Raises Busy while the statistics are fitting, since waiting would freeze every tab."""

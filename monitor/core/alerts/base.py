@@ -39,6 +39,8 @@ class DetectorInput:
     setups: Rows
     # Where any sensor has a work limit: the batch's sensors in order, and copies of their rings from before the batch.
     earlier: tuple[Rows, ...] = ()
+    # Where there are outlooks too: their moments, the batch's samples, and a copy of the limits' state from before it.
+    outlook: tuple[Rows, ...] = ()
 
     @property
     def columns(self) -> tuple[Speeds, Rows, Rows, Rows]:

@@ -130,7 +130,7 @@ def _find_exceedances(
                     limit.level = limit.raises if over else CLEARED
                     hit = put_hit(hits, count, run.sensor, _CODE, limit.level, limit.time, second)
                     hit.limit, hit.peak_speed, hit.mean_speed = n, limit.peak, context[end].mean
-                    hit.severity, hit.detail = limit.peak / limit.speed, wind
+                    hit.row, hit.severity, hit.detail = end, limit.peak / limit.speed, wind
                     count += 1
             ring.second, ring.speeds[second % INTERVAL_S] = second, x[end] + 1
     return count

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from monitor.core.jit.kernel_cache import KernelCache
 
@@ -37,6 +38,11 @@ def is_uncached(compiled: Any) -> bool:
 def helper(function: _F) -> _F:
     """Compile a function that only compiled code calls."""
     return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def shared(function: _F) -> _F:
+    """A function that Python runs as it is, and that compiled code can call too."""
+    return cast(_F, register_jitable(**_OPTIONS)(function))
 
 
 def codes(*numbers: int) -> tuple[int, ...]:

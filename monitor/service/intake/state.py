@@ -54,13 +54,13 @@ class CoreState:
         if pieces := checkpoints.load(database, _OWNER):
             reached, fleet, latest, stamp, activity, *layout_id = pieces
             layout = int(layout_id[0]) if layout_id else None
-            core = cls(Fleet.restore(fleet))
+            core = cls(Fleet.restore(fleet, outlooks=True))
             core.position = int(reached)
             core.latest = layouts.read_rows(database.reader, "samples", [(layout, latest)], SAMPLE)
             core.stamp = np.frombuffer(bytearray(stamp), np.int64)
             core.activity = np.frombuffer(bytearray(activity), np.uint8)
         else:
-            core = cls(Fleet())
+            core = cls(Fleet(outlooks=True))
         for position, entry in _joined(journal.after(database, core.position)):
             core.configure(entry)
             core.update(entry.readings)

@@ -37,6 +37,8 @@ class Override(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     mast: str = "*"
     sensor: str = "*"
     height: float | None = None
+    # Latitude and longitude, in degrees.
+    position: tuple[float, float] | None = None
     # A file from `gustmon calibrate --save`, or "" for none; and which of its targets, if it has several.
     calibration: str | None = None
     calibration_target: str | None = None
@@ -46,6 +48,8 @@ class Override(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     def __post_init__(self) -> None:
         require_within(self, height=(0, 1000))
+        if self.position and not (abs(self.position[0]) <= 90 and abs(self.position[1]) <= 180):
+            raise InputError("position must be latitude and longitude in degrees, such as [54.0148, 6.5876]")
         if self.calibration_target is not None and not self.calibration:
             raise InputError("calibration_target needs a calibration in the same entry")
         if self.site == self.mast == self.sensor == "*":

@@ -101,10 +101,11 @@ class Overrides:
         heights = [sensor.height, *(self._settings.override[number].height for number in numbers)]
         height = next((height for height in reversed(heights) if height is not None), None)
         factors = next((self._factors[number] for number in reversed(numbers) if number in self._factors), ())
+        position = next(filter(None, (self._settings.override[number].position for number in reversed(numbers))), None)
         # Of limits with one name, the narrowest entry counts.
         limits = {self._limits[n].name: self._limits[n] for n in self._matching_limits(*names)}
         sensor = msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules, factors=factors)
-        return at_hub(msgspec.structs.replace(sensor, work_limits=tuple(limits.values())))
+        return at_hub(msgspec.structs.replace(sensor, work_limits=tuple(limits.values()), position=position))
 
     def unused(self) -> list[str]:
         """The entries that have matched no sensor so far, in words."""
