@@ -49,6 +49,11 @@ def figure(x_label: str, y_label: str, **options: Any) -> "Figure":
 
     options = {"tools": "", "toolbar_location": None, "sizing_mode": "stretch_both"} | options
     plot = plotting.figure(x_axis_label=x_label or None, y_axis_label=y_label or None, **options)
+    style(plot)
+    return plot
+
+
+def style(plot: Any) -> None:
     plot.update(outline_line_color=None, background_fill_color=PAPER, border_fill_color=PAPER)
     plot.min_border_top = 8
     plot.toolbar.logo = None
@@ -57,7 +62,6 @@ def figure(x_label: str, y_label: str, **options: Any) -> "Figure":
     for axis in plot.axis:
         axis.update(axis_line_color=FAINT, major_tick_line_color=FAINT, minor_tick_line_color=None, major_tick_in=0)
         axis.update(axis_label_text_font_style="normal", **text("axis_label_"), **text("major_label_"))
-    return plot
 
 
 def text(prefix: str = "", colour: str = MUTED, size: float = 12) -> dict[str, Any]:

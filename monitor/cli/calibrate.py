@@ -3,15 +3,12 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from monitor.cli import files, study
 from monitor.errors import InputError
-
-if TYPE_CHECKING:
-    from monitor.reports.blocks import Page
 
 
 def _option(panel: str, metavar: str, text: str, default: str | bool = False) -> Any:
@@ -83,9 +80,7 @@ def command(
 
     assert paths and reference and direction and target
     study.require_extra("calibrate", "sklearn", "xgboost")
-    from monitor.reports.calibration.summary import cautions, summary
-    from monitor.studies.calibration.study import calibrate
-    from monitor.studies.missing import to_json
+    from monitor.reports.calibration.run import run
 
     limits = inputs.limits(speed_range, sector or [])
     curve = study.power_curve(turbine) if turbine else None
@@ -94,38 +89,11 @@ def command(
     campaign = inputs.campaign(
         recording, names, study.warn, limits=limits, icing=not keep_icing, turbine=curve, seed=seed or 0
     )
-    if predict:
-        # Read before training, so that a missing column is reported at once.
-        later = files.read(
-            [predict], replace(reading, column=None), speeds=inputs.speeds(campaign.columns), out=written
-        )
-        for each in campaign.columns:
-            later.channel(each.name)
-    with files.progress("Calibrating", 1.0) as advance:
-        findings = calibrate(campaign, advance)
-    figures, lines, warnings = to_json(findings), summary(findings), cautions(findings)
-    if save:
-        saved.save(findings.calibration, save)
-    if out:
-        made = saved.predict(findings.calibration, later, out)
-        figures["predictions"] = made.counts
-        lines += ["", *made.summary]
-        warnings += made.warnings
-
-    def page() -> "Page":
-        from monitor.reports.calibration.page import page
-        from monitor.reports.inputs import describe
-
-        return page(findings, campaign, describe(recording))
-
-    study.show_results(
-        summary=lines,
-        warnings=warnings,
-        synthetic=recording.synthetic,
-        figures=figures if as_json else None,
-        page=page,
-        out=report,
-    )
+    wanted = None
+    if predict and out:
+        speeds = inputs.speeds(campaign.columns)
+        wanted = files.read([predict], replace(reading, column=None), speeds=speeds, out=written), out
+    study.show(run(recording, campaign, study.feedback(), save, wanted), as_json, report)
 
 
 def _outputs(report: Path | None, save: Path | None, out: Path | None) -> list[Path]:

@@ -1,16 +1,13 @@
 """`gustmon fill`: fills the holes of one anemometer, and shows how well."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from monitor.cli import files, study
 from monitor.errors import InputError
 from monitor.studies.gaps.names import FillMethod
-
-if TYPE_CHECKING:
-    from monitor.reports.blocks import Page
 
 
 def command(
@@ -28,9 +25,7 @@ def command(
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Fill an anemometer's holes, each by the method that does best on holes of its length."""
-    from monitor.reports.gaps import findings
-    from monitor.studies.gaps.files import load, save
-    from monitor.studies.gaps.study import fill
+    from monitor.reports.gaps.run import run
 
     if method and keep_variance:
         raise InputError("--method leaves --keep-variance nothing to choose. Give one of the two.")
@@ -44,22 +39,5 @@ def command(
     files.refuse_overwriting([out, report], [Path(turbine)])
     curve = study.power_curve(turbine)
     recording = files.read(paths, reading, speeds=(target,), out=[out, report])
-    station, readings = load(recording, target, only_chosen=bool(reading.column))
-    with files.progress("Trying the methods", 1.0) as advance:
-        filling = fill(station, curve, only=method, keep_variance=keep_variance, advance=advance)
-    save(filling, readings, recording.synthetic, out)
-
-    def page() -> "Page":
-        from monitor.reports.gaps.page import page
-        from monitor.reports.inputs import describe
-
-        choice = f"{method} alone" if method else "lowest RMSE" + " that keeps the variance" * keep_variance
-        return page(filling, describe(recording), {"Choice": choice, "Power curve": curve.name})
-
-    study.show_results(
-        summary=findings.summary(filling),
-        warnings=findings.cautions(filling),
-        synthetic=recording.synthetic,
-        page=page,
-        out=report,
-    )
+    choice = {"keep_variance": keep_variance, "only_chosen": bool(reading.column)}
+    study.show(run(recording, target, curve, out, study.feedback(), method=method, **choice), False, report)

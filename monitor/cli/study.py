@@ -18,11 +18,11 @@ from monitor.words import stem
 if TYPE_CHECKING:
     from monitor.recordings.recording import Recording
     from monitor.reports.blocks import Page
+    from monitor.reports.outcome import Feedback, Report
     from monitor.studies.power import PowerCurve
-    from monitor.studies.wind import Wind
 
 DEFAULT_TURBINE = "sg-10.0-193"
-_FORMATS = {".csv", ".html", ".json", ".jsonl", ".parquet", ".xlsx", ".pdf", ".toml", ".gz", ".zip"}
+_FORMATS = {".csv", ".html", ".json", ".jsonl", ".parquet", ".xlsx", ".pdf", ".toml", ".gz", ".zip", ".tab"}
 
 Out = Annotated[
     Path | None,
@@ -77,18 +77,28 @@ def power_curve(turbine: str) -> "PowerCurve":
     return curve
 
 
-def winds(recording: "Recording", keep_calms: bool) -> list["Wind"]:
-    """The recording's anemometers, cleaned, with a progress bar."""
-    from monitor.studies.loading import load_winds
+def feedback(*recordings: "Recording") -> "Feedback":
+    """Warnings and progress on the terminal. For 1 Hz `recordings` it first loads the kernels that clean them."""
+    from monitor.reports.outcome import Feedback
 
-    if recording.step and not recording.slow:
+    if any(each.step and not each.slow for each in recordings):
         kernels.load()
-    with files.progress("Cleaning", len(recording.anemometers)) as advance:
-        return load_winds(recording, keep_calms, warn, advance)
+    return Feedback(warn, files.progress)
 
 
 def warn(text: str) -> None:
     _show(f"gustmon: {text}", sys.stderr)
+
+
+def show(outcome: "Report", as_json: bool, out: Path | None) -> None:
+    show_results(
+        summary=outcome.summary,
+        warnings=outcome.warnings,
+        synthetic=outcome.synthetic,
+        figures=outcome.figures if as_json else None,
+        page=outcome.page,
+        out=out,
+    )
 
 
 def show_results(

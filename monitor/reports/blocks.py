@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 from monitor.studies.missing import Missing
 
 if TYPE_CHECKING:
-    from bokeh.models import Plot as Figure
+    from monitor.reports.drawing import Figure
 
 _FIGURE = re.compile(r"[<>≤≥±+−~-]?\s?\d")
 

@@ -23,6 +23,24 @@ class StuckPeriod:
     value: float
 
 
+@dataclass(frozen=True)
+class StuckVane:
+    """How many seconds a vane stood still, and for how many of them the `spares` gave the direction."""
+
+    vane: str
+    spares: list[str]
+    time: float
+    replaced_time: float
+
+
+@dataclass(frozen=True, eq=False)
+class AirReadings:
+    celsius: Floats
+    hpa: Floats
+    humidity: Floats | float
+    barometer_height: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Wind:
     """`speed[i]` belongs to `start + i * step`, in microseconds since 1970 and in seconds. NaN is absent."""
@@ -39,6 +57,10 @@ class Wind:
     filled: Mask | None = None  # which values `fill` made
     frozen: list[StuckPeriod] = field(default_factory=list)
     faults: int = 0  # spikes and dropouts
+    peak: Floats | None = None  # the logger's maximum within each step
+    air: AirReadings | None = None
+    stuck_vane: StuckVane | None = None
+    excluded: int = 0  # readings that the user left out
 
     def time(self, index: Integers | int) -> Integers:
         return self.start + np.asarray(index, np.int64) * round(self.step * SECOND)

@@ -58,6 +58,17 @@ def test_the_page_opens_offline_and_has_the_numbers_of_the_json(folder, page):
         assert words in text
 
 
+def test_the_density_is_that_at_the_target_s_height(tmp_path, hurried):
+    values = site()
+    size = len(values["ws60"])
+    values |= {"temperature_2m": np.full(size, 15.0), "pressure_2m": np.full(size, 1013.25)}
+    values["speed_102m"] = values.pop("ws100")
+    options = (*MAST[:4], "--target", "speed_102m", "--turbine", "sg-10.0-193", "--json")
+    found = strict_json(run("calibrate", save(tmp_path / "mast.csv", values), *options))["targets"]["speed_102m"]
+    # The standard atmosphere has 1001.29 hPa at 100 m.
+    assert found["energy"]["mean_density"] == pytest.approx(1.225 * 1001.29 / 1013.25, rel=1e-4)
+
+
 def test_the_json_holds_the_warnings_of_the_page(folder):
     warnings = strict_json((folder / "figures.json").read_text())["warnings"]
     assert "ws100: No direction bin is complete: the campaign is too short for a site calibration." in warnings

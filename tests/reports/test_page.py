@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from bokeh.models import Label
 from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.reports import plots, terminal
 from monitor.reports.blocks import Headline, Inputs, Note, Page, Plot, Section, Strong, Table, Tabs
+from monitor.reports.drawing import JsModel
 from monitor.reports.page import render, write
 from monitor.reports.words import elapsed, number, percent
 from monitor.studies.missing import Missing
@@ -18,7 +18,7 @@ def named_plot(name):
     figure = plots.figure(name, r"\(a\) \[b\]", title="$$x$$")
     plots.hover(figure, figure.line([0, 1], [0, 1], legend_label=name, line_dash="dashed"), {name: "@y"})
     figure.scatter([0], [1], legend_label="points")
-    figure.add_layout(Label(x=0, y=0, text=name))
+    figure.add_layout(JsModel("Label", x=0, y=0, text=name))
     figure.xaxis.major_label_overrides = {0: "$$x$$"}
     return Plot(name, figure, name, span="half")
 

@@ -43,6 +43,48 @@ def test_buoy_m2_gives_its_known_figures():
     known |= {"hub_mean_log": 9.8755, "hub_mean_power": 9.7176, "aep_mwh": 52_652, "aep_weibull_mwh": 52_403}
     known |= {"return_50y": 35.90}
     assert {key: found[key] for key in known} == pytest.approx(known, rel=2e-4)
+    assert found["record_scales"]["integral"]["lag_length"] == pytest.approx(831_000, abs=500)
+
+
+def test_the_brightwind_mast_gives_its_known_figures():
+    result = strict_json(report("resource", real("masts/brightwind.csv.gz"), "--json").stdout)
+    top, middle, warnings = result["sensors"]["Spd80mN"], result["sensors"]["Spd60mN"], " ".join(result["warnings"])
+    (at_15,) = (each for each in top["turbulence"] if each["speed"] == 15)
+    assert (at_15["mean"], at_15["p90"]) == pytest.approx((0.122, 0.162), abs=5e-4)
+    assert top["site_class"]["turbulence"] == "A"
+    assert "the turbine's class, IB, does not cover" in warnings
+    assert (min(middle["shadow"]["ratio"]), max(middle["shadow"]["ratio"])) == pytest.approx((0.83, 1.19), abs=0.03)
+    assert "The mast shadows" in warnings
+    assert "Dir58mS stood still" in warnings
+    assert middle["rose"]["count"] > 0.99 * 95_629
+    # The known loss of 2 % is in the air at 2 m. It grows with the density's shortfall, which is greater at the hub.
+    shortfall = (1.225 - top["air_density"]) / (1.225 - top["hub_air_density"])
+    assert (1 - top["aep_site_mwh"] / top["aep_mwh"]) * shortfall == pytest.approx(0.02, abs=0.002)
+
+
+def test_excluded_periods_stay_out_of_the_figures_and_the_wasp_table(tmp_path):
+    speed = np.tile([0.5, 1.5, 1.2, 2.5], 30) + np.arange(120) / 1000
+    path = write_csv(tmp_path / "a.csv", speed=speed, direction=np.tile([350, 14, 16, 90], 30))
+    periods = ("--exclude", "2001-01-02/2001-01-03", "--exclude", "speed=2001-01-01T01:00+01:00/2001-01-01T04:00")
+    found = figures("resource", path, "--height", 10, "--tab", "a.tab", *periods)["speed"]
+    assert (found["excluded"], found["mean"]) == (52, pytest.approx(np.r_[speed[4:24], speed[72:]].mean()))
+    rows = [[float(cell) for cell in line.split()] for line in (tmp_path / "a.tab").read_text().splitlines()[1:]]
+    assert rows[:3] == [[0, 0, 10], [12, 1, 0], [50, 25, 0, 25, *[0] * 8]]
+    assert [row[:5] for row in rows[3:]] == [[1, 500, 0, 0, 0], [2, 500, 1000, 0, 0], [3, 0, 0, 0, 1000]]
+
+
+def test_a_stuck_vane_gives_way_to_the_next_and_thin_air_lowers_the_energy(tmp_path):
+    true = np.random.default_rng(0).uniform(85, 95, 400).round(1)
+    air = {"temperature": np.full(400, 15), "pressure": np.full(400, 1013.25 * 0.9**3)}
+    vanes = {"dir_80m": np.r_[true[:200], np.full(200, 270)], "dir_40m": true + 40}
+    speed = np.tile([6.0, 8.0, 9.0, 31.0], 100)
+    (tmp_path / "line.csv").write_text("speed,power (kW)\n0,0\n15,1500\n30,3000\n")
+    path = write_csv(tmp_path / "a.csv", speed_80m=speed, **vanes, **air)
+    found = figures("resource", path, "--hub-height", 80, "--turbine", "line.csv")["speed_80m"]
+    assert (found["rose"]["share"][4], found["rose"]["count"]) == (pytest.approx(1), 400)
+    assert found["stuck_vane"]["spares"] == ["dir_40m"]
+    assert found["air_density"] == pytest.approx(1.225 * 0.9**3, rel=1e-4)
+    assert found["aep_site_mwh"] == pytest.approx(0.9 * found["aep_mwh"], rel=1e-4)
 
 
 def test_what_cannot_be_had_is_null_with_its_reason_and_json_writes_no_page(tmp_path):
@@ -81,6 +123,12 @@ def test_files_stand_side_by_side_with_their_own_heights_and_a_curve_from_a_file
         (["--height", "top=4"], "no sensor 'top'"),
         (["--roughness", "0"], "--roughness must be between"),
         (["--hub-height", "nan"], "--hub-height must be between"),
+        (["--iec-class", "IV"], "Give I, II or III"),
+        (["--exclude", "01/01/2001"], "give FROM/TO"),
+        (["--exclude", "2001-01-03/2001-01-01"], "end after it begins"),
+        (["--exclude", "top=2001-01-01/2001-01-02"], "no sensor 'top'"),
+        (["--tab", "a.tab"], "needs the height"),
+        (["--tab", "a.tab", "--height", "9"], "needs directions"),
         (["--turbine", "v90"], "sg-10.0-193"),
         (["--out", "a.csv"], "would be written as HTML"),
         (["--json", "--out", "figures.json"], "ends in .html"),
@@ -115,6 +163,20 @@ def test_the_resource_page_in_a_browser(page, tmp_path):
     for words in (AWKWARD, f"averaged {mean} m/s", "Synthetic data", "monthly maxima", "Frozen stretches", "too slow"):
         assert words in text
     assert str(tmp_path) not in text
+
+
+def test_a_mast_s_turbulence_shadow_and_shear_in_a_browser(page, tmp_path):
+    free, direction = weibull(1500) + 3, np.arange(1500) * 37 % 360
+    shadowed = free * np.where(abs(direction - 180) < 15, 0.8, 1)
+    cups = {"Spd80mN": shadowed, "Spd80mS": free, "Spd40mN": free * 0.9, "Spd80mSStd": free / 9, "Spd80mSMax": free + 2}
+    report("resource", write_csv(tmp_path / "a.csv", 600, **cups, Dir78m=direction), "--iec-class", "IA")
+    page.add_init_script("""addEventListener("DOMContentLoaded", () => waiting.forEach((plot) => {
+        if (!["Turbulence", "Mast"].includes(plot.closest("section").firstChild.textContent))
+            waiting.delete(plot), plot.remove()
+    }))""")
+    text = open_report(page, tmp_path / "a-resource.html")
+    for words in ("Spd80mN reads 20 % under its partner", "Gust factor by speed", "Shear by hour"):
+        assert words in text
 
 
 def test_the_distributions_page_in_a_browser(page, tmp_path):

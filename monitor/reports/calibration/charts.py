@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.models import FixedTicker, Range1d
-from bokeh.models.annotations.labels import Label
-from bokeh.plotting import figure as Figure
 
 from monitor import theme
 from monitor.quantities.times import DAY_S, SECOND
-from monitor.reports import plots
+from monitor.reports import drawing, plots
 from monitor.reports.calibration.summary import LABELS
+from monitor.reports.drawing import Figure, JsModel
 from monitor.series.arrays import evenly
 from monitor.studies.calibration.energy import MEASURED, Energy
 from monitor.studies.calibration.findings import Outcome
@@ -30,8 +28,8 @@ def compared(outcome: Outcome) -> dict[str, str]:
 
 def _direction_figure(y_label: str, pad: float = 5, **options: Any) -> Figure:
     plot = plots.figure("Direction at the reference (°)", y_label, **options)
-    plot.x_range = Range1d(start=-pad - 2, end=362 - pad)
-    plot.xaxis.ticker = FixedTicker(ticks=list(range(0, 360, 30)))
+    plot.x_range = JsModel("Range1d", start=-pad - 2, end=362 - pad)
+    plot.xaxis.ticker = drawing.ticks(list(range(0, 360, 30)))
     return plot
 
 
@@ -62,7 +60,7 @@ def factors(outcome: Outcome) -> Figure:
                 "x", "y", source=source, size=7 if complete else 10, marker=marker, color=fill, legend_label=label
             )
             plots.hover(plot, dots, {"Bin": "@x{0}°", "Factor": "@y{0.000}", "Hours": "@hours{0.0}"})
-    plot.y_range = Range1d(start=min(ends) - 0.02, end=max(ends) + 0.02)
+    plot.y_range = JsModel("Range1d", start=min(ends) - 0.02, end=max(ends) + 0.02)
     return plot
 
 
@@ -71,7 +69,7 @@ def hours(outcome: Outcome) -> Figure:
     x, below, above = np.array([(each.direction, each.hours_below, each.hours_above) for each in outcome.bins]).T
     plot.vbar(x, width=8, bottom=0, top=below, color=theme.SKY, legend_label="Under 8 m/s")
     plot.vbar(x, width=8, bottom=below, top=below + above, color=theme.BLUE, legend_label="8 m/s and over")
-    plot.hspan(y=[24], line_color=theme.INK, line_dash="dashed")
+    plot.hspan(y=[24], line_color=theme.INK, line_dash=[6, 6])
     return plot
 
 
@@ -89,7 +87,7 @@ def residuals(outcome: Outcome, method: str, colour: str) -> Figure:
         line_color=None,
     )
     reach = max(abs(outcome.methods[each].predicted - test.target)[rows].max() for each in compared(outcome))
-    plot.y_range = Range1d(start=-1.05 * reach - 0.01, end=1.05 * reach + 0.01)
+    plot.y_range = JsModel("Range1d", start=-1.05 * reach - 0.01, end=1.05 * reach + 0.01)
     plot.hspan(y=[0], line_color=theme.MUTED)
     return plot
 
@@ -144,9 +142,9 @@ def ranking(sizes: Mapping[str, float]) -> Figure:
         plot, plot.hbar(places, height=0.3, right=widths, color=theme.BLUE), {"Importance": "@right{0.000} m/s"}
     )
     for place, name in enumerate(names):
-        plot.add_layout(Label(x=0, y=place + 0.2, text=name, x_offset=4, **theme.text(colour=theme.INK)))
-    plot.x_range = Range1d(start=0, end=1.05 * max(widths) + 1e-6)
-    plot.y_range = Range1d(start=-0.4, end=len(names) - 0.15)
+        plot.add_layout(JsModel("Label", x=0, y=place + 0.2, text=name, x_offset=4, **theme.text(colour=theme.INK)))
+    plot.x_range = JsModel("Range1d", start=0, end=1.05 * max(widths) + 1e-6)
+    plot.y_range = JsModel("Range1d", start=-0.4, end=len(names) - 0.15)
     plot.yaxis.visible = plot.ygrid.visible = False
     return plot
 
@@ -161,5 +159,5 @@ def power_curves(outcome: Outcome, energy: Energy, difference: bool) -> Figure:
         under = np.interp(curve.speed, true.speed, true.power, np.nan, np.nan) if difference else 0
         _curve(plot, curve.speed, curve.power - under, name, colour, "kW")
     if not difference:
-        plot.line(true.speed, true.power, color=theme.INK, line_dash="dashed", legend_label=LABELS[MEASURED])
+        plot.line(true.speed, true.power, color=theme.INK, line_dash=[6, 6], legend_label=LABELS[MEASURED])
     return plot

@@ -4,15 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, DatetimeTicker, FixedTicker
-from bokeh.plotting import figure as Figure
 from numpy.typing import ArrayLike
 
 from monitor import theme
 from monitor.core.statistics.fits.families import LABELS
-from monitor.reports import plots
+from monitor.reports import drawing, plots
 from monitor.reports.distributions.findings import MIXTURE, NAMES, short_label
-from monitor.series.arrays import Floats, Integers
+from monitor.reports.drawing import Figure, JsModel
+from monitor.series.arrays import Floats, Integers, evenly
 from monitor.studies.distributions.comparison import FEWEST_FRAMES, SIMPLE, FamilyComparison, Sample
 from monitor.studies.distributions.frames import FAMILIES
 from monitor.studies.distributions.moments import Moment
@@ -32,7 +31,7 @@ def _by_length(frames: Frames, label: str, **options: Any) -> Figure:
     figure = plots.figure("Frame length", label, x_range=(-0.5, len(frames) - 0.5), tools=False, **options)
     names = {at: NAMES[length] for at, length in enumerate(frames)}
     plots.label_ticks(figure.xaxis, names)
-    figure.xgrid.ticker = FixedTicker(ticks=[at + 0.5 for at in names])
+    figure.xgrid.ticker = drawing.ticks([at + 0.5 for at in names])
     return figure
 
 
@@ -71,6 +70,22 @@ def leads(frames: Frames) -> Figure:
     return figure
 
 
+def against_weibull(frame: FamilyComparison, family: str) -> Figure:
+    """A dot for each frame, or for 1,000 of them evenly spread. Both axes are logarithmic."""
+    kl = np.maximum(frame.fits["kl"][evenly(frame.compared, 1000)], 1e-4).astype(np.float32)
+    span = (float(kl.min()) / 1.2, float(kl.max()) * 1.2)
+    axes: dict[str, Any] = {"x_axis_type": "log", "y_axis_type": "log", "x_range": span, "y_range": span}
+    figure = plots.figure("Weibull (bits)", f"{short_label(family)} (bits)", **axes)
+    marks = [factor * 10.0**power for power in range(-4, 2) for factor in ((1,) if span[1] > 100 * span[0] else (1, 3))]
+    shown = [mark for mark in marks if span[0] <= mark <= span[1]]
+    labels = {mark: f"{mark:.2g}" for mark in (shown if len(shown) > 1 else (float(kl.min()), float(kl.max())))}
+    plots.label_ticks(figure.xaxis, labels, figure.xgrid)
+    plots.label_ticks(figure.yaxis, labels, figure.ygrid)
+    figure.scatter(kl[:, 0], kl[:, FAMILIES.index(family)], size=4, color=_COLOURS[family], alpha=0.5, line_color=None)
+    figure.line(span, span, color=theme.MUTED)
+    return figure
+
+
 def wins(frames: Frames, simple: bool) -> Figure:
     figure = _by_length(frames, "Share of the frames (%)", y_range=(0, 100))
     figure.xgrid.visible = False
@@ -78,7 +93,7 @@ def wins(frames: Frames, simple: bool) -> Figure:
     for family in SIMPLE if simple else FAMILIES:
         results = [frame.families[family] for frame in frames.values()]
         share = 100 * np.array([each.wins_among_simple if simple else each.wins for each in results], float)
-        source = ColumnDataSource({"x": np.arange(len(frames)), "low": bottom, "high": bottom + share, "share": share})
+        source = {"x": np.arange(len(frames)), "low": bottom, "high": bottom + share, "share": share}
         paint: dict[str, Any] = {"fill_color": _COLOURS[family], "fill_alpha": 0.85, "line_color": theme.PAPER}
         bar = figure.vbar("x", 0.7, "high", "low", source=source, legend_label=LABELS[family], **paint)
         plots.hover(figure, bar, {LABELS[family]: "@share{0.0} %"})
@@ -96,7 +111,7 @@ def clear_leads(frames: Frames) -> Figure | Missing:
         found = [lead for frame in frames.values() if (lead := frame.families[family].against_weibull)]
         closer, further = 100 * np.array([(lead.closer, lead.further) for lead in found]).T
         columns = {"x": np.arange(len(frames)) + 0.19 * (column - 1.5), "closer": closer, "further": further}
-        source = ColumnDataSource(columns | {"down": -further, "level": 100 - closer - further})
+        source = columns | {"down": -further, "level": 100 - closer - further}
         paint: dict[str, Any] = {"fill_color": _COLOURS[family], "line_color": None, "legend_label": LABELS[family]}
         bar = figure.vbar("x", 0.17, "closer", "down", source=source, **paint)
         shares = {"Closer": "@closer{0} %", "Cannot tell": "@level{0} %", "Further": "@further{0} %"}
@@ -126,7 +141,7 @@ def parameters(frame: FamilyComparison, which: tuple[tuple[str, str, str], ...],
         return Missing("There is one frame only.")
     logarithmic = which == SHAPES
     figure = plots.figure("Start of the frame (UTC)", label, time=True, y_axis_type="log" if logarithmic else "linear")
-    figure.xaxis.ticker = DatetimeTicker(desired_num_ticks=4)
+    figure.xaxis.ticker = JsModel("DatetimeTicker", desired_num_ticks=4)
     if logarithmic:
         ticks = {tick: f"{tick:g}" for power in range(-1, 4) for tick in (round(f * 10.0**power, 1) for f in (1, 2, 5))}
         plots.label_ticks(figure.yaxis, ticks, figure.ygrid)

@@ -60,7 +60,7 @@ _METHOD = {
 def page(winds: Sequence[Wind], found: BySensor, inputs: Inputs) -> Page:
     usable = findings.usable(found)
     drawn = list(dict.fromkeys([*usable, *found]))[:MOST_DRAWN]
-    # One sensor's frames take up to 42 plots. The first and the last are a mast's top and bottom, which differ most.
+    # One sensor's frames take up to 70 plots. The first and the last are a mast's top and bottom, which differ most.
     detailed = list(dict.fromkeys((usable[0], usable[-1])))
     coverages = {name: each.coverage for name, each in found.items()}
 
@@ -117,16 +117,30 @@ def _divergence(frames: charts.Frames) -> list[Block]:
             if not isinstance(result.kl_quartiles, Missing):
                 text += " ({:.3f}–{:.3f})".format(*result.kl_quartiles)
             medians[-1].append(Strong(text) if family == frame.closest else text)
+    header, bold = (
+        ["Frame", *(LABELS[family] for family in FAMILIES)],
+        "The closest family with two parameters is bold.",
+    )
+    means = [
+        [
+            NAMES[length],
+            *(
+                f"{one.kl_mean:.3f}" + ("" if isinstance(one.kl_std, Missing) else f" ± {one.kl_std:.3f}")
+                for one in frame.families.values()
+            ),
+        ]
+        for length, frame in frames.items()
+    ]
     spread = "Medians, with the middle half and the middle 80 % of the frames. Lower is closer."
     below = "Means with 95 % intervals. Below the line, a family is closer than Weibull."
     return [
         Plot("Divergence by family", charts.divergences(frames), spread, "half"),
         Plot("Against Weibull", charts.leads(frames), below, "half"),
-        Table(
-            "Median divergence in bits, with quartiles",
-            ["Frame", *(LABELS[family] for family in FAMILIES)],
-            medians,
-            "The closest family with two parameters is bold.",
+        Tabs(
+            {
+                "Median": [Table("Median divergence in bits, with quartiles", header, medians, bold)],
+                "Mean and deviation": [Table("Mean divergence in bits, with its deviation", header, means)],
+            }
         ),
         Table(
             "Frames compared",
@@ -177,15 +191,19 @@ def _frame(frame: FamilyComparison) -> list[Block]:
         "Scales over time": (charts.SCALES, "Scale (m/s)"),
         "The mixture's components": (charts.COMPONENTS, "Scale (m/s)"),
     }
+    over_time = [
+        Plot(title, charts.parameters(frame, *arguments), span="third", height=220)
+        for title, arguments in time_plots.items()
+    ]
+    pairs: list[Block] = [
+        "Each dot is the divergence in one frame. Below the line, the family is closer than Weibull.",
+        *(Plot(LABELS[each], charts.against_weibull(frame, each), span="quarter", height=220) for each in FAMILIES[1:]),
+    ]
     return [
         drawn("A typical frame", frame.typical),
         drawn("The worst frame for Weibull", frame.worst),
         drawn("The means of all frames", frame.means, "Mean speed (m/s)"),
-        *(
-            Plot(title, charts.parameters(frame, *arguments), span="third", height=220)
-            for title, arguments in time_plots.items()
-            if frame.compared > 1
-        ),
+        *[Tabs({"Parameters": over_time, "Frame by frame": pairs})] * (frame.compared > 1),
     ]
 
 

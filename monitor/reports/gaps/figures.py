@@ -4,15 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from bokeh.models import LinearColorMapper, Range1d
-from bokeh.models.annotations.geometry import Span
-from bokeh.models.annotations.legends import ColorBar
 from bokeh.palettes import Viridis256
-from bokeh.plotting import figure as Figure
 
 from monitor import theme
 from monitor.quantities.times import DAY_S, HOUR_S, YEAR_S
 from monitor.reports import plots
+from monitor.reports.drawing import Figure, JsModel
 from monitor.reports.words import elapsed
 from monitor.series.arrays import Floats, evenly, runs, within
 from monitor.series.grid import Grid
@@ -58,7 +55,7 @@ def series(filling: Filling, part: slice = slice(None)) -> Figure:
             if short.any():
                 dots = firsts[short][evenly(int(short.sum()), _MOST_DOTS)]
                 plot.scatter(time[dots], speed[dots], size=5 if len(dots) < 100 else 2.5, color=style["color"])
-    plot.update(x_range=Range1d(time[0], time[-1]))
+    plot.update(x_range=JsModel("Range1d", start=time[0], end=time[-1]))
     return plot
 
 
@@ -94,7 +91,7 @@ def by_month(neighbours: Sequence[Neighbour], months: Sequence[str], first: int,
         plot.line(np.arange(12.0), each.by_month[order], color=colour, line_width=1.5, legend_label=each.name)
         dots = plot.scatter(np.arange(12.0), each.by_month[order], color=colour, size=5)
         plots.hover(plot, dots, {each.name: "@y{0.000}"})
-    plot.add_layout(Span(location=threshold, dimension="width", line_color=theme.MUTED, line_dash="dashed"))
+    plot.add_layout(JsModel("Span", location=threshold, dimension="width", line_color=theme.MUTED, line_dash="dashed"))
     plots.label_ticks(plot.xaxis, dict(enumerate(months[at] for at in order.tolist())))
     return plot
 
@@ -109,12 +106,18 @@ def by_lag(neighbours: Sequence[Neighbour], step: float) -> Figure:
     return plot
 
 
-def scalogram(found: Scalogram, grid: Grid, limits: tuple[float, float]) -> Figure:
+def scalogram(found: Scalogram, grid: Grid, limits: tuple[float, float], active: Sequence[tuple[int, int]]) -> Figure:
     """Plot wavelet power by time and period. `limits` are the ends of the colour scale, in log10 of the power."""
     first, last = plots.milliseconds(grid.time[[0, -1]])
     low, high = np.log2(found.periods[[0, -1]]) + np.array([-0.5, 0.5]) / VOICES
-    plot = plots.figure("Time (UTC)", "Period", time=True, x_range=Range1d(first, last), y_range=Range1d(low, high))
-    mapper = LinearColorMapper(palette=Viridis256, low=limits[0], high=limits[1], nan_color=theme.PAPER)
+    plot = plots.figure(
+        "Time (UTC)",
+        "Period",
+        time=True,
+        x_range=JsModel("Range1d", start=first, end=last),
+        y_range=JsModel("Range1d", start=low, end=high),
+    )
+    mapper = JsModel("LinearColorMapper", palette=Viridis256, low=limits[0], high=limits[1], nan_color=theme.PAPER)
     image = np.log10(np.maximum(found.power, 1e-12)).astype(np.float32)
     plot.image([image], x=first, y=low, dw=last - first, dh=high - low).glyph.update(color_mapper=mapper)
     y = np.linspace(low, high, 120)
@@ -122,11 +125,16 @@ def scalogram(found: Scalogram, grid: Grid, limits: tuple[float, float]) -> Figu
     for edge, inner in ((first, first + reach), (last, last - reach)):
         plot.harea(x1=np.full(len(y), edge), x2=inner, y=y, fill_color=theme.PAPER, fill_alpha=0.6)
         plot.line(inner, y, color=theme.INK, line_dash="dashed")
+    for rank, (row, column) in enumerate(active, 1):
+        at = {"x": first + (last - first) * (column + 0.5) / image.shape[1], "y": float(np.log2(found.periods[row]))}
+        plot.scatter([at["x"]], [at["y"]], size=18, fill_color=theme.PAPER, line_color=theme.INK)
+        centred = {"text_align": "center", "text_baseline": "middle"}
+        plot.add_layout(JsModel("Label", text=str(rank), **at, **centred, **theme.text(colour=theme.INK)))
     ticks = {float(np.log2(period)): elapsed(period) for period in _PERIODS}
     plots.label_ticks(plot.yaxis, ticks)
     plot.grid.visible = False
     decades = {power: f"{10.0**power:g}" for power in range(int(np.ceil(limits[0])), int(np.floor(limits[1])) + 1)}
-    bar = ColorBar(color_mapper=mapper, width=10, title="Power (m²/s²)", title_text_font_style="normal")
+    bar = JsModel("ColorBar", color_mapper=mapper, width=10, title="Power (m²/s²)", title_text_font_style="normal")
     plots.label_ticks(bar, decades)
     bar.update(**theme.text("title_"), **theme.text("major_label_"))
     plot.add_layout(bar, "right")
@@ -148,10 +156,10 @@ def contrast(found: Mapping[str, Contrast]) -> Figure:
         colour, width = (COLOURS[name], 1.6) if name in COLOURS else (theme.FAINT, 6)
         line = plot.line(each.periods, np.maximum(each.ratios, 1e-3), legend_label=name, color=colour, line_width=width)
         plots.hover(plot, line, {name: "@y{0.00}"})
-    plot.add_layout(Span(location=1, dimension="width", line_color=theme.MUTED, line_dash="dashed"))
+    plot.add_layout(JsModel("Span", location=1, dimension="width", line_color=theme.MUTED, line_dash="dashed"))
     plots.label_ticks(plot.yaxis, {at: f"{at:g}" for at in (0.001, 0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10)}, plot.ygrid)
     values = np.maximum(np.concatenate([[0.5, 2], *(each.ratios for each in found.values())]), 1e-3)
-    plot.update(y_range=Range1d(values.min() / 1.2, values.max() * 1.2))
+    plot.update(y_range=JsModel("Range1d", start=values.min() / 1.2, end=values.max() * 1.2))
     return plot
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from monitor.quantities.times import to_datetime
 from monitor.reports.blocks import Block, Cell, Note, Plot, Section, Strong, Table
 from monitor.reports.gaps import figures
 from monitor.reports.gaps.findings import share
@@ -30,7 +31,14 @@ def sections(filling: Filling) -> list[Section]:
     ]
     caption = "White is a hole. Above the dashed cone of influence, the ends of the record distort the power."
     for title, each in found.items():
-        blocks.append(Plot(title, figures.scalogram(each, filling.grid, (low, high)), caption, height=280))
+        active, time = wavelets.most_active(each, filling.grid), filling.grid.time
+        middles = time[((np.arange(each.power.shape[1]) + 0.5) * len(time) / each.power.shape[1]).astype(np.int64)]
+        spots = [
+            f"({rank}) {elapsed(each.periods[row])}, around {to_datetime(int(middles[column])):%Y-%m-%d %H:%M}"
+            for rank, (row, column) in enumerate(active, 1)
+        ]
+        caption += f" The most active periods: {'; '.join(spots)}." * bool(spots)
+        blocks.append(Plot(title, figures.scalogram(each, filling.grid, (low, high), active), caption, height=280))
         caption = "The colours are on the same scale as above."
     if changed:
         blocks += _contrast(wavelets.contrasts(filling))

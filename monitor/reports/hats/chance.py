@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 
-from bokeh.plotting import figure as Figure
-
 from monitor import theme
 from monitor.quantities.times import HOUR_S
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table
+from monitor.reports.drawing import Figure
 from monitor.reports.hats.common import tabs
 from monitor.reports.hats.names import SEVERITY
 from monitor.reports.words import elapsed, number, percent

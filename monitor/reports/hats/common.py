@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from bokeh.plotting import figure as Figure
-
 from monitor import theme
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Tabs
+from monitor.reports.drawing import Figure
 from monitor.studies.hats.study import AtSensor, Study
 from monitor.studies.missing import Missing
 

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from bokeh.models import BasicTicker
-
 from monitor import theme
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Table, Tabs
+from monitor.reports.drawing import JsModel, ticks
 from monitor.reports.hats.common import tabs
 from monitor.reports.hats.names import height, ranges
 from monitor.reports.words import number, percent
@@ -39,8 +38,8 @@ def _example_plot(title: str, hat: Example) -> Plot:
     plot.line(*hat.template, color=theme.ORANGE, line_width=2.5)
     plot.line(*hat.wind, color=theme.BLUE, line_width=1)
     plot.scatter(*hat.wind, color=theme.BLUE, size=3.5)
-    plot.xaxis.ticker = BasicTicker(desired_num_ticks=4)
-    plot.yaxis.ticker = BasicTicker(desired_num_ticks=4)
+    plot.xaxis.ticker = JsModel("BasicTicker", desired_num_ticks=4)
+    plot.yaxis.ticker = JsModel("BasicTicker", desired_num_ticks=4)
     caption = (
         f"{hat.sensor}, {hat.time:%Y-%m-%d %H:%M:%S} UTC. Score {number(hat.score)}, "
         f"width {number(hat.width, 1, 's')}, amplitude {number(hat.amplitude, 2, 'm/s')}."
@@ -72,7 +71,7 @@ def _mast(joint: Together | Missing) -> Iterator[Block]:
         tops = [100 * share for share in shares.values()]
         bars = plot.vbar([n + offset for n in shares], top=tops, width=0.38, color=colour, legend_label=label)
         plots.hover(plot, bars, {label: "@top{0.000} %"})
-    plot.xaxis.ticker = list(joint.by_heights)
+    plot.xaxis.ticker = ticks(list(joint.by_heights))
     yield Plot("How many heights see a hat", plot, f"{joint.hats:,} hats, counted at each sensor.", height=240)
     rows = [
         [

@@ -9,6 +9,7 @@ from monitor import theme
 from monitor.core.statistics.fits.families import density
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
+from monitor.reports.drawing import ticks
 from monitor.reports.hats.common import Curve, colours, from_zero, key, lines, or_nan, tabs
 from monitor.reports.hats.findings import mean_of
 from monitor.reports.hats.names import DIGITS, FEATURES, height, label_with_unit
@@ -210,5 +211,5 @@ def _by_bin(
             from_zero(plot)
             if what == "direction":
                 plot.x_range.update(start=-SECTOR / 2, end=360)
-                plot.xaxis.ticker = [0, 90, 180, 270, 360]
+                plot.xaxis.ticker = ticks([0, 90, 180, 270, 360])
         yield Plot(f"{label.split(' (')[0]} by {what}", plot, span="third", height=240)

@@ -10,6 +10,7 @@ from monitor.core.statistics.fits.families import LABELS
 from monitor.core.statistics.fits.feature_fits import PUBLISHED
 from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
+from monitor.reports.drawing import ticks
 from monitor.reports.hats.common import Curve, key, lines, tabs
 from monitor.reports.hats.names import FEATURES, label_with_unit, significant
 from monitor.reports.words import number
@@ -122,7 +123,7 @@ def _family(study: Study, quantity: str) -> Iterator[Block]:
         plot = lines(study, "Threshold", label, curve, y_axis_type=_axis_type(study, quantity, name))
         if not isinstance(plot, Missing):
             plot.x_range.update(start=0.48, end=0.92)
-            plot.xaxis.ticker = [0.5, 0.6, 0.7, 0.8, 0.9]
+            plot.xaxis.ticker = ticks([0.5, 0.6, 0.7, 0.8, 0.9])
             plot.vstrip([0.8], [0.85], color=theme.FAINT, fill_alpha=0.25, line_alpha=0, level="underlay")
             for each in breaks:
                 plot.vstrip(

@@ -5,16 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker
-from bokeh.models.annotations import Label
-from bokeh.plotting import figure as Figure
 from numpy.typing import NDArray
 
 from monitor import theme
 from monitor.quantities.directions import COMPASS
 from monitor.quantities.times import DAY_S, SECOND, to_microseconds
-from monitor.reports import plots
-from monitor.reports.blocks import Block, Cell, Note, Plot, Strong, Table
+from monitor.reports import drawing, plots
+from monitor.reports.blocks import Block, Cell, Note, Plot, Strong, Table, Tabs
+from monitor.reports.drawing import Figure, JsModel
 from monitor.reports.words import elapsed, number, percent
 from monitor.series.arrays import Floats, evenly
 from monitor.studies.missing import Missing
@@ -22,7 +20,7 @@ from monitor.studies.resource.assessment import Resource
 from monitor.studies.resource.patterns import PeriodMeans, Rose
 from monitor.studies.resource.spectrum import Integral, PowerSpectrum, Scales
 from monitor.studies.resource.weibull import Weibull
-from monitor.words import time_unit
+from monitor.words import listed, time_unit
 
 _FITS = {
     "likelihood": "Weibull by likelihood",
@@ -84,22 +82,23 @@ def _fit_table(fits: Mapping[str, Weibull]) -> Table:
     return Table("Fits", ["Method", "k", "c (m/s)", "RMS error", "Largest"], rows, caption, "half")
 
 
-def roses(rose: Rose | Missing) -> list[Block]:
-    if isinstance(rose, Missing):
+def roses(each: Resource) -> list[Block]:
+    if isinstance(rose := each.rose, Missing):
         return [rose]
     ends = [*rose.class_from[1:], None]
     labels = [f"{low}-{high}" if high else f"over {low} m/s" for low, high in zip(rose.class_from, ends, strict=True)]
     by_time = _rose(rose, dict(zip(labels, rose.class_share.T, strict=True)), theme.ramp(len(labels)))
     by_energy = _rose(rose, {"Share of the wind's energy": rose.energy_share}, [theme.BLUE])
+    vanes = listed([str(rose.vane), *(each.stuck_vane.spares if each.stuck_vane else ())])
     return [
-        Plot("Wind rose", by_time, f"Where the wind came from, by {rose.vane}: {rose.count:,} readings.", "half", 380),
+        Plot("Wind rose", by_time, f"Where the wind came from, by {vanes}: {rose.count:,} readings.", "half", 380),
         Plot("Energy rose", by_energy, "Each reading weighs by the cube of its speed.", "half", 380),
     ]
 
 
 def _rose(rose: Rose, layers: Mapping[str, Floats], colours: list[str]) -> Figure:
     figure = plots.figure("", "", tools=False, match_aspect=True)
-    figure.update(x_range=DataRange1d(range_padding=0), y_range=DataRange1d(range_padding=0))
+    figure.update(x_range=JsModel("DataRange1d", range_padding=0), y_range=JsModel("DataRange1d", range_padding=0))
     for guide in (*figure.axis, *figure.grid):
         guide.visible = False
     outer = 100 * np.cumsum(list(layers.values()), axis=0)
@@ -110,7 +109,7 @@ def _rose(rose: Rose, layers: Mapping[str, Floats], colours: list[str]) -> Figur
     angle, half = np.radians(90 - rose.direction), 0.9 * np.pi / len(rose.direction)
     for (label, shares), radius, colour in zip(layers.items(), outer, colours, strict=True):
         columns = {"outer": radius, "inner": radius - 100 * shares, "share": 100 * shares, "sector": list(COMPASS)}
-        source = ColumnDataSource(columns | {"low": angle - half, "high": angle + half})
+        source = columns | {"low": angle - half, "high": angle + half}
         wedges = figure.annular_wedge(
             0, 0, "inner", "outer", "low", "high", source=source, fill_color=colour, line_color=None, legend_label=label
         )
@@ -118,13 +117,15 @@ def _rose(rose: Rose, layers: Mapping[str, Floats], colours: list[str]) -> Figur
     centred: dict[str, Any] = {"text_align": "center", "text_baseline": "middle"}
     for point, turn in zip(COMPASS[::2], angle[::2], strict=True):
         x, y = 1.09 * rings[-1] * np.cos(turn), 1.09 * rings[-1] * np.sin(turn)
-        figure.add_layout(Label(x=x, y=y, text=point, **centred, **theme.text(colour=theme.INK)))
+        figure.add_layout(JsModel("Label", x=x, y=y, text=point, **centred, **theme.text(colour=theme.INK)))
     # The rings are labelled where the wedges are shortest.
     quiet = angle[np.argmin(outer[-1] + np.roll(outer[-1], 1) + np.roll(outer[-1], -1))]
     for ring in 0.97 * rings:
         text = f"{ring / 0.97:.0f} %"
         figure.add_layout(
-            Label(x=ring * np.cos(quiet), y=ring * np.sin(quiet), text=text, **centred, **theme.text(size=10))
+            JsModel(
+                "Label", x=ring * np.cos(quiet), y=ring * np.sin(quiet), text=text, **centred, **theme.text(size=10)
+            )
         )
     return figure
 
@@ -135,13 +136,21 @@ def rhythms(each: Resource) -> list[Block]:
     months = _mean_bars("Month", list(calendar.month_abbr)[1:], by_month, 1)
     hours = _mean_bars("Hour (UTC)", [f"{hour:02}" for hour in range(24)], means.by_hour, 3)
     return [
-        Plot("Daily, weekly and monthly means", _time_plot(each), height=240),
+        Tabs(
+            {
+                "Over time": [Plot("Daily, weekly and monthly means", _time_plot(each), height=240)],
+                "Year on year": [Plot("Weekly means of each year", _by_year(means.weekly), height=240)],
+            }
+        ),
         Plot("Mean by month of the year", months, span="half", height=200),
         Plot("Mean by hour of the day", hours, span="half", height=200),
         Table(
-            "Seasonal means (m/s)",
+            "Seasons (m/s)",
             ["", *means.seasonal, "Year, months weighted evenly"],
-            [["Mean", *map(number, means.seasonal.values()), number(means.balanced_mean)]],
+            [
+                ["Mean", *map(number, means.seasonal.values()), number(means.balanced_mean)],
+                ["Deviation", *map(number, means.seasonal_std.values()), None],
+            ],
         ),
     ]
 
@@ -158,6 +167,20 @@ def _time_plot(each: Resource) -> Figure | Missing:
             continue
         line = figure.line(*_step_line(means, label), color=colour, line_width=width, legend_label=label)
         plots.hover(figure, line, {label: "@y{0.00} m/s"})
+    return figure
+
+
+def _by_year(weekly: PeriodMeans | Missing) -> Figure | Missing:
+    if isinstance(weekly, Missing):
+        return weekly
+    years: dict[int, Floats] = {}
+    for start, mean in zip(weekly.start, weekly.mean, strict=True):
+        year, week, _ = start.isocalendar()
+        years.setdefault(year, np.full(53, np.nan))[week - 1] = mean
+    figure = plots.figure("Week of the year", "Mean speed (m/s)", x_range=(0.5, 53.5), y_start=0)
+    for (year, means), colour in zip(years.items(), plots.colours(len(years)), strict=True):
+        line = figure.line(np.arange(1, 54), means, color=colour, line_width=1.5, legend_label=str(year))
+        plots.hover(figure, line, {"Week": "@x", str(year): "@y{0.00} m/s"})
     return figure
 
 
@@ -183,7 +206,7 @@ def _mean_bars(label: str, names: list[str], means: Floats | Missing, every: int
     if np.sum(~np.isnan(means)) < 2:
         return Missing(f"There are enough readings for no more than one {label.split()[0].lower()}.")
     figure = plots.figure(label, "Mean speed (m/s)", x_range=(-0.7, len(names) - 0.3), y_start=0)
-    source = ColumnDataSource({"x": np.arange(len(names)), "mean": means, "name": names})
+    source = {"x": np.arange(len(names)), "mean": means, "name": names}
     plots.hover(
         figure,
         figure.vbar("x", 0.8, "mean", source=source, color=theme.BLUE, alpha=0.75, line_color=None),
@@ -191,7 +214,7 @@ def _mean_bars(label: str, names: list[str], means: Floats | Missing, every: int
     )
     figure.xgrid.visible = False
     figure.xaxis.update(
-        ticker=FixedTicker(ticks=list(range(0, len(names), every))), major_label_overrides=dict(enumerate(names))
+        ticker=drawing.ticks(list(range(0, len(names), every))), major_label_overrides=dict(enumerate(names))
     )
     return figure
 
@@ -213,9 +236,20 @@ def scales(each: Resource) -> list[Block]:
             caption += " The von Kármán form fits poorly, so its scale says little."
         blocks.append(Plot(f"{title}: spectrum", _spectrum(spectrum), caption, "half", 260))
         blocks.append(Plot(f"{title}: autocorrelation", _correlation(view.integral), "", "half", 260))
-    header = ["", "Lag to 1/e", "Integral time", "Integral length", "von Kármán time", "Length", "Deviation", "Misfit"]
+    header = [
+        "",
+        "Lag to 1/e",
+        "Its length",
+        "Integral time",
+        "Integral length",
+        "von Kármán time",
+        "Length",
+        "Deviation",
+        "Misfit",
+    ]
     caption = (
-        "Lengths are times multiplied by the mean speed. Misfit is how far the spectrum typically lies from the form."
+        "Lengths are times multiplied by the mean speed, with the lag rounded up to a whole step. "
+        "Misfit is how far the spectrum typically lies from the form."
     )
     return [*blocks, Table("Scales", header, [[title, *_scale_cells(view)] for title, view in views.items()], caption)]
 
@@ -227,7 +261,11 @@ def _scale_cells(view: Scales) -> list[Cell]:
     area = view.integral
     form = view.spectrum if isinstance(view.spectrum, Missing) else view.spectrum.von_karman
     cells: list[Cell] = []
-    cells += [area] * 3 if isinstance(area, Missing) else [elapsed(area.lag), elapsed(area.time), length(area.length)]
+    cells += (
+        [area] * 4
+        if isinstance(area, Missing)
+        else [elapsed(area.lag), length(area.lag_length), elapsed(area.time), length(area.length)]
+    )
     if isinstance(form, Missing):
         return [*cells, *[form] * 4]
     return [*cells, elapsed(form.time), length(form.length), number(form.std, 2, "m/s"), percent(form.misfit - 1, 0)]
@@ -239,8 +277,8 @@ def _spectrum(spectrum: PowerSpectrum | Missing) -> Figure | Missing:
     figure = plots.figure("Frequency (Hz)", "Density ((m/s)²/Hz)", x_axis_type="log", y_axis_type="log")
     frequency = spectrum.frequency
     # Over less than two decades, Bokeh would choose evenly spaced ticks, whose labels run together.
-    figure.xaxis.ticker = FixedTicker(ticks=[10.0**power for power in range(-10, 1)])
-    source = ColumnDataSource({"x": frequency, "y": spectrum.density, "period": [elapsed(1 / f) for f in frequency]})
+    figure.xaxis.ticker = drawing.ticks([10.0**power for power in range(-10, 1)])
+    source = {"x": frequency, "y": spectrum.density, "period": [elapsed(1 / f) for f in frequency]}
     line = figure.line("x", "y", source=source, color=theme.BLUE, line_width=1.8, legend_label="Welch")
     plots.hover(figure, line, {"Period": "@period", "Density": "@y"}, mode="vline")
     if not isinstance(form := spectrum.von_karman, Missing):

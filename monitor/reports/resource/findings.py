@@ -9,6 +9,7 @@ from monitor.quantities.times import DAY_S, HOUR_S
 from monitor.reports import terminal
 from monitor.reports.blocks import Headline
 from monitor.reports.record import present
+from monitor.reports.resource import suitability
 from monitor.reports.words import coverage, elapsed, number, percent
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource, ResourceOptions
@@ -97,6 +98,7 @@ def bullets(found: BySensor, settings: ResourceOptions) -> Iterator[str]:
     yield text
     yield from _patterns(each)
     yield from _energy(each, settings)
+    yield from suitability.bullets(each)
     turbulence = each.turbulence_scales
     if not isinstance(turbulence, Missing) and not isinstance(scale := turbulence.integral, Missing):
         length = number(scale.length, 0, "m")
@@ -168,7 +170,11 @@ def _energy(each: Resource, settings: ResourceOptions) -> Iterator[str]:
         )
     text = f"One {settings.curve.name} would give {number(log.aep_mwh, 0, 'MWh')} a year before losses"
     text += f" ({number(power.aep_mwh, 0, 'MWh')} by the power law)" * (each.height != settings.hub_height)
-    yield f"{text}, and run for {percent(log.operating_share, 0)} of the time."
+    text += f", and run for {percent(log.operating_share, 0)} of the time."
+    if not isinstance(own := log.aep_site_mwh, Missing) and log.aep_mwh:
+        air, change = number(each.hub_air_density, 3, "kg/m³"), percent(own / log.aep_mwh - 1, signed=True)
+        text += f" In the site's air, of {air}, the energy is {number(own, 0, 'MWh')} ({change})."
+    yield text
     if not isinstance(level := log.return_50y, Missing) and not isinstance(peaks := each.extremes, Missing):
         yield (
             f"The 50-year wind at the hub is {number(level.speed, 1, 'm/s')} as a {averaging(peaks)}. It rests on "
@@ -184,6 +190,7 @@ def cautions(found: BySensor, settings: ResourceOptions) -> list[str]:
         for text in _cautions(each, settings):
             concerned.setdefault(text, []).append(name)
     texts = [text if len(names) == len(found) else f"{listed(names)}: {text}" for text, names in concerned.items()]
+    texts = [*suitability.cautions(found, sites(found, settings), settings), *texts]
     if _spans_differ(sites(found, settings)):
         texts.append("The sites were measured over different periods, so part of their difference is weather.")
     return texts
@@ -203,12 +210,12 @@ def _cautions(each: Resource, settings: ResourceOptions) -> Iterator[str]:
             "Some seasons are measured more than others. The mean is "
             f"{percent(abs(bias), 0)} {'above' if bias > 0 else 'below'} that of an evenly weighted year."
         )
-    if cover.share < 0.8 and not cover.frozen:
+    if cover.share < 0.8 and not (cover.frozen or each.excluded):
         yield "Over a fifth of the record is missing. `gustmon fill` can fill the holes."
     if cover.filled:
         yield (
             f"{percent(cover.filled / cover.count)} of the values are filled, not measured. They count in the means "
-            "and the energy, but not in the extremes, the shear or the spectrum."
+            "and the energy, but not in the extremes, the turbulence, the shear or the spectrum."
         )
     if cover.step > 3 * HOUR_S:
         yield "Means over many hours hide the peaks of the wind, so power density and the 50-year wind are too low."
@@ -247,6 +254,9 @@ def summary(found: BySensor, settings: ResourceOptions) -> Iterator[str]:
         for name, each in found.items()
     ]
     yield from terminal.table(header, rows)
+    for name, each in sites(found, settings).items():
+        if text := suitability.called_for(each):
+            yield from ("", f"{name}: {text}")
     if all(isinstance(each.hub, Missing) for each in found.values()):
         return
     yield ""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from monitor.reports import record
 from monitor.reports.blocks import Block, Inputs, Note, Page, Section, Table, Tabs
-from monitor.reports.resource import climate, findings, turbine
+from monitor.reports.resource import climate, findings, site, turbine
 from monitor.reports.resource.findings import BySensor
 from monitor.reports.words import number, percent
 from monitor.studies.missing import Missing
@@ -34,7 +34,17 @@ _METHOD = {
     ),
     "Energy": (
         "The mean power of the series, or of its Weibull by likelihood, times 8,760 h. The power curve is linear "
-        "between its points and zero outside them, and is not corrected for air density."
+        "between its points and zero outside them, and holds for 1.225 kg/m³. For the site's density ρ it is read at "
+        "v ∛(ρ / 1.225), with the pressure carried to the hub where the barometer's height is known."
+    ),
+    "Turbulence and class": (
+        "Intensity is the deviation of 10 minutes over their mean, at the sensor's height, with no trend removed. The "
+        "class is the least of IEC 61400-1 whose reference speed covers the 50-year wind, and whose curve "
+        "Iref (0.75 + 5.6 / v) covers the 90th percentile from 0.2 to 0.4 of that speed. Wakes are not counted."
+    ),
+    "Mast shadow": (
+        "A cup is shadowed in a sector of 10° where its median ratio to its partner is 3 % under that of the median "
+        "sector. The free wind is the partner's there, and elsewhere the mean of both."
     ),
     "50-year wind": (
         "A Gumbel distribution by maximum likelihood, on the maxima of calendar years with 80 % coverage where there "
@@ -69,9 +79,11 @@ def page(winds: Sequence[Wind], found: BySensor, settings: ResourceOptions, inpu
     sections = [
         record.section(coverages, winds, drawn),
         Section("Distribution", [tabs(climate.distribution)]),
-        Section("Direction", [tabs(lambda each: climate.roses(each.rose))]),
+        Section("Direction", [tabs(climate.roses)]),
+        Section("Turbulence", [tabs(site.turbulence)]),
+        *[Section("Mast", [tabs(site.mast)])] * (len(found) > 1),
         Section("Rhythms", [tabs(climate.rhythms)]),
-        Section("Energy", [tabs(lambda each: turbine.energy(each, settings)), turbine.power_curve(settings)]),
+        Section("Energy", [tabs(lambda each: turbine.energy(each, settings))]),
         Section("Extremes", [tabs(lambda each: turbine.extremes(each, settings))]),
         Section("Spectrum", [tabs(climate.scales)]),
     ]
@@ -101,6 +113,8 @@ def page(winds: Sequence[Wind], found: BySensor, settings: ResourceOptions, inpu
             "Hub height": f"{settings.hub_height:g} m",
             "Roughness": f"{settings.roughness:g} m" if settings.roughness else "Not given; see under Energy.",
             "Air density": f"{settings.density:g} kg/m³",
+            "Turbine class": settings.iec_class,
+            **({"Excluded": ", ".join(each.text for each in settings.exclude)} if settings.exclude else {}),
             "Turbine": f"{curve.name}: {curve.rated:,g} kW, from {curve.cut_in:g} to {curve.cut_out:g} m/s",
         },
     )

@@ -4,12 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource
-from bokeh.plotting import figure as Figure
 
 from monitor import theme
 from monitor.reports import plots
-from monitor.reports.blocks import Block, Cell, Note, Plot, Table
+from monitor.reports.blocks import Block, Cell, Note, Plot, Table, Tabs
+from monitor.reports.drawing import Figure
 from monitor.reports.resource.findings import averaging
 from monitor.reports.words import number, percent
 from monitor.studies.missing import Missing
@@ -25,8 +24,10 @@ _ROWS: dict[str, Callable[[HubWind], Cell]] = {
     "Mean wind (m/s)": lambda hub: number(hub.mean),
     "Annual energy from the series (MWh)": lambda hub: number(hub.aep_mwh, 0),
     "Annual energy from the Weibull (MWh)": lambda hub: number(hub.aep_weibull_mwh, 0),
+    "Annual energy at the site's air density (MWh)": lambda hub: number(hub.aep_site_mwh, 0),
     "Capacity factor": lambda hub: percent(hub.capacity_factor),
     "Operating time": lambda hub: percent(hub.operating_share),
+    "Operating time from the Weibull": lambda hub: percent(hub.operating_share_weibull),
     "Operating hours a year": lambda hub: number(hub.operating_hours, 0),
 }
 _SOURCES = {
@@ -41,7 +42,7 @@ _PERIODS = (1.1, 2, 5, 10, 20, 50, 100)
 def energy(each: Resource, settings: ResourceOptions) -> list[Block]:
     speeds = Plot("Duration curve of speed", _speed_duration(each), span="half", height=240)
     if isinstance(each.hub, Missing):
-        return [speeds, Plot("Energy at hub height", each.hub, span="half")]
+        return [speeds, Plot("Energy at hub height", each.hub, span="half"), _power_curve(each, settings)]
     laws = each.profile
     caption = (
         f"Roughness {laws.roughness:.3g} m, {_SOURCES[laws.roughness_source]}. Exponent {laws.exponent:.3f}, "
@@ -55,8 +56,12 @@ def energy(each: Resource, settings: ResourceOptions) -> list[Block]:
     return [
         Table(f"At {settings.hub_height:g} m", ["", "Log law", "Power law"], rows, caption, "half"),
         Plot("Profile", _profile(each, settings), span="half", height=280),
-        speeds,
-        Plot("Duration curve of power", power, span="half", height=240),
+        Tabs(
+            {
+                "Power curve": [_power_curve(each, settings)],
+                "Duration curves": [speeds, Plot("Duration curve of power", power, span="half", height=240)],
+            }
+        ),
     ]
 
 
@@ -84,23 +89,36 @@ def _profile(each: Resource, settings: ResourceOptions) -> Figure | Missing:
     figure = plots.figure("Mean speed (m/s)", "Height (m)", y_start=0)
     for law, style in _LAWS.items():
         figure.line([each.mean * each.profile.factors(each.height, height)[law] for height in along], along, **style)
-    source = ColumnDataSource({"x": means, "y": heights, "name": list(points)})
+    source = {"x": means, "y": heights, "name": list(points)}
     dots = figure.scatter("x", "y", source=source, size=8, color=theme.INK, legend_label="Measured")
     plots.hover(figure, dots, {"Sensor": "@name", "Height": "@y{0.0} m", "Mean": "@x{0.00} m/s"})
     figure.hspan(y=[settings.hub_height], line_color=theme.MUTED, line_dash=list(theme.DASHES[1]), legend_label="Hub")
     return figure
 
 
-def power_curve(settings: ResourceOptions) -> Plot:
+def _power_curve(each: Resource, settings: ResourceOptions) -> Plot:
     curve = settings.curve
     figure = plots.figure("Speed at the hub (m/s)", "Power (kW)", x_range=(0, curve.speed[-1] + 2), y_start=0)
+    notes = list(curve.notes)
+    if not isinstance(each.hub, Missing) and not isinstance(each.fits, Missing):
+        fit, hub = each.fits["likelihood"], each.hub["log"]
+        along = np.union1d(np.linspace(0.1, curve.speed[-1] + 2, 120), [curve.cut_in, curve.cut_out])
+        density = fit.pdf(along / hub.factor)
+        height, running = (
+            density * 0.9 * curve.rated / max(density.max(), 1e-9),
+            (along >= curve.cut_in) & (along <= curve.cut_out),
+        )
+        label = f"Operating, {percent(hub.operating_share_weibull)} of the time"
+        figure.varea(along[running], 0, height[running], color=theme.SKY, alpha=0.3, legend_label=label)
+        figure.line(along, height, color=theme.BLUE, line_width=1.8, legend_label="Weibull at the hub")
+        notes.append(f"The Weibull has k = {fit.k:.2f} and c = {fit.c * hub.factor:.2f} m/s, and is scaled to fit.")
     speeds, powers = np.r_[0, curve.speed[0], curve.speed, curve.speed[-1]], np.r_[0, 0, curve.power, 0]
     plots.hover(
         figure,
-        figure.line(speeds, powers, color=theme.INK, line_width=2),
+        figure.line(speeds, powers, color=theme.INK, line_width=2, legend_label="Power"),
         {"Speed": "@x{0.0} m/s", "Power": "@y{0,0} kW"},
     )
-    return Plot(f"Power curve: {curve.name}", figure, " ".join(curve.notes), height=180)
+    return Plot(f"Power curve: {curve.name}", figure, " ".join(notes), height=240)
 
 
 def extremes(each: Resource, settings: ResourceOptions) -> list[Block]:
@@ -137,7 +155,7 @@ def extremes(each: Resource, settings: ResourceOptions) -> list[Block]:
     figure.varea(x=along, y1=low, y2=high, fill_color=theme.SKY, fill_alpha=0.25, legend_label="95 % confidence")
     figure.line(along, middle, color=theme.BLUE, line_width=2, legend_label="Gumbel")
     names = [f"{peaks.start[at]:%Y-%m}"[: 4 if peaks.blocks == "annual" else 7] for at in order]
-    source = ColumnDataSource({"x": seen, "y": peaks.maxima[order] * factor, "name": names})
+    source = {"x": seen, "y": peaks.maxima[order] * factor, "name": names}
     dots = figure.scatter(
         "x", "y", source=source, size=7, color=theme.INK, legend_label=f"{peaks.blocks.title()} maxima"
     )

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from monitor.series.arrays import Floats
+from monitor.studies.air import air_density
 
 Values: TypeAlias = Mapping[str, Floats]
 Role: TypeAlias = Literal["speed", "deviation", "direction", "temperature", "pressure", "humidity", "vertical", "other"]
@@ -23,18 +24,6 @@ class FeatureColumn(msgspec.Struct, frozen=True):
     role: Role
     height: float | None = None
     of: str | None = None  # the column that this is a statistic of
-
-
-def air_density(celsius: Floats, hpa: Floats, humidity: Floats | float = 0.0) -> Floats:
-    """kg/m³ of dry air and vapour as ideal gases, with Buck's (1981) saturation pressure. Humidity is in %.
-
-    >>> air_density(np.array(15.0), np.array(1013.25)).round(3).item()
-    1.225
-    """
-    celsius = np.where((celsius > -90) & (celsius < 60), celsius, np.nan)
-    hpa = np.where((hpa > 400) & (hpa < 1100), hpa, np.nan)
-    vapour = np.clip(humidity, 0, 100) / 100 * 6.1121 * np.exp(17.502 * celsius / (240.97 + celsius))
-    return np.asarray(100 * ((hpa - vapour) / 287.05 + vapour / 461.5) / (celsius + 273.15))
 
 
 def _ratio(upper: Floats, lower: Floats) -> Floats:

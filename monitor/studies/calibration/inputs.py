@@ -57,6 +57,7 @@ class Campaign:
     targets: list[str]
     limits: RecordFilter = field(default_factory=RecordFilter)
     air: Air = field(default_factory=Air)
+    above_barometer: dict[str, float] = field(default_factory=dict)  # each hub's height over it, where known
     icing: bool = True
     powers: list[str] = field(default_factory=list)  # none, or a column for each target
     turbine: PowerCurve | None = None
@@ -154,6 +155,8 @@ def campaign(recording: Recording, names: Names, warn: Callable[[str], None], **
         recording.notes.append(note)
         warn(note)
         step = INTERVAL_S
+    barometer = recording.channel(air.pressure).height if air.pressure else None
+    hubs = {name: recording.channel(name).height or reference.height for name in targets}
     return Campaign(
         time=time,
         step=float(step),
@@ -161,6 +164,7 @@ def campaign(recording: Recording, names: Names, warn: Callable[[str], None], **
         columns=columns,
         targets=targets,
         air=air,
+        above_barometer={name: hub - barometer for name, hub in hubs.items() if hub and barometer is not None},
         powers=powers,
         synthetic=recording.synthetic,
         **settings,

@@ -12,6 +12,7 @@ from monitor.errors import InputError
 from monitor.quantities.times import iso, to_datetime
 from monitor.series.arrays import Floats, Integers
 from monitor.series.stuck import without_flat
+from monitor.studies.air import air_density, carried
 from monitor.studies.calibration import bins, energy, features, filters, importance, scores
 from monitor.studies.calibration.features import FeatureColumn
 from monitor.studies.calibration.filters import FilterStep
@@ -189,7 +190,8 @@ class _Study:
         density = unknown = np.full(len(c.time), np.nan)
         if c.air.temperature and c.air.pressure:
             humidity = np.nan_to_num(c.values[c.air.humidity]) if c.air.humidity else 0.0
-            density = features.air_density(c.values[c.air.temperature], c.values[c.air.pressure], humidity)
+            celsius, rise = c.values[c.air.temperature], c.above_barometer.get(c.targets[number], 0.0)
+            density = air_density(celsius, carried(c.values[c.air.pressure], celsius, rise), humidity)
         power, speed = c.values[column] if column else unknown, c.values[c.targets[number]]
         before, after = (energy.MeasuredWind(part.target, density[part.row], power[part.row]) for part in (train, test))
         return energy.assess(

@@ -56,6 +56,7 @@ class FamilyScore:
     wins_among_simple: float | None
     against_weibull: Lead | None
     median_parameters: dict[str, float]
+    kl_std: float | Missing
 
 
 @dataclass(frozen=True)
@@ -176,6 +177,7 @@ def _score(fitted: FrameFits, column: int) -> FamilyScore:
         wins_among_simple=simple if column < len(SIMPLE) else None,
         against_weibull=_lead(fitted, column) if column else None,
         median_parameters={name: float(np.median(own[name])) for name in PARAMETERS if not np.isnan(own[name][0])},
+        kl_std=few or float(own["kl"].std()),
     )
 
 

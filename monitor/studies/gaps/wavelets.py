@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pywt
+from scipy.ndimage import maximum_filter
 from scipy.signal import resample_poly
 
 from monitor.series.arrays import Floats, Mask, runs
@@ -75,6 +76,22 @@ def scalogram(values: Floats, grid: Grid) -> Scalogram:
         periods.append(own)
     empty = np.add.reduceat(np.isnan(values), edges[:-1].astype(np.int64)) > np.diff(edges) / 2
     return Scalogram(np.concatenate(periods) * grid.step, np.where(empty, np.nan, rows))
+
+
+def most_active(found: Scalogram, grid: Grid, count: int = 3) -> list[tuple[int, int]]:
+    """The row and column of the strongest peaks of power, clear of the cone of influence and of each other."""
+    rows, columns = np.arange(len(found.periods))[:, None], np.arange(found.power.shape[1])
+    width = grid.size * grid.step / found.power.shape[1]
+    reach = CONE * found.periods / width
+    clear = np.minimum(columns + 0.5, columns[::-1] + 0.5) >= reach[:, None]
+    power = np.nan_to_num(found.power)
+    left = np.where(clear & (power == maximum_filter(power, 3)), power, 0)
+    peaks: list[tuple[int, int]] = []
+    while len(peaks) < count and left.max() > 1e-9:
+        row, column = map(int, np.unravel_index(left.argmax(), left.shape))
+        peaks.append((row, column))
+        left[(abs(rows - row) <= VOICES) & (abs(columns - column) <= max(2 * reach[row], power.shape[1] / 20))] = 0
+    return peaks
 
 
 def contrasts(filling: Filling) -> dict[str, Contrast]:

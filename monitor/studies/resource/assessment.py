@@ -1,22 +1,27 @@
 """Gathers the figures of each sensor. The first fields of `Resource` are the fixed keys of the JSON."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
 
 from monitor.core.statistics.fits.fitting import FEWEST
+from monitor.core.turbine import Turbine
 from monitor.errors import InputError
 from monitor.series.arrays import Floats
+from monitor.studies.air import air_density, carried
 from monitor.studies.missing import Missing
 from monitor.studies.power import HOURS_A_YEAR, STANDARD_DENSITY, PowerCurve, annual_energy
-from monitor.studies.resource import spectrum, weibull
+from monitor.studies.resource import spectrum, turbulence, weibull
+from monitor.studies.resource.exclusions import Exclusion
 from monitor.studies.resource.extremes import YEARS, Extremes, ReturnLevel, extremes
+from monitor.studies.resource.mast import Shadow, Shear, of_mast
 from monitor.studies.resource.patterns import Rose, TimePatterns, rose, time_patterns
 from monitor.studies.resource.profile import ROUGHNESS_RANGE, Profile, concurrent_means, profile
-from monitor.studies.wind import Coverage, Wind, coverage
+from monitor.studies.resource.turbulence import GustFactor, SectorBin, SiteClass, SpeedBin
+from monitor.studies.wind import Coverage, StuckVane, Wind, coverage
 
 # The shares of the time at which duration curves are given.
 EXCEEDED = np.linspace(0, 1, 201)
@@ -29,8 +34,12 @@ class ResourceOptions:
     hub_height: float = 100.0
     roughness: float | None = None
     density: float = STANDARD_DENSITY
+    iec_class: str = Turbine().iec_class
+    heights: Mapping[str, float] = field(default_factory=dict)  # as `sites.with_heights` takes them
+    exclude: Sequence[Exclusion] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "iec_class", Turbine(iec_class=self.iec_class).iec_class.replace(" ", "").upper())
         for flag, value, (low, high), unit in (
             ("--hub-height", self.hub_height, (5, 1000), "m"),
             ("--roughness", self.roughness, ROUGHNESS_RANGE, "m"),
@@ -53,6 +62,8 @@ class HubWind:
     operating_hours: float
     return_50y: ReturnLevel | Missing
     power_duration: Floats  # kW, reached for each share of the time in EXCEEDED
+    operating_share_weibull: float | Missing
+    aep_site_mwh: float | Missing  # at the site's air density
 
 
 @dataclass(frozen=True)
@@ -84,6 +95,17 @@ class Resource:
     profile: Profile
     hub: dict[str, HubWind] | Missing
     extremes: Extremes | Missing
+    turbulence: list[SpeedBin] | Missing
+    turbulence_by_sector: list[SectorBin] | Missing
+    gust_factor: GustFactor | Missing
+    site_class: SiteClass
+    air_density: float | Missing  # at the instruments
+    hub_air_density: float | Missing
+    aep_site_mwh: float | Missing
+    shadow: Shadow | Missing
+    shear: Shear | Missing
+    stuck_vane: StuckVane | None
+    excluded: int
 
 
 def assess(winds: Sequence[Wind], settings: ResourceOptions) -> Iterator[tuple[str, Resource]]:
@@ -92,14 +114,27 @@ def assess(winds: Sequence[Wind], settings: ResourceOptions) -> Iterator[tuple[s
     for wind in winds:
         masts[wind.mast].append(wind)
     profiles = {name: profile(mast, settings.roughness) for name, mast in masts.items()}
+    compared = {name: of_mast(mast) for name, mast in masts.items()}
+    unpaired = Missing("It takes two cups at one height, a vane, and wind from half the compass.")
     shared = concurrent_means(winds) if len(winds) > 1 else Missing("There is no other sensor.")
     thin = Missing("The sensor has under half the readings of the best covered one.")
     for wind in winds:
         concurrent = shared if isinstance(shared, Missing) else shared.get(wind.name, thin)
-        yield wind.name, _assess(wind, profiles[wind.mast], concurrent, settings)
+        shadows, varying = compared[wind.mast]
+        yield (
+            wind.name,
+            _assess(wind, profiles[wind.mast], concurrent, shadows.get(wind.name, unpaired), varying, settings),
+        )
 
 
-def _assess(wind: Wind, shear: Profile, concurrent: float | Missing, settings: ResourceOptions) -> Resource:
+def _assess(
+    wind: Wind,
+    shear: Profile,
+    concurrent: float | Missing,
+    shadow: Shadow | Missing,
+    varying: Shear | Missing,
+    settings: ResourceOptions,
+) -> Resource:
     speeds = wind.speed[~np.isnan(wind.speed)]
 
     def needs(least: int, figure: Callable[[], _Figure]) -> _Figure | Missing:
@@ -111,6 +146,7 @@ def _assess(wind: Wind, shear: Profile, concurrent: float | Missing, settings: R
     best = fits if isinstance(fits, Missing) else fits["likelihood"]
     height = wind.height or Missing("The sensor's height is unknown. Give it with --height.")
     peaks = extremes(wind)
+    density, at_hub = _densities(wind, settings.hub_height)
     hub: dict[str, HubWind] | Missing
     if isinstance(height, Missing):
         hub = height
@@ -118,10 +154,15 @@ def _assess(wind: Wind, shear: Profile, concurrent: float | Missing, settings: R
         hub = Missing(f"The log law does not hold this close to a surface with a roughness of {shear.roughness:g} m.")
     else:
         factors = shear.factors(height, settings.hub_height).items()
-        hub = needs(FEWEST, lambda: {law: _hub(speeds, factor, best, peaks, settings.curve) for law, factor in factors})
+        hub = needs(
+            FEWEST, lambda: {law: _hub(speeds, factor, best, peaks, at_hub, settings.curve) for law, factor in factors}
+        )
     log, power = (hub, hub) if isinstance(hub, Missing) else (hub["log"], hub["power"])
     level = log if isinstance(log, Missing) else log.return_50y
     measured = wind.measured()
+    extreme = level if isinstance(level, Missing) else level.speed
+    tens = turbulence.intervals(wind)
+    bins = tens if isinstance(tens, Missing) else turbulence.by_speed(tens.mean, tens.intensity)
     return Resource(
         mean=needs(1, lambda: float(speeds.mean())),
         std=needs(2, lambda: float(speeds.std())),
@@ -133,7 +174,7 @@ def _assess(wind: Wind, shear: Profile, concurrent: float | Missing, settings: R
         aep_mwh=log if isinstance(log, Missing) else log.aep_mwh,
         aep_weibull_mwh=log if isinstance(log, Missing) else log.aep_weibull_mwh,
         capacity_factor=log if isinstance(log, Missing) else log.capacity_factor,
-        return_50y=level if isinstance(level, Missing) else level.speed,
+        return_50y=extreme,
         concurrent_mean=concurrent,
         max=needs(1, lambda: float(speeds.max())),
         calm_share=needs(1, lambda: float(np.mean(speeds == 0))),
@@ -150,15 +191,50 @@ def _assess(wind: Wind, shear: Profile, concurrent: float | Missing, settings: R
         profile=shear,
         hub=hub,
         extremes=peaks,
+        turbulence=bins,
+        turbulence_by_sector=tens if isinstance(tens, Missing) else turbulence.by_sector(tens),
+        gust_factor=tens if isinstance(tens, Missing) else turbulence.gust_factor(tens),
+        site_class=turbulence.site_class(bins, extreme, settings.iec_class),
+        air_density=density if isinstance(density, Missing) else float(density.mean()),
+        hub_air_density=at_hub if isinstance(at_hub, Missing) else float(at_hub.mean()),
+        aep_site_mwh=log if isinstance(log, Missing) else log.aep_site_mwh,
+        shadow=shadow,
+        shear=varying,
+        stuck_vane=wind.stuck_vane,
+        excluded=wind.excluded,
     )
 
 
+def _densities(wind: Wind, hub_height: float) -> tuple[Floats | Missing, Floats | Missing]:
+    """At the instruments and at the hub, for each valid speed. The mean stands in for a missing density."""
+    if (air := wind.air) is None:
+        return (Missing("The recording has no temperature and pressure."),) * 2
+
+    def at(rise: float) -> Floats | Missing:
+        density = air_density(air.celsius, carried(air.hpa, air.celsius, rise), air.humidity)[~np.isnan(wind.speed)]
+        if 2 * np.isnan(density).sum() >= len(density):
+            return Missing("Under half of the readings have a plausible temperature and pressure.")
+        return np.nan_to_num(density, nan=float(np.nanmean(density)))
+
+    return at(0), at(0 if air.barometer_height is None else hub_height - air.barometer_height)
+
+
 def _hub(
-    speeds: Floats, factor: float, fit: weibull.Weibull | Missing, peaks: Extremes | Missing, curve: PowerCurve
+    speeds: Floats,
+    factor: float,
+    fit: weibull.Weibull | Missing,
+    peaks: Extremes | Missing,
+    density: Floats | Missing,
+    curve: PowerCurve,
 ) -> HubWind:
     power = curve.at(speeds * factor)
     mean_power, running = float(power.mean()), float(np.mean(power > 0))
     fitted = fit if isinstance(fit, Missing) else _weibull_energy(fit, factor, curve) * float(np.mean(speeds > 0))
+    operating: float | Missing = (
+        fit
+        if isinstance(fit, Missing)
+        else float(np.diff(fit.cdf(np.array([curve.cut_in, curve.cut_out]) / factor))[0] * np.mean(speeds > 0))
+    )
     return HubWind(
         factor=factor,
         mean=float(speeds.mean()) * factor,
@@ -169,7 +245,16 @@ def _hub(
         operating_hours=running * HOURS_A_YEAR,
         return_50y=peaks if isinstance(peaks, Missing) else peaks.level(YEARS, factor),
         power_duration=np.quantile(power, 1 - EXCEEDED),
+        operating_share_weibull=operating,
+        aep_site_mwh=density if isinstance(density, Missing) else _site_energy(speeds * factor, density, curve),
     )
+
+
+def _site_energy(speeds: Floats, density: Floats, curve: PowerCurve) -> float:
+    """The curve is read at the speed that carries the same power in standard air. Cut-out goes by the real speed."""
+    equivalent = np.minimum(speeds * np.cbrt(density / STANDARD_DENSITY), curve.speed[curve.power > 0][-1])
+    power = np.where(speeds > curve.speed[curve.power > 0][-1], curve.at(speeds), curve.at(equivalent))
+    return annual_energy(float(power.mean()))
 
 
 def _weibull_energy(fit: weibull.Weibull, factor: float, curve: PowerCurve) -> float:

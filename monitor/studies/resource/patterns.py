@@ -39,6 +39,7 @@ class TimePatterns:
     by_hour: Floats | Missing
     # The mean of the monthly means, weighted by the months' lengths, so that uneven coverage does not bias it.
     balanced_mean: float | Missing
+    seasonal_std: dict[str, float | Missing]
 
 
 @dataclass(frozen=True)
@@ -62,18 +63,25 @@ def time_patterns(wind: Wind) -> TimePatterns:
             return Missing(f"A {what}'s mean needs {least // DAY_S} days of readings in that {what}.")
         return float(np.nansum(months.mean[chosen] * months.count[chosen]) / count)
 
+    season = (number + 1) // 3 % 4
+    seasonal = {name: pooled(season == at, _LEAST_SEASON, "season") for at, name in enumerate(SEASONS)}
+    of_reading = np.repeat(season, np.diff(months.cuts))
     by_month = {month + 1: pooled(number == month, _LEAST_MONTH, "month") for month in range(12)}
     known = [mean for mean in by_month.values() if not isinstance(mean, Missing)]
     return TimePatterns(
         _means(wind, "1d", "day"),
         _means(wind, "1w", "week"),
         _means(wind, "1mo", "month"),
-        {name: pooled((number + 1) // 3 % 4 == at, _LEAST_SEASON, "season") for at, name in enumerate(SEASONS)},
+        seasonal,
         by_month,
         _by_hour(wind),
         float(np.average(known, weights=(31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)))
         if len(known) == 12
         else Missing(f"It takes all 12 calendar months, and the record has {len(known)}."),
+        {
+            name: mean if isinstance(mean, Missing) else float(np.nanstd(wind.speed[of_reading == at]))
+            for at, (name, mean) in enumerate(seasonal.items())
+        },
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Literal
 
 import numpy as np
@@ -91,7 +91,7 @@ def concurrent_means(winds: Sequence[Wind]) -> dict[str, float] | Missing:
     blocks = {wind.name: _blocks(wind, step) for wind in winds}
     most = max(len(times) for times, _ in blocks.values())
     blocks = {name: block for name, block in blocks.items() if len(block[0]) >= most / 2}
-    shared = reduce(np.intersect1d, (times for times, _ in blocks.values()))
+    shared = reduce(partial(np.intersect1d, assume_unique=True), (times for times, _ in blocks.values()))
     if len(shared) < FEWEST or len(blocks) < 2:
         return Missing(f"The sensors do not share {FEWEST} periods of 10 minutes or more.")
     return {name: float(means[np.isin(times, shared)].mean()) for name, (times, means) in blocks.items()}

@@ -1,6 +1,7 @@
 """Names the anemometers of several sites, and gives them the heights that the user states."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,6 +28,23 @@ def _site_names(paths: list[Path]) -> list[str]:
         if len(set(names)) == len(names):
             return names
     return [f"{name} {number}" for number, name in enumerate(stems, 1)]
+
+
+def parse_heights(options: Sequence[str]) -> dict[str, float]:
+    """Parses `[NAME=]M` into heights by sensor. One with no name has the key ""."""
+    heights = {}
+    for option in options:
+        name, _, text = option.rpartition("=")
+        try:
+            metres = float(text.removesuffix("m"))
+        except ValueError:
+            metres = math.nan
+        if not 0 < metres <= 1000:
+            raise InputError(f"--height {option!r}: give metres between 0 and 1000, as in 4.5 or M2=4.5.")
+        if name in heights:
+            raise InputError(f"--height {option!r}: a height is given twice. Name each sensor, as in M2=4.5.")
+        heights[name] = metres
+    return heights
 
 
 def with_heights(winds: list[Wind], heights: dict[str, float], warn: Callable[[str], None]) -> list[Wind]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import fft, optimize, signal
+from scipy import fft, optimize
 
 from monitor.quantities.times import INTERVAL_S
 from monitor.series.arrays import Floats, Integers, Mask, interpolated, runs
@@ -40,6 +40,7 @@ class Integral:
     lag: float
     time: float
     length: float
+    lag_length: float  # the mean speed times the first whole lag that is at or under 1/e
     lags: Floats = field(metadata=PLOT_ONLY)
     correlation: Floats = field(metadata=PLOT_ONLY)
 
@@ -98,7 +99,7 @@ def of_turbulence(wind: Wind) -> Scales | Missing:
         return Missing("Turbulence is judged in unbroken stretches of 10 minutes, and the record has none.")
     covariance, mean = np.zeros(size // 2), 0.0
     for segments in _segments(speed, starts, size):
-        covariance += _lagged(signal.detrend(segments), size // 2).sum(axis=0)
+        covariance += _lagged(_detrended(segments), size // 2).sum(axis=0)
         mean += segments.mean(axis=1).sum() / len(starts)
     if covariance[0] < 1e-12 * size * len(starts):
         return Missing("The readings do not vary about their trend.")
@@ -120,10 +121,17 @@ def _segments(speed: Floats, starts: Integers, size: int) -> Iterator[Floats]:
         yield windows[starts[first : first + at_once]]
 
 
+def _detrended(segments: Floats) -> Floats:
+    ramp = np.linspace(-1, 1, segments.shape[1])
+    return np.asarray(segments - segments.mean(axis=1, keepdims=True) - np.outer(segments @ ramp, ramp) / (ramp @ ramp))
+
+
 def _welch(speed: Floats, starts: Integers, size: int, step: float, mean: float) -> PowerSpectrum | Missing:
     total = np.zeros(size // 2 + 1)
+    # As `scipy.signal.periodogram`, which takes longer to import than a small record takes to assess.
+    hann = np.hanning(size + 1)[:-1]
     for segments in _segments(speed, starts, size):
-        total += signal.periodogram(segments, 1 / step, "hann", detrend="linear")[1].sum(axis=0)
+        total += (np.abs(fft.rfft(_detrended(segments) * hann)) ** 2).sum(axis=0) * 2 * step / (hann @ hann)
     # Detrending takes power from the first line, and the last has half the weight of the others.
     lines = np.arange(2, (size + 1) // 2)
     band = np.unique((np.log(lines) / np.log(size / 2) * _BANDS).astype(np.int64), return_inverse=True)[1]
@@ -172,4 +180,4 @@ def _integral(covariance: Floats, step: float, mean: float) -> Integral | Missin
         return Missing("The autocorrelation falls below 1/e from one reading to the next, so the step hides its scale.")
     lag = float(np.interp(1 / np.e, correlation[[after, after - 1]], lags[[after, after - 1]]))
     time = float(np.trapezoid(np.append(correlation[:after], 1 / np.e), np.append(lags[:after], lag)))
-    return Integral(lag, time, time * mean, lags[: 4 * after], correlation[: 4 * after])
+    return Integral(lag, time, time * mean, float(lags[after]) * mean, lags[: 4 * after], correlation[: 4 * after])

@@ -25,6 +25,16 @@ def test_a_burst_and_a_hole_show_at_their_times():
     assert np.flatnonzero(np.isnan(found.power).any(axis=0)).tolist() == list(range(500, 550))
 
 
+def test_the_most_active_periods_are_the_bursts_in_order_of_strength():
+    def burst(at, period, amplitude):
+        return sine(7200, period, amplitude) * np.exp(-(((np.arange(7200) - at) / 150) ** 2))
+
+    found = wavelets.scalogram(9 + burst(2000, 32, 2) + burst(5000, 16, 3), grid(7200))
+    rows, columns = zip(*wavelets.most_active(found, grid(7200), 2), strict=True)
+    assert (found.periods[list(rows)] / 3600).tolist() == [16, 32]
+    assert columns == pytest.approx((500, 200), abs=2)
+
+
 def test_an_edge_s_effect_falls_by_e_squared_at_the_cone():
     spike = np.zeros(400)
     spike[200] = 1

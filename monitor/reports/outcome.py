@@ -1,0 +1,29 @@
+"""What a study gives its caller, whether that is a command or a program."""
+
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from monitor.reports.blocks import Page
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    summary: Iterable[str]
+    warnings: Iterable[str]
+    synthetic: bool
+    figures: Any = None  # for `to_json`
+    page: Callable[[], Page] | None = None
+
+
+# Takes a label and a total, and yields a function that advances by an amount.
+Progress: TypeAlias = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """How a study speaks while it works. By default it is silent."""
+
+    warn: Callable[[str], None] = lambda text: None
+    progress: Progress = lambda label, total: nullcontext(lambda amount: None)
