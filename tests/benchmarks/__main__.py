@@ -8,7 +8,7 @@ import platform
 import subprocess
 import sys
 
-NAMES = ["correlator", "scan", "live_cpu", "live_delay", "live_memory", "live_recovery", "disk", "bridge"]
+NAMES = ["correlator", "scan", "live_cpu", "live_delay", "live_memory", "live_recovery", "disk", "bridge", "reports"]
 
 
 def main(names):
