@@ -23,7 +23,7 @@ def _option(metavar: str, text: str, *flag: str) -> object:
 
 
 Paths = Annotated[
-    list[Path], typer.Argument(metavar="FILE", help="Recordings: files, folders, gzip or zip.", show_default=False)
+    list[Path], typer.Argument(metavar="FILE", help="Recordings: files, folders or archives.", show_default=False)
 ]
 
 

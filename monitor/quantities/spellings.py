@@ -9,7 +9,7 @@ from monitor.quantities.units import SPEED_UNITS
 
 # Matched in lower case, with spaces, underscores, dots and carets taken out.
 _SPELLINGS = {
-    "m/s": r"(m|met(er|re)s?)(/|per|pro)(s|se[ck]|seconds?|sekunde)|m[*·]?s(ec)?(-1|⁻¹)|mps|ms",
+    "m/s": r"(m|met(er|re)s?)(/|per|pro)(s|se[ck]|seconds?|sekunde)|m(\+1|[*·])?s(ec)?(-1|⁻¹)|mps|ms",
     "kn": r"kn|kts?|knots?|knoten",
     "km/h": r"(km|kilomet(er|re)s?)(/|per|pro)?(h|hr|hour|std|stunde)(-1)?|kph|kmph",
     "mph": r"mph|mi(les?)?(/|per)?(h|hr|hour)",

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+import polars as pl
 
 from monitor.core.signals.records import DEFAULT_EXPONENT, Signal, check_signals
 from monitor.errors import InputError
@@ -27,10 +28,11 @@ _WINDOW_CELLS = 16 * WINDOW_ROWS
 
 
 def open_recording(
-    paths: Iterable[Path | str], options: Options | None = None, progress: Progress | None = None
+    paths: Iterable[Path | str | pl.DataFrame], options: Options | None = None, progress: Progress | None = None
 ) -> "Recording":
-    """Read files, folders and archives. `progress` is called with the share done. Raises InputError."""
-    return Recording(read_all([Path(path) for path in paths], options or Options(), progress or (lambda share: None)))
+    """Read files, folders, archives and frames. `progress` is called with the share done. Raises InputError."""
+    inputs = [path if isinstance(path, pl.DataFrame) else Path(path) for path in paths]
+    return Recording(read_all(inputs, options or Options(), progress or (lambda share: None)))
 
 
 class Recording:

@@ -1,10 +1,13 @@
-"""Finds the files behind the paths given: in folders, zip archives and gzip streams, recognised by content."""
+"""Finds the files behind the paths given: in folders, archives and compressed streams, recognised by content."""
 
+import bz2
 import gzip
 import io
 import lzma
 import os
+import re
 import shutil
+import tarfile
 import tempfile
 import zipfile
 import zlib
@@ -15,19 +18,30 @@ from functools import partial
 from pathlib import Path
 from typing import IO, cast
 
+import polars as pl
+
 from monitor.errors import InputError
 from monitor.recordings import limits
 from monitor.recordings.sheet import clean_text
 
-GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_TAR = re.compile(rb".{257}ustar(\x0000|  \x00)", re.DOTALL)
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
 # zipfile raises RuntimeError for a password, and its subclass NotImplementedError for an unknown method; and
 # ValueError where a damaged directory points outside the file.
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError, ValueError)
+_DAMAGE = (
+    *(EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile, tarfile.TarError),
+    *(RuntimeError, ValueError),
+)
 
 
 @dataclass(frozen=True)
 class InputFile:
-    """A stream of bytes that can be read more than once."""
+    """A stream of bytes that can be read more than once, or a frame that stands in for a file."""
 
     name: str
     path: Path  # the file on disk that holds it
@@ -36,6 +50,7 @@ class InputFile:
     named: bool = True  # by the user, rather than found in a folder or an archive
     depth: int = 0  # layers of packing
     length: int = 0  # unpacked, where the archive says
+    frame: pl.DataFrame | None = field(default=None, compare=False)
     _reached: list[float] = field(default_factory=lambda: [0.0], compare=False)
 
     def position(self) -> float:
@@ -98,11 +113,16 @@ def unpacking(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error.strerror or error}") from None
 
 
-def find_sources(paths: Iterable[Path], stack: ExitStack) -> list[InputFile]:
+def find_sources(paths: Iterable[Path | pl.DataFrame], stack: ExitStack) -> list[InputFile]:
     """List the files behind `paths`. `stack` keeps archives and copies of pipes open while they are needed."""
     sources: list[InputFile] = []
     seen = set()
     for given in paths:
+        if isinstance(given, pl.DataFrame):
+            count = sum(source.frame is not None for source in sources)
+            name = f"data frame {count + 1}" if count else "data frame"
+            sources.append(InputFile(name, Path(name), int(given.estimated_size()), io.BytesIO, frame=given))
+            continue
         with unpacking(clean_text(str(given))):
             for path in _walk(given) if given.is_dir() else [given]:
                 if path.resolve() not in seen:
@@ -135,18 +155,19 @@ def _on_disk(path: Path, named: bool, stack: ExitStack) -> InputFile:
 
 
 @contextmanager
-def _gunzip(source: InputFile) -> Iterator[IO[bytes]]:
-    with source.opener() as packed, gzip.GzipFile(fileobj=packed, mode="rb") as stream:
+def _decompressed(source: InputFile, magic: bytes) -> Iterator[IO[bytes]]:
+    with source.opener() as packed, _COMPRESSIONS[magic](packed) as stream:
         yield cast(IO[bytes], stream)
 
 
 def _unpack(source: InputFile, stack: ExitStack) -> Iterator[InputFile]:
-    magic = source.start(4)
-    if not magic.startswith((GZIP, *ZIP)):
+    start = source.start(tarfile.BLOCKSIZE)
+    compression = next((magic for magic in _COMPRESSIONS if re.match(magic, start)), None)
+    if not (compression or start.startswith(ZIP) or _TAR.match(start)):
         yield source
         return
     archive = None
-    if magic in ZIP:
+    if start.startswith(ZIP):
         with unpacking(source.name):
             archive = zipfile.ZipFile(io.BytesIO(source.whole()) if source.depth else source.path)
         if "xl/workbook.xml" in archive.namelist():
@@ -156,8 +177,14 @@ def _unpack(source: InputFile, stack: ExitStack) -> Iterator[InputFile]:
         stack.enter_context(archive)
     if source.depth >= limits.NESTING:
         raise InputError(f"{source.name}: packed more than {limits.NESTING} layers deep. Unpack it first.")
+    if compression:
+        inner = replace(source, opener=partial(_decompressed, source, compression), depth=source.depth + 1)
+        # A compressed tar file is one layer, as a zip file is.
+        is_tar = _TAR.match(inner.start(tarfile.BLOCKSIZE))
+        yield from _untar(inner, inner.depth, stack) if is_tar else _unpack(inner, stack)
+        return
     if archive is None:
-        yield from _unpack(replace(source, opener=partial(_gunzip, source), depth=source.depth + 1), stack)
+        yield from _untar(source, source.depth + 1, stack)
         return
     members = [m for m in archive.infolist() if not (m.is_dir() or any(map(_hidden, Path(m.filename).parts)))]
     check_unpacked(source.name, sum(member.file_size for member in members), source.size)
@@ -166,3 +193,32 @@ def _unpack(source: InputFile, stack: ExitStack) -> Iterator[InputFile]:
         size, opener = min(member.compress_size, source.size), partial(archive.open, member)
         named = source.named and len(members) == 1
         yield from _unpack(InputFile(name, source.path, size, opener, named, source.depth + 1, member.file_size), stack)
+
+
+def _untar(source: InputFile, depth: int, stack: ExitStack) -> Iterator[InputFile]:
+    """The plain files in a tar archive. Links are not followed, and no name in it becomes a path on disk."""
+    members: list[tarfile.TarInfo] = []
+    with unpacking(source.name):
+        # A compressed stream would be unpacked from its start again for each member, so it is copied once.
+        stream = stack.enter_context(tempfile.TemporaryFile() if source.depth else source.opener())  # noqa: SIM115
+        if source.depth:
+            stream.writelines(source.chunks(limits.MIB))
+            stream.seek(0)
+        archive = stack.enter_context(tarfile.TarFile(fileobj=stream))
+        for count, member in enumerate(archive):
+            if count >= 2 * limits.FILES:  # folders count here too
+                raise InputError(f"{source.name}: more than {limits.FILES:,} files. Give fewer at a time.")
+            if member.isfile() and not any(map(_hidden, Path(member.name).parts)):
+                members.append(member)
+        # tarfile takes a damaged or missing header for the end, which is really a block of zeros.
+        stream.seek(archive.offset)
+        if stream.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+            raise tarfile.ReadError("it is damaged or cut off")
+    total = sum(member.size for member in members)
+    check_unpacked(source.name, total, source.size)
+    for member in sorted(members, key=lambda member: member.name):
+        name = f"{source.name}/{clean_text(member.name.removeprefix('./'))}"
+        size = min(member.size, member.size * source.size // (total or 1) + 1)
+        opener = cast(Callable[[], IO[bytes]], partial(archive.extractfile, member))
+        named = source.named and len(members) == 1
+        yield from _unpack(InputFile(name, source.path, size, opener, named, depth, member.size), stack)

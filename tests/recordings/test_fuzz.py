@@ -14,6 +14,7 @@ from scipy.io import savemat
 from monitor.errors import InputError
 from monitor.recordings.summary import summarise
 from tests.recordings.files import SPEEDS, TIMES, assert_clean, read, table
+from tests.recordings.test_binary import HALVES, TOB1, tar
 from tests.recordings.test_layouts import LAYOUTS, ROWS, saved, sentence, wind, workbook
 
 fuzz = settings(suppress_health_check=list(HealthCheck))
@@ -32,6 +33,8 @@ BINARIES = [
     saved(savemat, {"u80": SPEEDS}),
     saved(pl.DataFrame({"time": TIMES, "speed": SPEEDS}).write_parquet),
     workbook(wind=ROWS),
+    TOB1,
+    tar(HALVES)[:2560],
 ]
 TOKENS = [*'\n\r\t ,;."#-:/0\0ä²', "1e999", "nan", "9" * 25, "time", "speed", "24:00", "1970-01-01", "\ufeff", "[kn]"]
 EDITS = st.lists(

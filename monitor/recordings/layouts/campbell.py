@@ -12,8 +12,12 @@ def refine(sheet: Sheet, header: Header) -> bool:
         return False
     sheet.layout = "toa5"
     sheet.station = clean_text(logger[1]) or None if len(logger) > 1 else None
+    mark_ancillary(sheet)
+    return True
+
+
+def mark_ancillary(sheet: Sheet) -> None:
     for column in sheet.columns:
         # The times of a maximum and a minimum, totals, and the resultant (not scalar) mean of a wind vector.
         if column.statistic.lower() in ("tmx", "tmn", "tot") or column.name.lower().endswith("_u_wvt"):
             column.quantity = Quantity.ANCILLARY
-    return True

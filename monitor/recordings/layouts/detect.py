@@ -6,10 +6,12 @@ from monitor.recordings.layouts import (
     codes,
     erddap,
     fino1,
+    frames,
     ndbc,
+    netcdf,
     nmea,
     nrg,
-    parquet,
+    tob1,
     vector,
     windcube,
     windographer,
@@ -39,8 +41,12 @@ _REFINERS = (
 
 def read_sheet(source: InputFile, options: Options) -> Sheet:
     magic = source.start(16)
-    if magic.startswith(parquet.MAGIC):
-        sheet = parquet.read(source)
+    if source.frame is not None or magic.startswith(frames.PARQUET):
+        sheet = frames.read(source)
+    elif magic.startswith(netcdf.MAGIC):
+        sheet = netcdf.read(source)
+    elif magic.startswith(tob1.MAGIC):
+        sheet = tob1.read(source)
     elif magic.startswith(vector.NPY):
         sheet = vector.read_npy(source)
     elif magic.startswith(vector.MAT):

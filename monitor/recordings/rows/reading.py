@@ -6,6 +6,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import polars as pl
+
 from monitor.errors import InputError
 from monitor.quantities.spellings import speed_unit
 from monitor.quantities.units import SPEED_UNITS
@@ -35,7 +37,7 @@ class ReadResult:
 
 
 def open_sources(
-    paths: Sequence[Path], options: Options, stack: ExitStack
+    paths: Sequence[Path | pl.DataFrame], options: Options, stack: ExitStack
 ) -> tuple[list[InputFile], Description, list[InputFile]]:
     """The recordings, their description, and the files that hold descriptions."""
     sources = find_sources(paths, stack)
@@ -51,7 +53,7 @@ def open_sources(
     return recordings, description, given + among_files
 
 
-def read_all(paths: Sequence[Path], options: Options, progress: Progress) -> ReadResult:
+def read_all(paths: Sequence[Path | pl.DataFrame], options: Options, progress: Progress) -> ReadResult:
     if options.unit and not speed_unit(options.unit):
         raise InputError(f"--unit {options.unit}: not a unit of speed. Use one of {', '.join(SPEED_UNITS)}.")
     with ExitStack() as stack:
@@ -65,7 +67,8 @@ def read_all(paths: Sequence[Path], options: Options, progress: Progress) -> Rea
         result.paths = list(dict.fromkeys(source.path for source in reader.done + describing))
     if not result.collected.columns:
         why = "; ".join(result.warnings[:3]) or "a recording needs a column of numbers beside its times"
-        raise InputError(f"{', '.join(map(str, paths[:3])) or 'no files'}: no readings found: {why.rstrip('.')}.")
+        where = ", ".join(str(path) if isinstance(path, Path) else "data frame" for path in paths[:3])
+        raise InputError(f"{where or 'no files'}: no readings found: {why.rstrip('.')}.")
     if description.used:
         result.notes.append(f"{len(description.used)} columns are as {description.name} describes them.")
         absent = [quoted(each.name) for each in description.columns.values() if each.name not in description.used]

@@ -78,6 +78,6 @@ def _labels(sources: set[str]) -> dict[str, str]:
     """For each file, the words of its path that not all share, without dates."""
     words = {source: re.findall(r"[^\W_]+", _DATES.sub(" ", source)) for source in sources}
     shared = {word for own in words.values() for word in own if all(word in other for other in words.values())}
-    shared |= {"gz", "zip", "csv", "txt"}
+    shared |= {"gz", "zip", "tar", "nc", "csv", "txt"}
     labels = {source: "_".join(dict.fromkeys(w for w in own if w not in shared)) for source, own in words.items()}
     return labels if all(labels.values()) else {}
