@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.errors import GustmonError, InputError
+from monitor.service.watchdog import Watchdog
 
 if TYPE_CHECKING:
     from monitor.service.service import Service
@@ -72,11 +73,15 @@ def serve(service: "Service", asked: Collection[int], before_stop: Callable[[], 
         return
     # The objects loaded so far are never freed. Freezing them keeps full garbage collections short.
     gc.freeze()
-    with service:
+    with Watchdog() as watchdog, service:
         log.info("Panels at %s", service.url)
-        while not asked and not service.failure:
+        while not (asked or service.failure or service.database.damaged):
             time.sleep(0.1)
+            if not service.stalled():
+                watchdog.beat()
         before_stop()
+    if service.database.damaged:
+        raise service.database.damaged
     if service.failure:
         raise GustmonError(f"The intake failed: {service.failure}") from service.failure
     log.info("Stopped")

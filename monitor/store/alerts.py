@@ -1,7 +1,6 @@
 """Alerts, and what people did about them: acknowledgements and mutes."""
 
 import json
-import sqlite3
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,18 +10,17 @@ import msgspec
 from monitor.core.records import Alert
 from monitor.quantities.times import to_datetime
 from monitor.store import outbox
-from monitor.store.database import Database, insert, now
+from monitor.store.database import Database, Writer, insert, now
 
 decode = msgspec.json.Decoder(Alert).decode
 
 
-def add(writer: sqlite3.Connection, alerts: Sequence[Alert]) -> None:
+def add(writer: Writer, alerts: Sequence[Alert]) -> None:
     """Store alerts. One whose id and level are stored already is ignored, unless it is that record's correction."""
-    stored = now()
     rows = [
         (
             None,
-            stored,
+            writer.time,
             alert.id,
             alert.level.value + " corrected" * alert.corrected,
             msgspec.json.encode(alert).decode(),

@@ -14,7 +14,7 @@ import numpy as np
 from monitor.core.records import Rows
 from monitor.record_kinds import RecordKind
 from monitor.store import layouts, outbox
-from monitor.store.database import Database, insert, now
+from monitor.store.database import Database, insert
 
 # Compaction starts at either limit. This bounds its memory, and how much of the outbox a query must search.
 GATHER_BYTES = 16 << 20
@@ -44,7 +44,7 @@ def is_due(database: Database, kind: RecordKind) -> bool:
         f"SELECT stored, (SELECT max(position) FROM {table}) - position FROM {table} WHERE position > ? LIMIT 1", after
     )
     return bool(rows) and (
-        abs(now() - rows[0][0]) >= kind.compact_after
+        abs(database.time() - rows[0][0]) >= kind.compact_after
         or rows[0][1] >= GATHER_BATCHES
         or outbox.waiting(database, kind.name, after) * kind.dtype.itemsize >= GATHER_BYTES
     )

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from monitor.core.records import Rows
 from monitor.record_kinds import RecordKind, stored_kinds
 from monitor.store import layouts
-from monitor.store.database import Database, now
+from monitor.store.database import Database, Writer
 
 # These two streams hold one JSON record a row.
 ALERTS = "alerts"
@@ -30,13 +30,21 @@ class Batches:
     revision: int  # of the sensors, when that batch was made
 
 
-def append(writer: sqlite3.Connection, kind: RecordKind, rows: Rows, revision: int) -> None:
+def append(writer: Writer, kind: RecordKind, rows: Rows, revision: int) -> None:
     if len(rows):
         table, times = table_of(kind.name), rows["time"]
         writer.execute(
             f"""INSERT INTO {table} SELECT NULL, ?1, ?2, ?3 + coalesce(
                 (SELECT total FROM {table} ORDER BY position DESC LIMIT 1), 0), ?3, ?4, ?5, ?6, ?7""",
-            (now(), revision, len(rows), int(times.min()), int(times.max()), rows.tobytes(), layouts.id_of(rows.dtype)),
+            (
+                writer.time,
+                revision,
+                len(rows),
+                int(times.min()),
+                int(times.max()),
+                rows.tobytes(),
+                layouts.id_of(rows.dtype),
+            ),
         )
 
 

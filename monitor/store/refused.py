@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Sequence
 from typing import Any
 
-from monitor.store.database import Database, insert, now
+from monitor.store.database import Database, Writer, insert, now
 
 # Junk can come faster than wind, so only the newest rows are kept, and of each message only its start.
 KEPT_REJECTED = 50_000
@@ -14,22 +14,22 @@ KEPT_TOPIC = 200
 KEPT_CONTENT = 64 << 10
 
 
-def reject(writer: sqlite3.Connection, messages: Sequence[tuple[str, str, str, int, bytes]]) -> None:
+def reject(writer: Writer, messages: Sequence[tuple[str, str, str, int, bytes]]) -> None:
     """Store rejected messages as (topic, reason, detail, size, payload). `size` is 0 unless `payload` is cut."""
     if messages:
-        stored = now()
+        stored, time = writer.time, now()
         rows = [
             (None, stored, _text(topic, KEPT_TOPIC), reason, _text(detail), size or len(payload), payload[:KEPT_BYTES])
             for topic, reason, detail, size, payload in messages
         ]
-        insert(writer, "INTO rejected", rows)
+        insert(writer, "INTO rejected", [(*row, time) for row in rows])
         _keep_newest(writer, "rejected", KEPT_REJECTED)
 
 
-def set_aside(writer: sqlite3.Connection, sink: str, reason: str, count: int, content: str = "") -> None:
+def set_aside(writer: Writer, sink: str, reason: str, count: int, content: str = "") -> None:
     writer.execute(
-        "INSERT INTO set_aside VALUES (NULL, ?, ?, ?, ?, ?)",
-        (now(), sink, _text(reason), count, _text(content, KEPT_CONTENT)),
+        "INSERT INTO set_aside VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+        (writer.time, sink, _text(reason), count, _text(content, KEPT_CONTENT), now()),
     )
     _keep_newest(writer, "set_aside", KEPT_SET_ASIDE)
 
@@ -44,10 +44,16 @@ def _keep_newest(writer: sqlite3.Connection, table: str, count: int) -> None:
 
 
 def rejected(database: Database) -> list[Any]:
-    """Rows of (stored, topic, reason, detail, size, payload)."""
-    return database.query("SELECT stored, topic, reason, detail, size, payload FROM rejected ORDER BY position")
+    """Rows of (time, topic, reason, detail, size, payload)."""
+    return _rows(database, "rejected", "topic, reason, detail, size, payload")
 
 
 def writes_set_aside(database: Database) -> list[Any]:
-    """Rows of (stored, sink, reason, count, content)."""
-    return database.query("SELECT stored, sink, reason, count, content FROM set_aside ORDER BY position")
+    """Rows of (time, sink, reason, count, content)."""
+    return _rows(database, "set_aside", "sink, reason, count, content")
+
+
+def _rows(database: Database, table: str, columns: str) -> list[Any]:
+    """In format 1 there is no `time`, and `stored` is by the machine's clock."""
+    time = "coalesce(time, stored)" if database.query("PRAGMA user_version")[0][0] > 1 else "stored"
+    return database.query(f"SELECT {time}, {columns} FROM {table} ORDER BY position")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from monitor.quantities.times import DAY, SECOND
 from monitor.record_kinds import stored_kinds
 from monitor.store import outbox, refused
-from monitor.store.database import Database, now
+from monitor.store.database import Database
 from monitor.store.settings import Store
 
 # However small the size limit, the last minutes stay: repeats are recognised by them.
@@ -55,7 +55,7 @@ def delete_upto(database: Database, table: str, blob: str, position: int | None)
 
 
 def expire(database: Database, settings: Store) -> Dropped:
-    ages, moment, dropped = _ages(settings), now(), Dropped()
+    ages, moment, dropped = _ages(settings), database.time(), Dropped()
     for table, age in ages.items():
         while _drop_oldest(database, table, moment - age, dropped):
             pass
@@ -75,8 +75,8 @@ def expire(database: Database, settings: Store) -> Dropped:
 def _first_in_the_past(database: Database, table: str, moment: int) -> tuple[int, int]:
     """The position and storing time of the first row that was not stored after `moment`.
 
-    Rows before it were stored while the clock was ahead. They never expire by age, since it may be today's clock that
-    is wrong. The size limit still drops them, as they are at least as old as this row.
+    Rows before it were stored in format 1, while the machine's clock was ahead. They never expire by age. The
+    size limit still drops them, as they are at least as old as this row.
     """
     rows = database.query(f"SELECT position, stored FROM {table} WHERE stored <= ? ORDER BY position LIMIT 1", moment)
     return rows[0] if rows else (0, moment)

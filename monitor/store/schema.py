@@ -60,6 +60,7 @@ _SECOND = [
     "CREATE TABLE layouts (id INTEGER PRIMARY KEY, dtype TEXT NOT NULL)",
     "CREATE TABLE feed_heights (sensor INTEGER PRIMARY KEY, height REAL)",
     *(f"ALTER TABLE {table} ADD COLUMN layout INTEGER" for table in _FORMAT_1_TABLES),
+    *(f"ALTER TABLE {table} ADD COLUMN time INTEGER" for table in ("rejected", "set_aside")),
 ]
 
 # A store's version is the number of these that it has been through.

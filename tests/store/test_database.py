@@ -1,5 +1,9 @@
 import hashlib
+import os
+import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -7,6 +11,7 @@ import pytest
 
 from monitor.errors import GustmonError, InputError
 from monitor.store import checkpoints, schema
+from monitor.store.damage import DamagedError
 from monitor.store.database import FILE_NAME, Database, FolderBusyError, WriteError, set_state
 from monitor.store.layouts import FORMAT_1
 
@@ -40,7 +45,7 @@ def test_an_upgrade_keeps_the_data_and_runs_once(tmp_path, monkeypatch):
         Database(tmp_path)
     for _ in range(2):
         with Database(tmp_path, owner=True) as database:
-            assert database.query("SELECT value, note FROM state") == [(2, None)]
+            assert database.query("SELECT value, note FROM state WHERE name = 'a'") == [(2, None)]
 
 
 def test_a_failed_upgrade_leaves_the_store_as_it_was(tmp_path, monkeypatch):
@@ -136,3 +141,71 @@ def test_a_damaged_checkpoint_is_said_to_be(database):
         writer.execute("UPDATE checkpoints SET data = x'00ff'")
     with pytest.raises(GustmonError, match="checkpoint of the core is damaged"):
         checkpoints.load(database, "core")
+
+
+def damage(folder, table):
+    with closing(sqlite3.connect(f"file:{folder / FILE_NAME}?mode=ro", uri=True)) as store:
+        [(page,)] = store.execute("SELECT rootpage FROM sqlite_master WHERE name = ?", (table,))
+    # By another process, since closing a file here would end SQLite's locks on it.
+    code = f"f = open({str(folder / FILE_NAME)!r}, 'r+b'); f.seek({(page - 1) * 4096}); f.write(bytes([255]) * 4096)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def contents(folder):
+    return [path.read_bytes() if path.exists() else b"" for path in (folder / FILE_NAME, folder / f"{FILE_NAME}-wal")]
+
+
+@pytest.mark.parametrize("harm", ["sensors", "history_samples", "cut", "emptied"])
+def test_a_damaged_store_is_neither_written_to_nor_replaced(tmp_path, harm):
+    Database(tmp_path / "live", owner=True).close()
+    with Database(tmp_path / "live", owner=True) as database:
+        with database.write() as writer:
+            set_state(writer, "only in the log", 1)
+        folder = shutil.copytree(tmp_path / "live", tmp_path / "crashed")
+    if harm in ("cut", "emptied"):
+        os.truncate(folder / FILE_NAME, 20_000 * (harm == "cut"))
+    else:
+        damage(folder, harm)
+    before = contents(folder)
+    with pytest.raises(DamagedError, match=r"Keep a copy.*gustmon export.*\.recover"):
+        Database(folder, owner=True)
+    assert contents(folder) == before and before[1]
+
+
+def test_damage_in_a_large_store_s_history_ends_all_writing_once_it_is_seen(tmp_path, monkeypatch):
+    monkeypatch.setattr("monitor.store.damage._CHECKED_WHOLE", 0)
+    Database(tmp_path, owner=True).close()
+    damage(tmp_path, "history_samples")
+    with Database(tmp_path, owner=True) as database:
+        with database.write() as writer:
+            set_state(writer, "a", 1)
+        with pytest.raises(sqlite3.DatabaseError):
+            database.query("SELECT * FROM history_samples")
+        before = contents(tmp_path)
+        with pytest.raises(DamagedError):
+            database.checkpoint_wal()
+    with pytest.raises(DamagedError):
+        Database(tmp_path, owner=True)
+    with pytest.raises(DamagedError), Database(tmp_path) as guest, guest.write():
+        pass
+    assert contents(tmp_path) == before
+
+
+def test_no_process_can_commit_while_an_old_sqlite_moves_the_log(database, monkeypatch):
+    monkeypatch.setattr("monitor.store.database._CHECKPOINTS_BESIDE_COMMITS", False)
+    refusals, log = [], database.path.with_name(f"{FILE_NAME}-wal")
+
+    def try_to_write(sql):
+        with closing(sqlite3.connect(database.path, timeout=0)) as other:
+            try:
+                other.execute("BEGIN IMMEDIATE")
+                refusals.append("")
+            except sqlite3.OperationalError as error:
+                refusals.append(str(error))
+
+    database.reader.set_trace_callback(try_to_write)
+    for n in range(10):
+        with database.write() as writer:
+            set_state(writer, "a", bytes([n]) * 1_000_000)
+        database.checkpoint_wal()
+    assert refusals == ["database is locked"] * 10 and log.stat().st_size < 3e6

@@ -1,4 +1,5 @@
 import tempfile
+import time
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -165,6 +166,24 @@ def test_a_clock_set_back_by_years_drops_nothing_by_age(database):
         age(database, "history_samples", 3000 if second else -7000)
     retention.expire(database, Store())
     assert len(everything(database)) == 2
+
+
+@pytest.mark.parametrize("years", [20, -20])
+def test_a_jump_of_the_clock_neither_deletes_records_nor_stops_retention(tmp_path, monkeypatch, years):
+    clock = {"machine": time.time_ns(), "running": 0}
+    monkeypatch.setattr(time, "time_ns", lambda: clock["machine"])
+    monkeypatch.setattr("monitor.store.database.running_time", lambda: clock["running"])
+    for day in range(8):
+        clock["machine"] += (DAY + years * 365 * DAY * ((day == 2) - (day == 6))) * 1000
+        clock["running"] = 0
+        with Database(tmp_path, owner=True) as database:
+            outbox.set_readers(database, {})
+            add(database, samples(0, [day * DAY]))
+            history.compact(database, SAMPLES)
+            clock["running"] += DAY
+            database.checkpoint_wal()
+            retention.expire(database, Store(keep_days=3.5))
+            assert [row[2] // DAY for row in everything(database)] == list(range(max(day - 2, 0), day + 1))
 
 
 def test_junk_cannot_grow_the_store(database, monkeypatch):

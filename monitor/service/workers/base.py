@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 
+from monitor.store.damage import DamagedError
 from monitor.store.database import WriteError
 
 log = logging.getLogger(__name__)
@@ -18,6 +19,8 @@ class Worker:
         self.name = name
         # What is wrong, for a person to read; empty if nothing is.
         self.trouble = ""
+        # When its present step began, by the monotonic clock; None between steps.
+        self.busy_since: float | None = None
         self._woken = threading.Event()
         self._stopping = threading.Event()
         self._deadline = 0.0
@@ -53,11 +56,13 @@ class Worker:
             self._woken.clear()
             if failed:
                 self.trouble = ""
+            self.busy_since = time.monotonic()
             try:
                 pause, failed = self.step(), False
             except Exception as error:
                 pause, failed = _AFTER_ERROR_S, True
                 self._report(error)
+            self.busy_since = None
             if last and (pause or time.monotonic() > self._deadline):
                 break
             if pause and not self._stopping.is_set():
@@ -68,6 +73,6 @@ class Worker:
             self._report(error)
 
     def _report(self, error: Exception) -> None:
-        self.trouble = str(error) if isinstance(error, WriteError) else f"failed with {type(error).__name__}"
-        expected = isinstance(error, WriteError)
+        expected = isinstance(error, WriteError | DamagedError)
+        self.trouble = str(error) if expected else f"failed with {type(error).__name__}"
         log.error("%s: %s", self.name, self.trouble, exc_info=not expected, extra={"kind": self.name})

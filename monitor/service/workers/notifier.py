@@ -65,7 +65,7 @@ class Notifier(Worker):
         """Store notifications and the state. False on a full disk; the caller then sends them without storing."""
         try:
             with self._database.write() as writer:
-                rows = [(None, now(), msgspec.json.encode(each).decode()) for each in notifications]
+                rows = [(None, writer.time, msgspec.json.encode(each).decode()) for each in notifications]
                 insert(writer, "INTO notifications", rows)
                 set_state(writer, "policy", self._policy.snapshot())
                 set_state(writer, "outage", msgspec.json.encode(self._outage_alert))
