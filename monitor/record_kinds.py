@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import numpy as np
 
 _CORE, _STATISTICS = "monitor.core.records", "monitor.core.statistics.records"
+_SIGNALS = "monitor.core.signals.records"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +25,8 @@ class RecordKind:
     name: str
     # The dtype must have `sensor` (i4) and `time` (i8).
     dtype_name: str
-    # The core's `Output`, or the statistics' `Results`, holds the rows in an attribute called `name`.
-    made_by: Literal["core", "statistics", "intake"]
+    # The core's `Output`, the statistics' `Results` or `SignalOutput` holds the rows in an attribute called `name`.
+    made_by: Literal["core", "statistics", "signals", "intake"]
     # The fields that tables show before `mast, height, synthetic`. Never add to a released list: any other field goes
     # last by itself, so no column moves. Empty: `scan --show` and `export` do not offer this kind.
     columns: str = ""
@@ -124,6 +125,39 @@ OUTLOOKS = RecordKind(
     retention="detail",
     slot=DAY,
 )
+SIGNALS = RecordKind(
+    "signals",
+    f"{_SIGNALS}:SIGNAL",
+    "signals",
+    columns="signal value",
+    measurement="signal",
+    tags=("signal",),
+    retention="detail",
+    slot=HOUR,
+    compact_after=600 * SECOND,
+)
+RESPONSES = RecordKind(
+    "responses",
+    f"{_SIGNALS}:RESPONSE",
+    "signals",
+    columns="signal baseline change lag amplitude",
+    measurement="response",
+    tags=("signal",),
+    retention="summary",
+    slot=30 * DAY,
+    compact_after=DAY,
+)
+LOADS = RecordKind(
+    "loads",
+    f"{_SIGNALS}:LOAD",
+    "signals",
+    columns="signal exponent equivalent_load damage seconds",
+    measurement="load",
+    tags=("signal",),
+    retention="summary",
+    slot=30 * DAY,
+    compact_after=DAY,
+)
 SCORES = RecordKind("scores", f"{_CORE}:SCORE", "core", columns="score width amplitude")
 CLOSED_INTERVALS = RecordKind("closed", f"{_CORE}:CLOSED", "core")
 # Single readings of sources over 1 Hz. Their samples are means, so only these can show that a reading is a repeat.
@@ -132,6 +166,7 @@ FAST = RecordKind(
 )
 
 RECORD_KINDS = [SAMPLES, EVENTS, INTERVALS, FITS, FIT_OPEN, SCORES, CLOSED_INTERVALS, FAST, OUTLOOKS]
+RECORD_KINDS += [SIGNALS, RESPONSES, LOADS]
 
 
 def kind_named(name: str) -> RecordKind:

@@ -1,22 +1,24 @@
 """Feeds a recording's turbine signals through the core."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from monitor.core.jit.memory import join_rows
 from monitor.core.records import EVENT, SAMPLE, Rows
 from monitor.core.signals.engine import Signals
 from monitor.core.signals.records import SIGNAL_READING, SignalOutput, SignalReadings
+from monitor.core.signals.responses import LEAST_SEVERITY
 from monitor.errors import InputError
 from monitor.recordings.recording import Recording
 
 
-def scan_signals(recording: Recording, events: Rows | None = None) -> Iterator[SignalOutput]:
-    """The records of each piece. Responses need `events`: those of the whole recording, or only the severe ones."""
+def scan_signals(recording: Recording, events: Iterable[Rows] = ()) -> Iterator[SignalOutput]:
+    """The records of each piece. Responses need the wind's `events`, which are all taken first."""
     if not recording.signals:
         raise InputError("No column is named as a turbine's signal. Name them with --signal, and loads with --load.")
     engine, signals, no_wind = Signals(), list(recording.signals.values()), np.zeros(0, SAMPLE)
-    waiting, end = np.empty(0, EVENT) if events is None else events, recording.end
+    waiting, end = join_rows([rows[rows["severity"] >= LEAST_SEVERITY] for rows in events], EVENT), recording.end
     for columns in recording.columns(list(recording.signals), averaged=False):
         times, values = zip(*columns.values(), strict=True)
         rows = np.empty(sum(map(len, times)), SIGNAL_READING)

@@ -42,11 +42,13 @@ def command(
     hub_height: sensors.HubHeight = None,
     below_rotor: sensors.BelowRotor = False,
     rotor_wind: sensors.RotorWind = False,
+    signal: files.Signal = None,
+    load: files.Load = None,
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Find hats and alerts in recordings, exactly as the monitor would have live."""
     form = choose_format(form, out)
-    if method == ScanMethod.CLASSIC and show in ("alerts", "fits", "outlooks"):
+    if method == ScanMethod.CLASSIC and show in ("alerts", "fits", "outlooks", "responses"):
         raise InputError(
             f"The classic method gives no {show}. Use --show events or --show scores, or leave out --method classic."
         )
@@ -57,9 +59,11 @@ def command(
     import monitor.recordings.recording  # noqa: F401
 
     with kernels.loading():
-        recording = files.read(paths, reading, out=[out], vanes_needed=vanes)
+        signals, loads = tuple(signal or ()), tuple(load or ())
+        recording = files.read(paths, reading, out=[out], vanes_needed=vanes, signals=signals, loads=loads)
     from monitor.archive import classic
     from monitor.archive.scan import Scanner
+    from monitor.archive.signals import scan_signals
     from monitor.archive.summary import summary_lines
     from monitor.service.settings.recorded import sensors_of
     from monitor.tables.frames import alert_frame, by_time, record_frame
@@ -70,7 +74,8 @@ def command(
     summary = show is None and form == TableFormat.TABLE
     kind = show or ("events" if method == ScanMethod.CLASSIC else "alerts")
     rescored = method == ScanMethod.CLASSIC and kind in ("events", "scores")
-    wanted = ["samples"] if rescored else [kind, "summary"] if summary else [kind]
+    of_signals = kind != "alerts" and kind_named(kind).made_by == "signals"
+    wanted = ["samples"] if rescored else ["events"] if of_signals else [kind, "summary"] if summary else [kind]
 
     def pieces(scanner: Scanner) -> Iterator["ScanResult"]:
         with files.progress("Scanning", total=recording.rows) as advance:
@@ -84,6 +89,9 @@ def command(
             batches: Iterator[Rows] = (result.rows[wanted[0]] for result in pieces(scanner))
             if rescored:
                 batches = classic.scan_classic(batches, fleet, analysis, kind, client)
+            if of_signals:
+                outputs = scan_signals(recording, batches if kind == "responses" else ())
+                batches = (getattr(output, kind) for output in outputs)
             if kind == "outlooks":
                 batches = _say_who_has_none(batches, [sensor.name for sensor in fleet])
             if summary:

@@ -42,6 +42,7 @@ class Metrics:
         self.samples = self._counter("samples", "Samples stored, by flag", "flag")
         self.duplicates = self._counter("duplicate_readings", "Readings that were known already")
         self.events = self._counter("events", "Hats found")
+        self.signals_dropped = self._counter("signal_readings_dropped", "Of turbine signals: stamp or spike", "reason")
         self.alerts = self._counter("alerts", "Alert records, by kind and level", "kind", "level")
         self.notifications = self._counter("notifications", "Notifications for people")
         self.statistics_dropped = self._counter(
@@ -63,6 +64,8 @@ class Metrics:
         # A series that appears only with its first count hides that count from rate() and increase().
         for outcome in ("accepted", "repeated", "ignored", "rejected"):
             self.messages.labels(outcome)
+        for cause in ("stamp", "spike"):
+            self.signals_dropped.labels(cause)
         for reason in Reason:
             self.rejections.labels(reason)
         for kind in Kind:

@@ -13,6 +13,7 @@ from typing import Self
 from monitor.core.fleet import warm_up, warm_up_outlooks
 from monitor.core.records import Readings
 from monitor.core.sensor import Sensor
+from monitor.core.signals.records import SignalReadings
 from monitor.feeds.mqtt.consumer import Consumer
 from monitor.notify.notification import Notification
 from monitor.panels.server import Server
@@ -40,6 +41,7 @@ log = logging.getLogger(__name__)
 FLUSH_S = 6.0
 _CHECKPOINT_S = 60.0
 _STALLED_S = 120.0
+_LONGEST_STEP_S = 1800.0
 
 
 class Service:
@@ -139,9 +141,9 @@ class Service:
             lambda: {name: not trouble for name, trouble in view.sink_troubles().items()},
         )
 
-    def preload(self, sensors: Sequence[Sensor], readings: Readings) -> None:
+    def preload(self, sensors: Sequence[Sensor], readings: Readings, signals: SignalReadings | None = None) -> None:
         """Before `start`: take readings as if they had come from the feed. Their `sensor` indexes `sensors`."""
-        self.intake.preload(sensors, readings)
+        self.intake.preload(sensors, readings, signals)
         self._decoder = self.intake.decoder()
 
     def start(self) -> None:
@@ -177,6 +179,12 @@ class Service:
         if self._thread.is_alive() and time.monotonic() - self.intake.last_pass > _STALLED_S:
             return False, "the intake has stalled"
         return True, "ok"
+
+    def stalled(self) -> bool:
+        """Whether a thread has made no headway for longer than its work ever takes."""
+        now = time.monotonic()
+        longest = max(now - (worker.busy_since or now) for worker in self._workers)
+        return now - self.intake.last_pass > _STALLED_S / 4 or longest > _LONGEST_STEP_S
 
     def ready(self) -> tuple[bool, str]:
         reason = "stopping" if self._stopped else self._outage()

@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.core.records import Flag, Output
 from monitor.core.sensor import Sensor
+from monitor.core.signals.records import SignalOutput
 from monitor.feeds.decoding.decoder import Decoded
 from monitor.feeds.messages import Message
 from monitor.quantities.times import SECOND
@@ -59,6 +60,14 @@ class IntakeCounters:
                 *(counted(count, "message"), reason, example.message.topic[:100], example.detail),
                 extra={"kind": reason},
             )
+
+    def count_signals(self, output: SignalOutput) -> None:
+        if output.spikes:
+            self._metrics.signals_dropped.labels("spike").inc(output.spikes)
+        if output.misplaced:
+            self._metrics.signals_dropped.labels("stamp").inc(output.misplaced)
+            dropped = counted(output.misplaced, "reading")
+            log.warning("Dropped %s of turbine signals: too late, sent again, or stamped far ahead", dropped)
 
     def count_output(self, output: Output, sensors: Sequence[Sensor], redelivered: bool) -> None:
         flags = output.samples["flag"]

@@ -16,14 +16,15 @@ from msgspec import structs
 
 from monitor.core.alerts.kinds import LASTING
 from monitor.core.derived import rotor
-from monitor.core.records import Alert, Mark, Output, Readings, ended
+from monitor.core.records import Alert, Mark, Readings, Rows, ended
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
+from monitor.core.signals.records import SignalReadings
 from monitor.feeds.decoding.decoder import Decoded, Decoder
 from monitor.feeds.diagnosis.sources import FeedDiagnosis
 from monitor.feeds.mqtt.consumer import Consumer, MessageBatch
 from monitor.quantities.times import SECOND, to_datetime
-from monitor.record_kinds import FAST, stored_kinds
+from monitor.record_kinds import FAST, RecordKind, stored_kinds
 from monitor.service.intake import repeats
 from monitor.service.intake.counters import IntakeCounters
 from monitor.service.intake.notices import FeedNotices
@@ -93,18 +94,20 @@ class Intake:
     def decoder(self) -> Decoder:
         known = [self._without_override(index, sensor) for index, sensor in enumerate(self.core.fleet.sensors)]
         settings, state = self._settings, journal.decoder_state(self._database)
-        decoder = Decoder(settings.source, settings.limits, sensors=known, state=state, within=settings.topics)
+        decoder = Decoder(settings.source, settings.limits, known, state, settings.topics, self.core.signals.names)
         self._diagnosis = FeedDiagnosis(decoder, settings.source, settings.limits, settings.analysis.max_speed)
         newest = alerts.newest_of_each_kind(self._database)
         self._notices = FeedNotices(self._diagnosis, settings.mqtt.client_id, newest, now())
         return decoder
 
-    def preload(self, sensors: Sequence[Sensor], readings: Readings) -> None:
+    def preload(self, sensors: Sequence[Sensor], readings: Readings, signals: SignalReadings | None = None) -> None:
         """Process readings that do not come from the broker. Their `sensor` is an index into `sensors`."""
         indices = {(sensor.site, sensor.name): index for index, sensor in enumerate(self.core.fleet.sensors)}
         own = [indices.setdefault((sensor.site, sensor.name), len(indices)) for sensor in sensors]
         readings = replace(readings, sensor=np.array(own, np.int32)[readings.sensor])
-        self._process(readings, self._from_feed(list(zip(own, sensors, strict=True)), readings))
+        if signals:
+            signals = replace(signals, signals=[structs.replace(s, sensor=own[s.sensor]) for s in signals.signals])
+        self._process(readings, self._from_feed(list(zip(own, sensors, strict=True)), readings), signals=signals)
 
     def run(self, consumer: Consumer, decoder: Decoder) -> None:
         """Run until `stop`, then checkpoint. Pending records stay pending, so that a restart changes no record."""
@@ -223,6 +226,7 @@ class Intake:
         sensors: Sequence[tuple[int, Sensor]],
         analysis: Analysis | None = None,
         decoded: Decoded | None = None,
+        signals: SignalReadings | None = None,
     ) -> None:
         entry = Entry(readings, sensors, analysis)
         self.core.configure(entry)
@@ -236,15 +240,18 @@ class Intake:
         silences = self.silence.on_readings(readings, moment)
         if decoded is not None and decoded.deaths:
             silences += self.silence.on_gateway_offline(decoded.deaths, moment)
-        self._record(Entry(readings, sensors, analysis), silences, decoded)
+        signals = decoded.signals if decoded else signals or SignalReadings()
+        self._record(Entry(readings, sensors, analysis, signals), silences, decoded)
 
     def _record(self, entry: Entry, silences: list[Alert], decoded: Decoded | None = None) -> None:
-        output = self.core.update(entry.readings)
+        output, of_signals = self.core.update(entry)
+        made = {"core": output, "signals": of_signals}
+        records = {kind: getattr(made[stage], kind.name) for stage in made for kind in stored_kinds(stage)}
         raised = silences + output.alerts
         for_statistics = StatisticsInput(output.closed, output.events, self._released(entry.readings))
         while True:
             try:
-                self._commit(entry, output, raised, for_statistics, decoded)
+                self._commit(entry, records, raised, for_statistics, decoded)
                 break
             except WriteError as error:
                 if self._starting:
@@ -256,24 +263,25 @@ class Intake:
         if raised:
             self.on_alerts()
             self._metrics.count_alerts(raised)
+        self.counters.count_signals(of_signals)
         self.counters.count_output(output, self.core.fleet.sensors, decoded is not None and decoded.redelivered)
 
     def _commit(
         self,
         entry: Entry,
-        output: Output,
+        records: dict[RecordKind, Rows],
         raised: list[Alert],
         for_statistics: StatisticsInput,
         decoded: Decoded | None,
     ) -> None:
         readings, revision, position = entry.readings, self._sensor_table.revision, self.core.position
         with self._database.write() as writer:
-            if len(readings) or entry.sensors or entry.analysis is not None:
+            if entry:
                 position = journal.append(writer, entry)
             self._sensor_table.save(writer, entry.sensors)
             insert(writer, "OR REPLACE INTO feed_heights", self._unsaved_heights)
-            for kind in stored_kinds("core"):
-                outbox.append(writer, kind, getattr(output, kind.name), revision)
+            for kind, rows in records.items():
+                outbox.append(writer, kind, rows, revision)
             journal.append_statistics_input(writer, for_statistics, revision)
             alerts.add(writer, raised)
             if self._fast.any():
