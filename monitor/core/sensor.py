@@ -45,7 +45,8 @@ SETUP = np.dtype(
         (name, "f8")
         for name in (*Rules.__struct_fields__, "cut_in", "cut_out", "radius", "rated_pressure_rise", "rate_hz")
     ]
-    + [("hold", "i8"), ("design", "f8", (2, 2)), ("factors", "f8", 36), ("calibrated", "?"), ("muted", "?")],
+    + [("hold", "i8"), ("design", "f8", (2, 2)), ("factors", "f8", 36), ("calibrated", "?"), ("muted", "?")]
+    + [("derived", "?")],
     align=True,
 )
 
@@ -56,5 +57,5 @@ def setup_of(sensor: Sensor, muted: bool) -> tuple[object, ...]:
     turbine, factors = sensor.turbine, sensor.factors
     return (
         *(*rules, turbine.cut_in, turbine.cut_out, turbine.rotor / 2, turbine.rated_pressure_rise, sensor.rate_hz),
-        *(sensor.hold, design_hat_lines(turbine), factors or 1.0, bool(factors), muted),
+        *(sensor.hold, design_hat_lines(turbine), factors or 1.0, bool(factors), muted, sensor.derived),
     )

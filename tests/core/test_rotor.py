@@ -16,7 +16,7 @@ from simulators.mast import Gust, Mast
 from tests.core.feeding import T0, assert_same, readings, seconds_of
 
 HEIGHTS = [40.0, 65.0, 90.0, 115.0, 140.0]
-ON = Rules(rotor_wind=True)
+ON = Rules(rotor_wind=True, watch=True)
 
 
 def cups(heights=HEIGHTS):
@@ -115,6 +115,13 @@ def test_a_gust_in_the_whole_rotor_is_alerted_there_and_one_at_a_single_height_i
     assert {(round(a.time.timestamp() - T0), a.local) for a in gusts(output, "ws2")} == {(100, True), (300, True)}
 
 
+@pytest.mark.parametrize("length", [8, 10.5, 12])
+def test_its_watch_comes_before_the_peak_and_a_cup_s_after_it(length):
+    output = run(wind(200, gusts=[Gust(100.5, 1.0, length=length)], turbulence=0.02))
+    raised = {alert.sensor: alert.raised.timestamp() - T0 for alert in output.alerts if alert.kind == "watch"}
+    assert raised["m.rotor"] < 100.5 < raised["ws2"]
+
+
 @pytest.mark.parametrize("fail_at", [0, 200, 297])
 def test_with_no_rotor_wind_a_member_speaks_for_itself(fail_at):
     speeds = wind(400, gusts=[Gust(300, 1.3)])
@@ -160,6 +167,7 @@ def test_members_that_fail_make_no_gust_and_hide_none(seed):
                     arrival[span, sensor] = arrival[span, sensor] // 10 * 10 + 10
     output = run(speeds, np.maximum.accumulate(arrival))
     assert {round(alert.time.timestamp() - T0, -1) for alert in gusts(output)} == {2900}
+    assert all(a.time.timestamp() - T0 > 2890 for a in output.alerts if (a.sensor, a.kind) == ("m.rotor", "watch"))
     assert seconds_of(rotor_samples(output)) == list(range(3000))
 
 

@@ -1,4 +1,4 @@
-"""The early watch: the first part of a design gust, up to just past its peak.
+"""The early watch: the first part of a design gust, up to just past its peak, or just before it in a rotor wind.
 
 It compares the changes from second to second, not the speeds. Turbulence has most of its energy at long periods, so
 its changes are nearly white noise, and against white noise the plain correlation is the best linear detector.
@@ -47,20 +47,22 @@ def _part(ago: float) -> tuple[int, float, Rows]:
     return round(ago * SECOND), norm, np.pad(changes / norm, (1, 0))
 
 
-# Whenever a gust peaks, one sample falls between 1 and 2 s after it.
-PARTS = np.array([_part(ago) for ago in (1.0, 1.3, 1.6, 1.9)], PART)
+# Whenever a gust peaks, one sample falls between 1 and 2 s after it. A rotor wind is smooth enough to be judged 2 s
+# sooner, by the second row. That part also depends less on the gust's length.
+PARTS = np.array([[_part(ago - sooner) for ago in (1.0, 1.3, 1.6, 1.9)] for sooner in (0, 2)], PART)
 
 
 @kernel
 def _find_watches(
-    x: Speeds, context: Rows, runs: Rows, setups: Rows, parts: Rows, state: Rows, hits: Rows, count: int
+    x: Speeds, context: Rows, runs: Rows, setups: Rows, all_parts: Rows, state: Rows, hits: Rows, count: int
 ) -> int:
-    """At each sample, correlate the last changes with each of `parts`, and raise the best if it passes."""
+    """At each sample, correlate the last changes with each of the sensor's parts, and raise the best if it passes."""
     for r in range(len(runs)):
         run = runs[r]
         setup, watch = setups[run.sensor], state[run.sensor]
         if setup.muted or not setup.watch:
             continue
+        parts = all_parts[int(setup.derived)]
         for end in range(max(run.fresh, run.start + CHANGES), run.stop):
             now, begin = context[end], end - CHANGES
             if now.mean * now.gain < setup.cut_in:
@@ -85,14 +87,15 @@ def _find_watches(
                 watch.raised, watch.peak = watch.raised + 1, time
                 hit = put_hit(hits, count, run.sensor, _CODE, NOTICE, time, run.epoch + end)
                 hit.severity, hit.amplitude, hit.score = amplitude / now.design, amplitude, best / np.sqrt(squares)
-                hit.mean_speed, hit.peak_speed = now.mean, max(x[end - 1], x[end - 2]) / STEPS
+                hit.mean_speed = now.mean
+                hit.peak_speed = (x[end] if part.ago < 0 else max(x[end - 1], x[end - 2])) / STEPS
                 hit.row, hit.impact = end, impact(now, amplitude, setup)
                 count += 1
     return count
 
 
 def _describe(hit: Hit, level: Level, sensor: "Sensor") -> str:
-    size = f"{hit['peak_speed']:.1f} m/s ({hit['amplitude']:+.1f}){where(sensor)}"
+    size = f"{hit['peak_speed']:.1f} m/s{' or more' * sensor.derived} ({hit['amplitude']:+.1f}){where(sensor)}"
     return f"Possible gust to {size}: {hit['severity']:.2f} of the design gust, unconfirmed"
 
 
