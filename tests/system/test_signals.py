@@ -53,4 +53,6 @@ def test_signals_responses_and_loads_outlast_a_stop_and_a_crash(start, tmp_path,
         ("load", "damage", loads),
     ):
         rows = influx.query(f'SELECT "{field}" FROM "{measurement}" GROUP BY "signal"')
-        assert sorted((row["signal"], row[field]) for row in rows) == sorted(frame.select("signal", field).rows())
+        assert sorted((row["signal"], float(row[field])) for row in rows) == sorted(
+            frame.select("signal", field).rows()
+        )
