@@ -35,6 +35,8 @@ class Scanner:
         self, sensors: Sequence[Sensor], analysis: Analysis, wanted: Collection[str], client: Client | None = None
     ) -> None:
         self._wanted = set(wanted)
+        if "alerts" in wanted and any(sensor.rules.outlook and sensor.work_limits for sensor in sensors):
+            self._wanted.add("outlooks")
         # An outlook learns from all of the past, so a cluster cannot start in the middle.
         self._client = client = None if "outlooks" in self._wanted else client
         self._statistics = None

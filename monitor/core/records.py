@@ -144,6 +144,7 @@ class Kind(StrEnum):
     TEST = "test"
     FEED = "feed"
     LIMIT = "limit"
+    OUTLOOK = "outlook"
 
 
 class Level(StrEnum):

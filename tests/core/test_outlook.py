@@ -14,7 +14,7 @@ from monitor.core.alerts.limit import WorkLimit
 from monitor.core.fleet import Fleet, join
 from monitor.core.outlook.odds import chance_above
 from monitor.core.sensor import Sensor
-from tests.core.feeding import T0, assert_same_rows, readings, seconds_of, wind
+from tests.core.feeding import T0, alerts_of, assert_same_rows, readings, seconds_of, wind
 from tests.core.outlook_scores import LINES, cases, finse, fleet_of, in_turn, nevada, pinball, replay, scores
 from tests.core.weather import weather
 from tests.data import real
@@ -22,7 +22,7 @@ from tests.data import real
 # Two masts on a line from west to east, 600 m apart, and a third to the north.
 PLACES = [(0.0, 0.0), (0.0, 0.0054), (0.005, 0.0027)]
 LIFT = WorkLimit(name="lift", speed=12)
-ALERTING = {"rules": Rules(), "work_limits": (LIFT,)}
+ALERTING = {"rules": Rules(outlook=True), "work_limits": (LIFT,)}
 
 
 def clock(speeds):
@@ -132,7 +132,7 @@ def test_batches_and_restarts_change_nothing_and_lines_never_cross(seed):
     feed = in_turn(seconds, speeds, 270.0)
     feed = feed[np.argsort(np.arange(len(feed)) + (feed.sensor == 0) * random.choice([0, 9, 90, 400]), kind="stable")]
     feed = feed[~np.isnan(feed.speed)]
-    keys = {"rules": Rules(), "work_limits": (replace(LIFT, clear_after=20),)}
+    keys = {"rules": Rules(outlook=True), "work_limits": (replace(LIFT, clear_after=20),)}
     whole, fleet, parts = fleet_of(3, PLACES, **keys), fleet_of(3, PLACES, **keys), []
     expected = join([whole.update(feed), whole.finish()])
     for start, stop in pairwise([0, *sorted(random.integers(0, len(feed), 15)), len(feed)]):
@@ -142,6 +142,7 @@ def test_batches_and_restarts_change_nothing_and_lines_never_cross(seed):
     got = join([*parts, fleet.finish()])
     assert_same_rows(got.outlooks, expected.outlooks)
     assert sorted(got.alerts, key=repr) == sorted(expected.alerts, key=repr)
+    assert any(alert.kind == "outlook" for alert in got.alerts)
     assert len(np.unique(got.outlooks[["sensor", "time", "horizon"]])) == len(got.outlooks) > 40
     assert (np.diff(lines(got.outlooks)) > 0).all()
     assert (lines(got.outlooks[1::2]) >= lines(got.outlooks[::2])).all()
@@ -222,3 +223,46 @@ def test_a_neighbour_that_falls_silent_is_soon_given_up_and_fades_out(travelling
     assert fleet.newest_outlook(1).time == (T0 + 1200) * 10**6
     rows, alone = of(fleet.update(feed[~early]).outlooks, 1), of(outlooks(travelling[:1500]), 1)
     assert_same_rows(rows[-6:], alone[-6:])
+
+
+@pytest.fixture(scope="module")
+def swell():
+    """An hour's rise from 7 to 13 m/s, and an hour's fall."""
+    return wind(9000, 7, 0.8) + np.interp(np.arange(9000), [900, 4500, 8100], [0, 6, 0])
+
+
+@pytest.mark.parametrize("average", [1, 3, 60, 600])
+def test_one_alert_comes_before_the_limit_is_passed_and_clears_after(swell, average):
+    output = replay(clock(swell), swell, rules=Rules(outlook=True), work_limits=(replace(LIFT, average=average),))
+    (start, level, _), (same, cleared, end) = alerts_of(output, "outlook")
+    passed = alerts_of(output, "limit")[0][0]
+    assert (same, level, cleared) == (start, "warning", "cleared")
+    assert passed - 900 < start < passed < 4500 < end
+    first = next(alert for alert in output.alerts if alert.kind == "outlook")
+    assert first.limit == "lift"
+    assert "within 10 minutes: the chance is about" in first.message
+
+
+@pytest.mark.parametrize(("direction", "alerts"), [(0, 2), (45, 2), (np.nan, 2), (180, 0)])
+def test_a_sectors_limit_is_likely_only_with_wind_from_near_it(swell, direction, alerts):
+    limit = replace(LIFT, sector=(330, 30))
+    output = replay(clock(swell), swell, direction, rules=Rules(outlook=True), work_limits=(limit,))
+    assert len(alerts_of(output, "outlook")) == alerts
+
+
+def test_there_is_no_alert_by_default_nor_for_a_limit_that_is_over_already(swell):
+    assert not alerts_of(replay(clock(swell), swell, work_limits=(LIFT,)), "outlook")
+    storm = replay(clock(swell), wind(9000), **ALERTING)
+    assert alerts_of(storm, "limit")
+    assert not alerts_of(storm, "outlook")
+
+
+@pytest.mark.parametrize("why", ["too little measured wind", "switched off"])
+def test_an_alert_that_loses_its_outlook_ends_and_says_why(swell, why):
+    fleet = fleet_of(1, **ALERTING)
+    fleet.update(readings(swell)[:4500])
+    later = swell[4500:4800] if why == "switched off" else np.full(300, 11.0)
+    fleet.configure(0, replace(fleet.sensors[0], rules=Rules(outlook=why != "switched off")))
+    (end,) = [each for each in fleet.update(readings(later, 4500 + np.arange(300))).alerts if each.kind == "outlook"]
+    assert end.level == "cleared"
+    assert why in end.message

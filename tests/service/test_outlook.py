@@ -22,6 +22,7 @@ from tests.system.harness import stored, write_toml
 
 SENSORS = [Sensor(site="site", name=name, mast="site") for name in ("speed_A", "speed_B")]
 TABLES = {
+    "alerts": {"outlook": True},
     "work_limit": [{"name": "lift", "speed": 12}],
     "override": [{"sensor": "speed_A", "position": [54, 6.5]}, {"sensor": "speed_B", "position": [54, 6.505]}],
 }
@@ -50,7 +51,7 @@ def test_a_monitor_that_crashes_stores_what_scan_shows(boot, tmp_path):
     assert newest.chance(12, 60) < newest.chance(12, 600) == newest.chance_of_limit(from_tables(TABLES).work_limit[0])
 
     write_toml(tmp_path / "settings.toml", TABLES)
-    for kind in ("outlooks",):
+    for kind in ("outlooks", "alerts"):
         scan(
             tmp_path, speeds, "--config", tmp_path / "settings.toml", "--show", kind, "--out", tmp_path / "out.parquet"
         )
