@@ -11,3 +11,7 @@ class InputError(GustmonError, ValueError):
     """A file, a setting or an argument cannot be used."""
 
     exit_status = 2
+
+
+class GustmonWarning(UserWarning):
+    """From Python: something was left out, or is in doubt. The commands print these on standard error."""

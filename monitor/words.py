@@ -58,3 +58,8 @@ def listed(names: Iterable[str], most: int = 6) -> str:
 def stem(path: Path) -> str:
     """The name of a recording: `mast` for `mast.csv.gz`, and the folder's own for `.`."""
     return Path(path.resolve().name.removesuffix(".gz")).stem
+
+
+def plain_text(text: str) -> str:
+    """Replaces a page's no-break spaces and minus signs with ASCII, so that the output can be searched."""
+    return text.replace("\N{NO-BREAK SPACE}", " ").replace("−", "-")

@@ -1,6 +1,5 @@
 """`gustmon calibrate`: predict the wind at a turbine's position from a reference mast."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -49,57 +48,26 @@ def command(
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Predict the wind at a turbine's position from a reference mast, and show how well that works."""
-    needed = {"FILE": paths, "--reference": reference, "--direction": direction, "--target": target}
-    optional = {"--feature": feature, "--power": power, "--turbine": turbine, "--sector": sector, "--save": save}
-    training = optional | {"--speed-range": speed_range, "--keep-icing": keep_icing, "--report": report, "--seed": seed}
     if bool(predict) != bool(out) or (load and not predict):
         raise InputError("to predict, give both --predict FILE and --out FILE.csv.")
-    if load and (extra := [name for name, value in (needed | training).items() if value]):
-        raise InputError(f"--load uses a calibration as it was saved, and trains none. Leave out {', '.join(extra)}.")
-    if not load and (absent := [name for name, value in needed.items() if not value]):
-        raise InputError(f"calibrate needs {', '.join(absent)}. `gustmon inspect FILE` lists a file's columns.")
-    written = _outputs(report, save, out)
-    sources = [*(paths or ()), predict, load, reading.description, Path(turbine) if turbine else None]
-    files.refuse_overwriting(written, sources)
+    from monitor.api.calibration import calibrate
 
-    from monitor.studies.calibration import files as saved
-    from monitor.studies.calibration import inputs
-
-    if load:
-        assert predict and out
-        calibration = saved.load(load)
-        later = files.read([predict], reading, speeds=inputs.speeds(calibration.needed), out=written)
-        made = saved.predict(calibration, later, out)
-        study.show_results(
-            summary=made.summary,
-            warnings=made.warnings,
-            synthetic=calibration.synthetic or later.synthetic,
-            figures={"predictions": made.counts} if as_json else None,
-        )
-        return
-
-    assert paths and reference and direction and target
-    study.require_extra("calibrate", "sklearn", "xgboost")
-    from monitor.reports.calibration.run import run
-
-    limits = inputs.limits(speed_range, sector or [])
-    curve = study.power_curve(turbine) if turbine else None
-    recording = files.read(paths, reading, speeds=(reference, *target), out=written)
-    names = inputs.Names(reference, direction, target, feature or [], power or [])
-    campaign = inputs.campaign(
-        recording, names, study.warn, limits=limits, icing=not keep_icing, turbine=curve, seed=seed or 0
+    result = calibrate(
+        files.request(paths or [], reading),
+        reference=reference,
+        direction=direction,
+        target=target,
+        feature=feature,
+        power=power,
+        turbine=turbine,
+        sector=sector,
+        speed_range=speed_range,
+        keep_icing=keep_icing,
+        report=report,
+        save=save,
+        load=load,
+        predict=[predict] if predict else None,
+        out=out,
+        seed=seed,
     )
-    wanted = None
-    if predict and out:
-        speeds = inputs.speeds(campaign.columns)
-        wanted = files.read([predict], replace(reading, column=None), speeds=speeds, out=written), out
-    study.show(run(recording, campaign, study.feedback(), save, wanted), as_json, report)
-
-
-def _outputs(report: Path | None, save: Path | None, out: Path | None) -> list[Path]:
-    wanted = [(path, suffix) for path, suffix in ((report, ".html"), (save, ".json"), (out, ".csv")) if path]
-    if len({path.resolve() for path, _ in wanted}) < len(wanted):
-        raise InputError("--report, --save and --out must each name a file of their own.")
-    for path, suffix in wanted:
-        study.check_output(path, suffix)
-    return [path for path, _ in wanted]
+    study.show(result, as_json, report)

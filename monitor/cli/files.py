@@ -1,21 +1,21 @@
 """The options, progress display and checks shared by every command that reads recordings."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
-from monitor.errors import InputError
+from monitor.api.request import Request, reader_options
+from monitor.cli import kernels
+from monitor.escaping import printable
+from monitor.words import plain_text
 
 if TYPE_CHECKING:
-    from monitor.recordings.model import Options
     from monitor.recordings.recording import Recording
-
-_MOST_WARNINGS = 20
 
 
 def _option(metavar: str, text: str, *flag: str) -> object:
@@ -67,41 +67,21 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
         yield lambda amount: bar.advance(task, amount)
 
 
-def reader_options(given: ReadOptions, **extra: Any) -> "Options":
-    from monitor.recordings.model import Options
-
-    fields = asdict(given)
-    return Options(columns=tuple(fields.pop("column") or ()), **fields, **extra)
+def request(paths: Iterable[Path], given: ReadOptions) -> Request:
+    """For a job of `monitor.api`, with its warnings and progress on the terminal."""
+    return Request(list(paths), reader_options(**asdict(given)), warn, progress, kernels.loading)
 
 
-def read(
-    paths: Iterable[Path], given: ReadOptions, *, out: Iterable[Path | None] = (), warn: bool = True, **extra: Any
-) -> "Recording":
-    """Opens a recording and prints its warnings. `out` are the files to be written, and `extra` goes to `Options`."""
-    from monitor.recordings.recording import open_recording
-
-    paths, targets = list(paths), list(out)
-    refuse_overwriting(targets, paths)
-    options = reader_options(given, **extra)
-    with progress("Reading", 1.0) as advance:
-        done = 0.0
-
-        def reach(share: float) -> None:
-            nonlocal done
-            advance(share - done)
-            done = share
-
-        recording = open_recording(paths, options, reach)
-    refuse_overwriting(targets, recording.paths)
-    if warn:
-        for warning in recording.warnings[:_MOST_WARNINGS]:
-            print(f"gustmon: {warning}", file=sys.stderr)
-        if (more := len(recording.warnings) - _MOST_WARNINGS) > 0:
-            print(f"gustmon: and {more:,} more such warnings, which `gustmon inspect` lists.", file=sys.stderr)
-    return recording
+def read(paths: Iterable[Path], given: ReadOptions, **extra: Any) -> "Recording":
+    """Opens a recording and prints its warnings. `extra` goes to `Options`."""
+    return request(paths, given).open(**extra)
 
 
-def refuse_overwriting(targets: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
-    for target in filter(None, targets):
-        if target.is_file() and any(path and path.exists() and target.samefile(path) for path in inputs):
-            raise InputError(f"{target}: this is one of the inputs. Write to another file.")
+def warn(text: str) -> None:
+    say(f"gustmon: {text}", sys.stderr)
+
+
+def say(line: str, stream: TextIO) -> None:
+    # A console that lacks a sign such as ² should still get the figures.
+    encoding = stream.encoding or "utf-8"
+    print(plain_text(printable(line)).encode(encoding, "replace").decode(encoding), file=stream)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from monitor.api.request import DEFAULT_TURBINE
 from monitor.cli import files, study
-from monitor.errors import InputError
 from monitor.studies.gaps.names import FillMethod
 
 
@@ -21,23 +21,19 @@ def command(
     method: Annotated[
         FillMethod | None, typer.Option(metavar="NAME", help=f"Use this method alone: {', '.join(FillMethod)}.")
     ] = None,
-    turbine: study.Turbine = study.DEFAULT_TURBINE,
+    turbine: study.Turbine = DEFAULT_TURBINE,
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Fill an anemometer's holes, each by the method that does best on holes of its length."""
-    from monitor.reports.gaps.run import run
+    from monitor.api.filling import fill
 
-    if method and keep_variance:
-        raise InputError("--method leaves --keep-variance nothing to choose. Give one of the two.")
-    if report and report.resolve() == out.resolve():
-        raise InputError(f"{out} is named by both --out and --report. Give each a file of its own.")
-    study.check_output(out, ".csv")
-    if report:
-        study.check_output(report, ".html")
-        study.require_extra("fill --report", "pywt")
-    turbine = turbine or study.DEFAULT_TURBINE
-    files.refuse_overwriting([out, report], [Path(turbine)])
-    curve = study.power_curve(turbine)
-    recording = files.read(paths, reading, speeds=(target,), out=[out, report])
-    choice = {"keep_variance": keep_variance, "only_chosen": bool(reading.column)}
-    study.show(run(recording, target, curve, out, study.feedback(), method=method, **choice), False, report)
+    result = fill(
+        files.request(paths, reading),
+        target=target,
+        out=out,
+        report=report,
+        keep_variance=keep_variance,
+        method=method,
+        turbine=turbine,
+    )
+    study.show(result, False, report)

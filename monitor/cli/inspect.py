@@ -3,6 +3,7 @@
 import io
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -26,7 +27,9 @@ def command(
 
     if out:
         _describe(paths, reading, out)
-    recording = files.read(paths, reading, warn=as_json, wind_needed=False)
+    request = files.request(paths, reading)
+    # The table for people has the warnings in it.
+    recording = (request if as_json else replace(request, warn=lambda text: None)).open(wind_needed=False)
     summary = summarise(recording)
     if as_json:
         print(json.dumps(summary, indent=2, allow_nan=False))
@@ -46,7 +49,7 @@ def _describe(paths: list[Path], reading: files.ReadOptions, out: Path) -> None:
 
     if out.is_file():
         raise InputError(f"{out} exists, and may hold your corrections. Delete it, or write to another file.")
-    text = draft_description(paths, files.reader_options(reading))
+    text = draft_description(paths, files.request(paths, reading).options)
     with whole_file(out) as file:
         file.write(text.encode())
     print(f"gustmon: wrote {out}. Correct it, and give it to --description.", file=sys.stderr)

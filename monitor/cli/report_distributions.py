@@ -10,8 +10,7 @@ def command(
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """Which distribution describes the wind, in frames from 10 minutes to a month."""
-    from monitor.reports.distributions.run import run
+    from monitor.api.reports import distributions
 
     out = study.page_path(out, paths, "distributions", as_json)
-    recording = files.read(paths, reading, out=[out])
-    study.show(run(recording, study.feedback(recording)), as_json, out)
+    study.show(distributions(files.request(paths, reading), out=out), as_json, out)

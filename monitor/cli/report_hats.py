@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import files, kernels, sensors, study
-from monitor.cli.scan import ScanMethod
+from monitor.cli import files, sensors, study
+from monitor.tables.choices import ScanMethod
 
 
 def command(
@@ -29,27 +29,20 @@ def command(
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """The hats in a 1 Hz recording: beside FINO1's, beside chance, and as exposure for maintenance planning."""
-    from monitor.reports.hats import findings
-    from monitor.reports.hats.page import page
-    from monitor.reports.inputs import describe
-    from monitor.service.settings.recorded import sensors_of
-    from monitor.studies.hats.scanning import plan_for, survey_recording
-    from monitor.studies.hats.study import summarise
+    from monitor.api.reports import hats
 
     out = study.page_path(out, paths, "hats", as_json)
-    recording = files.read(paths, reading, out=[out])
-    fleet, analysis = sensors_of(recording, site, config, iec_class, rotor, hub_height, False, rotor_wind)
-    plan = plan_for(recording, fleet, analysis, method.value)
-    kernels.load()
-    with sensors.connect(cluster) as client, files.progress("Finding hats", plan.samples) as advance:
-        surveys = survey_recording(recording, plan, client, advance)
-    with files.progress("Fitting", 1.0) as advance:
-        found = summarise(surveys, plan, all_distributions, advance)
-    study.show_results(
-        summary=findings.summary(found),
-        warnings=findings.cautions(found),
-        synthetic=recording.synthetic,
-        figures=found if as_json else None,
-        page=lambda: page(found, describe(recording)),
+    result = hats(
+        files.request(paths, reading),
         out=out,
+        method=method,
+        all_distributions=all_distributions,
+        cluster=cluster,
+        site=site,
+        config=config,
+        iec_class=iec_class,
+        rotor=rotor,
+        hub_height=hub_height,
+        rotor_wind=rotor_wind,
     )
+    study.show(result, as_json, out)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from monitor.api.request import DEFAULT_TURBINE
 from monitor.cli import files, study
 
 
@@ -21,7 +22,7 @@ def command(
         float | None,
         typer.Option(metavar="M", help="Roughness length.", show_default="from the mast's heights, else 0.0002"),
     ] = None,
-    turbine: study.Turbine = study.DEFAULT_TURBINE,
+    turbine: study.Turbine = DEFAULT_TURBINE,
     density: Annotated[float, typer.Option(metavar="KG/M3", help="Air density, for the power density.")] = 1.225,
     sites: Annotated[bool, typer.Option("--sites", help="Each FILE is a site of its own, not a part of one.")] = False,
     iec_class: Annotated[
@@ -35,24 +36,20 @@ def command(
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """The wind resource: distribution, turbulence, rhythms, annual energy, the 50-year wind and the IEC class."""
-    from monitor.reports.resource.run import run
-    from monitor.studies.resource.assessment import ResourceOptions
-    from monitor.studies.resource.exclusions import exclusion
-    from monitor.studies.resource.sites import parse_heights
+    from monitor.api.reports import resource
 
     out = study.page_path(out, paths, "resource", as_json)
-    if tab:
-        study.check_output(tab, ".tab")
-    turbine = turbine or study.DEFAULT_TURBINE
-    curve, heights, periods = study.power_curve(turbine), parse_heights(height or []), [*map(exclusion, exclude or [])]
-    settings = ResourceOptions(curve, hub_height, roughness, density, iec_class, heights, periods)
-    files.refuse_overwriting([out, tab], [*paths, Path(turbine)])
-    groups = [[path] for path in dict.fromkeys(paths)] if sites else [paths]
-    read = {group[0]: files.read(group, reading, out=[out, tab], filled=True) for group in groups}
-    if (
-        not sites
-        and len(paths) > 1
-        and any("come again with another speed" in each for each in read[paths[0]].warnings)
-    ):
-        study.warn("To set these files side by side, each as a site of its own, pass --sites.")
-    study.show(run(read, settings, tab, study.feedback(*read.values())), as_json, out)
+    result = resource(
+        files.request(paths, reading),
+        out=out,
+        height=height,
+        hub_height=hub_height,
+        roughness=roughness,
+        turbine=turbine,
+        density=density,
+        sites=sites,
+        iec_class=iec_class,
+        exclude=exclude,
+        tab=tab,
+    )
+    study.show(result, as_json, out)

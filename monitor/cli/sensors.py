@@ -1,13 +1,9 @@
 """Options for every command that runs the core over files: which turbine the sensors guard, and where to work."""
 
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
-
-if TYPE_CHECKING:
-    from monitor.archive.cluster import Client
 
 _PANEL = "Turbine and thresholds"
 Site = Annotated[str, typer.Option(metavar="NAME", help="The site that the records name.", rich_help_panel=_PANEL)]
@@ -35,9 +31,3 @@ Cluster = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS|local", help="Share the work over a Dask cluster, or over processes started here."),
 ]
-
-
-def connect(cluster: str | None) -> "AbstractContextManager[Client | None]":
-    from monitor.archive import cluster as dask
-
-    return nullcontext() if cluster is None else dask.connect(cluster)

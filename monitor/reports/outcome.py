@@ -5,6 +5,8 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import polars as pl
+
 from monitor.reports.blocks import Page
 
 
@@ -15,6 +17,8 @@ class Report:
     synthetic: bool
     figures: Any = None  # for `to_json`
     page: Callable[[], Page] | None = None
+    table: pl.DataFrame | None = None  # the speeds that it made
+    saved: bytes | None = None  # what it learned, as a JSON file
 
 
 # Takes a label and a total, and yields a function that advances by an amount.

@@ -19,6 +19,11 @@ ExportKind: Any = _choices(
 )
 
 
+class ScanMethod(StrEnum):
+    STANDARD = "standard"
+    CLASSIC = "classic"
+
+
 class TableFormat(StrEnum):
     TABLE = "table"
     CSV = "csv"

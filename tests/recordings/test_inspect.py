@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -55,5 +56,7 @@ def test_an_output_may_not_be_an_input(tmp_path):
     (link := tmp_path / "link.csv").symlink_to(path)
     for given, out in ((path, link), (path.parent, path)):
         with pytest.raises(InputError, match="one of the inputs"):
-            files.read([given], files.ReadOptions(), out=[out])
-    assert files.read([path.parent], files.ReadOptions(), out=[path.parent / "new.csv", None]).rows == 10
+            replace(files.request([given], files.ReadOptions()), outputs=[out]).open()
+    assert (
+        replace(files.request([path.parent], files.ReadOptions()), outputs=[path.parent / "new.csv"]).open().rows == 10
+    )

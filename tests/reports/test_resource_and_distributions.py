@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.cli import study
+from monitor.api.request import require_extra
 from monitor.errors import GustmonError, InputError
 from monitor.reports.blocks import Inputs
 from monitor.reports.distributions.page import page as distributions_page
@@ -149,7 +149,7 @@ def test_a_page_never_takes_the_place_of_an_input(tmp_path):
 def test_a_missing_extra_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pywt", None)
     with pytest.raises(GustmonError, match=r'pip install "\.\[studies\]"'):
-        study.require_extra("fill", "pywt")
+        require_extra("fill", "pywt")
 
 
 def test_the_resource_page_in_a_browser(page, tmp_path):

@@ -49,7 +49,7 @@ def read(source: InputFile) -> Sheet:
             raise NotARecordingError(
                 f'{source.name}: no variable is a series of times, with units such as "seconds since 2020-01-01".'
             )
-        table = _Table(source, *timed[0])
+        table = _Flattened(source, *timed[0])
         sample = table.rows(dataset, 0, math.ceil(400 / len(table.stations)))
         others = ", ".join(quoted(group.path) for group, _ in timed[1:13])
 
@@ -147,7 +147,9 @@ def _find_time(group: Any) -> Any:
     return max(counted or named, key=rank, default=None)
 
 
-class _Table:
+class _Flattened:
+    """The columns and stations that a group's variables become, and their rows."""
+
     def __init__(self, source: InputFile, group: Any, time: Any) -> None:
         self.group, self.time_name, self.time, self.length = group.path, time.name, time.dimensions[0], time.shape[0]
         self.warnings: list[str] = []

@@ -1,4 +1,4 @@
-"""A calibration, from its campaign to its files and its outcome."""
+"""A calibration, from its campaign to its outcome."""
 
 from pathlib import Path
 
@@ -17,8 +17,7 @@ def run(
     recording: Recording,
     campaign: Campaign,
     feedback: Feedback,
-    save: Path | None = None,
-    predict: tuple[Recording, Path] | None = None,
+    predict: tuple[Recording, Path | None] | None = None,
 ) -> Report:
     """`predict` is later records of the mast, and the file for the speeds that they give."""
     if predict:
@@ -28,10 +27,8 @@ def run(
     with feedback.progress("Calibrating", 1.0) as advance:
         findings = calibrate(campaign, advance)
     figures, lines, warnings = to_json(findings), summary(findings), cautions(findings)
-    if save:
-        files.save(findings.calibration, save)
-    if predict:
-        made = files.predict(findings.calibration, *predict)
+    made = files.predict(findings.calibration, *predict) if predict else None
+    if made:
         figures["predictions"] = made.counts
         lines += ["", *made.summary]
         warnings += made.warnings
@@ -41,4 +38,6 @@ def run(
         synthetic=recording.synthetic,
         figures=figures,
         page=lambda: page(findings, campaign, describe(recording)),
+        table=made.table if made else None,
+        saved=findings.calibration.encode(),
     )

@@ -1,13 +1,11 @@
-"""Filling, from a recording to its file and its outcome."""
-
-from pathlib import Path
+"""Filling, from a recording to its table and its outcome."""
 
 from monitor.recordings.recording import Recording
 from monitor.reports.blocks import Page
 from monitor.reports.gaps import findings
 from monitor.reports.inputs import describe
 from monitor.reports.outcome import Feedback, Report
-from monitor.studies.gaps.files import load, save
+from monitor.studies.gaps.files import filled_table, load
 from monitor.studies.gaps.names import FillMethod
 from monitor.studies.gaps.study import fill
 from monitor.studies.power import PowerCurve
@@ -17,7 +15,6 @@ def run(
     recording: Recording,
     target: str,
     curve: PowerCurve,
-    out: Path,
     feedback: Feedback,
     *,
     method: FillMethod | None = None,
@@ -27,7 +24,7 @@ def run(
     station, readings = load(recording, target, only_chosen=only_chosen)
     with feedback.progress("Trying the methods", 1.0) as advance:
         filling = fill(station, curve, only=method, keep_variance=keep_variance, advance=advance)
-    save(filling, readings, recording.synthetic, out)
+    table = filled_table(filling, readings, recording.synthetic)
 
     def page() -> Page:
         from monitor.reports.gaps.page import page  # It needs the studies extra.
@@ -36,4 +33,7 @@ def run(
         return page(filling, describe(recording), {"Choice": choice, "Power curve": curve.name})
 
     summary, warnings = list(findings.summary(filling)), list(findings.cautions(filling))
-    return Report(summary=summary, warnings=warnings, synthetic=recording.synthetic, page=page)
+    figures = {"target": filling.name, "rows": dict(table["method"].value_counts().sort("method").rows())}
+    return Report(
+        summary=summary, warnings=warnings, synthetic=recording.synthetic, figures=figures, page=page, table=table
+    )

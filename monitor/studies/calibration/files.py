@@ -1,4 +1,4 @@
-"""Saves and loads a calibration, and writes its predictions."""
+"""Loads a saved calibration, and makes a table of its predictions."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,16 +11,8 @@ from monitor.errors import InputError
 from monitor.recordings.recording import Recording
 from monitor.studies.calibration.inputs import read_columns
 from monitor.studies.calibration.saved import REASONS, Calibration, decode
-from monitor.tables.atomic import whole_file
-from monitor.tables.choices import TableFormat
 from monitor.tables.frames import TIME
-from monitor.tables.writers import write
 from monitor.words import duration
-
-
-def save(calibration: Calibration, path: Path) -> None:
-    with whole_file(path) as file:
-        file.write(calibration.encode())
 
 
 def load(path: Path) -> Calibration:
@@ -36,10 +28,11 @@ class Predicted:
     counts: dict[str, dict[str, int]]  # of rows, by target
     summary: list[str]
     warnings: list[str]
+    table: pl.DataFrame
 
 
-def predict(calibration: Calibration, recording: Recording, out: Path) -> Predicted:
-    """Writes the speeds to `out`."""
+def predict(calibration: Calibration, recording: Recording, out: Path | None) -> Predicted:
+    """`out` is where the caller will write the speeds, for the summary."""
     time, values, step = read_columns(recording, calibration.needed)
     frames, counts, lines, warnings = [], {}, [], []
     if not 0.9 * calibration.step < step < 1.1 * calibration.step:
@@ -47,6 +40,7 @@ def predict(calibration: Calibration, recording: Recording, out: Path) -> Predic
             f"The calibration is of {duration(calibration.step)} means, and these rows come every {duration(step)}. "
             "Each is predicted as it stands, so the tested errors do not hold for it."
         )
+    where = f"written to {out}" if out else "predicted"
     for number, target in enumerate(calibration.targets):
         found = calibration.predict(number, values, step)
         frame = pl.DataFrame(
@@ -67,8 +61,7 @@ def predict(calibration: Calibration, recording: Recording, out: Path) -> Predic
         counts[target.name] = {"predicted": rows, "outside": outside, "lacking_inputs": len(time) - rows}
         why = ", ".join(f"{name} {count:,}" for name, count in zip(REASONS, reasons, strict=True) if name and count)
         lines += [
-            f"{target.name}: {rows:,} speeds written to {out}; {len(time) - rows:,} rows lack an input.",
+            f"{target.name}: {rows:,} speeds {where}; {len(time) - rows:,} rows lack an input.",
             f"{outside:,} lie outside what was trained" + (f" ({why})." if why else "."),
         ]
-    write(frames, TableFormat.CSV, out)
-    return Predicted(counts, lines, warnings)
+    return Predicted(counts, lines, warnings, pl.concat(frames))

@@ -1,6 +1,5 @@
-"""What `gustmon fill` takes from a recording, and the file that it writes."""
+"""What `gustmon fill` takes from a recording, and the table that it gives."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +13,11 @@ from monitor.recordings.sheet import quoted
 from monitor.series.arrays import Floats, Integers
 from monitor.series.grid import Grid
 from monitor.studies.gaps.study import LABELS, Filling, Station
-from monitor.tables.choices import TableFormat
 from monitor.tables.frames import TIME
-from monitor.tables.writers import write
 from monitor.words import duration
 
 MOST_STEPS = 3_000_000
 MOST_CELLS = 50_000_000
-_ROWS_AT_ONCE = 250_000
 
 
 class StationSeries(NamedTuple):
@@ -72,7 +68,7 @@ def _readings(recording: Recording, name: str) -> StationSeries:
     return StationSeries(table.time[valid], table[name][valid], float(max(round(step), 1)))
 
 
-def save(filling: Filling, readings: StationSeries, synthetic: bool, out: Path) -> None:
+def filled_table(filling: Filling, readings: StationSeries, synthetic: bool) -> pl.DataFrame:
     """Every measured reading with its own stamp and value, on the grid or off it; and a row for each step of a hole."""
     kept, holes = ~filling.stuck[filling.grid.nearest(readings.time)], filling.holes
     rows = pl.DataFrame(
@@ -83,9 +79,8 @@ def save(filling: Filling, readings: StationSeries, synthetic: bool, out: Path) 
         },
         nan_to_null=True,
     ).sort("time")
-    rows = rows.with_columns(
+    return rows.with_columns(
         pl.col("time").cast(TIME),
         pl.col("method").replace_strict(dict(enumerate(map(str, LABELS)))),
         **{"synthetic": pl.lit(1)} if synthetic else {},
     )
-    write(rows.iter_slices(_ROWS_AT_ONCE), TableFormat.CSV, out)

@@ -1,0 +1,98 @@
+"""The jobs of `gustmon report`, one for each kind."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from monitor.api.request import DEFAULT_TURBINE, Request
+from monitor.api.result import Result, finish
+from monitor.tables.choices import ScanMethod
+
+
+def hats(
+    request: Request,
+    *,
+    out: Path | None = None,
+    method: ScanMethod = ScanMethod.STANDARD,
+    all_distributions: bool = False,
+    cluster: str | None = None,
+    site: str = "site",
+    config: Path | None = None,
+    iec_class: str | None = None,
+    rotor: float | None = None,
+    hub_height: float | None = None,
+    rotor_wind: bool = False,
+) -> Result:
+    from monitor.api.scanning import connect
+    from monitor.reports.hats import findings
+    from monitor.reports.hats.page import page
+    from monitor.reports.inputs import describe
+    from monitor.reports.outcome import Report
+    from monitor.service.settings.recorded import sensors_of
+    from monitor.studies.hats.scanning import plan_for, survey_recording
+    from monitor.studies.hats.study import summarise
+
+    request.will_write(out, ".html")
+    request.will_read(config)
+    recording = request.open()
+    fleet, analysis = sensors_of(recording, site, config, iec_class, rotor, hub_height, False, rotor_wind)
+    plan = plan_for(recording, fleet, analysis, method.value)
+    feedback = request.feedback(recording)
+    with connect(cluster) as client, feedback.progress("Finding hats", plan.samples) as advance:
+        surveys = survey_recording(recording, plan, client, advance)
+    with feedback.progress("Fitting", 1.0) as advance:
+        found = summarise(surveys, plan, all_distributions, advance)
+    report = Report(
+        summary=findings.summary(found),
+        warnings=findings.cautions(found),
+        synthetic=recording.synthetic,
+        figures=found,
+        page=lambda: page(found, describe(recording)),
+    )
+    return finish(report, request, out)
+
+
+def distributions(request: Request, *, out: Path | None = None) -> Result:
+    from monitor.reports.distributions.run import run
+
+    request.will_write(out, ".html")
+    recording = request.open()
+    return finish(run(recording, request.feedback(recording)), request, out)
+
+
+def resource(
+    request: Request,
+    *,
+    out: Path | None = None,
+    height: Sequence[str] | None = None,
+    hub_height: float = 100.0,
+    roughness: float | None = None,
+    turbine: str | None = DEFAULT_TURBINE,
+    density: float = 1.225,
+    sites: bool = False,
+    iec_class: str = "IB",
+    exclude: Sequence[str] | None = None,
+    tab: Path | None = None,
+) -> Result:
+    from monitor.reports.resource.run import run
+    from monitor.studies.resource.assessment import ResourceOptions
+    from monitor.studies.resource.exclusions import exclusion
+    from monitor.studies.resource.sites import parse_heights
+
+    request.will_write(out, ".html")
+    request.will_write(tab, ".tab")
+    curve, heights = request.power_curve(turbine), parse_heights(height or [])
+    periods = [*map(exclusion, exclude or [])]
+    settings = ResourceOptions(curve, hub_height, roughness, density, iec_class, heights, periods)
+    if sites:
+        named = {each if isinstance(each, Path) else Path(f"site {n}"): each for n, each in enumerate(request.data, 1)}
+        read = {name: replace(request, data=[each]).open(filled=True) for name, each in named.items()}
+    else:
+        recording = request.open(filled=True)
+        read = {recording.paths[0]: recording}
+        if len(request.data) > 1 and any("come again with another speed" in each for each in recording.warnings):
+            request.warn("To set these files side by side, each as a site of its own, pass --sites.")
+    return finish(run(read, settings, tab, request.feedback(*read.values())), request, out)
+
+
+KINDS: dict[str, Callable[..., Result]] = {job.__name__: job for job in (hats, distributions, resource)}
