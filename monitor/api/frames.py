@@ -10,7 +10,6 @@ from monitor.quantities.spellings import CONVERSIONS, split_unit
 from monitor.recordings.columns.conversion import IN_SPEED_UNITS, split_scale
 from monitor.recordings.model import Channel
 from monitor.recordings.recording import Recording
-from monitor.tables.frames import TIME
 
 _UNITS = {
     **dict.fromkeys(IN_SPEED_UNITS, "m/s"),
@@ -24,7 +23,7 @@ _UNITS = {
 
 def channel_frame(recording: Recording) -> pl.DataFrame:
     table = recording.table()
-    columns = {"time": pl.Series(table.time).cast(TIME)}
+    columns = {"time": pl.Series(table.time).cast(pl.Datetime("us", "UTC"))}
     for channel in recording.channels:
         name = _converted_name(channel)
         while name in columns:
@@ -50,5 +49,5 @@ def to_pandas(frame: pl.DataFrame) -> Any:
     columns = {}
     for column in frame:
         values = pd.Series(column.to_numpy(writable=True))
-        columns[column.name] = values.dt.tz_localize("UTC") if column.dtype == TIME else values
+        columns[column.name] = values.dt.tz_localize("UTC") if column.dtype == pl.Datetime else values
     return pd.DataFrame(columns)
