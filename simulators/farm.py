@@ -4,15 +4,16 @@ Air moves at the mean speed, straight down each column of turbines. Columns shar
 There are no wakes. A rotor feels the mean of three heights, and its anemometer only the middle one.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.mast import ACROSS_WIND_SHARE, GUST_S, START, Gust, design_speed, gust_shape
-from simulators.series import SECOND, Floats
-from simulators.turbine import Design, Turbine
+from simulators.mast import ACROSS_WIND_SHARE, GUST_S, START, Gust, Source, design_speed, gust_shape
+from simulators.series import SECOND, FeedSeries, Floats, Piece, SignalSeries
+from simulators.turbine import LOADS, Design, Turbine
 from simulators.turbulence import ACROSS_WIND_M, Turbulence
 
 ROWS = 3
@@ -43,15 +44,8 @@ class Front:
         return shape
 
 
-@dataclass(frozen=True)
-class TurbineSeries:
-    """What one turbine logs at 1 Hz."""
-
-    name: str
-    time: "np.typing.NDArray[np.int64]"
-    speed: Floats
-    direction: Floats
-    signals: dict[str, Floats]
+def fronts_every(period: float, first: float) -> Iterator[Front]:
+    return (Front(at) for at in itertools.count(first, period))
 
 
 def position(downwind: float, across: float) -> tuple[float, float]:
@@ -62,7 +56,7 @@ def position(downwind: float, across: float) -> tuple[float, float]:
     return round(ORIGIN[0] + north / _METRES_A_DEGREE, 5), round(longitude, 5)
 
 
-class Farm:
+class Farm(Source):
     """`count` turbines in up to three rows. T01 to T03 stand behind each other, T04 is beside T01, and so on.
 
     `gusts` and `fronts` come in time order, and may be endless. `weather` gives a factor on the wind for each second
@@ -105,7 +99,7 @@ class Farm:
         self._near_fronts: list[Front] = []
         self._elapsed = 0
 
-    def take(self, seconds: int) -> list[TurbineSeries]:
+    def take(self, seconds: int) -> Piece:
         """The next seconds. They are the same however they are cut."""
         longest = self.delays[-1]
         air = np.concatenate([self._on_its_way, self._turbulence(seconds)])
@@ -120,16 +114,13 @@ class Farm:
             own, added = air[now, index], gusts[now] * GUST_LEFT**row + fronts[now] * FRONT_LEFT**row
             winds = ((self.mean + own[:, :-1]) * strength[now, None] + added[:, None]).clip(0)
             direction = DIRECTION + np.degrees(np.arctan2(ACROSS_WIND_SHARE * own[:, -1], self.mean))
-            signals = {key: values.round(3) for key, values in turbine.run(winds.mean(axis=1)).items()}
-            piece.append(TurbineSeries(name, time, winds[:, 0].round(3), direction.round(1), signals))
+            signals = tuple(
+                SignalSeries(signal, time, values.round(3), LOADS.get(signal, 0.0))
+                for signal, values in turbine.run(winds.mean(axis=1)).items()
+            )
+            speed = winds[:, 0].round(3)
+            piece.append(FeedSeries(name, time, speed, direction.round(1), HUB_HEIGHT, name, True, signals))
         return piece
-
-    def pieces(self, seconds: int | None = None, size: int = 600) -> Iterator[list[TurbineSeries]]:
-        """The next `seconds`, or wind without end, `size` seconds at a time."""
-        left = math.inf if seconds is None else seconds
-        while left > 0:
-            yield self.take(int(min(size, left)))
-            left -= size
 
     def _turbulence(self, seconds: int) -> Floats:
         """In m/s, by second and turbine: along the wind at each of the rotor's heights, and then across it."""

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -56,7 +57,21 @@ def gusts_every(period: float, first: float, seed: int = 0, sizes: Sequence[floa
         yield Gust(round(first + index * period + random.random(), 3), size)
 
 
-class Mast:
+class Source(ABC):
+    """Synthetic wind without end."""
+
+    @abstractmethod
+    def take(self, seconds: int) -> Piece: ...
+
+    def pieces(self, seconds: int | None = None, size: int = 600) -> Iterator[Piece]:
+        """The next `seconds`, or wind without end, `size` seconds at a time."""
+        left = math.inf if seconds is None else seconds
+        while left > 0:
+            yield self.take(int(min(size, left)))
+            left -= size
+
+
+class Mast(Source):
     """An anemometer and a vane at each height, at 1 Hz.
 
     `mean`, `turbulence` (the intensity, as logged) and `direction` hold at the top. The mean falls off with the power
@@ -101,13 +116,6 @@ class Mast:
             FeedSeries(f"ws{height:g}", time, speed[:, column], direction[:, column], height, synthetic=True)
             for column, height in enumerate(self.heights.tolist())
         ]
-
-    def pieces(self, seconds: int | None = None, size: int = 600) -> Iterator[Piece]:
-        """The next `seconds`, or wind without end, `size` seconds at a time."""
-        left = math.inf if seconds is None else seconds
-        while left > 0:
-            yield self.take(int(min(size, left)))
-            left -= size
 
     def _add_gusts(self, speed: Floats) -> None:
         begin, end = self._elapsed, self._elapsed + len(speed)

@@ -50,8 +50,8 @@ class Design(NamedTuple):
 class Turbine:
     """`design` may be replaced between calls, as when a pitch drive slows."""
 
-    def __init__(self, design: Design = Design()) -> None:
-        self.design = design
+    def __init__(self, design: Design | None = None) -> None:
+        self.design = design or Design()
         self._state: Floats | None = None
 
     def run(self, wind: Floats) -> dict[str, Floats]:

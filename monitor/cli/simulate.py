@@ -1,14 +1,15 @@
-"""`gustmon simulate`: writes a synthetic mast, and the times of its gusts."""
+"""`gustmon simulate`: writes a synthetic mast or wind farm, and the times of its gusts."""
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from monitor.cli import files
 from monitor.errors import InputError
-from monitor.quantities.times import DAY_S, SECOND, to_microseconds
+from monitor.quantities.times import DAY_S, HOUR_S, SECOND, to_microseconds
+from monitor.words import counted
 
 TEN_YEARS_S = 3653 * DAY_S
 
@@ -24,9 +25,13 @@ def command(
     mean: Annotated[float, typer.Option(metavar="M/S", help="Mean speed at 100 m.")] = 15.0,
     turbulence: Annotated[float, typer.Option(metavar="SHARE", help="Turbulence intensity at 100 m.")] = 0.08,
     start: Annotated[str, typer.Option(metavar="TIME", help="The first stamp.")] = "2024-01-01T00:00:00Z",
+    turbines: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=99, help="Write a wind farm instead, and print its positions.")
+    ] = None,
 ) -> None:
-    """Write a synthetic FINO1-like mast: eight heights at 1 Hz, with design gusts at known times."""
-    from monitor.demo.simulate import write_mast
+    """Write a synthetic FINO1-like mast or a wind farm, at 1 Hz, with design gusts at known times."""
+    from monitor.demo.simulate import positions, write_farm, write_mast
+    from simulators.farm import Farm, fronts_every
     from simulators.mast import CLOSEST_GUSTS_S, Mast, design_gusts
 
     count = seconds // 600 if gusts is None else gusts
@@ -40,11 +45,19 @@ def command(
         raise InputError("--truth and --out name the same file. Give each its own.")
 
     added = design_gusts(count, seconds, seed)
-    mast = Mast(seed=seed, mean=mean, turbulence=turbulence, start=_whole_second(start), gusts=added)
+    wind: dict[str, Any] = {"seed": seed, "mean": mean, "turbulence": turbulence, "start": _whole_second(start)}
     with files.progress("Simulating", total=seconds) as advance:
-        write_mast(mast, added, seconds, out, truth, advance)
-    gusts_added = f"{count:,} design gust{'s' if count != 1 else ''}"
-    typer.echo(f"Wrote {seconds:,} s of synthetic wind at 8 heights, with {gusts_added}, to {out}", err=True)
+        if turbines:
+            farm = Farm(turbines, gusts=added, fronts=fronts_every(HOUR_S, HOUR_S / 2), **wind)
+            write_farm(farm, added, seconds, out, truth, advance)
+        else:
+            write_mast(Mast(gusts=added, **wind), added, seconds, out, truth, advance)
+    if turbines:
+        typer.echo(positions(farm), nl=False)
+    where = counted(turbines, "turbine") if turbines else "8 heights"
+    typer.echo(
+        f"Wrote {seconds:,} s of synthetic wind at {where}, with {counted(count, 'design gust')}, to {out}", err=True
+    )
 
 
 def _whole_second(text: str) -> int:

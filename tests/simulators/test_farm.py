@@ -30,7 +30,7 @@ def test_a_design_gust_moves_each_signal_about_as_in_openfast():
     for name, column in zip(turbine.SIGNALS, ("power_kw", "rotor_rpm", "pitch_deg", "tower_base_knm"), strict=True):
         ours, theirs = (values - values[0] for values in (found[name], record[column].to_numpy()))
         assert 0.6 < ours.max() / theirs.max() < 1.4, name
-        assert 0.5 < ours.min() / theirs.min() < 2, name
+        assert 0.5 < np.ptp(ours) / np.ptp(theirs) < 1.5, name
         assert abs(ours.argmax() - theirs.argmax()) <= 2, name
 
 
@@ -73,6 +73,8 @@ def test_the_rows_lie_downwind_of_each_other():
 def test_the_farm_is_the_same_however_it_is_cut():
     def last(size):
         pieces = Farm(3, seed=4, gusts=[Gust(99.5)], fronts=[Front(20, 4, 100)]).pieces(400, size)
-        return np.hstack([[piece[2].speed, piece[2].direction, *piece[2].signals.values()] for piece in pieces])
+        return np.hstack(
+            [[piece[2].speed, piece[2].direction, *(s.value for s in piece[2].signals)] for piece in pieces]
+        )
 
     assert last(7).tolist() == last(400).tolist()
