@@ -87,9 +87,11 @@ def run(
         folder = stack.enter_context(TemporaryDirectory(prefix="gustmon-demo-"))
         broker = stack.enter_context(EmbeddedBroker())
         places = {"mqtt": {"url": broker.url, "version": "3.1.1"}, "http": {"listen": f"{HOST}:{port}"}}
-        service = Service(from_tables({"data_dir": folder, **places, **tomllib.loads(RECOMMENDED)}))
+        recommended = tomllib.loads(RECOMMENDED)
+        alerts = recommended["alerts"] | play.settings.get("alerts", {})
+        service = Service(from_tables({"data_dir": folder, **places, **recommended, **play.settings, "alerts": alerts}))
         stack.callback(service.stop)
-        service.preload(play.sensors, play.history)
+        service.preload(play.sensors, play.history, play.signals)
         service.start()
         if not service.wait_ready(60):
             raise GustmonError("the monitor could not subscribe to the demo's broker")

@@ -3,8 +3,8 @@
 import itertools
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from monitor.core.fleet import Fleet
 from monitor.core.records import Kind, Readings
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
+from monitor.core.signals.records import SIGNAL_READING, Signal, SignalReadings
 from monitor.errors import InputError
 from monitor.feeds.decoding.stamps import FURTHEST_AHEAD
 from monitor.quantities.times import SECOND, iso, to_datetime, to_microseconds
+from simulators.farm import Farm, fronts_every, position
 from simulators.mast import Gust, Mast, gusts_every
 from simulators.replay import LAP_GAP
 from simulators.series import FeedSeries, Piece
@@ -33,15 +35,24 @@ LEAD_S = 4
 GUST_EVERY_S = 90
 # Sizes and heights, in turn. None is all heights, so that gust fills the rotor; the others notify nobody.
 _GUSTS = ((1.2, None), (1.2, (80.0,)), (0.88, None), (-1.1, (40.0, 50.0)), (-0.9, None), (1.0, (60.0,)))
+# Long enough for outlooks and a few equivalent loads. Simulating the turbines is what takes the time.
+FARM_HISTORY_S = 1800
+FRONT_EVERY_S = 1200
+_WORK_LIMITS = [
+    {"name": "nacelle work", "mast": "T0*", "speed": 17, "clear_after": 120},
+    {"name": "mast climb", "sensor": "ws100", "speed": 18, "average": 60},
+]
 
 
 @dataclass(frozen=True)
 class Playback:
     sensors: list[Sensor]
     history: Readings
+    signals: SignalReadings
     live: Iterator[Piece]
     note: str
     due: float | None = None  # when on the machine's clock the live feed begins, if its stamps are of the present
+    settings: dict[str, Any] = field(default_factory=dict)  # tables to add to the recommended ones
 
 
 def synthetic(site: str) -> Playback:
@@ -51,12 +62,28 @@ def synthetic(site: str) -> Playback:
     live = zip(gusts_every(GUST_EVERY_S, HISTORY_S + LEAD_S), itertools.cycle(_GUSTS))
     gusts = itertools.chain([*past][::-1], (Gust(gust.peak, *kind) for gust, kind in live))
     mast = Mast(mean=14.0, turbulence=0.07, shear=0.14, start=(now - HISTORY_S) * SECOND, gusts=gusts)
-    pieces = ([_with_weather(series, now * SECOND) for series in piece] for piece in mast.pieces())
+    farm = Farm(
+        mean=12.0,
+        start=(now - FARM_HISTORY_S) * SECOND,
+        gusts=gusts_every(4 * GUST_EVERY_S, 1.5 * GUST_EVERY_S, sizes=(1.1, -1.0)),
+        fronts=fronts_every(FRONT_EVERY_S, FARM_HISTORY_S + 60 - FRONT_EVERY_S),
+    )
+
+    def pieces() -> Iterator[Piece]:
+        lengths = itertools.chain([(HISTORY_S, FARM_HISTORY_S)], itertools.repeat((60, 60)))
+        for at_mast, at_farm in lengths:
+            yield [*(_with_weather(series, now * SECOND) for series in mast.take(at_mast)), *farm.take(at_farm)]
+
     note = (
         f"The wind is synthetic: a mast like FINO1, with a gust added every {GUST_EVERY_S} s. "
-        "Every other one fills the rotor; the rest are local, and notify nobody."
+        "Every other one fills the rotor; the rest are local, and notify nobody. "
+        f"Beside it stand {len(farm.turbines)} simulated turbines, which a front crosses every {FRONT_EVERY_S // 60} min."
     )
-    return replace(_split(pieces, site, (now - HISTORY_S) * SECOND, now * SECOND, note), due=now)
+    # The mast stands to one side, since its wind is not the farm's.
+    places = {site: position(0, -800), **farm.positions}
+    overrides = [{"mast": name, "position": [*place]} for name, place in places.items()]
+    settings = {"alerts": {"outlook": True}, "work_limit": _WORK_LIMITS, "override": overrides}
+    return replace(_split(pieces(), site, (now - HISTORY_S) * SECOND, now * SECOND, note), due=now, settings=settings)
 
 
 def recorded(recording: "Recording", site: str) -> Playback:
@@ -128,12 +155,14 @@ def _split(pieces: Iterator[Piece], site: str, first: int, live: int, note: str)
         past.extend(_between(piece, first, live))
         rest = _between(piece, live, np.iinfo(np.int64).max)
     sensors = {series.name: _sensor(series, site) for series in past}
-    history = _readings(past, {name: index for index, name in enumerate(sensors)})
+    indices = {name: index for index, name in enumerate(sensors)}
+    history = _readings(past, indices)
     history = history[np.argsort(history.time, kind="stable")]
-    return Playback(list(sensors.values()), history, itertools.chain([rest], pieces), note)
+    return Playback(list(sensors.values()), history, _signals(past, indices), itertools.chain([rest], pieces), note)
 
 
 def _between(piece: Piece, start: int, end: int) -> Piece:
+    """Signals are not cut. Only the farm has them, and none of its pieces is part history and part live."""
     cut = []
     for series in piece:
         rows = slice(*np.searchsorted(series.time, [start, end]))
@@ -146,6 +175,16 @@ def _between(piece: Piece, start: int, end: int) -> Piece:
 def _sensor(series: FeedSeries, site: str) -> Sensor:
     mast = series.mast or site
     return Sensor(site=site, name=series.name, mast=mast, height=series.height, synthetic=series.synthetic)
+
+
+def _signals(many: Iterable[FeedSeries], indices: dict[str, int]) -> SignalReadings:
+    parts = []
+    for series in many:
+        for each in series.signals:
+            rows = np.zeros(len(each.time), SIGNAL_READING)
+            rows["time"], rows["value"] = each.time, each.value
+            parts.append(SignalReadings([Signal(indices[series.name], each.name, each.exponent)], rows))
+    return SignalReadings.join(parts)
 
 
 def _readings(many: Iterable[FeedSeries], indices: dict[str, int]) -> Readings:

@@ -118,12 +118,21 @@ def test_half_of_the_synthetic_gusts_fill_the_rotor_and_half_stay_local():
     sensors = [replace(sensor, rules=Rules(rotor_wind=True)) for sensor in play.sensors]
     for sensor in [*sensors, *rotor.missing(sensors)]:
         fleet.add(sensor)
-    alerts = [alert for alert in fleet.update(play.history).alerts if alert.kind is Kind.GUST]
+    alerts = [alert for alert in fleet.update(play.history).alerts if (alert.kind, alert.mast) == (Kind.GUST, "demo")]
     seen, notified = (
         {round((alert.time.timestamp() - play.due) / 50) for alert in some}
         for some in (alerts, filter(Notify(min_impact=0.5).notifies, alerts))
     )
     assert (len(seen), len(notified)) == (13, 7)
+
+
+def test_the_farm_s_signals_go_on_from_their_history_and_its_front_passes_a_work_limit():
+    play = demo_feed.synthetic("demo")
+    last = [series for piece in islice(play.live, 6) for series in piece if series.name == "T03"]
+    assert play.signals.rows["time"].max() + SECOND == last[0].signals[0].time[0] == play.due * SECOND
+    assert [signal.exponent for signal in play.signals.signals if signal.name == "tower"] == [4] * 6
+    assert last[0].speed.max() < play.settings["work_limit"][0]["speed"] < np.median(last[-1].speed) + 1
+    assert {each["mast"] for each in play.settings["override"]} == {sensor.mast for sensor in play.sensors}
 
 
 @pytest.mark.parametrize("name", ["fast/iowa-1hz.csv", "fast/finse-1hz.csv"])

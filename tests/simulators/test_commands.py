@@ -60,6 +60,15 @@ def test_scan_alerts_on_a_simulated_mast_at_the_times_in_its_truth_file(gustmon,
         assert sorted(map(seconds, found)) == pytest.approx(peaks, abs=0.6)
 
 
+def test_scan_finds_a_simulated_farm_s_gusts_row_by_row(gustmon, tmp_path):
+    wind, truth, events = (tmp_path / name for name in ("wind.csv", "truth.csv", "events.csv"))
+    status, text = gustmon("simulate", "--out", wind, "--truth", truth, "--turbines", 4, "--seconds", 900, "--turbulence", 0.01)
+    assert (status, text.count("position = ["), len(rows_of(wind))) == (0, 4, 3600)
+    assert gustmon("scan", wind, "--show", "events", "--out", events)[0] == 0
+    found = {row["sensor"]: seconds(row["time"]) for row in rows_of(events) if float(row["amplitude"]) > 1.7}
+    assert found == pytest.approx({row["turbine"]: seconds(row["time"]) for row in rows_of(truth)}, abs=0.6)
+
+
 def test_a_seed_gives_the_same_file_and_no_gusts_an_empty_truth(gustmon, tmp_path):
     for name, seed in (("a.csv", 1), ("b.csv", 1), ("c.csv", 2), ("d.parquet", 1)):
         gustmon("simulate", "--out", tmp_path / name, "--seconds", 30, "--seed", seed, "--truth", tmp_path / "t.csv")
