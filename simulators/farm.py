@@ -128,7 +128,8 @@ class Farm(Source):
             np.dstack([along.take(seconds).reshape(seconds, ROWS, len(_ROTOR_HEIGHTS)), across.take(seconds)])
             for along, across in self._columns
         ]
-        return self._deviation * np.concatenate(columns, axis=1)
+        air: Floats = self._deviation * np.concatenate(columns, axis=1)
+        return air
 
     def _added(self, seconds: Floats) -> tuple[Floats, Floats]:
         """The gusts and the fronts at the first row, in m/s."""

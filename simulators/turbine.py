@@ -73,7 +73,8 @@ class Turbine:
 def _compiled() -> Callable[[Design, Floats, Floats, Floats], None]:
     from numba import njit
 
-    return njit(_advance)
+    compiled: Callable[[Design, Floats, Floats, Floats], None] = njit(_advance)
+    return compiled
 
 
 def _advance(design: Design, state: Floats, winds: Floats, out: Floats) -> None:

@@ -31,7 +31,7 @@ COMMANDS = (
     "fill",
     "calibrate",
 )
-REPORTS = ("hats", "distributions", "resource")
+REPORTS = ("hats", "distributions", "resource", "turbines")
 
 
 class _BareFlags:

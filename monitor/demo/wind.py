@@ -77,7 +77,7 @@ def synthetic(site: str) -> Playback:
     note = (
         f"The wind is synthetic: a mast like FINO1, with a gust added every {GUST_EVERY_S} s. "
         "Every other one fills the rotor; the rest are local, and notify nobody. "
-        f"Beside it stand {len(farm.turbines)} simulated turbines, which a front crosses every {FRONT_EVERY_S // 60} min."
+        f"Beside it stand {len(farm.turbines)} simulated turbines, with a front every {FRONT_EVERY_S // 60} min."
     )
     # The mast stands to one side, since its wind is not the farm's.
     places = {site: position(0, -800), **farm.positions}
@@ -158,7 +158,9 @@ def _split(pieces: Iterator[Piece], site: str, first: int, live: int, note: str)
     indices = {name: index for index, name in enumerate(sensors)}
     history = _readings(past, indices)
     history = history[np.argsort(history.time, kind="stable")]
-    return Playback(list(sensors.values()), history, _signals(past, indices), itertools.chain([rest], pieces), note)
+    return Playback(
+        list(sensors.values()), history, signal_readings(past, indices), itertools.chain([rest], pieces), note
+    )
 
 
 def _between(piece: Piece, start: int, end: int) -> Piece:
@@ -177,7 +179,7 @@ def _sensor(series: FeedSeries, site: str) -> Sensor:
     return Sensor(site=site, name=series.name, mast=mast, height=series.height, synthetic=series.synthetic)
 
 
-def _signals(many: Iterable[FeedSeries], indices: dict[str, int]) -> SignalReadings:
+def signal_readings(many: Iterable[FeedSeries], indices: dict[str, int]) -> SignalReadings:
     parts = []
     for series in many:
         for each in series.signals:

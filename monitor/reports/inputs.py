@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Iterable
+from datetime import datetime
 
+from monitor.quantities.times import to_microseconds
 from monitor.recordings.recording import Recording
 from monitor.reports.blocks import Inputs
 from monitor.reports.words import elapsed, timestamp
@@ -42,3 +44,8 @@ def describe(*recordings: Recording) -> Inputs:
         shortened(warning for each in recordings for warning in each.warnings),
         any(each.synthetic for each in recordings),
     )
+
+
+def describe_store(start: datetime, end: datetime, synthetic: bool) -> Inputs:
+    period = f"{timestamp(to_microseconds(start))} to {timestamp(to_microseconds(end))} UTC"
+    return Inputs({"Source": "the monitor's store", "Period": period}, synthetic=synthetic)

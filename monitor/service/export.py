@@ -10,6 +10,7 @@ import polars as pl
 
 from monitor.core.jit.memory import join_rows
 from monitor.core.records import Flag, Rows
+from monitor.core.sensor import Sensor
 from monitor.errors import InputError
 from monitor.quantities.times import to_microseconds
 from monitor.record_kinds import SAMPLES, RecordKind, kind_named
@@ -37,6 +38,15 @@ class Selection:
     def has(self, site: str, sensor: str) -> bool:
         return (not self.sites or site in self.sites) and (not self.sensors or sensor in self.sensors)
 
+    def check(self, known: Collection[Sensor]) -> None:
+        """Refuse a name that none of the `known` sensors has."""
+        for option, names, stored in (
+            ("--site", self.sites, {sensor.site for sensor in known}),
+            ("--sensor", self.sensors, {sensor.name for sensor in known}),
+        ):
+            for name in names:
+                require_known(option, name, stored)
+
     @property
     def span(self) -> range:
         return range(-FAR_FUTURE if self.start is None else self.start, FAR_FUTURE if self.end is None else self.end)
@@ -48,13 +58,7 @@ def frames(databases: Collection[Database], kind: str, selection: Selection) -> 
         if selection.sites or selection.sensors:
             raise InputError(f"What is {kind} belongs to no sensor, so --site and --sensor do not apply.")
         return (_refused(database, kind, selection.span) for database in databases)
-    known = [sensor for database in databases for sensor in SensorTable(database).sensors]
-    for option, names, stored in (
-        ("--site", selection.sites, {sensor.site for sensor in known}),
-        ("--sensor", selection.sensors, {sensor.name for sensor in known}),
-    ):
-        for name in names:
-            require_known(option, name, stored)
+    selection.check([sensor for database in databases for sensor in SensorTable(database).sensors])
     if kind == "alerts":
         return chain.from_iterable(_alerts(database, selection) for database in databases)
     return chain.from_iterable(_records(database, kind_named(kind), selection) for database in databases)

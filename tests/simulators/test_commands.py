@@ -62,7 +62,9 @@ def test_scan_alerts_on_a_simulated_mast_at_the_times_in_its_truth_file(gustmon,
 
 def test_scan_finds_a_simulated_farm_s_gusts_row_by_row(gustmon, tmp_path):
     wind, truth, events = (tmp_path / name for name in ("wind.csv", "truth.csv", "events.csv"))
-    status, text = gustmon("simulate", "--out", wind, "--truth", truth, "--turbines", 4, "--seconds", 900, "--turbulence", 0.01)
+    status, text = gustmon(
+        "simulate", "--out", wind, "--truth", truth, "--turbines", 4, "--seconds", 900, "--turbulence", 0.01
+    )
     assert (status, text.count("position = ["), len(rows_of(wind))) == (0, 4, 3600)
     assert gustmon("scan", wind, "--show", "events", "--out", events)[0] == 0
     found = {row["sensor"]: seconds(row["time"]) for row in rows_of(events) if float(row["amplitude"]) > 1.7}
