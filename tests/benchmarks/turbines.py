@@ -24,15 +24,25 @@ DAYS = (0.25, 0.5, 1, 2)
 SLOW_LAGS = (0.6, 1.0)
 
 
-def warning(hours=48, limit=17):
-    print(f"A front of 6 m/s each hour, in 12 m/s; a limit of {limit} m/s in the last row, 105 s behind the first")
-    farm = Farm(6, mean=12, fronts=fronts_every(HOUR_S, HOUR_S / 2))
+def warning():
+    _warning(every=6, hours=240)
+    _warning(every=1, hours=48)
+
+
+def _warning(every, hours, limit=17):
+    print(
+        f"A front of 6 m/s every {every} h, in 12 m/s; a limit of {limit} m/s in the last row, 105 s behind the first"
+    )
+    farm = Farm(6, mean=12, fronts=fronts_every(every * HOUR_S, every * HOUR_S / 2))
     piece = farm.take(hours * HOUR_S)
     speeds, directions = (np.column_stack([getattr(s, name) for s in piece]).ravel() for name in ("speed", "direction"))
     readings = Readings.of(np.tile(np.arange(6), hours * HOUR_S), piece[0].time.repeat(6), speeds, directions)
     print("positions  exceedances  announced 10 s ahead  median lead  quartiles  alerts  time in alarm")
     for placed in (False, True):
-        fleet, settings = Fleet(), {"rules": Rules(outlook=True), "work_limits": (WorkLimit(name="lift", speed=limit),)}
+        fleet, settings = (
+            Fleet(outlooks=True),
+            {"rules": Rules(outlook=True), "work_limits": (WorkLimit(name="lift", speed=limit),)},
+        )
         for sensor in sensors_of(farm):
             position = farm.positions[sensor.name] if placed else None
             fleet.add(msgspec.structs.replace(sensor, position=position, **settings))

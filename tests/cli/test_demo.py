@@ -56,6 +56,8 @@ def test_the_demo_fills_every_view_alerts_live_and_leaves_nothing_behind(page, t
     started = time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime())
     with demo(tmp_path, "--port", 0) as process:
         page.goto(process.stdout.readline().removeprefix("Panels: ").strip())
+        page.wait_for_selector(".tile:has-text('7 masts')")
+        page.click("nav >> text=Mast")
         page.wait_for_function("() => document.querySelectorAll('#mast .chip').length === 9")
         assert page.is_visible(".rose") and page.is_visible(".profile")
         page.click("nav >> text=Distributions")
@@ -64,7 +66,7 @@ def test_the_demo_fills_every_view_alerts_live_and_leaves_nothing_behind(page, t
         page.wait_for_selector(".tile:has-text('Healthy')")
         newest = "#overview .alert:first-child div > small:last-child"
         page.wait_for_function(f"() => document.querySelector('{newest}').textContent >= '{started}'")
-        page.click("#overview .alert")
+        page.click("#overview .alert:has-text('across the rotor')")
         page.click(".acknowledge")
         page.wait_for_selector(".seen:has-text('Acknowledged')")
         page.wait_for_function("() => document.querySelectorAll('.plots h2').length === 9")

@@ -8,7 +8,7 @@ from monitor.reports.blocks import Headline
 from monitor.reports.words import number, percent
 from monitor.studies.missing import Missing
 from monitor.studies.turbines.comparison import LEAST_FLEET, Difference
-from monitor.studies.turbines.fatigue import Load, Share
+from monitor.studies.turbines.fatigue import LEAST_HOURS, Load, Share
 from monitor.studies.turbines.responses import LEAST_HATS, Response
 from monitor.studies.turbines.study import Study, Turbine
 from monitor.words import counted, decimal, listed
@@ -69,6 +69,8 @@ def cautions(study: Study) -> list[str]:
     if not (signals(study) or study.loads):
         return ["There are only anemometers. In files, name a turbine's columns with --signal and --load."]
     hours = [each.hours for each in study.loads]
+    if _compared(study) and max(hours or [each.hours for each in study.exposure]) < LEAST_HOURS:
+        return [f"This is under {LEAST_HOURS} hours of wind: only a large fault shows, and no load gives a name."]
     if hours and min(hours) < 0.8 * max(hours):
         return ["Some loads cover much less time than others, so their ranking may compare different weather."]
     return []
