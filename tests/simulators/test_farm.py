@@ -31,7 +31,8 @@ def test_a_design_gust_moves_each_signal_about_as_in_openfast():
         ours, theirs = (values - values[0] for values in (found[name], record[column].to_numpy()))
         assert 0.6 < ours.max() / theirs.max() < 1.4, name
         assert 0.5 < np.ptp(ours) / np.ptp(theirs) < 1.5, name
-        assert abs(ours.argmax() - theirs.argmax()) <= 2, name
+        # In both, each signal is highest in the 5 s from the wind's peak.
+        assert {ours.argmax(), theirs.argmax()} <= set(range(15, 20)), name
 
 
 def test_a_slower_pitch_drive_lets_the_rotor_run_faster():

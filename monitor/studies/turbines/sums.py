@@ -29,7 +29,9 @@ class BlockSums:
             self.length *= 2
         sums = np.zeros((len(starts), *self.sums.shape[1:]))
         np.add.at(sums, starts.searchsorted(self.starts, "right") - 1, self.sums)
-        np.add.at(sums, (starts.searchsorted(seconds, "right") - 1, np.asarray(classes, np.intp)), rows)
+        cells = (starts.searchsorted(seconds, "right") - 1) * sums.shape[1] + np.asarray(classes, np.intp)
+        places = np.add.outer(cells * sums.shape[2], np.arange(sums.shape[2]))
+        sums += np.bincount(places.ravel(), rows.ravel(), sums.size).reshape(sums.shape)
         self.starts, self.sums = starts, sums
 
 

@@ -27,7 +27,6 @@ WINDS = (0.0, 0.7, 0.85, 1.0, 1.15, 1.3, 1.5, 1.75)
 RANDOM_S = (60, 300)
 LONGEST_HOLE_S = 10
 SWING_S = 11
-_BASELINE = np.arange(BASELINE_S[0], BASELINE_S[1] + 1.0)
 _MARGIN_S = RANDOM_S[1] - BASELINE_S[0] + 2 * LONGEST_HOLE_S
 _POINT = np.dtype([("time", "i8"), ("value", "f8")])
 
@@ -61,8 +60,10 @@ class Survey:
             rows = rows[(rows["flag"] <= Flag.BAD) & (rows["flag"] != Flag.FLAT)]
             self._series[""].append(_points(rows["time"], rows["speed"]))
         if (rows := tables.get("signals")) is not None:
-            for name in dict.fromkeys(rows["signal"].tolist()):
-                own = rows["signal"] == name
+            left = np.ones(len(rows), bool)
+            while left.any():
+                own = rows["signal"] == (name := rows["signal"][left.argmax()])
+                left &= ~own
                 self._series[name.decode()].append(_points(rows["time"][own], rows["value"][own]))
         if (rows := tables.get("events")) is not None:
             self._events.append(rows)
@@ -113,11 +114,13 @@ class Survey:
                 self._sum_share(key, by_load[key], start, swings, near, valid)
 
     def _sum_responses(self, name: str, hats: Rows, values: Floats, origin: int) -> None:
+        around = sliding_window_view(values, WINDOW_S[1] - BASELINE_S[0] + 2)
+
         def departures(peaks: Floats) -> Floats:
-            before, during = (
-                np.interp(peaks[:, None] + at, np.arange(len(values)), values) for at in (_BASELINE, LAGS)
-            )
-            found: Floats = during - before.mean(axis=1, keepdims=True)
+            windows, part = around[peaks.astype(int) + BASELINE_S[0]], peaks[:, None] % 1
+            windows = windows[:, :-1] + part * np.diff(windows)
+            baselines = windows[:, : BASELINE_S[1] - BASELINE_S[0] + 1].mean(axis=1, keepdims=True)
+            found: Floats = windows[:, -len(LAGS) :] - baselines
             return found
 
         peaks, seconds, amplitude = hats["time"] / SECOND - origin, hats["time"] // SECOND, hats["amplitude"][:, None]
