@@ -74,8 +74,14 @@ def scan(data: Data, show: str = "alerts", **options: Unpack[ScanKeywords]) -> A
     return to_pandas(frame) if request.pandas else frame
 
 
-def report(kind: Literal["hats", "distributions", "resource"], data: Data, **options: Unpack[ReportKeywords]) -> Result:
+def report(
+    kind: Literal["hats", "distributions", "resource", "turbines"],
+    data: Data | None = None,
+    **options: Unpack[ReportKeywords],
+) -> Result:
     """Study a recording. Keywords are the options of `gustmon report KIND`. No file is written unless one is named.
+
+    With `store=True` and `config`, give no `data`.
 
     >>> import numpy as np
     >>> hours = np.arange("2020-01", "2021-01", dtype="datetime64[h]").astype("datetime64[ms]")
@@ -128,14 +134,14 @@ def calibrate(data: Data | None = None, **options: Unpack[CalibrateKeywords]) ->
     """
     from monitor.api import calibration
 
-    request, keywords = _request([] if data is None else data, options, calibration.calibrate)
+    request, keywords = _request(data, options, calibration.calibrate)
     return calibration.calibrate(request, **keywords)
 
 
-def _request(data: Data, options: Mapping[str, Any], job: Callable[..., Any]) -> tuple[Request, dict[str, Any]]:
+def _request(data: Data | None, options: Mapping[str, Any], job: Callable[..., Any]) -> tuple[Request, dict[str, Any]]:
     keywords, reading = arguments(options, job, reader_options)
     pandas = is_pandas(data) or is_pandas(options.get("predict"))
-    return Request(to_inputs(data), reader_options(**reading), _warn, pandas=pandas), keywords
+    return Request(to_inputs([] if data is None else data), reader_options(**reading), _warn, pandas=pandas), keywords
 
 
 def _warn(text: str) -> None:

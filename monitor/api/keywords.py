@@ -44,18 +44,18 @@ class ReadKeywords(TypedDict, total=False):
 class _CoreKeywords(ReadKeywords, total=False):
     method: Literal["standard", "classic"]
     cluster: str
-    site: str
     config: File
     iec_class: str
     rotor: float
     hub_height: float
     rotor_wind: bool
+    signal: Names
+    load: Names
 
 
 class ScanKeywords(_CoreKeywords, total=False):
+    site: str
     below_rotor: bool
-    signal: Names
-    load: Names
 
 
 class ReportKeywords(_CoreKeywords, total=False):
@@ -70,6 +70,10 @@ class ReportKeywords(_CoreKeywords, total=False):
     sites: bool
     exclude: Names
     tab: File
+    store: bool
+    end: str | date
+    site: Names
+    sensor: Names
 
 
 class FillKeywords(ReadKeywords, total=False):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from monitor.api import stored
 from monitor.api.request import DEFAULT_TURBINE, Request
 from monitor.api.result import Result, finish
 from monitor.tables.choices import ScanMethod
@@ -95,4 +96,33 @@ def resource(
     return finish(run(read, settings, tab, request.feedback(*read.values())), request, out)
 
 
-KINDS: dict[str, Callable[..., Result]] = {job.__name__: job for job in (hats, distributions, resource)}
+def turbines(
+    request: Request,
+    *,
+    signal: Sequence[str] | None = None,
+    load: Sequence[str] | None = None,
+    out: Path | None = None,
+    store: bool = False,
+    end: str | None = None,
+    site: Sequence[str] | None = None,
+    sensor: Sequence[str] | None = None,
+    config: Path | None = None,
+) -> Result:
+    selection = stored.selection(request, store, config, site, sensor, end, signal=signal, load=load)
+    from monitor.reports.turbines.run import run, run_stored
+    from monitor.service.settings.recorded import sensors_of
+    from monitor.studies.turbines import survey
+
+    request.will_write(out, ".html")
+    request.will_read(config)
+    if selection and config:
+        with stored.records(request, config, survey.KINDS, selection, out) as (fleet, streams):
+            report = run_stored(fleet, streams)
+    else:
+        recording = request.open(signals=tuple(signal or ()), loads=tuple(load or ()))
+        fleet, analysis = sensors_of(recording, site[0] if site else "site", config, None, None, None, False)
+        report = run(recording, fleet, analysis, request.feedback(recording))
+    return finish(report, request, out)
+
+
+KINDS: dict[str, Callable[..., Result]] = {job.__name__: job for job in (hats, distributions, resource, turbines)}

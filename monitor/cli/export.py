@@ -1,19 +1,13 @@
 """`gustmon export`."""
 
-from collections.abc import Iterable
-from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from monitor.api.stored import refuse_own_files, select
 from monitor.cli.run import ConfigOption, ShardOption
-from monitor.errors import InputError
 from monitor.tables.choices import ExportKind, TableFormat, choose_format
-
-if TYPE_CHECKING:
-    from monitor.service.export import Selection
-    from monitor.store.database import Database
 
 
 def command(
@@ -38,7 +32,7 @@ def command(
     shard: ShardOption = None,
 ) -> None:
     """Read records from the monitor's store, also while it is running."""
-    form, chosen = choose_format(form, out), selection(site, sensor, start, end, duplicates)
+    form, chosen = choose_format(form, out), select(site, sensor, start, end, duplicates)
 
     from monitor.service.export import frames
     from monitor.service.shards.stores import open_stores
@@ -47,29 +41,3 @@ def command(
     with open_stores(config, shard) as stores:
         refuse_own_files(out, config, stores.values())
         write(frames(stores.values(), kind, chosen), form, out)
-
-
-def selection(
-    sites: list[str] | None, sensors: list[str] | None, start: str | None, end: str | None, duplicates: bool = False
-) -> "Selection":
-    first, last = _time("--start", start), _time("--end", end)
-    if first is not None and last is not None and first >= last:
-        raise InputError("--end must be later than --start.")
-
-    from monitor.service.export import Selection
-
-    return Selection(sites or (), sensors or (), first, last, duplicates)
-
-
-def refuse_own_files(out: Path | None, config: Path, databases: Iterable["Database"]) -> None:
-    if out and (any(database.owns(out) for database in databases) or out.resolve() == config.resolve()):
-        raise InputError(f"--out {out} is one of the monitor's own files. Name another.")
-
-
-def _time(option: str, text: str | None) -> int | None:
-    from monitor.quantities.times import to_microseconds
-
-    try:
-        return None if text is None else to_microseconds(datetime.fromisoformat(text))
-    except (ValueError, OverflowError):
-        raise InputError(f"{option} {text!r} is no time. Write it as 2025-01-31 or 2025-01-31T12:00:00Z.") from None

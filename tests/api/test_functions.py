@@ -129,6 +129,14 @@ def test_a_report_has_the_commands_figures_and_summary_and_warns_at_the_callers_
         found.save("found.csv")
 
 
+def test_the_turbines_report_takes_signals_from_a_frame():
+    frame = pd.DataFrame({"speed": GUST, "tower": (GUST**2).round(2)}, SECONDS)
+    frame.to_csv("turbine.csv", index_label="time")
+    found = monitor.report("turbines", frame, load="tower:10").results
+    assert found == json.loads(gustmon("report", "turbines", "turbine.csv", "--load", "tower:10", "--json").stdout)
+    assert "tower" in str(found)
+
+
 def test_fill_gives_the_commands_table(mast):
     holed = mast.assign(ws_hub=mast["ws_hub"].mask(np.arange(600) // 6 == 50))
     holed.to_csv("mast.csv")
