@@ -15,7 +15,7 @@ from tests.studies.hats.surveying import surveyed
 
 @pytest.fixture(autouse=True)
 def short_ranking(monkeypatch):
-    monkeypatch.setattr(ranking, "SHORT_LIST", ("norm", "expon"))
+    monkeypatch.setattr(ranking, "DISTRIBUTIONS", {name: ranking.DISTRIBUTIONS[name] for name in ("norm", "expon")})
 
 
 def save(path, step=1, **columns):
@@ -42,7 +42,12 @@ def test_the_page_opens_offline_and_has_the_numbers_of_the_json_and_of_scan(tmp_
     count = run("scan", path, "--column", "ws80", "--show", "events", "--format", "jsonl").count("\n")
     assert (found["lead"], found["synthetic"], lead["thresholds"]["0.85"]["both"]["count"]) == ("ws80", True, count)
     assert lead["exposure"]["whole"]["gusts"]["1.0"] == 1
+    assert lead["rankings"]["width"]["0.85"] == found["rankings"]["width"]
+    rankings = [one for each in found["sensors"].values() for one in each["rankings"]["width"].values()]
+    firsts = [one["ranked"][0]["name"] for one in rankings if one and "ranked" in one]
     text = open_report(page, tmp_path / "hats.html")
+    assert f"expon for width ({firsts.count('expon')} of {len(firsts)} rankings)" in text
+    assert "Largest peak speed" in text
     for words in (f"finds {count} hats", "742,307", "a proxy, and not a load", "needs 200 hats", AWKWARD):
         assert words in text
 
@@ -51,11 +56,8 @@ def test_the_rotor_wind_is_one_more_sensor_but_no_height(tmp_path):
     command = "report", "hats", mast(tmp_path / "mast.csv"), "--json"
     plain, found = strict_json(run(*command)), strict_json(run(*command, "--rotor-wind", "--out", tmp_path / "r.html"))
     assert found["sensors"].pop("site.rotor")["exposure"]["whole"]["gusts"]["1.0"] == 1
-    assert [found[key] for key in ("lead", "sensors", "together")] == [
-        plain["lead"],
-        plain["sensors"],
-        plain["together"],
-    ]
+    for key in ("lead", "sensors", "together", "standings"):
+        assert found[key] == plain[key]
     assert "Across the rotor (site.rotor), 1 gust reached" in (tmp_path / "r.html").read_text()
 
 

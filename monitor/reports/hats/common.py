@@ -30,9 +30,9 @@ def colours(study: Study) -> dict[str, str]:
 
 
 def lines(
-    study: Study, x_label: str, y_label: str, curve: Callable[[AtSensor], Curve], **options: Any
+    study: Study, x_label: str, y_label: str, curve: Callable[[AtSensor], Curve], named: bool = False, **options: Any
 ) -> Figure | Missing:
-    """A line for each sensor, or the first sensor's reason where none has a point."""
+    """A line for each sensor, or the first sensor's reason where none has a point. `named` adds a legend."""
     plot, reasons = plots.figure(x_label, y_label, tools=False, **options), []
     x_format = "@x{%F}" if options.get("time") else "@x{0.[00]}"
     for name, colour in colours(study).items():
@@ -42,7 +42,8 @@ def lines(
         if isinstance(points, Missing) or all(isinstance(value, Missing) for value in values):
             continue
         data = {"x": list(points), "y": [or_nan(value) for value in values], "sensor": [name] * len(values)}
-        plot.line("x", "y", source=data, color=colour, line_width=2.5 if name == study.lead else 1.3)
+        width, label = 2.5 if name == study.lead else 1.3, name if named else None
+        plot.line("x", "y", source=data, color=colour, line_width=width, legend_label=label)
         dots = plot.scatter("x", "y", source=data, color=colour, size=5)
         plots.hover(plot, dots, {"Sensor": "@sensor", x_label: x_format, y_label: "@y"})
     return plot if plot.renderers else reasons[0]

@@ -31,15 +31,27 @@ def overview(study: Study) -> Section:
         for name, each in study.sensors.items()
     ]
     header = ["Sensor", "Height (m)", "Hours", "Hats", "An hour", "Rises", "Dips", *map(label_with_unit, FEATURES)]
+    statistics = tabs(study, lambda each: [Tabs({s.capitalize(): [_statistics_table(each, s)] for s in SIGNS})])
     return Section(
         "Hats",
         [
             "A hat is a few seconds of wind shaped like a Mexican hat: a rise between two lulls, or a dip between two "
             "swells. Its score, from 0 to 1, says how closely the wind follows that shape, whatever its size.",
             Table(f"Hats with a score of {MAIN_THRESHOLD} or more", header, rows, "The last four columns are means."),
-            tabs(study, lambda each: [Tabs({sign.capitalize(): [_statistics_table(each, sign)] for sign in SIGNS})]),
+            Tabs({"By threshold": [statistics], "The largest": list(_largest(study))}),
         ],
     )
+
+
+def _largest(study: Study) -> Iterator[Block]:
+    def curve(feature: str, each: AtSensor) -> Curve:
+        spreads = {threshold: getattr(signs["both"], feature) for threshold, signs in each.thresholds.items()}
+        return {threshold: one if isinstance(one, Missing) else one.max for threshold, one in spreads.items()}
+
+    for feature in ("amplitude", "peak_speed"):
+        plot = lines(study, "Threshold", label_with_unit(feature), partial(curve, feature), named=True)
+        yield Plot(f"Largest {FEATURES[feature].lower()}", plot, span="half")
+    yield key(study, "Rises and dips count alike. Each point is one hat, so a glitch of the sensor can set it.")
 
 
 def _statistics_table(each: AtSensor, sign: str) -> Table:

@@ -9,6 +9,7 @@ from monitor.reports.hats.names import FEATURES
 from monitor.reports.words import elapsed, number, percent, timestamp
 from monitor.studies.hats.features import Spread
 from monitor.studies.hats.finding import MAIN_THRESHOLD
+from monitor.studies.hats.ranking import Standing
 from monitor.studies.hats.study import AtSensor, Study
 from monitor.studies.hats.surrogates import ChanceVerdict, SurrogateComparison
 from monitor.studies.missing import Missing
@@ -162,6 +163,19 @@ def _best_fits(study: Study) -> Iterator[str]:
     ]
     if best:
         yield f"The distributions closest to the histograms at {study.lead} are {listed(best)}."
+    winners = [
+        f"{each[0].name} for {FEATURES[quantity].lower()} ({each[0].wins} of {total} rankings{_level(each)})"
+        for quantity, each in study.standings.items()
+        if not isinstance(each, Missing) and (total := sum(one.wins for one in each)) > 1
+    ]
+    if winners:
+        several = sum(not each.sensor.derived for each in study.sensors.values()) > 1
+        yield f"Over all thresholds{' and anemometers' * several}, the closest is most often {listed(winners)}."
+
+
+def _level(standings: list[Standing]) -> str:
+    others = [each.name for each in standings[1:] if each.wins == standings[0].wins]
+    return f", level with {listed(others)}" if others else ""
 
 
 def _breaks(lead: AtSensor) -> Iterator[str]:

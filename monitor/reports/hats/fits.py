@@ -12,7 +12,7 @@ from monitor.reports import plots
 from monitor.reports.blocks import Block, Cell, Plot, Section, Strong, Table, Tabs
 from monitor.reports.drawing import ticks
 from monitor.reports.hats.common import Curve, key, lines, tabs
-from monitor.reports.hats.names import FEATURES, label_with_unit, significant
+from monitor.reports.hats.names import FEATURES, height, label_with_unit, significant
 from monitor.reports.words import number
 from monitor.studies.hats.families import PARAMETERS, Family
 from monitor.studies.hats.finding import MAIN_THRESHOLD, THRESHOLDS
@@ -20,7 +20,7 @@ from monitor.studies.hats.ranking import Ranking
 from monitor.studies.hats.study import AtSensor, Study
 from monitor.studies.hats.survey import MOST_SAMPLED
 from monitor.studies.missing import Missing
-from monitor.words import listed
+from monitor.words import counted, listed
 
 _DRAWN = 3
 
@@ -28,6 +28,8 @@ _DRAWN = 3
 def rankings(study: Study) -> Section:
     count = study.sensors[study.lead].main.count
     hats = f"a random {MOST_SAMPLED:,} of the {count:,}" if count > MOST_SAMPLED else "the"
+    panes = {FEATURES[quantity]: list(_ranking(quantity, each)) for quantity, each in study.rankings.items()}
+    overall = {FEATURES[quantity]: list(_standings(study, quantity)) for quantity in study.standings}
     return Section(
         "Distributions",
         [
@@ -35,9 +37,48 @@ def rankings(study: Study) -> Section:
             f"more at {study.lead}, and ranked by squared error against the histogram. There are no p-values: widths "
             "lie on a grid, and neighbouring hats are not independent. For the same reason, differences in AIC "
             "overstate the evidence.",
-            Tabs({FEATURES[quantity]: list(_ranking(quantity, each)) for quantity, each in study.rankings.items()}),
+            Tabs({**panes, "All thresholds and heights": [Tabs(overall)]}),
         ],
     )
+
+
+def _standings(study: Study, quantity: str) -> Iterator[Block]:
+    if isinstance(standings := study.standings[quantity], Missing):
+        yield standings
+        return
+
+    def winner(ranking: Ranking | Missing) -> Cell:
+        if isinstance(ranking, Missing):
+            return ranking
+        name = ranking.ranked[0].name
+        return Strong(name) if name == standings[0].name else name
+
+    firsts: list[list[Cell]] = [
+        [name, height(each.height), *map(winner, each.rankings[quantity].values())]
+        for name, each in study.sensors.items()
+        if not each.sensor.derived
+    ]
+    yield Table(
+        f"{FEATURES[quantity]}: the closest distribution, by least score",
+        ["Sensor", "Height (m)", *map(str, THRESHOLDS)],
+        firsts,
+        "In bold, the one that wins most often. A threshold's hats include those of all higher ones, so its ranking "
+        "is no independent evidence.",
+    )
+    rows: list[list[Cell]] = [
+        [_labelled(each.name, quantity), str(each.wins), number(each.mean_rank, 1), str(each.worst_rank)]
+        for each in standings
+    ]
+    yield Table(
+        f"{FEATURES[quantity]}: places in {counted(sum(each.wins for each in standings), 'ranking')}",
+        ["Distribution", "First places", "Mean rank", "Worst rank"],
+        rows,
+        "The squared error favours families with more parameters, most of all where there are few hats.",
+    )
+
+
+def _labelled(family: str, quantity: str) -> str:
+    return family + " (published)" * (family == PUBLISHED[quantity])
 
 
 def _ranking(quantity: str, ranking: Ranking | Missing) -> Iterator[Block]:
@@ -56,7 +97,7 @@ def _ranking(quantity: str, ranking: Ranking | Missing) -> Iterator[Block]:
     top = float(seen.quantiles[-1] + 0.5 * np.ptp(seen.quantiles))
     drawn = [each for place, each in enumerate(ranking.ranked) if place < _DRAWN or each.name == PUBLISHED[quantity]]
     for each, colour, marker in zip(drawn, theme.SERIES, ("circle", "triangle", "square", "diamond"), strict=False):
-        name = each.name + " (published)" * (each.name == PUBLISHED[quantity])
+        name = _labelled(each.name, quantity)
         histogram.line(centres, each.density, color=colour, line_width=2, legend_label=name)
         shown = np.where(each.quantiles <= top, each.quantiles, np.nan)
         quantiles.scatter(seen.quantiles, shown, color=colour, marker=marker, size=6, alpha=0.8, legend_label=name)

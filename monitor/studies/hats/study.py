@@ -7,12 +7,13 @@ from monitor.core.jit.memory import join_rows
 from monitor.core.sensor import Sensor
 from monitor.errors import InputError
 from monitor.studies.hats import features, surrogates
+from monitor.studies.hats.binning import QUANTITIES
 from monitor.studies.hats.exposure import Exposure, exposure
 from monitor.studies.hats.families import Family, fit_published
 from monitor.studies.hats.finding import MAIN_THRESHOLD
 from monitor.studies.hats.gallery import Gallery, gallery
-from monitor.studies.hats.ranking import Ranking, rank
-from monitor.studies.hats.survey import EXAMPLE, HatSurvey, Plan, sampled_at
+from monitor.studies.hats.ranking import Ranking, Rankings, Standing, rank, standings, with_every_family
+from monitor.studies.hats.survey import EXAMPLE, HatSurvey, Plan
 from monitor.studies.hats.together import Together, together
 from monitor.studies.missing import PLOT_ONLY, Missing
 
@@ -32,6 +33,7 @@ class AtSensor:
     families: dict[str, Family]
     chance: surrogates.Chance | Missing
     exposure: Exposure
+    rankings: Rankings
     sensor: Sensor = field(metadata=PLOT_ONLY)
 
     @property
@@ -55,6 +57,7 @@ class Study:
     together: dict[str, Together | Missing]
     gallery: Gallery
     rankings: dict[str, Ranking | Missing]
+    standings: dict[str, list[Standing] | Missing]  # over all thresholds and anemometers
     plan: Plan = field(metadata=PLOT_ONLY)
 
 
@@ -70,23 +73,28 @@ def summarise(
     surveys = {index: surveys[index] for index in order if len(surveys[index].intervals)}
     if not surveys:
         raise InputError("No sensor has a valid wind speed. `gustmon inspect` shows how the files were understood.")
-    ranking_share = 0.95 if all_distributions else 3 / (3 + len(surveys))
-    sensors = {}
+    # The short list takes about as long as the sensors' other figures.
+    half = 0.025 if all_distributions else 0.5
+    lead = plan.sensors[_lead(surveys, plan).sensor].name
+    samples = {plan.sensors[index].name: survey.sample for index, survey in surveys.items()}
+    rankings, sensors = rank(samples, lead, lambda share: advance(share * half)), {}
     for index, survey in surveys.items():
-        sensors[plan.sensors[index].name] = _at_sensor(survey, plan.sensors[index])
-        advance((1 - ranking_share) / len(surveys))
-    lead = _lead(surveys, plan)
-    hats = lead.sample.take(sampled_at(lead.sample, MAIN_THRESHOLD))
+        sensor = plan.sensors[index]
+        sensors[sensor.name] = _at_sensor(survey, sensor, rankings[sensor.name])
+        advance(half / len(surveys))
+    main = {quantity: each[MAIN_THRESHOLD] for quantity, each in rankings[lead].items()}
+    measured = [each.rankings for each in sensors.values() if not each.sensor.derived]
     return Study(
         plan.method,
         MAIN_THRESHOLD,
-        plan.sensors[lead.sensor].name,
+        lead,
         sensors,
         [sensor.name for sensor in plan.sensors if sensor.name not in sensors],
         features.FINO1,
         together(plan.sensors, surveys),
         gallery(join_rows([each.examples for each in surveys.values()], EXAMPLE), plan.sensors, plan.method),
-        rank(hats, all_distributions, lambda share: advance(share * ranking_share)),
+        with_every_family(main, lambda share: advance(share * (1 - 2 * half))) if all_distributions else main,
+        {name: standings(one for each in measured for one in each[name].values()) for name in QUANTITIES},
         plan,
     )
 
@@ -103,7 +111,7 @@ def _lead(surveys: Mapping[int, HatSurvey], plan: Plan) -> HatSurvey:
     return min((each for each in measured if 2 * len(each.peaks) >= most), key=distance)
 
 
-def _at_sensor(survey: HatSurvey, sensor: Sensor) -> AtSensor:
+def _at_sensor(survey: HatSurvey, sensor: Sensor, rankings: Rankings) -> AtSensor:
     hours = survey.intervals["seconds"].sum() / 3600
     return AtSensor(
         sensor.height,
@@ -119,5 +127,6 @@ def _at_sensor(survey: HatSurvey, sensor: Sensor) -> AtSensor:
         fit_published(survey.sample),
         surrogates.compare(survey.compared, survey.chance),
         exposure(survey.intervals, sensor.turbine.cut_in),
+        rankings,
         sensor,
     )
