@@ -89,11 +89,14 @@ class Fleet:
         return index
 
     def configure(self, index: int, sensor: Sensor) -> None:
-        """Change a sensor's settings, keeping what is known of its wind."""
+        """Change a sensor's settings, keeping what is known of its wind unless it is retired."""
         before = self.sensors[index].site, self.sensors[index].mast
         self._masts[before].discard(index)
         self._masts[sensor.site, sensor.mast].add(index)
         self._changed |= {before, (sensor.site, sensor.mast)}
+        turned_off = sensor.derived and self.sensors[index].rules.rotor_wind and not sensor.rules.rotor_wind
+        for name in self._state if sensor.retired else DETECTORS if turned_off else ():
+            self._state[name][index] = 0
         if sensor.work_limits or self.sensors[index].work_limits:
             place_limits(self._state, index, self.sensors[index].work_limits, sensor.work_limits)
         self.sensors[index] = sensor
@@ -209,7 +212,7 @@ class Fleet:
             self._link_sites()
         for mast in list(self._changed):
             members = [(index, self.sensors[index]) for index in self._masts[mast]]
-            highest = max((sensor.height or 0.0 for _, sensor in members), default=0.0)
+            highest = max((sensor.height or 0.0 for _, sensor in members if not sensor.retired), default=0.0)
             for index, sensor in members:
                 below_rotor = sensor.height is not None and sensor.height < sensor.turbine.lower_tip <= highest
                 muted = below_rotor if sensor.rules.gust == "auto" else not sensor.rules.gust

@@ -32,11 +32,18 @@ class Sensor(msgspec.Struct, frozen=True, kw_only=True):
     work_limits: tuple[WorkLimit, ...] = ()
     # Latitude and longitude. The outlook then also uses the site's sensors that are upwind.
     position: tuple[float, float] | None = None
+    # Taken out of service by `gustmon retire`. Nothing is remembered of its wind.
+    retired: bool = False
 
     def __post_init__(self) -> None:
         require_within(self, rate_hz=(1, 100), hold=(0, LONGEST_HOLD_S))
         if self.factors and not (len(self.factors) == 36 and all(0.1 <= factor <= 10 for factor in self.factors)):
             raise InputError("factors must be 36 numbers between 0.1 and 10, one for each 10° sector")
+
+
+def as_retired(sensor: Sensor) -> Sensor:
+    """With no settings that would raise an alert, or tie another sensor to it."""
+    return msgspec.structs.replace(sensor, retired=True, rules=Rules(silent_after=0), work_limits=(), position=None)
 
 
 # Every key of `Rules` is a number here: 1 for true, and 0 for false or none.

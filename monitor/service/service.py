@@ -126,7 +126,7 @@ class Service:
     def _add_gauges(self) -> None:
         view, intake, gauge = self.view, self.intake, self.metrics.gauge
         gauge("ready", "1 while subscribed and able to store", lambda: self.ready()[0])
-        gauge("sensors", "Sensors known", lambda: len(intake.core.fleet.sensors))
+        gauge("sensors", "Sensors known, but for retired ones", self._sensors_in_service)
         gauge("silent_sensors", "Sensors with an open silent alert", lambda: intake.silence.silent)
         gauge("waiting_messages", "Messages received and not yet committed", lambda: self._consumer.waiting)
         gauge("statistics_backlog", "Batches that wait for the statistics", self._statistics_worker.backlog)
@@ -253,12 +253,15 @@ class Service:
             if NOTIFICATIONS in delivery.streams:
                 delivery.send_unstored(unstored)
 
+    def _sensors_in_service(self) -> int:
+        return sum(not each.retired for each in self.intake.core.fleet.sensors)
+
     def _heartbeat(self) -> Heartbeat:
         return Heartbeat(
             time=datetime.now(UTC),
             monitor=self.settings.mqtt.client_id,
             ready=self.ready()[0],
-            sensors=len(self.intake.core.fleet.sensors),
+            sensors=self._sensors_in_service(),
             messages=self.intake.counters.messages,
             backlog=sum(self.view.backlogs().values()),
         )

@@ -8,7 +8,7 @@ Invariants:
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Self
 
 import msgspec
@@ -113,9 +113,12 @@ class Statistics:
             self._add_events(events, fitter)
         return self._results(fitter)
 
-    def release(self, indices: Iterable[int], sensors: Sequence[Sensor]) -> Results:
-        """Emit the last intervals of these sensors, which have stopped, without waiting for the rest of their masts."""
+    def release(self, indices: Sequence[int], sensors: Sequence[Sensor]) -> Results:
+        """Emit the last intervals of stopped sensors, without waiting for their masts. Forget retired ones."""
         self._masts.release(indices, sensors)
+        for index in (index for index in indices if sensors[index].retired):
+            self._speeds.pop(index, None)
+            self._features.pop(index, None)
         return self._results(_Fitter())
 
     def finish(self, sensors: Sequence[Sensor]) -> Results:

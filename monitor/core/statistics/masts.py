@@ -87,6 +87,8 @@ class Masts:
         self._set_sensors(sensors)
         for index in indices:
             self._emit(index)
+            for state in (self._latest, self._stuck, self._drift) if sensors[index].retired else ():
+                state.pop(index, None)
 
     def take(self) -> tuple[Rows, list[Alert]]:
         """The intervals and alerts decided since the last call."""
@@ -124,7 +126,8 @@ class Masts:
             for group in mast.groups.values():
                 group.passed, group.comparison = 0, None
         for index, sensor in enumerate(sensors):
-            self._masts[_mast_of(sensor)].members.append(index)
+            if not sensor.retired:
+                self._masts[_mast_of(sensor)].members.append(index)
 
     def _in_time_order(self, intervals: list[SensorInterval]) -> list[SensorInterval]:
         """Sort intervals as a live feed would bring them. Where a sensor's time goes back, its own keep their order."""

@@ -129,6 +129,10 @@ class Decoder:
         """Given all sensors, keep the indices of those that the monitor has added itself."""
         self._sensor_index.reserve(sensors)
 
+    def replace(self, sensors: Sequence[tuple[int, Sensor]]) -> None:
+        """Note sensors that were retired, or put back in service."""
+        self._sensor_index.replace(sensors)
+
     def decode(self, messages: Sequence[Message]) -> Decoded:
         decoded = Decoded()
         rows: list[Row] = []
@@ -277,6 +281,8 @@ class Decoder:
                 return [*faults, fault]
             if record.kind:
                 reading.identity = self._of_kind(reading.identity, record)
+            if message.retain and self._sensor_index.is_retired(reading.identity):
+                continue
             try:
                 index = self._index(reading, channels.source, message.arrival)
             except Unusable as fault:

@@ -22,11 +22,21 @@ class SensorIndex:
         # Each sensor's place before its last move, and the latest time at which a message gave that place.
         self._moves: dict[int, tuple[Identity, int]] = {}
         self._changed: set[int] = set()
+        self._retired = {index for index, sensor in enumerate(known) if sensor.retired}
 
     def reserve(self, sensors: Sequence[Sensor]) -> None:
         for sensor in sensors[len(self.sensors) :]:
             self.indices[sensor.site, sensor.name] = len(self.sensors)
             self.sensors.append(sensor)
+
+    def replace(self, sensors: Sequence[tuple[int, Sensor]]) -> None:
+        for index, sensor in sensors:
+            self.sensors[index] = sensor
+            self._described.pop(index, None)
+            self._retired = self._retired | {index} if sensor.retired else self._retired - {index}
+
+    def is_retired(self, identity: Identity) -> bool:
+        return self.find(identity) in self._retired
 
     def find(self, identity: Identity) -> int | None:
         return self.indices.get((identity.site, identity.name))
@@ -51,15 +61,16 @@ class SensorIndex:
             hold=source.hold,
             synthetic=identity.synthetic,
         )
+        if (known is None or known.retired) and len(self.sensors) - len(self._retired) >= self._limits.sensors:
+            limit = f"the limit of {self._limits.sensors} sensors ([limits] sensors)"
+            raise Unusable(Reason.SENSORS, f"{shown(identity.name)} would be over {limit}")
         if index is None:
-            if (index := len(self.sensors)) >= self._limits.sensors:
-                limit = f"the limit of {self._limits.sensors} sensors ([limits] sensors)"
-                raise Unusable(Reason.SENSORS, f"{shown(identity.name)} would be over {limit}")
-            self.indices[identity.site, identity.name] = index
+            index = self.indices[identity.site, identity.name] = len(self.sensors)
             self.sensors.append(sensor)
         else:
             self._check_move(index, identity, arrival)
             self.sensors[index] = sensor
+            self._retired.discard(index)
         self._described[index] = identity, source
         if sensor != known:
             self._changed.add(index)

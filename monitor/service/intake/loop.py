@@ -14,17 +14,17 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from monitor.core.alerts.kinds import LASTING
 from monitor.core.derived import rotor
-from monitor.core.records import Alert, Mark, Readings, Rows, ended
-from monitor.core.sensor import Sensor
+from monitor.core.records import Alert, Mark, Readings, Rows
+from monitor.core.sensor import Sensor, as_retired
 from monitor.core.settings import Analysis
 from monitor.core.signals.records import SignalReadings
 from monitor.feeds.decoding.decoder import Decoded, Decoder
 from monitor.feeds.diagnosis.sources import FeedDiagnosis
 from monitor.feeds.mqtt.consumer import Consumer, MessageBatch
-from monitor.quantities.times import SECOND, to_datetime
+from monitor.quantities.times import SECOND
 from monitor.record_kinds import FAST, RecordKind, stored_kinds
+from monitor.service import retirement
 from monitor.service.intake import repeats
 from monitor.service.intake.counters import IntakeCounters
 from monitor.service.intake.notices import FeedNotices
@@ -34,7 +34,7 @@ from monitor.service.memory import CheckpointBuffer
 from monitor.service.metrics import Metrics
 from monitor.service.settings.model import Settings
 from monitor.service.settings.overrides import Overrides
-from monitor.store import alerts, journal, outbox, refused
+from monitor.store import alerts, journal, outbox, refused, retired
 from monitor.store.database import Database, WriteError, insert, now
 from monitor.store.journal import Entry, StatisticsInput
 from monitor.store.sensors import SensorTable
@@ -74,6 +74,7 @@ class Intake:
         self._stopping = threading.Event()
         self._buffer = CheckpointBuffer()
         self._fast = np.zeros(0, bool)
+        self._retired: set[int] = set()
         self._sensors_changed = self._starting = True
         self._silence_checked = self._checkpointed = time.monotonic()
         self._subscribed, self._subscribed_s = False, 0.0
@@ -87,8 +88,7 @@ class Intake:
         changed = self._configure([(index, self._without_override(index, each, each.height)) for index, each in known])
         if changed or self.core.fleet.analysis != settings.analysis or not self.core.position:
             self._process(_NOTHING, changed, analysis=settings.analysis)
-        if ends := self._ends_of_removed_limits():
-            self._record(Entry(_NOTHING), ends)
+        self.follow_retirements()
         self._starting = False
 
     def decoder(self) -> Decoder:
@@ -115,7 +115,7 @@ class Intake:
         try:
             while not self._stopping.is_set():
                 self._take(consumer, decoder, consumer.take(timeout=0.2))
-                self._run_timers(consumer.status.subscribed)
+                self._run_timers(consumer.status.subscribed, decoder)
             # What has arrived is taken too, since at QoS 0 it would not come again.
             last = self.counters.messages + consumer.waiting
             while self.counters.messages < last:
@@ -150,7 +150,7 @@ class Intake:
             for request in decoded.requests:
                 consumer.request(*request)
 
-    def _run_timers(self, subscribed: bool) -> None:
+    def _run_timers(self, subscribed: bool, decoder: Decoder) -> None:
         moment = time.monotonic()
         passed, self.last_pass = min(moment - self.last_pass, _LONGEST_PASS_S) * subscribed, moment
         self.silence.advance(passed)
@@ -164,6 +164,7 @@ class Intake:
             log.log(level, "No sensor so far matches %s", " or ".join(unused))
         if moment - self._silence_checked >= _CHECK_SILENCE_S:
             self._silence_checked = moment
+            decoder.replace(self.follow_retirements())
             if subscribed:
                 self.check_silence()
             if notices := self._notices.check(now()):
@@ -175,14 +176,22 @@ class Intake:
         if due and (not self.core.uncheckpointed or self._buffer.prepare(self.core.fleet.state_bytes)):
             self.checkpoint()
 
-    def _ends_of_removed_limits(self) -> list[Alert]:
-        kept = {(each.site, each.name, limit.name) for each in self.core.fleet.sensors for limit in each.work_limits}
-        standing = {alert.id: alert for alert in alerts.standing(self._database, LASTING) if alert.limit}
-        return [
-            ended(alert, to_datetime(now()), f'The limit "{alert.limit}" has been removed from the settings')
-            for alert in standing.values()
-            if (alert.site, alert.sensor, alert.limit) not in kept
-        ]
+    def follow_retirements(self) -> list[tuple[int, Sensor]]:
+        """Retire the sensors that the store lists, and bring back the others. Returns those that changed."""
+        known, wanted = self.core.fleet.sensors, retired.indices(self._database.reader)
+        if wanted == self._retired and not self._sensors_changed:
+            return []
+        self._retired, wanted = wanted, retirement.with_rotor_winds(wanted, known)
+        turning = [index for index, each in enumerate(known) if each.retired != (index in wanted)]
+        if leaving := [index for index in turning if index in wanted and not known[index].derived]:
+            self._record(Entry(Readings.of(leaving, self.core.stamp[leaving].clip(0), np.nan, mark=Mark.SETTLE)), [])
+        plain = {n: structs.replace(self._without_override(n, known[n]), retired=False) for n in turning}
+        sensors = [(index, as_retired(known[index]) if index in wanted else plain[index]) for index in turning]
+        if sensors:
+            self._process(_NOTHING, self._configure(sensors))
+        if (sensors or self._starting) and (ends := retirement.ends_of_orphans(self._database, known)):
+            self._record(Entry(_NOTHING), ends)
+        return sensors
 
     def _copy_below_rotor(self) -> None:
         """Copy which sensors are below the rotor, for the panels, whose thread must not call the core."""
@@ -247,8 +256,8 @@ class Intake:
         output, of_signals = self.core.update(entry)
         made = {"core": output, "signals": of_signals}
         records = {kind: getattr(made[stage], kind.name) for stage in made for kind in stored_kinds(stage)}
-        raised = silences + output.alerts
-        for_statistics = StatisticsInput(output.closed, output.events, self._released(entry.readings))
+        raised, leaving = silences + output.alerts, [index for index, each in entry.sensors if each.retired]
+        for_statistics = StatisticsInput(output.closed, output.events, self._released(entry.readings) + leaving)
         while True:
             try:
                 self._commit(entry, records, raised, for_statistics, decoded)
@@ -279,6 +288,8 @@ class Intake:
             if entry:
                 position = journal.append(writer, entry)
             self._sensor_table.save(writer, entry.sensors)
+            if entry.sensors and len(entry.readings):
+                retired.change(writer, returned=[index for index, each in entry.sensors if not each.retired])
             insert(writer, "OR REPLACE INTO feed_heights", self._unsaved_heights)
             for kind, rows in records.items():
                 outbox.append(writer, kind, rows, revision)

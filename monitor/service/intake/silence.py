@@ -8,9 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from msgspec.structs import replace
 
-from monitor.core.alerts.kinds import LASTING
 from monitor.core.records import Alert, Kind, Level, Mark, Readings, make_alert
 from monitor.core.sensor import Sensor
 from monitor.quantities.times import SECOND, to_datetime
@@ -41,13 +39,6 @@ class SilenceMonitor:
             for alert in newest_alerts
             if alert.kind == Kind.SILENT and alert.level != Level.CLEARED and (alert.site, alert.sensor) in indices
         }
-        # A rotor wind that has been turned off gets no more samples, so nothing else would end these.
-        self._standing_at_start = [
-            (index, alert)
-            for alert in newest_alerts
-            if alert.kind in LASTING and alert.level != Level.CLEARED
-            if (index := indices.get((alert.site, alert.sensor))) is not None and core.fleet.sensors[index].derived
-        ]
 
     @property
     def silent(self) -> int:
@@ -61,6 +52,10 @@ class SilenceMonitor:
         for index, sensor in changed:
             # A sensor that publishes only on change is not silent while its value is held.
             watch, rules = self._watch[index], sensor.rules
+            if sensor.retired:
+                self._silent.pop(index, None)
+            elif not math.isfinite(watch["silent_after"]):
+                watch["heard"] = watch["usable"] = self._clock
             watch["silent_after"] = (
                 max(rules.silent_after, sensor.hold) if rules.silent_after and not sensor.derived else math.inf
             )
@@ -98,7 +93,7 @@ class SilenceMonitor:
         self.paces = core.fleet.paces
         silent = useless > np.maximum(watch["silent_after"], _PACES * self.paces)
         overdue = np.flatnonzero(silent & (core.activity != ENDED)).tolist()
-        alerts = self._end_turned_off(now)
+        alerts = []
         for index in (index for index in overdue if index not in self._silent):
             what = "No reading" if quiet[index] > useless[index] / 2 else "Only invalid readings"
             since = now - int(useless[index] * SECOND)
@@ -118,11 +113,6 @@ class SilenceMonitor:
         marks = np.select([preview[due], settle[due]], [Mark.PREVIEW, Mark.SETTLE], Mark.TICK).astype(np.uint8)
         nothing = np.full(len(due), np.nan)
         return Readings(due.astype(np.int32), time, nothing, nothing, marks), alerts
-
-    def _end_turned_off(self, now: int) -> list[Alert]:
-        standing, self._standing_at_start, sensors = self._standing_at_start, [], self._core.fleet.sensors
-        ending = {"level": Level.CLEARED, "raised": to_datetime(now), "message": "The rotor wind was turned off."}
-        return [replace(alert, **ending) for index, alert in standing if not sensors[index].rules.rotor_wind]
 
     @property
     def _grace(self) -> float:

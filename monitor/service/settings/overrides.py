@@ -85,6 +85,8 @@ class Overrides:
         return self._merged[numbers]
 
     def apply(self, sensor: Sensor) -> Sensor:
+        if sensor.retired:
+            return sensor
         names = sensor.site, sensor.mast, sensor.name
         numbers = self.matching(*names)
         while True:
