@@ -114,9 +114,8 @@ class Service:
             from monitor.sinks.influx import InfluxSink
 
             routes.append((InfluxSink(settings.influx), [ALERTS], True))
-            routes.append(
-                (InfluxSink(settings.influx), [kind.name for kind in stored_kinds() if kind.measurement], False)
-            )
+            rows = InfluxSink(settings.influx, few_fits=settings.statistics.to_influx == "few")
+            routes.append((rows, [kind.name for kind in stored_kinds() if kind.measurement], False))
         if settings.webhook:
             from monitor.sinks.webhook import WebhookSink
 

@@ -5,11 +5,14 @@ already, which does no harm: the same line written twice is one point.
 """
 
 import re
+import time
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
+from monitor.core.statistics.records import FRAMES, QUANTITIES
 from monitor.errors import GustmonError
+from monitor.record_kinds import FIT_OPEN, FITS
 from monitor.sinks import influx_api as api
 from monitor.sinks.base import Backoff, Keep, RecordBatch, RejectedWrite, Written
 from monitor.sinks.http import TIMED_OUT, Answer
@@ -17,7 +20,9 @@ from monitor.sinks.lines import Lines, point
 from monitor.sinks.settings import Influx
 
 # The size of request that InfluxDB's manuals advise.
-MOST_LINES = 5000
+USUAL_LINES = 5000
+# InfluxDB 3 answers after its next flush, once a second, and takes 10 MB at once. So a slow answer earns more lines.
+MOST_LINES, SLOW_ANSWER_S = 40_000, 0.5
 # Time-outs shrink the requests, for a slow link, but no further than this.
 FEWEST_LINES = 100
 # Where refused and good lines alternate, telling them apart would take two requests a line. After this many refusals in
@@ -42,15 +47,21 @@ class _Progress:
 class InfluxSink:
     name = "influx"
 
-    def __init__(self, settings: Influx) -> None:
-        self._settings = settings
+    def __init__(self, settings: Influx, few_fits: bool = False) -> None:
+        self._settings, self._few_fits = settings, few_fits
         self._api = api.WriteApi(settings)
         self._lines = Lines()
         self._backoff = Backoff()
         self._progress: _Progress | None = None
-        self._size = self._largest = MOST_LINES
+        self._size, self._largest = USUAL_LINES, MOST_LINES
 
     def check(self) -> str:
+        known, bucket = self._api.databases_of_version_3(), self._settings.bucket
+        if known is not None and bucket not in known:
+            raise GustmonError(
+                f'InfluxDB 3 at {self._settings.url} has no database "{bucket}", and would create it at the first '
+                "write. Correct bucket in [influx], or run: influxdb3 create database NAME"
+            )
         answer = self._probe()
         if not api.written(answer):
             raise GustmonError(self._api.trouble(answer))
@@ -59,7 +70,7 @@ class InfluxSink:
 
     def write(self, batch: RecordBatch) -> Written | Keep:
         if not self._progress or self._progress.batch is not batch:
-            lines = self._lines.of(batch).split(b"\n")[:-1]
+            lines = self._lines.of(_with_few_fits(batch) if self._few_fits else batch).split(b"\n")[:-1]
             self._progress = _Progress(batch, [lines] if lines else [])
         progress = self._progress
         progress.probed = False
@@ -77,13 +88,14 @@ class InfluxSink:
         """Send the next part, and split it if it is refused. Returns the answer if the write must be retried later."""
         lines = progress.parts[-1]
         if len(lines) > self._size:
-            starts = reversed(range(0, len(lines), self._size))
-            progress.parts[-1:] = [lines[start : start + self._size] for start in starts]
+            progress.parts[-1:] = lines[self._size :], lines[: self._size]
             lines = progress.parts[-1]
+        started = time.monotonic()
         answer = self._api.post(b"\n".join(lines))
         if api.written(answer):
             progress.accepted += len(progress.parts.pop())
-            self._size = min(2 * self._size, self._largest)
+            is_slow = SLOW_ANSWER_S < time.monotonic() - started < self._settings.timeout / 3
+            self._size = min(2 * self._size, self._largest, MOST_LINES if is_slow else max(self._size, USUAL_LINES))
             return None
         if not api.refused(answer):
             if answer == TIMED_OUT:
@@ -122,6 +134,16 @@ class InfluxSink:
     def _probe(self) -> Answer:
         """Write a point that no working server refuses."""
         return self._api.post(point("gustmon_check", b"", {"ok": True}, datetime.now(UTC)))
+
+
+def _with_few_fits(batch: RecordBatch) -> RecordBatch:
+    """Keep the fits that the dashboards open with: the speed's for each hour and all time, and the hats' best."""
+    rows = dict(batch.rows)
+    for kind, frame in ((FITS, "1h"), (FIT_OPEN, "all")):
+        if (fits := rows.get(kind.name)) is not None:
+            shown = (fits["quantity"] == QUANTITIES.index("speed")) | (fits["best"] & (kind is FIT_OPEN))
+            rows[kind.name] = fits[shown & (fits["frame"] == FRAMES.index(frame))]
+    return replace(batch, rows=rows)
 
 
 def _halves(lines: list[bytes]) -> list[list[bytes]]:

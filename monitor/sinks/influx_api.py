@@ -2,6 +2,7 @@
 
 import re
 from base64 import b64encode
+from typing import Any
 
 import msgspec
 from urllib3.exceptions import HTTPError
@@ -56,10 +57,18 @@ class WriteApi:
         self._legacy = written(answer) or refused(answer)
         return answer
 
+    def databases_of_version_3(self) -> list[str] | None:
+        """None if the server is of another version, or does not say."""
+        answer = self._call("/api/v3/configure/database", {"format": "json"}, None)
+        try:
+            return [each["iox::database"] for each in msgspec.json.decode(answer.text, type=list[dict[str, Any]])]
+        except (msgspec.DecodeError, KeyError, RecursionError):
+            return None
+
     def close(self) -> None:
         self._client.close()
 
-    def _call(self, path: str, query: dict[str, str], body: bytes) -> Answer:
+    def _call(self, path: str, query: dict[str, str], body: bytes | None) -> Answer:
         from influxdb_client.rest import ApiException
 
         headers = {"Content-Type": "text/plain; charset=utf-8"}
@@ -68,7 +77,7 @@ class WriteApi:
         try:
             response = self._client.api_client.call_api(
                 path,
-                "POST",
+                "GET" if body is None else "POST",
                 query_params=[(key, value) for key, value in query.items() if value],
                 header_params=headers,
                 body=body,

@@ -15,7 +15,7 @@ from tests.servers import Influx, Mosquitto, wait_for
 from tests.system.harness import as_readings, wind
 
 
-def main():
+def main(fits="all"):
     logging.disable(logging.WARNING)  # thousands of alerts
     sensors, readings = as_readings(wind(DAY_S, HEIGHTS))
     # So that InfluxDB compresses its log within seconds, as it otherwise does after ten idle minutes.
@@ -25,6 +25,7 @@ def main():
         with Mosquitto(folder / "broker") as broker, Influx(folder / "influx", settings=eager) as server:
             bucket = server.fresh()
             tables = {"mqtt": {"url": broker.url}, "influx": {"url": server.url, "bucket": bucket.name}}
+            tables["statistics"] = {"to_influx": fits}
             service = Service(from_tables({"data_dir": folder / "var", "http": {"listen": "127.0.0.1:0"}, **tables}))
             service.preload(sensors, readings)
             with service:
@@ -32,7 +33,8 @@ def main():
             assert bucket.count("wind", "speed") == len(readings)
             wait_for(lambda: not size(folder / "influx" / "wal", "*.wal"), 120, "InfluxDB to compress its log")
             series = len(bucket.query("SHOW SERIES")) / len(sensors)
-            print(f"InfluxDB: {size(folder / 'influx', '*.tsm') / len(sensors) / 1e6:.2f} MB, in {series:.0f} series")
+            megabytes = size(folder / "influx", "*.tsm") / len(sensors) / 1e6
+            print(f"InfluxDB, with {fits} fits: {megabytes:.2f} MB, in {series:.0f} series")
         with Database(folder / "var", owner=True) as database:
             for stream in (stream for stream in stored_kinds() if stream.slot):
                 while history.compact(database, stream):
@@ -50,3 +52,4 @@ def size(folder, pattern):
 
 if __name__ == "__main__":
     main()
+    main("few")

@@ -52,3 +52,11 @@ def test_a_kernel_loads_lightly_until_a_file_that_it_imports_changes(tmp_path, c
     assert run() == ["21", "True", "False"]
     (tmp_path / changed).write_text(FILES[changed].replace(old, new))
     assert run()[:2] == expected
+
+
+@pytest.mark.parametrize("gone", ["IndexDataCacheFile", "Cache._load_overload"])
+def test_without_numba_s_private_cache_a_kernel_still_runs(tmp_path, gone):
+    code = f"import numba.core.caching as c; del c.{gone}\nfrom monitor.core.jit.compiler import kernel\n"
+    (tmp_path / "work.py").write_text(code + "def work(x): return x + 1\nprint(kernel(work)(1))")
+    done = subprocess.run([sys.executable, "-c", "import work"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == "2\n" and "compiles anew" in done.stderr

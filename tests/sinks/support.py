@@ -61,7 +61,7 @@ class Request:
 
 
 class LocalServer:
-    """Answers each POST with `respond(request)`: a status, or (status, body), or (status, body, headers)."""
+    """Answers each request with `respond(request)`: a status, or (status, body), or (status, body, headers)."""
 
     def __init__(self, respond, certificate=None):
         self.respond = respond
@@ -80,6 +80,8 @@ class LocalServer:
                     answer(self)
                 elif answer is not None:
                     self.answer(*(answer if isinstance(answer, tuple) else (answer,)))
+
+            do_GET = do_POST
 
             def answer(self, status, body=b"", headers=()):
                 body = body if isinstance(body, bytes) else json.dumps(body).encode()

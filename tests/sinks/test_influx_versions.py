@@ -162,7 +162,26 @@ def test_an_overloaded_server_is_left_alone_as_long_as_it_asks(status, told, wai
         assert sink_for(server).write(sample_batch(1)).retry_after == wait
 
 
-def test_a_rate_limited_batch_goes_on_where_it_stopped():
+def test_a_server_that_answers_slowly_gets_larger_requests(monkeypatch):
+    monkeypatch.setattr("monitor.sinks.influx.SLOW_ANSWER_S", 0)
+    with LocalServer(StandIn()) as server:
+        assert sink_for(server).write(sample_batch(115_000)) == Written(115_000)
+    assert [len(each.body.splitlines()) for each in server.requests] == [5000, 10_000, 20_000, 40_000, 40_000]
+
+
+def test_check_does_not_let_influxdb_3_create_a_misspelt_database():
+    def respond(request):
+        return (200, [{"iox::database": "wind"}]) if request.path == "/api/v3/configure/database" else 204
+
+    with LocalServer(respond) as server:
+        with pytest.raises(GustmonError, match='no database "wnid"'):
+            sink_for(server, bucket="wnid").check()
+        assert [each.query for each in server.requests] == [{"format": "json"}]
+        assert "takes writes" in sink_for(server).check()
+
+
+def test_a_rate_limited_batch_goes_on_where_it_stopped(monkeypatch):
+    monkeypatch.setattr("monitor.sinks.influx.SLOW_ANSWER_S", np.inf)
     stand_in = StandIn()
     with LocalServer(lambda request: stand_in(request) if len(server.requests) % 2 else 429) as server:
         sink, batch = sink_for(server), sample_batch(12_000)

@@ -4,15 +4,13 @@ They allocate nothing: callers hand in the state and room for the results. That 
 counting, and lets threads work on different sensors at once.
 """
 
+import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
-
-from monitor.core.jit.kernel_cache import KernelCache
 
 # One row of a structured array, whose fields compiled code reads and writes as attributes.
 Record: TypeAlias = Any
@@ -24,15 +22,21 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls."""
     compiled = numba.njit(**_OPTIONS)(function)
-    # Where no folder is writable, as in a read-only container, it is compiled at every start.
-    with suppress(RuntimeError):
+    try:
+        from monitor.core.jit.kernel_cache import KernelCache
+
         compiled._cache = KernelCache(function)
+    except RuntimeError:
+        pass  # no folder is writable, as in a read-only container, so it is compiled at every start
+    except (ImportError, AttributeError, TypeError):
+        warnings.warn(f"numba {numba.__version__} has another cache, so every start compiles anew", stacklevel=1)
     return cast(_F, compiled)
 
 
 def is_uncached(compiled: Any) -> bool:
     """Whether a kernel has a cache with nothing in it."""
-    return isinstance(compiled._cache, KernelCache) and compiled._cache.is_empty()
+    is_empty = getattr(getattr(compiled, "_cache", None), "is_empty", None)
+    return bool(is_empty and is_empty())
 
 
 def helper(function: _F) -> _F:

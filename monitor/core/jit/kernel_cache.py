@@ -11,6 +11,7 @@ import inspect
 import re
 from collections.abc import Callable
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,8 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         file = Path(inspect.getfile(function))
         stamp = _digest(file, root=file.parents[function.__module__.count(".")])
         self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
+        # These are private to numba. Without them, the caller goes on with no cache.
+        attrgetter("_guard_against_spurious_io_errors", "_load_overload", "_cache_file._load_index")(self)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with self._guard_against_spurious_io_errors():

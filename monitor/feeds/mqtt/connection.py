@@ -21,7 +21,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from monitor.errors import InputError
+from monitor.errors import GustmonError, InputError
 from monitor.feeds.mqtt.packets import PacketSplitter, SocketAdapter
 from monitor.feeds.mqtt.terms import BrokerTerms, publish_size
 from monitor.feeds.settings import Limits, Mqtt
@@ -71,6 +71,10 @@ def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
 
 def _file_problem(error: OSError) -> str:
     return "not usable as PEM" if isinstance(error, ssl.SSLError) else str(error.strerror)
+
+
+if not all(hasattr(paho.Client, name) for name in ("_create_socket", "_create_socket_connection")):
+    raise GustmonError('This paho-mqtt lacks methods that gustmon builds on. Run: pip install "paho-mqtt==2.2.*"')
 
 
 class _PahoClient(paho.Client):

@@ -71,6 +71,8 @@ class WorkLimitEntry(WorkLimit, frozen=True, kw_only=True):
 class StatisticsSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     # Seconds of sample time between snapshots of the open frames; 0 for none.
     open_every: int = 3600
+    # Which fits go to InfluxDB. The store has all in any case.
+    to_influx: Literal["all", "few"] = "all"
 
     def __post_init__(self) -> None:
         if self.open_every < 0 or self.open_every % INTERVAL_S:

@@ -29,6 +29,9 @@ rotor_wind = true  # judge the mean of a mast's heights within the rotor
 
 [notify]
 min_impact = 0.5  # smaller gusts notify nobody; 1 is the design gust at rated wind
+
+[statistics]
+to_influx = "few"  # only the fits that the dashboards open with, to keep InfluxDB small
 """
 
 

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 HEARTBEAT_S = 10.0
 _IDLE_S = 1.0
 _REMIND_S = 900.0
-_ROWS = 10_000
+_ROWS = 40_000
 _RECORDS = 100
 _decode_notification = msgspec.json.Decoder(Notification).decode
 
