@@ -2,10 +2,11 @@
 
 import pytest
 
+from monitor.cli.retire import command
 from monitor.errors import InputError
 from monitor.service.retirement import retire
 from tests.servers import wait_for
-from tests.system.harness import gustmon, metric, reading, stored, tables, taken, write_toml
+from tests.system.harness import metric, reading, stored, tables, taken, write_toml
 
 LIMIT = {"name": "lift", "speed": 12}
 
@@ -25,15 +26,15 @@ def limits(folder, sensor):
     return stored(folder, "alerts").filter(kind="limit", sensor=sensor)["level"].to_list()
 
 
-def test_a_retired_sensor_ends_its_alerts_gives_up_its_place_and_returns(start, mosquitto, tmp_path):
+def test_a_retired_sensor_ends_its_alerts_gives_up_its_place_and_returns(start, mosquitto, tmp_path, capsys):
     settings = {"work_limit": [LIMIT], "limits": {"sensors": 2}}
     config = write_toml(tmp_path / "site.toml", tables(tmp_path, mosquitto, **settings))
     service = start(**settings)
     send(mosquitto, service, [60, 80, 100], 0)
     assert metric(service, "rejections_total", reason="sensors") == 40 and limits(tmp_path, "ws60") == ["warning"]
 
-    said = gustmon("retire", "--config", config, "--site", "site", "--sensor", "ws60").stdout
-    assert "ends 1 alert" in said and limits(tmp_path, "ws60") == ["warning", "cleared"]
+    command(config, "site", "ws60")
+    assert "ends 1 alert" in capsys.readouterr().out and limits(tmp_path, "ws60") == ["warning", "cleared"]
     wait_for(lambda: metric(service, "sensors") == 1)
     send(mosquitto, service, [80, 100], 40)
     assert metric(service, "rejections_total", reason="sensors") == 40
@@ -41,7 +42,7 @@ def test_a_retired_sensor_ends_its_alerts_gives_up_its_place_and_returns(start, 
 
     mosquitto.publish("wind/site/ws60", reading(80), retain=True)
     wait_for(lambda: metric(service, "rejections_total", reason="sensors") == 41)
-    service = start(work_limit=[LIMIT])
+    service = start(work_limit=[LIMIT], mqtt={"client_id": "one that gets the retained message"})
     taken(service, 1)
     assert metric(service, "sensors") == 2
     send(mosquitto, service, [60], 100)
