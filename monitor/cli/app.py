@@ -23,6 +23,7 @@ COMMANDS = (
     "bridge",
     "check",
     "mute",
+    "retire",
     "export",
     "replay",
     "simulate",
