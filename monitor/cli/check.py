@@ -19,7 +19,7 @@ def command(
     config: ConfigOption,
     listen: ListenOption = None,
     test_alert: Annotated[
-        bool, typer.Option("--test-alert", help="Send a test alert to MQTT and the webhook.")
+        bool, typer.Option("--test-alert", help="Send a test alert to MQTT, the webhook and Apprise.")
     ] = False,
     shard: ShardOption = None,
 ) -> None:

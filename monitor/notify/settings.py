@@ -1,9 +1,12 @@
 """The table [notify]."""
 
+import re
+
 import msgspec
 
 from monitor.core.records import Alert, Kind
 from monitor.core.settings import require_within
+from monitor.errors import InputError
 from monitor.urls import check_url
 
 
@@ -23,6 +26,8 @@ class Notify(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     panels_url: str = ""
     # Gusts and watches of less impact notify nobody.
     min_impact: float = 0.0
+    # Apprise addresses. They are secrets.
+    urls: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_within(
@@ -34,8 +39,14 @@ class Notify(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             old_after=(1, 31_536_000),
             min_impact=(0, 10),
         )
+        for number, url in enumerate(self.urls, 1):
+            if not re.match(r"[A-Za-z][A-Za-z0-9]{1,23}://", url):
+                raise InputError(f"urls must be Apprise addresses, such as mailto://..., and number {number} is none")
         if self.panels_url:
             check_url("panels_url", self.panels_url, "https://example.org/gustmon/")
+
+    def __repr__(self) -> str:
+        return "Notify(...)"
 
     def notifies(self, alert: Alert) -> bool:
         """Whether this record is for people, mutes and rates aside. The panels ask this too."""

@@ -37,6 +37,7 @@ from monitor.service.shards.report import split_masts
 from monitor.service.shards.shard_counts import ShardCounts
 from monitor.sinks.base import Keep, RecordBatch, Sink
 from monitor.sinks.mqtt import MqttSink
+from monitor.sinks.people import sinks_for_people
 from monitor.store import journal
 from monitor.store.database import Database, now
 from monitor.tables.text import table_lines
@@ -116,7 +117,7 @@ def check(
     for sink in sinks:
         with closing(sink):
             yield _try(sink.name, lambda sink: sink.check(), sink)
-            if test_alert and sink.name == "webhook":
+            if test_alert and sink.name != "influx":
                 yield _try("test alert", _send_trial, sink)
 
 
@@ -169,11 +170,7 @@ def _sinks(settings: Settings) -> list[Sink]:
         from monitor.sinks.influx import InfluxSink
 
         sinks.append(InfluxSink(settings.influx))
-    if settings.webhook:
-        from monitor.sinks.webhook import WebhookSink
-
-        sinks.append(WebhookSink(settings.webhook, settings.notify))
-    return sinks
+    return sinks + sinks_for_people(settings.webhook, settings.notify)
 
 
 def _folder(folder: Path) -> Finding:

@@ -30,6 +30,7 @@ from monitor.service.workers.statistics import StatisticsWorker
 from monitor.sinks.base import Heartbeat, Sink
 from monitor.sinks.log import LogSink
 from monitor.sinks.mqtt import MqttSink
+from monitor.sinks.people import sinks_for_people
 from monitor.store import outbox
 from monitor.store.database import Database
 from monitor.store.outbox import ALERTS, NOTIFICATIONS
@@ -116,11 +117,8 @@ class Service:
             routes.append((InfluxSink(settings.influx), [ALERTS], True))
             rows = InfluxSink(settings.influx, few_fits=settings.statistics.to_influx == "few")
             routes.append((rows, [kind.name for kind in stored_kinds() if kind.measurement], False))
-        if settings.webhook:
-            from monitor.sinks.webhook import WebhookSink
-
-            routes.append((WebhookSink(settings.webhook, settings.notify), [NOTIFICATIONS], False))
-        return routes
+        people = sinks_for_people(settings.webhook, settings.notify)
+        return routes + [(sink, [NOTIFICATIONS], False) for sink in people]
 
     def _add_gauges(self) -> None:
         view, intake, gauge = self.view, self.intake, self.metrics.gauge

@@ -6,14 +6,25 @@ from typing import Any
 
 import msgspec
 
-from monitor.core.records import Level
-from monitor.notify.notification import Notification, marks
+from monitor.core.records import Kind, Level
+from monitor.notify.notification import Notification, is_old, marks
+from monitor.notify.settings import Notify
 
 # Slack's limits for a header and a section. The second also keeps a card well under Teams' 28 KB.
 LONGEST_TITLE = 150
 LONGEST_TEXT = 3000
 LINK_TEXT = "Open in Gust Monitor"
 _COLOURS = {Level.CRITICAL: "attention", Level.WARNING: "warning", Level.CLEARED: "good", Level.NOTICE: "default"}
+
+
+def as_sent(notification: Notification, notify: Notify, now: float) -> tuple[Notification, str | None]:
+    """The notification, marked if it has grown old while the receiver was down, and its link to the panels."""
+    if is_old(notification.raised, now, notify.old_after):
+        notification = msgspec.structs.replace(notification, old=True)
+    link = notify.panels_url or None
+    if link and notification.type != "digest" and notification.kind != Kind.TEST:
+        link = f"{link.rstrip('/')}/#view=alerts&id={notification.alerts[0].id}"
+    return notification, link
 
 
 def plain(notification: Notification, link: str | None) -> dict[str, Any]:
@@ -31,15 +42,15 @@ def slack(notification: Notification, link: str | None) -> dict[str, Any]:
             escaped = (start if start and ";" not in entity else escaped) + "…"
         return {"type": "plain_text", "text": escaped, "emoji": False}
 
-    title = text(_title(notification), LONGEST_TITLE)
+    heading = text(title(notification), LONGEST_TITLE)
     blocks: list[dict[str, Any]] = [
-        {"type": "header", "text": title},
+        {"type": "header", "text": heading},
         {"type": "section", "text": text(notification.text, LONGEST_TEXT)},
     ]
     if link:
         markup = f"<{html.escape(link, quote=False)}|{LINK_TEXT}>"
         blocks.append({"type": "section", "text": {"type": "mrkdwn", "text": markup}})
-    return {"text": title["text"], "mrkdwn": False, "blocks": blocks}
+    return {"text": heading["text"], "mrkdwn": False, "blocks": blocks}
 
 
 def teams(notification: Notification, link: str | None) -> dict[str, Any]:
@@ -49,19 +60,19 @@ def teams(notification: Notification, link: str | None) -> dict[str, Any]:
         return {"type": "RichTextBlock", "inlines": [{"type": "TextRun", "text": words, **style}]}
 
     text = notification.text if len(notification.text) <= LONGEST_TEXT else notification.text[: LONGEST_TEXT - 1] + "…"
-    title = block(_title(notification), size="medium", weight="bolder", color=_COLOURS[notification.level])
+    heading = block(title(notification), size="medium", weight="bolder", color=_COLOURS[notification.level])
     card = {
         "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
         "type": "AdaptiveCard",
         "version": "1.2",
-        "body": [title, *map(block, text.split("\n"))],
+        "body": [heading, *map(block, text.split("\n"))],
         "actions": [{"type": "Action.OpenUrl", "title": LINK_TEXT, "url": link}] if link else [],
     }
     attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "contentUrl": None, "content": card}
     return {"type": "message", "attachments": [attachment]}
 
 
-def _title(notification: Notification) -> str:
+def title(notification: Notification) -> str:
     return marks(notification.old, notification.synthetic) + notification.title
 
 

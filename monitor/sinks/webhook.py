@@ -8,13 +8,12 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from monitor.core.records import Kind
 from monitor.errors import GustmonError
 from monitor.escaping import one_line
-from monitor.notify.notification import Notification, is_old
+from monitor.notify.notification import Notification
 from monitor.notify.settings import DEFAULT_NOTIFY, Notify
 from monitor.sinks.base import Backoff, Clock, Keep, RecordBatch, RejectedWrite, Written
-from monitor.sinks.bodies import FORMATS
+from monitor.sinks.bodies import FORMATS, as_sent
 from monitor.sinks.http import LONGEST_BODY, Answer, check_ca_file, hide, no_answer
 from monitor.sinks.settings import Webhook
 from monitor.urls import origin
@@ -66,12 +65,7 @@ class WebhookSink:
         self._opener.close()
 
     def _body(self, notification: Notification) -> bytes:
-        # It may have aged while the receiver was down.
-        if is_old(notification.raised, self._clock(), self._notify.old_after):
-            notification = msgspec.structs.replace(notification, old=True)
-        link = self._notify.panels_url or None
-        if link and notification.type != "digest" and notification.kind != Kind.TEST:
-            link = f"{link.rstrip('/')}/#view=alerts&id={notification.alerts[0].id}"
+        notification, link = as_sent(notification, self._notify, self._clock())
         return msgspec.json.encode(FORMATS[self._settings.format](notification, link))
 
     def _post(self, body: bytes) -> Answer:
