@@ -30,7 +30,7 @@ def mail_url(port):
 
 
 def test_each_address_has_its_own_queue_through_an_outage_and_a_restart(tmp_path, mosquitto, caplog):
-    caplog.set_level(logging.INFO)
+    caplog.set_level(logging.DEBUG, "monitor")
     port, inbox = free_port(), Inbox()
     with LocalServer(lambda request: 200) as receiver:
         urls = [mail_url(port), receiver.url.replace("http", "json") + "/s3cret-path"]
