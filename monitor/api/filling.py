@@ -1,10 +1,12 @@
 """The job of `gustmon fill`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from monitor.api.request import DEFAULT_TURBINE, Request, require_extra
 from monitor.api.result import Result, finish
 from monitor.errors import InputError
+from monitor.reports.blocks import Page
 from monitor.reports.gaps.run import run
 from monitor.studies.gaps.names import FillMethod
 
@@ -30,4 +32,11 @@ def fill(
     curve = request.power_curve(turbine)
     recording = request.open(speeds=(target,))
     choice = {"keep_variance": keep_variance, "only_chosen": bool(request.options.columns)}
-    return finish(run(recording, target, curve, request.feedback(), method=method, **choice), request, report, out)
+    found = run(recording, target, curve, request.feedback(), method=method, **choice)
+
+    def page() -> Page:
+        require_extra("fill --report", "pywt")
+        assert found.page
+        return found.page()
+
+    return finish(replace(found, page=page), request, report, out)

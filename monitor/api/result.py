@@ -9,7 +9,7 @@ from typing import Any
 
 from monitor.api.frames import to_pandas
 from monitor.api.request import Request, check_output, refuse_overwriting
-from monitor.errors import InputError
+from monitor.errors import GustmonError, InputError
 from monitor.escaping import printable
 from monitor.reports.outcome import Report
 from monitor.studies.missing import to_json
@@ -78,10 +78,14 @@ class Result:
         return "\n".join(plain_text(printable(line)) for line in self._summary)
 
     def _repr_html_(self) -> str | None:
-        if not self._report.page:
+        try:
+            html = self._html if self._report.page else None
+        except GustmonError:  # the page needs an extra, so the summary is shown
+            html = None
+        if html is None:
             return None
         # A frame keeps the page's styles and scripts from the notebook's. Without the base, links would leave it.
-        page = escape(self._html.replace("<head>", '<head><base href="about:srcdoc">', 1))
+        page = escape(html.replace("<head>", '<head><base href="about:srcdoc">', 1))
         style = "width:100%;height:720px;border:0"
         return f'<iframe title="Report" sandbox="allow-scripts allow-modals" style="{style}" srcdoc="{page}"></iframe>'
 

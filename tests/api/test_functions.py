@@ -137,7 +137,7 @@ def test_the_turbines_report_takes_signals_from_a_frame():
     assert "tower" in str(found)
 
 
-def test_fill_gives_the_commands_table(mast):
+def test_fill_gives_the_commands_table(mast, monkeypatch):
     holed = mast.assign(ws_hub=mast["ws_hub"].mask(np.arange(600) // 6 == 50))
     holed.to_csv("mast.csv")
     found = monitor.fill(holed, target="ws_hub", method="ratio")
@@ -148,6 +148,10 @@ def test_fill_gives_the_commands_table(mast):
     assert (Path("own.csv").read_text(), f"{found}\n") == (Path("command.csv").read_text(), printed)
     with pytest.raises(monitor.InputError, match="one of the inputs"):
         monitor.fill("mast.csv", target="ws_hub", method="ratio").save("mast.csv")
+    monkeypatch.setitem(sys.modules, "pywt", None)
+    assert found._repr_html_() is None
+    with pytest.raises(monitor.GustmonError, match="needs the studies extra"):
+        found.save("page.html")
 
 
 @pytest.mark.usefixtures("hurried")
@@ -228,7 +232,7 @@ def test_the_notebook_runs_and_its_report_shows_itself(page, monkeypatch):
     for cell in json.loads((ROOT / "examples" / "hats.ipynb").read_text())["cells"]:
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), names)
-    assert names["wind"].height == 7200 and names["alerts"].height and Path("mast-hats.html").exists()
+    assert names["wind"].height == 3600 and names["alerts"].height and Path("mast-hats.html").exists()
     Path("notebook.html").write_text(f"<!doctype html><meta charset=utf-8>{names['study']._repr_html_()}", "utf-8")
     page.goto(Path("notebook.html").resolve().as_uri())
     shown = page.frame_locator("iframe")

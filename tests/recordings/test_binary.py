@@ -224,6 +224,7 @@ def test_a_masts_heights_become_sensors_with_their_statistics(tmp_path):
         F_max=("time z", np.full((10, 2), 20.0), wind),
         D=("time z", np.full((10, 2), [10.0, 200.0]), {"standard_name": "wind_to_direction", "units": "degree"}),
         low=("time", SPEEDS, {"long_name": "Horizontal wind speed", "units": "m/s", "coordinates": "level"}),
+        surge_velocity=("time", SPEEDS, {"long_name": "Surge velocity", "units": "m/s"}),
         flow=("time", SPEEDS, {"standard_name": "sea_water_speed", "units": "m s-1"}),
     )
     recording = read(tmp_path, content)

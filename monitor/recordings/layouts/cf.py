@@ -170,4 +170,6 @@ def _by_title(name: str, title: str, by_name: Quantity, by_title: Quantity) -> Q
         return None
     if axis := re.search(r"\b(?:(u|eastward|zonal)|v|northward|meridional) (wind|comp)", words):
         return Quantity.U if axis[1] else Quantity.V
+    if "velocity" in words and not re.search(r"wind|anem|sonic|horizontal|\b[uvxy]\b", f"{words} {name.lower()}"):
+        return Quantity.OTHER  # such as a buoy's own
     return Quantity.SPEED if "wind speed" in words and not names.axis(title) else None

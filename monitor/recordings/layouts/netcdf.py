@@ -41,9 +41,10 @@ class _Variable:
 
 def read(source: InputFile) -> Sheet:
     content = source.whole() + bytes(_SPARE) if source.depth else None
+    with _parsing(source):
+        if source.start(3) == b"CDF" and _is_cut_off(source, content):
+            raise ValueError("it is cut off or damaged")
     with _opened(source, content) as dataset:
-        if dataset.data_model.startswith("NETCDF3") and _is_cut_off(source, content):
-            raise ValueError("it is cut off")
         timed = [(group, time) for group in _groups(dataset) if (time := _find_time(group)) is not None]
         if not timed:
             raise NotARecordingError(
@@ -74,14 +75,20 @@ def read(source: InputFile) -> Sheet:
 
 @contextmanager
 def _opened(source: InputFile, content: bytes | None) -> Iterator[Any]:
+    with _parsing(source):
+        from netCDF4 import Dataset
+
+        # An absolute path, since the library would fetch a name that looks like an address.
+        with Dataset("packed" if content else source.path.resolve(), memory=content) as dataset:
+            dataset.set_auto_chartostring(False)
+            yield dataset
+
+
+@contextmanager
+def _parsing(source: InputFile) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
-            from netCDF4 import Dataset
-
-            # An absolute path, since the library would fetch a name that looks like an address.
-            with Dataset("packed" if content else source.path.resolve(), memory=content) as dataset:
-                dataset.set_auto_chartostring(False)
-                yield dataset
+            yield
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
@@ -108,7 +115,7 @@ def _is_cut_off(source: InputFile, content: bytes | None) -> bool:
             last_values(whole)
         except PermissionError:  # for want of spare bytes. They must not show in any value.
             return last_values(whole[:] + bytes(_SPARE)) != last_values(whole[:] + b"\1" * _SPARE)
-    except RuntimeError:
+    except (RuntimeError, PermissionError):
         return True
     return False
 
