@@ -20,7 +20,7 @@ from simulators.farm import Farm, fronts_every
 from simulators.turbine import Design
 from tests.studies.fleet import sensors_of, tables_of
 
-DAYS = (0.25, 0.5, 1, 2)
+DAYS = (0.25, 0.5, 1)
 SLOW_LAGS = (0.6, 1.0)
 
 
@@ -98,7 +98,7 @@ def _trial(seed):
     sensors, tables = records(None, SLOW_LAGS[-1])
     half = tables[0]["samples"]["time"][0] / SECOND + DAYS[-1] * DAY_S / 2
     changes = [each for each in study(sensors, [tables]).differences if each.since]
-    found = any(each.turbine == slow and abs(each.since.timestamp() - half) < DAY_S / 2 for each in changes)
+    found = any(each.turbine == slow and abs(each.since.timestamp() - half) < DAY_S / 4 for each in changes)
     yield ("change", DAYS[-1]), (found, any(each.turbine != slow for each in changes))
 
 

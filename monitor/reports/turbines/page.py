@@ -176,7 +176,7 @@ _METHOD = {
     f"gives for {sums.CHANCE:.0%} of signals. Where none is found, a longer record may still show one.",
     "Errors": f"From leaving out each of up to {sums.MOST_BLOCKS} blocks of time in turn (the jackknife).",
     "Neighbours": "The turbines of one site with the same turbine settings. Within each class of mean wind, a "
-    "turbine's response is fitted as that of the others, scaled and delayed. It is named if it differs from their "
+    "turbine's response is fitted as the mean of all, scaled and delayed. It is named if it differs from the others' "
     f"median by {comparison.LEAST_DIFFERENCE[0]:.0%} or {comparison.LEAST_DIFFERENCE[1]:g} s, by "
     f"{comparison.DEVIATIONS} of their deviations, and by more than chance. A change is the same fit, before and after "
     "the best dividing time, unless the neighbours changed alike.",

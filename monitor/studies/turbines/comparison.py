@@ -58,9 +58,11 @@ def compare(signal: str, fleet: Mapping[str, BlockSums], tests: int) -> Iterator
 
 def _against_neighbours(signal: str, regime: str, fleet: dict[str, Floats], tests: int) -> Iterator[Difference]:
     total = sum(blocks.sum(axis=0) for blocks in fleet.values())
-    fits = {name: jackknife(_fit, _equations(blocks, total - blocks.sum(axis=0))) for name, blocks in fleet.items()}
+    fits = {name: jackknife(_fit, _equations(blocks, total)) for name, blocks in fleet.items()}
     fits = {name: fit for name, fit in fits.items() if np.isfinite(fit).all()}
-    if len(fits) < LEAST_FLEET or np.median([figures[0] for figures, _ in fits.values()]) < _LEAST_SIZE:
+    # Noise alone fits a reference that it is part of, so here each turbine is left out of it.
+    sizes = [jackknife(_fit, _equations(fleet[name], total - fleet[name].sum(axis=0)))[0][0] for name in fits]
+    if len(fits) < LEAST_FLEET or not np.median(sizes) >= _LEAST_SIZE:
         return
     figures, errors = np.array(list(fits.values())).swapaxes(0, 1)
     for row, name in enumerate(fits):
