@@ -57,7 +57,7 @@ def compare(signal: str, fleet: Mapping[str, BlockSums], tests: int) -> Iterator
 
 
 def _against_neighbours(signal: str, regime: str, fleet: dict[str, Floats], tests: int) -> Iterator[Difference]:
-    total = sum(blocks.sum(axis=0) for blocks in fleet.values())
+    total = np.sum([blocks.sum(axis=0) for blocks in fleet.values()], axis=0)
     fits = {name: jackknife(_fit, _equations(blocks, total)) for name, blocks in fleet.items()}
     fits = {name: fit for name, fit in fits.items() if np.isfinite(fit).all()}
     # Noise alone fits a reference that it is part of, so here each turbine is left out of it.
