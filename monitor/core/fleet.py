@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from monitor.core import chunk_boundaries, cleaning
 from monitor.core.alerts.base import DetectorInput
 from monitor.core.alerts.kinds import DETECTORS, Rules, to_alert
-from monitor.core.alerts.limit import WorkLimit
+from monitor.core.alerts.limit import WorkLimit, last_mean
 from monitor.core.derived import rotor
 from monitor.core.derived.join import LINK, SLOTS
 from monitor.core.jit.compiler import is_uncached
@@ -140,6 +140,11 @@ class Fleet:
     def newest_outlook(self, index: int) -> Outlook:
         """A sensor's newest outlook. Any thread may ask, at any time."""
         return Outlook.of(self._state["outlook_model"][index])
+
+    def limit_winds(self, index: int) -> tuple[dict[str, float], int]:
+        """The mean that each work limit was last judged by, and the samples since the speed changed. For any thread."""
+        rows = zip(self.sensors[index].work_limits, self._state[Kind.LIMIT][index].copy(), strict=False)
+        return {limit.name: last_mean(row) for limit, row in rows}, int(self._state["cleaning"]["unchanged"][index])
 
     def update(self, readings: Readings) -> Output:
         return join(list(self.steps(readings)))

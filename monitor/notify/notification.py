@@ -1,8 +1,9 @@
 """Builds the notifications that people read: single alerts, follow-ups and digests."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from itertools import islice
 from typing import Literal, TypeAlias
 
 import msgspec
@@ -19,6 +20,7 @@ from monitor.words import counted
 # The most sensors, or lines of a digest, that a message lists. The rest are counted.
 MOST_NAMED = 20
 LONGEST_NAME = 80
+_MOST_RESPONDING = 3
 
 Type: TypeAlias = Literal["alert", "follow_up", "digest"]
 
@@ -79,8 +81,18 @@ def correction(alert: Alert, old: bool) -> Notification:
     return _build("alert", [alert], alert, f"{_title(alert)} (correction)", text, old)
 
 
-def follow_up(alerts: Sequence[Alert], old: bool) -> Notification:
-    """Sum up an occurrence, given one alert for each of its sensors."""
+def follow_up(alerts: Sequence[Alert], old: bool, responses: Mapping[str, str]) -> Notification:
+    """Sum up an occurrence, given one alert for each of its sensors, and the largest changes by the sensor's name."""
+    summary = _summary(alerts, old)
+    if not responses:
+        return summary
+    lines = [f"Response at {_name(name)}: {changes}." for name, changes in islice(responses.items(), _MOST_RESPONDING)]
+    *before, when = summary.text.split("\n")
+    id = _make_id("follow_up", summary.alerts[0], summary.count, " responses")
+    return msgspec.structs.replace(summary, id=id, text="\n".join([*before, *lines, when]))
+
+
+def _summary(alerts: Sequence[Alert], old: bool) -> Notification:
     strongest = max(alerts, key=strength)
     if len(alerts) == 1:
         title = f"{_title(strongest)} (update)"
@@ -156,8 +168,8 @@ def _build(
     )
 
 
-def _make_id(type: Type, alert: Alert, count: int) -> str:
-    identity = f"{type} {alert.id} {alert.level} {count}" + " corrected" * alert.corrected
+def _make_id(type: Type, alert: Alert, count: int, more: str = "") -> str:
+    identity = f"{type} {alert.id} {alert.level} {count}" + " corrected" * alert.corrected + more
     return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
 

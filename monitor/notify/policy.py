@@ -2,6 +2,7 @@
 
 - Alerts that `grouping.py` counts as one are an occurrence. Its first alert is sent at once, and one follow-up names
   the sensors that joined.
+- A gust's follow-up adds the turbine's responses. If they come after it, or none was needed, they get their own.
 - Past a set rate, occurrences wait for a digest. A critical alert never waits, and is sent even if its occurrence has
   already gone out at a lower level.
 - Once an alert has been taken, its later records are too. If a message led with it, its correction is sent at once.
@@ -9,7 +10,7 @@
 - A condition that starts under a mute and outlasts it is sent when the mute ends.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import TypeAlias
 
@@ -42,8 +43,12 @@ MOST_REMEMBERED = 500
 SITES_AT_FULL_RATE = 4
 # The most lasting alerts to track; the oldest are dropped. A sensor that is removed never ends its alerts.
 MOST_STATES = 50_000
+# From when a gust's follow-up is due, its responses are looked for this often, this many times.
+RESPONSES_EVERY_S, RESPONSE_LOOKS = 5.0, 9
 
 Muted: TypeAlias = Callable[[Alert], bool]
+# Gives the largest changes that answered an occurrence's alerts, by the sensor's name.
+Responses: TypeAlias = Callable[[Sequence[Alert]], Mapping[str, str]]
 
 
 # `rename` gives the keys under which the fields are stored.
@@ -60,6 +65,9 @@ class _Occurrence(msgspec.Struct, kw_only=True, eq=False, rename={"sent": "told"
     followed_up: bool = False
     # The id of the alert that the latest message led with, if that was not `first`.
     lead: str | None = None
+    # How many more times to look for responses, and when next.
+    looks: int = 0
+    next_look: float = 0.0
 
 
 class _RateLimit(msgspec.Struct, kw_only=True, rename={"lines": "tallies"}):
@@ -84,8 +92,8 @@ class _State(msgspec.Struct, kw_only=True, rename={"limits": "lanes", "sent": "t
 class Policy:
     """Call `update` with every alert, and about once a second with none."""
 
-    def __init__(self, settings: Notify, state: bytes | None = None) -> None:
-        self._settings = settings
+    def __init__(self, settings: Notify, state: bytes | None = None, responses: Responses | None = None) -> None:
+        self._settings, self._responses = settings, responses
         self._state = _restore(state) if state else _State()
         self._nearby: dict[tuple[object, ...], list[_Occurrence]] = {}
         self._rebuild_index()
@@ -145,6 +153,8 @@ class Policy:
         else:
             due = now + self._settings.follow_up_after
             occurrence = _Occurrence(first=alert, opened=now, due=due, old=old, members={alert.sensor: alert})
+            if self._responses and alert.kind == Kind.GUST:
+                occurrence.looks, occurrence.next_look = RESPONSE_LOOKS, due
             self._state.occurrences.append(occurrence)
             self._add_to_index(occurrence)
             if start_was_sent or alert.level == Level.CRITICAL or self._within_rate(alert, now, old):
@@ -185,8 +195,16 @@ class Policy:
             if rises:
                 occurrence.due = min(occurrence.due, now + RISE_WAIT_S)
 
-    def _follow_up(self, occurrence: _Occurrence) -> Notification:
-        notification = follow_up(list(occurrence.members.values()), occurrence.old)
+    def _look_for_responses(self, occurrence: _Occurrence, now: float) -> Mapping[str, str]:
+        if not occurrence.looks or 0 < occurrence.next_look - now <= self._settings.follow_up_after + RESPONSES_EVERY_S:
+            return {}
+        found = self._responses(list(occurrence.members.values())) if self._responses and occurrence.sent else {}
+        occurrence.looks, occurrence.next_look = 0 if found else occurrence.looks - 1, now + RESPONSES_EVERY_S
+        self.changed |= bool(occurrence.sent)
+        return found
+
+    def _follow_up(self, occurrence: _Occurrence, responses: Mapping[str, str] | None = None) -> Notification:
+        notification = follow_up(list(occurrence.members.values()), occurrence.old, responses or {})
         occurrence.needs_follow_up, occurrence.followed_up, occurrence.sent = False, True, notification.level
         occurrence.lead = notification.alerts[0].id
         return notification
@@ -225,10 +243,13 @@ class Policy:
         """Give the follow-ups and digests that are due. One too far ahead is due too: the clock was set back."""
         state, settings = self._state, self._settings
         for occurrence in state.occurrences:
-            if occurrence.needs_follow_up and not 0 < occurrence.due - now <= settings.follow_up_after + 1:
-                yield self._follow_up(occurrence)
+            is_due = occurrence.needs_follow_up and not 0 < occurrence.due - now <= settings.follow_up_after + 1
+            if (responses := self._look_for_responses(occurrence, now)) or is_due:
+                yield self._follow_up(occurrence, responses)
         kept = [
-            each for each in state.occurrences if each.needs_follow_up or abs(now - each.opened) < self._keep_for(each)
+            each
+            for each in state.occurrences
+            if each.needs_follow_up or (each.sent and each.looks) or abs(now - each.opened) < self._keep_for(each)
         ]
         if len(kept) < len(state.occurrences):
             state.occurrences = kept

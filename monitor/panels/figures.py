@@ -18,6 +18,18 @@ _SHOWN_TIME: dict[str, Any] = {"@x": "datetime"}
 
 def speed() -> Figure:
     plot = _timeline("", SPEED, models.Range1d(start=0, end=1))
+    bands = _source("bands", "xs", "ys", "alpha")
+    plot.patches("xs", "ys", source=bands, fill_color=theme.BLUE, fill_alpha="alpha", line_color=None)
+    plot.multi_line("xs", "ys", source=_source("fan", "xs", "ys"), color=theme.BLUE)
+    written: dict[str, Any] = {"text_font": value(theme.FONT), "text_baseline": "bottom", "y_offset": -1}
+    odds = _source("odds", "x", "y", "text")
+    plot.text("x", "y", "text", source=odds, text_align="right", x_offset=-3, **theme.text(colour=theme.INK) | written)
+    plot.vspan("x", source=_source("now", "x"), line_color=theme.MUTED, line_dash="dotted")
+    limits = _source("limits", "x", "y", "text")
+    over = theme.LEVELS["critical"]
+    plot.hspan("y", source=limits, line_color=over, line_width=1.6, line_dash=list(theme.DASHES[0]))
+    named: dict[str, Any] = {"background_fill_color": theme.PAPER, "background_fill_alpha": 0.8, "level": "annotation"}
+    plot.text("x", "y", "text", source=limits, x_offset=4, **theme.text(colour=over, size=13) | written | named)
     lines = _source("lines", "xs", "ys", "colour", "width", "alpha")
     plot.multi_line("xs", "ys", source=lines, color="colour", line_width="width", alpha="alpha", line_join="round")
     plot.scatter("x", "y", source=_source("lone", "x", "y", "colour"), size=4, color="colour", line_color=None)
@@ -99,6 +111,29 @@ def gust() -> Figure:
     return plot
 
 
+def trace() -> Figure:
+    """One signal, by seconds from an alert."""
+    plot = theme.figure("", "", x_range=(-1, 1), y_range=(0, 1))
+    plot.xaxis.ticker, plot.xaxis.formatter = _few_ticks(), models.PrintfTickFormatter(format="%d s")
+    plot.vspan([0], line_color=theme.MUTED, line_dash="dotted")
+    return _with_trace(plot, "@y at @x{+0.0} s", {})
+
+
+def timed_trace() -> Figure:
+    plot = _timeline("", "", models.Range1d(start=0, end=1), zoom=False)
+    return _with_trace(plot, "@y at @x{%F %T} UTC", _SHOWN_TIME)
+
+
+def _with_trace(plot: Figure, tip: str, formatters: dict[str, Any]) -> Figure:
+    plot.yaxis.ticker = models.BasicTicker(desired_num_ticks=3)
+    plot.yaxis.formatter = models.BasicTickFormatter(precision=3, power_limit_high=6)
+    plot.update(min_border_bottom=4)
+    line = plot.line("x", "y", source=_source("trace", "x", "y"), color=theme.BLUE, line_width=1.6, name="line")
+    plot.scatter("x", "y", source=_source("dots", "x", "y"), size=5, color=theme.BLUE, line_color=None)
+    plot.add_tools(models.HoverTool(renderers=[line], tooltips=tip, formatters=formatters, mode="vline"))
+    return plot
+
+
 def histogram() -> Figure:
     """The page sets the axes' labels, which depend on the quantity."""
     plot = theme.figure(SPEED, "Density (s/m)", x_range=(0, 1), y_range=(0, 1))
@@ -122,7 +157,7 @@ def _curves(plot: Figure) -> None:
     plot.multi_line("xs", "ys", source=curves, color="colour", line_width="width", line_dash="dash")
 
 
-def _timeline(x_label: str, y_label: str, y_range: models.Range) -> Figure:
+def _timeline(x_label: str, y_label: str, y_range: models.Range, zoom: bool = True) -> Figure:
     plot = theme.figure(
         x_label, y_label, x_axis_type="datetime", x_range=models.Range1d(start=0, end=1, min_interval=10_000)
     )
@@ -133,9 +168,10 @@ def _timeline(x_label: str, y_label: str, y_range: models.Range) -> Figure:
         seconds=precise, minsec=precise, minutes=coarse, hourmin=coarse, hours=coarse, days="%d %b",
         context=None, boundary_scaling=False,
     )  # fmt: skip
-    wheel, box = models.WheelZoomTool(dimensions="width"), models.BoxZoomTool(dimensions="width")
-    plot.add_tools(wheel, box)
-    plot.toolbar.update(active_scroll=wheel, active_drag=box)
+    if zoom:
+        wheel, box = models.WheelZoomTool(dimensions="width"), models.BoxZoomTool(dimensions="width")
+        plot.add_tools(wheel, box)
+        plot.toolbar.update(active_scroll=wheel, active_drag=box)
     return plot
 
 
@@ -148,5 +184,5 @@ def _source(name: str, *columns: str) -> models.ColumnDataSource:
 
 
 if __name__ == "__main__":
-    builders = (speed, score, profile, rose, gust, histogram, quantiles)
+    builders = (speed, score, profile, rose, gust, trace, timed_trace, histogram, quantiles)
     print(json.dumps({build.__name__: json_item(build()) for build in builders}))

@@ -14,6 +14,7 @@ from monitor.notify.settings import Notify
 from monitor.panels.source import PanelSource
 
 MOST_RECORDS = 2000
+# Of those that notify, and as many quiet ones.
 MOST_INCIDENTS = 1000
 # How many of a mast's latest incidents a late alert may join.
 LOOK_BACK = 50
@@ -74,14 +75,19 @@ class Incidents:
 
     def refresh(self) -> None:
         records, position = self._source.alerts_after(self._position, MOST_RECORDS)
+        skipped = []
         if len(records) >= MOST_RECORDS:
             # Older records were skipped. They may start or end a lasting alert, so ask the store what stands.
             self._clear()
             earlier = [*self._source.standing_alerts(LASTING), *self._source.latest_alerts()]
             for record in sorted(earlier, key=lambda record: record.raised):
                 self._track(record)
+            # However many quiet records have come, they must not hide one that waits to be acknowledged.
+            known = set(records)
+            skipped = [each for each in self._source.alerts_for_people(MOST_RECORDS) if each not in known]
         for record in records:
             self._track(record)
+        records = skipped + records
         # Sort by time, because a backlog is stored sensor by sensor.
         for record in sorted(records, key=lambda record: record.raised):
             (self._by_id.get(record.id) or self._assign(record)).add(record, self._source.notify)
@@ -91,11 +97,21 @@ class Incidents:
             for id, seen in self._source.acknowledged(ids).items():
                 self._by_id[id].acknowledged[id] = seen
         self._position = position
-        while len(self.recent) > MOST_INCIDENTS:
-            oldest = self.recent.pop()
-            self._by_key[group_key(oldest.first)].pop()
-            for id in oldest.alerts:
+        if records and len(self.recent) > MOST_INCIDENTS:
+            self._drop_oldest()
+
+    def _drop_oldest(self) -> None:
+        kept: deque[Incident] = deque()
+        counts = {True: 0, False: 0}
+        for incident in self.recent:
+            counts[bool(incident.notifying)] += 1
+            if counts[bool(incident.notifying)] <= MOST_INCIDENTS:
+                kept.append(incident)
+                continue
+            self._by_key[group_key(incident.first)].remove(incident)
+            for id in incident.alerts:
                 del self._by_id[id]
+        self.recent = kept
 
     def find(self, id: str) -> Incident | None:
         """The incident of an alert, however old."""

@@ -19,7 +19,7 @@ class ShowRequest(msgspec.Struct, frozen=True, tag="show"):
     """What a tab wants to see. These are also the parameters of its address."""
 
     serial: int = 0
-    view: Literal["", "overview", "mast", "alerts", "distributions"] = ""
+    view: Literal["", "overview", "mast", "alerts", "turbines", "distributions"] = ""
     site: str = ""
     mast: str = ""
     sensor: str = ""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Protocol
 
+from monitor.core.alerts.limit import WorkLimit
+from monitor.core.outlook.odds import Outlook
 from monitor.core.records import Alert, Kind, Rows
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
@@ -64,14 +66,37 @@ class PanelSource(Protocol):
     def events(self, sensors: Sequence[int], start: int, end: int) -> Rows:
         """Rows of EVENT, in any order."""
 
+    def outlook(self, sensor: int) -> Outlook: ...
+
+    def limit_winds(self, sensor: int) -> tuple[dict[str, float], int]:
+        """The mean wind for each work limit by name, NaN if unknown; and the seconds since the speed last changed."""
+
+    def unmatched_limits(self) -> Sequence[WorkLimit]:
+        """The work limits of the settings that no sensor has."""
+
+    def signal_names(self) -> Sequence[tuple[int, str]]:
+        """The sensor and name of each turbine signal. None is ever removed."""
+
+    def signals(self, sensor: int, start: int, end: int) -> Rows:
+        """Rows of SIGNAL, in any order."""
+
+    def responses(self, sensor: int, start: int, end: int) -> Rows:
+        """Rows of RESPONSE, in any order."""
+
+    def loads(self, sensors: Sequence[int], start: int, end: int) -> Rows:
+        """Rows of LOAD, in any order."""
+
     def open_frame(self, sensor: int, quantity: str, frame: str) -> "Frame | None":
         """A copy of a frame's summary so far. Raises Busy while the statistics are being loaded or updated."""
 
     def alerts_after(self, position: int, limit: int) -> tuple[list[Alert], int]:
         """The newest `limit` alert records stored after a position (first 0), oldest first, and the next position."""
 
+    def alerts_for_people(self, limit: int) -> list[Alert]:
+        """The newest `limit` records that notify, oldest first. Asked once, and again after falling far behind."""
+
     def latest_alerts(self) -> list[Alert]:
-        """The newest record of each sensor and kind, oldest first. Asked once, and again after falling far behind."""
+        """The newest record of each sensor and kind, oldest first. Asked as rarely."""
 
     def standing_alerts(self, kinds: Collection[Kind]) -> list[Alert]:
         """The records of the alerts of these kinds that have not ended, oldest first. Asked as rarely."""

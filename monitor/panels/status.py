@@ -44,6 +44,7 @@ class MonitorStatus:
         self.masts: dict[tuple[str, str], list[int]] = {}  # by site and mast, in order: the rotor wind, then downward
         self.places: list[tuple[str, str, str]] = []  # site, mast and label, for choosing a mast
         self.search_texts: list[str] = []  # by sensor
+        self.signals: dict[int, list[str]] = {}  # the names of each sensor's turbine signals, if it has any
         self.synthetic = 0
         self._shared: dict[Hashable, Any] = {}
         # Distributions as drawn, by sensor, quantity and frame, each with the time when it expires.
@@ -58,6 +59,10 @@ class MonitorStatus:
         sensors = [status.sensor for status in self.statuses]
         if sensors != self.sensors:
             self._index_sensors(sensors)
+        self.signals = {}
+        for index, name in self.source.signal_names():
+            if index < len(sensors):
+                self.signals.setdefault(index, []).append(name)
 
     def shared(self, key: Hashable, build: Callable[[], T]) -> T:
         """Cache what `build` gives until the next refresh, so that all tabs share it."""
@@ -81,10 +86,12 @@ class MonitorStatus:
             (members for place, members in self.masts.items() if site in ("", place[0]) and mast in ("", place[1])),
             None,
         )
-        if not members:
-            return None
-        if self.sensors[members[0]].derived and not is_stale(self.statuses[members[0]]):
-            return members[0]
+        return self.nearest_hub(members) if members else None
+
+    def nearest_hub(self, members: Sequence[int]) -> int:
+        for index in members:
+            if self.sensors[index].derived and not is_stale(self.statuses[index]):
+                return index
         return min(members, key=lambda i: (self.sensors[i].derived, _distance_to_hub(self.sensors[i])))
 
     def neighbours(self, index: int) -> list[int]:

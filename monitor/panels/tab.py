@@ -53,12 +53,13 @@ class Tab:
 
 def _open(name: str, show: ShowRequest) -> PanelView:
     # Imported late: these load SciPy and the kernels, which the health checks should not wait for.
-    from monitor.panels.views import alerts, distributions, mast, overview
+    from monitor.panels.views import alerts, distributions, mast, overview, turbines
 
     views: dict[str, Callable[[ShowRequest], PanelView]] = {
         "overview": overview.Overview,
         "mast": mast.MastView,
         "alerts": alerts.AlertsView,
+        "turbines": turbines.TurbinesView,
         "distributions": distributions.DistributionsView,
     }
     return views[name](show)
@@ -77,6 +78,7 @@ def _header(monitor: MonitorStatus) -> Parts:
     synthetic = "Synthetic data" if monitor.synthetic == len(monitor.sensors) else "Some data is synthetic"
     return {
         "version": VERSION,
+        "has_signals": bool(monitor.signals),
         "latest": next(iter(incident_table(latest, 1).values()), None),
         "waiting": {"count": len(waiting), "level": worst.value},
         "trouble": [f"{part.name}: {part.detail}" for part in monitor.health if not part.ok] + notices,

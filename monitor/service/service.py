@@ -17,11 +17,12 @@ from monitor.core.signals.records import SignalReadings
 from monitor.feeds.mqtt.consumer import Consumer
 from monitor.notify.notification import Notification
 from monitor.panels.server import Server
+from monitor.panels.status import MonitorStatus
 from monitor.record_kinds import stored_kinds
 from monitor.service.intake.loop import Intake
 from monitor.service.metrics import Metrics
 from monitor.service.settings.model import Settings
-from monitor.service.view import ServiceView
+from monitor.service.view import ServiceView, limit_reports
 from monitor.service.workers import notifier
 from monitor.service.workers.base import Worker
 from monitor.service.workers.delivery import DeliveryWorker
@@ -87,7 +88,9 @@ class Service:
 
         self._maintenance = MaintenanceWorker(settings.store, database, sensor_table, metrics)
         self._statistics_worker = StatisticsWorker(settings, database, sensor_table, metrics, self._on_alerts)
-        self._notifier = notifier.Notifier(settings, database, metrics, self._outage, self._on_notifications)
+        self._notifier = notifier.Notifier(
+            settings, database, sensor_table, metrics, self._outage, self._on_notifications
+        )
         others = [self._maintenance, self._notifier]
         self.view = ServiceView(
             database,
@@ -98,6 +101,8 @@ class Service:
             others,
             settings.notify,
         )
+        # For the heartbeat's thread; the panels have their own.
+        self._status = MonitorStatus(self.view)
         self.intake.on_alerts, self.intake.on_checkpoint = self._on_alerts, self._maintenance.queue_checkpoint
         self.intake.on_subscribed = next(each.retry for each in self._deliveries if each.name == MqttSink.name)
         self._add_gauges()
@@ -261,4 +266,5 @@ class Service:
             sensors=self._sensors_in_service(),
             messages=self.intake.counters.messages,
             backlog=sum(self.view.backlogs().values()),
+            limits=limit_reports(self._status) if self.settings.work_limit else (),
         )

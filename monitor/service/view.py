@@ -7,20 +7,24 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
+from monitor.core.alerts.limit import WorkLimit
 from monitor.core.derived.rotor import is_member
 from monitor.core.outlook.odds import Outlook
 from monitor.core.records import Alert, Rows
 from monitor.core.settings import Analysis
 from monitor.feeds.mqtt.consumer import Consumer
 from monitor.notify.settings import Notify
+from monitor.panels.limits import limits_at
 from monitor.panels.source import Busy, PartHealth, SensorStatus
+from monitor.panels.status import MonitorStatus
 from monitor.quantities.times import SECOND
-from monitor.record_kinds import EVENTS, SAMPLES
+from monitor.record_kinds import EVENTS, LOADS, RESPONSES, SAMPLES, SIGNALS
 from monitor.service.intake.loop import Intake
 from monitor.service.intake.state import NEVER
 from monitor.service.workers.base import Worker
 from monitor.service.workers.delivery import DeliveryWorker
 from monitor.service.workers.statistics import StatisticsWorker
+from monitor.sinks.base import LimitReport
 from monitor.sinks.log import LogSink
 from monitor.store import alerts, history
 from monitor.store.database import Database
@@ -116,6 +120,24 @@ class ServiceView:
     def outlook(self, sensor: int) -> Outlook:
         return self.intake.core.fleet.newest_outlook(sensor)
 
+    def limit_winds(self, sensor: int) -> tuple[dict[str, float], int]:
+        return self.intake.core.fleet.limit_winds(sensor)
+
+    def unmatched_limits(self) -> Sequence[WorkLimit]:
+        return self.intake.unmatched_limits(self.intake.core.fleet.sensors.copy())
+
+    def signal_names(self) -> Sequence[tuple[int, str]]:
+        return self.intake.core.signals.names
+
+    def signals(self, sensor: int, start: int, end: int) -> Rows:
+        return history.between(self.database, SIGNALS, [sensor], start, end)
+
+    def responses(self, sensor: int, start: int, end: int) -> Rows:
+        return history.between(self.database, RESPONSES, [sensor], start, end)
+
+    def loads(self, sensors: Sequence[int], start: int, end: int) -> Rows:
+        return history.between(self.database, LOADS, sensors, start, end)
+
     def open_frame(self, sensor: int, quantity: str, frame: str) -> "Frame | None":
         """A sensor's open frame. Raises Busy while the statistics are fitting, since waiting would freeze every tab."""
         engine, lock = self.statistics_worker.engine, self.statistics_worker.lock
@@ -128,6 +150,9 @@ class ServiceView:
 
     def alerts_after(self, position: int, limit: int) -> tuple[list[Alert], int]:
         return alerts.newest_after(self.database, position, limit)
+
+    def alerts_for_people(self, limit: int) -> list[Alert]:
+        return alerts.newest_for_people(self.database, self.notify, limit)
 
     def latest_alerts(self) -> list[Alert]:
         return alerts.newest_of_each_kind(self.database)
@@ -143,6 +168,15 @@ class ServiceView:
 
     def acknowledge(self, id: str) -> None:
         alerts.acknowledge(self.database, id)
+
+
+def limit_reports(monitor: MonitorStatus) -> list[LimitReport]:
+    """Refresh `monitor`, and give the state of every work limit."""
+    monitor.refresh()
+    return [
+        LimitReport(monitor.sensors[each.index], each.limit.name, each.limit.speed, each.state.value, each.chance)
+        for each in limits_at(monitor, range(len(monitor.sensors)))
+    ]
 
 
 def with_rotor_ages(statuses: list[SensorStatus]) -> list[SensorStatus]:

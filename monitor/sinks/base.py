@@ -25,6 +25,17 @@ LONGEST_WAIT_S = 15.0
 LONGEST_TOLD_WAIT_S = 3600.0
 
 
+@dataclass(frozen=True, slots=True)
+class LimitReport:
+    """One work limit at one sensor, as the panels show it."""
+
+    sensor: Sensor
+    name: str
+    speed: float
+    state: str
+    chance: float | None
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Heartbeat:
     """A sign of life. `messages` counts from the start of the process; `backlog` is what the sinks have yet to take."""
@@ -35,6 +46,7 @@ class Heartbeat:
     sensors: int = 0
     messages: int = 0
     backlog: int = 0
+    limits: Sequence[LimitReport] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)

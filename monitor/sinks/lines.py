@@ -169,4 +169,8 @@ def _alert(alert: Alert, types: Mapping[str, type]) -> bytes:
 
 def _heartbeat(beat: Heartbeat) -> bytes:
     counts = {name: int(getattr(beat, name)) for name in ("sensors", "messages", "backlog")}
-    return point("heartbeat", _tags(monitor=beat.monitor), {"ready": bool(beat.ready), **counts}, beat.time)
+    lines = [point("heartbeat", _tags(monitor=beat.monitor), {"ready": bool(beat.ready), **counts}, beat.time)]
+    for each in beat.limits:
+        fields: dict[str, Value] = {"speed": float(each.speed), "state": each.state, "chance": each.chance}
+        lines.append(point("work_limit", _sensor_tags(each.sensor, limit=each.name), fields, beat.time))
+    return b"".join(lines)

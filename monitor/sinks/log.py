@@ -32,7 +32,8 @@ class LogSink:
             # Errors are for trouble with the monitor itself, so even a critical gust is logged as a warning.
             level = logging.WARNING if alert.level in (Level.WARNING, Level.CRITICAL) else logging.INFO
             fields = msgspec.to_builtins(alert) | {"old": old}
-            log.log(level, "%s%s", marks(old, alert.synthetic), one_line(line), extra={"alert": fields})
+            tags = marks(old, alert.synthetic) + "[local] " * alert.local
+            log.log(level, "%s%s", tags, one_line(line), extra={"alert": fields})
         return Written(len(batch.alerts))
 
     def close(self) -> None:

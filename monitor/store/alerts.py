@@ -8,6 +8,7 @@ from datetime import datetime
 import msgspec
 
 from monitor.core.records import Alert
+from monitor.notify.settings import Notify
 from monitor.quantities.times import to_datetime
 from monitor.store import outbox
 from monitor.store.database import Database, Writer, insert, now
@@ -50,6 +51,17 @@ def newest_after(database: Database, position: int, limit: int) -> tuple[list[Al
         "SELECT position, record FROM alerts WHERE position > ? ORDER BY position DESC LIMIT ?", position, limit
     )
     return [decode(record) for _, record in reversed(rows)], rows[0][0] if rows else position
+
+
+def newest_for_people(database: Database, notify: Notify, limit: int) -> list[Alert]:
+    """The newest records that `notify.notifies`, oldest first. To bound the time, it looks only so far back."""
+    rows = database.query(
+        """SELECT record FROM alerts WHERE position > (SELECT max(position) FROM alerts) - ?1
+        AND json_extract(record, '$.local') IS NOT 1 AND coalesce(json_extract(record, '$.impact'), ?2) >= ?2
+        AND json_extract(record, '$.kind') NOT IN (SELECT value FROM json_each(?3)) ORDER BY position DESC LIMIT ?4""",
+        *(100 * limit, notify.min_impact, json.dumps(notify.ignore), limit),
+    )
+    return [decode(record) for (record,) in reversed(rows)]
 
 
 def newest_of_each_kind(database: Database) -> list[Alert]:

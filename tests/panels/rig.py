@@ -11,6 +11,8 @@ from monitor.core.fleet import Fleet
 from monitor.core.records import EVENT, SAMPLE, Readings
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
+from monitor.core.signals.engine import Signals
+from monitor.core.signals.records import SIGNAL_READING, Signal, SignalOutput, SignalReadings
 from monitor.core.statistics.engine import Statistics
 from monitor.notify.settings import Notify
 from monitor.panels.server import Server
@@ -27,8 +29,9 @@ START = 1_704_067_200  # 2024-01-01T00:00:00Z
 class Rig:
     analysis, notify = Analysis(), Notify()
 
-    def __init__(self):
-        self.fleet, self.statistics = Fleet(self.analysis), Statistics(open_every=0)
+    def __init__(self, outlooks=False):
+        self.fleet, self.statistics = Fleet(self.analysis, outlooks=outlooks), Statistics(open_every=0)
+        self.stage, self.of_signals, self.unmatched = Signals(), [SignalOutput()], []
         self.stored, self.found = np.zeros(0, SAMPLE), np.zeros(0, EVENT)
         self.records, self.seen, self.ages, self.newest = [], {}, {}, {}
         self.parts = [PartHealth("Feed", True, "subscribed")]
@@ -38,9 +41,14 @@ class Rig:
         with self.lock:
             return self.fleet.add(Sensor(site=site, name=name, mast=mast or site, **settings))
 
-    def blow(self, sensor, first, speeds, directions=np.nan):
-        """Speeds for one sensor, from `first` seconds after START."""
-        self.take(Readings.of(sensor, (START + first + np.arange(len(speeds))) * SECOND, speeds, directions))
+    def blow(self, sensor, first, speeds, directions=np.nan, **signals):
+        """Speeds for one sensor, from `first` seconds after START. Of its signals, `tower` is a load."""
+        times = (START + first + np.arange(len(speeds))) * SECOND
+        rows = np.zeros((len(signals), len(times)), SIGNAL_READING)
+        for number, values in enumerate(signals.values()):
+            rows[number]["signal"], rows[number]["time"], rows[number]["value"] = number, times, values
+        named = [Signal(sensor, name, 4.0 * (name == "tower")) for name in signals]
+        self.take(Readings.of(sensor, times, speeds, directions), SignalReadings(named, rows.ravel()))
 
     def play(self, piece, site="site"):
         """A piece of the simulators' wind."""
@@ -51,9 +59,10 @@ class Rig:
         columns = [np.broadcast_arrays(known[site, s.name], s.time, s.speed, s.direction) for s in piece]
         self.take(Readings.of(*map(np.concatenate, zip(*columns, strict=True))))
 
-    def take(self, readings):
+    def take(self, readings, signals=None):
         with self.lock:
             output = self.fleet.update(readings)
+            self.of_signals.append(self.stage.update(signals or SignalReadings(), output.samples, output.events))
             self.stored = np.concatenate([self.stored, output.samples], dtype=SAMPLE)
             self.found = np.concatenate([self.found, output.events], dtype=EVENT)
             self.records += output.alerts
@@ -82,6 +91,30 @@ class Rig:
 
     def events(self, sensors, start, end):
         return _select(self.found, sensors, start, end)
+
+    def outlook(self, sensor):
+        return self.fleet.newest_outlook(sensor)
+
+    def limit_winds(self, sensor):
+        return self.fleet.limit_winds(sensor)
+
+    def unmatched_limits(self):
+        return self.unmatched
+
+    def signal_names(self):
+        return self.stage.names
+
+    def signals(self, sensor, start, end):
+        return _select(np.concatenate([each.signals for each in self.of_signals]), [sensor], start, end)
+
+    def responses(self, sensor, start, end):
+        return _select(np.concatenate([each.responses for each in self.of_signals]), [sensor], start, end)
+
+    def loads(self, sensors, start, end):
+        return _select(np.concatenate([each.loads for each in self.of_signals]), sensors, start, end)
+
+    def alerts_for_people(self, limit):
+        return [record for record in self.records if self.notify.notifies(record)][-limit:]
 
     def open_frame(self, sensor, quantity, frame):
         with self.lock:

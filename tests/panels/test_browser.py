@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from monitor.core.alerts.limit import WorkLimit
 from monitor.panels import tab
 from simulators.mast import Gust, Mast, design_speed
 from tests.panels.rig import START, Rig, serve
@@ -109,6 +110,36 @@ def test_zooming_pauses_and_resuming_catches_up(page, rig):
         page.click(".chip:has-text('60 m')")
         on_figure(page, ".plot.speed", f"plot.figure.x_range.end === {(START + 560) * 1000}")
         assert page.problems == []
+
+
+def test_the_plan_leads_to_a_fan_under_its_limit_and_on_to_the_turbines_signals(page):
+    rig = Rig(outlooks=True)
+    (series,) = Mast(turbulence=0.03, heights=(90,), gusts=[Gust(100, 1.3)]).take(1300)
+    sensor = rig.add("T1", position=(54.0, 6.5), work_limits=(WorkLimit(name=HOSTILE, speed=24),))
+    rig.blow(sensor, 0, series.speed, 270, **{HOSTILE: series.speed, "tower": series.speed})
+    with serve(rig) as server:
+        page.goto(server.url + "#view=overview")
+        page.click(".plan .mark")
+        assert f"{HOSTILE} 24 m/s, 3 s mean\n● Clear" in page.inner_text("#mast .limit")
+        ends = on_figure(
+            page, ".plot.speed", "((ys) => ys.length && ys.map((y) => y.at(-1)))(plot.model('fan').data.ys)"
+        )
+        assert ends == pytest.approx(rig.outlook(sensor).quantiles[60], abs=0.01)
+        on_figure(
+            page, ".plot.speed", f"plot.figure.x_range.end > {(START + 1340) * 1000} && plot.figure.y_range.end > 24"
+        )
+        page.click("#mast .alert:has-text('Gust')")
+        assert on_figure(page, "#alerts .traces .plot", "plot.model('trace').data.y.length") == 61
+        assert HOSTILE in page.inner_text("#alerts .traces h2")
+        page.click("nav >> text=Turbines")
+        assert on_figure(page, ".loads .plot", "[...plot.model('trace').data.y].filter(Boolean).length") == 2
+        assert "T1" in page.inner_text(".rankings table")
+        page.click("nav >> text=Overview")
+        page.wait_for_selector("#overview .limit")
+        assert page.problems == []
+    page.wait_for_selector("body.offline")
+    assert "Unknown" in (tile := page.inner_text("#overview .limit"))
+    assert "Clear" not in tile
 
 
 def test_readings_too_far_apart_for_a_line_are_dots(page):

@@ -20,6 +20,9 @@ class StoreView(ServiceView):
     def sensors(self):
         return [SensorStatus(sensor(80), 0, 8.0, 270.0, 0, 0.0)]
 
+    def signal_names(self):
+        return []
+
     def health(self):
         return []
 
@@ -99,3 +102,19 @@ def test_a_correction_replaces_the_dip_and_asks_again_but_only_once(database):
     panels.acknowledge([dip.id])
     assert after(dip, gust, alert(1, sensor(80), level=Level.CRITICAL, local=True)) == (gust, False)
     assert alerts.with_id(database, dip.id) == [dip, gust]
+
+
+@pytest.mark.parametrize("quiet", [{"local": True}, {"impact": 0.2}, {"kind": Kind.WATCH}])
+def test_quiet_entries_never_push_out_one_that_waits(database, monkeypatch, quiet):
+    monkeypatch.setattr(incidents, "MOST_RECORDS", 20)
+    monkeypatch.setattr(incidents, "MOST_INCIDENTS", 5)
+    running, unwatched, restarted = (start_panels(database, min_impact=0.5, ignore=(Kind.WATCH,)) for _ in range(3))
+    store(database, waiting := alert(0, sensor(80), impact=0.9))
+    unwatched.refresh()
+    for n in range(1, 31):
+        store(database, alert(60 * n, sensor(80), **quiet))
+        running.refresh()
+    for panels in (running, unwatched, restarted):
+        panels.refresh()
+        assert [each.first for each in panels.incidents.recent if each.is_waiting] == [waiting]
+        assert len(panels.incidents.recent) == 6

@@ -115,3 +115,8 @@ def test_an_alert_is_one_line_of_the_log(caplog):
         ("INFO", "[old] [synthetic] cleared silent at north/ws%0A%s%1B[2J, 2015-10-01T00:00:00Z: back"),
     ]
     assert caplog.records[1].alert["sensor"] == odd.name
+
+
+def test_the_log_marks_a_local_alert(caplog):
+    LogSink(clock=lambda: NOW).write(RecordBatch(alerts=[alert(local=True), alert()]))
+    assert [line.startswith("[local] ") for line in caplog.messages] == [True, False]

@@ -11,6 +11,7 @@ import yaml
 
 from monitor.core.records import Level, Readings
 from monitor.core.sensor import Sensor
+from monitor.core.signals.records import SIGNAL_READING, Signal, SignalReadings
 from monitor.core.statistics.records import FRAMES
 from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables
@@ -51,7 +52,7 @@ def fill(query, dashboard, now, interval="1m", **chosen):
     """Variables that are not chosen take the dashboard's own default."""
     for variable in dashboard["templating"]["list"]:
         values = chosen.get(variable["name"]) or [variable["current"]["value"]]
-        text = variable["allValue"] if values == ["$__all"] else as_regex(values)
+        text = variable.get("allValue", ".*") if values == ["$__all"] else as_regex(values)
         query = query.replace(f"${{{variable['name']}:regex}}", text)
     count, unit = re.fullmatch(r"now-(\d+)(\w)", dashboard["time"]["from"]).groups()
     span = f"time >= {(now - int(count) * UNITS[unit]) * 1000}ms and time <= {now * 1000}ms"
@@ -74,6 +75,11 @@ def fed(influx_server, tmp_path_factory):
     columns = (
         np.column_stack([getattr(each, name) for _, each in feeds]).ravel() for name in ("time", "speed", "direction")
     )
+    # Each sensor has a load that swings each second by as much as its height.
+    swings = np.zeros((SECONDS, len(feeds)), SIGNAL_READING)
+    swings["signal"], swings["time"] = np.arange(len(feeds)), series[0].time[:, None]
+    swings["value"] = np.outer(np.arange(SECONDS) % 2, [each.height for each in sensors])
+    signals = SignalReadings([Signal(index, "tower", 4.0) for index in range(len(feeds))], swings.ravel())
     with Mosquitto(folder / "broker") as broker, pytest.MonkeyPatch.context() as patch:
         # The first heartbeat comes before the monitor is ready.
         patch.setattr("monitor.service.workers.delivery.HEARTBEAT_S", 0.2)
@@ -82,9 +88,10 @@ def fed(influx_server, tmp_path_factory):
             "mqtt": {"url": broker.url},
             "influx": {"url": database.url, "bucket": database.name, "timeout": 60},
             "http": {"listen": "127.0.0.1:0"},
+            "work_limit": [{"name": "lift, high", "speed": 5}],
         }
         service = Service(from_tables(tables))
-        service.preload(sensors, Readings.of(np.tile(np.arange(len(feeds)), SECONDS), *columns))
+        service.preload(sensors, Readings.of(np.tile(np.arange(len(feeds)), SECONDS), *columns), signals)
         with service:
             wait_for(lambda: database.count("wind", "speed") == SECONDS * len(feeds), what="every sample")
             last_hour = (now - 1200) // 3600 * 3600
@@ -92,6 +99,11 @@ def fed(influx_server, tmp_path_factory):
                 f"SELECT kl FROM fit WHERE frame = '1h' AND quantity = 'amplitude' AND time = {last_hour - 3600}s",
                 f"SELECT kl FROM fit_open WHERE quantity = 'amplitude' AND time >= {last_hour}s",
                 f'SELECT mean FROM "interval" WHERE time >= {now - 1500}s',
+                "SELECT state FROM work_limit",
+                *(
+                    f'SELECT * FROM "{name}" WHERE time >= {now - 1500}s'
+                    for name in ("outlook", "signal", "load", "response")
+                ),
                 "SELECT sensors FROM heartbeat WHERE ready = true",
             ):
                 wait_for(lambda statement=statement: database.query(statement), what=statement)
@@ -101,6 +113,8 @@ def fed(influx_server, tmp_path_factory):
 @pytest.mark.parametrize(("dashboard", "panel", "target"), QUERIES)
 def test_every_query_gets_rows_of_the_chosen_sensors_alone(fed, dashboard, panel, target):
     database, now = fed
+    if 'FROM "work_limit"' in target["query"] and "$timeFilter" in target["query"]:
+        now = int(time.time()) + 1  # these come with the heartbeats, after the end of the feed
     for chosen in ({}, {"sensor": ["ws100 O+"]}, {"sensor": ["ws100 O+", "ws60 O+"]}):
         query = fill(target["query"], dashboard, now, panel.get("interval", "1m"), site=[SITE], **chosen)
         assert not re.search(r"\$[\w{]", query)
@@ -124,7 +138,18 @@ def test_the_variables_offer_the_sites_and_one_sites_sensors(fed, dashboard):
         for variable in dashboard["templating"]["list"]
         if variable["type"] == "query"
     }
+    assert offered.pop("signal", {"tower"}) == offered.pop("load", {"tower"}) == {"tower"}
     assert offered == {"site": {SITE, OTHER_SITE}, "sensor": {f"ws{height} O+" for height in HEIGHTS}}
+
+
+def test_the_ranking_gives_each_turbines_equivalent_load(fed):
+    database, now = fed
+    dashboard = DASHBOARDS["turbines"]
+    [panel] = [panel for panel in dashboard["panels"] if panel["title"].startswith("Ranking")]
+    rows = database.query(fill(panel["targets"][0]["query"], dashboard, now, site=[SITE]))
+    # Half a cycle a second, of a range R, has the equivalent load R · 0.5^(1/4).
+    expected = {f"ws{height} O+": height * 0.5**0.25 for height in HEIGHTS}
+    assert {row["sensor"]: row["equivalent load"] for row in rows} == pytest.approx(expected, rel=0.01)
 
 
 def test_a_corrected_gust_counts_once_and_a_local_one_not_at_all(influx):
@@ -160,5 +185,5 @@ def test_no_query_takes_a_plain_mean_of_directions():
 
 def test_everything_asks_the_provisioned_datasource():
     [source] = yaml.safe_load((FOLDER / "provisioning/datasources/gustmon.yaml").read_text())["datasources"]
-    assert set(DASHBOARDS) == {"live", "gusts", "distributions"}
+    assert set(DASHBOARDS) == {"live", "gusts", "distributions", "turbines"}
     assert all(each.values[1]["datasource"] == {"type": source["type"], "uid": source["uid"]} for each in QUERIES)

@@ -85,6 +85,13 @@ def write_settings(limits: Sequence[WorkLimit], rows: Rows) -> None:
         )
 
 
+def last_mean(row: np.void) -> float:
+    """A limit's mean wind at its sensor's newest sample; NaN if too little of the window is known to judge it."""
+    count, average = int(row["count"]), int(row["average"])
+    known = count and max(count, row["lone_for"]) >= max(min(average, 3), average / 2)
+    return (int(row["total"]) - count) / (count * STEPS) if known else math.nan
+
+
 def _find(batch: DetectorInput, state: Rows, hits: Rows, count: int) -> int:
     wind, (sensors, rings) = batch.wind, batch.earlier
     return _find_exceedances(wind.speeds, wind.context, wind.runs, sensors, rings, state, hits, count)

@@ -1,7 +1,7 @@
 import {current, link} from "./address.js"
 import {bindFilters, drawAlerts, drawPaging, drawQuietLink} from "./controls.js"
 import {drawFacts, h, setAttribute, setChildren, showText} from "./dom.js"
-import {plot, px} from "./plots.js"
+import {alignMargins, drawTraces, plot, px} from "./plots.js"
 
 const section = document.getElementById("alerts")
 const find = (selector) => section.querySelector(selector)
@@ -18,13 +18,17 @@ export async function draw(parts, changed, send) {
     setUpAcknowledgeAll(parts.alerts, send)
   }
   if (changed("paging")) drawPaging(find(".paging"), parts.paging)
-  if (!changed("alerts", "detail", "plots", "scale")) return
+  if (!changed("alerts", "detail", "plots", "scale", "traces")) return
   for (const row of find(".alerts").children) setAttribute(row, "aria-current", row.dataset.key === detail.key)
   showText(find(".reason"), detail.reason ?? "")
   find(".detail").hidden = Boolean(detail.reason)
   if (detail.reason) return
   if (changed("detail")) drawDetail(detail, send)
-  if (changed("plots", "scale")) await drawPlots(parts.plots, parts.scale)
+  if (!changed("plots", "scale", "traces")) return
+  const {traces, scale} = parts
+  find(".figures").classList.toggle("traced", traces.length > 0)
+  await drawPlots(parts.plots, scale, traces.length > 0)
+  await drawTraces(find(".traces"), "trace", traces, [-scale[0], scale[0]])
 }
 
 /** The button acknowledges the alerts listed at the click, and none that arrives while the dialog is open. */
@@ -45,7 +49,7 @@ function drawDetail(detail, send) {
   find(".facts").hidden = !detail.facts.length
   find(".synthetic").hidden = !detail.synthetic
   for (const entry of section.querySelectorAll(".curve")) entry.hidden = !detail.hat
-  for (const part of section.querySelectorAll(".live, .key, .plots")) part.hidden = !detail.wind
+  for (const part of section.querySelectorAll(".live, .key, .figures")) part.hidden = !detail.wind
   find(".message").classList.toggle("quiet", detail.wind)
   find(".acknowledge").hidden = Boolean(detail.acknowledged)
   find(".acknowledge").onclick = () => send({type: "acknowledge", ids: [detail.id]})
@@ -62,7 +66,7 @@ function drawDetail(detail, send) {
   }
 }
 
-async function drawPlots({order, rows}, [around, low, high]) {
+async function drawPlots({order, rows}, [around, low, high], traced) {
   const container = find(".plots"), count = order.length
   container.style.setProperty("--columns", count <= 2 ? 1 : count <= 4 ? 2 : count <= 6 || count === 9 ? 3 : 4)
   while (cells.length < count) cells.push(h("div", {}, h("h2"), h("div.plot")))
@@ -73,6 +77,7 @@ async function drawPlots({order, rows}, [around, low, high]) {
     const gust = await plot(element, "gust")
     for (const name of ["samples", "hat", "design"]) gust.set(name, row[name])
     gust.model("dots").glyph.size = {value: px(around > 60 ? 1.5 : count > 4 ? 3.5 : 6)}
+    alignMargins(gust.figure, traced && count === 1)
     gust.figure.x_range.setv({start: -around, end: around})
     gust.figure.y_range.setv({start: low, end: high})
   }

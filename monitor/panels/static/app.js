@@ -7,8 +7,9 @@ import {setAttribute, showText} from "./dom.js"
 import * as mast from "./mast.js"
 import * as overview from "./overview.js"
 import {loadFigures} from "./plots.js"
+import * as turbines from "./turbines.js"
 
-const VIEWS = {overview, mast, alerts, distributions}
+const VIEWS = {overview, mast, alerts, turbines, distributions}
 const RETRY_MS = 2000
 // Reconnect after this long with no message. The server writes every second, and a pulled cable closes no socket.
 const SILENCE_MS = 15000
@@ -92,6 +93,7 @@ function drawHeader(changed) {
   showText(byId("offline"), "")
   showText(byId("now"), `${parts.now} UTC`)
   if (changed("synthetic")) showText(byId("synthetic"), parts.synthetic)
+  if (changed("has_signals")) document.querySelector("[data-view=turbines]").hidden = !parts.has_signals
   if (changed("trouble")) showText(byId("trouble"), parts.trouble.join(" · "))
   if (changed("latest")) {
     const {latest} = parts
@@ -109,7 +111,7 @@ function drawHeader(changed) {
   place = parts.chosen ?? place
   for (const tab of document.querySelectorAll("nav a")) {
     const {view} = tab.dataset
-    const kept = view === "mast" || view === "distributions" ? {site: place.site, sensor: place.sensor} : {}
+    const kept = view !== "overview" && view !== "alerts" ? {site: place.site, sensor: place.sensor} : {}
     tab.href = link({view, ...kept})
     setAttribute(tab, "aria-current", view === parts.view && "page")
     byId(view).hidden = view !== parts.view || Boolean(parts.empty)

@@ -1,6 +1,7 @@
 import {link} from "./address.js"
 import {bindButtons, drawAlerts, drawPlaces, drawQuietLink} from "./controls.js"
-import {drawTable, h, setAttribute, setChildren, showText} from "./dom.js"
+import {drawTable, h, setAttribute, setChildren, showText, speed} from "./dom.js"
+import {drawLimits, drawOutlook, fanLines} from "./limits.js"
 import {colour, fitRange, numbers, plot, px} from "./plots.js"
 
 const section = document.getElementById("mast")
@@ -31,6 +32,8 @@ export async function draw(parts, changed) {
   if (changed("stale", "warning")) showText(find(".stale-note"), parts.stale || parts.warning)
   section.classList.toggle("is-stale", Boolean(parts.stale))
   if (changed("heights")) drawTable(find(".heights"), parts.heights, (row) => chip(row, parts))
+  if (changed("limits")) drawLimits(find(".limits"), parts.limits)
+  if (changed("fan", "style")) drawOutlook(find(".outlook"), parts.fan, parts.style.label)
   if (changed("quiet")) drawQuietLink(find(".to-quiet"), parts.quiet)
   if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts)
   if (changed("style", "threshold")) {
@@ -39,7 +42,7 @@ export async function draw(parts, changed) {
   }
   if (changed("stream")) applyStream(parts.stream, parts.range[0])
   if (paused && !changed("style")) return
-  if (changed("stream", "range", "marks", "style")) drawTimeline(parts)
+  if (changed("stream", "range", "marks", "style", "fan", "limit_lines")) drawTimeline(parts)
   if (changed("profile")) drawProfile(parts.profile)
   if (changed("rose")) drawRose(parts.rose)
 }
@@ -110,7 +113,22 @@ function lonePoints({x, y}, run) {
   return y.flatMap((value, n) => (value !== null && y[n + 1] == null && y[n - run] == null ? [[x[n], value]] : []))
 }
 
-function drawTimeline({style, range, marks, span}) {
+/** Draws the fan, and gives its lines. Ten minutes of it would crowd out the wind of a short span. */
+function drawFan(fan, [start, now], wind) {
+  const drawn = fanLines(fan, now - 1, wind, now - start > 300 ? 600 : 60).map(({x, y}) => ({x: x.map((second) => second * MS), y}))
+  const [middle] = drawn, edges = middle ? [{y: middle.y.map(() => wind ?? middle.y[0])}, ...drawn] : []
+  plots.speed.set("bands", {
+    xs: drawn.map(({x}) => [...x, ...x.toReversed()]),
+    ys: drawn.map(({y}, n) => [...y, ...edges[n].y.map((low, k) => Math.min(low, y[k])).toReversed()]),
+    alpha: drawn.map((_, n) => [0.34, 0.2, 0.09][n]),
+  })
+  plots.speed.set("fan", {xs: drawn.map(({x}) => x), ys: drawn.map(({y}) => y)})
+  plots.speed.set("odds", {x: drawn.map(({x}) => x.at(-1)), y: drawn.map(({y}) => y.at(-1)), text: drawn.map((_, n) => `${[50, 90, 99][n]} %`)})
+  plots.speed.set("now", {x: middle ? [middle.x[0]] : []})
+  return drawn
+}
+
+function drawTimeline({style, range, marks, span, fan, limit_lines: limits}) {
   const {colours, focus} = style
   const long = isLong(span), ink = colour("ink")
   // The chosen height is drawn last, on top.
@@ -150,9 +168,15 @@ function drawTimeline({style, range, marks, span}) {
     text: marks.map(({text}) => text),
   })
   plots.score.set("score", score ?? {x: [], y: []})
+  const ahead = drawFan(fan, range, lines[focus]?.y.at(-1))
+  plots.speed.set("limits", {
+    x: limits.map(() => range[0] * MS),
+    y: limits.map((limit) => limit.speed),
+    text: limits.map((limit) => `${limit.name}: ${speed(limit.speed)} m/s`),
+  })
   // Whole metres a second keep the axis still while the lines move.
-  fitRange(plots.speed.figure.y_range, lines.flatMap((line) => line.y), 1)
-  if (!paused) plots.speed.figure.x_range.setv({start: range[0] * MS, end: range[1] * MS})
+  fitRange(plots.speed.figure.y_range, [...lines.concat(ahead).flatMap((line) => line.y), ...limits.flatMap((limit) => [limit.speed, limit.speed + 0.5])], 1)
+  if (!paused) plots.speed.figure.x_range.setv({start: range[0] * MS, end: ahead[0]?.x.at(-1) ?? range[1] * MS})
 }
 
 function drawProfile({points, law, rotor, top, note}) {

@@ -1,6 +1,8 @@
 import {link} from "./address.js"
 import {bindFilters, drawAlerts, drawPaging, drawQuietLink} from "./controls.js"
 import {drawTable, h, meter} from "./dom.js"
+import {drawLimits} from "./limits.js"
+import {drawPlan} from "./plan.js"
 
 const section = document.getElementById("overview")
 const find = (selector) => section.querySelector(selector)
@@ -10,6 +12,8 @@ const SIGNS = {live: "good", muted: "cleared", flat: "notice", overspeed: "criti
 export function draw(parts, changed) {
   if (changed("view")) showFilters()
   if (changed("tiles")) drawTable(find(".tiles"), parts.tiles, tile)
+  if (changed("limits")) drawLimits(find(".limits"), parts.limits)
+  if (changed("plan", "masts")) drawPlan(find(".plan"), parts.plan, parts.masts)
   if (changed("sensors")) drawTable(find("tbody"), parts.sensors, sensor)
   if (changed("paging")) drawPaging(find(".paging"), parts.paging)
   if (changed("health")) drawTable(find(".health"), parts.health, health)

@@ -1,6 +1,6 @@
 // Puts the Bokeh figures into the page and fills their data sources.
 
-import {h, setAttribute} from "./dom.js"
+import {h, setAttribute, setChildren} from "./dom.js"
 
 let figures, loading
 
@@ -83,4 +83,31 @@ export function plot(element, name) {
     return new Plot(element, [...views.roots][0])
   })()
   return element.plot
+}
+
+/** The same margins line up plots that share a time axis. */
+export const alignMargins = (figure, wanted = true) =>
+  figure.setv({min_border_left: Math.round(px(wanted ? 76 : 5)), min_border_right: Math.round(px(wanted ? 18 : 5))})
+
+/** Stacks a plot for each of `traces` over one time axis, which only the last one labels. */
+export async function drawTraces(container, name, traces, [start, end]) {
+  const cells = (container.cells ??= [])
+  while (cells.length < traces.length) cells.push(h("div", {}, h("h2"), h("div.plot")))
+  cells.forEach((cell, n) => (n >= traces.length ? cell.remove() : cell.isConnected || container.append(cell)))
+  for (const [n, {label, note, speed, dots, x, y}] of traces.entries()) {
+    const [heading, element] = cells[n].children, known = y.filter((value) => value !== null)
+    setChildren(heading, [h("span", {}, label), h("small", {}, speed ? "m/s" : note ?? "")])
+    const trace = await plot(element, name), {figure} = trace
+    trace.showReason(!known.length && "No values in this span")
+    trace.set("trace", {x, y})
+    const dotted = (_, k) => dots || (y[k - 1] == null && y[k + 1] == null)
+    trace.set("dots", {x: x.filter(dotted), y: y.filter(dotted)})
+    trace.model("line").glyph.line_color = {value: colour(speed ? "ink" : "accent")}
+    alignMargins(figure)
+    figure.below[0].visible = n === traces.length - 1
+    figure.x_range.setv({start, end})
+    // A steady signal is not magnified until its last digit looks like a swing.
+    const low = Math.min(...known), high = Math.max(...known), room = Math.max(0.12 * (high - low), 0.005 * Math.abs(high)) || 1
+    if (known.length) figure.y_range.setv({start: low - room, end: high + room})
+  }
 }

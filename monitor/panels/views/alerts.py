@@ -8,13 +8,17 @@ from numpy.typing import NDArray
 from monitor.core.alerts.kinds import KINDS
 from monitor.core.matching.templates import ricker
 from monitor.core.records import Alert
+from monitor.core.signals.responses import BASELINE_S
 from monitor.core.turbine import DESIGN_GUST_S, HAT_SHARE, design_gust_shape
+from monitor.notify.grouping import is_rotor
+from monitor.notify.responses import responses_to, span_around
 from monitor.panels import wording
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
 from monitor.panels.status import MonitorStatus
 from monitor.panels.views.common import incident_parts, incident_table, paginate, seen_by, title
-from monitor.panels.views.window import LATE_S, SampleWindow
+from monitor.panels.views.turbines import RENEW_S, significant
+from monitor.panels.views.window import LATE_S, LATE_SIGNALS_S, SampleWindow, SignalWindow
 from monitor.quantities.times import INTERVAL_S, SECOND, to_microseconds
 from monitor.words import span
 
@@ -29,6 +33,8 @@ class AlertsView:
         self._plots = LiveTable()
         self._read_to = 0
         self._scale: list[float] = []
+        self._traced: object = None
+        self._traces: list[dict[str, Any]] = []
 
     def parts(self, monitor: MonitorStatus) -> Parts:
         found = [incident for incident in monitor.incidents.recent if self._matches(incident)]
@@ -47,7 +53,7 @@ class AlertsView:
         self._plot(monitor, incident, alert)
         # An alert about the feed has no sensor, and so no wind to show.
         detail = _detail(incident, alert) | {"wind": (alert.site, alert.sensor) in monitor.index}
-        return parts | {"detail": detail, "scale": self._scale, "plots": self._plots}
+        return parts | {"detail": detail, "scale": self._scale, "plots": self._plots, "traces": self._traces}
 
     def _matches(self, incident: Incident) -> bool:
         if self._show.only and incident.is_acknowledged:
@@ -58,11 +64,39 @@ class AlertsView:
         words = f"{worst.site} {worst.mast} {names} {worst.kind} {worst.level} {wording.clock(worst.time)}".casefold()
         return all(term in words or (term == "quiet" and not incident.notifying) for term in self._terms)
 
+    def _trace(self, monitor: MonitorStatus, alert: Alert, turbine: int | None, around: int, with_wind: bool) -> None:
+        """The turbine's signals. Under a grid of heights they get a plot of its wind, to share their time axis."""
+        if turbine is None:
+            self._traces = []
+            return
+        peak = to_microseconds(alert.time) / SECOND
+        start, end = int(peak) - around, int(peak) + around + 1
+        progress = min((monitor.statuses[turbine].time or 0) // SECOND, end + LATE_SIGNALS_S) // RENEW_S
+        if (state := (turbine, alert, around, progress)) == self._traced:
+            return
+        self._traced, source = state, monitor.source
+        rows = source.responses(turbine, *span_around(alert, source.notify.same_gust))
+        notes = {each.signal: each.text for each in responses_to(alert, rows)}
+        x = column(np.arange(start, end) - peak)
+        signals = SignalWindow(turbine).read(source, monitor.signals[turbine], start, end)
+        self._traces = [
+            {"label": name, "note": notes.get(name, ""), "x": x, "y": significant(values)}
+            for name, values in signals.items()
+        ]
+        if with_wind:
+            wind = SampleWindow([turbine], end - start, end)
+            wind.read(source, start)
+            name = monitor.sensors[turbine].name
+            self._traces.insert(0, {"label": f"Wind at {name}", "speed": True, "x": x, "y": column(wind.speed[0])})
+
     def _plot(self, monitor: MonitorStatus, incident: Incident, alert: Alert) -> None:
         index = monitor.index.get((alert.site, alert.sensor))
         members = [] if index is None else monitor.neighbours(index)
         widest = max(other.width or 0 for other in incident.alerts.values())
         around = max(KINDS[alert.kind].plot_s, round(2 * widest) + 4)
+        turbine = None if index is None else _turbine(monitor, incident, index)
+        around = around if turbine is None else max(around, -BASELINE_S[0])
+        self._trace(monitor, alert, turbine, around, with_wind=len(members) > 1)
         peak = to_microseconds(alert.time) / SECOND
         # How far each sensor's samples have come. Plot again only when that or the alerts change.
         progress = [min((monitor.statuses[i].time or 0) // SECOND, int(peak) + around + LATE_S) for i in members]
@@ -98,6 +132,13 @@ class AlertsView:
         low, high = min(drawn, default=0), max(drawn, default=1)
         margin = 0.06 * (high - low) + 0.1
         self._scale = [around, round(low - margin, 1), round(high + margin, 1)]
+
+
+def _turbine(monitor: MonitorStatus, incident: Incident, index: int) -> int | None:
+    """The sensor whose signals go with an alert: its own, or another of its incident. A rotor wind stands for all."""
+    whole = any(map(is_rotor, incident.members.values()))
+    others = [other for other in monitor.mast_of(index) if whole or monitor.sensors[other].name in incident.members]
+    return next((other for other in (index, *others) if other in monitor.signals), None)
 
 
 def fit_hat(t: NDArray[np.float64], speeds: NDArray[np.float64], width: float) -> tuple[float, float, float] | None:

@@ -14,6 +14,7 @@ from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
 from monitor.panels.status import MonitorStatus, is_stale, silence_text
 from monitor.panels.views import shapes
 from monitor.panels.views.common import incident_parts, no_sensor_parts, seen_by, sensor_parts, title
+from monitor.panels.views.outlook import fan, limit_lines, limit_tiles
 from monitor.panels.views.window import LATE_S, SampleWindow, envelope
 from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime, to_microseconds
 
@@ -81,6 +82,9 @@ class MastView:
             "day": f"{to_datetime(window.end * SECOND):%Y-%m-%d}" if freshest.time is not None else "",
             "range": [shown_end - self._span, shown_end],
             "stream": stream,
+            "fan": fan(monitor, focus),
+            "limits": limit_tiles(monitor, monitor.mast_of(focus), monitor.source.unmatched_limits()),
+            "limit_lines": limit_lines(monitor, members, labels),
             "marks": [
                 {
                     "id": a.id,

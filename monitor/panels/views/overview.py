@@ -9,6 +9,8 @@ from monitor.panels import wording
 from monitor.panels.messages import LiveTable, Parts, ShowRequest
 from monitor.panels.status import MonitorStatus, SensorState, is_stale, silence_text
 from monitor.panels.views.common import incident_parts, paginate
+from monitor.panels.views.outlook import limit_tiles
+from monitor.panels.views.plan import site_plan
 from monitor.quantities.times import to_datetime
 from monitor.words import counted
 
@@ -28,10 +30,13 @@ class Overview:
 
     def _build(self, monitor: MonitorStatus) -> Parts:
         found = [index for members in monitor.masts.values() for index in members if self._matches(monitor, index)]
+        plan = site_plan(monitor, found if self._terms else range(len(monitor.sensors)))
         found.sort(key=lambda index: _RANK[monitor.states[index]])
         shown, paging = paginate(found, self._show.page)
         return {
             "tiles": monitor.shared("tiles", lambda: _tiles(monitor)),
+            "limits": limit_tiles(monitor, range(len(monitor.sensors)), monitor.source.unmatched_limits()),
+            **plan,
             "sensors": LiveTable({str(index): _row(monitor, index) for index in shown}),
             "paging": paging,
             "health": LiveTable({p.name: {"name": p.name, "ok": p.ok, "detail": p.detail} for p in monitor.health}),

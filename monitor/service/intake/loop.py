@@ -71,6 +71,7 @@ class Intake:
         self.silence = SilenceMonitor(self.core, alerts.newest_of_each_kind(database))
         self._settings, self._database, self._sensor_table, self._metrics = settings, database, sensor_table, metrics
         self._overrides = Overrides(settings)
+        self.unmatched_limits = self._overrides.unmatched_limits
         self._stopping = threading.Event()
         self._buffer = CheckpointBuffer()
         self._fast = np.zeros(0, bool)

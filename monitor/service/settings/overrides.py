@@ -9,6 +9,7 @@ from pathlib import Path
 import msgspec
 
 from monitor.core.alerts.kinds import Rules
+from monitor.core.alerts.limit import WorkLimit
 from monitor.core.calibration_factors import MOST_BYTES, read_factors
 from monitor.core.derived.rotor import at_hub
 from monitor.core.sensor import Sensor
@@ -108,6 +109,11 @@ class Overrides:
         limits = {self._limits[n].name: self._limits[n] for n in self._matching_limits(*names)}
         sensor = msgspec.structs.replace(sensor, height=height, turbine=turbine, rules=rules, factors=factors)
         return at_hub(msgspec.structs.replace(sensor, work_limits=tuple(limits.values()), position=position))
+
+    def unmatched_limits(self, sensors: Sequence[Sensor]) -> list[WorkLimit]:
+        """The limits that have matched no sensor, or whose sensors have all been retired. Any thread may ask."""
+        held, unused = {limit.name for each in sensors for limit in each.work_limits}, self._matching_limits.unused
+        return [limit for number, limit in enumerate(self._limits) if number in unused or limit.name not in held]
 
     def unused(self) -> list[str]:
         """The entries that have matched no sensor so far, in words."""

@@ -7,14 +7,18 @@ import msgspec
 
 from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.sensor import Sensor
+from monitor.notify.grouping import is_rotor, strength
 from monitor.notify.notification import Notification
 from monitor.notify.policy import Policy
+from monitor.notify.responses import largest_changes, responses_to, span_around
 from monitor.quantities.times import SECOND, to_datetime
+from monitor.record_kinds import RESPONSES
 from monitor.service.metrics import Metrics
 from monitor.service.settings.model import Settings
 from monitor.service.workers.base import Worker
-from monitor.store import alerts, outbox
+from monitor.store import alerts, history, outbox
 from monitor.store.database import Database, WriteError, insert, now, set_state
+from monitor.store.sensors import SensorTable
 from monitor.words import span
 
 NAME = "notifier"
@@ -27,6 +31,7 @@ class Notifier(Worker):
         self,
         settings: Settings,
         database: Database,
+        sensor_table: SensorTable,
         metrics: Metrics,
         outage: Callable[[], str],
         on_notifications: Callable[[Sequence[Notification]], None],
@@ -37,9 +42,10 @@ class Notifier(Worker):
         """
         super().__init__(NAME)
         self._settings, self._database, self._metrics = settings, database, metrics
+        self._sensor_table = sensor_table
         self._outage, self._on_notifications = outage, on_notifications
         # Loaded here so that an unusable state stops the start. In `step` it would quietly block all notifications.
-        self._policy = Policy(settings.notify, database.state("policy"))
+        self._policy = Policy(settings.notify, database.state("policy"), self._responses)
         self._position, self._unsaved = outbox.positions(database, NAME)[outbox.ALERTS], False
         self._outage_alert: Alert | None = msgspec.json.decode(database.state("outage") or b"null", type=Alert | None)
         self._last_healthy = time.monotonic()
@@ -60,6 +66,22 @@ class Notifier(Worker):
             self._metrics.notifications.inc(len(notifications))
             self._on_notifications([] if kept else notifications)
         return 0.0 if len(records) == _RECORDS else _IDLE_S
+
+    def _responses(self, members: Sequence[Alert]) -> dict[str, str]:
+        """The largest changes at each sensor that raised one of these alerts. A rotor wind stands for its mast."""
+        lead = max(members, key=strength)
+        named = {alert.sensor: alert for alert in members}
+        rotor = next(filter(is_rotor, members), None)
+        sensors = self._sensor_table.sensors.copy()
+        mast = [index for index, each in enumerate(sensors) if each.mast == lead.mast and each.site == lead.site]
+        found = {}
+        for index in sorted(mast, key=lambda index: sensors[index].name != lead.sensor):
+            if alert := named.get(sensors[index].name, rotor):
+                start, end = span_around(alert, self._settings.notify.same_gust)
+                rows = history.between(self._database, RESPONSES, [index], start, end)
+                if changes := largest_changes(responses_to(alert, rows)):
+                    found[sensors[index].name] = changes
+        return found
 
     def _save(self, notifications: Sequence[Notification]) -> bool:
         """Store notifications and the state. False on a full disk; the caller then sends them without storing."""
