@@ -15,7 +15,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from monitor.core.derived import join
+from monitor.core.derived import free_cup, join
 from monitor.core.derived.join import AWAITED, NONE, SLOTS
 from monitor.core.jit.compiler import Record, codes, helper, kernel
 from monitor.core.matching.ring_buffer import expire
@@ -40,8 +40,9 @@ _FADE = 1 - 1 / INTERVAL_S
 _OK, _FLAT, _HELD, _FILLED = codes(Flag.OK, Flag.FLAT, Flag.HELD, Flag.FILLED)
 
 ROTOR = np.dtype(
-    # Of a member: its last 10 minutes as in `ring_buffer.RING`, its weight, and its mean less the rotor's.
-    [(name, "i8") for name in ("second", "total", "count")]
+    # Of a member: its last 10 minutes as in `ring_buffer.RING`, how far `free_cup` has got in taking its weight, its
+    # weight, and its mean less the rotor's.
+    [(name, "i8") for name in ("second", "total", "count", "shadowed_s")]
     + [("weight", "f8"), ("offset", "f8"), ("speeds", "i4", INTERVAL_S)]
     # Of the rotor wind: its latest unbroken run, all seconds given out, and a checksum of what the weights are for.
     + [("run_from", "i8"), ("run_to", "i8"), ("emitted", "i8", time_ranges.SHAPE), ("geometry", "f8")]
@@ -200,7 +201,7 @@ def _average(
         m = links[m].next
     if heights < 2:
         return _FILLED, np.nan, np.nan
-    if geometry != states[index].geometry:
+    if free_cup.update(states, links, index, second) or geometry != states[index].geometry:
         states[index].geometry = geometry
         _weigh(states, links, index, radius)
 
@@ -242,19 +243,19 @@ def _weigh(states: Rows, links: Rows, index: int, radius: float) -> None:
     total, hub = 0.0, links[index].height
     m = links[index].next
     while m >= 0:
-        height, below, above, sharing = links[m].height, np.inf, np.inf, 0
+        height, below, above, sharing = links[m].height, np.inf, np.inf, 0.0
         other = links[index].next
         while other >= 0:
             apart = links[other].height - height if states[other].known else np.nan
             below, above = min(below, -apart) if apart < 0 else below, min(above, apart) if apart > 0 else above
-            sharing, other = sharing + (apart == 0), links[other].next
+            sharing, other = sharing + (apart == 0) * free_cup.trust(states[other]), links[other].next
         low, high = (
             height - (above if below == np.inf else below) / 2,
             height + (below if above == np.inf else above) / 2,
         )
         # A member that its own turbine's rotor holds, and this one's does not, counts for next to nothing.
         area = max(_area_below((high - hub) / radius) - _area_below((low - hub) / radius), 1e-9)
-        states[m].weight = area / sharing if states[m].known else 0.0
+        states[m].weight = area * free_cup.trust(states[m]) / sharing if states[m].known else 0.0
         total, m = total + states[m].weight, links[m].next
     m = links[index].next
     while m >= 0:

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from monitor.core.sensor import Sensor
 from monitor.core.snapshots import in_pieces
 from monitor.core.statistics.intervals import SensorInterval
 from monitor.core.statistics.masts import Masts, SavedMasts
@@ -27,8 +28,8 @@ def weather(heights, shear=0.15):
     return means * random.normal(1, 0.01, means.shape), directions
 
 
-def notices(heights, means, directions, restart_every=None):
-    masts, sensors, found = Masts(), mast(*heights), []
+def notices(heights, means, directions, restart_every=None, more=()):
+    masts, sensors, found = Masts(), [*mast(*heights), *more], []
     reports = [
         SensorInterval(sensor, START + n * INTERVAL, 600, mean, True, True, True, direction)
         for n, (row, direction) in enumerate(zip(means.tolist(), directions.tolist(), strict=True))
@@ -67,3 +68,15 @@ def test_a_sensor_is_still_watched_after_a_neighbour_dies():
     means[DAYS >= 3, 3] = np.nan
     means[DAYS >= CHANGE_DAY, 1] *= 1.03
     assert [notice.sensor for notice in notices(heights, means, directions)] == ["m1"]
+
+
+def test_the_rotor_wind_is_no_neighbour_to_its_members():
+    """It holds a part of each member's drift, so it would hide that, or be blamed for it."""
+    heights = (40, 60, 80, 100)
+    means, directions = weather(heights)
+    means[DAYS >= CHANGE_DAY, 3] *= 0.97
+    alone = notices(heights, means, directions)
+    with_rotor = np.column_stack([means, means[:, 2:].mean(axis=1)])
+    rotor = Sensor(site="s", mast="m", name="m.rotor", height=90, derived=True)
+    assert [notice.sensor for notice in alone] == ["m3"]
+    assert notices(heights, with_rotor, directions, more=[rotor]) == alone
