@@ -88,6 +88,14 @@ def test_a_real_turbine_whose_wind_does_not_explain_it_has_no_relation(tmp_path)
     assert text.count("no relation") == 3 and "equivalent load of 1,536" in text and "synthetic" not in text
 
 
+def test_a_frozen_signal_and_one_that_stops_early_give_no_finding(recorded, tmp_path):
+    early = pl.when(pl.int_range(pl.len()) < 100).then("pitch")
+    pl.read_csv(recorded).with_columns(early, tower=0.1).write_csv(tmp_path / "farm.csv")
+    options = "--signal", "pitch", "--load", "tower", "--out", tmp_path / "page.html"
+    text = gustmon("report", "turbines", tmp_path / "farm.csv", *options).stdout
+    assert all(words in text for words in ("No turbine is named", "pitch: too few hats", "tower: no relation"))
+
+
 def test_anemometers_alone_are_ranked_by_exposure(recorded, tmp_path):
     result = gustmon("report", "turbines", recorded, "--out", tmp_path / "page.html")
     assert "ranking is by exposure" in result.stdout and "--signal" in result.stderr

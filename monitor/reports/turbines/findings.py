@@ -128,4 +128,6 @@ def _damage(signal: str, loads: list[Load]) -> str:
     of_damage, of_time = median(each.of_damage for each in shares), median(each.of_time for each in shares)
     text += f" Around severe hats lie {percent(of_damage)} of the damage and {percent(of_time)} of the time"
     text += " (the turbines' medians)" * (len(shares) > 1)
-    return text + ("." if 2 * sum(each.related for each in shares) > len(shares) else ": the two cannot be told apart.")
+    if not (sure := sum(each.related for each in shares)):
+        return f"{text}: the two cannot be told apart."
+    return f"{text}." if sure == len(shares) else f"{text}. That is beyond chance at {sure} of {len(shares)} turbines."

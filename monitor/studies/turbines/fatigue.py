@@ -56,7 +56,7 @@ def exposure(name: str, survey: Survey) -> Exposure:
 
 
 def loads(key: tuple[str, float], fleet: Mapping[str, Survey]) -> list[Load]:
-    """One load of neighbouring turbines, the most damage an hour first."""
+    """One load of neighbouring turbines."""
     blocks = {name: survey.loads[key].sums[:, 0] for name, survey in fleet.items() if key in survey.loads}
     fits = {name: jackknife(lambda s: (s[..., 0] / s[..., 1]) ** (1 / key[1]), own) for name, own in blocks.items()}
     found = []
@@ -72,7 +72,7 @@ def loads(key: tuple[str, float], fleet: Mapping[str, Survey]) -> list[Load]:
             named = bool(seconds >= LEAST_HOURS * HOUR_S and load - usual > least)
         share = _share(fleet[name].shares[key].sums[:, 0])
         found.append(Load(name, *key, seconds / HOUR_S, damage, float(load), excess, named, share))
-    return sorted(found, key=lambda each: -each.equivalent_load)
+    return found
 
 
 def _share(blocks: Floats) -> Share | Missing:

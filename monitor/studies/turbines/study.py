@@ -35,7 +35,7 @@ class Study:
     # The turbines that deserve a look, with the most reasons first.
     look_at: list[str]
     differences: list[Difference]
-    # Ranked within each group of neighbours and each load.
+    # For each load, the most damage an hour first.
     loads: list[Load]
     exposure: list[Exposure]
     lags: list[float]
@@ -74,7 +74,7 @@ def study(sensors: Sequence[Sensor], streams: Iterable[Iterable[Tables]]) -> Stu
         to_datetime(int(max(each.last for each in found))),
         [name for name, _ in reasons.most_common()],
         differences,
-        ranked,
+        sorted(ranked, key=lambda each: (each.signal, each.exponent, -each.equivalent_load)),
         sorted(exposed, key=lambda each: -each.equivalent_range),
         LAGS.tolist(),
         {name: _turbine(each) for name, each in surveys.items()},
