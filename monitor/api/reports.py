@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from monitor.api import stored
 from monitor.api.request import DEFAULT_TURBINE, Request
@@ -66,12 +67,13 @@ def resource(
     *,
     out: Path | None = None,
     height: Sequence[str] | None = None,
-    hub_height: float = 100.0,
+    hub_height: float | None = None,
     roughness: float | None = None,
     turbine: str | None = DEFAULT_TURBINE,
     density: float = 1.225,
     sites: bool = False,
-    iec_class: str = "IB",
+    config: Path | None = None,
+    iec_class: str | None = None,
     exclude: Sequence[str] | None = None,
     tab: Path | None = None,
 ) -> Result:
@@ -82,9 +84,17 @@ def resource(
 
     request.will_write(out, ".html")
     request.will_write(tab, ".tab")
+    request.will_read(config)
     curve, heights = request.power_curve(turbine), parse_heights(height or [])
     periods = [*map(exclusion, exclude or [])]
-    settings = ResourceOptions(curve, hub_height, roughness, density, iec_class, heights, periods)
+    own: dict[str, Any] = {}
+    if config:
+        from monitor.service.settings.recorded import turbine_in
+
+        own = turbine_in(config, request.warn)
+    hub = own.get("hub_height", ResourceOptions.hub_height) if hub_height is None else hub_height
+    iec_class = own.get("iec_class") if iec_class is None else iec_class
+    settings = ResourceOptions(curve, hub, roughness, density, iec_class, heights, periods)
     if sites:
         named = {each if isinstance(each, Path) else Path(f"site {n}"): each for n, each in enumerate(request.data, 1)}
         read = {name: replace(request, data=[each]).open(filled=True) for name, each in named.items()}

@@ -17,7 +17,9 @@ def command(
         list[str] | None,
         typer.Option(metavar="[NAME=]M", help="The height of one sensor, or of all that have none. Repeatable."),
     ] = None,
-    hub_height: Annotated[float, typer.Option(metavar="M", help="The height to carry the wind to.")] = 100.0,
+    hub_height: Annotated[
+        float | None, typer.Option(metavar="M", help="The height to carry the wind to.", show_default="100")
+    ] = None,
     roughness: Annotated[
         float | None,
         typer.Option(metavar="M", help="Roughness length.", show_default="from the mast's heights, else 0.0002"),
@@ -25,9 +27,13 @@ def command(
     turbine: study.Turbine = DEFAULT_TURBINE,
     density: Annotated[float, typer.Option(metavar="KG/M3", help="Air density, for the power density.")] = 1.225,
     sites: Annotated[bool, typer.Option("--sites", help="Each FILE is a site of its own, not a part of one.")] = False,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take the class and hub height from a monitor's settings.")
+    ] = None,
     iec_class: Annotated[
-        str, typer.Option(metavar="CLASS", help="The turbine's class, to check against the site.")
-    ] = "IB",
+        str | None,
+        typer.Option(metavar="CLASS", help="The turbine's class, to check against the site.", show_default="IB"),
+    ] = None,
     exclude: Annotated[
         list[str] | None,
         typer.Option(metavar="[NAME=]FROM/TO", help="Leave out a period, in UTC: 2016-03-09/2016-03-11. Repeatable."),
@@ -48,6 +54,7 @@ def command(
         turbine=turbine,
         density=density,
         sites=sites,
+        config=config,
         iec_class=iec_class,
         exclude=exclude,
         tab=tab,

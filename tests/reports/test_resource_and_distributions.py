@@ -52,7 +52,7 @@ def test_the_brightwind_mast_gives_its_known_figures():
     (at_15,) = (each for each in top["turbulence"] if each["speed"] == 15)
     assert (at_15["mean"], at_15["p90"]) == pytest.approx((0.122, 0.162), abs=5e-4)
     assert top["site_class"]["turbulence"] == "A"
-    assert "the turbine's class, IB, does not cover" in warnings
+    assert "No turbine class was given, and the default, IB, does not cover" in warnings
     assert (min(middle["shadow"]["ratio"]), max(middle["shadow"]["ratio"])) == pytest.approx((0.83, 1.19), abs=0.03)
     assert "The mast shadows" in warnings
     assert "Dir58mS stood still" in warnings
@@ -177,6 +177,30 @@ def test_a_mast_s_turbulence_shadow_and_shear_in_a_browser(page, tmp_path):
     text = open_report(page, tmp_path / "a-resource.html")
     for words in ("Spd80mN reads 20 % under its partner", "Gust factor by speed", "Shear by hour"):
         assert words in text
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "expected", "words"),
+    [
+        ('[turbine]\niec_class = "IIIC"\nhub_height = 120', [], ["IIIC", 120], "the turbine's class, IIIC,"),
+        (
+            '[turbine]\niec_class = "IIIC"\nhub_height = 120',
+            ["--iec-class", "IIB", "--hub-height", 80],
+            ["IIB", 80],
+            "class, IIB,",
+        ),
+        ('[turbine]\niec_class = "IB"', [], ["IB", 100], "the turbine's class, IB,"),
+        ("[turbine]\nrotor = 100", [], ["IB", 100], "No turbine class was given"),
+        ('[[override]]\nsite = "a"\nturbine = { iec_class = "IA" }', [], ["IB", 100], "Only [turbine]"),
+    ],
+)
+def test_the_turbine_comes_from_the_flags_then_from_the_settings(tmp_path, text, flags, expected, words):
+    speed = weibull(1500) + 5
+    (tmp_path / "monitor.toml").write_text(text)
+    path = write_csv(tmp_path / "a.csv", 600, Spd80m=speed, Spd80mStd=speed / 4)
+    result = report("resource", path, "--config", "monitor.toml", *flags, "--json")
+    assert [strict_json(result.stdout)["settings"][key] for key in ("iec_class", "hub_height")] == expected
+    assert words in result.stderr
 
 
 def test_the_distributions_page_in_a_browser(page, tmp_path):

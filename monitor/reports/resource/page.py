@@ -113,7 +113,7 @@ def page(winds: Sequence[Wind], found: BySensor, settings: ResourceOptions, inpu
             "Hub height": f"{settings.hub_height:g} m",
             "Roughness": f"{settings.roughness:g} m" if settings.roughness else "Not given; see under Energy.",
             "Air density": f"{settings.density:g} kg/m³",
-            "Turbine class": settings.iec_class,
+            "Turbine class": settings.iec_class + ", assumed" * (settings.given_class is None),
             **({"Excluded": ", ".join(each.text for each in settings.exclude)} if settings.exclude else {}),
             "Turbine": f"{curve.name}: {curve.rated:,g} kW, from {curve.cut_in:g} to {curve.cut_out:g} m/s",
         },

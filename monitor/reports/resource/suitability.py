@@ -55,10 +55,16 @@ def bullets(each: Resource) -> Iterator[str]:
 
 def cautions(found: Mapping[str, Resource], leads: Mapping[str, Resource], settings: ResourceOptions) -> Iterator[str]:
     for name, each in leads.items():
-        if each.site_class.above_turbine:
+        if each.site_class.above_turbine and settings.given_class is None:
+            yield (
+                f"{name} calls for class {_class_name(each)}. No turbine class was given, and the default, "
+                f"{settings.iec_class}, does not cover that. The severity of every gust rests on the class: give your "
+                "turbine's with --iec-class or --config."
+            )
+        elif each.site_class.above_turbine:
             yield (
                 f"{name} calls for class {_class_name(each)}, which the turbine's class, {settings.iec_class}, does "
-                "not cover. The severity of every gust rests on that class. Check it, and give it with --iec-class."
+                "not cover. The severity of every gust rests on that class. Check that it is right."
             )
     yield from _shadows(found)
     stuck = {

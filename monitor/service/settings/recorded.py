@@ -1,5 +1,6 @@
 """Sets up a recording's anemometers as the monitor's sensors, from a settings file and the turbine's options."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,18 @@ def sensors_of(
         for a in recording.anemometers
     ]
     return [*sensors, *map(configured, missing(sensors))], analysis
+
+
+def turbine_in(config: Path, warn: Callable[[str], None]) -> dict[str, Any]:
+    """The keys of [turbine] that a settings file or the environment sets. Those left at their defaults are absent."""
+    from monitor.service.settings import toml
+    from monitor.service.settings.loading import load
+
+    settings, usual = load(config), asdict(Turbine())
+    written = toml.read(config)[0].get("turbine", {})
+    if any(each.turbine.keys() & {"iec_class", "hub_height"} for each in settings.override):
+        warn(f"Only [turbine] in {config} is used. For an [[override]], give --iec-class and --hub-height.")
+    return {key: value for key, value in asdict(settings.turbine).items() if key in written or value != usual[key]}
 
 
 def _require_fast(recording: Recording) -> None:

@@ -34,12 +34,14 @@ class ResourceOptions:
     hub_height: float = 100.0
     roughness: float | None = None
     density: float = STANDARD_DENSITY
-    iec_class: str = Turbine().iec_class
+    given_class: str | None = None
     heights: Mapping[str, float] = field(default_factory=dict)  # as `sites.with_heights` takes them
     exclude: Sequence[Exclusion] = ()
+    iec_class: str = field(init=False)  # the given one, else the monitor's default
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "iec_class", Turbine(iec_class=self.iec_class).iec_class.replace(" ", "").upper())
+        turbine = Turbine() if self.given_class is None else Turbine(iec_class=self.given_class)
+        object.__setattr__(self, "iec_class", turbine.iec_class.replace(" ", "").upper())
         for flag, value, (low, high), unit in (
             ("--hub-height", self.hub_height, (5, 1000), "m"),
             ("--roughness", self.roughness, ROUGHNESS_RANGE, "m"),
