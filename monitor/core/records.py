@@ -54,7 +54,7 @@ class Readings:
         """Build from sequences of one length; a single value stands for all rows."""
         shape = max(np.shape(values) for values in (sensor, time, speed, direction, mark)) or (1,)
 
-        def column(values: ArrayLike, kind: type) -> NDArray[Any]:
+        def column(values: ArrayLike, kind: type) -> Rows:
             # One layout for every call, or the kernels would be compiled again.
             array: NDArray[Any] = np.asarray(values, kind)
             return array if array.shape == shape and array.flags.carray else np.full(shape, array, kind)

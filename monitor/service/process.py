@@ -76,7 +76,7 @@ def serve(service: "Service", asked: Collection[int], before_stop: Callable[[], 
     with Watchdog() as watchdog, service:
         log.info("Panels at %s", service.url)
         while not (asked or service.failure or service.database.damaged):
-            time.sleep(0.1)
+            time.sleep(0.25)
             if not service.stalled():
                 watchdog.beat()
         before_stop()

@@ -216,14 +216,15 @@ class Database:
         sizes = "pragma_page_count, pragma_freelist_count, pragma_page_size"
         return int(self.query(f"SELECT (page_count - freelist_count) * page_size FROM {sizes}")[0][0])
 
-    def checkpoint_wal(self) -> None:
-        """Move the write-ahead log into the file, so that no commit has to."""
+    def checkpoint_wal(self) -> int:
+        """Move the write-ahead log into the file, so that no commit has to. Returns how many pages it held."""
         with suppress(sqlite3.OperationalError, WriteError):  # a full disk; the writers report it
             if _CHECKPOINTS_BESIDE_COMMITS and not self.damaged:
                 self.query("PRAGMA wal_checkpoint(PASSIVE)")
             # This keeps out every process's commits. And the log starts over only if a writer finds it all moved.
             with self.write():
-                self.query("PRAGMA wal_checkpoint(PASSIVE)")
+                return int(self.query("PRAGMA wal_checkpoint(PASSIVE)")[0][1])
+        return 0
 
     def close(self) -> None:
         with self._write_lock, ExitStack() as last:

@@ -17,6 +17,7 @@ from monitor.service.metrics import Metrics
 from monitor.service.settings.loading import from_tables
 from monitor.store import checkpoints
 from monitor.store.database import Database
+from monitor.store.journal import Entry
 from monitor.store.sensors import SensorTable
 from simulators.mast import HEIGHTS, Mast, gusts_every
 
@@ -95,7 +96,7 @@ def _aged_statistics(count, until):
     return Statistics.restore(msgspec.msgpack.encode(saved))
 
 
-def prepare(folder, count, start):
+def prepare(folder, count, start, **tables):
     """Write the checkpoints of a monitor that has run for weeks, up to the second before `start`.
 
     Returns its intake and statistics as they then stand. The store holds no earlier records.
@@ -103,10 +104,10 @@ def prepare(folder, count, start):
     since, sensors = math.floor((start - 1) / INTERVAL_S) * INTERVAL_S, sensors_of(count)
     statistics = _aged_statistics(count, since)
     with Database(folder, owner=True) as database:
-        intake = Intake(from_tables({"data_dir": str(folder)}), database, SensorTable(database), Metrics())
+        intake = Intake(from_tables({"data_dir": str(folder), **tables}), database, SensorTable(database), Metrics())
         intake.preload(sensors, Readings.of(0, 0, 0.0)[:0])
-        output = intake.core.update(readings(*wind(count, since, start), since))
-        statistics.update(output.closed, output.events, sensors)
+        output, _ = intake.core.update(Entry(readings(*wind(count, since, start), since)))
+        statistics.update(output.closed, output.events, intake.core.fleet.sensors)
         intake.checkpoint()
         checkpoints.save(database, "statistics", b"0", statistics.snapshot())
     return intake, statistics

@@ -19,6 +19,7 @@ ROWS = 20
 PROCESSES = ("monitor", "Mosquitto", "InfluxDB", "publisher", "others")
 # Messages to be committed, batches for the statistics, and records for InfluxDB.
 WAITING = ("messages", "batches", "records")
+STAGES = {"alerts": {"rotor_wind": True, "outlook": True}, "work_limit": [{"name": "lift", "speed": 24}]}
 
 
 def cpu_of(processes):
@@ -27,11 +28,12 @@ def cpu_of(processes):
     return np.array([*seconds, machine.user + machine.nice + machine.system - sum(seconds)])
 
 
-def main(sensors=5000, seconds=600, burst=False):
+def main(sensors=5000, seconds=600, burst=False, stages=False, all_fits=False):
     lead = seconds // 4
     # A short run takes its checkpoints as many times as a full one does.
     store = {"checkpoint_every": min(120, seconds / 5) - 1}
-    with Rig(sensors, farm.next_hour() - lead - WARM_UP_S, store=store) as rig:
+    tables = {"store": store, "statistics": {"to_influx": "all" if all_fits else "few"}} | (STAGES if stages else {})
+    with Rig(sensors, farm.next_hour() - lead - WARM_UP_S, **tables) as rig:
         rig.start()
         rig.feed.play(WARM_UP_S)
         child, feed, seen = rig.monitor.child, rig.feed, []
@@ -62,6 +64,8 @@ def main(sensors=5000, seconds=600, burst=False):
         print(f"{until:7.0f}  " + "".join(f"{figure:11,.0f}" for figure in figures))
         since, used = until, cpu
     print(f"{describe(delays[published >= began])} (target: p99 at most {TARGET_DELAY_MS} ms, and no growing backlog)")
+    minutes = np.diff(np.interp(np.arange(0, seconds + 1, 60), *np.array(seen)[:, :2].T))
+    print(f"The monitor's busiest minute took {minutes.max() / minutes.mean():.2f} times its mean CPU (aim: 1.3)")
     print(f"InfluxDB has {fits['fit']:,} fits of closed frames and {fits['fit_open']:,} of open ones")
     print(f"The monitor holds {memory / 1e6:.0f} MB. The publisher was at most {1000 * feed.lateness:.0f} ms late")
 
@@ -71,4 +75,6 @@ if __name__ == "__main__":
     parser.add_argument("--sensors", type=int, default=5000)
     parser.add_argument("--seconds", type=int, default=600)
     parser.add_argument("--burst", action="store_true", help="all sensors publish at the same instant of each second")
+    parser.add_argument("--stages", action="store_true", help="with rotor winds, a work limit and outlook alerts")
+    parser.add_argument("--all-fits", action="store_true", help='without to_influx = "few", which init writes')
     main(**vars(parser.parse_args()))

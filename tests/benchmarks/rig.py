@@ -116,7 +116,7 @@ class Rig(contextlib.ExitStack):
         super().__init__()
         with contextlib.ExitStack() as parts:
             self.folder = Path(parts.enter_context(tempfile.TemporaryDirectory(prefix="gustmon-bench-")))
-            self.prepared = farm.prepare(self.folder / "var", count, start)
+            self.prepared = farm.prepare(self.folder / "var", count, start, **tables)
             self.broker = parts.enter_context(Mosquitto(self.folder / "broker"))
             self.influx = parts.enter_context(Influx(self.folder / "influx")).fresh()
             self.monitor = parts.enter_context(Process(self.folder, self.broker, self.influx, **tables))

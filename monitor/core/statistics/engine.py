@@ -8,7 +8,7 @@ Invariants:
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Self
 
 import msgspec
@@ -22,7 +22,7 @@ from monitor.core.statistics.features import Features, SavedFeatures
 from monitor.core.statistics.fits.fitting import fit
 from monitor.core.statistics.frames import Collect, Frame, FrameSet, SavedFrameSet
 from monitor.core.statistics.masts import Masts, SavedMasts
-from monitor.core.statistics.records import FIT, Results
+from monitor.core.statistics.records import FIT, FRAMES, Results
 from monitor.core.statistics.summaries import AXES, summarise
 from monitor.errors import InputError
 from monitor.quantities.times import HOUR_S, INTERVAL_S, SECOND
@@ -43,7 +43,8 @@ class _StatisticsSnapshot(Versioned):
 class _Fitter:
     """Collects frames, to fit many at once."""
 
-    def __init__(self) -> None:
+    def __init__(self, open_frames: Collection[str] = FRAMES) -> None:
+        self._open_frames = {FRAMES.index(name) for name in open_frames}
         self._summaries: defaultdict[str, bytearray] = defaultdict(bytearray)
         self._labels: defaultdict[str, list[tuple[int, ...]]] = defaultdict(list)
         self._closed: list[Rows] = []
@@ -51,6 +52,8 @@ class _Fitter:
 
     def collector(self, sensor: int) -> Collect:
         def collect(quantity: str, summary: Rows, time: int, frame: int, partial: bool, snapshot: bool) -> None:
+            if snapshot and frame not in self._open_frames:
+                return
             self._summaries[quantity] += summary.tobytes()
             self._labels[quantity].append((sensor, time * SECOND, frame, partial, snapshot))
             if len(self._labels[quantity]) == _FRAMES_AT_ONCE:
@@ -95,12 +98,14 @@ class Statistics:
                 f"Open frames can be fitted every multiple of 600 s, or never (0), not every {open_every} s"
             )
         self.fits, self.open_every = fits, open_every
+        # Which frames are fitted while they are open.
+        self.open_frames: Collection[str] = FRAMES
         self._masts = Masts()
         self._speeds: defaultdict[int, FrameSet] = defaultdict(_speed_frames)
         self._features: defaultdict[int, Features] = defaultdict(Features)
 
     def update(self, closed: Rows, events: Rows, sensors: Sequence[Sensor]) -> Results:
-        fitter = _Fitter()
+        fitter = _Fitter(self.open_frames)
         measured: list[intervals.SensorInterval] = []
         for first in range(0, len(closed), _INTERVALS_AT_ONCE):
             some = closed[first : first + _INTERVALS_AT_ONCE]

@@ -31,6 +31,8 @@ SESSION_LOST = (
     "Readings sent while the monitor was away are lost. Check the broker's persistence, session expiry and queue limit"
 )
 GROUP_S = 0.05
+# A commit costs as much as some 50 messages do. So fewer than this many wait longer for company.
+_FEW, _FEW_S = 10, 0.2
 LARGEST_BATCH = 5000
 # Reading stops while this many bytes wait to be taken. A window bounds neither QoS 0 nor the size of messages.
 MOST_WAITING_BYTES = 64 << 20
@@ -131,9 +133,10 @@ class Consumer:
             if not self._changed.wait_for(lambda: self._batches, timeout):
                 return MessageBatch()
             age = (now() - self._batches[0].messages[0].arrival) / SECOND
-            if probing := time.monotonic() >= self._next_probe:
+            if probing := (began := time.monotonic()) >= self._next_probe:
                 self._window_estimate = math.inf
             self._changed.wait_for(self._batch_ready, min(GROUP_S, GROUP_S - age))
+            self._changed.wait_for(self._has_company, _FEW_S - max(age, 0) - (time.monotonic() - began))
             batch = self._batches.popleft()
             if probing:
                 self._window_estimate = max(1, sum(1 for message in batch.messages if message.mid))
@@ -174,6 +177,9 @@ class Consumer:
             return True
         # Do not wait if the broker's window may be full: nothing more would come until these are acknowledged.
         return self._idle and count >= self._window_estimate
+
+    def _has_company(self) -> bool:
+        return len(self._batches[0].messages) >= _FEW or self._batch_ready()
 
     def _wake(self) -> None:
         with contextlib.suppress(OSError):
@@ -318,6 +324,7 @@ class Consumer:
     def _enqueue(self, connection: Connection, messages: list[Message], size: int) -> None:
         with self._changed:
             first = not self._batches
+            was_few = bool(messages and self._batches) and 0 < _FEW - len(self._batches[0].messages) <= len(messages)
             self._idle = not size
             if messages:
                 messages[0].session_lost, self._session_lost = self._session_lost, False
@@ -328,7 +335,7 @@ class Consumer:
                 last.messages += messages
                 last.memory += memory
                 self._waiting_bytes += memory
-            if self._batches and (first or self._batch_ready()):
+            if self._batches and (first or self._batch_ready() or was_few):
                 self._changed.notify()
 
     def _note_grants(self, granted: dict[str, int | None]) -> None:

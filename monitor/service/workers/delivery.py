@@ -21,7 +21,7 @@ from monitor.store.sensors import SensorTable
 log = logging.getLogger(__name__)
 
 HEARTBEAT_S = 10.0
-_IDLE_S = 1.0
+_IDLE_S, _FEW_ROWS_S = 1.0, 3.0
 _REMIND_S = 900.0
 _ROWS = 40_000
 _RECORDS = 100
@@ -82,7 +82,8 @@ class DeliveryWorker(Worker):
         batch, reached = self._held or self._next_batch()
         records = bool(reached or batch.notifications)
         if not records and batch.heartbeat is None:
-            return _IDLE_S
+            # New alerts and notifications wake their workers.
+            return _FEW_ROWS_S if {outbox.ALERTS, outbox.NOTIFICATIONS} & {*self.streams} else _IDLE_S
         outcome = self._sink.write(batch)
         if isinstance(outcome, Keep):
             # An old heartbeat is worth nothing, and must not stand in the way of alerts.
@@ -102,7 +103,7 @@ class DeliveryWorker(Worker):
             self._save()
         # Wait for more rows unless there is a backlog, since fewer, larger requests cost less.
         largest = max(map(len, batch.rows.values()), default=_ROWS)
-        return _IDLE_S if largest < _ROWS and not self._stopping.is_set() else 0.0
+        return 0.0 if largest >= _ROWS or self._stopping.is_set() else _FEW_ROWS_S if largest < 100 else _IDLE_S
 
     def finish(self) -> None:
         self._sink.close()

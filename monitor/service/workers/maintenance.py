@@ -16,7 +16,8 @@ from monitor.store.settings import Store
 
 log = logging.getLogger(__name__)
 
-_IDLE_S = 1.0
+# It comes round less often while the write-ahead log stays under _FEW_PAGES.
+_IDLE_S, _QUIET_S, _FEW_PAGES = 1.0, 5.0, 500
 _EXPIRE_S = 10.0
 
 
@@ -36,7 +37,7 @@ class MaintenanceWorker(Worker):
 
     def step(self) -> float:
         # What frees space comes first, so that it still happens on a full disk.
-        self._database.checkpoint_wal()
+        pages = self._database.checkpoint_wal()
         if not self._stopping.is_set() and time.monotonic() >= self._expire:
             self._expire = time.monotonic() + _EXPIRE_S
             retention.clear_outbox(self._database)
@@ -47,7 +48,7 @@ class MaintenanceWorker(Worker):
             memory.release()
         due = [kind for kind in stored_kinds() if kind.slot and history.is_due(self._database, kind)]
         if not due or self._stopping.is_set():
-            return _IDLE_S
+            return _QUIET_S if pages < _FEW_PAGES else _IDLE_S
         for kind in due:
             history.compact(self._database, kind)
         retention.clear_outbox(self._database)

@@ -20,7 +20,7 @@ import numpy as np
 
 from monitor.core.jit.memory import join_rows
 from monitor.core.records import CLOSED, EVENT, Rows
-from monitor.core.statistics.records import Results
+from monitor.core.statistics.records import FRAMES, Results
 from monitor.record_kinds import stored_kinds
 from monitor.service import memory
 from monitor.service.metrics import Metrics
@@ -45,6 +45,8 @@ _CLOSED_AT_ONCE = 500
 _EVENTS_AT_ONCE = 100_000
 # Checkpoint this many times less often than the core: the snapshot is larger, and the journal is quicker to replay.
 _CHECKPOINT_FACTOR = 5
+# From so many sensors on, the statistics keep to a share of a core: 1 % for each 800 sensors.
+_LARGE_FLEET, _SENSORS_A_CORE, _LONGEST_REST_S = 500, 80_000, 60.0
 
 
 class _Call(msgspec.Struct, array_like=True):
@@ -76,6 +78,7 @@ class StatisticsWorker(Worker):
         self._working: Statistics
         self._settings, self._database, self._sensor_table = settings, database, sensor_table
         self._metrics, self._alerted = metrics, alerted
+        self._few_fits = settings.statistics.to_influx == "few"
         self._position = 0
         self._calls: list[_Call] = []
         self._failing: set[int] = set()
@@ -93,6 +96,7 @@ class StatisticsWorker(Worker):
             self._recover()
             memory.release()
         self._save()
+        began = time.thread_time()
         batches, upto, revision, more = self._gather(None)
         if batches:
             call = _Call(upto, self._settings.statistics.open_every, sorted(self._failing))
@@ -107,7 +111,16 @@ class StatisticsWorker(Worker):
             self._save()
         if time.monotonic() - self._checkpointed >= _CHECKPOINT_FACTOR * self._settings.store.checkpoint_every:
             self._checkpoint()
-        return 0.0 if more else _GATHER_S
+        return max(self._rest_after(time.thread_time() - began), 0.0 if more else _GATHER_S)
+
+    def _rest_after(self, work_s: float) -> float:
+        """All sensors close their intervals at once. A large fleet's are spread out, so long as they do not pile up."""
+        count = len(self._sensor_table.sensors)
+        if count < _LARGE_FLEET:
+            return 0.0
+        sql = "SELECT total(length(entry)) FROM statistics_journal WHERE position > ?"
+        is_behind = self._database.query(sql, self._position)[0][0] > 1.5 * count * CLOSED.itemsize
+        return 0.0 if is_behind else min(work_s * (_SENSORS_A_CORE / count - 1), _LONGEST_REST_S)
 
     def finish(self) -> None:
         self._save()
@@ -164,7 +177,7 @@ class StatisticsWorker(Worker):
             parts.append((None, len(released), partial(engine.release, released)))
         results, failures = [], []
         with self.lock:
-            engine.open_every = call.open_every
+            engine.open_every, engine.open_frames = call.open_every, ("all",) if self._few_fits else FRAMES
             for sensor, count, run in parts:
                 try:
                     results.append(run(sensors))
