@@ -21,7 +21,8 @@ from simulators.turbine import Design
 from tests.studies.fleet import sensors_of, tables_of
 
 DAYS = (0.25, 0.5, 1)
-SLOW_LAGS = (0.6, 1.0)
+LAGS = (None, 0.6, 1.0)
+CHANGE_DAYS = (1, 2)
 
 
 def warning():
@@ -67,22 +68,22 @@ def _warning(every, hours, limit=17):
 
 
 def _trial(seed):
-    """Four fleets in the same wind: sound, with each of SLOW_LAGS in one turbine, and with that from half time on."""
+    """Fleets in the same wind: sound, with a slow drive in one turbine, and with one that slows halfway."""
     random = np.random.default_rng(seed)
     phases, gains, lags = random.uniform(0, 7, 2), random.normal(1, 0.02, 10), random.uniform(0.15, 0.25, 10)
 
     def weather(seconds):
-        """From about 6 to 16 m/s, so that two fifths of the time is above rated wind."""
+        """From about 6 to 16 m/s, so on both sides of rated wind."""
         return 1 + 0.3 * np.sin(seconds / 5300 + phases[0]) + 0.15 * np.sin(seconds / 31_000 + phases[1])
 
-    def records(before, after):
+    def records(before, after, days):
         farm = Farm(10, seed=seed, mean=11, turbulence=0.12, weather=weather)
         for turbine, lag in zip(farm.turbines.values(), lags, strict=True):
             turbine.design = Design(pitch_lag=float(lag))
 
         def pieces():
-            for quarter in range(4 * DAYS[-1]):
-                if lag := before if quarter < 2 * DAYS[-1] else after:
+            for quarter in range(4 * days):
+                if lag := before if quarter < 2 * days else after:
                     farm.turbines[slow].design = Design(pitch_lag=lag)
                 piece = farm.take(DAY_S // 4)
                 yield [replace(each, speed=each.speed * gain) for each, gain in zip(piece, gains, strict=True)]
@@ -90,19 +91,20 @@ def _trial(seed):
         return sensors_of(farm), list(tables_of(farm, pieces()))
 
     slow = f"T{seed % 10 + 1:02}"
-    for lag in (None, *SLOW_LAGS):
-        sensors, tables = records(lag, lag)
+    for lag in LAGS:
+        sensors, tables = records(lag, lag, DAYS[-1])
         for days in DAYS:
             named = set(study(sensors, [tables[: round(4 * days)]]).look_at)
             yield (lag or "sound", days), (slow in named and bool(lag), bool(named - {lag and slow}))
-    sensors, tables = records(None, SLOW_LAGS[-1])
-    half = tables[0]["samples"]["time"][0] / SECOND + DAYS[-1] * DAY_S / 2
-    changes = [each for each in study(sensors, [tables]).differences if each.since]
-    found = any(each.turbine == slow and abs(each.since.timestamp() - half) < DAY_S / 4 for each in changes)
-    yield ("change", DAYS[-1]), (found, any(each.turbine != slow for each in changes))
+    for days in CHANGE_DAYS:
+        sensors, tables = records(None, 1.0, days)
+        half = tables[0]["samples"]["time"][0] / SECOND + days * DAY_S / 2
+        changes = [each for each in study(sensors, [tables]).differences if each.since]
+        found = any(each.turbine == slow and abs(each.since.timestamp() - half) < DAY_S / 4 for each in changes)
+        yield ("1.0 from halfway", days), (found, any(each.turbine != slow for each in changes))
 
 
-def pitch(fleets=20):
+def pitch(fleets=10):
     print(f"{fleets} fleets. Sound pitch drives lag by 0.15 to 0.25 s, and anemometers are off by about 2 %")
     trials = [dict(_trial(seed)) for seed in range(fleets)]
     print("slow drive's lag  days  it is named  another is named")
