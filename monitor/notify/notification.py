@@ -81,7 +81,7 @@ def correction(alert: Alert, old: bool) -> Notification:
     return _build("alert", [alert], alert, f"{_title(alert)} (correction)", text, old)
 
 
-def follow_up(alerts: Sequence[Alert], old: bool, responses: Mapping[str, str]) -> Notification:
+def follow_up(alerts: Sequence[Alert], old: bool, responses: Mapping[str, str] | None = None) -> Notification:
     """Sum up an occurrence, given one alert for each of its sensors, and the largest changes by the sensor's name."""
     summary = _summary(alerts, old)
     if not responses:

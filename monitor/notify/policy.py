@@ -204,7 +204,7 @@ class Policy:
         return found
 
     def _follow_up(self, occurrence: _Occurrence, responses: Mapping[str, str] | None = None) -> Notification:
-        notification = follow_up(list(occurrence.members.values()), occurrence.old, responses or {})
+        notification = follow_up(list(occurrence.members.values()), occurrence.old, responses)
         occurrence.needs_follow_up, occurrence.followed_up, occurrence.sent = False, True, notification.level
         occurrence.lead = notification.alerts[0].id
         return notification

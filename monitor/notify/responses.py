@@ -15,7 +15,7 @@ from monitor.words import decimal
 _MOST_RELATIVE, _MOST_ABSOLUTE = 3, 2
 
 
-class Response(NamedTuple):
+class SignalChange(NamedTuple):
     signal: str
     baseline: float
     change: float
@@ -29,7 +29,7 @@ class Response(NamedTuple):
     @property
     def text(self) -> str:
         """
-        >>> Response("rotor_speed", 12, 1.08, 1.5).text, Response("pitch", 0.2, -4.13, -2).text
+        >>> SignalChange("rotor_speed", 12, 1.08, 1.5).text, SignalChange("pitch", 0.2, -4.13, -2).text
         ('+9 %, 1.5 s later', '−4.13 from 0.20, 2 s earlier')
         """
         if not self.change:
@@ -43,14 +43,14 @@ class Response(NamedTuple):
         return f"{size}, {abs(lag):g} s {'later' if lag > 0 else 'earlier'}" if lag else f"{size}, at the peak"
 
 
-def responses_to(alert: Alert, rows: Rows) -> list[Response]:
+def responses_to(alert: Alert, rows: Rows) -> list[SignalChange]:
     """Of one sensor's RESPONSE rows round an alert, those of the nearest hat that has the alert's sign."""
     rows = rows[rows["amplitude"] * (alert.amplitude or 0) > 0]
     if not len(rows):
         return []
     nearest = rows["time"][np.abs(rows["time"] - to_microseconds(alert.time)).argmin()]
     found = rows[rows["time"] == nearest][["signal", "baseline", "change", "lag"]].tolist()
-    return [Response(name.decode(), *figures) for name, *figures in found]
+    return [SignalChange(name.decode(), *figures) for name, *figures in found]
 
 
 def span_around(alert: Alert, same_gust: float) -> tuple[int, int]:
@@ -59,7 +59,7 @@ def span_around(alert: Alert, same_gust: float) -> tuple[int, int]:
     return time - reach, time + reach + 1
 
 
-def largest_changes(responses: Sequence[Response]) -> str:
+def largest_changes(responses: Sequence[SignalChange]) -> str:
     """Changes with no percentage cannot be ranked against the others, so they have places of their own."""
     relative = sorted((each for each in responses if abs(each.share or 0) >= 0.005), key=lambda r: -abs(r.share or 0))
     absolute = [each for each in responses if each.share is None and each.change]

@@ -6,7 +6,7 @@ import pytest
 
 from monitor.core.signals.records import RESPONSE
 from monitor.notify.policy import Policy
-from monitor.notify.responses import Response, largest_changes
+from monitor.notify.responses import SignalChange, largest_changes
 from monitor.notify.settings import Notify
 from monitor.quantities.times import SECOND
 from monitor.record_kinds import RESPONSES
@@ -42,7 +42,7 @@ def test_responses_delay_no_message_come_once_and_survive_restarts(heights, read
 def test_a_baseline_near_zero_gives_no_percentage_and_hides_no_other_change():
     figures = {"power": (2000, -300), "rotor_speed": (12, 1.08), "yaw": (270, 0.1), "pitch": (0, 4), "idle": (0, 0)}
     figures |= {"sway": (-0.001, 0.25), "side": (-50, 10)}
-    assert largest_changes([Response(name, *pair, 1.5) for name, pair in figures.items()]).split("; ") == [
+    assert largest_changes([SignalChange(name, *pair, 1.5) for name, pair in figures.items()]).split("; ") == [
         "power −15 %, 1.5 s later",
         "rotor speed +9 %, 1.5 s later",
         "pitch +4.00 from 0.00, 1.5 s later",
