@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.matching import classic, correlator
+from monitor.core.matching.templates import bank_for
 from monitor.core.settings import Analysis
 from monitor.series.arrays import Floats, Integers, Mask
 
@@ -15,6 +16,8 @@ MAIN_BAND = THRESHOLDS.index(MAIN_THRESHOLD)
 SEVERITIES = (0.0, 0.25, 0.5, 0.75, 1.0)
 FIRST_SEVERE = 3
 FEATURES = ("score", "width", "amplitude", "peak_speed")
+# Far more than the rounding error of a squared score in float32.
+_ROUGHNESS = 1e-3
 
 
 def find(speeds: Floats, method: str, analysis: Analysis) -> tuple[Integers, Floats, Floats, Floats]:
@@ -23,9 +26,26 @@ def find(speeds: Floats, method: str, analysis: Analysis) -> tuple[Integers, Flo
         score, width, amplitude = classic.score_series(speeds, analysis)
         found = np.flatnonzero(abs(score) >= THRESHOLDS[0])
         return 2 * found, score[found], width[found], amplitude[found]
-    score, width, amplitude = correlator.score_series(speeds, analysis)
-    found = np.flatnonzero(local_maxima(score, int(2 * analysis.event_separation)))
-    return found, score[found], width[found], amplitude[found]
+    (x, runs), bank, reach = correlator.lay_out(speeds), bank_for(analysis), int(2 * analysis.event_separation)
+    best, rough = correlator.correlate(x, runs, bank), np.zeros((len(x), 2), np.float32)
+    for start, stop in runs[["start", "stop"]].tolist():
+        rough[start:stop] = best.squared_score[:, start:stop].T
+    # Exact scores take longer than the rough ones. So only likely hats get one, and whatever could beat them.
+    squared = rough.ravel()
+    likely = squared >= np.maximum(_largest_within(squared, reach), THRESHOLDS[0] ** 2) - _ROUGHNESS
+    needed = squared >= -_largest_within(np.where(likely, -squared, -np.inf), reach) - _ROUGHNESS
+    exact = np.zeros((3, len(squared)))
+    correlator.fit_best(x, runs, bank.templates, np.where(needed.reshape(-1, 2).T, best.template, -1).copy(), exact)
+    found = np.flatnonzero(likely & local_maxima(exact[0], reach))
+    return found - 2 * correlator.PADDING, exact[0, found], exact[1, found], exact[2, found]
+
+
+def _largest_within(values: NDArray[np.float32], reach: int) -> NDArray[np.float32]:
+    largest = values.copy()
+    for step in range(1, reach + 1):
+        np.maximum(largest[step:], values[:-step], out=largest[step:])
+        np.maximum(largest[:-step], values[step:], out=largest[:-step])
+    return largest
 
 
 def local_maxima(score: Floats, reach: int) -> Mask:

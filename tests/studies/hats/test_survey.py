@@ -7,12 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from monitor.core.matching import correlator
 from monitor.core.matching.classic import score_series
 from monitor.core.settings import Analysis
 from monitor.core.turbine import Turbine
 from monitor.studies.hats import cycles, features, surrogates
 from monitor.studies.hats import survey as surveying
 from monitor.studies.hats.exposure import exposure
+from monitor.studies.hats.finding import find, local_maxima
 from monitor.studies.hats.gallery import gallery
 from monitor.studies.hats.surrogates import ChanceVerdict
 from monitor.studies.hats.together import together
@@ -185,3 +187,14 @@ def test_the_gallery_opens_with_the_design_gust_and_its_template_lies_on_it(meth
     assert abs(top.time.timestamp() - T0 - 700) <= 1 and abs((second.time - top.time).total_seconds()) > 2
     assert top.template[1].max() == pytest.approx(15 + 0.74 * reference.design_gust(15), abs=0.4)
     assert all(0.6 <= abs(each.score) < 0.7 for each in found.by_band[0.6]) and len(found.by_band[0.6]) == 2
+
+
+@pytest.mark.parametrize("step", [0.001, 0.5, 2])
+def test_the_hats_are_the_local_maxima_of_all_exact_scores_also_where_many_tie(step):
+    speeds = np.round(wind(6000) / step) * step
+    speeds[[500, 503, 2000]], speeds[3000:3300] = np.nan, np.nan
+    speeds[4000:4400] = np.tile([8, 8, 7, 10, 7], 80)
+    scored = np.array(correlator.score_series(speeds, Analysis()))
+    expected = np.flatnonzero(local_maxima(scored[0], 4))
+    np.testing.assert_array_equal(find(speeds, "standard", Analysis()), [expected, *scored[:, expected]])
+    assert len(expected) > 50
