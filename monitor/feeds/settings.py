@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 from urllib.parse import unquote, urlsplit
-from zoneinfo import ZoneInfo
 
 import msgspec
 
@@ -12,6 +11,7 @@ from monitor.core.settings import LONGEST_HOLD_S, require_within
 from monitor.core.signals.records import DEFAULT_EXPONENT, check_signals
 from monitor.errors import InputError
 from monitor.feeds.mqtt.topics import PLACEHOLDER, TopicPattern, compile_pattern, covers, sparkplug_patterns
+from monitor.quantities.times import check_zone
 from monitor.quantities.units import SPEED_UNITS
 
 HIGHEST_M = 10_000
@@ -137,10 +137,7 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             compile_pattern(field, "")
         if self.unit is not None and self.unit not in SPEED_UNITS:
             raise InputError(f'unit "{self.unit}" is unknown. Give one of {", ".join(SPEED_UNITS)}')
-        try:
-            ZoneInfo(self.timezone)
-        except (KeyError, ValueError, OSError):
-            raise InputError(f'timezone "{self.timezone}" is unknown. Give a name such as "Europe/Berlin"') from None
+        check_zone(self.timezone)
         if not (0 < self.scale < math.inf and math.isfinite(self.offset)):
             raise InputError("scale must be a number above 0, and offset a number")
         require_within(self, rate_hz=(1, 100), hold=(0, LONGEST_HOLD_S), direction_offset=(-360, 360))

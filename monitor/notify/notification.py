@@ -15,14 +15,14 @@ from monitor.core.sensor import Sensor
 from monitor.escaping import one_line
 from monitor.notify.grouping import is_rotor, strength
 from monitor.quantities.times import iso
-from monitor.words import counted
+from monitor.words import counted, in_unit, in_zone
 
 # The most sensors, or lines of a digest, that a message lists. The rest are counted.
 MOST_NAMED = 20
 LONGEST_NAME = 80
 _MOST_RESPONDING = 3
 
-Type: TypeAlias = Literal["alert", "follow_up", "digest"]
+Type: TypeAlias = Literal["alert", "follow_up", "digest", "summary"]
 
 
 class Notification(msgspec.Struct, frozen=True, kw_only=True):
@@ -62,6 +62,12 @@ def is_old(raised: datetime, now: float, old_after: float) -> bool:
 def marks(old: bool, synthetic: bool) -> str:
     """The tags that go before a title, so that nobody takes an old or synthetic alert for the present wind."""
     return "[old] " * old + "[synthetic] " * synthetic
+
+
+def localised(notification: Notification, unit: str, zone: str) -> Notification:
+    """With its title and text in the site's unit and zone. Its other fields stay in m/s and UTC."""
+    title, text = (in_zone(in_unit(each, unit), zone) for each in (notification.title, notification.text))
+    return msgspec.structs.replace(notification, title=title, text=text)
 
 
 def name_of(alert: Alert) -> str:

@@ -28,6 +28,8 @@ class Notify(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     min_impact: float = 0.0
     # Apprise addresses. They are secrets.
     urls: tuple[str, ...] = ()
+    # The time of day, in the site's zone, for a summary of the last 24 hours. Empty for none.
+    daily_summary: str = ""
 
     def __post_init__(self) -> None:
         require_within(
@@ -39,6 +41,8 @@ class Notify(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             old_after=(1, 31_536_000),
             min_impact=(0, 10),
         )
+        if self.daily_summary and not re.fullmatch(r"([01][0-9]|2[0-3]):[0-5][0-9]", self.daily_summary):
+            raise InputError('daily_summary must be a time of day, such as "07:00"')
         for number, url in enumerate(self.urls, 1):
             if not re.match(r"[A-Za-z][A-Za-z0-9]{1,23}://", url):
                 raise InputError(f"urls must be Apprise addresses, such as mailto://..., and number {number} is none")

@@ -2,11 +2,13 @@
 
 import ipaddress
 import re
+from typing import Literal
 from urllib.parse import urlsplit
 
 import msgspec
 
 from monitor.errors import InputError
+from monitor.quantities.times import check_zone
 
 SHORTEST_TOKEN = 16
 _LISTEN = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+)):([0-9]{1,5})")
@@ -25,8 +27,12 @@ class Http(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     origins: tuple[str, ...] = ()
     # The path under which a reverse proxy forwards requests without removing it, such as "/wind".
     prefix: str = ""
+    # The site's zone and unit: for notifications, and for a viewer who has chosen no others.
+    timezone: str = "UTC"
+    unit: Literal["m/s", "kn", "km/h", "mph"] = "m/s"
 
     def __post_init__(self) -> None:
+        check_zone(self.timezone)
         if not is_loopback(self.address[0]) and not (self.token or self.allow_anonymous):
             raise InputError(
                 f'listen = "{self.listen}" lets other machines see the panels and acknowledge alerts. Set a token '

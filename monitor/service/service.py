@@ -25,6 +25,7 @@ from monitor.service.settings.model import Settings
 from monitor.service.view import ServiceView, limit_reports
 from monitor.service.workers import notifier
 from monitor.service.workers.base import Worker
+from monitor.service.workers.daily_summary import DailySummaryWorker
 from monitor.service.workers.delivery import DeliveryWorker
 from monitor.service.workers.maintenance import MaintenanceWorker
 from monitor.service.workers.statistics import StatisticsWorker
@@ -91,7 +92,9 @@ class Service:
         self._notifier = notifier.Notifier(
             settings, database, sensor_table, metrics, self._outage, self._on_notifications
         )
-        others = [self._maintenance, self._notifier]
+        daily = DailySummaryWorker(settings, database, sensor_table, self._outage)
+        self._daily = [daily] if settings.notify.daily_summary else []
+        others = [self._maintenance, self._notifier, *self._daily]
         self.view = ServiceView(
             database,
             self.intake,
@@ -214,7 +217,7 @@ class Service:
         # Statistics feed the notifier, which feeds the sinks. Stop them in that order, and leave the sinks some time.
         self._statistics_worker.stop(deadline - FLUSH_S / 2)
         self._statistics_worker.join(deadline - FLUSH_S / 3)
-        for stage in ([self._notifier], self._deliveries):
+        for stage in ([self._notifier, *self._daily], self._deliveries):
             for worker in stage:
                 worker.stop(deadline)
             for worker in stage:
@@ -235,7 +238,7 @@ class Service:
 
     @property
     def _workers(self) -> list[Worker]:
-        return [*self._deliveries, self._notifier, self._maintenance, self._statistics_worker]
+        return [*self._deliveries, *self._daily, self._notifier, self._maintenance, self._statistics_worker]
 
     def _run_intake(self) -> None:
         try:

@@ -22,7 +22,7 @@ def as_sent(notification: Notification, notify: Notify, now: float) -> tuple[Not
     if is_old(notification.raised, now, notify.old_after):
         notification = msgspec.structs.replace(notification, old=True)
     link = notify.panels_url or None
-    if link and notification.type != "digest" and notification.kind != Kind.TEST:
+    if link and notification.type not in ("digest", "summary") and notification.kind != Kind.TEST:
         link = f"{link.rstrip('/')}/#view=alerts&id={notification.alerts[0].id}"
     return notification, link
 

@@ -8,7 +8,7 @@ import msgspec
 from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.sensor import Sensor
 from monitor.notify.grouping import is_rotor, strength
-from monitor.notify.notification import Notification
+from monitor.notify.notification import Notification, localised
 from monitor.notify.policy import Policy
 from monitor.notify.responses import largest_changes, responses_to, span_around
 from monitor.quantities.times import SECOND, to_datetime
@@ -59,6 +59,8 @@ class Notifier(Worker):
             now() / SECOND,
             lambda alert: any(each.covers(alert.site, alert.mast, alert.sensor) for each in mutes),
         )
+        site = self._settings.http
+        notifications = [localised(each, site.unit, site.timezone) for each in notifications]
         self._position = position
         self._unsaved |= bool(fresh) or self._policy.changed
         kept = not self._unsaved or self._save(notifications)

@@ -119,7 +119,8 @@ class StatisticsWorker(Worker):
         if count < _LARGE_FLEET:
             return 0.0
         sql = "SELECT total(length(entry)) FROM statistics_journal WHERE position > ?"
-        is_behind = self._database.query(sql, self._position)[0][0] > 1.5 * count * CLOSED.itemsize
+        # Ten minutes of events take about as much room as their closed interval.
+        is_behind = self._database.query(sql, self._position)[0][0] > 2.5 * count * CLOSED.itemsize
         return 0.0 if is_behind else min(work_s * (_SENSORS_A_CORE / count - 1), _LONGEST_REST_S)
 
     def finish(self) -> None:
