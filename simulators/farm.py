@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.mast import ACROSS_WIND_SHARE, GUST_S, START, Gust, Source, design_speed, gust_shape
+from simulators.mast import ACROSS_WIND_SHARE, GUST_S, START, Gust, WindSource, design_speed, gust_shape
 from simulators.series import SECOND, FeedSeries, Floats, Piece, SignalSeries
-from simulators.turbine import LOADS, Design, Turbine
+from simulators.turbine import LOADS, Design, TurbineModel
 from simulators.turbulence import ACROSS_WIND_M, Turbulence
 
 ROWS = 3
@@ -56,7 +56,7 @@ def position(downwind: float, across: float) -> tuple[float, float]:
     return round(ORIGIN[0] + north / _METRES_A_DEGREE, 5), round(longitude, 5)
 
 
-class Farm(Source):
+class WindFarm(WindSource):
     """`count` turbines in up to three rows. T01 to T03 stand behind each other, T04 is beside T01, and so on.
 
     `gusts` and `fronts` come in time order, and may be endless. `weather` gives a factor on the wind for each second
@@ -75,7 +75,7 @@ class Farm(Source):
         fronts: Iterable[Front] = (),
         weather: Callable[[Floats], Floats] = np.ones_like,
     ) -> None:
-        self.turbines = {f"T{index + 1:02}": Turbine() for index in range(count)}
+        self.turbines = {f"T{index + 1:02}": TurbineModel() for index in range(count)}
         self.rows = {name: index % ROWS for index, name in enumerate(self.turbines)}
         self.positions = {
             name: position(index % ROWS * ROW_SPACING_M, index // ROWS * COLUMN_SPACING_M)

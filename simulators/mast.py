@@ -57,7 +57,7 @@ def gusts_every(period: float, first: float, seed: int = 0, sizes: Sequence[floa
         yield Gust(round(first + index * period + random.random(), 3), size)
 
 
-class Source(ABC):
+class WindSource(ABC):
     """Synthetic wind without end."""
 
     @abstractmethod
@@ -71,7 +71,7 @@ class Source(ABC):
             left -= size
 
 
-class Mast(Source):
+class Mast(WindSource):
     """An anemometer and a vane at each height, at 1 Hz.
 
     `mean`, `turbulence` (the intensity, as logged) and `direction` hold at the top. The mean falls off with the power

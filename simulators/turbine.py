@@ -47,7 +47,7 @@ class Design(NamedTuple):
     pitch_lag: float = 0.2  # the time constant of the pitch drive
 
 
-class Turbine:
+class TurbineModel:
     """`design` may be replaced between calls, as when a pitch drive slows."""
 
     def __init__(self, design: Design | None = None) -> None:

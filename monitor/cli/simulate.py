@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Write a synthetic FINO1-like mast or a wind farm, at 1 Hz, with design gusts at known times."""
     from monitor.demo.simulate import positions, write_farm, write_mast
-    from simulators.farm import Farm, fronts_every
+    from simulators.farm import WindFarm, fronts_every
     from simulators.mast import CLOSEST_GUSTS_S, Mast, design_gusts
 
     count = seconds // 600 if gusts is None else gusts
@@ -48,7 +48,7 @@ def command(
     wind: dict[str, Any] = {"seed": seed, "mean": mean, "turbulence": turbulence, "start": _whole_second(start)}
     with files.progress("Simulating", total=seconds) as advance:
         if turbines:
-            farm = Farm(turbines, gusts=added, fronts=fronts_every(HOUR_S, HOUR_S / 2), **wind)
+            farm = WindFarm(turbines, gusts=added, fronts=fronts_every(HOUR_S, HOUR_S / 2), **wind)
             write_farm(farm, added, seconds, out, truth, advance)
         else:
             write_mast(Mast(gusts=added, **wind), added, seconds, out, truth, advance)

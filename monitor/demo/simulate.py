@@ -9,7 +9,7 @@ from monitor.quantities.times import SECOND
 from monitor.tables.choices import TableFormat
 from monitor.tables.frames import TIME
 from monitor.tables.writers import write
-from simulators.farm import GUST_LEFT, HUB_HEIGHT, Farm
+from simulators.farm import GUST_LEFT, HUB_HEIGHT, WindFarm
 from simulators.mast import Gust, Mast, design_speed
 
 
@@ -33,7 +33,7 @@ def write_mast(
 
 
 def write_farm(
-    farm: Farm, gusts: list[Gust], seconds: int, out: Path, truth: Path | None, advance: Callable[[float], None]
+    farm: WindFarm, gusts: list[Gust], seconds: int, out: Path, truth: Path | None, advance: Callable[[float], None]
 ) -> None:
     """A row for each second and turbine, as SCADA systems export it."""
 
@@ -62,7 +62,7 @@ def write_farm(
     write(frames(), _format(out), out)
 
 
-def positions(farm: Farm) -> str:
+def positions(farm: WindFarm) -> str:
     """The farm's positions, as settings."""
     return "\n".join(f'[[override]]\nmast = "{name}"\nposition = {[*at]}\n' for name, at in farm.positions.items())
 

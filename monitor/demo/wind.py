@@ -16,7 +16,7 @@ from monitor.core.signals.records import SIGNAL_READING, Signal, SignalReadings
 from monitor.errors import InputError
 from monitor.feeds.decoding.stamps import FURTHEST_AHEAD
 from monitor.quantities.times import SECOND, iso, to_datetime, to_microseconds
-from simulators.farm import Farm, fronts_every, position
+from simulators.farm import WindFarm, fronts_every, position
 from simulators.mast import Gust, Mast, gusts_every
 from simulators.replay import LAP_GAP
 from simulators.series import FeedSeries, Piece
@@ -62,7 +62,7 @@ def synthetic(site: str) -> Playback:
     live = zip(gusts_every(GUST_EVERY_S, HISTORY_S + LEAD_S), itertools.cycle(_GUSTS))
     gusts = itertools.chain([*past][::-1], (Gust(gust.peak, *kind) for gust, kind in live))
     mast = Mast(mean=14.0, turbulence=0.07, shear=0.14, start=(now - HISTORY_S) * SECOND, gusts=gusts)
-    farm = Farm(
+    farm = WindFarm(
         mean=12.0,
         start=(now - FARM_HISTORY_S) * SECOND,
         gusts=gusts_every(4 * GUST_EVERY_S, 1.5 * GUST_EVERY_S, sizes=(1.1, -1.0)),

@@ -16,7 +16,7 @@ from monitor.core.fleet import Fleet
 from monitor.core.records import Readings
 from monitor.quantities.times import DAY_S, HOUR_S, SECOND
 from monitor.studies.turbines.study import study
-from simulators.farm import Farm, fronts_every
+from simulators.farm import WindFarm, fronts_every
 from simulators.turbine import Design
 from tests.studies.fleet import sensors_of, tables_of
 
@@ -34,7 +34,7 @@ def _warning(every, hours, limit=17):
     print(
         f"A front of 6 m/s every {every} h, in 12 m/s; a limit of {limit} m/s in the last row, 105 s behind the first"
     )
-    farm = Farm(6, mean=12, fronts=fronts_every(every * HOUR_S, every * HOUR_S / 2))
+    farm = WindFarm(6, mean=12, fronts=fronts_every(every * HOUR_S, every * HOUR_S / 2))
     piece = farm.take(hours * HOUR_S)
     speeds, directions = (np.column_stack([getattr(s, name) for s in piece]).ravel() for name in ("speed", "direction"))
     readings = Readings.of(np.tile(np.arange(6), hours * HOUR_S), piece[0].time.repeat(6), speeds, directions)
@@ -77,7 +77,7 @@ def _trial(seed):
         return 1 + 0.3 * np.sin(seconds / 5300 + phases[0]) + 0.15 * np.sin(seconds / 31_000 + phases[1])
 
     def records(before, after, days):
-        farm = Farm(10, seed=seed, mean=11, turbulence=0.12, weather=weather)
+        farm = WindFarm(10, seed=seed, mean=11, turbulence=0.12, weather=weather)
         for turbine, lag in zip(farm.turbines.values(), lags, strict=True):
             turbine.design = Design(pitch_lag=float(lag))
 

@@ -10,7 +10,7 @@ from monitor.record_kinds import kind_named
 from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables
 from monitor.store import history
-from simulators.farm import Farm
+from simulators.farm import WindFarm
 from simulators.mast import design_gusts
 from simulators.turbine import Design
 from tests.data import real
@@ -23,7 +23,7 @@ SECONDS = 5400
 
 
 def farm():
-    made = Farm(4, turbulence=0.12, gusts=design_gusts(9, SECONDS))
+    made = WindFarm(4, turbulence=0.12, gusts=design_gusts(9, SECONDS))
     made.turbines["T02"].design = Design(pitch_lag=1.5)
     return made
 

@@ -14,7 +14,7 @@ from monitor.studies.missing import Missing, to_json
 from monitor.studies.turbines.study import study
 from monitor.studies.turbines.sums import MOST_BLOCKS, BlockSums
 from monitor.studies.turbines.survey import Survey
-from simulators.farm import Farm
+from simulators.farm import WindFarm
 from simulators.turbine import Design
 from tests.core.feeding import T0
 from tests.studies.fleet import sensors_of, tables_of
@@ -154,7 +154,7 @@ def test_what_is_held_does_not_grow_with_the_record():
 
 
 def test_a_slow_pitch_drive_among_ten_simulated_turbines_is_named_and_no_other():
-    farm = Farm(10, turbulence=0.12)
+    farm = WindFarm(10, turbulence=0.12)
     farm.turbines["T05"].design = Design(pitch_lag=1.0)
     found = study(sensors_of(farm), [tables_of(farm, farm.pieces(7200, 7200))])
     assert found.look_at == ["T05"]

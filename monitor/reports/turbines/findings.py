@@ -10,7 +10,7 @@ from monitor.studies.missing import Missing
 from monitor.studies.turbines.comparison import LEAST_FLEET, Difference
 from monitor.studies.turbines.fatigue import LEAST_HOURS, Load, Share
 from monitor.studies.turbines.responses import LEAST_HATS, Response
-from monitor.studies.turbines.study import Study, Turbine
+from monitor.studies.turbines.study import FleetStudy, StudiedTurbine
 from monitor.words import counted, decimal, listed
 
 _MOST_NAMED, _MOST_SIGNALS = 10, 8
@@ -22,16 +22,16 @@ def figure(value: float, signed: bool = False) -> str:
     return decimal(value, max(digits, 0), signed) if digits < 8 and value < 1e9 else f"{value:{'+' * signed}.2e}"
 
 
-def each_response(turbine: Turbine, signal: str) -> Iterator[tuple[str, str, Response]]:
+def each_response(turbine: StudiedTurbine, signal: str) -> Iterator[tuple[str, str, Response]]:
     for regime, shapes in turbine.responses.get(signal, {}).items():
         yield from ((regime, shape, each) for shape, each in shapes.items() if isinstance(each, Response))
 
 
-def signals(study: Study) -> list[str]:
+def signals(study: FleetStudy) -> list[str]:
     return sorted({signal for each in study.turbines.values() for signal in each.responses})
 
 
-def headlines(study: Study) -> list[Headline]:
+def headlines(study: FleetStudy) -> list[Headline]:
     compared = _compared(study)
     look = Headline("Deserve a look", listed(study.look_at, 2) or "None", detail=f"of {len(compared)} compared")
     found = [look] if compared or study.look_at else []
@@ -45,7 +45,7 @@ def headlines(study: Study) -> list[Headline]:
     return found
 
 
-def summary(study: Study) -> list[str]:
+def summary(study: FleetStudy) -> list[str]:
     lines = [f"Look at {name}: {'; '.join(_reasons(study, name))}." for name in study.look_at[:_MOST_NAMED]]
     if rest := study.look_at[_MOST_NAMED:]:
         lines.append(f"Also look at {listed(rest)}.")
@@ -65,7 +65,7 @@ def summary(study: Study) -> list[str]:
     return lines
 
 
-def cautions(study: Study) -> list[str]:
+def cautions(study: FleetStudy) -> list[str]:
     if not (signals(study) or study.loads):
         return ["There are only anemometers. In files, name a turbine's columns with --signal and --load."]
     hours = [each.hours for each in study.loads]
@@ -86,12 +86,12 @@ def stands_out(found: Difference) -> str:
     return f"{' and '.join(words[name] for name in found.named)} {than}"
 
 
-def _compared(study: Study) -> set[str]:
+def _compared(study: FleetStudy) -> set[str]:
     by_load = {each.turbine for each in study.loads if not isinstance(each.over_neighbours, Missing)}
     return by_load | {each.turbine for each in study.differences}
 
 
-def _reasons(study: Study, name: str) -> Iterator[str]:
+def _reasons(study: FleetStudy, name: str) -> Iterator[str]:
     for found in study.differences:
         if found.turbine == name and found.named:
             yield f"{found.regime} wind, its {found.signal} answers gusts {stands_out(found)}"
@@ -100,7 +100,7 @@ def _reasons(study: Study, name: str) -> Iterator[str]:
             yield f"the equivalent load of its {load.signal} is {percent(load.over_neighbours, 0)} over its neighbours'"
 
 
-def _answer(study: Study, signal: str) -> str:
+def _answer(study: FleetStudy, signal: str) -> str:
     """The median response, in the wind and to the shape for which most turbines have a clear one."""
     known = [each for turbine in study.turbines.values() for each in each_response(turbine, signal)]
     if not known:

@@ -15,8 +15,8 @@ from monitor.studies.missing import Missing
 from monitor.studies.turbines import comparison, fatigue, sums, survey
 from monitor.studies.turbines.comparison import Difference
 from monitor.studies.turbines.fatigue import Load
-from monitor.studies.turbines.responses import REGIMES, Curve, Response
-from monitor.studies.turbines.study import Study, Turbine
+from monitor.studies.turbines.responses import REGIMES, MeanResponse, Response
+from monitor.studies.turbines.study import FleetStudy, StudiedTurbine
 from monitor.words import counted, listed
 
 # These keep the page light. `--json` has everything.
@@ -25,7 +25,7 @@ _COLOURS = {"rise": theme.VERMILION, "dip": theme.BLUE}
 _AXES = "Seconds from the hat's peak", "Change for each m/s"
 
 
-def page(study: Study, inputs: Inputs) -> Page:
+def page(study: FleetStudy, inputs: Inputs) -> Page:
     sections = [Section("The fleet ranked", list(_ranking(study)))]
     if findings.signals(study):
         sections.append(Section("Beside the neighbours", list(_neighbours(study))))
@@ -42,7 +42,7 @@ def page(study: Study, inputs: Inputs) -> Page:
     )
 
 
-def _ranking(study: Study) -> Iterator[Block]:
+def _ranking(study: FleetStudy) -> Iterator[Block]:
     for (signal, exponent), group in groupby(study.loads, lambda each: (each.signal, each.exponent)):
         header = ["Turbine", "Hours", "Equivalent load", "Over neighbours", "Damage"]
         header += ["Around severe hats: damage", "time", "Told apart"]
@@ -78,7 +78,7 @@ def _load(load: Load) -> list[Cell]:
     return [*cells, percent(share.of_damage), percent(share.of_time), "yes" if share.related else "no"]
 
 
-def _neighbours(study: Study) -> Iterator[Block]:
+def _neighbours(study: FleetStudy) -> Iterator[Block]:
     if not study.differences:
         yield Missing(f"A comparison needs {comparison.LEAST_FLEET} like turbines whose signals clearly answer gusts.")
         return
@@ -115,7 +115,7 @@ def _difference(found: Difference) -> list[Cell]:
     return [found.turbine, *(Strong(text) if name in found.named else text for name, text in texts.items())]
 
 
-def _beside(study: Study, found: Difference) -> Figure:
+def _beside(study: FleetStudy, found: Difference) -> Figure:
     plot, site = plots.figure(*_AXES, tools=False), study.turbines[found.turbine].site
     others = [name for name, each in study.turbines.items() if each.site == site and name != found.turbine]
     for name in [*others[:30], found.turbine]:
@@ -127,7 +127,7 @@ def _beside(study: Study, found: Difference) -> Figure:
     return plot
 
 
-def _responses(study: Study) -> Iterator[Block]:
+def _responses(study: FleetStudy) -> Iterator[Block]:
     names = [name for name in dict.fromkeys([*study.look_at, *study.turbines]) if study.turbines[name].responses]
     yield (
         "Each line is a signal's mean departure from its baseline, for each m/s of gust and in the signal's own unit, "
@@ -138,7 +138,7 @@ def _responses(study: Study) -> Iterator[Block]:
     yield Tabs({name: list(_turbine(study, study.turbines[name])) for name in names[:_MOST_TURBINES]})
 
 
-def _turbine(study: Study, turbine: Turbine) -> Iterator[Block]:
+def _turbine(study: FleetStudy, turbine: StudiedTurbine) -> Iterator[Block]:
     drawn = 0
     for signal in turbine.responses:
         known = list(each_response(turbine, signal))
@@ -162,7 +162,7 @@ def _turbine(study: Study, turbine: Turbine) -> Iterator[Block]:
             yield Plot(f"{signal}, {regime} wind", plot, " ".join(words), "half", 220)
 
 
-def _draw(plot: Figure, study: Study, curve: Curve, colour: str, label: str) -> None:
+def _draw(plot: Figure, study: FleetStudy, curve: MeanResponse, colour: str, label: str) -> None:
     plot.varea(study.lags, curve.mean - curve.band, curve.mean + curve.band, color=colour, alpha=0.18)
     line = plot.line(study.lags, curve.mean, color=colour, line_width=2, legend_label=label)
     plots.hover(plot, line, {"Seconds": "@x", "Change": "@y"})

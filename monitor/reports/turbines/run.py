@@ -12,7 +12,7 @@ from monitor.reports.turbines import findings
 from monitor.reports.turbines.page import page
 from monitor.series.tables import Tables
 from monitor.studies.turbines.files import records
-from monitor.studies.turbines.study import Study, study
+from monitor.studies.turbines.study import FleetStudy, study
 
 
 def run(recording: Recording, sensors: Sequence[Sensor], analysis: Analysis, feedback: Feedback) -> Report:
@@ -27,7 +27,7 @@ def run_stored(sensors: Sequence[Sensor], streams: Iterable[Iterable[Tables]]) -
     return _report(found, describe_store(found.start, found.end, found.synthetic))
 
 
-def _report(found: Study, inputs: Inputs) -> Report:
+def _report(found: FleetStudy, inputs: Inputs) -> Report:
     return Report(
         summary=findings.summary(found),
         warnings=findings.cautions(found),

@@ -40,7 +40,7 @@ class Load:
 
 
 @dataclass(frozen=True)
-class Exposure:
+class WindExposure:
     sensor: str
     hours: float
     mean_wind: float
@@ -48,9 +48,9 @@ class Exposure:
     equivalent_range: float  # in m/s
 
 
-def exposure(name: str, survey: Survey) -> Exposure:
+def exposure(name: str, survey: Survey) -> WindExposure:
     seconds, speeds, severe, damage = survey.wind
-    return Exposure(
+    return WindExposure(
         name, seconds / HOUR_S, speeds / seconds, round(severe), (damage / seconds) ** (1 / DEFAULT_EXPONENT)
     )
 

@@ -14,7 +14,7 @@ LEAST_HATS = 10
 
 
 @dataclass(frozen=True)
-class Curve:
+class MeanResponse:
     """The departure from the baseline at each of `LAGS`, for each m/s of gust, and half the width of its 95 % band."""
 
     mean: Floats
@@ -24,8 +24,8 @@ class Curve:
 @dataclass(frozen=True)
 class Response:
     hats: int
-    at_hats: Curve
-    at_random: Curve
+    at_hats: MeanResponse
+    at_random: MeanResponse
     related: bool
     # The largest departure of the mean and its lag, if it can be told from chance.
     change: float | Missing
@@ -50,7 +50,7 @@ def _response(blocks: Floats) -> Response | Missing:
 
     own, random = np.hsplit(blocks[:, 2:], 2)
     width = errors_needed(len(blocks), chance=0.05)
-    at_hats, at_random = (Curve(mean, width * error) for mean, error in map(mean_of, (own, random)))
+    at_hats, at_random = (MeanResponse(mean, width * error) for mean, error in map(mean_of, (own, random)))
     # A quick response shows sooner in the steps from second to second, which slow changes of the wind hardly touch.
     excess, error = mean_of(np.hstack([own - random, np.diff(own - random)]))
     if not (abs(excess) > error * errors_needed(len(blocks), len(excess) * len(REGIMES) * len(SHAPES))).any():

@@ -11,13 +11,13 @@ from monitor.quantities.times import to_datetime
 from monitor.series.tables import Tables
 from monitor.studies.missing import Missing
 from monitor.studies.turbines.comparison import Difference, compare
-from monitor.studies.turbines.fatigue import Exposure, Load, exposure, loads
+from monitor.studies.turbines.fatigue import Load, WindExposure, exposure, loads
 from monitor.studies.turbines.responses import Response, responses
 from monitor.studies.turbines.survey import LAGS, Survey, survey
 
 
 @dataclass(frozen=True)
-class Turbine:
+class StudiedTurbine:
     site: str
     sensor: str
     rated: float
@@ -27,7 +27,7 @@ class Turbine:
 
 
 @dataclass(frozen=True)
-class Study:
+class FleetStudy:
     """A turbine goes by its sensor's name, or by SITE/SENSOR where two sites share that name."""
 
     start: datetime
@@ -37,16 +37,16 @@ class Study:
     differences: list[Difference]
     # For each load, the most damage an hour first.
     loads: list[Load]
-    exposure: list[Exposure]
+    exposure: list[WindExposure]
     lags: list[float]
-    turbines: dict[str, Turbine]
+    turbines: dict[str, StudiedTurbine]
 
     @property
     def synthetic(self) -> bool:
         return any(each.synthetic for each in self.turbines.values())
 
 
-def study(sensors: Sequence[Sensor], streams: Iterable[Iterable[Tables]]) -> Study:
+def study(sensors: Sequence[Sensor], streams: Iterable[Iterable[Tables]]) -> FleetStudy:
     """`streams` hold the kinds of record in `KINDS`, as `survey` takes them. Their `sensor` indexes `sensors`."""
     if not (found := survey(sensors, streams)):
         raise InputError("There are no records of these sensors in this period.")
@@ -69,7 +69,7 @@ def study(sensors: Sequence[Sensor], streams: Iterable[Iterable[Tables]]) -> Stu
             ranked += loads(key, fleet)
     reasons = Counter([each.turbine for each in differences if each.named] + [e.turbine for e in ranked if e.named])
     exposed = [exposure(name, each) for name, each in surveys.items() if each.wind[0]]
-    return Study(
+    return FleetStudy(
         to_datetime(int(min(each.first for each in found))),
         to_datetime(int(max(each.last for each in found))),
         [name for name, _ in reasons.most_common()],
@@ -81,6 +81,6 @@ def study(sensors: Sequence[Sensor], streams: Iterable[Iterable[Tables]]) -> Stu
     )
 
 
-def _turbine(found: Survey) -> Turbine:
+def _turbine(found: Survey) -> StudiedTurbine:
     sensor, curves = found.sensor, {name: responses(sums) for name, sums in sorted(found.responses.items())}
-    return Turbine(sensor.site, sensor.name, sensor.turbine.rated, sensor.synthetic, curves)
+    return StudiedTurbine(sensor.site, sensor.name, sensor.turbine.rated, sensor.synthetic, curves)
