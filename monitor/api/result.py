@@ -33,7 +33,8 @@ class Result:
     def results(self) -> dict[str, Any]:
         """The figures, unrounded, as the command's `--json` prints them."""
         figures: dict[str, Any] = to_json(self._report.figures)
-        return figures | {"warnings": self._warnings, "synthetic": self._report.synthetic}
+        stored = {"stored": self._report.stored} if self._report.stored else {}
+        return figures | {"warnings": self._warnings, "synthetic": self._report.synthetic} | stored
 
     @cached_property
     def table(self) -> Any:

@@ -25,6 +25,7 @@ def selection(
     sites: Sequence[str] | None,
     sensors: Sequence[str] | None,
     end: str | None,
+    /,
     **for_files: object,
 ) -> "Selection | None":
     """What to read from the store, or None for files. It refuses options that belong to the other source."""
@@ -45,14 +46,15 @@ def selection(
 
 @contextmanager
 def records(
-    request: Request, config: Path, kinds: Collection[str], chosen: "Selection", out: Path | None
+    request: Request, config: Path, kinds: Collection[str], chosen: "Selection"
 ) -> Iterator[tuple[list["Sensor"], Iterator[Iterator["Tables"]]]]:
     """The sensors and their streams, with a progress bar."""
     from monitor.service import stored
     from monitor.service.shards.stores import open_stores
 
     with open_stores(config) as stores:
-        refuse_own_files(out, config, stores.values())
+        for out in request.outputs:
+            refuse_own_files(out, config, stores.values())
         sensors, streams = stored.records(stores.values(), kinds, chosen)
         with request.progress("Reading the store", len(sensors)) as advance:
 

@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from monitor.api.request import DEFAULT_TURBINE
-from monitor.cli import files, study
+from monitor.cli import files, stored, study
 
 
 def command(
-    paths: files.Paths,
+    paths: stored.Paths = None,
     out: study.Out = None,
     as_json: study.Json = False,
     height: Annotated[
@@ -39,14 +39,18 @@ def command(
         typer.Option(metavar="[NAME=]FROM/TO", help="Leave out a period, in UTC: 2016-03-09/2016-03-11. Repeatable."),
     ] = None,
     tab: Annotated[Path | None, typer.Option(metavar="FILE.tab", help="Write speed by sector for WAsP.")] = None,
+    store: stored.Store = False,
+    end: stored.End = None,
+    site: stored.Sites = None,
+    sensor: stored.Sensors = None,
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:
     """The wind resource: distribution, turbulence, rhythms, annual energy, the 50-year wind and the IEC class."""
     from monitor.api.reports import resource
 
-    out = study.page_path(out, paths, "resource", as_json)
+    out = study.page_path(out, paths or [config or Path()], "resource", as_json)
     result = resource(
-        files.request(paths, reading),
+        files.request(paths or [], reading),
         out=out,
         height=height,
         hub_height=hub_height,
@@ -58,5 +62,9 @@ def command(
         iec_class=iec_class,
         exclude=exclude,
         tab=tab,
+        store=store,
+        end=end,
+        site=site,
+        sensor=sensor,
     )
     study.show(result, as_json, out)

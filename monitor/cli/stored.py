@@ -13,6 +13,7 @@ Paths = Annotated[
 Store = Annotated[
     bool, typer.Option("--store", help="Read the store of --config, from --start on.", rich_help_panel=_PANEL)
 ]
+Config = Annotated[Path | None, typer.Option(metavar="FILE", help="The monitor's settings.", rich_help_panel=_PANEL)]
 End = Annotated[
     str | None, typer.Option(metavar="TIME", help="Up to this time, and without it.", rich_help_panel=_PANEL)
 ]

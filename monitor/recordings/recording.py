@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import polars as pl
@@ -21,6 +21,9 @@ from monitor.recordings.rows.merge import WINDOW_ROWS, MergeWindow, SecondMeans,
 from monitor.recordings.rows.reading import Progress, ReadResult, read_all
 from monitor.recordings.sheet import quoted
 from monitor.words import counted
+
+if TYPE_CHECKING:
+    from monitor.core.sensor import Sensor
 
 # Over this step, in seconds, the narrower templates hold too few readings to show a hat.
 SLOW_STEP = 1.5
@@ -61,6 +64,8 @@ class Recording:
         }
         # `gustmon simulate` marks its files with a column of this name.
         self.synthetic = any(each.column.name.lower() == "synthetic" for each in collected.columns.values())
+        # Where the wind is from the monitor's store: the sensor that each anemometer is.
+        self.sensors: list[Sensor] = []
         # The stamps of the values that `gustmon fill` made, where `Options.filled` keeps them.
         self.filled: Times = np.concatenate([np.zeros(0, np.int64), *collected.filled])
         self._text_columns = list(dict.fromkeys(collected.text_columns))

@@ -32,7 +32,7 @@ def describe(*recordings: Recording) -> Inputs:
 
     start, end = min(each.start for each in recordings), max(each.end for each in recordings)
     facts = {
-        "Files": listed((path.name for path in paths), _MOST_LISTED),
+        "Source" if recordings[0].sensors else "Files": listed((path.name for path in paths), _MOST_LISTED),
         "Layout": joined(each.layout for each in recordings),
         "Period": f"{timestamp(start)} to {timestamp(end)} UTC",
         "Step": joined(elapsed(each.step) if each.step else "unknown" for each in recordings),

@@ -19,6 +19,7 @@ class Report:
     page: Callable[[], Page] | None = None
     table: pl.DataFrame | None = None  # the speeds that it made
     saved: bytes | None = None  # what it learned, as a JSON file
+    stored: str | None = None  # which of the store's records it was made from
 
 
 # Takes a label and a total, and yields a function that advances by an amount.

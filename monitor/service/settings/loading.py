@@ -34,11 +34,13 @@ _TYPE_WORDS = {
 }
 
 
-def load(path: Path, environment: Mapping[str, str] = os.environ, *, only_stores: bool = False) -> Settings:
+def load(
+    path: Path, environment: Mapping[str, str] = os.environ, *, only_stores: bool = False, also: Iterable[str] = ()
+) -> Settings:
     """Read the settings. Relative paths start at the file's folder, so every command finds the same store.
 
-    `only_stores` keeps just what says where the stores are. The rest may be valid only with the secrets in the
-    service's environment, which whoever exports or mutes does not have.
+    `only_stores` keeps just what says where the stores are, and the tables in `also`. The rest may be valid only with
+    the secrets in the service's environment, which whoever exports or mutes does not have.
     """
     tables, text = toml.read(path)
     origins: dict[Key, str] = {}
@@ -47,7 +49,7 @@ def load(path: Path, environment: Mapping[str, str] = os.environ, *, only_stores
         origins = _add_environment(tables, environment)
         if "data_dir" not in tables:
             tables["data_dir"] = str(path.parent.absolute() / Settings().data_dir)
-        return _convert(_of_stores(tables) if only_stores else tables)
+        return _convert(_of_stores(tables, also) if only_stores else tables)
     except MistakeError as mistake:
         line = toml.line_of(text, mistake.key)
         where = origins.get(mistake.key) or (f"{path}, line {line}" if line else str(path))
@@ -65,9 +67,9 @@ def from_tables(tables: Mapping[str, Any], environment: Mapping[str, str] | None
         raise InputError(_sentence(mistake)) from None
 
 
-def _of_stores(tables: Mapping[str, Any]) -> dict[str, Any]:
+def _of_stores(tables: Mapping[str, Any], also: Iterable[str]) -> dict[str, Any]:
     shards = [{key: shard[key] for key in shard.keys() & {"name", "topics"}} for shard in tables.get("shard", ())]
-    return {key: tables[key] for key in tables.keys() & {"data_dir", "source"}} | {"shard": shards}
+    return {key: tables[key] for key in tables.keys() & {"data_dir", "source", *also}} | {"shard": shards}
 
 
 def _sentence(mistake: MistakeError) -> str:

@@ -25,15 +25,18 @@ def sensors_of(
     below_rotor: bool,
     rotor_wind: bool = False,
 ) -> tuple[list[Sensor], Analysis]:
-    """A sensor for each anemometer, then any rotor winds; and the analysis. Options outrank the settings file."""
+    """A sensor for each anemometer, then any rotor winds; and the analysis. Options outrank the settings file.
+
+    Sensors from the store keep the settings that the monitor last gave them.
+    """
     _require_fast(recording)
     analysis, overrides = Analysis(), None
     if config:
         from monitor.service.settings.loading import load
         from monitor.service.settings.overrides import Overrides
 
-        settings = load(config)
-        analysis, overrides = settings.analysis, Overrides(settings)
+        settings = load(config, only_stores=bool(recording.sensors), also=["analysis"])
+        analysis, overrides = settings.analysis, None if recording.sensors else Overrides(settings)
     flags: dict[str, Any] = {"iec_class": iec_class, "rotor": rotor, "hub_height": hub_height}
     given = {name: value for name, value in flags.items() if value is not None}
 
@@ -43,12 +46,11 @@ def sensors_of(
         rules = replace(rules, gust=True) if below_rotor and rules.gust == "auto" else rules
         return at_hub(replace(sensor, turbine=Turbine(**asdict(sensor.turbine) | given), rules=rules))
 
-    sensors = [
-        configured(
-            Sensor(site=site, name=a.name, mast=a.station or site, height=a.height, synthetic=recording.synthetic)
-        )
+    plain = recording.sensors or [
+        Sensor(site=site, name=a.name, mast=a.station or site, height=a.height, synthetic=recording.synthetic)
         for a in recording.anemometers
     ]
+    sensors = list(map(configured, plain))
     return [*sensors, *map(configured, missing(sensors))], analysis
 
 
@@ -57,7 +59,7 @@ def turbine_in(config: Path, warn: Callable[[str], None]) -> dict[str, Any]:
     from monitor.service.settings import toml
     from monitor.service.settings.loading import load
 
-    settings, usual = load(config), asdict(Turbine())
+    settings, usual = load(config, only_stores=True, also=["turbine", "alerts", "override"]), asdict(Turbine())
     written = toml.read(config)[0].get("turbine", {})
     if any(each.turbine.keys() & {"iec_class", "hub_height"} for each in settings.override):
         warn(f"Only [turbine] in {config} is used. For an [[override]], give --iec-class and --hub-height.")
