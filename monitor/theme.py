@@ -21,26 +21,43 @@ SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK)
 DASHES = ((8, 4), (3, 3), (12, 3), (2, 5), (5, 6), (14, 6))
 # These differ in lightness too, and always come with a word or a shape.
 LEVELS = {"critical": "#b3261e", "warning": ORANGE, "notice": BLUE}
+# Surfaces of the panels: the header, a chosen item, a control's edge, and a histogram's bars.
+HEADER, CHOSEN, EDGE, BARS = "#16232e", "#e3f1fa", "#c5ced7", "#cfd8e1"
+
+# What each colour becomes in the panels' dark theme. The others serve in both.
+DARK = {INK: "#e6ecf2", MUTED: "#a3b1bf", FAINT: "#667584", RULE: "#303e4c", PAPER: "#18222d", BACKDROP: "#0e151c"}
+DARK |= {HEADER: "#070b10", CHOSEN: "#1d3850", EDGE: "#4a5a6a", BARS: "#3d4e60"}
+DARK |= {BLUE: "#5aa9f0", SKY: "#a5e0f5", LEVELS["critical"]: "#ff7b70"}
 
 # From light to dark, so that order survives any colour blindness and a grey printer.
 _RAMP = ((150, 214, 164), (65, 182, 196), (29, 130, 186), (37, 72, 160), (28, 22, 92))
+_DARK_RAMP = ((62, 130, 88), (44, 152, 168), (72, 160, 228), (146, 168, 255), (214, 196, 255))
 
 
-def ramp(count: int) -> list[str]:
+def ramp(count: int, dark: bool = False) -> list[str]:
     """Colours for ordered things, such as heights from low to high."""
-    colours = []
+    colours, stops = [], _DARK_RAMP if dark else _RAMP
     for share in [step / (count - 1) for step in range(count)] if count != 1 else [0.6]:
-        place = share * (len(_RAMP) - 1)
-        below = min(int(place), len(_RAMP) - 2)
-        mixed = (round(a + (b - a) * (place - below)) for a, b in zip(_RAMP[below], _RAMP[below + 1], strict=True))
+        place = share * (len(stops) - 1)
+        below = min(int(place), len(stops) - 2)
+        mixed = (round(a + (b - a) * (place - below)) for a, b in zip(stops[below], stops[below + 1], strict=True))
         colours.append("#" + bytes(mixed).hex())
     return colours
 
 
-def css_variables() -> str:
+def css_variables(panels: bool = False) -> str:
     values = {"font": FONT, "ink": INK, "muted": MUTED, "faint": FAINT, "rule": RULE, "paper": PAPER}
     values |= {"backdrop": BACKDROP, "accent": BLUE, "good": GREEN, "synthetic": PURPLE, **LEVELS}
-    return ":root {" + "".join(f"--{name}: {value};" for name, value in values.items()) + "}"
+    values |= {"header": HEADER, "chosen": CHOSEN, "edge": EDGE} if panels else {}
+    rules = {":root": values}
+    if panels:
+        # The page recolours its figures by `--for-RRGGBB`.
+        rules[":root.dark"] = {name: DARK[value] for name, value in values.items() if value in DARK}
+        rules[":root.dark"] |= {f"for-{light[1:]}": dark for light, dark in DARK.items()}
+    return "".join(
+        selector + " {" + "".join(f"--{name}: {value};" for name, value in named.items()) + "}"
+        for selector, named in rules.items()
+    )
 
 
 def figure(x_label: str, y_label: str, **options: Any) -> "Figure":

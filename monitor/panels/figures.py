@@ -1,4 +1,7 @@
-"""Prints the Bokeh figures as JSON, empty. The page finds their data sources by name and fills them."""
+"""Prints the Bokeh figures as JSON, empty. The page finds their data sources by name and fills them.
+
+It also puts the viewer's unit in place of "m/s", writes the times in the viewer's zone, and applies the dark theme.
+"""
 
 import json
 import math
@@ -13,11 +16,10 @@ from bokeh.plotting import figure as Figure
 from monitor import theme
 
 SPEED = "Wind speed (m/s)"
-_SHOWN_TIME: dict[str, Any] = {"@x": "datetime"}
 
 
 def speed() -> Figure:
-    plot = _timeline("", SPEED, models.Range1d(start=0, end=1))
+    plot = _timeline(SPEED, models.Range1d(start=0, end=1))
     bands = _source("bands", "xs", "ys", "alpha")
     plot.patches("xs", "ys", source=bands, fill_color=theme.BLUE, fill_alpha="alpha", line_color=None)
     plot.multi_line("xs", "ys", source=_source("fan", "xs", "ys"), color=theme.BLUE)
@@ -33,7 +35,7 @@ def speed() -> Figure:
     lines = _source("lines", "xs", "ys", "colour", "width", "alpha")
     plot.multi_line("xs", "ys", source=lines, color="colour", line_width="width", alpha="alpha", line_join="round")
     plot.scatter("x", "y", source=_source("lone", "x", "y", "colour"), size=4, color="colour", line_color=None)
-    hat_columns = ("x", "y", "marker", "size", "colour", "amplitude", "width", "score")
+    hat_columns = ("x", "y", "marker", "size", "colour", "amplitude", "width", "score", "when")
     hats = plot.scatter(
         "x",
         "y",
@@ -43,21 +45,21 @@ def speed() -> Figure:
         color="colour",
         line_color=theme.PAPER,
     )
-    marked = _source("marks", "x", "y", "colour", "marker", "size", "band", "text")
+    marked = _source("marks", "x", "y", "colour", "marker", "size", "band", "text", "when")
     plot.vspan("x", source=marked, line_color="colour", line_alpha=0.2, line_width="band", level="underlay")
     marks = plot.scatter("x", "y", source=marked, marker="marker", size="size", color="colour", line_color=theme.INK)
-    time = ("Time", "@x{%T} UTC")
+    time = ("Time", "@when")
     figures = [("Amplitude", "@amplitude{+0.0} m/s"), ("Width", "@width{0.0} s"), ("Score", "@score{0.00}")]
     plot.add_tools(
-        models.HoverTool(renderers=[hats], tooltips=[time, *figures], formatters=_SHOWN_TIME, limit=1),
-        models.HoverTool(renderers=[marks], tooltips=[("Alert", "@text"), time], formatters=_SHOWN_TIME, limit=1),
+        models.HoverTool(renderers=[hats], tooltips=[time, *figures], limit=1),
+        models.HoverTool(renderers=[marks], tooltips=[("Alert", "@text"), time], limit=1),
         models.TapTool(renderers=[marks]),
     )
     return plot
 
 
 def score() -> Figure:
-    plot = _timeline("Time (UTC)", "|Score| (0–1)", models.Range1d(start=0, end=1.04))
+    plot = _timeline("|Score| (0–1)", models.Range1d(start=0, end=1.04))
     plot.yaxis.ticker = [0, 0.5, 1]
     plot.add_layout(BoxAnnotation(name="above", top=1, fill_color=theme.SKY, fill_alpha=0.2, line_color=None))
     plot.add_layout(Span(name="threshold", dimension="width", line_color=theme.BLUE, line_dash="dashed"))
@@ -116,21 +118,22 @@ def trace() -> Figure:
     plot = theme.figure("", "", x_range=(-1, 1), y_range=(0, 1))
     plot.xaxis.ticker, plot.xaxis.formatter = _few_ticks(), models.PrintfTickFormatter(format="%d s")
     plot.vspan([0], line_color=theme.MUTED, line_dash="dotted")
-    return _with_trace(plot, "@y at @x{+0.0} s", {})
+    return _with_trace(plot, "@y at @x{+0.0} s")
 
 
 def timed_trace() -> Figure:
-    plot = _timeline("", "", models.Range1d(start=0, end=1), zoom=False)
-    return _with_trace(plot, "@y at @x{%F %T} UTC", _SHOWN_TIME)
+    plot = _timeline("", models.Range1d(start=0, end=1), zoom=False)
+    return _with_trace(plot, "@y at @when")
 
 
-def _with_trace(plot: Figure, tip: str, formatters: dict[str, Any]) -> Figure:
+def _with_trace(plot: Figure, tip: str) -> Figure:
     plot.yaxis.ticker = models.BasicTicker(desired_num_ticks=3)
     plot.yaxis.formatter = models.BasicTickFormatter(precision=3, power_limit_high=6)
     plot.update(min_border_bottom=4)
-    line = plot.line("x", "y", source=_source("trace", "x", "y"), color=theme.BLUE, line_width=1.6, name="line")
+    values = _source("trace", "x", "y", "when")
+    line = plot.line("x", "y", source=values, color=theme.BLUE, line_width=1.6, name="line")
     plot.scatter("x", "y", source=_source("dots", "x", "y"), size=5, color=theme.BLUE, line_color=None)
-    plot.add_tools(models.HoverTool(renderers=[line], tooltips=tip, formatters=formatters, mode="vline"))
+    plot.add_tools(models.HoverTool(renderers=[line], tooltips=tip, mode="vline"))
     return plot
 
 
@@ -139,7 +142,7 @@ def histogram() -> Figure:
     plot = theme.figure(SPEED, "Density (s/m)", x_range=(0, 1), y_range=(0, 1))
     plot.yaxis.ticker = _few_ticks()
     cells = _source("cells", "left", "right", "top")
-    plot.quad("left", "right", "top", 0, source=cells, fill_color="#cfd8e1", line_color=theme.PAPER)
+    plot.quad("left", "right", "top", 0, source=cells, fill_color=theme.BARS, line_color=theme.PAPER)
     _curves(plot)
     return plot
 
@@ -157,17 +160,12 @@ def _curves(plot: Figure) -> None:
     plot.multi_line("xs", "ys", source=curves, color="colour", line_width="width", line_dash="dash")
 
 
-def _timeline(x_label: str, y_label: str, y_range: models.Range, zoom: bool = True) -> Figure:
+def _timeline(y_label: str, y_range: models.Range, zoom: bool = True) -> Figure:
     plot = theme.figure(
-        x_label, y_label, x_axis_type="datetime", x_range=models.Range1d(start=0, end=1, min_interval=10_000)
+        "", y_label, x_axis_type="datetime", x_range=models.Range1d(start=0, end=1, min_interval=10_000)
     )
     # The same margins line the two timelines up.
     plot.update(y_range=y_range, min_border_left=58, min_border_right=14)
-    precise, coarse = "%H:%M:%S", "%H:%M"
-    plot.xaxis.formatter = models.DatetimeTickFormatter(
-        seconds=precise, minsec=precise, minutes=coarse, hourmin=coarse, hours=coarse, days="%d %b",
-        context=None, boundary_scaling=False,
-    )  # fmt: skip
     if zoom:
         wheel, box = models.WheelZoomTool(dimensions="width"), models.BoxZoomTool(dimensions="width")
         plot.add_tools(wheel, box)

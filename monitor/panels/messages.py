@@ -29,6 +29,10 @@ class ShowRequest(msgspec.Struct, frozen=True, tag="show"):
     search: str = ""
     only: str = ""
     page: Annotated[int, msgspec.Meta(ge=0)] = 0
+    # These are kept by the browser, and are no part of the address.
+    unit: str = ""
+    zone: str = ""
+    dark: bool = False
 
 
 class Acknowledge(msgspec.Struct, frozen=True, tag="acknowledge"):
@@ -51,6 +55,7 @@ class PanelView(Protocol):
     def parts(self, monitor: MonitorStatus) -> Parts: ...
 
 
-def column(values: ArrayLike, digits: int = 3) -> list[float | None]:
+def column(values: ArrayLike, digits: int = 3, factor: float = 1.0) -> list[float | None]:
     """Round values for sending. NaN becomes None, so that an unchanged column compares equal and is not resent."""
-    return [None if value != value else value for value in np.round(np.asarray(values, float), digits).tolist()]
+    rounded = np.round(np.asarray(values, float) * factor, digits)
+    return [None if value != value else value for value in rounded.tolist()]

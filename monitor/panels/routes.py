@@ -135,7 +135,7 @@ class _SlashHandler(_Handler):
 class _ThemeHandler(_Handler):
     def get(self) -> None:
         self.set_header("Content-Type", "text/css")
-        self.write(theme.css_variables())
+        self.write(theme.css_variables(panels=True))
 
 
 class _FiguresHandler(_Handler):

@@ -10,6 +10,7 @@ from tornado.httpserver import HTTPServer
 from tornado.netutil import bind_sockets
 
 from monitor.errors import GustmonError
+from monitor.panels.display import Display
 from monitor.panels.routes import Check, Metrics, application
 from monitor.panels.settings import Http
 from monitor.panels.source import PanelSource
@@ -31,7 +32,7 @@ class Server:
         self, settings: Http, source: PanelSource | None, *, health: Check, ready: Check, metrics: Metrics
     ) -> None:
         self._settings = settings
-        self._updater = TabUpdater(source) if source else None
+        self._updater = TabUpdater(source, Display(settings.unit, settings.timezone)) if source else None
         self._application = application(settings, self._updater, health, ready, metrics)
         self._thread: threading.Thread | None = None
         self._stopping = asyncio.Event()

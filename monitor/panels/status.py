@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from enum import StrEnum
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from monitor.core.records import Flag, Kind
 from monitor.core.sensor import Sensor
@@ -11,6 +11,9 @@ from monitor.panels import wording
 from monitor.panels.incidents import Incidents
 from monitor.panels.source import PanelSource, PartHealth, SensorStatus
 from monitor.words import span
+
+if TYPE_CHECKING:
+    from monitor.core.statistics.views import FrameView
 
 # Twice the default wait for a late reading.
 STALE_AFTER_S = 10.0
@@ -47,8 +50,8 @@ class MonitorStatus:
         self.signals: dict[int, list[str]] = {}  # the names of each sensor's turbine signals, if it has any
         self.synthetic = 0
         self._shared: dict[Hashable, Any] = {}
-        # Distributions as drawn, by sensor, quantity and frame, each with the time when it expires.
-        self.fitted: dict[tuple[int, str, str], tuple[float, dict[str, Any]]] = {}
+        # Distributions as fitted, by sensor, quantity and frame, each with the time when it expires.
+        self.fitted: dict[tuple[int, str, str], tuple[float, FrameView | None]] = {}
 
     def refresh(self) -> None:
         self._shared.clear()

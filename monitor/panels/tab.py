@@ -8,7 +8,7 @@ import msgspec
 
 from monitor.core.records import Kind, Level
 from monitor.notify.grouping import RANK
-from monitor.panels import wording
+from monitor.panels.display import DEFAULT_DISPLAY, Display
 from monitor.panels.messages import Acknowledge, LiveTable, PanelView, Parts, ShowRequest
 from monitor.panels.status import MonitorStatus
 from monitor.panels.views.common import incident_table
@@ -18,7 +18,8 @@ _REQUEST: msgspec.json.Decoder[ShowRequest | Acknowledge] = msgspec.json.Decoder
 
 
 class Tab:
-    def __init__(self) -> None:
+    def __init__(self, defaults: Display = DEFAULT_DISPLAY) -> None:
+        self._defaults = self._display = defaults
         self._show: ShowRequest | None = None
         self._view: PanelView | None = None
         self._sent: Parts = {}
@@ -29,18 +30,19 @@ class Tab:
             monitor.acknowledge(request.ids)
         else:
             self._show, self._view, self._sent = request, None, {}
+            self._display = self._defaults.chosen_in(request)
 
     def changes(self, monitor: MonitorStatus) -> bytes:
         """Build a message with all that changed since the last. It always holds the time, as a heartbeat."""
         if self._show is None:
             return b""
         name = self._show.view or ("mast" if len(monitor.masts) == 1 else "overview")
+        display = self._display
         if self._view is None or name != self._sent.get("view"):
-            self._view, self._sent = _open(name, self._show), {}
-        changes: Parts = {"serial": self._show.serial, "now": wording.clock(datetime.now(UTC))}
-        for key, part in (
-            {"view": name} | monitor.shared("header", lambda: _header(monitor)) | self._view.parts(monitor)
-        ).items():
+            self._view, self._sent = _open(name, self._show, display), {}
+        changes: Parts = {"serial": self._show.serial, "now": display.moment(datetime.now(UTC))}
+        header = monitor.shared(("header", display), lambda: _header(monitor, display))
+        for key, part in ({"view": name, "defaults": self._defaults} | header | self._view.parts(monitor)).items():
             before = self._sent.get(key)
             if isinstance(part, LiveTable):
                 if before is None or part != before or list(part) != list(before):
@@ -51,25 +53,25 @@ class Tab:
         return msgspec.json.encode(changes)
 
 
-def _open(name: str, show: ShowRequest) -> PanelView:
+def _open(name: str, show: ShowRequest, display: Display) -> PanelView:
     # Imported late: these load SciPy and the kernels, which the health checks should not wait for.
     from monitor.panels.views import alerts, distributions, mast, overview, turbines
 
-    views: dict[str, Callable[[ShowRequest], PanelView]] = {
+    views: dict[str, Callable[[ShowRequest, Display], PanelView]] = {
         "overview": overview.Overview,
         "mast": mast.MastView,
         "alerts": alerts.AlertsView,
         "turbines": turbines.TurbinesView,
         "distributions": distributions.DistributionsView,
     }
-    return views[name](show)
+    return views[name](show, display)
 
 
-def _header(monitor: MonitorStatus) -> Parts:
+def _header(monitor: MonitorStatus, display: Display) -> Parts:
     waiting = [incident for incident in monitor.incidents.recent if incident.is_waiting]
     worst = max([Level.NOTICE, *(incident.worst.level for incident in waiting)], key=RANK.__getitem__)
     notices = [
-        f"Source {alert.sensor}: {alert.message}"
+        f"Source {alert.sensor}: {display.text(alert.message)}"
         for alert in monitor.incidents.feed_notices()
         if (incident := monitor.incidents.find(alert.id)) and incident.is_waiting
     ][:3]
@@ -78,9 +80,11 @@ def _header(monitor: MonitorStatus) -> Parts:
     synthetic = "Synthetic data" if monitor.synthetic == len(monitor.sensors) else "Some data is synthetic"
     return {
         "version": VERSION,
+        "display": display,
         "has_signals": bool(monitor.signals),
-        "latest": next(iter(incident_table(latest, 1).values()), None),
+        "latest": next(iter(incident_table(latest, display, 1).values()), None),
         "waiting": {"count": len(waiting), "level": worst.value},
+        "sound": worst is Level.CRITICAL,
         "trouble": [f"{part.name}: {part.detail}" for part in monitor.health if not part.ok] + notices,
         "synthetic": synthetic if monitor.synthetic else "",
     }

@@ -8,11 +8,12 @@ import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 import msgspec
 
+from monitor.panels.display import Display
 from monitor.panels.source import PanelSource
 from monitor.panels.status import MonitorStatus
 from monitor.panels.tab import Tab
@@ -37,12 +38,13 @@ class Socket(Protocol):
 
 @dataclass
 class _OpenTab:
-    tab: Tab = field(default_factory=Tab)
+    tab: Tab
     sending: "asyncio.Future[None] | None" = None
 
 
 class TabUpdater:
-    def __init__(self, source: PanelSource) -> None:
+    def __init__(self, source: PanelSource, defaults: Display) -> None:
+        self._defaults = defaults
         self._monitor = MonitorStatus(source)
         self._clients: dict[Socket, _OpenTab] = {}
         self._worker = ThreadPoolExecutor(1, "panels")
@@ -61,7 +63,7 @@ class TabUpdater:
     def join(self, socket: Socket) -> bool:
         if len(self._clients) >= MOST_TABS:
             return False
-        self._clients[socket] = _OpenTab()
+        self._clients[socket] = _OpenTab(Tab(self._defaults))
         return True
 
     def leave(self, socket: Socket) -> None:

@@ -2,7 +2,6 @@
 
 import math
 import re
-from datetime import datetime
 
 from monitor.core.sensor import Sensor
 from monitor.quantities.directions import COMPASS
@@ -13,10 +12,6 @@ def number(value: float | None, digits: int = 1, unit: str = "", signed: bool = 
     if value is None or not math.isfinite(value):
         return "–"
     return f"{decimal(value, digits, signed)} {unit}".rstrip()
-
-
-def clock(time: datetime) -> str:
-    return f"{time:%Y-%m-%d %H:%M:%S}"
 
 
 def bearing(degrees: float) -> str:

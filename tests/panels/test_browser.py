@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from monitor import theme
 from monitor.core.alerts.limit import WorkLimit
 from monitor.panels import tab
 from simulators.mast import Gust, Mast, design_speed
@@ -78,6 +79,33 @@ def test_data_moves_a_gust_appears_a_click_opens_it_and_it_can_be_acknowledged(p
         assert on_figure(page, ".quantiles .plot", "plot.model('curves').data.xs.length") == 6
         assert page.problems == []
         assert {url for url in requests if not url.startswith((server.url, "data:"))} == set()
+
+
+def test_a_viewer_chooses_unit_zone_theme_and_sound_from_the_keyboard(page, rig):
+    rig.play(rig.mast.take(60))
+    page.add_init_script(
+        "OscillatorNode.prototype.stop = function () { (window.tones ??= []).push(this.frequency.value) }"
+    )
+    axes = """[plot.figure.left[0].axis_label, plot.figure.background_fill_color,
+        ...plot.figure.below[0].formatter.doFormat([1711846800000])]"""
+    with serve(rig, unit="kn", timezone="Asia/Kathmandu") as server:
+        page.goto(server.url)
+        assert on_figure(page, ".plot.speed", axes) == ["Wind speed (kn)", "#ffffff", "06:45"]
+        page.press("#open-settings", "Enter")
+        for typed in ("km/h", "Europe/Berlin", "Dark", "Critical"):
+            page.keyboard.type(typed)
+            page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+        page.wait_for_function("() => window.tones?.includes(1175)")
+        # The clocks went forward at that moment.
+        chosen = ["Wind speed (km/h)", theme.DARK[theme.PAPER], "03:00"]
+        assert on_figure(page, ".plot.speed", f"{axes}.join() === '{','.join(chosen)}'")
+        assert "km/h" in page.inner_text("#latest") and "2024-01-01 01:05" in page.inner_text("#latest")
+        assert page.problems == []
+        page.reload()
+        assert on_figure(page, ".plot.speed", axes) == chosen
+        page.keyboard.press("Tab")
+    page.wait_for_function("() => window.tones?.includes(330)")
 
 
 def test_zooming_pauses_and_resuming_catches_up(page, rig):

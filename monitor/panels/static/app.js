@@ -2,11 +2,13 @@
 
 import {current, link} from "./address.js"
 import * as alerts from "./alerts.js"
+import {applyTheme, bindSettings, choices, showDisplay} from "./display.js"
 import * as distributions from "./distributions.js"
-import {setAttribute, showText} from "./dom.js"
+import {h, setAttribute, showText} from "./dom.js"
 import * as mast from "./mast.js"
 import * as overview from "./overview.js"
-import {loadFigures} from "./plots.js"
+import {loadFigures, restyle} from "./plots.js"
+import {alarm} from "./sound.js"
 import * as turbines from "./turbines.js"
 
 const VIEWS = {overview, mast, alerts, turbines, distributions}
@@ -25,11 +27,12 @@ function requestView() {
   const wanted = current()
   const view = Object.hasOwn(VIEWS, wanted.view) ? wanted.view : ""
   const page = Math.min(1e6, Math.max(0, parseInt(wanted.page) || 0))
-  send({...wanted, type: "show", view, page, serial: ++requestSerial})
+  const {unit, zone} = choices
+  send({...wanted, type: "show", view, page, unit, zone, dark: applyTheme(), serial: ++requestSerial})
 }
 
 function connect() {
-  if (socket || document.hidden) return
+  if (socket || (document.hidden && !choices.sound)) return
   const address = new URL("ws", location.href)
   address.protocol = address.protocol.replace("http", "ws")
   socket = new WebSocket(address)
@@ -37,7 +40,9 @@ function connect() {
   socket.onclose = ({reason}) => reconnect(reason)
   socket.onmessage = ({data}) => {
     resetWatchdog()
-    drawing = drawing.then(() => receive(JSON.parse(data))).catch(console.error)
+    const message = JSON.parse(data)
+    if ("sound" in message) alarm(message.sound ? "critical" : "")
+    if (!document.hidden) drawing = drawing.then(() => receive(message)).catch(console.error)
   }
   resetWatchdog()
 }
@@ -58,7 +63,8 @@ function disconnect() {
 async function reconnect(reason) {
   const refused = requestSerial === 0 && !reason
   disconnect()
-  const since = parts.now ? ` since ${parts.now} UTC. What you see is not live` : ""
+  alarm("lost")
+  const since = parts.now ? ` since ${parts.now}. What you see is not live` : ""
   const hint = refused ? "Behind a proxy, it must pass WebSockets on, and be listed in [http] origins." : ""
   showText(byId("offline"), `No connection to the monitor${since}. ${reason || hint} Trying again…`)
   setTimeout(connect, RETRY_MS)
@@ -88,21 +94,29 @@ function merge(table, {rows, order = table.order}) {
   return {order, rows: merged, changed: new Set(Object.keys(rows))}
 }
 
+const sign = (level) => h(`i.sign.${level}`, {role: "img", "aria-label": level})
+
 function drawHeader(changed) {
   document.body.classList.remove("offline")
   showText(byId("offline"), "")
-  showText(byId("now"), `${parts.now} UTC`)
+  showText(byId("now"), parts.now)
+  if (changed("display")) {
+    showDisplay(parts.display, parts.defaults)
+    restyle()
+  }
   if (changed("synthetic")) showText(byId("synthetic"), parts.synthetic)
   if (changed("has_signals")) document.querySelector("[data-view=turbines]").hidden = !parts.has_signals
   if (changed("trouble")) showText(byId("trouble"), parts.trouble.join(" · "))
   if (changed("latest")) {
     const {latest} = parts
     showText(byId("latest"), latest ? `${latest.title} · ${latest.time.replace(parts.now.slice(0, 11), "")} · ${latest.where}` : "")
+    if (latest) byId("latest").prepend(sign(latest.level))
     Object.assign(byId("latest"), latest && {className: latest.level, href: link({view: "alerts", id: latest.id})})
   }
   if (changed("waiting")) {
     const {count, level} = parts.waiting
     showText(byId("waiting"), count ? count.toLocaleString("en") : "")
+    byId("waiting").prepend(sign(level))
     byId("waiting").className = `count ${level}`
     document.title = `${count ? `(${count}) ` : ""}Gust Monitor`
   }
@@ -119,12 +133,16 @@ function drawHeader(changed) {
 }
 
 addEventListener("hashchange", requestView)
-// A hidden tab disconnects, to spare the monitor. When shown again, it is grey until the first message.
+// A hidden tab disconnects, to spare the monitor, unless it has to sound. When shown again, it is grey until the first message.
 document.addEventListener("visibilitychange", () => {
-  if (!document.hidden) return connect()
-  disconnect()
+  if (!document.hidden) return socket ? requestView() : connect()
+  if (!choices.sound) disconnect()
+  document.body.classList.add("offline")
   document.title = "Gust Monitor"
 })
+byId("skip").onclick = () => document.querySelector("main").focus()
+bindSettings(requestView)
+applyTheme()
 Bokeh.set_log_level("warn")
 loadFigures()
 connect()

@@ -20,13 +20,10 @@ export function drawQuietLink(element, {text, search}) {
 }
 
 export function drawPaging(element, {page, last, text}) {
-  const button = (label, name, to) => {
-    const made = h("button", {disabled: to < 0 || to > last, "aria-label": name}, label)
-    made.onclick = () => change({page: to})
-    return made
-  }
+  const button = (label, name, to) => h("button", {value: to, disabled: to < 0 || to > last, "aria-label": name}, label)
   const buttons = last ? [button("‹", "Previous page", page - 1), button("›", "Next page", page + 1)] : []
-  element.replaceChildren(h("span", {}, text), ...buttons)
+  setChildren(element, [h("span", {}, text), ...buttons])
+  element.onclick = ({target}) => target.value && change({page: Number(target.value)})
 }
 
 /** Ties a view's search box and tick box to the address. Returns a function that sets them from it. */

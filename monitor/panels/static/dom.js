@@ -59,5 +59,5 @@ export const meter = (share, colour) =>
 export const drawFacts = (element, pairs) =>
   setChildren(element, pairs.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))))
 
-/** A wind speed in m/s, without its unit. */
+/** A wind speed, without its unit. */
 export const speed = (value) => value?.toFixed(1) ?? "–"

@@ -1,6 +1,7 @@
 // The tiles of the work limits, and the outlook's fan and figures.
 
 import {link} from "./address.js"
+import {display} from "./display.js"
 import {drawTable, h, setChildren, showText, speed} from "./dom.js"
 
 /** Each state has a sign and a word as well as a colour. */
@@ -23,7 +24,7 @@ export function drawLimits(element, table) {
     const [look, sign, word] = LIMIT_STATES[row.state]
     const outlook = {over: "over until the wind stays lower", likely: "the chance is for the next 10 min"}[row.state] ??
       (row.chance === null ? "no outlook" : `chance ${odds(row.chance)} in 10 min`)
-    const note = [row.where, row.doubt || `${speed(row.wind)} m/s`, !row.doubt && outlook].filter(Boolean).join(" · ")
+    const note = [row.where, row.doubt || `${speed(row.wind)} ${display.unit}`, !row.doubt && outlook].filter(Boolean).join(" · ")
     return h(`a.card.limit.${look}`, {href: row.sensor && link({view: "mast", site: row.site, sensor: row.sensor})},
       h("span", {}, h("strong", {}, row.name), h("small", {}, ` ${row.terms}`)),
       h("b.lost", {}, "? Unknown"),

@@ -1,5 +1,6 @@
 import {link} from "./address.js"
 import {bindButtons, drawAlerts, drawPlaces, drawQuietLink} from "./controls.js"
+import {display} from "./display.js"
 import {drawTable, h, setAttribute, setChildren, showText, speed} from "./dom.js"
 import {drawLimits, drawOutlook, fanLines} from "./limits.js"
 import {colour, fitRange, numbers, plot, px} from "./plots.js"
@@ -89,7 +90,7 @@ function chip(row, {chosen, span}) {
   const href = link({view: "mast", site: chosen.site, sensor: row.name, span})
   return h(`a.chip.${row.stale ? "stale" : ""}.${troubled ? "troubled" : ""}`,
     {href, title: `${row.name}: ${row.state}`, style: `border-color: ${row.colour}`, "aria-current": row.focus},
-    h("small", {}, row.label), h("b", {}, row.speed, h("small", {}, troubled ? "" : "m/s")), troubled && h("small", {}, row.state))
+    h("small", {}, row.label), h("b", {}, row.speed, h("small", {}, troubled ? "" : display.unit)), troubled && h("small", {}, row.state))
 }
 
 /** Adds the new pieces to the series, and drops what has left the span. */
@@ -172,7 +173,7 @@ function drawTimeline({style, range, marks, span, fan, limit_lines: limits}) {
   plots.speed.set("limits", {
     x: limits.map(() => range[0] * MS),
     y: limits.map((limit) => limit.speed),
-    text: limits.map((limit) => `${limit.name}: ${speed(limit.speed)} m/s`),
+    text: limits.map((limit) => `${limit.name}: ${speed(limit.speed)} ${display.unit}`),
   })
   // Whole metres a second keep the axis still while the lines move.
   fitRange(plots.speed.figure.y_range, [...lines.concat(ahead).flatMap((line) => line.y), ...limits.flatMap((limit) => [limit.speed, limit.speed + 0.5])], 1)
@@ -193,7 +194,7 @@ function drawProfile({points, law, rotor, top, note}) {
 function drawRose({wedges, rings, key = [], note}) {
   showText(find(".rose .note"), note ?? "")
   const classes = key.map(([name, shade]) => h("span", {}, h("i.swatch", {style: `background: ${shade}`}), name))
-  setChildren(find(".rose .key"), [...classes, h("span", {}, "m/s")])
+  setChildren(find(".rose .key"), [...classes, h("span", {}, display.unit)])
   find(".rose").hidden = !wedges
   if (!wedges) return
   plots.rose.set("wedges", wedges)

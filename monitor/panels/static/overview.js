@@ -25,7 +25,7 @@ const tile = ({label, value, note, level}) =>
   h(`div.card.tile.${level}`, {}, h("span", {}, label), h("b", {}, value), h("small", {title: note}, note))
 
 const health = ({name, ok, detail}) =>
-  h("div", {}, h(`i.sign.${ok ? "good" : "critical"}`, {title: ok ? "healthy" : "failing"}), h("span", {}, name), h("small", {}, detail))
+  h("div", {}, h(`i.sign.${ok ? "good" : "critical"}`, {title: ok ? "healthy" : "failing"}), h("span", {}, name), h("small", {}, ok ? detail : `Failing: ${detail}`))
 
 function sensor(row) {
   const [id, level, kind, time] = row.alert ?? []

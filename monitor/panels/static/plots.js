@@ -1,5 +1,6 @@
 // Puts the Bokeh figures into the page and fills their data sources.
 
+import {display, fromLocal, moment, offset, toLocal} from "./display.js"
 import {h, setAttribute, setChildren} from "./dom.js"
 
 let figures, loading
@@ -41,6 +42,34 @@ function scaled(size) {
   return size?.value == null ? size : {value: scaled(size.value)}
 }
 
+/** A figure's colour or label, alone or nested, in the viewer's theme and unit. */
+function styled(look) {
+  if (Array.isArray(look)) return look.map(styled)
+  if (typeof look !== "string") return look?.value == null ? look : {value: styled(look.value)}
+  return look.startsWith("#") ? colour(`for-${look.slice(1)}`) || look : look.replace("m/s", display.unit)
+}
+
+/** Puts a time axis in the viewer's zone. The data stays in UTC, so a change of the clocks leaves no gap or overlap. */
+function inZone({ticker, formatter}) {
+  const ticks = ticker.get_ticks.bind(ticker)
+  ticker.get_ticks = (low, high, ...rest) => {
+    const walls = ticks(low + Math.min(offset(low), offset(high)), high + Math.max(offset(low), offset(high)), ...rest).major
+    // On short spans the ticks are even in UTC, so that an hour that the clocks repeat has them too.
+    const even = ticks(low + offset(low), high + offset(low), ...rest).major.map((wall) => wall - offset(low))
+    return {major: (high - low > 6 * 3_600_000 ? walls.map(fromLocal) : even).filter((time) => time >= low && time <= high), minor: []}
+  }
+  formatter.doFormat = (times) => {
+    const texts = times.map(toLocal), seconds = texts.some((text) => !text.endsWith(":00"))
+    const day = texts.every((text) => text.endsWith("01T00:00:00")) ? {year: "numeric"} : {day: "numeric"}
+    return texts.map((text) => text.endsWith("T00:00:00")
+      ? new Date(`${text}Z`).toLocaleDateString("en-GB", {timeZone: "UTC", month: "short", ...day})
+      : text.slice(11, seconds ? 19 : 16))
+  }
+}
+
+const made = []
+export const restyle = () => made.forEach((each) => each.style())
+
 class Plot {
   constructor(element, view) {
     this.element = element
@@ -48,8 +77,22 @@ class Plot {
     this.figure = view.model
     this.sizes = [...this.figure.references()].flatMap((model) =>
       SIZES.filter((name) => name in model.properties).map((name) => [model, name, model[name]]))
+    this.looks = [...this.figure.references()].flatMap((model) =>
+      Object.keys(model.properties).filter((name) => /_color$|^axis_label$|^tooltips$/.test(name)).map((name) => [model, name, model[name]]))
+    this.timed = this.figure.below[0]?.type === "DatetimeAxis"
+    if (this.timed) inZone(this.figure.below[0])
     this.scale()
+    this.style()
+    made.push(this)
     addEventListener("resize", () => this.scale())
+  }
+
+  style() {
+    const wanted = [colour("paper"), display.unit, display.zone].join()
+    if (this.styledFor === wanted) return
+    this.styledFor = wanted
+    for (const [model, name, look] of this.looks) model[name] = styled(look)
+    if (this.timed) this.figure.below[0].change.emit()
   }
 
   scale() {
@@ -64,6 +107,7 @@ class Plot {
 
   set(name, columns) {
     const numeric = (values) => Array.isArray(values) && values.every((value) => value === null || typeof value === "number")
+    if (this.timed && "when" in this.model(name).data) columns = {...columns, when: columns.x.map(moment)}
     this.model(name).data = Object.fromEntries(
       Object.entries(columns).map(([key, values]) => [key, numeric(values) ? numbers(values) : values]))
   }
@@ -96,7 +140,7 @@ export async function drawTraces(container, name, traces, [start, end]) {
   cells.forEach((cell, n) => (n >= traces.length ? cell.remove() : cell.isConnected || container.append(cell)))
   for (const [n, {label, note, speed, dots, x, y}] of traces.entries()) {
     const [heading, element] = cells[n].children, known = y.filter((value) => value !== null)
-    setChildren(heading, [h("span", {}, label), h("small", {}, speed ? "m/s" : note ?? "")])
+    setChildren(heading, [h("span", {}, label), h("small", {}, speed ? display.unit : note ?? "")])
     const trace = await plot(element, name), {figure} = trace
     trace.showReason(!known.length && "No values in this span")
     trace.set("trace", {x, y})

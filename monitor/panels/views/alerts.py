@@ -13,6 +13,7 @@ from monitor.core.turbine import DESIGN_GUST_S, HAT_SHARE, design_gust_shape
 from monitor.notify.grouping import is_rotor
 from monitor.notify.responses import responses_to, span_around
 from monitor.panels import wording
+from monitor.panels.display import Display
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
 from monitor.panels.status import MonitorStatus
@@ -24,8 +25,8 @@ from monitor.words import span
 
 
 class AlertsView:
-    def __init__(self, show: ShowRequest) -> None:
-        self._show = show
+    def __init__(self, show: ShowRequest, display: Display) -> None:
+        self._show, self._display = show, display
         self._id = show.id
         self._terms = show.search.casefold().split()
         self._plotted: object = None
@@ -37,14 +38,15 @@ class AlertsView:
         self._traces: list[dict[str, Any]] = []
 
     def parts(self, monitor: MonitorStatus) -> Parts:
+        display = self._display
         found = [incident for incident in monitor.incidents.recent if self._matches(incident)]
         # A search also finds the quiet ones.
-        quiet = incident_parts([] if self._terms else found, 0)["quiet"]
+        quiet = incident_parts([] if self._terms else found, display, 0)["quiet"]
         found = [incident for incident in found if self._terms or incident.notifying]
         # With no alert named, open the newest and keep it, so that it cannot change just as someone acknowledges it.
         self._id = self._id or (found[0].worst.id if found else "")
         listed, paging = paginate(found, self._show.page)
-        parts: Parts = {"alerts": incident_table(listed), "paging": paging, "quiet": quiet}
+        parts: Parts = {"alerts": incident_table(listed, display), "paging": paging, "quiet": quiet}
         incident = monitor.incidents.find(self._id)
         if incident is None:
             gone = "This alert is not in the store. It may have passed its retention, or be another monitor's."
@@ -52,7 +54,7 @@ class AlertsView:
         alert = incident.alerts[self._id]
         self._plot(monitor, incident, alert)
         # An alert about the feed has no sensor, and so no wind to show.
-        detail = _detail(incident, alert) | {"wind": (alert.site, alert.sensor) in monitor.index}
+        detail = _detail(incident, alert, display) | {"wind": (alert.site, alert.sensor) in monitor.index}
         return parts | {"detail": detail, "scale": self._scale, "plots": self._plots, "traces": self._traces}
 
     def _matches(self, incident: Incident) -> bool:
@@ -61,8 +63,8 @@ class AlertsView:
         if not self._terms:
             return True
         worst, names = incident.worst, " ".join(incident.members)
-        words = f"{worst.site} {worst.mast} {names} {worst.kind} {worst.level} {wording.clock(worst.time)}".casefold()
-        return all(term in words or (term == "quiet" and not incident.notifying) for term in self._terms)
+        words = f"{worst.site} {worst.mast} {names} {worst.kind} {worst.level} {self._display.clock(worst.time)}"
+        return all(term in words.casefold() or (term == "quiet" and not incident.notifying) for term in self._terms)
 
     def _trace(self, monitor: MonitorStatus, alert: Alert, turbine: int | None, around: int, with_wind: bool) -> None:
         """The turbine's signals. Under a grid of heights they get a plot of its wind, to share their time axis."""
@@ -87,7 +89,8 @@ class AlertsView:
             wind = SampleWindow([turbine], end - start, end)
             wind.read(source, start)
             name = monitor.sensors[turbine].name
-            self._traces.insert(0, {"label": f"Wind at {name}", "speed": True, "x": x, "y": column(wind.speed[0])})
+            y = self._display.speeds(wind.speed[0])
+            self._traces.insert(0, {"label": f"Wind at {name}", "speed": True, "x": x, "y": y})
 
     def _plot(self, monitor: MonitorStatus, incident: Incident, alert: Alert) -> None:
         index = monitor.index.get((alert.site, alert.sensor))
@@ -123,10 +126,10 @@ class AlertsView:
                 "label": label,
                 "level": raised.level.value if raised else "",
                 "note": "",
-                "samples": {"x": column(seconds[shown]), "y": column(speeds[shown])},
+                "samples": {"x": column(seconds[shown]), "y": self._display.speeds(speeds[shown])},
                 "hat": {"x": [], "y": []},
                 "design": {"x": [], "y": []},
-            } | _curves(monitor, index, seconds, speeds, alert, raised)
+            } | _curves(monitor, index, seconds, speeds, alert, raised, self._display)
             self._plots[str(index)] = plot
             drawn += [y for name in ("samples", "hat", "design") for y in plot[name]["y"] if y is not None]
         low, high = min(drawn, default=0), max(drawn, default=1)
@@ -158,6 +161,7 @@ def _curves(
     speeds: NDArray[np.float64],
     alert: Alert,
     own: Alert | None,
+    display: Display,
 ) -> dict[str, Any]:
     """The hat and the design gust at one height. A height with no alert gets the time and width of the one shown."""
     model = own or alert
@@ -178,25 +182,28 @@ def _curves(
     u = np.linspace(-DESIGN_GUST_S / 2, DESIGN_GUST_S / 2, 61)
     gust = np.copysign(design, model.amplitude or 1) * np.array([design_gust_shape(second) for second in u])
     return {
-        "note": wording.number(amplitude, 1, "m/s", signed=True) + f", severity {severity:.2f}",
-        "hat": {"x": column(t + shift), "y": column(level + slope * t + amplitude * ricker(t, model.width / 2))},
-        "design": {"x": column(u + shift), "y": column(level + slope * u + gust)},
+        "note": display.speed(amplitude, signed=True) + f", severity {severity:.2f}",
+        "hat": {
+            "x": column(t + shift),
+            "y": display.speeds(level + slope * t + amplitude * ricker(t, model.width / 2)),
+        },
+        "design": {"x": column(u + shift), "y": display.speeds(level + slope * u + gust)},
     }
 
 
-def _detail(incident: Incident, alert: Alert) -> dict[str, Any]:
+def _detail(incident: Incident, alert: Alert, display: Display) -> dict[str, Any]:
     delay = (alert.raised - alert.time).total_seconds()
     facts = {
         "Severity": None if alert.severity is None else wording.number(alert.severity, 2),
         "Impact": None if alert.impact is None else wording.number(alert.impact, 2),
-        "Amplitude": None if alert.amplitude is None else wording.number(alert.amplitude, 1, "m/s", signed=True),
-        "Peak": None if alert.peak_speed is None else wording.number(alert.peak_speed, 1, "m/s"),
-        "10 min mean": None if alert.mean_speed is None else wording.number(alert.mean_speed, 1, "m/s"),
+        "Amplitude": None if alert.amplitude is None else display.speed(alert.amplitude, signed=True),
+        "Peak": None if alert.peak_speed is None else display.speed(alert.peak_speed),
+        "10 min mean": None if alert.mean_speed is None else display.speed(alert.mean_speed),
         "Width": None if alert.width is None else wording.number(alert.width, 1, "s"),
         "Score": None if alert.score is None else wording.number(alert.score, 2),
         "Hats this large": None if alert.rarity is None else _rarity(alert.rarity),
         "Raised after": span(delay) if delay > 0 else None,
-        "Ended (UTC)": wording.clock(incident.ended[alert.id]) if alert.id in incident.ended else None,
+        "Ended": display.moment(incident.ended[alert.id]) if alert.id in incident.ended else None,
     }
     seen = max(incident.acknowledged.values()) if incident.is_acknowledged else None
     return {
@@ -205,12 +212,12 @@ def _detail(incident: Incident, alert: Alert) -> dict[str, Any]:
         "site": alert.site,
         "sensor": alert.sensor,
         "level": incident.worst.level.value,
-        "title": title(incident),
-        "where": f"{wording.clock(alert.time)} UTC · {wording.place(alert.site, alert.mast)} · {seen_by(incident)}",
-        "message": f"{alert.sensor}: {alert.message}"
+        "title": title(incident, display),
+        "where": f"{display.moment(alert.time)} · {wording.place(alert.site, alert.mast)} · {seen_by(incident)}",
+        "message": f"{alert.sensor}: {display.text(alert.message)}"
         + ("" if incident.notifying else f" · Quiet: {_why_quiet(alert)}"),
         "facts": [(name, value) for name, value in facts.items() if value],
-        "acknowledged": f"Acknowledged {wording.clock(seen)} UTC" if seen else "",
+        "acknowledged": f"Acknowledged {display.moment(seen)}" if seen else "",
         "synthetic": alert.synthetic,
         "hat": alert.width is not None,
     }

@@ -7,6 +7,7 @@ from typing import TypeVar
 from monitor.notify.grouping import is_rotor
 from monitor.notify.notification import name_of
 from monitor.panels import wording
+from monitor.panels.display import Display
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import LiveTable, Parts, ShowRequest
 from monitor.panels.status import MonitorStatus
@@ -42,17 +43,17 @@ def paginate(found: Sequence[T], wanted: int) -> tuple[Sequence[T], Parts]:
     return found[first:end], {"page": page, "last": last, "text": text}
 
 
-def incident_parts(incidents: Iterable[Incident], limit: int = PAGE, search: str = "") -> Parts:
+def incident_parts(incidents: Iterable[Incident], display: Display, limit: int = PAGE, search: str = "") -> Parts:
     """List the incidents that notify people, with a link to the quiet ones. `search` narrows that link."""
     incidents = list(incidents)
     quiet = sum(not incident.notifying for incident in incidents)
     return {
-        "alerts": incident_table((incident for incident in incidents if incident.notifying), limit),
+        "alerts": incident_table((incident for incident in incidents if incident.notifying), display, limit),
         "quiet": {"text": f"{quiet:,} quiet" if quiet else "", "search": f"quiet {search}".strip()},
     }
 
 
-def incident_table(incidents: Iterable[Incident], limit: int = PAGE) -> LiveTable:
+def incident_table(incidents: Iterable[Incident], display: Display, limit: int = PAGE) -> LiveTable:
     table = LiveTable()
     for incident in islice(incidents, limit):
         worst = incident.worst
@@ -60,8 +61,8 @@ def incident_table(incidents: Iterable[Incident], limit: int = PAGE) -> LiveTabl
         table[incident.first.id] = {
             "id": worst.id,
             "level": worst.level.value,
-            "title": title(incident),
-            "time": wording.clock(worst.time),
+            "title": title(incident, display),
+            "time": display.clock(worst.time),
             "where": f"{wording.place(worst.site, worst.mast)} · {seen_by(incident)}",
             "size": "" if figure is None else f"{'severity' if worst.impact is None else 'impact'} {figure:.2f}",
             "quiet": not incident.notifying,
@@ -70,9 +71,9 @@ def incident_table(incidents: Iterable[Incident], limit: int = PAGE) -> LiveTabl
     return table
 
 
-def title(incident: Incident) -> str:
+def title(incident: Incident, display: Display) -> str:
     worst = incident.worst
-    size = "" if worst.amplitude is None else " " + wording.number(worst.amplitude, 1, "m/s", signed=True)
+    size = "" if worst.amplitude is None else " " + display.speed(worst.amplitude, signed=True)
     return f"{name_of(worst).capitalize()}{size}{', ended' if incident.is_over else ''}"
 
 

@@ -10,6 +10,7 @@ from monitor import theme
 from monitor.core.matching.correlator import score_series
 from monitor.core.settings import Analysis
 from monitor.panels import wording
+from monitor.panels.display import Display
 from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
 from monitor.panels.status import MonitorStatus, is_stale, silence_text
 from monitor.panels.views import shapes
@@ -27,8 +28,8 @@ SUMMARY_EVERY_S = 5
 
 
 class MastView:
-    def __init__(self, show: ShowRequest) -> None:
-        self._show = show
+    def __init__(self, show: ShowRequest, display: Display) -> None:
+        self._show, self._display = show, display
         self._name = show.span if show.span in SPANS else DEFAULT_SPAN
         self._span, self._bucket = SPANS[self._name]
         self._window = SampleWindow([], 0, 0)
@@ -44,20 +45,23 @@ class MastView:
         members = monitor.neighbours(focus)
         sensor, status = monitor.sensors[focus], monitor.statuses[focus]
         stream = self._stream(monitor, members, focus)
-        window, row = self._window, members.index(focus)
+        window, row, display = self._window, members.index(focus), self._display
         labels = wording.labels([monitor.sensors[index] for index in members])
         derived = monitor.sensors[members[0]].derived
-        colours = [theme.INK] * derived + list(theme.ramp(len(members) - derived)[::-1])
+        colours = [display.colour(theme.INK)] * derived + theme.ramp(len(members) - derived, display.dark)[::-1]
         if stream["reset"] or window.end - self._summarised >= SUMMARY_EVERY_S:
             self._summarised = window.end
+            speed = window.speed * display.factor
             self._summary = {
                 "recent": _recent(
-                    "across the rotor" if sensor.derived else f"at {labels[row]}", window.speed[row, -INTERVAL_S:]
+                    "across the rotor" if sensor.derived else f"at {labels[row]}",
+                    speed[row, -INTERVAL_S:],
+                    display.unit,
                 ),
-                "profile": shapes.profile(
-                    [monitor.sensors[i] for i in members], window.speed[:, -INTERVAL_S:], colours
+                "profile": shapes.profile([monitor.sensors[i] for i in members], speed[:, -INTERVAL_S:], colours),
+                "rose": shapes.rose(
+                    speed[:, -self._span :], window.direction[:, -self._span :], row, labels, display.dark
                 ),
-                "rose": shapes.rose(window.speed[:, -self._span :], window.direction[:, -self._span :], row, labels),
             }
         here = [i for i in monitor.incidents.recent if (i.first.site, i.first.mast) == (sensor.site, sensor.mast)]
         freshest = min((monitor.statuses[index] for index in members), key=lambda status: status.age)
@@ -72,33 +76,33 @@ class MastView:
         return sensor_parts(monitor, focus) | {
             "span": self._name,
             "heights": LiveTable(
-                {str(i): _chip(monitor, i, focus, labels[n], colours[n]) for n, i in enumerate(members)}
+                {str(i): _chip(monitor, i, focus, labels[n], colours[n], display) for n, i in enumerate(members)}
             ),
             "style": {"colours": colours, "focus": row, "label": labels[row]},
             "threshold": monitor.source.analysis.event_score,
             "remark": " ".join(remarks),
             "stale": silence_text(freshest).capitalize() if stale else "",
             "warning": "The rotor wind has no value, so each height notifies" if no_rotor else "",
-            "day": f"{to_datetime(window.end * SECOND):%Y-%m-%d}" if freshest.time is not None else "",
+            "day": f"{display.local(to_datetime(window.end * SECOND)):%Y-%m-%d}" if freshest.time is not None else "",
             "range": [shown_end - self._span, shown_end],
             "stream": stream,
-            "fan": fan(monitor, focus),
-            "limits": limit_tiles(monitor, monitor.mast_of(focus), monitor.source.unmatched_limits()),
-            "limit_lines": limit_lines(monitor, members, labels),
+            "fan": fan(monitor, focus, display),
+            "limits": limit_tiles(monitor, monitor.mast_of(focus), display),
+            "limit_lines": limit_lines(monitor, members, labels, display),
             "marks": [
                 {
                     "id": a.id,
                     "x": x,
-                    "y": a.peak_speed,
+                    "y": a.peak_speed * display.factor,
                     "level": a.level.value if i.notifying else "faint",
-                    "text": f"{title(i)}, {seen_by(i)}",
+                    "text": f"{title(i, display)}, {seen_by(i)}",
                 }
                 for i in here
                 if (a := i.worst).peak_speed is not None
                 and 0 <= window.end - (x := to_microseconds(a.time) / SECOND) <= self._span
             ],
             **self._summary,
-            **incident_parts(here, 20, sensor.mast),
+            **incident_parts(here, display, 20, sensor.mast),
         }
 
     def _stream(self, monitor: MonitorStatus, members: list[int], focus: int) -> Parts:
@@ -136,7 +140,7 @@ class MastView:
 
     def _line(self, row: int, start: int) -> dict[str, Any]:
         start -= start % self._bucket
-        values = self._window.speed[row, start - self._window.start :]
+        values = self._window.speed[row, start - self._window.start :] * self._display.factor
         if self._bucket == 1:
             return {"from": start, "step": 1, "y": column(values)}
         return {"from": start, "step": self._bucket / 2, "y": column(envelope(values, self._bucket))}
@@ -160,6 +164,8 @@ class MastView:
             return []
         sensors = self._window.sensors if self._span <= SPANS[DEFAULT_SPAN][0] else [self._focus]
         events = monitor.source.events(sensors, start * SECOND, self._window.end * SECOND)
+        for name in ("peak_speed", "amplitude"):
+            events[name] *= self._display.factor
         fields = events[["sensor", "time", "peak_speed", "amplitude", "width", "score"]].tolist()
         new = [event for event in fields if event[:2] not in self._hats]
         if new:
@@ -173,21 +179,21 @@ def _settling_time(analysis: Analysis) -> int:
     return math.ceil(2 * analysis.max_width + analysis.event_separation) + analysis.max_fill + LATE_S
 
 
-def _recent(where: str, speeds: NDArray[np.float64]) -> str:
+def _recent(where: str, speeds: NDArray[np.float64], unit: str) -> str:
     valid = speeds[~np.isnan(speeds)]
     if len(valid) < 2:
         return ""
     turbulence = f", turbulence {100 * valid.std() / valid.mean():.0f} %" if valid.mean() > 0 else ""
-    return f"Last 10 min {where}: mean {valid.mean():.1f} m/s, highest {valid.max():.1f} m/s{turbulence}."
+    return f"Last 10 min {where}: mean {valid.mean():.1f} {unit}, highest {valid.max():.1f} {unit}{turbulence}."
 
 
-def _chip(monitor: MonitorStatus, index: int, focus: int, label: str, colour: str) -> dict[str, Any]:
+def _chip(monitor: MonitorStatus, index: int, focus: int, label: str, colour: str, display: Display) -> dict[str, Any]:
     status = monitor.statuses[index]
     return {
         "name": status.sensor.name,
         "label": label,
         "colour": colour,
-        "speed": wording.number(status.speed),
+        "speed": wording.number(status.speed * display.factor),
         "state": monitor.states[index].value,
         "stale": is_stale(status),
         "focus": index == focus,

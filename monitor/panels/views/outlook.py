@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from monitor.core.alerts.limit import WorkLimit
+from monitor.panels.display import Display
 from monitor.panels.limits import LimitState, LimitStatus, fresh_outlook, limits_at
-from monitor.panels.messages import LiveTable, column
+from monitor.panels.messages import LiveTable
 from monitor.panels.status import MonitorStatus, is_stale
 from monitor.quantities.times import SECOND
 
@@ -16,41 +16,44 @@ _IN_SIGHT = 4
 _LEAST_HORIZONS = 30
 
 
-def limit_tiles(monitor: MonitorStatus, sensors: Iterable[int], unmatched: Sequence[WorkLimit] = ()) -> LiveTable:
+def limit_tiles(monitor: MonitorStatus, sensors: Iterable[int], display: Display) -> LiveTable:
     """One tile for each site and name of a limit. It shows the most pressing of that limit's sensors."""
     groups: dict[tuple[str, str], list[LimitStatus]] = {}
     for each in limits_at(monitor, sensors):
         groups.setdefault((monitor.sensors[each.index].site, each.limit.name), []).append(each)
     many_sites = len({site for site, _ in monitor.masts}) > 1
-    tiles = [_tile(monitor, group, many_sites) for group in groups.values()]
+    tiles = [_tile(monitor, group, many_sites, display) for group in groups.values()]
     tiles += [
-        {"name": limit.name, "terms": limit.terms, "state": LimitState.UNKNOWN, "doubt": "no sensor matches it"}
+        {"name": limit.name, "terms": display.text(limit.terms)}
+        | {"state": LimitState.UNKNOWN, "doubt": "no sensor matches it"}
         | dict.fromkeys(("site", "sensor", "where", "chance", "wind", "others"))
-        for limit in unmatched
+        for limit in monitor.source.unmatched_limits()
     ]
     if len(tiles) > _IN_SIGHT:
         tiles.sort(key=lambda tile: list(LimitState).index(tile["state"]))
     return LiveTable({str(place): tile for place, tile in enumerate(tiles)})
 
 
-def _tile(monitor: MonitorStatus, group: list[LimitStatus], name_site: bool) -> dict[str, Any]:
+def _tile(monitor: MonitorStatus, group: list[LimitStatus], name_site: bool, display: Display) -> dict[str, Any]:
     worst = max(group, key=lambda each: each.urgency)
     sensor, states = monitor.sensors[worst.index], Counter(each.state for each in group)
     return {
         "name": worst.limit.name,
-        "terms": worst.limit.terms,
+        "terms": display.text(worst.limit.terms),
         "state": worst.state,
         "doubt": worst.doubt,
         "site": sensor.site,
         "sensor": sensor.name,
         "where": f"{sensor.site} / " * name_site + sensor.name,
         "chance": None if worst.chance is None else round(worst.chance, 2),
-        "wind": column([worst.wind], 1)[0],
+        "wind": display.speeds([worst.wind], 1)[0],
         "others": " · ".join(f"{states[each]:,} {each}" for each in LimitState if states[each] and len(group) > 1),
     }
 
 
-def limit_lines(monitor: MonitorStatus, members: Sequence[int], labels: Sequence[str]) -> list[dict[str, Any]]:
+def limit_lines(
+    monitor: MonitorStatus, members: Sequence[int], labels: Sequence[str], display: Display
+) -> list[dict[str, Any]]:
     """A line for each speed that is a limit at these sensors. A limit of only one of them says which."""
     holders: dict[tuple[float, str], list[str]] = {}
     for index, label in zip(members, labels, strict=True):
@@ -59,10 +62,10 @@ def limit_lines(monitor: MonitorStatus, members: Sequence[int], labels: Sequence
     names: dict[float, list[str]] = {}
     for (speed, name), where in holders.items():
         names.setdefault(speed, []).append(f"{name} ({where[0]})" if len(where) == 1 < len(members) else name)
-    return [{"speed": speed, "name": ", ".join(named)} for speed, named in names.items()]
+    return [{"speed": speed * display.factor, "name": ", ".join(named)} for speed, named in names.items()]
 
 
-def fan(monitor: MonitorStatus, index: int) -> dict[str, Any]:
+def fan(monitor: MonitorStatus, index: int, display: Display) -> dict[str, Any]:
     """Each horizon's three lines, with the share of outlooks in which the 90 % line held; or why there are none."""
     outlook = fresh_outlook(monitor, index)
     if outlook is None:
@@ -72,5 +75,5 @@ def fan(monitor: MonitorStatus, index: int) -> dict[str, Any]:
     for seconds, lines in outlook.quantiles.items():
         held, scored = outlook.held[seconds]
         share = round(held / scored, 2) if scored * 60 >= _LEAST_HORIZONS * seconds else None
-        horizons.append({"seconds": seconds, "lines": column(lines, 2), "held": share, "scored": scored})
+        horizons.append({"seconds": seconds, "lines": display.speeds(lines, 2), "held": share, "scored": scored})
     return {"reason": "", "time": outlook.time // SECOND, "horizons": horizons}

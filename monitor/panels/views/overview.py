@@ -6,6 +6,7 @@ from typing import Any
 
 from monitor import theme
 from monitor.panels import wording
+from monitor.panels.display import Display
 from monitor.panels.messages import LiveTable, Parts, ShowRequest
 from monitor.panels.status import MonitorStatus, SensorState, is_stale, silence_text
 from monitor.panels.views.common import incident_parts, paginate
@@ -19,28 +20,30 @@ _HEALTHY = (SensorState.LIVE, SensorState.MUTED)
 
 
 class Overview:
-    def __init__(self, show: ShowRequest) -> None:
-        self._show = show
+    def __init__(self, show: ShowRequest, display: Display) -> None:
+        self._show, self._display = show, display
         self._terms = show.search.casefold().split()
 
     def parts(self, monitor: MonitorStatus) -> Parts:
         return monitor.shared(
-            ("overview", self._show.search, self._show.only, self._show.page), lambda: self._build(monitor)
+            ("overview", self._show.search, self._show.only, self._show.page, self._display),
+            lambda: self._build(monitor),
         )
 
     def _build(self, monitor: MonitorStatus) -> Parts:
+        display = self._display
         found = [index for members in monitor.masts.values() for index in members if self._matches(monitor, index)]
-        plan = site_plan(monitor, found if self._terms else range(len(monitor.sensors)))
+        plan = site_plan(monitor, found if self._terms else range(len(monitor.sensors)), display)
         found.sort(key=lambda index: _RANK[monitor.states[index]])
         shown, paging = paginate(found, self._show.page)
         return {
-            "tiles": monitor.shared("tiles", lambda: _tiles(monitor)),
-            "limits": limit_tiles(monitor, range(len(monitor.sensors)), monitor.source.unmatched_limits()),
+            "tiles": monitor.shared(("tiles", display), lambda: _tiles(monitor, display)),
+            "limits": limit_tiles(monitor, range(len(monitor.sensors)), display),
             **plan,
-            "sensors": LiveTable({str(index): _row(monitor, index) for index in shown}),
+            "sensors": LiveTable({str(index): _row(monitor, index, display) for index in shown}),
             "paging": paging,
             "health": LiveTable({p.name: {"name": p.name, "ok": p.ok, "detail": p.detail} for p in monitor.health}),
-            **incident_parts(monitor.incidents.recent, 30),
+            **incident_parts(monitor.incidents.recent, display, 30),
         }
 
     def _matches(self, monitor: MonitorStatus, index: int) -> bool:
@@ -50,7 +53,7 @@ class Overview:
         return not self._terms or all(term in monitor.search_texts[index] or term == state for term in self._terms)
 
 
-def _tiles(monitor: MonitorStatus) -> LiveTable:
+def _tiles(monitor: MonitorStatus, display: Display) -> LiveTable:
     states = Counter(monitor.states)
     troubles = ", ".join(f"{states[each]:,} {each}" for each in SensorState if states[each] and each not in _HEALTHY)
     fresh = [status for status in monitor.statuses if not is_stale(status)]
@@ -68,7 +71,7 @@ def _tiles(monitor: MonitorStatus) -> LiveTable:
         },
         wind={
             "label": "Strongest wind now",
-            "value": wording.number(top.speed if top else None, 1, "m/s"),
+            "value": display.speed(top.speed if top else None),
             "note": f"{wording.place(top.sensor.site, top.sensor.mast)} · {top.sensor.name}"
             if top
             else "no fresh data",
@@ -89,7 +92,7 @@ def _tiles(monitor: MonitorStatus) -> LiveTable:
     )
 
 
-def _row(monitor: MonitorStatus, index: int) -> dict[str, Any]:
+def _row(monitor: MonitorStatus, index: int, display: Display) -> dict[str, Any]:
     status = monitor.statuses[index]
     sensor, stale = status.sensor, is_stale(status)
     alert = monitor.incidents.last.get((sensor.site, sensor.name))
@@ -103,9 +106,9 @@ def _row(monitor: MonitorStatus, index: int) -> dict[str, Any]:
         "state": monitor.states[index].value,
         "note": "no value; each height notifies" if stale and sensor.derived else note,
         "stale": stale,
-        "speed": wording.number(status.speed),
+        "speed": wording.number(status.speed * display.factor),
         "share": 0 if math.isnan(status.speed) else round(min(1, status.speed / sensor.turbine.cut_out), 2),
         "direction": wording.bearing(status.direction),
-        "time": "" if status.time is None else wording.clock(to_datetime(status.time)),
-        "alert": alert and [alert.id, alert.level.value, alert.kind.value, wording.clock(alert.time)],
+        "time": "" if status.time is None else display.clock(to_datetime(status.time)),
+        "alert": alert and [alert.id, alert.level.value, alert.kind.value, display.clock(alert.time)],
     }

@@ -44,7 +44,9 @@ def profile(sensors: list[Sensor], speeds: NDArray[np.float64], colours: list[st
     }
 
 
-def rose(speeds: NDArray[np.float64], directions: NDArray[Any], focus: int, labels: list[str]) -> dict[str, Any]:
+def rose(
+    speeds: NDArray[np.float64], directions: NDArray[Any], focus: int, labels: list[str], dark: bool = False
+) -> dict[str, Any]:
     """The share of samples by direction and speed class, at the nearest height with a vane. The outer ring is 1."""
     usable = ~np.isnan(speeds) & ~np.isnan(directions)
     vanes = np.flatnonzero(usable.any(axis=1))
@@ -54,7 +56,7 @@ def rose(speeds: NDArray[np.float64], directions: NDArray[Any], focus: int, labe
     speed, direction = speeds[row, usable[row]], directions[row, usable[row]]
     # The classes cover the bulk of the samples; the first and the last are open.
     low, high = np.percentile(speed, [2, 98])
-    step = next((step for step in (0.5, 1, 2, 3, 4, 5) if step * CLASSES >= high - low), 10)
+    step = next((step for step in (0.5, 1, 2, 3, 4, 5, 10) if step * CLASSES >= high - low), 20)
     edges = step * (max(0, round((low + high) / 2 / step - CLASSES / 2)) + np.arange(1, CLASSES))
     sector = sector_of(direction, SECTORS)
     counts = np.bincount(sector * CLASSES + np.digitize(speed, edges), minlength=SECTORS * CLASSES)
@@ -62,7 +64,7 @@ def rose(speeds: NDArray[np.float64], directions: NDArray[Any], focus: int, labe
     outer = shares.cumsum(axis=1)
     ring = next(ring for ring in (5, 10, 15, 20, 25, 30, 40, 50) if 2 * ring >= outer.max() - 1e-9)
     names = [f"<{edges[0]:g}", *(f"{a:g}–{a + step:g}" for a in edges[:-1]), f"≥{edges[-1]:g}"]
-    colours = theme.ramp(CLASSES)
+    colours = theme.ramp(CLASSES, dark)
     sectors, classes = np.nonzero(shares)
     middle = np.pi / 2 - sectors * 2 * np.pi / SECTORS
     return {

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.records import Rows
+from monitor.panels.display import Display
 from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
 from monitor.panels.status import MonitorStatus, is_stale, silence_text
 from monitor.panels.views.window import MOST_TRACES, SampleWindow, SignalWindow
@@ -19,8 +20,8 @@ _LEAST_SECONDS = 0.9 * INTERVAL_S
 
 
 class TurbinesView:
-    def __init__(self, show: ShowRequest) -> None:
-        self._show = show
+    def __init__(self, show: ShowRequest, display: Display) -> None:
+        self._show, self._display = show, display
         self._signals = SignalWindow(-1)
         self._live: tuple[object, Parts] = (None, {})
         self._fatigue: tuple[object, Parts] = (None, {})
@@ -57,7 +58,7 @@ class TurbinesView:
         if self._signals.sensor != index:
             self._signals = SignalWindow(index)
         signals = self._signals.read(monitor.source, monitor.signals[index], wind.start, end)
-        traces = [{"label": "Wind", "speed": True, "y": column(wind.speed[0])}]
+        traces = [{"label": "Wind", "speed": True, "y": self._display.speeds(wind.speed[0])}]
         traces += [{"label": name, "y": significant(values)} for name, values in signals.items()]
         return {
             "signals": {"range": [wind.start, end], "traces": traces, "more": len(monitor.signals[index][MOST_TRACES:])}
