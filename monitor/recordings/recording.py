@@ -13,6 +13,7 @@ from monitor.errors import InputError
 from monitor.quantities.names import Quantity
 from monitor.quantities.times import iso, to_datetime
 from monitor.recordings.columns.channels import ChannelIndex, listed
+from monitor.recordings.columns.classify import is_called
 from monitor.recordings.columns.conversion import valid_speeds
 from monitor.recordings.model import Channel, ColumnTable, Options, Piece, Series, Times, Values
 from monitor.recordings.rows import review
@@ -20,6 +21,7 @@ from monitor.recordings.rows.ingest import CollectedColumn
 from monitor.recordings.rows.merge import WINDOW_ROWS, MergeWindow, SecondMeans, SortedRun, Timeline, windows
 from monitor.recordings.rows.reading import Progress, ReadResult, read_all
 from monitor.recordings.sheet import quoted
+from monitor.recordings.text.cells import why_no_number
 from monitor.words import counted
 
 if TYPE_CHECKING:
@@ -69,6 +71,7 @@ class Recording:
         # The stamps of the values that `gustmon fill` made, where `Options.filled` keeps them.
         self.filled: Times = np.concatenate([np.zeros(0, np.int64), *collected.filled])
         self._text_columns = list(dict.fromkeys(collected.text_columns))
+        self._text_cells = collected.text_cells
         chosen = self._choose(collected.options)
         self.anemometers = [self._channel_index.anemometer(i) for i, c in enumerate(self.channels) if c.name in chosen]
         if self._implausible and not any(_has_wind(each) for each in collected.columns.values()):
@@ -103,7 +106,14 @@ class Recording:
         try:
             return self._channel_index.find(name)
         except InputError as error:
-            raise InputError(f"{self._where}: {error}") from None
+            raise InputError(f"{self._where}: {self._why_text(name) or error}") from None
+
+    def _why_text(self, asked: str) -> str | None:
+        """If this names a column of mostly text, with or without a station before it: why that is no number."""
+        for name, cell in self._text_cells.items():
+            if is_called(name, asked) or is_called(name, asked.partition(".")[2] or asked):
+                return f"the column {quoted(name)} holds text, such as {quoted(cell)}. {why_no_number(cell)}"
+        return None
 
     def _choose(self, options: Options) -> set[str]:
         try:
@@ -123,7 +133,7 @@ class Recording:
         signals = {}
         try:
             for asked, exponent in options.exponents.items():
-                for channel in self._channel_index.matches(asked):
+                for channel in self._signal_channels(asked):
                     if channel.station not in owners and len(owners) > 1:
                         raise InputError(f"{quoted(channel.name)} belongs to no station that has an anemometer")
                     name = channel.name.removeprefix(f"{channel.station}.")
@@ -132,6 +142,18 @@ class Recording:
         except InputError as error:
             raise InputError(f"{self._where}: {str(error).removesuffix('.')}.".replace("?.", "?")) from None
         return signals
+
+    def _signal_channels(self, asked: str) -> list[Channel]:
+        """A column named like a sensor's is a channel even if it holds only text, so this looks for a number in it."""
+        why = self._why_text(asked)
+        try:
+            channels = self._channel_index.matches(asked)
+        except InputError as error:
+            raise InputError(why or str(error)) from None
+        pieces = self.columns([each.name for each in channels], averaged=False)
+        if why and all(np.isnan(values).all() for piece in pieces for _, values in piece.values()):
+            raise InputError(why)
+        return channels
 
     def require_wind(self) -> None:
         if self.anemometers:

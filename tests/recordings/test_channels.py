@@ -199,3 +199,27 @@ def test_an_iea_description_names_what_the_header_does_not(tmp_path):
     assert [(a.name, a.height, a.std, a.vane) for a in recording.anemometers] == [("a", 82.5, "speed2", "c")]
     assert "describes none" in read(tmp_path, table(), description=description).warnings[0]
     assert "not an IEA Task 43" in refusal(tmp_path, table(), description=write(tmp_path, "{}", "empty.json"))
+
+
+@pytest.mark.parametrize("column", ["moment", "power"])
+@pytest.mark.parametrize(
+    ("cell", "advice"), [("({v})", "minus sign"), ("{v}-", "minus sign"), ("{v} kNm", "any unit"), ("on", "numbers")]
+)
+def test_a_column_that_is_asked_for_and_holds_text_is_refused_with_the_reason(tmp_path, column, cell, advice):
+    content = table(f"time,speed,{column}", "{t},{v}," + cell)
+    reason = f'the column "{column}" holds text, such as "{cell.format(v=7.25)}"'
+    for options in ({"signals": (column,)}, {"loads": (f"{column}:10",)}):
+        message = refusal(tmp_path, content, **options)
+        assert reason in message and advice in message
+    recording = read(tmp_path, content)
+    if column == "power":
+        assert 'not a number in "power"' in recording.warnings[0]
+    else:
+        with pytest.raises(InputError, match=advice):
+            recording.channel(column)
+
+
+def test_a_signal_that_starts_with_words_is_read_and_they_are_counted(tmp_path):
+    content = table("time,speed,power", lambda t, v: f"{t},{v},{'Error' if v != 8.05 else 1500}")
+    recording = read(tmp_path, content, signals=("power",))
+    assert recording.table()["power"][-1] == 1500 and "9 cells could not be read" in recording.warnings[0]

@@ -21,7 +21,7 @@ from monitor.recordings.model import Options, Times, Values
 from monitor.recordings.rows.merge import SortedRun
 from monitor.recordings.rows.spool import Spool
 from monitor.recordings.sheet import LINE, ReadFailures, Sheet, SheetColumn, quoted
-from monitor.recordings.text.cells import from_compass, to_numbers
+from monitor.recordings.text.cells import first_text, from_compass, to_numbers
 from monitor.recordings.times.time_columns import TimeReader
 from monitor.recordings.times.zones import UTC, Zone, in_second_pass, parse_zone, zone_in
 
@@ -51,6 +51,7 @@ class Collected:
     columns: dict[Hashable, CollectedColumn] = field(default_factory=dict)
     zones: list[str] = field(default_factory=list)
     text_columns: list[str] = field(default_factory=list)
+    text_cells: dict[str, str] = field(default_factory=dict)  # by column of mostly text: a cell that shows why
     key_columns: list[str] = field(default_factory=list)
     filled: list[Times] = field(default_factory=list)
 
@@ -80,6 +81,7 @@ class Ingest:
         self._example = self._zone_note = ""
         self._has_local = self._has_zoned = False
         self._held_cells = 0
+        self._signals = list(collected.options.exponents)
         for column, name in zip(self.sheet.columns, unique_names(self.sheet), strict=True):
             column.name = name
         self._method, self._left_out = filled.method_column(self.sheet), 0
@@ -89,6 +91,9 @@ class Ingest:
         collected.key_columns += [column.name for column in others if column.key in self._keys.roles]
         others = [column for column in others if column.key not in self._keys.roles]
         self._values = [c for c in others if c.numeric or c.role or c in asked or _is_measured(c)]
+        for column in others:
+            if not column.numeric and column not in asked and (cell := first_text(self.sheet.sample[column.key])):
+                collected.text_cells.setdefault(column.name, cell)
         if words := [column.name for column in others if column not in self._values]:
             collected.text_columns += words
             self.sheet.notes.append(f"Columns of text are not read: {', '.join(map(quoted, words[:12]))}.")
@@ -232,6 +237,7 @@ class Ingest:
             numbers, unreadable = to_numbers(cells, self.sheet.decimal_comma)
             # A column of remarks whose first rows are empty was taken for numeric. Its text is no failure.
             remarks = column.quantity is Quantity.OTHER and numbers.null_count() == len(numbers)
+            remarks = remarks and not any(classify.is_called(column.name, name) for name in self._signals)
             if unreadable is not None and column.quantity is not Quantity.ANCILLARY and not remarks:
                 self.failures.add("cell", f"not a number in {quoted(column.name)}", rows[LINE].filter(unreadable))
             values = numbers.to_numpy()

@@ -27,6 +27,21 @@ def mostly_numbers(cells: pl.Series) -> bool:
     return sum(map(is_number, filled)) >= len(filled) / 2
 
 
+def first_text(cells: pl.Series) -> str | None:
+    """The first cell that is neither a number nor a word for "missing"."""
+    filled = cells.drop_nulls() if cells.dtype == pl.String else ()
+    return next((cell for cell in filled if cell.strip("-") and not is_missing(cell) and not is_number(cell)), None)
+
+
+def why_no_number(cell: str) -> str:
+    """What to change in a column of such cells."""
+    if re.fullmatch(r"\([\d.,' ]+\)|[\d.,' ]+[-−]", cell.strip()):
+        return "Write a negative number with a minus sign in front."
+    if re.match(r"\s*[-+−]?[.,]?\d", cell):
+        return "A cell must hold a number alone: put any unit in the column's name."
+    return "It must hold numbers."
+
+
 def has_decimal_commas(cells: Iterable[str]) -> bool | None:
     """Whether the decimal mark is a comma, or None if no cell has a mark. `1,234` counts only if all are unclear."""
     sure, unsure = {",": 0, ".": 0}, {",": 0, ".": 0}
