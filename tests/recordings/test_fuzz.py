@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 from monitor.errors import InputError
 from monitor.recordings.summary import summarise
-from tests.recordings.files import SPEEDS, TIMES, assert_clean, read, table
+from tests.recordings.files import SPEEDS, TIMES, assert_clean, read, refusal, table
 from tests.recordings.test_binary import HALVES, TOB1, tar
 from tests.recordings.test_layouts import LAYOUTS, ROWS, saved, sentence, wind, workbook
 
@@ -104,3 +104,11 @@ def test_any_saving_gives_the_same_numbers(
         assert times[0].day <= 12
     else:
         assert_clean(recording, times, speeds)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("options", [{}, {"start": "2020-01-01"}])
+@pytest.mark.parametrize("stamps", ["1 1e308 1e308", "1e308 2", "-1.7e308 2 3", "1.7e308 -1.7e308 1.7e308 1.7e308"])
+def test_huge_numbers_for_times_overflow_nothing(tmp_path, stamps, options):
+    message = refusal(tmp_path, table("t,speed", times=stamps.split()), **options)
+    assert ("could not be read" if options else "as a date and time") in message

@@ -231,7 +231,8 @@ class TimeReader:
         return stamps.parse_start(self.options.start)
 
     def _numbers(self, frame: pl.DataFrame, column: SheetColumn) -> pl.Series:
-        return to_numbers(frame[column.key], self.sheet.decimal_comma)[0]
+        """No time is as large as the bound, which keeps arithmetic on these from overflowing."""
+        return to_numbers(frame[column.key], self.sheet.decimal_comma)[0].clip(-1e30, 1e30)
 
     def text(self, frame: pl.DataFrame) -> pl.Series:
         """The stamps as written, with date and time joined."""
