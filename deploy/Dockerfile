@@ -6,7 +6,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY monitor monitor
 COPY simulators simulators
 RUN python -m venv /opt/gustmon \
-    && /opt/gustmon/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/gustmon/bin/pip install --no-cache-dir --constraint constraints.txt '.[notify]'
 
 FROM python:3.11.14-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /var/lib/gustmon --shell /usr/sbin/nologin gustmon \

@@ -27,6 +27,7 @@ services:
       GUSTMON_HTTP_TOKEN: ${PANELS_TOKEN:?run compose/make-env.sh}
       GUSTMON_WEBHOOK_URL: ${WEBHOOK_URL:-}
       GUSTMON_WEBHOOK_FORMAT: ${WEBHOOK_FORMAT:-}
+      GUSTMON_NOTIFY_URLS: ${NOTIFY_URLS:-}
     ports: ["127.0.0.1:5006:5006"]
     volumes:
       - ./gustmon.toml:/etc/gustmon/gustmon.toml:ro

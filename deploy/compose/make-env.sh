@@ -18,5 +18,6 @@ umask 077
     echo "# To notify people, give an address in single quotes, and json, slack or teams."
     echo "#WEBHOOK_URL=''"
     echo "#WEBHOOK_FORMAT=slack"
+    echo "#NOTIFY_URLS=''"
 } >"$file"
 echo "Wrote the passwords to .env." >&2
