@@ -25,7 +25,7 @@ _METHOD = {
         "are compared over the frames in which all five fitted."
     ),
     "Cleaning": (
-        "Markers and speeds outside 0 to 90 m/s are missing. One value that repeats 12 times and for 10 minutes is "
+        "Markers and speeds outside 0 to 90 m/s are missing. One value that repeats 6 times and for 10 minutes is "
         "frozen, and the whole stretch is left out, also where it was a true calm. So are spikes and dropouts in 1 Hz "
         "data, and filled values. Zeros stay out of the fits."
     ),

@@ -13,8 +13,8 @@ from monitor.studies.wind import Wind
 
 _METHOD = {
     "Cleaning": (
-        "Markers and speeds outside 0 to 90 m/s are missing. One value that repeats 12 times and for 10 minutes is "
-        "frozen; under 1 m/s it counts as a calm until it has lasted a day. In 1 Hz data, spikes and dropouts are "
+        "Markers and speeds outside 0 to 90 m/s are missing. One value that repeats 6 times and for 10 minutes is "
+        "frozen, unless chance or a calm can explain it. In 1 Hz data, spikes and dropouts are "
         "left out. Means are over the valid readings, with no correction to the long term."
     ),
     "Distributions": (
