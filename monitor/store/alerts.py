@@ -36,9 +36,10 @@ def add(writer: Writer, alerts: Sequence[Alert]) -> None:
     insert(writer, "OR IGNORE INTO alerts", rows)
 
 
-def everything(database: Database) -> Iterator[Alert]:
-    """All alerts, in the order they were stored."""
-    position = 0
+def everything(database: Database, within: int | None = None) -> Iterator[Alert]:
+    """All alerts, in the order they were stored; or only those stored `within` so long of the present."""
+    older = "SELECT position FROM alerts WHERE stored < ? ORDER BY position DESC LIMIT 1"
+    position = rows[0][0] if within and (rows := database.query(older, database.time() - within)) else 0
     while True:
         records, position = outbox.take_json(database, outbox.ALERTS, position, 10_000)
         if not records:
@@ -71,10 +72,10 @@ def newest_of_each_kind(database: Database) -> list[Alert]:
 
 
 def standing(database: Database, kinds: Collection[str]) -> list[Alert]:
-    """The records of the alerts of these kinds that have not ended, oldest first. This scans the whole table."""
+    """The records of the alerts of these kinds that have not ended, oldest first."""
     rows = database.query(
-        """SELECT record FROM alerts AS start WHERE json_extract(record, '$.kind') IN (SELECT value FROM json_each(?))
-        AND NOT EXISTS (SELECT 1 FROM alerts WHERE id = start.id AND level = 'cleared') ORDER BY position""",
+        """SELECT record FROM standing_alerts CROSS JOIN alerts USING (position)
+        WHERE json_extract(record, '$.kind') IN (SELECT value FROM json_each(?)) ORDER BY +position""",
         json.dumps(list(kinds)),
     )
     return [decode(record) for (record,) in rows]

@@ -72,25 +72,30 @@ def expire(database: Database, settings: Store) -> Dropped:
     return dropped
 
 
+def _rows(table: str) -> str:
+    """SQL for the rows that may be deleted, up to a further condition. An alert stays for as long as it stands."""
+    return f"{table} WHERE" + " position NOT IN (SELECT position FROM standing_alerts) AND" * (table == outbox.ALERTS)
+
+
 def _first_in_the_past(database: Database, table: str, moment: int) -> tuple[int, int]:
     """The position and storing time of the first row that was not stored after `moment`.
 
     Rows before it were stored in format 1, while the machine's clock was ahead. They never expire by age. The
     size limit still drops them, as they are at least as old as this row.
     """
-    rows = database.query(f"SELECT position, stored FROM {table} WHERE stored <= ? ORDER BY position LIMIT 1", moment)
+    rows = database.query(f"SELECT position, stored FROM {_rows(table)} stored <= ? ORDER BY position LIMIT 1", moment)
     return rows[0] if rows else (0, moment)
 
 
 def _drop_oldest(database: Database, table: str, before: int, dropped: Dropped, at_least: int = 0) -> bool:
     """Delete some of the first rows: those stored up to a time, or lying up to a position. False if there are none."""
-    first = database.query(f"SELECT position, stored FROM {table} ORDER BY position LIMIT 1")
+    first = database.query(f"SELECT position, stored FROM {_rows(table)} 1 ORDER BY position LIMIT 1")
     if not first or (first[0][0] > at_least and first[0][1] > before):
         return False
     stream = table.removeprefix("outbox_")
     readers = dict(database.query("SELECT reader, position FROM positions WHERE stream = ?", stream))
     rows = database.query(
-        f"SELECT position, stored FROM {table} WHERE position <= coalesce(?, 1 << 62) ORDER BY position LIMIT ?",
+        f"SELECT position, stored FROM {_rows(table)} position <= coalesce(?, 1 << 62) ORDER BY position LIMIT ?",
         readers.pop(outbox.HISTORY, None),
         _ROWS_AT_ONCE,
     )
@@ -105,7 +110,7 @@ def _drop_oldest(database: Database, table: str, before: int, dropped: Dropped, 
         count = "count(*)" if stream in (outbox.ALERTS, outbox.NOTIFICATIONS) else "sum(count)"
         lost = {
             reader: writer.execute(
-                f"SELECT {count} FROM {table} WHERE position > ? AND position <= ?", (position, last)
+                f"SELECT {count} FROM {_rows(table)} position > ? AND position <= ?", (position, last)
             ).fetchone()[0]
             for reader, position in readers.items()
             if position < last
@@ -115,8 +120,8 @@ def _drop_oldest(database: Database, table: str, before: int, dropped: Dropped, 
                 refused.set_aside(writer, reader, f"{stream} dropped unsent, by the limits under [store]", records)
         if table == "alerts":
             writer.execute(
-                "DELETE FROM acknowledgements WHERE id IN (SELECT id FROM alerts WHERE position <= ?)", (last,)
+                f"DELETE FROM acknowledgements WHERE id IN (SELECT id FROM {_rows(table)} position <= ?)", (last,)
             )
-        writer.execute(f"DELETE FROM {table} WHERE position <= ?", (last,))
+        writer.execute(f"DELETE FROM {_rows(table)} position <= ?", (last,))
     dropped.unsent.update({reader: records for reader, records in lost.items() if records})
     return True

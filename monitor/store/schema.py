@@ -96,6 +96,25 @@ def migrate(connection: sqlite3.Connection, path: Path) -> None:
     with connection:
         connection.execute("BEGIN IMMEDIATE")
         _add_record_kinds(connection)
+        _list_standing_alerts(connection)
+
+
+def _list_standing_alerts(writer: sqlite3.Connection) -> None:
+    """A trigger keeps `standing_alerts`. Both are made anew if the kinds of alert that last are not the trigger's."""
+    from monitor.core.alerts.kinds import LASTING
+
+    stands = f"""json_extract(record, '$.kind') IN ({", ".join(f"'{kind}'" for kind in sorted(LASTING))})
+        AND NOT EXISTS (SELECT 1 FROM alerts WHERE id = start.id AND level = 'cleared')"""
+    add = f"INSERT INTO standing_alerts SELECT id, position FROM alerts AS start WHERE {stands}"
+    trigger = f"""CREATE TRIGGER note_standing_alert AFTER INSERT ON alerts BEGIN
+        DELETE FROM standing_alerts WHERE id = new.id AND new.level = 'cleared';
+        {add} AND position = new.position; END"""
+    if not writer.execute("SELECT 1 FROM sqlite_master WHERE sql = ?", (trigger,)).fetchall():
+        writer.execute("DROP TRIGGER IF EXISTS note_standing_alert")
+        writer.execute("DROP TABLE IF EXISTS standing_alerts")
+        writer.execute("CREATE TABLE standing_alerts (id TEXT, position INTEGER, PRIMARY KEY (id, position))")
+        writer.execute(add)
+        writer.execute(trigger)
 
 
 def _add_record_kinds(writer: sqlite3.Connection) -> None:

@@ -7,9 +7,10 @@ from polars.testing import assert_frame_equal
 
 from monitor.core.records import Mark
 from monitor.core.statistics.engine import Statistics
+from monitor.service.retirement import retire
 from monitor.store import checkpoints, refused
 from tests.service.test_intake import catch_up
-from tests.system.harness import Records, as_readings, metric, stored, wind
+from tests.system.harness import START, Records, as_readings, metric, stored, wind
 
 SERIES = wind(3000)
 
@@ -67,3 +68,40 @@ def test_an_unusable_checkpoint_is_kept_and_the_statistics_go_on(boot, tmp_path,
     assert metric(service, "statistics_resets_total") == 1 and "start afresh" in caplog.text
     [(_, _, reason, *_)] = refused.writes_set_aside(service.database)
     assert checkpoints.load(service.database, reason.split("'")[1]) == [b"1", state]
+
+
+def with_ice(part):
+    """The second sensor's cup or vane stands still for the first 40 minutes of 70."""
+    sensors, readings = as_readings(wind(4300))
+    getattr(readings, part)[(readings.sensor == 1) & (readings.time < START + 2400 * 10**6)] = 7.0
+    return sensors, readings
+
+
+def stuck(folder):
+    found = stored(folder, "alerts").filter(kind="stuck")
+    assert found["id"].n_unique() <= 1
+    return found["level"].to_list()
+
+
+@pytest.mark.parametrize("part", ["speed", "direction"])
+def test_a_stuck_alert_ends_though_the_statistics_started_afresh(boot, tmp_path, part):
+    (sensors, readings), service = with_ice(part), boot()
+    service.preload(sensors, readings[:4000])
+    catch_up(service)
+    service.view.statistics_worker.finish()
+    assert stuck(tmp_path) == ["warning"]
+    checkpoints.save(service.database, "statistics", b"1", b"damaged")
+    catch_up(boot())
+    service = boot()
+    service.preload(sensors, readings[4000:])
+    catch_up(service)
+    assert stuck(tmp_path) == ["warning", "cleared"]
+
+
+def test_a_stuck_alert_ends_if_it_is_raised_after_its_sensor_was_retired(boot, tmp_path):
+    (sensors, readings), service = with_ice("speed"), boot()
+    service.preload(sensors, readings[:4000])
+    retire([service.database], sensors[1].site, sensors[1].name)
+    service.intake.follow_retirements()
+    catch_up(service)
+    assert stuck(tmp_path) == ["warning", "cleared"]

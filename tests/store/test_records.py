@@ -1,6 +1,6 @@
 import tempfile
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import msgspec
@@ -236,6 +236,40 @@ def test_an_alert_is_never_rewritten(database):
     end = raise_alert(database, Level.CLEARED)
     assert alerts.with_id(database, first.id) == [first, end]
     assert alerts.newest_of_each_kind(database) == alerts.newest_after(database, 0, 1)[0] == [end]
+
+
+@pytest.mark.parametrize("settings", [Store(), Store(keep_summary_days=9000, max_size_mb=1)])
+def test_an_alert_outlasts_retention_for_as_long_as_it_stands(database, settings):
+    outbox.set_readers(database, {"sink": ["alerts"]})
+    start = raise_alert(database, Level.WARNING)
+    alerts.acknowledge(database, start.id)
+    with database.write() as writer:
+        alerts.add(writer, [make_alert(SENSOR, Kind.GUST, Level.WARNING, NOON, NOON, "x" * 2_000_000)])
+    age(database, "alerts", 401)
+    assert retention.expire(database, settings).unsent == {"sink": 1}
+    assert list(alerts.everything(database)) == alerts.standing(database, list(Kind)) == [start]
+    assert alerts.acknowledged(database, [start.id])
+    end = raise_alert(database, Level.CLEARED)
+    assert list(alerts.everything(database, within=DAY)) == [end]
+    retention.expire(database, Store())
+    assert list(alerts.everything(database)) == [end] and not alerts.standing(database, list(Kind))
+
+
+def test_standing_alerts_are_found_in_an_older_store_and_without_a_scan(tmp_path):
+    times = [NOON + timedelta(seconds=n) for n in range(500)]
+    levels = Level.WARNING, Level.CLEARED
+    ended = [make_alert(SENSOR, Kind.SILENT, level, time, time, "") for time in times for level in levels]
+    with Database(tmp_path, owner=True) as database:
+        with database.write() as writer:
+            writer.execute("DROP TRIGGER note_standing_alert")
+            alerts.add(writer, ended)
+        start = raise_alert(database, Level.WARNING)
+    with Database(tmp_path, owner=True) as database:
+        rise, steps = raise_alert(database, Level.CRITICAL), []
+        assert alerts.standing(database, list(Kind)) == [start, rise]
+        database.reader.set_progress_handler(lambda: steps.append(0), 1)
+        alerts.standing(database, list(Kind))
+        assert len(steps) < len(ended) / 2
 
 
 def test_the_first_acknowledgement_stands_until_the_alert_rises(database):

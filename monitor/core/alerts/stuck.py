@@ -12,7 +12,7 @@ from monitor.core.alerts.base import AlertKind, Course, Hit
 from monitor.core.records import Alert, Kind, Level, make_alert
 from monitor.core.statistics.intervals import SensorInterval
 from monitor.core.statistics.neighbours import MastInterval
-from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime
+from monitor.quantities.times import INTERVAL_S, SECOND, to_datetime, to_microseconds
 
 if TYPE_CHECKING:
     from monitor.core.sensor import Sensor
@@ -23,6 +23,7 @@ WIND = 3.0
 _VANE_INTERVALS, _LONE_VANE_INTERVALS = 2, 6
 # The valid samples that clear a cup's alert, so that a brief movement does not.
 _TURNING_SAMPLES = 60
+_ADVICE = "Check it for ice."
 
 
 class Stuck(msgspec.Struct, gc=False):
@@ -48,10 +49,22 @@ class Stuck(msgspec.Struct, gc=False):
             for level, time, message in filter(None, changes)
         ]
 
+    def resume(self, alert: Alert) -> None:
+        """Take over a standing alert, unless it is a dropout's."""
+        if alert.message.endswith(_ADVICE):
+            time = to_microseconds(alert.time)
+            self.cup, self.vane = (self.cup, time) if time % (INTERVAL_S * SECOND) else (time, self.vane)
+
+    def end_on_retiring(self, sensor: "Sensor", last_interval: int) -> list[Alert]:
+        raised = to_datetime(last_interval + INTERVAL_S * SECOND)
+        message = "The sensor was retired."
+        times = [to_datetime(time) for time in (self.cup, self.vane) if time is not None]
+        return [make_alert(sensor, Kind.STUCK, Level.CLEARED, time, raised, message) for time in times]
+
     def _judge_cup(self, interval: SensorInterval, wind: float) -> tuple[Level, int, str] | None:
         if self.cup is None and interval.cup_moves is False and wind >= WIND:
             self.cup = interval.time
-            message = f"The anemometer stands at one value while its neighbours show {wind:.1f} m/s. Check it for ice."
+            message = f"The anemometer stands at one value while its neighbours show {wind:.1f} m/s. {_ADVICE}"
             return Level.WARNING, self.cup, message
         if self.cup is not None and interval.cup_moves and interval.count >= _TURNING_SAMPLES:
             since, self.cup = self.cup, None
@@ -66,9 +79,7 @@ class Stuck(msgspec.Struct, gc=False):
             # The time makes the alert's id, and ice often takes cup and vane at once.
             self.vane = interval.time + SECOND
             others = ", while other vanes move" if others_move else ""
-            message = (
-                f"The vane stands at {interval.direction:.0f}° in {wind:.1f} m/s of wind{others}. Check it for ice."
-            )
+            message = f"The vane stands at {interval.direction:.0f}° in {wind:.1f} m/s of wind{others}. {_ADVICE}"
             return Level.WARNING, self.vane, message
         if self.vane is not None and interval.vane_moves:
             since, self.vane = self.vane, None

@@ -14,7 +14,7 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from monitor.core.records import Rows
+from monitor.core.records import Alert, Rows
 from monitor.core.sensor import Sensor
 from monitor.core.snapshots import Versioned, in_pieces, opened
 from monitor.core.statistics import features, intervals
@@ -125,6 +125,10 @@ class Statistics:
             self._speeds.pop(index, None)
             self._features.pop(index, None)
         return self._results(_Fitter())
+
+    def resume(self, index: int, stuck: Alert) -> None:
+        """After a loss of the state, take over a sensor's standing `stuck` alert, so that it will end."""
+        self._masts.resume(index, stuck)
 
     def finish(self, sensors: Sequence[Sensor]) -> Results:
         """End a recording: emit the intervals that still wait, and the open frames as partial."""

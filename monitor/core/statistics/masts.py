@@ -87,8 +87,14 @@ class Masts:
         self._set_sensors(sensors)
         for index in indices:
             self._emit(index)
+            if sensors[index].retired and index in self._stuck:
+                # Its last intervals may have raised an alert after `retire` ended those that it knew of.
+                self._alerts += self._stuck[index].end_on_retiring(sensors[index], self._latest.get(index, 0))
             for state in (self._latest, self._stuck, self._drift) if sensors[index].retired else ():
                 state.pop(index, None)
+
+    def resume(self, index: int, stuck: Alert) -> None:
+        self._stuck[index].resume(stuck)
 
     def take(self) -> tuple[Rows, list[Alert]]:
         """The intervals and alerts decided since the last call."""

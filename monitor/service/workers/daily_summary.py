@@ -10,7 +10,7 @@ from monitor.core.alerts.kinds import LASTING
 from monitor.core.jit.memory import join_rows
 from monitor.notify import daily
 from monitor.notify.notification import Notification, localised
-from monitor.quantities.times import iso, to_datetime, to_microseconds
+from monitor.quantities.times import DAY, iso, to_datetime, to_microseconds
 from monitor.record_kinds import INTERVALS
 from monitor.service.settings.model import Settings
 from monitor.service.workers.base import Worker
@@ -54,7 +54,9 @@ class DailySummaryWorker(Worker):
             if not sensor.derived and (rows := list(reader.of(index)))
             if (day := daily.SensorDay.of(sensor, join_rows(rows, INTERVALS.dtype)))
         ]
-        recent = (each for each in alerts.everything(database) if start <= each.raised < end and notify.notifies(each))
+        # A day more, for sensors whose clocks are ahead.
+        stored = alerts.everything(database, within=to_microseconds(moment) - to_microseconds(start) + DAY)
+        recent = (each for each in stored if start <= each.raised < end and notify.notifies(each))
         standing = Counter({each.id: each.kind for each in alerts.standing(database, LASTING)}.values())
         trouble = [f"Standing now: {listed(f'{count:,} {kind}' for kind, count in standing.items())}."] * bool(standing)
         trouble += [f"No wind is coming in: {reason}." for reason in [self._outage()] if reason]

@@ -19,7 +19,7 @@ import msgspec
 import numpy as np
 
 from monitor.core.jit.memory import join_rows
-from monitor.core.records import CLOSED, EVENT, Rows
+from monitor.core.records import CLOSED, EVENT, Kind, Rows
 from monitor.core.statistics.records import FRAMES, Results
 from monitor.record_kinds import stored_kinds
 from monitor.service import memory
@@ -131,11 +131,16 @@ class StatisticsWorker(Worker):
         """Rebuild the state: load the checkpoint, and repeat the calls made since."""
         self.engine = None
         self._position, self._working = self._load_checkpoint()
+        is_afresh = not self._position
         calls = msgspec.json.decode(self._database.state(_CALLS) or b"[]", type=list[_Call])
         self._calls = [call for call in calls if call.upto > self._position]
         for call in self._calls:
             batches, self._position, revision, _ = self._gather(call.upto)
             self._call(batches, revision, call)
+        if is_afresh:
+            indices = {(each.site, each.name): index for index, each in enumerate(self._sensor_table.sensors.copy())}
+            for alert in alerts.standing(self._database, [Kind.STUCK]):
+                self._working.resume(indices[alert.site, alert.sensor], alert)
         self.engine = self._working
 
     def _load_checkpoint(self) -> "tuple[int, Statistics]":
