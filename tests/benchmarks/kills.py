@@ -1,12 +1,12 @@
 """1,000 kills with every stage on, against an undisturbed run: python -m tests.benchmarks.kills [--kills N] [--seed N]
 
-Both runs start from the frozen store of format 1. Synthetic wind at four heights, with a turbine's signals, goes through
+Both runs start from the frozen store of format 1. Synthetic wind at four heights and a turbine's signals go through
 a real Mosquitto. There is a rotor wind, a work limit with its outlook, a cup that sticks, and a sensor that is retired
 and returns again and again. The killed run also writes to a real InfluxDB.
 
 Each life is forked from this process, which has imported and compiled everything. Half the kills come at a random
 moment. The others aim at one of `PHASES`, and come before a random SQL statement of it. So that a short life does all
-kinds of work, the workers' pauses are cut and the store's clock runs fast. The clock of silence stands still, since what
+kinds of work, the workers' pauses are cut and the store's clock runs fast. The clock of silence stands still, as what
 it decides depends on outages.
 """
 
@@ -84,6 +84,7 @@ def script(lives, seed):
     stuck.speed[(share > 0.1) & (share < 0.6)] = 0.0
     sends = (share < 0.4) | (share > 0.8)
     leaving = replace(leaving, time=leaving.time[sends], speed=leaving.speed[sends], direction=None)
+    leaving = replace(leaving, signals=(SignalSeries("boom", leaving.time, leaving.speed**2, 10.0),))
     sway = np.random.default_rng(seed).normal(0, 5, 2 * seconds) + np.repeat(top.speed**2, 2)
     signals = (
         SignalSeries("power", top.time, 100 * np.roll(top.speed, 2)),
@@ -163,12 +164,10 @@ class Lives:
         while not (service.failure or service.database.damaged):
             self.told["ready"] = service.ready()[0]
             self.told["retired"] = any(each.retired for each in service._statistics_worker._sensor_table.sensors)
-            marker, waiting = self.told["marker"], service._statistics_worker.backlog()
-            self.told["backlog"] = waiting + sum(service.view.backlogs().values()) + self.markers_behind(marker)
+            # In the order of the work, so that nothing can pass between the counts unseen.
+            waiting = self.last_marker - self.told["marker"] + service._statistics_worker.backlog()
+            self.told["backlog"] = waiting + sum(service.view.backlogs().values())
             time.sleep(0.02)
-
-    def markers_behind(self, marker):
-        return self.last_marker - marker
 
     def build(self):
         return Service(self.settings)
@@ -215,7 +214,7 @@ class Lives:
         self.kill()
 
     def play(self, parts, kills):
-        """With no kills, the last life takes the whole feed. Returns the number of kills."""
+        """With no kills, the last life takes the whole feed. Returns the kills in each phase."""
         self.last_marker = len(parts)
         try:
             for steps in np.linspace(1, 60, kills // 25).astype(int).tolist():
@@ -323,9 +322,7 @@ def main():
             report(died_in, found)
             compare(found, records(folder / "calm"))
             before = Records(*(pl.read_parquet(folder / "killed" / f"{kind}.parquet") for kind in KINDS))
-            since = (
-                found[kind].join(getattr(before, kind), ["sensor", "time"], "anti") for kind in KINDS
-            )
+            since = (found[kind].join(getattr(before, kind), ["sensor", "time"], "anti") for kind in KINDS)
             Records(*since).assert_in(influx)
     print("Every kind of record equals the undisturbed run's.")
 

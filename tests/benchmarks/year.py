@@ -2,10 +2,10 @@
 
 One monitor, with the default retention, takes synthetic wind and a turbine's load under a driven clock. It has a rotor
 wind, a daily summary, a work limit with its outlook, and another limit that is passed from the first day to the last.
-There is no broker and no thread: readings go to the intake some hours at a time, and then each worker does its work.
+There is no broker and no thread: readings go to the intake a day at a time, and then each worker does its work.
 
 Every 40 days it gives the process's memory, the store's size, and the CPU time of a restart from a copy of the store as
-a crash would leave it, of opening each of the panels' pages, and of the daily summary. A restart leaves out the imports.
+a crash would leave it, of opening each of the panels' pages, and of the daily summary. A restart leaves out imports.
 """
 
 import argparse
@@ -28,7 +28,7 @@ from monitor.core.signals.records import SIGNAL_READING, Signal, SignalReadings
 from monitor.feeds.mqtt.consumer import Consumer
 from monitor.panels.status import MonitorStatus
 from monitor.panels.tab import Tab
-from monitor.quantities.times import DAY, HOUR, SECOND, to_datetime
+from monitor.quantities.times import DAY, SECOND, to_datetime
 from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables
 from monitor.service.workers.base import Worker
@@ -36,12 +36,13 @@ from monitor.store import alerts
 from simulators.mast import HEIGHTS, Mast, gusts_every
 from tests.system.harness import START, as_readings
 
-STEP, EVERY_DAYS = 4 * HOUR, 40
+STEP, EVERY_DAYS = DAY, 40
 VIEWS = "overview", "mast", "alerts", "distributions", "turbines"
 SETTINGS = {
     "alerts": {"rotor_wind": True, "outlook": True},
     "work_limit": [{"name": "lift", "speed": 15}, {"name": "always", "speed": 0.5}],
     "notify": {"daily_summary": "07:00"},
+    "statistics": {"open_every": 0},
 }
 
 
@@ -106,7 +107,7 @@ def restart(settings, answer):
 def measure(service, monitor, folder, now):
     """The restart has a process of its own, so that it adds nothing to this one's memory."""
     row = {"memory MB": psutil.Process().memory_info().rss / 1e6, "store MB": service.database.size() / 1e6}
-    row["alerts"] = service.database.query("SELECT count(*) FROM alerts")[0][0]
+    row["alert records"] = service.database.query("SELECT count(*) FROM alerts")[0][0]
     context, copy = get_context("fork"), folder / "copy"
     ours, theirs = context.Pipe()
 
@@ -154,8 +155,8 @@ def check(rows):
     """Samples fill the store for 30 days, and summaries for 400. The panels' list of incidents is full by day 80."""
     last = rows[max(rows)]
     for name, value in last.items():
-        day, factor = (400, 1.03) if name in ("store MB", "alerts") else (80, 1.1 if name == "memory MB" else 2)
-        if day in rows and name != "alerts":
+        day, factor = (400, 1.03) if name in ("store MB", "alert records") else (80, 1.1 if name == "memory MB" else 2)
+        if day in rows:
             assert value <= factor * rows[day][name] + 5, f"{name} has grown since day {day}"
 
 
