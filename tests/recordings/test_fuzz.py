@@ -111,4 +111,5 @@ def test_any_saving_gives_the_same_numbers(
 @pytest.mark.parametrize("stamps", ["1 1e308 1e308", "1e308 2", "-1.7e308 2 3", "1.7e308 -1.7e308 1.7e308 1.7e308"])
 def test_huge_numbers_for_times_overflow_nothing(tmp_path, stamps, options):
     message = refusal(tmp_path, table("t,speed", times=stamps.split()), **options)
-    assert ("could not be read" if options else "as a date and time") in message
+    # With --start, a sound first row sets the clock, and only the others are unreadable.
+    assert ("2 rows could not be read" if options and stamps.startswith("1 ") else "as a date and time") in message

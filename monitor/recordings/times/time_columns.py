@@ -22,6 +22,8 @@ from monitor.recordings.times.zones import ZONE_KEY, parse_zone, zone_in
 
 Parsed = tuple[pl.Series, pl.Series]
 _EXCEL_1970, _MATLAB_1970 = 25_569, 719_529
+# No time is this large. Numbers are cut to it, so that arithmetic on them cannot overflow.
+_HUGE = 1e30
 _UNIX = (("s", SECOND), ("ms", 1000), ("µs", 1), ("ns", 0.001))
 _ELAPSED = {"ms": 1000, "s": SECOND, "min": 60 * SECOND, "h": HOUR}
 _MIDNIGHT = r"[ T]00:00:00(\.0+)?$"
@@ -197,7 +199,7 @@ class TimeReader:
                 if 1e8 <= middle * scale / SECOND < 7e9:
                     self.sheet.notes.append(f"Times are taken as Unix times in {unit}.")
                     return partial(self._from_counts, scale=scale, zero=0, tick=1, zoned=True)
-            if self.options.start and column in named:
+            if self.options.start and column in named and abs(values[0]) < _HUGE:
                 start, zoned = self._start("")
                 words = to_words(f"{column.name} {column.unit}").split()
                 unit = next((word for word in words if word in _ELAPSED), "s")
@@ -231,8 +233,7 @@ class TimeReader:
         return stamps.parse_start(self.options.start)
 
     def _numbers(self, frame: pl.DataFrame, column: SheetColumn) -> pl.Series:
-        """No time is as large as the bound, which keeps arithmetic on these from overflowing."""
-        return to_numbers(frame[column.key], self.sheet.decimal_comma)[0].clip(-1e30, 1e30)
+        return to_numbers(frame[column.key], self.sheet.decimal_comma)[0].clip(-_HUGE, _HUGE)
 
     def text(self, frame: pl.DataFrame) -> pl.Series:
         """The stamps as written, with date and time joined."""
