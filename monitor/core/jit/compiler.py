@@ -12,6 +12,8 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from monitor.core.jit.linking import KernelCompiler, linked
+
 # One row of a structured array, whose fields compiled code reads and writes as attributes.
 Record: TypeAlias = Any
 
@@ -21,7 +23,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     try:
         from monitor.core.jit.kernel_cache import KernelCache
 
@@ -41,7 +43,7 @@ def is_uncached(compiled: Any) -> bool:
 
 def helper(function: _F) -> _F:
     """Compile a function that only compiled code calls."""
-    return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(_F, linked(function, _OPTIONS))
 
 
 def shared(function: _F) -> _F:
