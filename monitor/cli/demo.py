@@ -30,4 +30,4 @@ def command(
         check_port(port)
         recording = files.read(paths, reading) if paths else None
         site = paths[0].resolve().name.split(".")[0][:64] if paths else ""
-        run(recording, site or "demo", port, not no_browser, seconds, stopping, kernels.load)
+        run(recording, site or "demo", port, not no_browser, seconds, stopping, kernels.load_live)

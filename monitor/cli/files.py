@@ -1,9 +1,9 @@
 """The options, progress display and checks shared by every command that reads recordings."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
@@ -11,6 +11,7 @@ import typer
 
 from monitor.api.request import Request, reader_options
 from monitor.cli import kernels
+from monitor.cli.progress import progress
 from monitor.escaping import printable
 from monitor.words import plain_text
 
@@ -52,24 +53,10 @@ class ReadOptions:
     ] = None
 
 
-@contextmanager
-def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
-    """Shows a progress bar if standard error is a terminal. Yields a function that advances it by an amount."""
-    if not sys.stderr.isatty():
-        yield lambda amount: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(label), total=total)
-        yield lambda amount: bar.advance(task, amount)
-
-
-def request(paths: Iterable[Path], given: ReadOptions) -> Request:
-    """For a job of `monitor.api`, with its warnings and progress on the terminal."""
-    return Request(list(paths), reader_options(**asdict(given)), warn, progress, kernels.loading)
+def request(paths: Iterable[Path], given: ReadOptions, stages: Iterable[str] = ()) -> Request:
+    """For a job of `monitor.api`, with its warnings and progress on the terminal. It needs the core's `stages` too."""
+    loading = partial(kernels.loading, [*kernels.WIND, *stages])
+    return Request(list(paths), reader_options(**asdict(given)), warn, progress, loading)
 
 
 def read(paths: Iterable[Path], given: ReadOptions, **extra: Any) -> "Recording":

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from monitor.cli import kernels
 from monitor.errors import InputError
 
 ConfigOption = Annotated[Path, typer.Option("--config", metavar="FILE", help="The monitor's settings, in TOML.")]
@@ -25,4 +26,4 @@ def command(
 
     from monitor.service.process import run
 
-    run(config, shard, cluster)
+    run(config, shard, cluster, kernels.load_live)

@@ -8,6 +8,11 @@ import typer
 from monitor.cli import files, sensors
 from monitor.tables.choices import ScanKind, ScanMethod, TableFormat, choose_format
 
+# What each kind of record needs of the core, beyond events.
+_STAGES = {"alerts": ["alerts", "intervals"], "scores": ["scores"], "outlooks": ["outlook"]}
+_STAGES |= {kind: ["intervals"] for kind in ("intervals", "fits")}
+_STAGES |= {kind: ["signals"] for kind in ("signals", "responses", "loads")}
+
 
 def command(
     paths: files.Paths,
@@ -36,7 +41,8 @@ def command(
     """Find hats and alerts in recordings, exactly as the monitor would have live."""
     from monitor.api.scanning import Scan
 
-    form, request = choose_format(form, out), files.request(paths, reading)
+    stages = _STAGES.get(str(show or "alerts"), []) if method == ScanMethod.STANDARD else ["studies"]
+    form, request = choose_format(form, out), files.request(paths, reading, stages + ["rotor"] * rotor_wind)
     request.will_write(out)
     scan = Scan(
         request,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor.cli import files
+from monitor.cli.progress import progress
 from monitor.errors import InputError
 from monitor.quantities.times import DAY_S, HOUR_S, SECOND, to_microseconds
 from monitor.words import counted
@@ -46,7 +46,7 @@ def command(
 
     added = design_gusts(count, seconds, seed)
     wind: dict[str, Any] = {"seed": seed, "mean": mean, "turbulence": turbulence, "start": _whole_second(start)}
-    with files.progress("Simulating", total=seconds) as advance:
+    with progress("Simulating", total=seconds) as advance:
         if turbines:
             farm = WindFarm(turbines, gusts=added, fronts=fronts_every(HOUR_S, HOUR_S / 2), **wind)
             write_farm(farm, added, seconds, out, truth, advance)

@@ -13,26 +13,24 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core import chunk_boundaries, cleaning
 from monitor.core.alerts.base import DetectorInput
-from monitor.core.alerts.kinds import DETECTORS, Rules, to_alert
-from monitor.core.alerts.limit import WorkLimit, last_mean
+from monitor.core.alerts.kinds import DETECTORS, to_alert
+from monitor.core.alerts.limit import last_mean
 from monitor.core.derived import rotor
 from monitor.core.derived.join import LINK, SLOTS
-from monitor.core.jit.compiler import is_uncached
 from monitor.core.jit.memory import join_rows, scratch
 from monitor.core.matching import rarity, ring_buffer
-from monitor.core.matching.correlator import correlate, score_series
+from monitor.core.matching.correlator import correlate
 from monitor.core.matching.events import find_events, list_scores
 from monitor.core.matching.templates import bank_for
 from monitor.core.outlook import stage as outlook
 from monitor.core.outlook import upwind
-from monitor.core.outlook.model import learner
 from monitor.core.outlook.odds import Outlook
 from monitor.core.records import CLOSED, EVENT, OUTLOOK, SAMPLE, SCORE, Alert, Kind, Mark, Output, Readings, Rows
 from monitor.core.resampling import grid, reorder_buffer
@@ -381,33 +379,3 @@ def join(outputs: Sequence[Output]) -> Output:
         [counts for output in outputs for counts in output.precedents],
         join_rows([output.outlooks for output in outputs], OUTLOOK),
     )
-
-
-def warm_up(half: Literal["cleaning", "analysis"] | None = None) -> None:
-    """Compile the kernels, or load them from the cache, so that the first readings do not wait for that.
-
-    The halves take about equally long to compile, and two processes can take one each.
-    """
-    fleet = Fleet()
-    fleet.add(Sensor(site="", name="", mast="", rules=Rules(rotor_wind=True)))
-    fleet._apply_changes()
-    if half != "analysis":
-        work = np.zeros(1, WORK)
-        placed, faults = fleet._place(Readings.of(0, 0, 0.0), 1, work)
-        fleet._derive(fleet._clean(placed, 1, work, faults), 1, work, faults)
-    if half != "cleaning":
-        fleet._analyse(np.zeros(1, SAMPLE), np.empty(0, HIT), 0)
-        score_series([0.0], fleet.analysis)
-
-
-def warm_up_outlooks() -> None:
-    """The same for the outlook, which only some commands need. It also imports river."""
-    fleet, limit = Fleet(outlooks=True), WorkLimit(name="any", speed=1)
-    fleet.add(Sensor(site="", name="", mast="", work_limits=(limit,)))
-    fleet.update(Readings.of(0, np.arange(30) * SECOND, 0.0))
-    learner()
-
-
-def awaits_compiling() -> bool:
-    """Whether there is a cache, and the kernels are not yet in it."""
-    return is_uncached(grid.place)

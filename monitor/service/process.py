@@ -37,7 +37,7 @@ def prepare() -> list[int]:
     return asked
 
 
-def run(config: Path, shard: str | None = None, cluster: str | None = None) -> None:
+def run(config: Path, shard: str | None, cluster: str | None, load_kernels: Callable[[], None]) -> None:
     """Run the monitor, one shard or the coordinator, until Ctrl-C or SIGTERM."""
     asked = prepare()
 
@@ -61,6 +61,9 @@ def run(config: Path, shard: str | None = None, cluster: str | None = None) -> N
         choice = "Run one with --shard NAME, or all with --cluster ADDRESS|local"
         raise InputError(f"{config} has the shards {plan.names(settings)}. {choice}.")
     log.info("Starting, with the store in %s", settings.data_dir)
+    load_kernels()
+    if asked:
+        return
 
     from monitor.service.service import Service
 

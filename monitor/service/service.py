@@ -10,10 +10,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
-from monitor.core.fleet import warm_up, warm_up_outlooks
 from monitor.core.records import Readings
 from monitor.core.sensor import Sensor
 from monitor.core.signals.records import SignalReadings
+from monitor.core.warm_up import warm_up_live
 from monitor.feeds.mqtt.consumer import Consumer
 from monitor.notify.notification import Notification
 from monitor.panels.server import Server
@@ -109,8 +109,7 @@ class Service:
         self.intake.on_alerts, self.intake.on_checkpoint = self._on_alerts, self._maintenance.queue_checkpoint
         self.intake.on_subscribed = next(each.retry for each in self._deliveries if each.name == MqttSink.name)
         self._add_gauges()
-        warm_up()
-        warm_up_outlooks()
+        warm_up_live()
 
     def _routes(self) -> list[tuple[Sink, list[str], bool]]:
         """Each sink with the streams that it takes, and whether it gets the heartbeat."""

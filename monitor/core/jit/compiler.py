@@ -6,6 +6,7 @@ counting, and lets threads work on different sensors at once.
 
 import warnings
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -19,6 +20,11 @@ Record: TypeAlias = Any
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+cached_only = ContextVar("cached_only", default=False)
+
+
+class NotCached(Exception):
+    """Raised in place of compiling, while `cached_only` is set."""
 
 
 def kernel(function: _F) -> _F:
@@ -35,10 +41,16 @@ def kernel(function: _F) -> _F:
     return cast(_F, compiled)
 
 
-def is_uncached(compiled: Any) -> bool:
-    """Whether a kernel has a cache with nothing in it."""
-    is_empty = getattr(getattr(compiled, "_cache", None), "is_empty", None)
-    return bool(is_empty and is_empty())
+def loads_from_cache(work: Callable[[], object]) -> bool:
+    """Do `work`, but give up at a kernel whose cache has yet to be filled."""
+    token = cached_only.set(True)
+    try:
+        work()
+    except NotCached:
+        return False
+    finally:
+        cached_only.reset(token)
+    return True
 
 
 def helper(function: _F) -> _F:
@@ -52,5 +64,5 @@ def shared(function: _F) -> _F:
 
 
 def codes(*numbers: int) -> tuple[int, ...]:
-    """Constants for compiled code. Given Python's own integers, numba compiles a helper anew for each value."""
+    """Constants for compiled code, as plain 64-bit integers whatever they were."""
     return cast(tuple[int, ...], tuple(np.array(numbers, np.int64)))

@@ -17,6 +17,8 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from monitor.core.jit.compiler import NotCached, cached_only
+
 # Parsing each file with `ast` would add 0.1 s to every start. ruff keeps imports absolute, and in these forms.
 _IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 
@@ -28,14 +30,15 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         stamp = _digest(file, root=file.parents[function.__module__.count(".")])
         self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
         # These are private to numba. Without them, the caller goes on with no cache.
-        attrgetter("_guard_against_spurious_io_errors", "_load_overload", "_cache_file._load_index")(self)
+        attrgetter("_guard_against_spurious_io_errors", "_load_overload")(self)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        loaded = None
         with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-    def is_empty(self) -> bool:
-        return not self._cache_file._load_index()
+            loaded = self._load_overload(signature, context)
+        if loaded is None and cached_only.get():
+            raise NotCached
+        return loaded
 
 
 @cache
