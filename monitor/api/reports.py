@@ -136,7 +136,7 @@ def resource(
     if selection and config:
         from monitor.api.stored_wind import samples_or_intervals
 
-        read = {config: samples_or_intervals(request, config, selection)}
+        read = {config: samples_or_intervals(request, config, selection, for_energy=True)}
     elif sites:
         named = {each if isinstance(each, Path) else Path(f"site {n}"): each for n, each in enumerate(request.data, 1)}
         read = {name: replace(request, data=[each]).open(filled=True) for name, each in named.items()}

@@ -12,7 +12,7 @@ from monitor.core.records import FIRST_STORE_ONLY_FLAG, Flag, Rows
 from monitor.core.sensor import Sensor
 from monitor.errors import InputError
 from monitor.quantities.names import Quantity
-from monitor.quantities.times import INTERVAL_S, SECOND
+from monitor.quantities.times import DAY_S, INTERVAL_S, SECOND
 from monitor.recordings.columns.description import Description
 from monitor.recordings.columns.long_form import Origin
 from monitor.recordings.model import Options, Times, Values
@@ -43,12 +43,17 @@ def samples(request: Request, config: Path, chosen: Selection, most_sensors: int
     return wind.recording()
 
 
-def samples_or_intervals(request: Request, config: Path, chosen: Selection) -> Recording:
-    """The 1 Hz readings if they are all still there and fit in memory; else the 10-minute intervals."""
+def samples_or_intervals(request: Request, config: Path, chosen: Selection, for_energy: bool = False) -> Recording:
+    """The 1 Hz readings if they are all still there and fit in memory; else the 10-minute intervals.
+
+    A study `for_energy` takes readings only for up to a day, where the spectrum is of more use than a year's yield.
+    """
     slow, fast = _Intervals(request, config, chosen), _Samples(request, config, chosen)
     if not slow.read(lambda: slow.seconds <= MOST_STEPS * INTERVAL_S):
         raise InputError(f"One report holds {MOST_STEPS:,} intervals, and the store has more. {_CHOOSE}")
-    if slow.seconds > MOST_STEPS or not fast.read(lambda: fast.seconds <= MOST_STEPS):
+    if for_energy and slow.seconds > DAY_S * len(slow.sensors):
+        why = "a power curve holds for 10-minute means"
+    elif slow.seconds > MOST_STEPS or not fast.read(lambda: fast.seconds <= MOST_STEPS):
         why = f"one report holds at most {MOST_STEPS:,} samples"
     elif any(fast.valid.get(key, 0) < count for key, count in slow.valid.items()):
         why = "some of the period's samples are no longer kept"

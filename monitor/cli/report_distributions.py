@@ -11,7 +11,7 @@ def command(
     as_json: study.Json = False,
     store: stored.Store = False,
     end: stored.End = None,
-    site: stored.Sites = None,
+    site: stored.StoredSites = None,
     sensor: stored.Sensors = None,
     config: stored.Config = None,
     reading: files.ReadOptions = files.ReadOptions(),

@@ -41,7 +41,7 @@ def command(
     tab: Annotated[Path | None, typer.Option(metavar="FILE.tab", help="Write speed by sector for WAsP.")] = None,
     store: stored.Store = False,
     end: stored.End = None,
-    site: stored.Sites = None,
+    site: stored.StoredSites = None,
     sensor: stored.Sensors = None,
     reading: files.ReadOptions = files.ReadOptions(),
 ) -> None:

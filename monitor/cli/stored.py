@@ -21,6 +21,9 @@ Sites = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME", help="Only this site; repeatable. For files, their site.", rich_help_panel=_PANEL),
 ]
+StoredSites = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Only this site; repeatable.", rich_help_panel=_PANEL)
+]
 Sensors = Annotated[
     list[str] | None, typer.Option(metavar="NAME", help="Only this sensor; repeatable.", rich_help_panel=_PANEL)
 ]

@@ -13,6 +13,7 @@ from monitor.api import stored_wind
 from monitor.core.records import Mark, Readings
 from monitor.core.sensor import Sensor
 from monitor.errors import InputError
+from monitor.quantities.times import DAY
 from monitor.record_kinds import INTERVALS, SAMPLES
 from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables
@@ -107,6 +108,17 @@ def test_intervals_stand_in_for_samples_that_are_gone(finse, tmp_path):
         assert_same(stored["sensors"], monitor.report(kind, logged).results["sensors"])
     later = from_store("resource", tmp_path, start="2018-07-20T10:30")
     assert (later["stored"], later["sensors"]["wind_speed"]["coverage"]["count"]) == ("1 Hz samples", 3600)
+
+
+def test_over_a_day_the_resource_is_of_intervals_and_the_distributions_of_samples(tmp_path):
+    sensors, readings = as_readings(wind(3000, (80.0,)))
+    readings.time[2400:] += DAY
+    readings.mark[-1] = Mark.LAST
+    serve(tmp_path, sensors, readings).stop()
+    assert from_store("resource", tmp_path, start="2015-10-02")["stored"] == "1 Hz samples"
+    assert from_store("distributions", tmp_path)["stored"] == "1 Hz samples"
+    with pytest.warns(monitor.GustmonWarning, match="since a power curve holds"):
+        assert from_store("resource", tmp_path)["stored"] == "10-minute intervals"
 
 
 def test_too_many_samples_give_way_to_whole_intervals_and_too_many_of_those_are_refused(finse, monkeypatch):
