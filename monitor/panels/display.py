@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -55,6 +55,15 @@ class Display:
         """With the zone's short name, which also tells summer time from winter time."""
         name = self.local(time).tzname() or ""
         return f"{self.clock(time)} {'UTC' * (not name.isalpha())}{name}"
+
+    def iso(self, time: datetime) -> str:
+        """For a file: ISO 8601 with the zone's offset."""
+        return self.local(time).isoformat()
+
+    def offsets(self) -> set[int]:
+        """The seconds by which the zone has been ahead of UTC in the last years."""
+        times = (datetime.now(UTC) - timedelta(days=days) for days in range(0, 1000, 20))
+        return {int((self.local(time).utcoffset() or timedelta()).total_seconds()) for time in times}
 
     def colour(self, light: str) -> str:
         return theme.DARK.get(light, light) if self.dark else light

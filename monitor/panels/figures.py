@@ -20,6 +20,8 @@ SPEED = "Wind speed (m/s)"
 
 def speed() -> Figure:
     plot = _timeline(SPEED, models.Range1d(start=0, end=1))
+    extremes = _source("extremes", "left", "right", "low", "high", "colour")
+    plot.quad("left", "right", "high", "low", source=extremes, color="colour", alpha=0.2, line_color=None)
     bands = _source("bands", "xs", "ys", "alpha")
     plot.patches("xs", "ys", source=bands, fill_color=theme.BLUE, fill_alpha="alpha", line_color=None)
     plot.multi_line("xs", "ys", source=_source("fan", "xs", "ys"), color=theme.BLUE)
@@ -183,4 +185,7 @@ def _source(name: str, *columns: str) -> models.ColumnDataSource:
 
 if __name__ == "__main__":
     builders = (speed, score, profile, rose, gust, trace, timed_trace, histogram, quantiles)
-    print(json.dumps({build.__name__: json_item(build()) for build in builders}))
+    plots = {build.__name__: build() for build in builders}
+    for each in plots.values():
+        each.update(background_fill_color=None, border_fill_color=None)  # the page shows through, in either theme
+    print(json.dumps({name: json_item(each) for name, each in plots.items()}))

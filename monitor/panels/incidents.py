@@ -12,6 +12,8 @@ from monitor.core.records import Alert, Kind, Level
 from monitor.notify.grouping import find_group, group_key, replaces, strength
 from monitor.notify.settings import Notify
 from monitor.panels.source import PanelSource
+from monitor.quantities.times import SECOND, to_microseconds
+from monitor.store.alerts import Acknowledgement
 
 MOST_RECORDS = 2000
 # Of those that notify, and as many quiet ones.
@@ -28,7 +30,7 @@ class Incident:
     alerts: dict[str, Alert] = field(default_factory=dict)  # by id, each at its highest level, as corrected
     members: dict[str, Alert] = field(default_factory=dict)  # the same, by the sensor's name
     ended: dict[str, datetime] = field(default_factory=dict)
-    acknowledged: dict[str, datetime] = field(default_factory=dict)
+    acknowledged: dict[str, Acknowledgement] = field(default_factory=dict)
     notifying: set[str] = field(default_factory=set)  # the ids of the alerts that are for people
 
     @property
@@ -64,6 +66,7 @@ class Incidents:
     def __init__(self, source: PanelSource) -> None:
         self._source = source
         self._position = 0
+        self.is_complete = True  # `recent` has every alert of the store
         self._clear()
 
     def _clear(self) -> None:
@@ -79,6 +82,7 @@ class Incidents:
         if len(records) >= MOST_RECORDS:
             # Older records were skipped. They may start or end a lasting alert, so ask the store what stands.
             self._clear()
+            self.is_complete = False
             earlier = [*self._source.standing_alerts(LASTING), *self._source.latest_alerts()]
             for record in sorted(earlier, key=lambda record: record.raised):
                 self._track(record)
@@ -108,6 +112,7 @@ class Incidents:
             if counts[bool(incident.notifying)] <= MOST_INCIDENTS:
                 kept.append(incident)
                 continue
+            self.is_complete = False
             self._by_key[group_key(incident.first)].remove(incident)
             for id in incident.alerts:
                 del self._by_id[id]
@@ -120,19 +125,31 @@ class Incidents:
         records = self._source.alert(id) if id else []
         if not records:
             return None
-        incident = Incident(records[0], acknowledged=self._source.acknowledged([id]))
-        for record in records:
-            incident.add(record, self._source.notify)
-        return incident
+        notify, first = self._source.notify, records[0]
+        peak, reach = to_microseconds(first.time), round(3 * notify.same_gust + 1) * SECOND
+        near = self._source.alerts_at(first.site, first.mast, peak - reach, peak + reach)
+        groups: dict[str, Incident] = {}
+        for record in sorted(near, key=lambda record: record.raised):
+            if record.kind is first.kind and record.id not in self._by_id:
+                alike = (each for each in groups.values() if group_key(each.first) == group_key(record))
+                incident = groups.get(record.id) or find_group(record, alike, notify.same_gust) or Incident(record)
+                incident.add(record, notify)
+                groups[record.id] = incident
+        if id in groups:
+            groups[id].acknowledged = self._source.acknowledged(list(groups[id].alerts))
+        return groups.get(id)
+
+    def is_recent(self, incident: Incident) -> bool:
+        return incident.first.id in self._by_id
 
     def feed_notices(self) -> list[Alert]:
         return [alert for alerts in self.standing.values() for alert in alerts.values() if alert.kind is Kind.FEED]
 
-    def acknowledge(self, ids: Iterable[str]) -> None:
+    def acknowledge(self, ids: Iterable[str], name: str, note: str) -> None:
         """Acknowledge every alert in the incidents of these alerts."""
         for incident in filter(None, map(self.find, ids)):
             for member in incident.alerts.keys() - incident.acknowledged.keys():
-                self._source.acknowledge(member)
+                self._source.acknowledge(member, name, note)
                 time.sleep(BETWEEN_WRITES_S)
             incident.acknowledged = self._source.acknowledged(list(incident.alerts))
 

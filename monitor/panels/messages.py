@@ -3,13 +3,15 @@
 For that, every version must answer a `ShowRequest` of any earlier one with a message that holds `version`.
 """
 
-from typing import Annotated, Any, Literal, Protocol, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal, Protocol, TypeAlias, runtime_checkable
 
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.panels.status import MonitorStatus
+from monitor.quantities.times import DAY_S
 
 # Named pieces of a view. Each is sent when it differs from what the tab already has.
 Parts: TypeAlias = dict[str, Any]
@@ -24,6 +26,7 @@ class ShowRequest(msgspec.Struct, frozen=True, tag="show"):
     mast: str = ""
     sensor: str = ""
     span: str = ""
+    end: str = ""
     frame: str = ""
     id: str = ""
     search: str = ""
@@ -37,6 +40,31 @@ class ShowRequest(msgspec.Struct, frozen=True, tag="show"):
 
 class Acknowledge(msgspec.Struct, frozen=True, tag="acknowledge"):
     ids: list[str]
+    name: Annotated[str, msgspec.Meta(max_length=80)] = ""
+    note: Annotated[str, msgspec.Meta(max_length=500)] = ""
+
+
+class MuteRequest(msgspec.Struct, frozen=True, tag="mute"):
+    """With no seconds, it ends the mute that has these names."""
+
+    site: str | None = None
+    mast: str | None = None
+    sensor: str | None = None
+    seconds: Annotated[int, msgspec.Meta(ge=0, le=366 * DAY_S)] = 0
+    reason: str = ""
+
+
+class Retire(msgspec.Struct, frozen=True, tag="retire"):
+    site: str
+    sensor: str
+    undo: bool = False
+
+
+class Download(msgspec.Struct, frozen=True, tag="download"):
+    """Asks for what the view shows, as CSV."""
+
+
+Request: TypeAlias = ShowRequest | Acknowledge | MuteRequest | Retire | Download
 
 
 class LiveTable(dict[str, dict[str, Any]]):
@@ -53,6 +81,12 @@ class LiveTable(dict[str, dict[str, Any]]):
 
 class PanelView(Protocol):
     def parts(self, monitor: MonitorStatus) -> Parts: ...
+
+
+@runtime_checkable
+class HasTable(Protocol):
+    def table(self, monitor: MonitorStatus) -> Iterator[Sequence[object]]:
+        """A header, and the rows behind what `parts` last gave."""
 
 
 def column(values: ArrayLike, digits: int = 3, factor: float = 1.0) -> list[float | None]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from typing import TYPE_CHECKING, Protocol
 
 from monitor.core.alerts.limit import WorkLimit
@@ -11,6 +10,7 @@ from monitor.core.records import Alert, Kind, Rows
 from monitor.core.sensor import Sensor
 from monitor.core.settings import Analysis
 from monitor.notify.settings import Notify
+from monitor.store.alerts import Acknowledgement, Mute, Query
 
 if TYPE_CHECKING:
     from monitor.core.statistics.frames import Frame
@@ -66,6 +66,12 @@ class PanelSource(Protocol):
     def events(self, sensors: Sequence[int], start: int, end: int) -> Rows:
         """Rows of EVENT, in any order."""
 
+    def intervals(self, sensors: Sequence[int], start: int, end: int) -> Rows:
+        """Rows of INTERVAL, in any order."""
+
+    def rejections(self, sensors: Sequence[int], seconds: int) -> list[tuple[int, str, int, str]]:
+        """Messages rejected in the last seconds whose topics name these sensors: sensor, reason, count, last detail."""
+
     def outlook(self, sensor: int) -> Outlook: ...
 
     def limit_winds(self, sensor: int) -> tuple[dict[str, float], int]:
@@ -104,8 +110,22 @@ class PanelSource(Protocol):
     def alert(self, id: str) -> list[Alert]:
         """Every record of one alert, oldest first; none if it is unknown."""
 
-    def acknowledged(self, ids: Collection[str]) -> dict[str, datetime]:
-        """When each was acknowledged, for those that were."""
+    def alerts_at(self, site: str, mast: str, start: int, end: int) -> list[Alert]:
+        """A mast's records in a short stretch of time."""
 
-    def acknowledge(self, id: str) -> None:
+    def search_alerts(self, query: Query, left: range | None) -> tuple[list[str], range]:
+        """One step of a search, newest first: the ids found, and what is `left` for the next step (first None)."""
+
+    def acknowledged(self, ids: Collection[str]) -> dict[str, Acknowledgement]:
+        """For those that were."""
+
+    def acknowledge(self, id: str, name: str, note: str) -> None:
         """Store that a person has seen this alert. The first time stands."""
+
+    def mutes(self) -> list[Mute]: ...
+
+    def mute(self, site: str | None, mast: str | None, sensor: str | None, seconds: int, reason: str) -> None:
+        """With 0 seconds, end the mute that has just these names."""
+
+    def retire(self, site: str, sensor: str, undo: bool) -> str:
+        """Gives what was done, in words."""

@@ -10,6 +10,7 @@ from monitor.core.sensor import Sensor
 from monitor.panels import wording
 from monitor.panels.incidents import Incidents
 from monitor.panels.source import PanelSource, PartHealth, SensorStatus
+from monitor.store.alerts import Mute
 from monitor.words import span
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ class SensorState(StrEnum):
     FLAT = "flat"
     MUTED = "muted"
     LIVE = "live"
+    RETIRED = "retired"
 
 
 class MonitorStatus:
@@ -44,7 +46,10 @@ class MonitorStatus:
         self.health: Sequence[PartHealth] = []
         self.sensors: list[Sensor] = []
         self.index: dict[tuple[str, str], int] = {}  # by site and name
-        self.masts: dict[tuple[str, str], list[int]] = {}  # by site and mast, in order: the rotor wind, then downward
+        self.mutes: list[Mute] = []
+        # By site and mast, in order: the rotor wind, then downward. `masts` has only the sensors in service.
+        self.all_masts: dict[tuple[str, str], list[int]] = {}
+        self.masts: dict[tuple[str, str], list[int]] = {}
         self.places: list[tuple[str, str, str]] = []  # site, mast and label, for choosing a mast
         self.search_texts: list[str] = []  # by sensor
         self.signals: dict[int, list[str]] = {}  # the names of each sensor's turbine signals, if it has any
@@ -58,6 +63,7 @@ class MonitorStatus:
         self.incidents.refresh()
         self.statuses = self.source.sensors()
         self.health = self.source.health()
+        self.mutes = self.source.mutes()
         self.states = [self._state(status) for status in self.statuses]
         sensors = [status.sensor for status in self.statuses]
         if sensors != self.sensors:
@@ -74,8 +80,8 @@ class MonitorStatus:
         built: T = self._shared[key]
         return built
 
-    def acknowledge(self, ids: Iterable[str]) -> None:
-        self.incidents.acknowledge(ids)
+    def acknowledge(self, ids: Iterable[str], name: str = "", note: str = "") -> None:
+        self.incidents.acknowledge(ids, name, note)
         self._shared.clear()
 
     def choose(self, site: str, name: str, mast: str) -> int | None:
@@ -85,10 +91,8 @@ class MonitorStatus:
         """
         if name:
             return self.index.get((site, name))
-        members = next(
-            (members for place, members in self.masts.items() if site in ("", place[0]) and mast in ("", place[1])),
-            None,
-        )
+        masts = [*self.masts.items(), *self.all_masts.items()]
+        members = next((members for place, members in masts if site in ("", place[0]) and mast in ("", place[1])), None)
         return self.nearest_hub(members) if members else None
 
     def nearest_hub(self, members: Sequence[int]) -> int:
@@ -97,14 +101,16 @@ class MonitorStatus:
                 return index
         return min(members, key=lambda i: (self.sensors[i].derived, _distance_to_hub(self.sensors[i])))
 
-    def neighbours(self, index: int) -> list[int]:
+    def neighbours(self, index: int, retired: bool = False) -> list[int]:
         """The sensors of its mast, or as many round it as one plot can show."""
-        members = self.mast_of(index)
+        members = self.mast_of(index, retired)
         first = max(0, min(members.index(index) - MOST_HEIGHTS // 2, len(members) - MOST_HEIGHTS))
         return members[first : first + MOST_HEIGHTS]
 
-    def mast_of(self, index: int) -> list[int]:
-        return self.masts[self.sensors[index].site, self.sensors[index].mast]
+    def mast_of(self, index: int, retired: bool = False) -> list[int]:
+        """Retired sensors are left out, unless they are asked for or this is one."""
+        sensor = self.sensors[index]
+        return (self.all_masts if retired or sensor.retired else self.masts)[sensor.site, sensor.mast]
 
     def _index_sensors(self, sensors: list[Sensor]) -> None:
         self.sensors = sensors
@@ -118,10 +124,14 @@ class MonitorStatus:
             members.sort(
                 key=lambda i: (not sensors[i].derived, -(sensors[i].height or 0), wording.natural_key(sensors[i].name))
             )
-        self.masts = {key: masts[key] for key in sorted(masts, key=lambda key: [*map(wording.natural_key, key)])}
+        self.all_masts = {key: masts[key] for key in sorted(masts, key=lambda key: [*map(wording.natural_key, key)])}
+        in_service = {key: [i for i in members if not sensors[i].retired] for key, members in self.all_masts.items()}
+        self.masts = {key: members for key, members in in_service.items() if members}
         self.places = [(site, mast, wording.place(site, mast)) for site, mast in self.masts]
 
     def _state(self, status: SensorStatus) -> SensorState:
+        if status.sensor.retired:
+            return SensorState.RETIRED
         alerts = self.incidents.standing.get((status.sensor.site, status.sensor.name), {})
         standing = {alert.kind for alert in alerts.values()}
         if is_stale(status):

@@ -7,14 +7,27 @@ from importlib.metadata import version
 import msgspec
 
 from monitor.core.records import Kind, Level
+from monitor.errors import GustmonError
 from monitor.notify.grouping import RANK
 from monitor.panels.display import DEFAULT_DISPLAY, Display
-from monitor.panels.messages import Acknowledge, LiveTable, PanelView, Parts, ShowRequest
+from monitor.panels.download import as_csv
+from monitor.panels.messages import (
+    Acknowledge,
+    Download,
+    HasTable,
+    LiveTable,
+    MuteRequest,
+    PanelView,
+    Parts,
+    Request,
+    Retire,
+    ShowRequest,
+)
 from monitor.panels.status import MonitorStatus
 from monitor.panels.views.common import incident_table
 
 VERSION = version("gust-monitor")
-_REQUEST: msgspec.json.Decoder[ShowRequest | Acknowledge] = msgspec.json.Decoder(ShowRequest | Acknowledge)
+_REQUEST: msgspec.json.Decoder[Request] = msgspec.json.Decoder(Request)
 
 
 class Tab:
@@ -23,14 +36,21 @@ class Tab:
         self._show: ShowRequest | None = None
         self._view: PanelView | None = None
         self._sent: Parts = {}
+        self._answer: Parts = {}
 
     def receive(self, message: str | bytes, monitor: MonitorStatus) -> None:
         request = _REQUEST.decode(message)
-        if isinstance(request, Acknowledge):
-            monitor.acknowledge(request.ids)
-        else:
+        if isinstance(request, ShowRequest):
             self._show, self._view, self._sent = request, None, {}
             self._display = self._defaults.chosen_in(request)
+        elif not isinstance(request, Download):
+            try:
+                self._answer = {"said": _act(request, monitor)}
+            except GustmonError as error:
+                self._answer = {"said": f"That was not done: {error}"}
+        elif isinstance(self._view, HasTable):
+            name = f"gustmon-{self._sent['view']}-{self._display.local(datetime.now(UTC)):%Y%m%d-%H%M%S}.csv"
+            self._answer = {"download": {"name": name, "text": as_csv(self._view.table(monitor))}}
 
     def changes(self, monitor: MonitorStatus) -> bytes:
         """Build a message with all that changed since the last. It always holds the time, as a heartbeat."""
@@ -50,7 +70,20 @@ class Tab:
             elif key not in self._sent or part != before:
                 changes[key] = part
             self._sent[key] = part
-        return msgspec.json.encode(changes)
+        answer, self._answer = self._answer, {}
+        return msgspec.json.encode(changes | answer)
+
+
+def _act(request: Acknowledge | MuteRequest | Retire, monitor: MonitorStatus) -> str:
+    """Do what was asked. Gives what to tell the viewer, if the view will not show it."""
+    if isinstance(request, Acknowledge):
+        monitor.acknowledge(request.ids, request.name.strip(), request.note.strip())
+    elif isinstance(request, MuteRequest):
+        monitor.source.mute(request.site, request.mast, request.sensor, request.seconds, request.reason.strip())
+        monitor.refresh()
+    else:
+        return monitor.source.retire(request.site, request.sensor, request.undo)
+    return ""
 
 
 def _open(name: str, show: ShowRequest, display: Display) -> PanelView:
@@ -84,7 +117,11 @@ def _header(monitor: MonitorStatus, display: Display) -> Parts:
         "has_signals": bool(monitor.signals),
         "latest": next(iter(incident_table(latest, display, 1).values()), None),
         "waiting": {"count": len(waiting), "level": worst.value},
-        "sound": worst is Level.CRITICAL,
+        "sound": any(
+            alert.level is Level.CRITICAL
+            and not any(m.covers(alert.site, alert.mast, alert.sensor) for m in monitor.mutes)
+            for alert in (incident.worst for incident in waiting)
+        ),
         "trouble": [f"{part.name}: {part.detail}" for part in monitor.health if not part.ok] + notices,
         "synthetic": synthetic if monitor.synthetic else "",
     }

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 from typing import TYPE_CHECKING
 
 from monitor.core.alerts.limit import WorkLimit
@@ -18,7 +17,8 @@ from monitor.panels.limits import limits_at
 from monitor.panels.source import Busy, PartHealth, SensorStatus
 from monitor.panels.status import MonitorStatus
 from monitor.quantities.times import SECOND
-from monitor.record_kinds import EVENTS, LOADS, RESPONSES, SAMPLES, SIGNALS
+from monitor.record_kinds import EVENTS, INTERVALS, LOADS, RESPONSES, SAMPLES, SIGNALS
+from monitor.service import mutes, rejections, retirement
 from monitor.service.intake.loop import Intake
 from monitor.service.intake.state import NEVER
 from monitor.service.workers.base import Worker
@@ -90,7 +90,7 @@ class ServiceView:
 
     def sensors(self) -> Sequence[SensorStatus]:
         core, below_rotor = self.intake.core, self.intake.below_rotor
-        mutes, ages = alerts.mutes(self.database), (time.time() - self.intake.silence.arrived).tolist()
+        muted, ages = self.mutes(), (time.time() - self.intake.silence.arrived).tolist()
         latest = core.latest.copy()[["flag", "time", "speed", "direction"]].tolist()
         paces = self.intake.silence.paces.tolist() + [0.0] * len(ages)
         # Intake may be adding sensors to one list after another just now; the shortest counts.
@@ -105,7 +105,7 @@ class ServiceView:
                 max(age, 0.0),
                 pace=pace,
                 below_rotor=index < len(below_rotor) and below_rotor[index],
-                muted=any(each.covers(sensor.site, sensor.mast, sensor.name) for each in mutes),
+                muted=any(each.covers(sensor.site, sensor.mast, sensor.name) for each in muted),
             )
             for index, (sensor, (flag, stamp, speed, direction), age, pace) in enumerate(rows)
         ]
@@ -116,6 +116,13 @@ class ServiceView:
 
     def events(self, sensors: Sequence[int], start: int, end: int) -> Rows:
         return history.between(self.database, EVENTS, sensors, start, end)
+
+    def intervals(self, sensors: Sequence[int], start: int, end: int) -> Rows:
+        return history.between(self.database, INTERVALS, sensors, start, end)
+
+    def rejections(self, sensors: Sequence[int], seconds: int) -> list[tuple[int, str, int, str]]:
+        known = {index: self.intake.core.fleet.sensors[index] for index in sensors}
+        return rejections.of_sensors(self.database, self.intake.sources, known, seconds)
 
     def outlook(self, sensor: int) -> Outlook:
         return self.intake.core.fleet.newest_outlook(sensor)
@@ -163,11 +170,29 @@ class ServiceView:
     def alert(self, id: str) -> list[Alert]:
         return alerts.with_id(self.database, id)
 
-    def acknowledged(self, ids: Collection[str]) -> dict[str, datetime]:
+    def alerts_at(self, site: str, mast: str, start: int, end: int) -> list[Alert]:
+        return alerts.at_mast(self.database, site, mast, start, end)
+
+    def search_alerts(self, query: alerts.Query, left: range | None) -> tuple[list[str], range]:
+        return alerts.search(self.database, self.notify, query, left)
+
+    def acknowledged(self, ids: Collection[str]) -> dict[str, alerts.Acknowledgement]:
         return alerts.acknowledged(self.database, ids)
 
-    def acknowledge(self, id: str) -> None:
-        alerts.acknowledge(self.database, id)
+    def acknowledge(self, id: str, name: str = "", note: str = "") -> None:
+        alerts.acknowledge(self.database, id, name, note)
+
+    def mutes(self) -> list[alerts.Mute]:
+        return alerts.mutes(self.database)
+
+    def mute(self, site: str | None, mast: str | None, sensor: str | None, seconds: int, reason: str) -> None:
+        if seconds:
+            mutes.begin({"": self.database}, seconds, site, mast, sensor, reason)
+        else:
+            alerts.unmute(self.database, [alerts.Mute(0, site, mast, sensor)])
+
+    def retire(self, site: str, sensor: str, undo: bool) -> str:
+        return retirement.retire([self.database], site, sensor, undo)
 
 
 def limit_reports(monitor: MonitorStatus) -> list[LimitReport]:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 import msgspec
 
@@ -14,6 +15,7 @@ from monitor.store import outbox
 from monitor.store.database import Database, Writer, insert, now
 
 decode = msgspec.json.Decoder(Alert).decode
+SEARCHED_AT_ONCE = 5000
 
 
 def add(writer: Writer, alerts: Sequence[Alert]) -> None:
@@ -54,13 +56,21 @@ def newest_after(database: Database, position: int, limit: int) -> tuple[list[Al
     return [decode(record) for _, record in reversed(rows)], rows[0][0] if rows else position
 
 
+# `Notify.notifies` in SQL.
+_FOR_PEOPLE = """json_extract(record, '$.local') IS NOT 1 AND (json_extract(record, '$.impact') < ?) IS NOT 1
+    AND json_extract(record, '$.kind') NOT IN (SELECT value FROM json_each(?))"""
+
+
+def _for_people(notify: Notify) -> tuple[float, str]:
+    return notify.min_impact, json.dumps(notify.ignore)
+
+
 def newest_for_people(database: Database, notify: Notify, limit: int) -> list[Alert]:
     """The newest records that `notify.notifies`, oldest first. To bound the time, it looks only so far back."""
     rows = database.query(
-        """SELECT record FROM alerts WHERE position > (SELECT max(position) FROM alerts) - ?1
-        AND json_extract(record, '$.local') IS NOT 1 AND coalesce(json_extract(record, '$.impact'), ?2) >= ?2
-        AND json_extract(record, '$.kind') NOT IN (SELECT value FROM json_each(?3)) ORDER BY position DESC LIMIT ?4""",
-        *(100 * limit, notify.min_impact, json.dumps(notify.ignore), limit),
+        f"""SELECT record FROM alerts WHERE position > (SELECT max(position) FROM alerts) - ?
+        AND {_FOR_PEOPLE} ORDER BY position DESC LIMIT ?""",
+        *(100 * limit, *_for_people(notify), limit),
     )
     return [decode(record) for (record,) in reversed(rows)]
 
@@ -87,17 +97,95 @@ def with_id(database: Database, id: str) -> list[Alert]:
     ]
 
 
-def acknowledge(database: Database, id: str) -> None:
+# The index `alerts_by_time` is on this. Such a text sorts as its time does, to the second.
+_TIME = "json_extract(record, '$.time')"
+
+
+def _second(time: int) -> str:
+    return to_datetime(time).isoformat()[:19]
+
+
+def at_mast(database: Database, site: str, mast: str, start: int, end: int) -> list[Alert]:
+    """A mast's records in a short stretch of time, in the order they were stored."""
+    rows = database.query(
+        f"""SELECT record FROM alerts WHERE {_TIME} >= ? AND {_TIME} < ?
+        AND json_extract(record, '$.site') = ? AND json_extract(record, '$.mast') = ? ORDER BY +position""",
+        *(_second(start), _second(end), site, mast),
+    )
+    return [decode(record) for (record,) in rows]
+
+
+@dataclass(frozen=True, slots=True)
+class Query:
+    """What a record must have to be found."""
+
+    # Each is part of its site, mast, sensor, kind, level or time, in either case.
+    words: Sequence[str] = ()
+    # The time is tried as "2024-03-31 17:00:00" at each of these numbers of seconds ahead of UTC.
+    offsets: Collection[int] = (0,)
+    place: tuple[str, str] | None = None  # site and mast
+    times: tuple[int, int] | None = None  # start and end
+    notifying: bool | None = None
+    unacknowledged: bool = False
+
+
+def search(database: Database, notify: Notify, query: Query, left: range | None) -> tuple[list[str], range]:
+    """One short step of a search, from the newest record back. Gives the ids found, and what is `left` for the next."""
+    times = [*map(_second, query.times or ())]
+    if left is None:
+        ends = "(SELECT min(position) FROM alerts), (SELECT max(position) FROM alerts)"
+        within = f"min(position + 0), max(position + 0) FROM alerts WHERE {_TIME} >= ? AND {_TIME} < ?"
+        [(first, last)] = database.query(f"SELECT {within if times else ends}", *times)
+        left = range(first or 0, (last or 0) + 1)
+    step = left[-SEARCHED_AT_ONCE:]
+    tests: list[tuple[str, Sequence[object]]] = [("position >= ? AND position < ?", (step.start, step.stop))]
+    if times:
+        tests.append((f"+{_TIME} >= ? AND +{_TIME} < ?", times))
+    if query.place:
+        tests.append(("json_extract(record, '$.site') = ? AND json_extract(record, '$.mast') = ?", query.place))
+    if query.notifying is not None:
+        tests.append((f"({_FOR_PEOPLE}) = ?", (*_for_people(notify), query.notifying)))
+    if query.unacknowledged:
+        tests.append(("id NOT IN (SELECT id FROM acknowledgements)", ()))
+    for word in query.words:
+        texts = [f"json_extract(record, '$.{name}')" for name in ("site", "mast", "sensor", "kind")] + ["level"]
+        if set(word) <= set("0123456789-:"):
+            texts += [f"datetime(substr({_TIME}, 1, 19), '{offset:d} seconds')" for offset in query.offsets]
+        tests.append((" || ' ' || ".join(texts) + " GLOB ?", [_containing(word)]))
+    rows = database.query(
+        f"SELECT id FROM alerts WHERE {' AND '.join(test for test, _ in tests)} ORDER BY position DESC",
+        *(value for _, values in tests for value in values),
+    )
+    return [id for (id,) in rows], left[:-SEARCHED_AT_ONCE]
+
+
+def _containing(word: str) -> str:
+    """A GLOB pattern for either case. LIKE knows the cases of ASCII letters only."""
+    letters = (f"[{each}{each.upper()}]" if each.isalpha() or each in "*?[" else each for each in word)
+    return f"*{''.join(letters)}*"
+
+
+class Acknowledgement(NamedTuple):
+    time: datetime
+    name: str = ""
+    note: str = ""
+
+
+def acknowledge(database: Database, id: str, name: str = "", note: str = "") -> None:
     """Record that someone has seen an alert. A second acknowledgement, or an unknown id, is ignored."""
     with database.write() as writer:
-        writer.execute("INSERT OR IGNORE INTO acknowledgements SELECT id, ? FROM alerts WHERE id = ?", (now(), id))
+        writer.execute(
+            "INSERT OR IGNORE INTO acknowledgements SELECT id, ?, ?, ? FROM alerts WHERE id = ?",
+            (now(), name, note, id),
+        )
 
 
-def acknowledged(database: Database, ids: Collection[str]) -> dict[str, datetime]:
+def acknowledged(database: Database, ids: Collection[str]) -> dict[str, Acknowledgement]:
     rows = database.query(
-        "SELECT id, stored FROM acknowledgements WHERE id IN (SELECT value FROM json_each(?))", json.dumps(list(ids))
+        "SELECT * FROM acknowledgements WHERE id IN (SELECT value FROM json_each(?))", json.dumps(list(ids))
     )
-    return {id: to_datetime(stored) for id, stored in rows}
+    # A store of format 1 has no name and note.
+    return {id: Acknowledgement(to_datetime(stored), *said) for id, stored, *said in rows}
 
 
 @dataclass(frozen=True, slots=True)

@@ -55,12 +55,14 @@ _FIRST = [
     *(f"CREATE TABLE {table} ({columns})" for table, columns in _FORMAT_1_TABLES.items()),
 ]
 
-# Adding a column rewrites no row, so this step is quick on a store of any size.
+# Adding a column rewrites no row, so this step reads only the alerts, for their index.
 _SECOND = [
     "CREATE TABLE layouts (id INTEGER PRIMARY KEY, dtype TEXT NOT NULL)",
     "CREATE TABLE feed_heights (sensor INTEGER PRIMARY KEY, height REAL)",
     *(f"ALTER TABLE {table} ADD COLUMN layout INTEGER" for table in _FORMAT_1_TABLES),
     *(f"ALTER TABLE {table} ADD COLUMN time INTEGER" for table in ("rejected", "set_aside")),
+    *(f"ALTER TABLE acknowledgements ADD COLUMN {column} TEXT NOT NULL DEFAULT ''" for column in ("name", "note")),
+    "CREATE INDEX alerts_by_time ON alerts (json_extract(record, '$.time'))",
 ]
 
 # A store's version is the number of these that it has been through.

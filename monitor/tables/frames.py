@@ -17,6 +17,7 @@ from monitor.record_kinds import RecordKind, field_types, value_fields
 TIME = pl.Datetime("us", "UTC")
 
 _SENSOR = {"site": pl.String, "sensor": pl.String, "mast": pl.String, "height": pl.Float64, "synthetic": pl.Boolean}
+_ACKNOWLEDGEMENT = {"acknowledged": TIME, "acknowledged_by": pl.String(), "note": pl.String()}
 _TYPES = {datetime: TIME, str: pl.String(), bool: pl.Boolean(), int: pl.Int64(), float: pl.Float64()}
 # As `RecordKind.columns`: never add to it.
 _ALERT_COLUMNS = "id kind level severity amplitude peak_speed raised message score width mean_speed rarity"
@@ -41,11 +42,14 @@ def record_frame(kind: RecordKind, rows: Rows, sensors: Sequence[Sensor]) -> pl.
     return _in_order(columns, kind.columns)
 
 
-def alert_frame(alerts: Sequence[Alert], acknowledged: Mapping[str, datetime] | None = None) -> pl.DataFrame:
-    """With `acknowledged`, the times by alert id, the frame has a column of that name."""
+def alert_frame(
+    alerts: Sequence[Alert], acknowledged: Mapping[str, tuple[datetime, str, str]] | None = None
+) -> pl.DataFrame:
+    """With `acknowledged`, which has the time, name and note by alert id, the frame has a column for each."""
     columns = {}
     if acknowledged is not None:
-        columns["acknowledged"] = pl.Series([acknowledged.get(alert.id) for alert in alerts], dtype=TIME)
+        seen = [[each or None for each in acknowledged.get(alert.id, [None] * 3)] for alert in alerts]
+        columns = pl.DataFrame(seen, _ACKNOWLEDGEMENT, orient="row").to_dict()
     for name, kind in field_types(Alert).items():
         dtype = next(dtype for base, dtype in _TYPES.items() if issubclass(kind, base))
         values = [getattr(alert, name) for alert in alerts]

@@ -14,14 +14,16 @@ from monitor.core.settings import Analysis
 from monitor.core.signals.engine import Signals
 from monitor.core.signals.records import SIGNAL_READING, Signal, SignalOutput, SignalReadings
 from monitor.core.statistics.engine import Statistics
+from monitor.core.statistics.records import INTERVAL
 from monitor.notify.settings import Notify
 from monitor.panels.server import Server
 from monitor.panels.settings import Http
 from monitor.panels.source import PartHealth, SensorStatus
 from monitor.panels.status import MonitorStatus
 from monitor.panels.tab import Tab
-from monitor.quantities.times import SECOND
+from monitor.quantities.times import SECOND, to_microseconds
 from monitor.service.view import with_rotor_ages
+from monitor.store.alerts import Acknowledgement
 
 START = 1_704_067_200  # 2024-01-01T00:00:00Z
 
@@ -32,7 +34,7 @@ class Rig:
     def __init__(self, outlooks=False):
         self.fleet, self.statistics = Fleet(self.analysis, outlooks=outlooks), Statistics(open_every=0)
         self.stage, self.of_signals, self.unmatched = Signals(), [SignalOutput()], []
-        self.stored, self.found = np.zeros(0, SAMPLE), np.zeros(0, EVENT)
+        self.stored, self.found, self.closed = np.zeros(0, SAMPLE), np.zeros(0, EVENT), np.zeros(0, INTERVAL)
         self.records, self.seen, self.ages, self.newest = [], {}, {}, {}
         self.parts = [PartHealth("Feed", True, "subscribed")]
         self.lock = threading.Lock()
@@ -66,7 +68,9 @@ class Rig:
             self.stored = np.concatenate([self.stored, output.samples], dtype=SAMPLE)
             self.found = np.concatenate([self.found, output.events], dtype=EVENT)
             self.records += output.alerts
-            self.records += self.statistics.update(output.closed, output.events, self.fleet.sensors).alerts
+            results = self.statistics.update(output.closed, output.events, self.fleet.sensors)
+            self.records += results.alerts
+            self.closed = np.concatenate([self.closed, results.intervals])
             for sensor, *sample in output.samples[["sensor", "time", "speed", "direction", "flag"]].tolist():
                 self.newest[sensor] = sample
 
@@ -137,8 +141,23 @@ class Rig:
     def acknowledged(self, ids):
         return {id: self.seen[id] for id in ids if id in self.seen}
 
-    def acknowledge(self, id):
-        self.seen.setdefault(id, datetime.now(UTC))
+    def acknowledge(self, id, name, note):
+        self.seen.setdefault(id, Acknowledgement(datetime.now(UTC), name, note))
+
+    def alerts_at(self, site, mast, start, end):
+        return [r for r in self.records if (r.site, r.mast) == (site, mast) and start <= to_microseconds(r.time) < end]
+
+    def search_alerts(self, query, left):
+        return [record.id for record in reversed(self.records)], range(0)
+
+    def intervals(self, sensors, start, end):
+        return _select(self.closed, sensors, start, end)
+
+    def rejections(self, sensors, seconds):
+        return []
+
+    def mutes(self):
+        return []
 
 
 def _select(rows, sensors, start, end):

@@ -68,13 +68,15 @@ def test_data_moves_a_gust_appears_a_click_opens_it_and_it_can_be_acknowledged(p
         )
         assert hat == pytest.approx(15 + 1.3 * 0.74 * design_speed(15), abs=1)
         link = page.locator(".link").evaluate("link => link.href")
-        page.click(".acknowledge")
+        page.fill("[name=who]", "Ann")
+        page.fill("[name=note]", HOSTILE)
+        page.press("[name=note]", "Enter")
         page.wait_for_selector("#waiting", state="hidden")
         assert rig.seen.keys() == {alert.id for alert in rig.records}
 
         page.goto("about:blank")
         page.goto(link)
-        assert "Acknowledged" in page.inner_text(".seen:visible")
+        assert page.inner_text(".seen:visible").endswith(f"UTC by Ann: {HOSTILE}")
         page.click("nav >> text=Distributions")
         assert on_figure(page, ".quantiles .plot", "plot.model('curves').data.xs.length") == 6
         assert page.problems == []
@@ -86,11 +88,11 @@ def test_a_viewer_chooses_unit_zone_theme_and_sound_from_the_keyboard(page, rig)
     page.add_init_script(
         "OscillatorNode.prototype.stop = function () { (window.tones ??= []).push(this.frequency.value) }"
     )
-    axes = """[plot.figure.left[0].axis_label, plot.figure.background_fill_color,
+    axes = """[plot.figure.left[0].axis_label, plot.figure.left[0].axis_label_text_color,
         ...plot.figure.below[0].formatter.doFormat([1711846800000])]"""
     with serve(rig, unit="kn", timezone="Asia/Kathmandu") as server:
         page.goto(server.url)
-        assert on_figure(page, ".plot.speed", axes) == ["Wind speed (kn)", "#ffffff", "06:45"]
+        assert on_figure(page, ".plot.speed", axes) == ["Wind speed (kn)", theme.MUTED, "06:45"]
         page.press("#open-settings", "Enter")
         for typed in ("km/h", "Europe/Berlin", "Dark", "Critical"):
             page.keyboard.type(typed)
@@ -98,7 +100,7 @@ def test_a_viewer_chooses_unit_zone_theme_and_sound_from_the_keyboard(page, rig)
         page.keyboard.press("Enter")
         page.wait_for_function("() => window.tones?.includes(1175)")
         # The clocks went forward at that moment.
-        chosen = ["Wind speed (km/h)", theme.DARK[theme.PAPER], "03:00"]
+        chosen = ["Wind speed (km/h)", theme.DARK[theme.MUTED], "03:00"]
         assert on_figure(page, ".plot.speed", f"{axes}.join() === '{','.join(chosen)}'")
         assert "km/h" in page.inner_text("#latest") and "2024-01-01 01:05" in page.inner_text("#latest")
         assert page.problems == []
@@ -127,7 +129,7 @@ def test_zooming_pauses_and_resuming_catches_up(page, rig):
         assert on_figure(page, ".plot.score", shown) == [start, end]
         page.click("button:text('Resume')")
         wait_for_second(page, 359)
-        page.click("button:text('2 min')")
+        page.select_option(".spans", "2 min")
         on_figure(page, ".plot.score", "plot.figure.x_range.end - plot.figure.x_range.start === 120000")
 
         # What was paused has left the span by the time that another height is chosen, so the plots go live.

@@ -133,7 +133,7 @@ def test_the_profile_finds_the_exponent_of_a_power_law():
     heights = np.array([100.0, 60, 30])
     sensors = [Sensor(site="s", name=str(height), mast="s", height=height) for height in heights]
     speeds = np.outer(10 * (heights / 100) ** 0.21, [0.9, 1.1, np.nan])
-    profile = shapes.profile(sensors, speeds, ["red"] * 3)
+    profile = shapes.profile(sensors, *shapes.mean_and_range(speeds), ["red"] * 3)
     assert (profile["note"], profile["points"]["x"][0], profile["points"]["high"][0]) == ("shear 0.21", 10, 11)
 
 
@@ -188,7 +188,7 @@ def test_an_alert_that_joins_an_acknowledged_incident_opens_it_again(gusty):
     assert not viewer.look()["detail"]["acknowledged"]
 
 
-def test_old_alerts_leave_the_list_but_keep_their_link_and_their_state(gusty, monkeypatch):
+def test_old_alerts_stay_in_the_list_and_keep_their_link_and_their_state(gusty, monkeypatch):
     monkeypatch.setattr(incidents, "MOST_RECORDS", 20)
     monkeypatch.setattr(incidents, "MOST_INCIDENTS", 5)
     gust = gusty.records[0]
@@ -196,7 +196,7 @@ def test_old_alerts_leave_the_list_but_keep_their_link_and_their_state(gusty, mo
     for n in range(30):
         record(gusty, 0, Kind.RAMP, Level.WARNING, 1000 + 60 * n)
     message = Viewer(gusty, view="alerts", id=gust.id).look()
-    assert (len(message["alerts"]["order"]), message["detail"]["id"]) == (5, gust.id)
+    assert (len(message["alerts"]["order"]), message["detail"]["id"]) == (32, gust.id)
     assert len(message["plots"]["order"]) == 3
     viewer = Viewer(gusty, view="overview")
     assert viewer.look()["sensors"]["rows"]["2"]["state"] == "stuck"

@@ -1,6 +1,6 @@
 // All that a tab shows is in its address, so that any view can be bookmarked or sent on.
 
-const KEYS = ["view", "site", "mast", "sensor", "span", "frame", "id", "search", "only", "page"]
+const KEYS = ["view", "site", "mast", "sensor", "span", "end", "frame", "id", "search", "only", "page"]
 
 export function current() {
   const given = new URLSearchParams(location.hash.slice(1))

@@ -1,10 +1,13 @@
 import {current, link} from "./address.js"
 import {bindFilters, drawAlerts, drawPaging, drawQuietLink} from "./controls.js"
+import {choices, choose} from "./display.js"
 import {drawFacts, h, setAttribute, setChildren, showText} from "./dom.js"
 import {alignMargins, drawTraces, plot, px} from "./plots.js"
 
 const section = document.getElementById("alerts")
 const find = (selector) => section.querySelector(selector)
+const form = find("form")
+form.who.value = choices.name ?? ""
 const showFilters = bindFilters(section)
 // Figures are slow to make, so they are kept from one alert to the next.
 const cells = []
@@ -35,7 +38,7 @@ export async function draw(parts, changed, send) {
 function setUpAcknowledgeAll({order, rows}, send) {
   const ids = order.filter((key) => !rows[key].acknowledged)
   find(".all").disabled = !ids.length
-  find(".all").onclick = () => confirm(`Acknowledge the ${ids.length} on this page?`) && send({type: "acknowledge", ids})
+  find(".all").onclick = () => confirm(`Acknowledge the ${ids.length} on this page?`) && send({type: "acknowledge", ids, name: form.who.value})
 }
 
 function drawDetail(detail, send) {
@@ -49,10 +52,18 @@ function drawDetail(detail, send) {
   find(".facts").hidden = !detail.facts.length
   find(".synthetic").hidden = !detail.synthetic
   for (const entry of section.querySelectorAll(".curve")) entry.hidden = !detail.hat
-  for (const part of section.querySelectorAll(".live, .key, .figures")) part.hidden = !detail.wind
+  for (const part of section.querySelectorAll(".live, .then, .key, .figures")) part.hidden = !detail.wind
   find(".message").classList.toggle("quiet", detail.wind)
-  find(".acknowledge").hidden = Boolean(detail.acknowledged)
-  find(".acknowledge").onclick = () => send({type: "acknowledge", ids: [detail.id]})
+  if (detail.acknowledged && form.contains(document.activeElement)) find(".seen").focus()
+  form.hidden = Boolean(detail.acknowledged)
+  if (form.dataset.key !== detail.key) form.note.value = ""
+  form.dataset.key = detail.key
+  form.onsubmit = (event) => {
+    event.preventDefault()
+    choose({name: form.who.value})
+    send({type: "acknowledge", ids: [detail.id], name: form.who.value, note: form.note.value})
+  }
+  find(".then").href = link({view: "mast", site: detail.site, sensor: detail.sensor, end: detail.end})
   find(".live").href = link({view: "mast", site: detail.site, sensor: detail.sensor})
   const share = find(".link")
   share.href = link({view: "alerts", id: detail.id})

@@ -15,13 +15,29 @@ const VIEWS = {overview, mast, alerts, turbines, distributions}
 const RETRY_MS = 2000
 // Reconnect after this long with no message. The server writes every second, and a pulled cable closes no socket.
 const SILENCE_MS = 15000
+const SAID_MS = 12000
 const byId = (id) => document.getElementById(id)
 
-let socket, watchdog, version, place = {}
+let socket, watchdog, saying, version, place = {}
 let requestSerial = 0, replySerial = 0, parts = {}
 let drawing = Promise.resolve()
 
-const send = (request) => socket?.readyState === WebSocket.OPEN && socket.send(JSON.stringify(request))
+function send(request) {
+  if (socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify(request))
+  else if (request.type !== "show") say("That was not done: there is no connection to the monitor.")
+}
+
+function say(text) {
+  showText(byId("said"), text)
+  clearTimeout(saying)
+  saying = setTimeout(() => showText(byId("said"), ""), SAID_MS)
+}
+
+function save({name, text}) {
+  const href = URL.createObjectURL(new Blob([text], {type: "text/csv"}))
+  h("a", {href, download: name}).click()
+  setTimeout(() => URL.revokeObjectURL(href), SAID_MS)
+}
 
 function requestView() {
   const wanted = current()
@@ -40,7 +56,9 @@ function connect() {
   socket.onclose = ({reason}) => reconnect(reason)
   socket.onmessage = ({data}) => {
     resetWatchdog()
-    const message = JSON.parse(data)
+    const {said, download, ...message} = JSON.parse(data)
+    if (said) say(said)
+    if (download) save(download)
     if ("sound" in message) alarm(message.sound ? "critical" : "")
     if (!document.hidden) drawing = drawing.then(() => receive(message)).catch(console.error)
   }
@@ -141,6 +159,7 @@ document.addEventListener("visibilitychange", () => {
   document.title = "Gust Monitor"
 })
 byId("skip").onclick = () => document.querySelector("main").focus()
+for (const button of document.querySelectorAll(".download")) button.onclick = () => send({type: "download"})
 bindSettings(requestView)
 applyTheme()
 Bokeh.set_log_level("warn")

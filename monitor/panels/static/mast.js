@@ -1,40 +1,50 @@
-import {link} from "./address.js"
-import {bindButtons, drawAlerts, drawPlaces, drawQuietLink} from "./controls.js"
+import {current, link} from "./address.js"
+import {drawAlerts, drawPlaces, drawQuietLink} from "./controls.js"
 import {display} from "./display.js"
 import {drawTable, h, setAttribute, setChildren, showText, speed} from "./dom.js"
+import {drawTimeControls, zoomIn} from "./history.js"
 import {drawLimits, drawOutlook, fanLines} from "./limits.js"
+import {drawMutes, openMaintenance} from "./maintenance.js"
 import {colour, fitRange, numbers, plot, px} from "./plots.js"
 
 const section = document.getElementById("mast")
 const find = (selector) => section.querySelector(selector)
-const showSpan = bindButtons(find(".spans"), "span")
 
 // Times arrive in seconds; Bokeh counts milliseconds.
 const MS = 1000
-let lines = [], score, hats = []
+let lines = [], score, extremes, hats = []
 let plots, latest, paused = false
 
 /** Spans of hours are thinned to their lowest and highest values. */
 const isLong = (span) => span.endsWith("h")
 
-export async function draw(parts, changed) {
+export async function draw(parts, changed, send) {
   latest = parts
   plots ??= await makePlots()
   if (changed("style")) {
     // End a pause if the mast or span changed, or if the zoomed range has left the span. Another height keeps it.
-    const subject = JSON.stringify([parts.chosen.site, parts.chosen.mast, parts.span])
+    const subject = JSON.stringify([parts.chosen.site, parts.chosen.mast, parts.span, current().end])
     if (subject !== plots.subject || plots.speed.figure.x_range.end <= parts.range[0] * MS) pause(false)
     plots.subject = subject
   }
   if (changed("places", "chosen")) drawPlaces(find(".places"), parts.places, parts.chosen)
-  if (changed("span")) showSpan(parts.span)
+  if (changed("range", "newest")) drawTimeControls(parts)
+  if (changed("mutes")) drawMutes(find(".mutes"), parts.mutes, send)
+  if (changed("refused")) drawRefused(parts.refused)
+  find(".maintain").onclick = () => openMaintenance(latest, send)
+  if (changed("averaged")) {
+    for (const part of section.querySelectorAll(".match, .plot.score")) part.hidden = Boolean(parts.averaged)
+    showText(find(".averaged"), parts.averaged && `means of ${parts.averaged}; shaded: the range of samples (${parts.style.label})`)
+    showText(find(".profile .of"), parts.past || parts.averaged ? "The span's" : "10 min")
+  }
   if (changed("remark", "recent", "stale")) showText(find(".remark"), `${parts.stale ? "" : parts.recent} ${parts.remark}`)
   if (changed("day")) showText(find(".day"), parts.day)
   if (changed("stale", "warning")) showText(find(".stale-note"), parts.stale || parts.warning)
   section.classList.toggle("is-stale", Boolean(parts.stale))
   if (changed("heights")) drawTable(find(".heights"), parts.heights, (row) => chip(row, parts))
   if (changed("limits")) drawLimits(find(".limits"), parts.limits)
-  if (changed("fan", "style")) drawOutlook(find(".outlook"), parts.fan, parts.style.label)
+  find(".outlook").hidden = !parts.fan
+  if (changed("fan", "style") && parts.fan) drawOutlook(find(".outlook"), parts.fan, parts.style.label)
   if (changed("quiet")) drawQuietLink(find(".to-quiet"), parts.quiet)
   if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts)
   if (changed("style", "threshold")) {
@@ -59,7 +69,10 @@ async function makePlots() {
     const range = one.figure.x_range
     range.change.connect(() => other.figure.x_range.setv({start: range.start, end: range.end}))
     // Zooming pauses the plot, or new samples would move the zoomed range.
-    one.figure.on_event("rangesupdate", () => pause(true))
+    one.figure.on_event("rangesupdate", () => {
+      const [start, end] = latest.range
+      if (!(end - start >= 3600 && zoomIn([range.start / MS, range.end / MS], end - start))) pause(true)
+    })
   }
   const {selected} = made.speed.model("marks")
   selected.properties.indices.change.connect(() => {
@@ -86,16 +99,22 @@ function pause(wanted) {
 }
 
 function chip(row, {chosen, span}) {
-  const troubled = row.state !== "live"
-  const href = link({view: "mast", site: chosen.site, sensor: row.name, span})
+  const troubled = !["live", "mean"].includes(row.state)
+  const href = link({view: "mast", site: chosen.site, sensor: row.name, span, end: current().end})
   return h(`a.chip.${row.stale ? "stale" : ""}.${troubled ? "troubled" : ""}`,
     {href, title: `${row.name}: ${row.state}`, style: `border-color: ${row.colour}`, "aria-current": row.focus},
-    h("small", {}, row.label), h("b", {}, row.speed, h("small", {}, troubled ? "" : display.unit)), troubled && h("small", {}, row.state))
+    h("small", {}, row.label), h("b", {}, row.speed, h("small", {}, troubled ? "" : display.unit)), row.state !== "live" && h("small", {}, row.state))
+}
+
+function drawRefused({summary, reasons = []}) {
+  find(".refused").hidden = !summary
+  find(".refused summary").textContent = summary ?? ""
+  setChildren(find(".refused tbody"), reasons.map((cells) => h("tr", {}, ...cells.map((cell) => h("td", {}, cell)))))
 }
 
 /** Adds the new pieces to the series, and drops what has left the span. */
 function applyStream(stream, start) {
-  if (stream.reset) [lines, score, hats] = [[], undefined, []]
+  if (stream.reset) [lines, score, extremes, hats] = [[], undefined, stream.extremes, []]
   for (const [row, piece] of Object.entries(stream.lines ?? {})) lines[row] = splice(lines[row], piece, start)
   if (stream.score) score = splice(score, stream.score, start)
   hats = hats.filter(([, time]) => time >= start).concat(stream.hats ?? [])
@@ -116,7 +135,7 @@ function lonePoints({x, y}, run) {
 
 /** Draws the fan, and gives its lines. Ten minutes of it would crowd out the wind of a short span. */
 function drawFan(fan, [start, now], wind) {
-  const drawn = fanLines(fan, now - 1, wind, now - start > 300 ? 600 : 60).map(({x, y}) => ({x: x.map((second) => second * MS), y}))
+  const drawn = (fan ? fanLines(fan, now - 1, wind, now - start > 300 ? 600 : 60) : []).map(({x, y}) => ({x: x.map((second) => second * MS), y}))
   const [middle] = drawn, edges = middle ? [{y: middle.y.map(() => wind ?? middle.y[0])}, ...drawn] : []
   plots.speed.set("bands", {
     xs: drawn.map(({x}) => [...x, ...x.toReversed()]),
@@ -129,12 +148,12 @@ function drawFan(fan, [start, now], wind) {
   return drawn
 }
 
-function drawTimeline({style, range, marks, span, fan, limit_lines: limits}) {
+function drawTimeline({style, range, marks, span, fan, averaged, limit_lines: limits}) {
   const {colours, focus} = style
-  const long = isLong(span), ink = colour("ink")
+  const long = isLong(span) && !averaged, small = range[1] - range[0] >= 3600, ink = colour("ink")
   // The chosen height is drawn last, on top.
   const rows = [...colours.keys()].filter((row) => lines[row]).sort((a, b) => (a === focus) - (b === focus) || b - a)
-  plots.speed.showReason(!lines.some((line) => line.y.some((y) => y !== null)) && "No valid samples in this span")
+  plots.speed.showReason(!lines.some((line) => line.y.some((y) => y !== null)) && "The store has no wind for this span")
   plots.speed.set("lines", {
     xs: rows.map((row) => numbers(lines[row].x)),
     ys: rows.map((row) => numbers(lines[row].y)),
@@ -142,6 +161,8 @@ function drawTimeline({style, range, marks, span, fan, limit_lines: limits}) {
     width: rows.map((row) => px(row === focus && !long ? 1.9 : 1)),
     alpha: rows.map((row) => (row === focus ? (long ? 0.8 : 1) : long ? 0.45 : 0.6)),
   })
+  const {from, step, low = [], high = []} = extremes ?? {}, edge = (side) => low.map((_, n) => (from + (n + side) * step) * MS)
+  plots.speed.set("extremes", {left: edge(-0.5), right: edge(0.5), low, high, colour: low.map(() => colours[focus])})
   const lone = rows.flatMap((row) => lonePoints(lines[row], long ? 2 : 1).map((point) => [...point, colours[row]]))
   plots.speed.set("lone", {x: lone.map(([x]) => x), y: lone.map(([, y]) => y), colour: lone.map(([, , shade]) => shade)})
   const shown = hats.toSorted(([a], [b]) => (a === focus) - (b === focus))
@@ -155,7 +176,7 @@ function drawTimeline({style, range, marks, span, fan, limit_lines: limits}) {
     width: shown.map((hat) => hat[4]),
     score: shown.map((hat) => hat[5]),
   })
-  find(".hats").hidden = span === "6h"
+  find(".hats").hidden = span === "6h" || Boolean(averaged)
   find(".others").hidden = !hats.some(([row]) => row !== focus)
   find(".faint").hidden = !marks.some(({level}) => level === "faint")
   plots.marked = marks.map(({id}) => id)
@@ -164,19 +185,19 @@ function drawTimeline({style, range, marks, span, fan, limit_lines: limits}) {
     y: marks.map(({y}) => y),
     colour: marks.map(({level}) => colour(level)),
     marker: marks.map(({level}) => ({critical: "square", warning: "diamond"})[level] ?? "circle"),
-    size: marks.map(({level}) => px((level === "warning" ? 18 : 12) * (long ? 0.75 : 1))),
-    band: marks.map(() => px(long ? 2 : 10)),
+    size: marks.map(({level}) => px((level === "warning" ? 18 : 12) * (small ? 0.75 : 1))),
+    band: marks.map(() => px(averaged ? 0 : small ? 2 : 10)),
     text: marks.map(({text}) => text),
   })
   plots.score.set("score", score ?? {x: [], y: []})
-  const ahead = drawFan(fan, range, lines[focus]?.y.at(-1))
+  const ahead = drawFan(!averaged && fan, range, lines[focus]?.y.at(-1))
   plots.speed.set("limits", {
     x: limits.map(() => range[0] * MS),
     y: limits.map((limit) => limit.speed),
     text: limits.map((limit) => `${limit.name}: ${speed(limit.speed)} ${display.unit}`),
   })
   // Whole metres a second keep the axis still while the lines move.
-  fitRange(plots.speed.figure.y_range, [...lines.concat(ahead).flatMap((line) => line.y), ...limits.flatMap((limit) => [limit.speed, limit.speed + 0.5])], 1)
+  fitRange(plots.speed.figure.y_range, [...low, ...high, ...lines.concat(ahead).flatMap((line) => line.y), ...limits.flatMap((limit) => [limit.speed, limit.speed + 0.5])], 1)
   if (!paused) plots.speed.figure.x_range.setv({start: range[0] * MS, end: ahead[0]?.x.at(-1) ?? range[1] * MS})
 }
 

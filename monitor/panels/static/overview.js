@@ -1,21 +1,25 @@
 import {link} from "./address.js"
 import {bindFilters, drawAlerts, drawPaging, drawQuietLink} from "./controls.js"
-import {drawTable, h, meter} from "./dom.js"
+import {drawTable, h, meter, showText} from "./dom.js"
 import {drawLimits} from "./limits.js"
+import {drawMutes} from "./maintenance.js"
 import {drawPlan} from "./plan.js"
 
 const section = document.getElementById("overview")
 const find = (selector) => section.querySelector(selector)
 const showFilters = bindFilters(section)
-const SIGNS = {live: "good", muted: "cleared", flat: "notice", overspeed: "critical"}
+find(".to-retired").href = link({view: "overview", search: "retired"})
+const SIGNS = {live: "good", muted: "cleared", retired: "cleared", flat: "notice", overspeed: "critical"}
 
-export function draw(parts, changed) {
+export function draw(parts, changed, send) {
   if (changed("view")) showFilters()
   if (changed("tiles")) drawTable(find(".tiles"), parts.tiles, tile)
   if (changed("limits")) drawLimits(find(".limits"), parts.limits)
   if (changed("plan", "masts")) drawPlan(find(".plan"), parts.plan, parts.masts)
   if (changed("sensors")) drawTable(find("tbody"), parts.sensors, sensor)
   if (changed("paging")) drawPaging(find(".paging"), parts.paging)
+  if (changed("retired")) showText(find(".to-retired"), parts.retired)
+  if (changed("mutes")) drawMutes(find(".mutes"), parts.mutes, send)
   if (changed("health")) drawTable(find(".health"), parts.health, health)
   if (changed("quiet")) drawQuietLink(find(".to-quiet"), parts.quiet)
   if (changed("alerts")) drawAlerts(find(".alerts"), parts.alerts)

@@ -1,5 +1,6 @@
 """The list of alerts, and one alert with the samples behind it at every height."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,19 +17,31 @@ from monitor.panels import wording
 from monitor.panels.display import Display
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
+from monitor.panels.search import AlertSearch
 from monitor.panels.status import MonitorStatus
-from monitor.panels.views.common import incident_parts, incident_table, paginate, seen_by, title
+from monitor.panels.views.common import PAGE, incident_parts, incident_table, paginate, seen_by, title
 from monitor.panels.views.turbines import RENEW_S, significant
 from monitor.panels.views.window import LATE_S, LATE_SIGNALS_S, SampleWindow, SignalWindow
-from monitor.quantities.times import INTERVAL_S, SECOND, to_microseconds
+from monitor.quantities.times import INTERVAL_S, SECOND, iso, to_datetime, to_microseconds
+from monitor.store.alerts import Acknowledgement, Query
 from monitor.words import span
+
+MOST_TERMS = 20
+# The mast's history opens with an alert in the middle of its 5 minutes.
+_AFTER_S = 150
 
 
 class AlertsView:
     def __init__(self, show: ShowRequest, display: Display) -> None:
         self._show, self._display = show, display
         self._id = show.id
-        self._terms = show.search.casefold().split()
+        self._terms = show.search.lower().split()[:MOST_TERMS]
+        words = [term for term in self._terms if term != "quiet"]
+        # A search also finds the quiet ones.
+        notifying = False if "quiet" in self._terms else None if words else True
+        query = Query(words, display.offsets(), notifying=notifying, unacknowledged=bool(show.only))
+        self._search = AlertSearch(query, self._matches, (show.page + 1) * PAGE)
+        self._found: list[Incident] = []
         self._plotted: object = None
         self._window = SampleWindow([], 0, 0)
         self._plots = LiveTable()
@@ -39,13 +52,14 @@ class AlertsView:
 
     def parts(self, monitor: MonitorStatus) -> Parts:
         display = self._display
-        found = [incident for incident in monitor.incidents.recent if self._matches(incident)]
-        # A search also finds the quiet ones.
+        found = self._search.results(monitor)
         quiet = incident_parts([] if self._terms else found, display, 0)["quiet"]
-        found = [incident for incident in found if self._terms or incident.notifying]
+        found = self._found = [incident for incident in found if self._terms or incident.notifying]
         # With no alert named, open the newest and keep it, so that it cannot change just as someone acknowledges it.
         self._id = self._id or (found[0].worst.id if found else "")
-        listed, paging = paginate(found, self._show.page)
+        listed, paging = paginate(found, self._show.page, self._search.has_more)
+        if self._search.is_running:
+            paging["text"] = f"{len(found):,} found, searching…"
         parts: Parts = {"alerts": incident_table(listed, display), "paging": paging, "quiet": quiet}
         incident = monitor.incidents.find(self._id)
         if incident is None:
@@ -57,6 +71,24 @@ class AlertsView:
         detail = _detail(incident, alert, display) | {"wind": (alert.site, alert.sensor) in monitor.index}
         return parts | {"detail": detail, "scale": self._scale, "plots": self._plots, "traces": self._traces}
 
+    def table(self, monitor: MonitorStatus) -> Iterator[Sequence[object]]:
+        display, unit = self._display, self._display.unit
+        yield (
+            *("time", "site", "mast", "sensors", "kind", "level", "quiet", f"amplitude ({unit})", f"peak ({unit})"),
+            *("severity", "impact", "message", "acknowledged", "acknowledged by", "note", "id", "synthetic"),
+        )
+        for incident in self._found:
+            worst, seen = incident.worst, _acknowledgement(incident)
+            yield (
+                *(display.iso(worst.time), worst.site, worst.mast, ", ".join(incident.members), worst.kind),
+                *(worst.level, not incident.notifying),
+                *display.speeds(np.array([worst.amplitude, worst.peak_speed], float)),
+                *column(np.array([worst.severity, worst.impact], float)),
+                display.text(worst.message),
+                *((display.iso(seen.time.replace(microsecond=0)), seen.name, seen.note) if seen else ("", "", "")),
+                *(worst.id, worst.synthetic),
+            )
+
     def _matches(self, incident: Incident) -> bool:
         if self._show.only and incident.is_acknowledged:
             return False
@@ -64,7 +96,7 @@ class AlertsView:
             return True
         worst, names = incident.worst, " ".join(incident.members)
         words = f"{worst.site} {worst.mast} {names} {worst.kind} {worst.level} {self._display.clock(worst.time)}"
-        return all(term in words.casefold() or (term == "quiet" and not incident.notifying) for term in self._terms)
+        return all(term in words.lower() or (term == "quiet" and not incident.notifying) for term in self._terms)
 
     def _trace(self, monitor: MonitorStatus, alert: Alert, turbine: int | None, around: int, with_wind: bool) -> None:
         """The turbine's signals. Under a grid of heights they get a plot of its wind, to share their time axis."""
@@ -94,7 +126,7 @@ class AlertsView:
 
     def _plot(self, monitor: MonitorStatus, incident: Incident, alert: Alert) -> None:
         index = monitor.index.get((alert.site, alert.sensor))
-        members = [] if index is None else monitor.neighbours(index)
+        members = [] if index is None else monitor.neighbours(index, retired=True)
         widest = max(other.width or 0 for other in incident.alerts.values())
         around = max(KINDS[alert.kind].plot_s, round(2 * widest) + 4)
         turbine = None if index is None else _turbine(monitor, incident, index)
@@ -205,7 +237,7 @@ def _detail(incident: Incident, alert: Alert, display: Display) -> dict[str, Any
         "Raised after": span(delay) if delay > 0 else None,
         "Ended": display.moment(incident.ended[alert.id]) if alert.id in incident.ended else None,
     }
-    seen = max(incident.acknowledged.values()) if incident.is_acknowledged else None
+    seen = _acknowledgement(incident)
     return {
         "id": alert.id,
         "key": incident.first.id,
@@ -217,10 +249,20 @@ def _detail(incident: Incident, alert: Alert, display: Display) -> dict[str, Any
         "message": f"{alert.sensor}: {display.text(alert.message)}"
         + ("" if incident.notifying else f" · Quiet: {_why_quiet(alert)}"),
         "facts": [(name, value) for name, value in facts.items() if value],
-        "acknowledged": f"Acknowledged {display.moment(seen)}" if seen else "",
+        "acknowledged": _acknowledged(seen, display) if seen else "",
+        "end": iso(to_datetime((to_microseconds(alert.time) // SECOND + _AFTER_S) * SECOND)),
         "synthetic": alert.synthetic,
         "hat": alert.width is not None,
     }
+
+
+def _acknowledgement(incident: Incident) -> Acknowledgement | None:
+    return max(incident.acknowledged.values()) if incident.is_acknowledged else None
+
+
+def _acknowledged(seen: Acknowledgement, display: Display) -> str:
+    by, note = f" by {seen.name}" * bool(seen.name), f": {seen.note}" * bool(seen.note)
+    return f"Acknowledged {display.moment(seen.time)}{by}{note}"
 
 
 def _why_quiet(alert: Alert) -> str:

@@ -11,6 +11,8 @@ from monitor.panels.display import Display
 from monitor.panels.incidents import Incident
 from monitor.panels.messages import LiveTable, Parts, ShowRequest
 from monitor.panels.status import MonitorStatus
+from monitor.quantities.times import to_datetime
+from monitor.store.alerts import Mute
 from monitor.words import counted
 
 PAGE = 100
@@ -27,20 +29,31 @@ def no_sensor_parts(monitor: MonitorStatus, show: ShowRequest) -> Parts:
 
 def sensor_parts(monitor: MonitorStatus, index: int) -> Parts:
     sensor = monitor.sensors[index]
+    place = sensor.site, sensor.mast
     return {
         "empty": "",
-        "places": monitor.places,
+        "places": monitor.places + [(*place, f"{wording.place(*place)} (retired)")] * (place not in monitor.masts),
         "chosen": {"site": sensor.site, "mast": sensor.mast, "sensor": sensor.name},
     }
 
 
-def paginate(found: Sequence[T], wanted: int) -> tuple[Sequence[T], Parts]:
+def paginate(found: Sequence[T], wanted: int, more: bool = False) -> tuple[Sequence[T], Parts]:
     """Give the rows of the wanted page (or of the last one), and the state of the paging controls."""
     last = max(0, (len(found) - 1) // PAGE)
     page = min(wanted, last)
     first, end = page * PAGE, min((page + 1) * PAGE, len(found))
-    text = f"{first + 1:,}–{end:,} of {len(found):,}" if found else "None found"
+    text = f"{first + 1:,}–{end:,} of {len(found):,}{'+' * more}" if found else "None found"
     return found[first:end], {"page": page, "last": last, "text": text}
+
+
+def mute_table(mutes: Iterable[Mute], display: Display) -> LiveTable:
+    table = LiveTable()
+    for mute in mutes:
+        names = " / ".join(dict.fromkeys(name for name in (mute.site, mute.mast, mute.sensor) if name is not None))
+        text = f"{names or 'Every sensor'} is muted until {display.moment(to_datetime(mute.until))}"
+        scope = {"site": mute.site, "mast": mute.mast, "sensor": mute.sensor}
+        table[str(scope)] = {"scope": scope, "text": text + f": {mute.reason}" * bool(mute.reason)}
+    return table
 
 
 def incident_parts(incidents: Iterable[Incident], display: Display, limit: int = PAGE, search: str = "") -> Parts:

@@ -2,21 +2,22 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from monitor import theme
 from monitor.panels import wording
 from monitor.panels.display import Display
-from monitor.panels.messages import LiveTable, Parts, ShowRequest
+from monitor.panels.messages import LiveTable, Parts, ShowRequest, column
 from monitor.panels.status import MonitorStatus, SensorState, is_stale, silence_text
-from monitor.panels.views.common import incident_parts, paginate
+from monitor.panels.views.common import incident_parts, mute_table, paginate
 from monitor.panels.views.outlook import limit_tiles
 from monitor.panels.views.plan import site_plan
 from monitor.quantities.times import to_datetime
 from monitor.words import counted
 
 _RANK = {state: rank for rank, state in enumerate(SensorState)}
-_HEALTHY = (SensorState.LIVE, SensorState.MUTED)
+_HEALTHY = (SensorState.LIVE, SensorState.MUTED, SensorState.RETIRED)
 
 
 class Overview:
@@ -30,9 +31,31 @@ class Overview:
             lambda: self._build(monitor),
         )
 
+    def table(self, monitor: MonitorStatus) -> Iterator[Sequence[object]]:
+        display = self._display
+        yield "site", "mast", "sensor", "height (m)", "state", f"wind ({display.unit})", "from (°)", "time", "synthetic"
+        for index in self._found(monitor):
+            status, sensor = monitor.statuses[index], monitor.sensors[index]
+            time = None if status.time is None else display.iso(to_datetime(status.time))
+            wind = *display.speeds([status.speed]), *column([status.direction], 1)
+            yield (
+                sensor.site,
+                sensor.mast,
+                sensor.name,
+                sensor.height,
+                monitor.states[index],
+                *wind,
+                time,
+                sensor.synthetic,
+            )
+
+    def _found(self, monitor: MonitorStatus) -> list[int]:
+        masts = monitor.all_masts if SensorState.RETIRED in self._terms else monitor.masts
+        return [index for members in masts.values() for index in members if self._matches(monitor, index)]
+
     def _build(self, monitor: MonitorStatus) -> Parts:
         display = self._display
-        found = [index for members in monitor.masts.values() for index in members if self._matches(monitor, index)]
+        found, retired = self._found(monitor), monitor.states.count(SensorState.RETIRED)
         plan = site_plan(monitor, found if self._terms else range(len(monitor.sensors)), display)
         found.sort(key=lambda index: _RANK[monitor.states[index]])
         shown, paging = paginate(found, self._show.page)
@@ -42,6 +65,8 @@ class Overview:
             **plan,
             "sensors": LiveTable({str(index): _row(monitor, index, display) for index in shown}),
             "paging": paging,
+            "retired": f"{retired:,} retired" if retired else "",
+            "mutes": mute_table(monitor.mutes, display),
             "health": LiveTable({p.name: {"name": p.name, "ok": p.ok, "detail": p.detail} for p in monitor.health}),
             **incident_parts(monitor.incidents.recent, display, 30),
         }
@@ -56,7 +81,7 @@ class Overview:
 def _tiles(monitor: MonitorStatus, display: Display) -> LiveTable:
     states = Counter(monitor.states)
     troubles = ", ".join(f"{states[each]:,} {each}" for each in SensorState if states[each] and each not in _HEALTHY)
-    fresh = [status for status in monitor.statuses if not is_stale(status)]
+    fresh = [status for status in monitor.statuses if not (is_stale(status) or status.sensor.retired)]
     top = max((status for status in fresh if not math.isnan(status.speed)), key=lambda s: s.speed, default=None)
     waiting = Counter(i.worst.level.value for i in monitor.incidents.recent if i.is_waiting)
     failing = [part.name for part in monitor.health if not part.ok]
@@ -65,7 +90,7 @@ def _tiles(monitor: MonitorStatus, display: Display) -> LiveTable:
     return LiveTable(
         sensors={
             "label": "Sensors reporting",
-            "value": f"{len(fresh):,} of {len(monitor.sensors):,}",
+            "value": f"{len(fresh):,} of {len(monitor.sensors) - states[SensorState.RETIRED]:,}",
             "note": troubles or f"{counted(sites, 'site')}, {counted(len(monitor.masts), 'mast')}",
             "level": "warning" if troubles else "",
         },
@@ -104,7 +129,7 @@ def _row(monitor: MonitorStatus, index: int, display: Display) -> dict[str, Any]
         "height": "rotor" if sensor.derived else wording.height(sensor.height),
         "synthetic": sensor.synthetic and monitor.synthetic < len(monitor.sensors),
         "state": monitor.states[index].value,
-        "note": "no value; each height notifies" if stale and sensor.derived else note,
+        "note": "" if sensor.retired else "no value; each height notifies" if stale and sensor.derived else note,
         "stale": stale,
         "speed": wording.number(status.speed * display.factor),
         "share": 0 if math.isnan(status.speed) else round(min(1, status.speed / sensor.turbine.cut_out), 2),

@@ -1,6 +1,6 @@
 """The vertical profile and the wind rose, as columns for their figures."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +14,23 @@ from monitor.series.arrays import sector_of
 SECTORS = 16
 CLASSES = 5
 
+Speeds: TypeAlias = NDArray[np.float64]
 
-def profile(sensors: list[Sensor], speeds: NDArray[np.float64], colours: list[str]) -> dict[str, Any]:
+
+def mean_and_range(speeds: Speeds) -> tuple[Speeds, Speeds, Speeds]:
+    """The mean, lowest and highest of each row; NaN for one with no value."""
+    counts = (~np.isnan(speeds)).sum(1)
+    means = np.nansum(speeds, 1) / np.where(counts, counts, np.nan)
+    return means, np.fmin.reduce(speeds, 1), np.fmax.reduce(speeds, 1)
+
+
+def profile(sensors: list[Sensor], means: Speeds, lows: Speeds, highs: Speeds, colours: list[str]) -> dict[str, Any]:
     """Mean, lowest and highest speed at each height, and the power law through the means. Empty with no heights."""
-    rows = [n for n, each in enumerate(sensors) if each.height and not each.derived and not np.isnan(speeds[n]).all()]
+    rows = [n for n, each in enumerate(sensors) if each.height and not each.derived and not np.isnan(means[n])]
     if not rows:
         return {}
     heights = np.array([sensors[n].height for n in rows], float)
-    means = np.nanmean(speeds[rows], axis=1)
+    means = means[rows]
     law, note = {"x": column([]), "y": column([])}, ""
     if means.min() > 0 and np.isfinite(exponent := shear(heights.tolist(), means.tolist())):
         along = np.geomspace(heights.min(), heights.max(), 16)
@@ -33,8 +42,8 @@ def profile(sensors: list[Sensor], speeds: NDArray[np.float64], colours: list[st
         "points": {
             "y": column(heights),
             "x": column(means, 2),
-            "low": column(np.nanmin(speeds[rows], axis=1), 1),
-            "high": column(np.nanmax(speeds[rows], axis=1), 1),
+            "low": column(lows[rows], 1),
+            "high": column(highs[rows], 1),
             "colour": [colours[n] for n in rows],
         },
         "law": law,
@@ -44,9 +53,7 @@ def profile(sensors: list[Sensor], speeds: NDArray[np.float64], colours: list[st
     }
 
 
-def rose(
-    speeds: NDArray[np.float64], directions: NDArray[Any], focus: int, labels: list[str], dark: bool = False
-) -> dict[str, Any]:
+def rose(speeds: Speeds, directions: NDArray[Any], focus: int, labels: list[str], dark: bool = False) -> dict[str, Any]:
     """The share of samples by direction and speed class, at the nearest height with a vane. The outer ring is 1."""
     usable = ~np.isnan(speeds) & ~np.isnan(directions)
     vanes = np.flatnonzero(usable.any(axis=1))

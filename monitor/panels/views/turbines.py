@@ -27,13 +27,16 @@ class TurbinesView:
         self._fatigue: tuple[object, Parts] = (None, {})
 
     def parts(self, monitor: MonitorStatus) -> Parts:
-        order = [index for members in monitor.masts.values() for index in members if index in monitor.signals]
+        named = monitor.choose(self._show.site, self._show.sensor, self._show.mast)
+        shown = (
+            i for members in monitor.all_masts.values() for i in members if i == named or not monitor.sensors[i].retired
+        )
+        order = [index for index in shown if index in monitor.signals]
         if not order:
             return {"empty": "No turbine signal has been heard yet. A source names them in `signals` and `loads`."}
-        named = monitor.choose(self._show.site, self._show.sensor, self._show.mast)
         near = [] if named is None else [named, *monitor.mast_of(named)]
         near += [index for index in order if monitor.sensors[index].site == self._show.site]
-        index = next((index for index in near if index in monitor.signals), order[0])
+        index = next((index for index in near if index in order), order[0])
         sensor, status = monitor.sensors[index], monitor.statuses[index]
         stale = is_stale(status)
         # A turbine may go on while its anemometer is dead, so the plots run on with the machine's clock.

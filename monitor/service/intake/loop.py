@@ -22,6 +22,7 @@ from monitor.core.signals.records import SignalReadings
 from monitor.feeds.decoding.decoder import Decoded, Decoder
 from monitor.feeds.diagnosis.sources import FeedDiagnosis
 from monitor.feeds.mqtt.consumer import Consumer, MessageBatch
+from monitor.feeds.settings import Source
 from monitor.quantities.times import SECOND
 from monitor.record_kinds import FAST, RecordKind, stored_kinds
 from monitor.service import retirement
@@ -91,6 +92,10 @@ class Intake:
             self._process(_NOTHING, changed, analysis=settings.analysis)
         self.follow_retirements()
         self._starting = False
+
+    @property
+    def sources(self) -> Sequence[Source]:
+        return self._settings.source
 
     def decoder(self) -> Decoder:
         known = [self._without_override(index, sensor) for index, sensor in enumerate(self.core.fleet.sensors)]
