@@ -8,7 +8,18 @@ import platform
 import subprocess
 import sys
 
-NAMES = ["correlator", "scan", "live_cpu", "live_delay", "live_memory", "live_recovery", "disk", "bridge", "reports"]
+NAMES = [
+    "correlator",
+    "scan",
+    "live_cpu",
+    "live_delay",
+    "live_memory",
+    "live_recovery",
+    "disk",
+    "bridge",
+    "reports",
+    "fatigue",
+]
 
 
 def main(names):
