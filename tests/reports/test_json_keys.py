@@ -9,10 +9,10 @@ from monitor.studies.distributions.comparison import Distributions
 from monitor.studies.hats.study import Study
 from monitor.studies.missing import Missing
 from monitor.studies.resource.assessment import Resource
-from monitor.studies.turbines.study import Study as Turbines
+from monitor.studies.turbines.study import FleetStudy
 
 ROOTS = {"hats": Study, "distributions.sensors": Distributions, "resource.sensors": Resource, "calibrate": Findings}
-ROOTS |= {"turbines": Turbines}
+ROOTS |= {"turbines": FleetStudy}
 
 
 def objects(path, kind):

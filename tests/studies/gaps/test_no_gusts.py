@@ -52,7 +52,7 @@ def test_replay_sends_none_of_them(paths, mosquitto):
 
 def test_the_hats_report_is_that_of_the_holed_file(paths, monkeypatch):
     # Ranking distributions takes seconds, and adds nothing here.
-    monkeypatch.setattr("monitor.studies.hats.study.rank", lambda *arguments: {})
+    monkeypatch.setattr("monitor.studies.hats.study.rank", lambda samples, *rest: {name: {} for name in samples})
     filled, holed = (json.loads(gustmon("report", "hats", path, "--json").stdout) for path in paths)
     assert filled == holed
 
