@@ -50,9 +50,7 @@ def test_replay_sends_none_of_them(paths, mosquitto):
     np.testing.assert_allclose([each["speed"] for each in sent if each["speed"] is not None], expected, atol=1e-3)
 
 
-def test_the_hats_report_is_that_of_the_holed_file(paths, monkeypatch):
-    # Ranking distributions takes seconds, and adds nothing here.
-    monkeypatch.setattr("monitor.studies.hats.study.rank", lambda samples, *rest: {name: {} for name in samples})
+def test_the_hats_report_is_that_of_the_holed_file(paths):
     filled, holed = (json.loads(gustmon("report", "hats", path, "--json").stdout) for path in paths)
     assert filled == holed
 
