@@ -58,7 +58,7 @@ def test_a_crash_replays_under_the_settings_of_the_time(boot, tmp_path, checkpoi
     assert stored(tmp_path, "events").equals(events.sort("sensor", "time"))
     alerts = alert_frame([alert for output in outputs for alert in output.alerts]).sort("id", "level")
     assert len(alerts) > 5
-    assert stored(tmp_path, "alerts").drop("acknowledged").sort("id", "level").equals(alerts)
+    assert stored(tmp_path, "alerts").drop("acknowledged", "acknowledged_by", "note").sort("id", "level").equals(alerts)
     assert flags(tmp_path) == {"ok": 1800}
 
 

@@ -57,7 +57,9 @@ def test_a_monitor_that_crashes_stores_what_scan_shows(boot, tmp_path):
         )
         scanned, live = pl.read_parquet(tmp_path / "out.parquet"), stored(tmp_path, kind)
         if kind == "alerts":
-            scanned, live = (each.filter(kind="outlook") for each in (scanned, live.drop("acknowledged")))
+            scanned, live = (
+                each.filter(kind="outlook") for each in (scanned, live.drop("acknowledged", "acknowledged_by", "note"))
+            )
         assert "speed_B" in scanned["sensor"]
         assert scanned.sort("sensor", maintain_order=True).equals(live.sort("sensor", maintain_order=True))
 

@@ -1,6 +1,8 @@
 """Stores that earlier releases wrote. If one fails here, add a migration: never write the file again."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 
 import polars as pl
 import pytest
@@ -8,7 +10,8 @@ from polars.testing import assert_frame_equal
 
 from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables
-from monitor.store import schema
+from monitor.store import alerts, schema
+from monitor.store.database import FILE_NAME, Database
 from tests.store.freeze import FOLDER, STORED, feed, saved_readings
 from tests.system.harness import KINDS, stored
 
@@ -43,3 +46,20 @@ def test_a_store_of_each_format_opens_whole_and_goes_on_where_it_stopped(version
         # Wording may change from one release to the next.
         columns = [name for name in columns if name != "message"]
         assert_frame_equal(got.select(columns).sort(keys), expected.select(columns).sort(keys))
+
+
+def test_an_acknowledgement_of_format_1_is_exported_before_and_after_the_upgrade(tmp_path):
+    shutil.unpack_archive(FOLDER / "format-1.zip", tmp_path)
+    with closing(sqlite3.connect(tmp_path / "var" / FILE_NAME)) as connection, connection:
+        connection.execute("INSERT OR REPLACE INTO acknowledgements SELECT id, 1000000 FROM alerts")
+
+    def exported():
+        return stored(tmp_path, "alerts").select(pl.col("acknowledged").dt.epoch("s"), "acknowledged_by", "note").rows()
+
+    assert set(exported()) == {(1, None, None)}
+    with Database(tmp_path / "var", owner=True) as database:
+        assert set(exported()) == {(1, None, None)}
+        with database.write() as writer:
+            writer.execute("DELETE FROM acknowledgements")
+        alerts.acknowledge(database, next(alerts.everything(database)).id, "Ann", "Lift stopped")
+    assert exported()[0][1:] == ("Ann", "Lift stopped")

@@ -209,7 +209,10 @@ class Records:
 
     def assert_equal(self, other, kinds=KINDS):
         for kind in kinds:
-            frames = [getattr(each, kind).drop("acknowledged", strict=False) for each in (self, other)]
+            frames = [
+                getattr(each, kind).drop("acknowledged", "acknowledged_by", "note", strict=False)
+                for each in (self, other)
+            ]
             if kind == "alerts":
                 frames = [frame.filter(pl.col("kind") != "silent") for frame in frames]
             keys = [
