@@ -42,12 +42,14 @@ def clean(placed: Rows, states: Rows, settings: Rows, works: Rows, out: Rows, hi
     """
     work, limits = works[0], settings[0]
     work.samples = 0
-    for n in range(len(placed)):
+    n = 0
+    while n < len(placed):
         row = placed[n]
         work.sensor = row.sensor
         state, second, speed = states[work.sensor], row.time // SECOND, row.speed
-        if _is_ordinary(state, limits, row.flag, second, speed):
-            _emit(state, work, limits, out, second, _OK, speed, row.direction)
+        passed = _pass_ordinary(state, work, limits, placed[n:], out[work.samples :])
+        n += max(passed, 1)
+        if passed:
             continue
         flag, again = row.flag & ~AGAIN, row.flag & AGAIN
         if flag >= FIRST_REFUSED:
@@ -83,15 +85,24 @@ def clean(placed: Rows, states: Rows, settings: Rows, works: Rows, out: Rows, hi
 
 
 @helper
-def _is_ordinary(state: Record, limits: Record, flag: int, second: int, speed: float) -> bool:
-    """Whether this is simply the next second of ordinary wind, as nearly every reading is."""
-    in_line = state.open & (flag == _OK) & (second == state.second + 1) & (state.queued == 0) & (state.dropout == 0)
-    return bool(
-        in_line
-        & (limits.dropout_to <= speed)
-        & (speed <= limits.max_speed)
-        & (abs(speed - state.speed) <= limits.spike)
-    )
+def _pass_ordinary(state: Record, work: Record, limits: Record, placed: Rows, out: Rows) -> int:
+    """Pass on rows while each is simply the next second of ordinary wind, as nearly all are. Returns how many."""
+    if not state.open or state.queued or state.dropout:
+        return 0
+    sensor, time, last, unchanged, passed = work.sensor, state.second * SECOND, state.speed, state.unchanged, 0
+    for n in range(len(placed)):
+        row, speed = placed[n], placed[n].speed
+        time += SECOND
+        in_line = row.sensor == sensor and row.flag == _OK and row.time == time
+        if not (in_line and limits.dropout_to <= speed <= limits.max_speed and abs(speed - last) <= limits.spike):
+            break
+        last, unchanged = speed, unchanged * (speed == last) + 1
+        flag = _FLAT if unchanged > limits.flat_after else _OK
+        passed = put_sample(out, n, sensor, flag, time, speed, row.direction, np.nan)
+    if passed:
+        state.second, state.speed, state.unchanged, state.again = state.second + passed, last, unchanged, 0
+        work.samples += passed
+    return passed
 
 
 @helper

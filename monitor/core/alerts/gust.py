@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.core.alerts.base import AlertKind, Course, Detector, DetectorInput, Hit, where
 from monitor.core.jit.compiler import Record, helper, kernel
+from monitor.core.jit.simd import LANES, any_above, load, spread
 from monitor.core.matching.correlator import Floats, Speeds, fit, peak_speed
 from monitor.core.matching.events import impact
 from monitor.core.matching.templates import SLACK, STEPS
@@ -56,7 +57,7 @@ _STATE = np.dtype(
 )
 
 # For speed, positions are screened in blocks of this many, against the block's least design amplitude.
-BLOCK = 128
+BLOCK = 4 * LANES
 
 # Cleaning misses a dropout that falls from under 4 m/s, or in two steps. An exact zero beside a reading of at least
 # this much is taken for one.
@@ -89,16 +90,24 @@ def _find_gusts(
         promising, examined, least = setup.gust_score * setup.gust_score - SLACK, run.fresh, 0.0
         first = max(run.start, run.fresh - reach)
         # The correlator's results only say where a closer look could find something; they never decide.
-        for i in range(first, run.stop):
-            if (i - first) % BLOCK == 0:
+        for block in range(first, run.stop, LANES):
+            if (block - first) % BLOCK == 0:
                 least = np.inf
-                for end in range(max(i, run.fresh), min(i + BLOCK + reach, run.stop)):
+                for end in range(max(block, run.fresh), min(block + BLOCK + reach, run.stop)):
                     least = min(least, context[end].design)
-            bound = max(
-                squared_amplitude[0, i] * (squared[0, i] >= promising),
-                squared_amplitude[1, i] * (squared[1, i] >= promising),
-            )
-            if _could_alert(bound, least, setup):
+            small = spread((setup.gust_warning * least) * (setup.gust_warning * least) * (1 - 2 * SLACK))
+            if not (
+                any_above(load(squared_amplitude[0], block), small)
+                or any_above(load(squared_amplitude[1], block), small)
+            ):
+                continue
+            for i in range(block, min(block + LANES, run.stop)):
+                bound = max(
+                    squared_amplitude[0, i] * (squared[0, i] >= promising),
+                    squared_amplitude[1, i] * (squared[1, i] >= promising),
+                )
+                if not _could_alert(bound, least, setup):
+                    continue
                 stop = min(i + reach + 1, run.stop)
                 for end in range(max(examined, i), stop):
                     now, alerts = context[end], state[run.sensor]

@@ -7,6 +7,7 @@ so no record depends on how the stream was cut or how long it has run.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -35,6 +36,8 @@ RUN = np.dtype(
 
 Floats = NDArray[np.float32]
 Speeds = NDArray[np.int32]
+# In the scratch, the sums of pairs come first, and the sums of squares from here.
+_SQUARES = (MOST_PAIRS + 1) * LANES
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
@@ -55,7 +58,8 @@ def correlate(speeds: Speeds, runs: Rows, bank: Bank) -> Best:
     scratch = scratch[-scratch.ctypes.data % 64 // 4 :]
     for phase in (0, 1):
         results = best.squared_score[phase], best.template[phase], best.squared_amplitude[phase]
-        _correlate(speeds, runs, bank.rivals, phase, bank.groups[phase], bank.growth[phase], scratch, *results)
+        tables = bank.groups[phase], bank.probes[phase], bank.growth[phase]
+        _correlate(speeds, runs, bank.rivals, phase, *tables, scratch, *results)
     return best
 
 
@@ -66,6 +70,7 @@ def _correlate(
     rivals: int,
     phase: int,
     groups: Rows,
+    probes: Rows,
     growth: Rows,
     scratch: Floats,
     scores: Floats,
@@ -79,7 +84,6 @@ def _correlate(
     skipped where their mean, the probe, shows that none can reach the bank's floor.
     """
     zero = spread(0.0)
-    squares_at = (MOST_PAIRS + 1) * LANES
     store(scratch, 0, zero)
     for r in range(len(runs)):
         run = runs[r]
@@ -93,14 +97,14 @@ def _correlate(
                 mean = multiply_add(off, spread(growth[k].mean_gain), mean)
                 squares = multiply_add(off * spread(growth[k].mean_weight), off, squares)
                 store(scratch, k * LANES, even)
-                store(scratch, squares_at + k * LANES, squares)
+                store(scratch, _SQUARES + k * LANES, squares)
             slope = squares = zero
             for k in range(1, groups[-1].pairs + 1):
                 odd = to_floats(load(x, i + k) - load(x, i + phase - k))
                 off = multiply_add(slope, spread(growth[k].minus_time), odd)
                 slope = multiply_add(off, spread(growth[k].slope_gain), slope)
                 squares = multiply_add(off * spread(growth[k].slope_weight), off, squares)
-                store(scratch, squares_at + k * LANES, squares + load(scratch, squares_at + k * LANES))
+                store(scratch, _SQUARES + k * LANES, squares + load(scratch, _SQUARES + k * LANES))
 
             # One more than the pairs that fit between each lane and the nearer end of the run.
             lane = load(_LANE_NUMBERS, 0)
@@ -108,26 +112,24 @@ def _correlate(
             room = if_above(behind, ahead, ahead, behind)
             at_edge = i - run.start < groups[-1].pairs or run.stop - i < groups[-1].pairs + LANES
 
+            # A bit for each group. Probes go three at a time, which shares their loads.
+            skipped = 0
+            for p in range(len(probes)):
+                probe = probes[p]
+                a, b, c = _products(scratch, probe.taps, probe.pairs[2])
+                skipped |= _rules_out(scratch, probe, 0, a) | _rules_out(scratch, probe, 1, b)
+                skipped |= _rules_out(scratch, probe, 2, c)
+
             best = largest = zero
             winner = spread(-1.0)
             for g in range(len(groups)):
+                if skipped >> g & 1:
+                    continue
                 group = groups[g]
-                if group.gate > 0:
-                    a = b = zero
-                    for k in range(1 - (group.pairs & 1), group.pairs + 1, 2):
-                        a = multiply_add(load(scratch, k * LANES), spread(group.probe[k]), a)
-                        b = multiply_add(load(scratch, (k + 1) * LANES), spread(group.probe[k + 1]), b)
-                    a = a + b
-                    if not any_above(a * a, spread(group.gate) * load(scratch, squares_at + group.pairs * LANES)):
-                        continue
-                a = b = c = zero
                 if group.size == 3:
-                    for k in range(1, group.pairs + 1):
-                        even = load(scratch, k * LANES)
-                        a = multiply_add(even, spread(group.taps[k, 0]), a)
-                        b = multiply_add(even, spread(group.taps[k, 1]), b)
-                        c = multiply_add(even, spread(group.taps[k, 2]), c)
+                    a, b, c = _products(scratch, group.taps, group.pairs)
                 else:
+                    a = b = c = zero
                     for k in range(1, group.pairs + 1):
                         even = load(scratch, k * LANES)
                         a = multiply_add(even, spread(group.taps[k, 0]), a)
@@ -138,7 +140,7 @@ def _correlate(
                 a = if_above(b, a, b, a)
                 which = if_above(c, a, spread(group.first + 2), which)
                 a = if_above(c, a, c, a)
-                squares = load(scratch, squares_at + group.pairs * LANES)
+                squares = load(scratch, _SQUARES + group.pairs * LANES)
                 if at_edge:
                     squares = if_above(room, spread(group.pairs), squares, zero)
                 score = if_above(spread(group.quiet), squares, zero, a / squares)
@@ -149,6 +151,25 @@ def _correlate(
             store(scores, i, best)
             store(templates, i, winner)
             store(squared_amplitude, i, largest)
+
+
+@helper
+def _products(sums: Floats, taps: Floats, pairs: int) -> tuple[Any, Any, Any]:
+    """The dot products of the sums of pairs with three columns of taps."""
+    a = b = c = spread(0.0)
+    for k in range(1, pairs + 1):
+        even = load(sums, k * LANES)
+        a = multiply_add(even, spread(taps[k, 0]), a)
+        b = multiply_add(even, spread(taps[k, 1]), b)
+        c = multiply_add(even, spread(taps[k, 2]), c)
+    return a, b, c
+
+
+@helper
+def _rules_out(scratch: Floats, probe: Record, n: int, product: Any) -> int:
+    """The bit of the nth probe's group, unless a lane passes its gate."""
+    least = spread(probe.gate[n]) * load(scratch, _SQUARES + probe.pairs[n] * LANES)
+    return int((not any_above(product * product, least)) << (probe.first + n))
 
 
 @helper

@@ -19,7 +19,7 @@ def find_events(wind: WindBatch, best: Best, bank: Bank, limits: Rows, setups: R
     """The events that this batch settles, and the row of the batch at which each was settled."""
     # Events are at least a second apart.
     room = int((wind.runs["decide_to"] - wind.runs["decide_from"]).sum())
-    events, settled = np.empty(room, EVENT), np.empty(room, np.int64)
+    events, settled = np.empty(room, EVENT), np.empty(room + 1, np.int64)
     lag = bank.reach + bank.rivals
     scores = best.squared_score, best.template
     count = _find(wind.speeds, wind.context, wind.runs, *scores, bank.templates, limits, setups, lag, events, settled)
@@ -48,12 +48,11 @@ def _find(
     promising = threshold * threshold - SLACK
     for r in range(len(runs)):
         run = runs[r]
-        for position in range(2 * run.decide_from, 2 * run.decide_to):
+        # The candidates wait in the part of `settled` that is still free.
+        for candidate in range(count, _list_peaks(squared, run, promising, settled, count)):
+            position = settled[candidate]
             i, phase = position >> 1, position & 1
-            here = squared[phase, i]
-            if here < promising:
-                continue
-            beaten = False
+            here, beaten = squared[phase, i], False
             for rival in range(max(2 * run.start, position - near), position):
                 beaten |= squared[rival & 1, rival >> 1] >= here
             for rival in range(position + 1, min(2 * run.stop, position + near + 1)):
@@ -75,6 +74,18 @@ def _find(
                 event.filled += context[k].flag & ~AGAIN >= _FIRST_INTERPOLATED
             settled[count] = min(i + lag, run.stop)
             count += 1
+    return count
+
+
+@helper
+def _list_peaks(squared: Floats, run: Record, least: float, positions: NDArray[np.int64], count: int) -> int:
+    """Append the positions that reach `least` and beat those beside them. It has no branch for wind to mispredict."""
+    whole, half = squared[0, run.decide_from :], squared[1, run.decide_from - 1 :]
+    for n in range(run.decide_to - run.decide_from):
+        before, first, second, after = half[n], whole[n], half[n + 1], whole[n + 1]
+        later = second > first
+        positions[count] = 2 * (run.decide_from + n) + later
+        count += (later & (second >= least) & (second >= after)) | (~later & (first >= least) & (first > before))
     return count
 
 

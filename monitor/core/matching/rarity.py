@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from monitor.core.records import Alert, Kind, Rows
 
 # Bins 5 % wide, from 0.1 to 50 m/s.
-_EDGES = 0.1 * 1.05 ** np.arange(128)
+_LEAST, _RATIO = 0.1, 1.05
+_EDGES = _LEAST * _RATIO ** np.arange(128)
 AMPLITUDES = np.dtype([("counts", "u4", len(_EDGES) + 1)])
 FEWEST_EVENTS = 100
 Counts = NDArray[np.int64]
@@ -16,7 +17,7 @@ Counts = NDArray[np.int64]
 def count_in(state: Rows, hits: Rows, events: Rows, settled: NDArray[np.int64]) -> list[Counts]:
     """Add a batch's events to their sensors' counts. Returns, for each hit, the counts as they stood before it."""
     counts, sensors = state["counts"], np.ascontiguousarray(events["sensor"])
-    bins = np.searchsorted(_EDGES, np.abs(events["amplitude"]))
+    bins = _bins(np.abs(events["amplitude"]))
     before = []
     for sensor, row in hits[["sensor", "row"]].tolist():
         # Each sensor has its own part of the batch, so both columns are in order.
@@ -24,6 +25,13 @@ def count_in(state: Rows, hits: Rows, events: Rows, settled: NDArray[np.int64]) 
         before.append(counts[sensor] + np.bincount(earlier, minlength=counts.shape[1]))
     np.add.at(counts, (sensors, bins), np.uint32(1))
     return before
+
+
+def _bins(amplitudes: NDArray[np.float64]) -> NDArray[np.intp]:
+    """As `np.searchsorted(_EDGES, amplitudes)`, several times as fast: only the nearest edge need be compared."""
+    steps = np.log(amplitudes.clip(_LEAST, _EDGES[-1]) / _LEAST) / np.log(_RATIO)
+    nearest = (steps + 0.5).astype(np.intp)
+    return nearest + (amplitudes > _EDGES[nearest])
 
 
 def rated(alert: Alert, counts: Counts) -> Alert:

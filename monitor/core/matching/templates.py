@@ -45,8 +45,17 @@ GROUP = np.dtype(
         ("quiet", "f4"),  # no score below this sum of squares
         ("squared_amplitude", "f4"),  # times a squared dot product: a bound on the squared amplitude, in (m/s)²
         ("taps", "f4", (MOST_PAIRS + 1, GROUP_SIZE)),
-        ("probe", "f4", MOST_PAIRS + 1),  # the templates' mean, at unit length
-        ("gate", "f4"),  # none of them reaches the bank's floor unless the probe's squared score is above this
+    ]
+)
+
+# The probes of a few groups in a row, from group `first`. A probe is the mean of a group's templates, at unit length.
+PROBES = np.dtype(
+    [
+        ("first", "i8"),
+        ("pairs", "i8", GROUP_SIZE),
+        ("taps", "f4", (MOST_PAIRS + 1, GROUP_SIZE)),
+        # No template of a group reaches the bank's floor unless its probe's squared score is above this.
+        ("gate", "f4", GROUP_SIZE),
     ]
 )
 
@@ -67,6 +76,7 @@ class Bank:
 
     templates: Rows
     groups: tuple[Rows, Rows]  # by phase
+    probes: tuple[Rows, Rows]
     growth: tuple[Rows, Rows]
     # Seconds from a position to the end of its widest window, and on to the last position that could outscore it.
     reach: int
@@ -82,9 +92,11 @@ def widths_in_tenths(analysis: Analysis) -> range:
 def bank_for(analysis: Analysis, floor: float = 0.0) -> Bank:
     """Scores below `floor` are of no interest, and the correlator may pass them over."""
     templates = np.array([_template(b, phase) for phase in (0, 1) for b in widths_in_tenths(analysis)], TEMPLATE)
+    groups = _groups(templates, 0, analysis.min_rms), _groups(templates, 1, analysis.min_rms)
     return Bank(
         templates,
-        (_groups(templates, 0, analysis.min_rms, floor), _groups(templates, 1, analysis.min_rms, floor)),
+        groups,
+        (_probes(templates, groups[0], floor), _probes(templates, groups[1], floor)),
         (_growth(0), _growth(1)),
         int(templates["pairs"].max()),
         math.ceil(analysis.event_separation),
@@ -101,7 +113,7 @@ def _template(tenths: int, phase: int) -> tuple[int, int, float, float, NDArray[
     return phase, pairs, tenths / 5, norm, taps
 
 
-def _groups(templates: Rows, phase: int, min_rms: float, floor: float) -> Rows:
+def _groups(templates: Rows, phase: int, min_rms: float) -> Rows:
     groups = []
     for pairs, alike in groupby(np.flatnonzero(templates["phase"] == phase), lambda t: templates["pairs"][t]):
         # A window grows by a pair every 0.25 s of b, so steps of 0.1 s put at most three in a group.
@@ -110,10 +122,20 @@ def _groups(templates: Rows, phase: int, min_rms: float, floor: float) -> Rows:
         taps[:, : len(members)] = templates["taps"][members].T
         quiet = (2 * pairs + 1 - phase) * (min_rms * STEPS) ** 2
         squared_amplitude = 1 / (templates["norm"][members].min() * STEPS) ** 2
-        groups.append(
-            (members[0], len(members), pairs, quiet, squared_amplitude, taps, *_probe(templates[members], floor))
-        )
+        groups.append((members[0], len(members), pairs, quiet, squared_amplitude, taps))
     return np.array(groups, GROUP)
+
+
+def _probes(templates: Rows, groups: Rows, floor: float) -> Rows:
+    """From the widest groups down, as far as they are worth probing."""
+    rows = []
+    for first in range(len(groups) - GROUP_SIZE, -1, -GROUP_SIZE):
+        some = groups[first : first + GROUP_SIZE]
+        probes, gates = zip(*(_probe(templates[each["first"] :][: each["size"]], floor) for each in some), strict=True)
+        if not all(gates) or some["pairs"][-1] < _FEWEST_PROBED_PAIRS:
+            break
+        rows.append((first, some["pairs"], np.transpose(probes), gates))
+    return np.array(rows, PROBES)
 
 
 def _probe(members: Rows, floor: float) -> tuple[NDArray[np.float64], float]:
@@ -124,8 +146,7 @@ def _probe(members: Rows, floor: float) -> tuple[NDArray[np.float64], float]:
     probe /= math.sqrt(weights @ probe**2)
     apart = math.acos(min(1.0, (members["taps"] @ (weights * probe)).min()))
     angle = math.acos(math.sqrt(max(floor**2 - 2 * SLACK, 0))) + apart
-    worthwhile = floor > 0 and angle < math.pi / 2 and len(members) > 1 and members["pairs"][0] >= _FEWEST_PROBED_PAIRS
-    return probe, math.cos(angle) ** 2 if worthwhile else 0.0
+    return probe, math.cos(angle) ** 2 if angle < math.pi / 2 else 0.0
 
 
 def _growth(phase: int) -> Rows:

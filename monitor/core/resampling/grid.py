@@ -42,14 +42,14 @@ from monitor.core.resampling.reorder_buffer import (
     fingerprint,
     is_next_second,
     note_vane,
-    pass_next_second,
+    pass_seconds,
     release,
     restart,
     take,
+    usable_direction,
 )
 from monitor.core.resampling.time_ranges import covers, precedes_all
 from monitor.core.stage_rows import END, RETRACT, WARNING, kind_code, put_hit, put_sample
-from monitor.quantities.directions import HIGHEST_DIRECTION
 from monitor.quantities.times import SECOND
 
 # So many readings in a row confirm a jump in time, and so many on time refute it.
@@ -89,18 +89,19 @@ def place(
     """
     work = works[0]
     work.reorder, work.max_fill, work.max_speed = limits[0].reorder, limits[0].max_fill, limits[0].max_speed
-    for n in range(len(times)):
+    n = 0
+    while n < len(times):
         work.sensor = sensors[n]
         grid, setup = grids[work.sensor], setups[work.sensor]
         work.hold, work.rate_hz = setup.hold, setup.rate_hz
         time, mark, repeats = times[n], marks[n], work.repeats
         second = time // SECOND
-        direction = directions[n] if 0 <= directions[n] <= HIGHEST_DIRECTION else np.nan
-        if direction >= 360:
-            direction -= 360
         if mark == 0 and is_next_second(grid, work, second):
-            pass_next_second(grid, work, out, time, speeds[n], direction)
-        elif mark & _KNOWN:
+            n += pass_seconds(grid, work, out, sensors[n:], times[n:], speeds[n:], directions[n:], marks[n:])
+            continue
+        speed, direction = speeds[n], usable_direction(directions[n])
+        n += 1
+        if mark & _KNOWN:
             work.repeats += 1
         elif mark & _VANE:
             if not mark & _MARK_BAD and direction == direction:
@@ -110,7 +111,7 @@ def place(
             if grid.placed and (work.hold or pace.may_be_slow(grid)):
                 _tick(grid, work, out, time, mark & _PREVIEW != 0)
         elif not mark & _SETTLE:
-            _offer(grid, work, out, hits, time, speeds[n], direction, mark)
+            _offer(grid, work, out, hits, time, speed, direction, mark)
         if mark & (_SETTLE | _LAST) and grid.placed and work.repeats == repeats:
             # Nothing more will come to confirm these. Only a single reading far ahead of the rest is refused.
             while grid.unconfirmed > 1 or (

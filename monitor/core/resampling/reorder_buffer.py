@@ -16,12 +16,14 @@ The fingerprints of the last 10 minutes tell a repeated reading from a late one.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.core.jit.compiler import Record, codes, helper
 from monitor.core.records import Flag, Rows
 from monitor.core.resampling import pace, time_ranges
 from monitor.core.resampling.time_ranges import cover, covers
 from monitor.core.stage_rows import AGAIN, put_sample
+from monitor.quantities.directions import HIGHEST_DIRECTION
 from monitor.quantities.times import SECOND
 
 SLOTS = 32
@@ -87,15 +89,43 @@ def is_next_second(grid: Record, work: Record, second: int) -> bool:
 
 
 @helper
-def pass_next_second(grid: Record, work: Record, out: Rows, time: int, speed: float, direction: float) -> None:
-    """A faster way to do what `take` and `release` would do for that second."""
-    second, checksum = grid.cursor, fingerprint(speed)
-    grid.stamps[grid.placed % RECENT_STAMPS], grid.stamp_fingerprints[grid.placed % RECENT_STAMPS] = time, checksum
-    grid.fingerprints[second % REMEMBERED_S] = checksum
-    grid.placed += 1
-    grid.newest_stamp, grid.head = time, second
-    grid.cursor = grid.emitted_to = grid.emitted[0, 1] = second + 1
-    work.samples = put_sample(out, work.samples, work.sensor, _OK, second * SECOND, speed, direction, np.nan)
+def pass_seconds(
+    grid: Record,
+    work: Record,
+    out: Rows,
+    sensors: NDArray[np.int32],
+    times: NDArray[np.int64],
+    speeds: NDArray[np.float64],
+    directions: NDArray[np.float64],
+    marks: NDArray[np.uint8],
+) -> int:
+    """A faster way to do what `take` and `release` would do for that second, and for all that follow on from it.
+
+    Returns how many readings it took.
+    """
+    sensor, first, rows, taken = work.sensor, grid.cursor, out[work.samples :], 0
+    for n in range(len(times)):
+        start = (first + n) * SECOND
+        if sensors[n] != sensor or marks[n] or not start <= times[n] < start + SECOND:
+            break
+        taken = put_sample(rows, n, sensor, _OK, start, speeds[n], usable_direction(directions[n]), np.nan)
+    for n in range(max(0, taken - REMEMBERED_S), taken):
+        k, checksum = (grid.placed + n) % RECENT_STAMPS, fingerprint(speeds[n])
+        grid.stamps[k], grid.stamp_fingerprints[k] = times[n], checksum
+        grid.fingerprints[(first + n) % REMEMBERED_S] = checksum
+    grid.placed += taken
+    work.samples += taken
+    grid.newest_stamp, grid.head = times[taken - 1], first + taken - 1
+    grid.cursor = grid.emitted_to = grid.emitted[0, 1] = first + taken
+    return taken
+
+
+@helper
+def usable_direction(direction: float) -> float:
+    """Under 360°, or NaN."""
+    if not 0 <= direction <= HIGHEST_DIRECTION:
+        return np.nan
+    return direction - 360 if direction >= 360 else direction
 
 
 @helper

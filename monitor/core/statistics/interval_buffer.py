@@ -38,6 +38,8 @@ def _most_closed(samples: Rows, state: Rows) -> int:
             continue
         if row.sensor != sensor:
             sensor, number = row.sensor, state[row.sensor].number
+        if row.flag != END and 0 <= row.time - number * _LENGTH < _LENGTH - SECOND:
+            continue
         most += (row.time // _LENGTH != number) + (row.flag == END or (row.time + SECOND) % _LENGTH == 0)
         number = row.time // _LENGTH
     return most
