@@ -153,7 +153,7 @@ class Fleet:
         if len(readings) and not 0 <= readings.sensor.min() <= readings.sensor.max() < len(self.sensors):
             raise IndexError("a reading names a sensor that has not been added")
         self._apply_changes()
-        previews = readings.mark & Mark.PREVIEW != 0
+        previews = readings.mark & np.uint8(Mark.PREVIEW) != 0
         edges = np.flatnonzero(previews[1:] != previews[:-1]) + 1
         for start, stop in pairwise([0, *edges.tolist(), len(readings)] if len(readings) else []):
             yield from map(self._preview if previews[start] else self._step, self._slices(readings[start:stop]))

@@ -48,9 +48,10 @@ def _most_closed(samples: Rows, state: Rows) -> int:
 @kernel
 def _gather(samples: Rows, state: Rows, closed: Rows) -> int:
     """Add each sample to its sensor's open interval, and write those that close to `closed`. Returns how many."""
-    count = 0
-    for n in range(len(samples)):
+    count = n = 0
+    while n < len(samples):
         row = samples[n]
+        n += 1
         if FIRST_REFUSED <= row.flag < END:
             continue
         interval, flag = state[row.sensor], row.flag & ~AGAIN
@@ -67,19 +68,32 @@ def _gather(samples: Rows, state: Rows, closed: Rows) -> int:
             interval.east = interval.north = 0.0
             for k in range(INTERVAL_S):
                 interval.speeds[k] = 0
+        added = _add(interval, samples[n - 1 : n - 1 + INTERVAL_S - second], second)
+        n += added - 1
+        if second + added == INTERVAL_S:
+            count += _close(interval, samples[n - 1], closed, count)
+    return count
+
+
+@helper
+def _add(interval: Record, samples: Rows, second: int) -> int:
+    """Add the first sample, which is of this second of the interval, and all that follow on. Returns how many."""
+    sensor, time, speeds = samples[0].sensor, samples[0].time, interval.speeds[second:]
+    for n in range(len(samples)):
+        row, flag = samples[n], samples[n].flag & ~AGAIN
+        if n and (row.sensor != sensor or row.time != time + n * SECOND or flag >= FIRST_REFUSED):
+            return n
         if flag == _FLAT:
             interval.flat += 1
         elif flag < _FIRST_INVALID:
-            interval.speeds[second] = int(row.speed * STEPS + 0.5) + 1
+            speeds[n] = int(row.speed * STEPS + 0.5) + 1
         if row.direction == row.direction:
             interval.direction_changes += interval.directions > 0 and row.direction != interval.direction
             interval.directions += 1
             interval.direction = row.direction
             interval.east += math.sin(math.radians(row.direction))
             interval.north += math.cos(math.radians(row.direction))
-        if second == INTERVAL_S - 1:
-            count += _close(interval, row, closed, count)
-    return count
+    return len(samples)
 
 
 @helper
