@@ -123,7 +123,7 @@ def main():
 
     print("BLAS:", *(f"{pool['internal_api']} {pool.get('architecture')}" for pool in threadpool_info()))
     print("Million samples a second. `kernel` is as the monitor runs it; `full` also finds the scores under 0.85.")
-    print("Targets for the kernel: 25 times numpy, 150 times stumpy")
+    print("Targets for the kernel: 50 times numpy, 150 times stumpy")
     print("They take turns, and each figure is the median of the rounds.")
     print(
         "days  kernel    full  whole core   numpy  stumpy  kernel/numpy (range)  full/numpy  kernel/stumpy  full/stumpy"

@@ -35,7 +35,7 @@ def main(sizes):
     # numpy's time is in proportion to the samples, so it is measured on one height and multiplied.
     peer = numpy_work(wind(TARGET_DAYS * DAY_S))
     print("They take turns, and each figure is the median of the rounds.")
-    print(f"days     events  seconds  CPU s  peak MB  numpy s  times numpy (range; target 5 at {TARGET_DAYS} days)")
+    print(f"days     events  seconds  CPU s  peak MB  numpy s  times numpy (range; target 10 at {TARGET_DAYS} days)")
     for days in sizes:
         with tempfile.TemporaryDirectory() as folder:
             mast, events = Path(folder, "mast.csv"), Path(folder, "events.parquet")
@@ -45,12 +45,18 @@ def main(sizes):
                 capture_output=True,
             )
             command = [*GUSTMON, "scan", mast, "--show", "events", "--out", events]
-            rounds = np.array([(*timed(command), mean_time(peer)) for _ in range(7 if days <= TARGET_DAYS else 1)])
+            # Settings may hold a calibration by direction, so with any settings the vanes are read.
+            settings = Path(folder, "empty.toml")
+            settings.touch()
+            with_vanes, turns = [*command, "--config", settings], range(7 if days <= TARGET_DAYS else 1)
+            rounds = np.array([(*timed(command), mean_time(peer), *timed(with_vanes)) for _ in turns])
             count = pl.scan_parquet(events).select(pl.len()).collect().item()
         rounds[:, 3] *= 8 * days / TARGET_DAYS
         ratios = rounds[:, 3] / rounds[:, 0]
         print("{:4g} {:10,} {:8.2f} {:6.1f} {:8.0f} {:8.1f}".format(days, count, *np.median(rounds, axis=0)), end="")
-        print(f"{np.median(ratios):13.1f} ({ratios.min():.1f}-{ratios.max():.1f})", flush=True)
+        print(f"{np.median(ratios):13.1f} ({ratios.min():.1f}-{ratios.max():.1f})")
+        print("{:>15} {:8.2f} {:6.1f} {:8.0f}".format("with the vanes", *np.median(rounds[:, 4:], axis=0)), end="")
+        print(f"{np.median(rounds[:, 3] / rounds[:, 4]):22.1f}", flush=True)
 
 
 if __name__ == "__main__":

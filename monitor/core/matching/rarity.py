@@ -31,7 +31,7 @@ def _bins(amplitudes: NDArray[np.float64]) -> NDArray[np.intp]:
     """As `np.searchsorted(_EDGES, amplitudes)`, several times as fast: only the nearest edge need be compared."""
     steps = np.log(amplitudes.clip(_LEAST, _EDGES[-1]) / _LEAST) / np.log(_RATIO)
     nearest = (steps + 0.5).astype(np.intp)
-    return nearest + (amplitudes > _EDGES[nearest])
+    return np.asarray(nearest + (amplitudes > _EDGES[nearest]))
 
 
 def rated(alert: Alert, counts: Counts) -> Alert:
