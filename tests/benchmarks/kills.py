@@ -316,8 +316,6 @@ def main():
             parts, influx = script(max(options.kills, 100), options.seed), server.fresh()
             Lives(folder / "calm", broker, None, options.seed).play(parts, 0)
             died_in = Lives(folder / "killed", broker, influx, options.seed).play(parts, options.kills)
-            if os.environ.get("KEEP"):
-                shutil.copytree(folder, os.environ["KEEP"], dirs_exist_ok=True)
             found = records(folder / "killed")
             report(died_in, found)
             compare(found, records(folder / "calm"))

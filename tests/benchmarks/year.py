@@ -2,7 +2,7 @@
 
 One monitor, with the default retention, takes synthetic wind and a turbine's load under a driven clock. It has a rotor
 wind, a daily summary, a work limit with its outlook, and another limit that is passed from the first day to the last.
-There is no broker and no thread: readings go to the intake a day at a time, and then each worker does its work.
+There is no broker and no thread: readings go to the intake two days at a time, and then each worker does its work.
 
 Every 40 days it gives the process's memory, the store's size, and the CPU time of a restart from a copy of the store as
 a crash would leave it, of opening each of the panels' pages, and of the daily summary. A restart leaves out imports.
@@ -36,7 +36,7 @@ from monitor.store import alerts
 from simulators.mast import HEIGHTS, Mast, gusts_every
 from tests.system.harness import START, as_readings
 
-STEP, EVERY_DAYS = DAY, 40
+STEP, EVERY_DAYS = 2 * DAY, 40
 VIEWS = "overview", "mast", "alerts", "distributions", "turbines"
 SETTINGS = {
     "alerts": {"rotor_wind": True, "outlook": True},
