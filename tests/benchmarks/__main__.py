@@ -1,4 +1,4 @@
-"""Runs the benchmarks of speed and memory, each beside its peer. It takes about half an hour on an idle machine.
+"""Runs the benchmarks of speed and memory, and the power cuts. It takes about half an hour on an idle machine.
 
 python -m tests.benchmarks [NAME...]
 """
@@ -19,6 +19,7 @@ NAMES = [
     "bridge",
     "reports",
     "fatigue",
+    "power_cut",
 ]
 
 
