@@ -27,7 +27,7 @@ def test_an_operator_sees_why_a_sensor_fails_mutes_and_retires_it_and_still_has_
         page.click(".maintain")
         page.fill("[name=reason]", "<i>Climbing")
         page.press("[name=reason]", "Enter")
-        assert "north is muted until" in page.inner_text("#mast .mutes p:has-text('<i>Climbing')")
+        assert "UTC: site north, mast north" in page.inner_text("#mast .mutes p:has-text('<i>Climbing')")
         assert [(each.site, each.mast, each.sensor) for each in service.view.mutes()] == [("north", "north", None)]
         page.click("text=End mute")
         page.wait_for_selector("#mast .mutes p", state="detached")

@@ -103,7 +103,7 @@ function chip(row, {chosen, span}) {
   const href = link({view: "mast", site: chosen.site, sensor: row.name, span, end: current().end})
   return h(`a.chip.${row.stale ? "stale" : ""}.${troubled ? "troubled" : ""}`,
     {href, title: `${row.name}: ${row.state}`, style: `border-color: ${row.colour}`, "aria-current": row.focus},
-    h("small", {}, row.label), h("b", {}, row.speed, h("small", {}, troubled ? "" : display.unit)), row.state !== "live" && h("small", {}, row.state))
+    h("small", {}, row.label), h("b", {}, row.speed, h("small", {}, display.unit)), row.state !== "live" && h("small", {}, row.state))
 }
 
 function drawRefused({summary, reasons = []}) {

@@ -49,10 +49,10 @@ def paginate(found: Sequence[T], wanted: int, more: bool = False) -> tuple[Seque
 def mute_table(mutes: Iterable[Mute], display: Display) -> LiveTable:
     table = LiveTable()
     for mute in mutes:
-        names = " / ".join(dict.fromkeys(name for name in (mute.site, mute.mast, mute.sensor) if name is not None))
-        text = f"{names or 'Every sensor'} is muted until {display.moment(to_datetime(mute.until))}"
         scope = {"site": mute.site, "mast": mute.mast, "sensor": mute.sensor}
-        table[str(scope)] = {"scope": scope, "text": text + f": {mute.reason}" * bool(mute.reason)}
+        names = ", ".join(f"{what} {name}" for what, name in scope.items() if name is not None)
+        text = f"Muted until {display.moment(to_datetime(mute.until))}: {names or 'every sensor'}"
+        table[str(scope)] = {"scope": scope, "text": text + f" · {mute.reason}" * bool(mute.reason)}
     return table
 
 
