@@ -107,6 +107,7 @@ class Service:
         # For the heartbeat's thread; the panels have their own.
         self._status = MonitorStatus(self.view)
         self.intake.on_alerts, self.intake.on_checkpoint = self._on_alerts, self._maintenance.queue_checkpoint
+        self.intake.checkpoint_unwritten = self._maintenance.has_checkpoint
         self.intake.on_subscribed = next(each.retry for each in self._deliveries if each.name == MqttSink.name)
         self._add_gauges()
         warm_up_live()

@@ -25,6 +25,7 @@ from monitor.store.database import Database
 from monitor.store.sensors import SensorTable
 from simulators.mast import HEIGHTS, START
 from tests.benchmarks import farm
+from tests.benchmarks.live_delay import STAGES
 from tests.benchmarks.rig import Rig
 
 TARGET_KB = 100
@@ -65,9 +66,9 @@ def simulated(days):
     print(f"At most {max(figures):.1f} KB a sensor in {days} days (target: {TARGET_KB} KB, and flat)", flush=True)
 
 
-def resident(count):
+def resident(count, tables):
     """Bytes at rest and at the peak."""
-    with Rig(count, farm.next_hour() - 60, store={"checkpoint_every": 3}) as rig:
+    with Rig(count, farm.next_hour() - 60, store={"checkpoint_every": 3}, **tables) as rig:
         rig.start()
         rig.feed.play(20)
         rig.await_alerts()
@@ -81,11 +82,11 @@ def resident(count):
     return np.array([resting, peak])
 
 
-def main(days=31, sensors=(1000, 5000)):
+def main(days=31, sensors=(1000, 5000), stages=False):
     if days:
         simulated(days)
-    few, many = sensors
-    resting, peak = -(resident(few) - resident(many)) / (many - few) / 1000
+    (few, many), tables = sensors, STAGES if stages else {}
+    resting, peak = -(resident(few, tables) - resident(many, tables)) / (many - few) / 1000
     print(f"An added sensor: {resting:.0f} KB resident, {peak:.0f} KB at the peak (target: {TARGET_KB} KB)")
 
 
@@ -93,4 +94,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=31)
     parser.add_argument("--sensors", type=int, nargs=2, default=(1000, 5000))
+    parser.add_argument("--stages", action="store_true", help="the process has rotor winds, a work limit and outlooks")
     main(**vars(parser.parse_args()))

@@ -63,6 +63,7 @@ class Intake:
         self.on_alerts: Callable[[], None] = lambda: None
         self.on_subscribed: Callable[[], None] = lambda: None
         self.on_checkpoint: Callable[[Checkpoint], None] = lambda checkpoint: checkpoint.write(database)
+        self.checkpoint_unwritten: Callable[[], bool] = lambda: False
         # Why the store cannot be written; empty if it can.
         self.trouble = ""
         self.last_pass = time.monotonic()
@@ -178,7 +179,8 @@ class Intake:
             if self._sensors_changed:
                 self._copy_below_rotor()
         overdue = moment - self._checkpointed >= self._settings.store.checkpoint_every
-        due = overdue or self.core.uncheckpointed >= CHECKPOINT_READINGS
+        # Each checkpoint holds a copy of the state, so the next one waits until the last is on disk.
+        due = (overdue or self.core.uncheckpointed >= CHECKPOINT_READINGS) and not self.checkpoint_unwritten()
         if due and (not self.core.uncheckpointed or self._buffer.prepare(self.core.fleet.state_bytes)):
             self.checkpoint()
 

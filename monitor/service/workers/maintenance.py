@@ -27,6 +27,7 @@ class MaintenanceWorker(Worker):
         self._settings, self._database, self._metrics = settings, database, metrics
         self._sensor_table = sensor_table
         self._checkpoints: deque[Checkpoint] = deque(maxlen=1)
+        self._writing = False
         self._expire = 0.0
         self._warned_of_size = False
 
@@ -34,6 +35,10 @@ class MaintenanceWorker(Worker):
         """Have a checkpoint written. It replaces one that still waits."""
         self._checkpoints.append(checkpoint)
         self.wake()
+
+    def has_checkpoint(self) -> bool:
+        """Whether one waits or is being written."""
+        return bool(self._checkpoints) or self._writing
 
     def step(self) -> float:
         # What frees space comes first, so that it still happens on a full disk.
@@ -44,8 +49,12 @@ class MaintenanceWorker(Worker):
             self._apply_limits()
             self._sensor_table.drop_unused(self._database)
         if self._checkpoints:
-            self._checkpoints.pop().write(self._database)
-            memory.release()
+            self._writing = True
+            try:
+                self._checkpoints.pop().write(self._database)
+                memory.release()
+            finally:
+                self._writing = False
         due = [kind for kind in stored_kinds() if kind.slot and history.is_due(self._database, kind)]
         if not due or self._stopping.is_set():
             return _QUIET_S if pages < _FEW_PAGES else _IDLE_S
