@@ -1,5 +1,6 @@
 """Stores that earlier releases wrote. If one fails here, add a migration: never write the file again."""
 
+import json
 import shutil
 import sqlite3
 from contextlib import closing
@@ -12,7 +13,7 @@ from monitor.service.service import Service
 from monitor.service.settings.loading import from_tables
 from monitor.store import alerts, schema
 from monitor.store.database import FILE_NAME, Database
-from tests.store.freeze import FOLDER, STORED, feed, saved_readings
+from tests.store.freeze import FOLDER, STAGE_KINDS, STORED, feed, saved_readings
 from tests.system.harness import KINDS, stored
 
 
@@ -20,27 +21,30 @@ from tests.system.harness import KINDS, stored
 def test_a_store_of_each_format_opens_whole_and_goes_on_where_it_stopped(version, tmp_path):
     old, new = tmp_path / "old", tmp_path / "new"
     shutil.unpack_archive(FOLDER / f"format-{version}.zip", old)
-    readings = saved_readings(old)
+    readings, stages = saved_readings(old), version > 1
+    tables = json.loads((old / "settings.json").read_text()) if stages else {}
+    kinds = KINDS + STAGE_KINDS if stages else KINDS
 
-    service = Service(from_tables({"data_dir": old / "var"}))
+    service = Service(from_tables({"data_dir": old / "var", **tables}))
     try:
-        for kind in KINDS:
+        for kind in kinds:
             then = pl.read_parquet(old / f"{kind}.parquet")
             assert len(then) > 0
             assert_frame_equal(stored(old, kind).select(then.columns), then, check_exact=True)
-        sensors = list(service.intake.core.fleet.sensors)
-        feed(service, sensors, readings[STORED:])
+        sensors = [sensor for sensor in service.intake.core.fleet.sensors if not sensor.derived]
+        feed(service, sensors, readings[STORED:], stages)
     finally:
         service.stop()
 
-    undisturbed = Service(from_tables({"data_dir": new / "var"}))
+    undisturbed = Service(from_tables({"data_dir": new / "var", **tables}))
     try:
-        feed(undisturbed, sensors, readings)
+        feed(undisturbed, sensors, readings, stages)
     finally:
         undisturbed.stop()
-    frames = [[stored(folder, kind) for kind in KINDS] for folder in (old, new)]
-    for kind, got, expected in zip(KINDS, *frames, strict=True):
-        keys = [name for name in ("sensor", "time", "level", "quantity", "frame", "family") if name in got]
+    frames = [[stored(folder, kind) for kind in kinds] for folder in (old, new)]
+    for kind, got, expected in zip(kinds, *frames, strict=True):
+        keys = ("sensor", "time", "id", "level", "quantity", "frame", "family", "horizon", "signal")
+        keys = [name for name in keys if name in got]
         # Another processor or release of numpy may move a fit's last digits, and along a flat likelihood far more.
         columns = [*keys, "count"] if kind == "fits" else pl.read_parquet(old / f"{kind}.parquet").columns
         # Wording may change from one release to the next.
