@@ -1,12 +1,14 @@
 """What keeps a large fleet's statistics cheap."""
 
+from itertools import count
+
 from monitor.quantities.times import HOUR_S
 from monitor.record_kinds import FIT_OPEN, FITS
 from monitor.service.workers import statistics
 from monitor.sinks.base import RecordBatch
 from monitor.sinks.influx import InfluxSink
 from monitor.sinks.settings import Influx
-from monitor.store import outbox
+from monitor.store import checkpoints, outbox
 from tests.sinks.support import LocalServer
 from tests.system.harness import as_readings, stored, wind
 
@@ -34,3 +36,16 @@ def test_the_statistics_rest_between_steps_only_while_they_keep_up(boot, monkeyp
     assert service._statistics_worker._rest_after(0.001) > 30
     service.preload(sensors, readings[1300:])
     assert service._statistics_worker._rest_after(0.001) == 0
+
+
+def test_a_large_fleet_s_checkpoint_rests_and_loses_nothing(boot, monkeypatch):
+    service, (sensors, readings) = boot(), as_readings(wind(700))
+    service.preload(sensors, readings)
+    worker, rests = service._statistics_worker, []
+    worker.step()
+    with monkeypatch.context() as patch:
+        patch.setattr(statistics.time, "thread_time", count().__next__)
+        patch.setattr(worker._stopping, "wait", rests.append)
+        worker._checkpoint(paced=True)
+    assert set(rests) == {4}
+    assert checkpoints.load(service.database, "statistics")[1] == worker.engine.snapshot()

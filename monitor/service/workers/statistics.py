@@ -47,6 +47,8 @@ _EVENTS_AT_ONCE = 100_000
 _CHECKPOINT_FACTOR = 5
 # From so many sensors on, the statistics keep to a share of a core: 1 % for each 800 sensors.
 _LARGE_FLEET, _SENSORS_A_CORE, _LONGEST_REST_S = 500, 80_000, 60.0
+# Their checkpoint then rests so many times as long as it works.
+_CHECKPOINT_REST = 4
 
 
 class _Call(msgspec.Struct, array_like=True):
@@ -110,7 +112,7 @@ class StatisticsWorker(Worker):
             self._calls.append(call)
             self._save()
         if time.monotonic() - self._checkpointed >= _CHECKPOINT_FACTOR * self._settings.store.checkpoint_every:
-            self._checkpoint()
+            self._checkpoint(paced=len(self._sensor_table.sensors) >= _LARGE_FLEET)
         return max(self._rest_after(time.thread_time() - began), 0.0 if more else _GATHER_S)
 
     def _rest_after(self, work_s: float) -> float:
@@ -219,10 +221,20 @@ class StatisticsWorker(Worker):
             self._metrics.count_alerts(raised)
             self._alerted()
 
-    def _checkpoint(self) -> None:
+    def _paced(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        """Rest between the pieces, or encoding them would keep the interpreter from the intake."""
+        rested = time.thread_time()
+        for piece in pieces:
+            yield piece
+            if (work_s := time.thread_time() - rested) > 0.005:
+                self._stopping.wait(_CHECKPOINT_REST * work_s)
+                rested = time.thread_time()
+
+    def _checkpoint(self, paced: bool = False) -> None:
         if self.engine is not None and self._calls:
             # No lock is needed, since other threads only read.
-            checkpoints.save(self._database, _OWNER, b"%d" % self._position, self.engine.snapshot_in_pieces())
+            pieces = self.engine.snapshot_in_pieces()
+            checkpoints.save(self._database, _OWNER, b"%d" % self._position, self._paced(pieces) if paced else pieces)
             self._calls = []
             retention.delete_upto(self._database, journal.STATISTICS_TABLE, "entry", self._position)
             memory.release()
