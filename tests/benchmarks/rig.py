@@ -46,6 +46,8 @@ class Feed:
         self.lateness = 0.0
         self._published = {}
         self._indices = {sensor.name: index for index, sensor in enumerate(self.sensors)}
+        # A rotor wind's sample is complete with that of its mast's last sensor.
+        self._indices |= {f"{sensor.mast}.rotor": index for index, sensor in enumerate(self.sensors)}
         topics = [f"wind/{each.site}/{each.name}".encode() for each in self.sensors]
         self._topics = [struct.pack("!H", len(topic)) + topic for topic in topics]
         self._tails = [
