@@ -60,7 +60,9 @@ def test_old_rows_export_with_the_new_field_empty_and_last(frozen, monkeypatch, 
     file = (frozen / "var" / FILE_NAME).read_bytes()
     for kind in arrays:
         expected = pl.read_parquet(frozen / f"{kind}.parquet").with_columns(novel=pl.lit(None, pl.Float64))
-        assert_frame_equal(stored(frozen, kind).select(pl.nth(range(expected.width - 1)), "novel"), expected)
+        got = stored(frozen, kind)
+        assert_frame_equal(got.select(expected.columns), expected)
+        assert got.columns.index("novel") > got.columns.index("synthetic")
     assert all(before) and blobs(frozen) == before
     assert (frozen / "var" / FILE_NAME).read_bytes() == file
 
@@ -74,12 +76,12 @@ def test_old_and_new_rows_are_delivered_and_compacted_together(frozen, monkeypat
         *old, new = outbox.take(database, EVENTS, 0, 10**6).rows["novel"]
         assert old and np.isnan(old).all() and new == 0.5
         assert history.compact(database, EVENTS)
-    assert stored(frozen, "events")["novel"].to_list() == [0.5] + [None] * len(then)
+    assert stored(frozen, "events").sort("time")["novel"].to_list() == [0.5] + [None] * len(then)
 
     # A release that has lost the field must find its layout in the store.
     set_dtype(monkeypatch, EVENTS, EVENT)
     monkeypatch.setattr(layouts, "_BY_ID", {})
-    assert_frame_equal(stored(frozen, "events")[1:].select(then.columns), then)
+    assert_frame_equal(stored(frozen, "events").filter(pl.col("time").dt.epoch("us") > 1).select(then.columns), then)
 
 
 def test_the_journals_and_the_checkpoint_read_with_a_new_field(frozen, monkeypatch):
