@@ -165,9 +165,11 @@ class StatisticsWorker(Worker):
         taken: list[StatisticsInput] = []
         reached, revision, until = self._position, 0, None
         closed = events = 0
+        # A sensor's first event of an hour starts its fits, so a large fleet's events are spread out too.
+        most_events = _EVENTS_AT_ONCE if len(self._sensor_table.sensors) < _LARGE_FLEET else _CLOSED_AT_ONCE
         for position, batch_revision, batches in journal.statistics_input_after(self._database, self._position, upto):
             until = until or self._sensor_table.as_of(batch_revision)[1]
-            full = closed >= _CLOSED_AT_ONCE or events >= _EVENTS_AT_ONCE
+            full = closed >= _CLOSED_AT_ONCE or events >= most_events
             if upto is None and taken and (full or batch_revision >= until or taken[-1].released):
                 return taken, reached, revision, True
             taken.append(batches)
