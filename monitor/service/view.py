@@ -198,10 +198,14 @@ class ServiceView:
 def limit_reports(monitor: MonitorStatus) -> list[LimitReport]:
     """Refresh `monitor`, and give the state of every work limit."""
     monitor.refresh()
-    return [
-        LimitReport(monitor.sensors[each.index], each.limit.name, each.limit.speed, each.state.value, each.chance)
-        for each in limits_at(monitor, range(len(monitor.sensors)))
-    ]
+    reports = []
+    for index, sensor in enumerate(monitor.sensors):
+        for each in limits_at(monitor, [index]):
+            reports.append(LimitReport(sensor, each.limit.name, each.limit.speed, each.state.value, each.chance))
+        # Thousands of sensors take most of a second. Without pauses, alerts would wait that long for the interpreter.
+        if index % 10 == 9:
+            time.sleep(0.002)
+    return reports
 
 
 def with_rotor_ages(statuses: list[SensorStatus]) -> list[SensorStatus]:
